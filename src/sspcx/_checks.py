@@ -1,0 +1,65 @@
+"""Checks of user input, and the limits past which it is refused."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import reprlib
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+MAX_DIMENSION = 100_000
+MAX_POPULATION = 100_000
+MAX_BATCH = 1_000_000
+MAX_NUMBERS = 100_000_000  # in one population or one batch: 800 MB
+
+
+def brief(value: object) -> str:
+    """Show a value in an error message without flooding it."""
+    return reprlib.repr(value.tolist() if isinstance(value, np.ndarray) else value)
+
+
+def whole_number(name: str, value: object, least: int, most: float = math.inf) -> int:
+    span = f"from {least:,} to {most:,}" if most < math.inf else f"of {least:,} or more"
+    # Budgets are often written as 1e4, so a float will do if it is whole.
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, int | np.integer):
+        raise TypeError(f"{name}={brief(value)} is not a whole number; pass one {span}")
+    if not least <= value <= most:
+        raise ValueError(f"{name}={value} is out of range; pass a whole number {span}")
+    return int(value)
+
+
+def real_number(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name}={brief(value)} is not a number; pass a float")
+    if math.isnan(value):
+        raise ValueError(f"{name}=nan cannot be compared with; pass a number or None")
+    return float(value)
+
+
+def real_array(name: str, value: object, remedy: str) -> Array:
+    """Read `value` as floats. NumPy alone would turn None into NaN and "1" into 1."""
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind in "fiub":
+            return array.astype(np.float64, copy=False)
+        if array.dtype.kind == "O" and not any(isinstance(item, str) for item in array.flat):
+            return np.array([float(item) for item in array.flat]).reshape(array.shape)
+    except ValueError:
+        raise ValueError(f"{name}={brief(value)} has rows of unequal length; {remedy}") from None
+    except (TypeError, OverflowError):
+        pass
+    raise TypeError(f"{name}={brief(value)} is not made of real numbers; {remedy}")
+
+
+def fits_in_memory(name: str, count: int, dim: int) -> None:
+    if count * dim > MAX_NUMBERS:
+        raise ValueError(
+            f"{name}={count} at {dim} coordinates is over the limit of {MAX_NUMBERS:,} numbers; "
+            f"pass at most {MAX_NUMBERS // dim:,}"
+        )

@@ -1,0 +1,51 @@
+"""Random numbers, fetched in blocks: a call to NumPy costs as much as hundreds of numbers."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from sspcx._checks import Array
+
+
+class Draws:
+    def __init__(self, rng: np.random.Generator, block: int = 512) -> None:
+        self.rng = rng
+        self._block = block
+        self._uniforms: list[float] = []
+        self._normals: Array = np.empty(0)
+
+    def uniform(self) -> float:
+        if not self._uniforms:
+            self._uniforms = self.rng.random(self._block).tolist()
+        return self._uniforms.pop()
+
+    def normals(self, count: int) -> Array:
+        if len(self._normals) < count:
+            self._normals = self.rng.standard_normal(max(count, 2 * self._block))
+        taken, self._normals = self._normals[:count], self._normals[count:]
+        return taken
+
+    def distinct(self, chosen: list[int], count: int, size: int) -> list[int]:
+        """Extend `chosen` to `count` distinct numbers below `size`."""
+        if count > 16:  # redrawing on a clash is quickest for a few, and slow for many
+            others = np.setdiff1d(np.arange(size), chosen)
+            return [*chosen, *self.rng.permutation(others)[: count - len(chosen)].tolist()]
+        while len(chosen) < count:
+            number = int(self.uniform() * size)
+            if number not in chosen:
+                chosen.append(number)
+        return chosen
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "generator": self.rng.bit_generator.state,
+            "uniforms": np.array(self._uniforms),
+            "normals": self._normals,
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.rng.bit_generator.state = state["generator"]
+        self._uniforms = state["uniforms"].tolist()
+        self._normals = state["normals"]

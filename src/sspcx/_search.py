@@ -1,0 +1,158 @@
+"""The steady-state loop that every strategy runs: fill a population, then step by the four plans."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from sspcx._checks import Array
+from sspcx._draws import Draws
+from sspcx._population import Member, Population, stack
+from sspcx._space import Space
+from sspcx._state import State
+from sspcx.plans import replacement_plan, selection_plan, update_plan
+
+# Where an asked point came from: the number of its run, and the base point that it stepped from.
+# The base is None for a newcomer, which is made to fill the population, and may be left empty.
+Origin = tuple[int, bytes | None]
+
+
+class Search(State, ABC):
+    """A sequence of runs, each with a population of its own.
+
+    Told results alone move the search on. Asking changes only the random stream and the spare
+    siblings, so that any number of points can be pending, and a log of results can be replayed.
+    """
+
+    def __init__(self, space: Space, draws: Draws) -> None:
+        super().__init__(space, draws)
+        self.evaluations = 0
+        self.best: Member | None = None
+        self.progress = 0.0
+        self._run = 0
+        self._offspring: list[Member] = []  # told, and waiting for the update plan
+        # Made and not yet asked: x0, then what a step makes beyond the points asked for.
+        self._spares: list[tuple[bytes, Origin]] = []
+        if space.x0 is not None:
+            self._spares.append((space.reduce(space.x0).tobytes(), (0, None)))
+        self._select: Callable[[State], Sequence[int]] = selection_plan
+        self._replace: Callable[[State], Sequence[int]] = replacement_plan
+        self._update: Callable[..., Sequence[Member]] = update_plan
+
+    @abstractmethod
+    def _newcomers(self, count: int) -> Array:
+        """Return points to fill the population with."""
+
+    @abstractmethod
+    def _generate(self, parents: Array) -> tuple[Array, list[Origin]]:
+        """Apply the generation plan to parents (μ, D) or (S, μ, D); return the children as rows."""
+
+    @abstractmethod
+    def _receive(self, child: Member, base: bytes) -> None:
+        """Take a child of this run: `_compete` when its turn has come, `_restart` when due."""
+
+    @abstractmethod
+    def _begin_run(self) -> None:
+        """Set up the run that follows a restart. The population is empty."""
+
+    def propose(self, count: int) -> tuple[Array, list[Origin]]:
+        """Return `count` points inside the bounds, and their origins."""
+        dim = self._space.dim
+        spares = self._spares[:count]
+        missing = count - len(spares)
+        if not missing:
+            del self._spares[:count]
+            return stack([row for row, _ in spares], dim).copy(), [origin for _, origin in spares]
+        points, origins = self._make(missing)
+        self._spares = [(points[i].tobytes(), origins[i]) for i in range(missing, len(points))]
+        if self._spares:
+            points, origins = points[:missing], origins[:missing]
+        if spares:
+            points = np.vstack([stack([row for row, _ in spares], dim), points])
+            origins = [origin for _, origin in spares] + origins
+        return points, origins
+
+    def propose_with(self, draws: Draws) -> tuple[Array, Origin]:
+        """Return one point made with other random numbers, and leave the search as it is."""
+        own, self._draws = self._draws, draws
+        try:
+            points, origins = self._make(1)
+        finally:
+            self._draws = own
+        return points[0], origins[0]
+
+    def _make(self, count: int) -> tuple[Array, list[Origin]]:
+        """Return at least `count` new points: whole steps, once the population is full."""
+        members = self._population.members
+        if len(members) < self.population_size:
+            return self._space.clip(self._newcomers(count)), [(self._run, None)] * count
+        steps = -(-count // self.n_offspring)
+        rows = [members[rank].data for _ in range(steps) for rank in self._select(self)]
+        shape = (self.n_parents, -1) if steps == 1 else (steps, self.n_parents, -1)
+        children, origins = self._generate(np.frombuffer(b"".join(rows)).reshape(shape))
+        return self._space.clip(children), origins
+
+    def absorb(self, violation: float, value: float, data: bytes, origin: Origin | None) -> None:
+        """Take one result. A point that was not asked has no origin."""
+        self.evaluations += 1
+        failed = not value < math.inf or violation != violation
+        if failed:
+            violation = value = math.inf
+        member = Member(violation, value, -self.evaluations, data)
+        if not failed and (self.best is None or member[:2] < self.best[:2]):
+            self.best = member
+
+        run, base = origin or (self._run, b"")
+        if run > self._run:  # another process that shares this search has restarted already
+            self._restart(run)
+        elif run < self._run:  # a straggler would drag the new run back to where the last ended
+            return
+        if len(self._population.members) < self.population_size:
+            if not failed:
+                self._population.add(member)
+        elif base is None:  # a newcomer that came late has no siblings to wait for
+            self._compete([member])
+        else:
+            self._receive(member, base)
+
+    def _compete(self, offspring: list[Member]) -> None:
+        """Apply the replacement plan and the update plan."""
+        population = self._population
+        rivals = [population.members[rank] for rank in self._replace(self)]
+        winners = self._update(rivals, offspring, self)
+        for winner in winners:
+            if winner not in rivals:
+                while rivals[-1] in winners:
+                    rivals.pop()
+                population.swap(rivals.pop(), winner)
+
+    def _restart(self, run: int) -> None:
+        self._run = run
+        self._population = Population(self._space.dim)
+        self._offspring, self._spares = [], []
+        self._begin_run()
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "evaluations": self.evaluations,
+            "best": self.best,
+            "progress": self.progress,
+            "run": self._run,
+            "offspring": self._offspring,
+            "spares": self._spares,
+            "draws": self._draws.state(),
+            "population": self._population.state(),
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.evaluations, self.progress = state["evaluations"], state["progress"]
+        self.best = state["best"] and Member(*state["best"])
+        self._run = state["run"]
+        self._offspring = [Member(*fields) for fields in state["offspring"]]
+        self._spares = [(row, (run, base)) for row, (run, base) in state["spares"]]
+        self._draws.restore(state["draws"])
+        self._population.restore(state["population"])
