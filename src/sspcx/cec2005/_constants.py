@@ -1,0 +1,16 @@
+"""The organisers' shifts and matrices, read from Simon Wessing's `optproblems` (BSD licence)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sspcx._checks import Array
+from sspcx._extras import require_extra
+
+
+def constant(number: int, name: str, dim: int) -> Array:
+    """Return a copy of a problem's constant, its last axis cut to `dim`."""
+    require_extra("optproblems", "cec2005")
+    from optproblems import cec2005
+
+    return np.array(getattr(getattr(cec2005, f"F{number}"), name), dtype=float)[..., :dim].copy()
