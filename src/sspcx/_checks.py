@@ -16,10 +16,14 @@ MAX_POPULATION = 100_000
 MAX_BATCH = 1_000_000
 MAX_NUMBERS = 100_000_000  # in one population or one batch: 800 MB
 
+_SHORT = reprlib.Repr()
+_SHORT.maxother = _SHORT.maxstring = 80
+_SHORT.maxdict = 6
+
 
 def brief(value: object) -> str:
     """Show a value in an error message without flooding it."""
-    return reprlib.repr(value.tolist() if isinstance(value, np.ndarray) else value)
+    return _SHORT.repr(value.tolist() if isinstance(value, np.ndarray) else value)
 
 
 def whole_number(name: str, value: object, least: int, most: float = math.inf) -> int:

@@ -14,7 +14,7 @@ from sspcx._draws import Draws
 from sspcx._mutation import mutants
 from sspcx._own_plans import GenerationPlan, RankPlan, UpdatePlan
 from sspcx._population import Member
-from sspcx._search import Origin, Search
+from sspcx._search import Note, Origin, Search
 from sspcx._space import Space
 from sspcx.plans import generation_plan
 
@@ -85,6 +85,7 @@ class _ClassicSearch(Search):
         self.n_replaced = settings.n_replaced
         self._horizon = budget or _EVALUATIONS_A_COORDINATE * space.dim
         self._steps = 0
+        self._offspring: list[Member] = []  # told, and waiting for the update plan
         self._generation: GenerationPlan = generation_plan
         if settings.selection:
             self._select = partial(_own_plans.checked_selection, settings.selection)
@@ -105,9 +106,12 @@ class _ClassicSearch(Search):
         children = self._generation(parents, self)
         if children.ndim == 3:
             children = children.reshape(-1, self._space.dim)
-        return children, [(self._run, b"")] * len(children)
+        return children, [(self._run, ())] * len(children)
 
-    def _receive(self, child: Member, base: bytes) -> None:
+    def _receive(self, child: Member, note: Note) -> None:
+        if note is None:  # a newcomer that came late has no siblings to wait for
+            self._compete([child])
+            return
         self._offspring.append(child)
         if len(self._offspring) < self.n_offspring:
             return
@@ -127,12 +131,14 @@ class _ClassicSearch(Search):
         return best[:2] == worst[:2] or bool(np.all(extent <= resolution))
 
     def _begin_run(self) -> None:
+        self._offspring = []
         if self.best:
             self._population.add(self.best)
 
     def state(self) -> dict[str, Any]:
-        return {**super().state(), "steps": self._steps}
+        return {**super().state(), "steps": self._steps, "offspring": self._offspring}
 
     def restore(self, state: dict[str, Any]) -> None:
         super().restore(state)
         self._steps = state["steps"]
+        self._offspring = list(state["offspring"])

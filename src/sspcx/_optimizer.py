@@ -5,17 +5,20 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from itertools import islice
+from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sspcx import _told
-from sspcx._checks import MAX_BATCH, Array, fits_in_memory, real_number, whole_number
-from sspcx._classic import Classic
+from sspcx import _checkpoint, _strategies, _told
+from sspcx._checkpoint import PathLike
+from sspcx._checks import MAX_BATCH, Array, brief, fits_in_memory, real_number, whole_number
 from sspcx._draws import Draws
-from sspcx._population import stack
+from sspcx._population import rows_of, stack
 from sspcx._search import Origin
 from sspcx._space import Space
+from sspcx._strategies import Strategy
 
 _REMEMBERED_ASKS = 1024
 
@@ -54,14 +57,14 @@ class Optimizer:
         x0: ArrayLike | None = None,
         budget: int | None = None,
         target: float | None = None,
-        strategy: Classic | None = None,
+        strategy: Strategy | None = None,
         seed: int | None = None,
     ) -> None:
         self._space = Space(bounds, init_bounds, x0)
         self._budget = None if budget is None else whole_number("budget", budget, 1)
         self._target = None if target is None else real_number("target", target)
         self._seed = None if seed is None else whole_number("seed", seed, 0)
-        self._strategy = strategy or Classic()
+        self._strategy = _strategies.resolve_strategy(strategy)
         draws = Draws(np.random.default_rng(self._seed))
         self._search = self._strategy._start(self._space, self._budget, draws)
         self._pending: dict[bytes, Origin] = {}  # by the point's bytes, oldest first
@@ -80,7 +83,7 @@ class Optimizer:
             # A forgotten point can still be told: it then counts as one that was never asked.
             forgotten = len(self._pending) - _REMEMBERED_ASKS
             self._pending = dict(islice(self._pending.items(), forgotten, None))
-        self._pending.update(zip(_rows(points), origins, strict=True))
+        self._pending.update(zip(rows_of(points), origins, strict=True))
         self._outstanding += n
         return points
 
@@ -106,13 +109,13 @@ class Optimizer:
         points = _told.read_points(points, space.full_dim)
         numbers = _told.read_numbers("values", values, len(points))
         amounts = _told.read_violations(violations, len(points))
-        keys = rows = _rows(points)
+        keys = rows = rows_of(points)
         # Points that we made need no further checks, and most points are those.
         if space.has_fixed or not all(map(pending.__contains__, keys)):
             _told.require_finite(points)
             inside = space.holds(points)
             numbers = [value if ok else math.inf for value, ok in zip(numbers, inside, strict=True)]
-            rows = _rows(space.clip(space.reduce(points)))
+            rows = rows_of(space.clip(space.reduce(points)))
         self._outstanding = max(self._outstanding - len(keys), 0)
         absorb = self._search.absorb
         for i, key in enumerate(keys):
@@ -149,7 +152,53 @@ class Optimizer:
             message += "; no feasible point found"
         return Result(self._space.expand(best.x).copy(), best.value, nfev, best.violation, message)
 
+    def save(self, path: PathLike) -> None:
+        """Write the whole state, pending points included, to a file. The write is atomic."""
+        state = {
+            "arguments": self._arguments(),
+            "strategy": _strategies.describe(self._strategy),
+            "search": self._search.state(),
+            "pending": list(self._pending.items()),
+            "outstanding": self._outstanding,
+        }
+        _checkpoint.write(_checkpoint.as_path("path", path), state)
 
-def _rows(points: Array) -> list[bytes]:
-    data, size = points.tobytes(), 8 * points.shape[1]
-    return [data[start : start + size] for start in range(0, len(data), size)]
+    @classmethod
+    def load(cls, path: PathLike, *, strategy: Strategy | None = None) -> Self:
+        """Return the optimizer that `save` wrote. It goes on exactly as that one would have.
+
+        A file holds no code: if the strategy had plans of your own, pass it again.
+        """
+        state = _checkpoint.read(_checkpoint.as_path("path", path))
+        strategy = _strategies.rebuild(state["strategy"], strategy)
+        optimizer = cls(**state["arguments"], strategy=strategy)
+        optimizer._restore(state)
+        return optimizer
+
+    def _resume(self, path: Path) -> None:
+        """Take the state of a checkpoint, which must have been made with the same arguments."""
+        state = _checkpoint.read(path)
+        saved = {**state["arguments"], "strategy": state["strategy"]}
+        ours = {**self._arguments(), "strategy": _strategies.describe(self._strategy)}
+        for name, value in ours.items():
+            if _checkpoint.encode(value) != _checkpoint.encode(saved[name]):
+                raise ValueError(
+                    f"checkpoint='{path}' is from another problem: it has {name}="
+                    f"{brief(saved[name])}, not {brief(value)}; pass the same arguments as "
+                    "before, or another path"
+                )
+        self._restore(state)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {
+            "bounds": self._space.bounds,
+            "x0": self._space.x0,
+            "init_bounds": self._space.init_bounds,
+            "budget": self._budget,
+            "target": self._target,
+            "seed": self._seed,
+        }
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        self._search.restore(state["search"])
+        self._pending, self._outstanding = dict(state["pending"]), state["outstanding"]

@@ -28,8 +28,11 @@ def mean_centric_share(modality: int) -> float:
     return 0.5 * (1 - 1 / modality)
 
 
-def pcx_steps(parents: Array, z: Array, along: float, across: float) -> Array:
-    """Turn normals (λ, D) into steps for parents (μ, D), whose first is the index parent."""
+def pcx_steps(parents: Array, z: Array, along: float, across: float, lead: float = 0.0) -> Array:
+    """Turn normals (λ, D) into steps for parents (μ, D), whose first is the index parent.
+
+    The mean of a step is `lead`·D⃗, which in the paper is zero.
+    """
     spokes = _spoke_weights(len(parents)).dot(parents)
     gram = spokes.dot(spokes.T).tolist()
     length = sqrt(gram[0][0])
@@ -41,10 +44,14 @@ def pcx_steps(parents: Array, z: Array, along: float, across: float) -> Array:
     axis = spokes[:1]
     steps: Array = z.dot(axis.T).dot(axis * ((along * length - width) * inverse**2))
     steps += width * z
+    if lead:
+        steps += lead * axis
     return steps
 
 
-def pcx_steps_stacked(parents: Array, z: Array, along: float, across: float) -> Array:
+def pcx_steps_stacked(
+    parents: Array, z: Array, along: float, across: float, lead: float = 0.0
+) -> Array:
     """Do `pcx_steps` for many families at once: parents (S, μ, D) and normals (S, λ, D)."""
     spokes = _spoke_weights(parents.shape[1]) @ parents
     squares = np.einsum("sid,sid->si", spokes, spokes)[..., None]
@@ -54,7 +61,7 @@ def pcx_steps_stacked(parents: Array, z: Array, along: float, across: float) -> 
     distances = np.sqrt(np.maximum(squares[:, 1:] - shadows**2, 0.0))
     width = across * distances.mean(axis=1, keepdims=True)
     steps: Array = (z @ axis.swapaxes(1, 2)) * (along * length - width) * axis + width * z
-    return steps
+    return steps + lead * spokes[:, :1] if lead else steps
 
 
 @lru_cache(maxsize=8)

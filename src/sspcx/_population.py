@@ -33,12 +33,17 @@ def stack(rows: Iterable[bytes], dim: int) -> Array:
     return np.frombuffer(b"".join(rows)).reshape(-1, dim)
 
 
+def rows_of(points: Array) -> list[bytes]:
+    data, size = points.tobytes(), 8 * points.shape[1]
+    return [data[start : start + size] for start in range(0, len(data), size)]
+
+
 class Population:
     def __init__(self, dim: int) -> None:
         self.members: list[Member] = []  # best first
         self._dim = dim
         self._sum: Array = np.zeros(dim)
-        self._unsummed: list[tuple[Member, Member]] = []  # (left, entered), summed on demand
+        self._unsummed: list[tuple[Member, Member | None]] = []  # (left, entered), summed on demand
         self._swaps = 0
         self._mean: Array | None = None
 
@@ -65,9 +70,13 @@ class Population:
         if self._swaps >= len(self.members):
             self._sum, self._unsummed, self._swaps = self.points().sum(axis=0), [], 0
 
+    def drop_worst(self) -> None:
+        self._unsummed.append((self.members.pop(), None))
+        self._mean = None
+
     def _current_sum(self) -> Array:
         for left, entered in self._unsummed:
-            self._sum = self._sum + (entered.x - left.x)
+            self._sum = self._sum + (entered.x - left.x if entered else -left.x)
         self._unsummed.clear()
         return self._sum
 
@@ -75,5 +84,5 @@ class Population:
         return {"members": self.members, "sum": self._current_sum(), "swaps": self._swaps}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self.members = [Member(*fields) for fields in state["members"]]
+        self.members = list(state["members"])
         self._sum, self._swaps = state["sum"], state["swaps"]

@@ -16,9 +16,10 @@ from sspcx._space import Space
 from sspcx._state import State
 from sspcx.plans import replacement_plan, selection_plan, update_plan
 
-# Where an asked point came from: the number of its run, and the base point that it stepped from.
-# The base is None for a newcomer, which is made to fill the population, and may be left empty.
-Origin = tuple[int, bytes | None]
+# What a strategy notes of a child when it makes it, and gets back with its result. It is None for
+# a newcomer, which is made to fill the population, and empty for a point that was never asked.
+Note = tuple[Any, ...] | None
+Origin = tuple[int, Note]  # the number of the run that made a point, and the note on it
 
 
 class Search(State, ABC):
@@ -34,7 +35,8 @@ class Search(State, ABC):
         self.best: Member | None = None
         self.progress = 0.0
         self._run = 0
-        self._offspring: list[Member] = []  # told, and waiting for the update plan
+        self._made = 0  # the points made so far, asked or spare
+        self._stepping = True  # if not, a full population still gets newcomers in place of children
         # Made and not yet asked: x0, then what a step makes beyond the points asked for.
         self._spares: list[tuple[bytes, Origin]] = []
         if space.x0 is not None:
@@ -52,12 +54,15 @@ class Search(State, ABC):
         """Apply the generation plan to parents (μ, D) or (S, μ, D); return the children as rows."""
 
     @abstractmethod
-    def _receive(self, child: Member, base: bytes) -> None:
-        """Take a child of this run: `_compete` when its turn has come, `_restart` when due."""
+    def _receive(self, child: Member, note: Note) -> None:
+        """Take a result once the population is full: `_compete` with it, `_restart` when due."""
 
     @abstractmethod
     def _begin_run(self) -> None:
         """Set up the run that follows a restart. The population is empty."""
+
+    def _on_full(self) -> None:
+        """Prepare for the first step of a run."""
 
     def propose(self, count: int) -> tuple[Array, list[Origin]]:
         """Return `count` points inside the bounds, and their origins."""
@@ -68,6 +73,7 @@ class Search(State, ABC):
             del self._spares[:count]
             return stack([row for row, _ in spares], dim).copy(), [origin for _, origin in spares]
         points, origins = self._make(missing)
+        self._made += len(points)
         self._spares = [(points[i].tobytes(), origins[i]) for i in range(missing, len(points))]
         if self._spares:
             points, origins = points[:missing], origins[:missing]
@@ -76,19 +82,20 @@ class Search(State, ABC):
             origins = [origin for _, origin in spares] + origins
         return points, origins
 
-    def propose_with(self, draws: Draws) -> tuple[Array, Origin]:
-        """Return one point made with other random numbers, and leave the search as it is."""
-        own, self._draws = self._draws, draws
+    def propose_with(self, draws: Draws, number: int) -> tuple[Array, Origin]:
+        """Make point `number` with other random numbers, and leave the search as it is."""
+        own = self._draws, self._made
+        self._draws, self._made = draws, number
         try:
             points, origins = self._make(1)
         finally:
-            self._draws = own
+            self._draws, self._made = own
         return points[0], origins[0]
 
     def _make(self, count: int) -> tuple[Array, list[Origin]]:
         """Return at least `count` new points: whole steps, once the population is full."""
         members = self._population.members
-        if len(members) < self.population_size:
+        if len(members) < self.population_size or not self._stepping:
             return self._space.clip(self._newcomers(count)), [(self._run, None)] * count
         steps = -(-count // self.n_offspring)
         rows = [members[rank].data for _ in range(steps) for rank in self._select(self)]
@@ -106,18 +113,18 @@ class Search(State, ABC):
         if not failed and (self.best is None or member[:2] < self.best[:2]):
             self.best = member
 
-        run, base = origin or (self._run, b"")
+        run, note = origin or (self._run, ())
         if run > self._run:  # another process that shares this search has restarted already
             self._restart(run)
         elif run < self._run:  # a straggler would drag the new run back to where the last ended
             return
-        if len(self._population.members) < self.population_size:
-            if not failed:
-                self._population.add(member)
-        elif base is None:  # a newcomer that came late has no siblings to wait for
-            self._compete([member])
-        else:
-            self._receive(member, base)
+        members = self._population.members
+        if len(members) >= self.population_size:
+            self._receive(member, note)
+        elif members or not failed:  # sampling goes on until there is a success to start from
+            self._population.add(member)
+            if len(members) == self.population_size:
+                self._on_full()
 
     def _compete(self, offspring: list[Member]) -> None:
         """Apply the replacement plan and the update plan."""
@@ -133,7 +140,7 @@ class Search(State, ABC):
     def _restart(self, run: int) -> None:
         self._run = run
         self._population = Population(self._space.dim)
-        self._offspring, self._spares = [], []
+        self._spares = []
         self._begin_run()
 
     def state(self) -> dict[str, Any]:
@@ -142,7 +149,7 @@ class Search(State, ABC):
             "best": self.best,
             "progress": self.progress,
             "run": self._run,
-            "offspring": self._offspring,
+            "made": self._made,
             "spares": self._spares,
             "draws": self._draws.state(),
             "population": self._population.state(),
@@ -150,9 +157,8 @@ class Search(State, ABC):
 
     def restore(self, state: dict[str, Any]) -> None:
         self.evaluations, self.progress = state["evaluations"], state["progress"]
-        self.best = state["best"] and Member(*state["best"])
-        self._run = state["run"]
-        self._offspring = [Member(*fields) for fields in state["offspring"]]
-        self._spares = [(row, (run, base)) for row, (run, base) in state["spares"]]
+        self.best = state["best"]
+        self._run, self._made = state["run"], state["made"]
+        self._spares = list(state["spares"])
         self._draws.restore(state["draws"])
         self._population.restore(state["population"])

@@ -30,7 +30,7 @@ class Space:
         start = _default_start(box, first) if start is None else _checked_start(start, box)
         self.bounds, self.init_bounds, self.x0 = box, start, first
 
-        free = start[:, 0] < start[:, 1]
+        free = start[:, 1] - start[:, 0] > 1 / _HUGE
         # With nothing free there is nothing to leave out: clipping alone keeps the one point.
         self._free = np.flatnonzero(free) if free.any() else np.arange(self.full_dim)
         self.dim = len(self._free)
@@ -47,7 +47,13 @@ class Space:
 
     def from_unit(self, unit: Array) -> Array:
         """Map the unit cube onto the start range."""
-        return self.start_lower + unit * self.scale
+        points: Array = self.start_lower + unit * self.scale
+        return points
+
+    def region(self, centre: Array, spread: float) -> tuple[Array, Array]:
+        """Return the corners of a box of `spread` start ranges around `centre`, cut to the bounds."""
+        radius = self.scale * (spread / 2)
+        return self.clip(centre - radius), self.clip(centre + radius)
 
     def reduce(self, points: Array) -> Array:
         """Drop the fixed coordinates."""
@@ -57,7 +63,7 @@ class Space:
         """Put the fixed coordinates back."""
         if not self.has_fixed:
             return points
-        full = np.tile(self.bounds[:, 0], (*points.shape[:-1], 1))
+        full = np.tile(self.init_bounds[:, 0], (*points.shape[:-1], 1))
         full[..., self._free] = points
         return full
 
@@ -67,7 +73,7 @@ class Space:
         inside = (points >= self.bounds[:, 0] - slack[:, 0]) & (
             points <= self.bounds[:, 1] + slack[:, 1]
         )
-        return list(inside.all(axis=1))
+        return [bool(row.all()) for row in inside]
 
 
 def _read_box(name: str, value: ArrayLike) -> Array:

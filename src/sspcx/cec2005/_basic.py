@@ -31,7 +31,8 @@ def _valley(a: Array, b: Array) -> Array:
 
 def round_to_half(values: Array) -> Array:
     """Round to a multiple of 0.5, ties away from zero."""
-    return np.copysign(np.floor(2 * np.abs(values) + 0.5), values) / 2
+    rounded: Array = np.copysign(np.floor(2 * np.abs(values) + 0.5), values) / 2
+    return rounded
 
 
 def _stepped(z: Array) -> Array:

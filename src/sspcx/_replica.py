@@ -1,0 +1,97 @@
+"""One search shared by processes that have only a log of results in common."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sspcx import _checkpoint
+from sspcx._checks import Array
+from sspcx._draws import Draws
+from sspcx._optimizer import Optimizer
+from sspcx._strategies import Strategy
+
+_HOP_CHANCE = 0.25
+_NEAR_TRIES, _ALL_TRIES = 24, 200
+
+
+class Replica:
+    """A copy of a search over the unit cube, for a host that keeps the results itself.
+
+    Proposing leaves it unchanged, so replicas that learn the same results in the same order are
+    equal, and one can be rebuilt from the host's log. Arguments are taken on trust.
+
+    Args:
+        levels: for each coordinate, the number of equal cells it is read as; 0 if continuous.
+        ordered: for each coordinate, whether neighbouring cells are alike.
+        budget, strategy, seed: as for `Optimizer`.
+    """
+
+    def __init__(
+        self,
+        levels: Sequence[int],
+        ordered: Sequence[bool],
+        *,
+        budget: int | None = None,
+        strategy: Strategy | None = None,
+        seed: int = 0,
+    ) -> None:
+        cube = [(0, 1)] * len(levels)
+        self._search = Optimizer(cube, budget=budget, strategy=strategy, seed=seed)._search
+        self._seed = seed
+        self._levels, self._ordered = levels, ordered
+        self._discrete = [i for i, count in enumerate(levels) if count > 1]
+        self._unordered = [i for i in self._discrete if not ordered[i]]
+
+    def propose(self, number: int, is_new: Callable[[Array], bool]) -> tuple[Array, Any]:
+        """Return point `number` of the search, and a ticket of JSON data to `learn` it with.
+
+        A point that `is_new` refuses is moved further and further, until one is new or it seems
+        that none is left.
+        """
+        rng = np.random.default_rng([self._seed, number, 1])
+        point, (run, note) = self._search.propose_with(Draws(rng, block=16), number)
+        if note is None:  # the middle of an unordered coordinate is nothing special
+            if self._search.evaluations < self._search.population_size:
+                point[self._unordered] = rng.random(len(self._unordered))
+        elif self._discrete and rng.random() < _HOP_CHANCE:
+            # Once the population has narrowed, its own steps no longer reach another cell.
+            self._hop(point, self._discrete[rng.integers(len(self._discrete))], rng)
+            note = None
+        start = point
+        for attempt in range(_ALL_TRIES):
+            if is_new(point):
+                break
+            note = None
+            point = self._near(start, attempt, rng) if attempt < _NEAR_TRIES else rng.random(len(start))
+        return point, _checkpoint.encode((run, note))
+
+    def _near(self, start: Array, attempt: int, rng: np.random.Generator) -> Array:
+        point = start.copy()
+        for i in rng.integers(len(point), size=1 + attempt // 8):
+            self._hop(point, i, rng)
+        return point
+
+    def _hop(self, point: Array, i: int, rng: np.random.Generator) -> None:
+        """Move coordinate `i` to another cell: any if they are unordered, else likely the next."""
+        count = self._levels[i]
+        if count and not self._ordered[i]:
+            point[i] = (point[i] + rng.integers(1, max(count, 2)) / count) % 1
+            return
+        step = rng.choice((-1, 1)) * rng.geometric(0.6) / count if count else rng.normal(0, 0.05)
+        point[i] = np.clip(point[i] + (step if 0 <= point[i] + step <= 1 else -step), 0, 1)
+
+    def learn(
+        self, point: ArrayLike, value: float, violation: float = 0.0, ticket: Any = None
+    ) -> None:
+        """Take a result. NaN or inf marks a failure; a point that was not proposed has no ticket."""
+        origin = None if ticket is None else _checkpoint.decode(ticket)
+        self._search.absorb(violation, value, np.asarray(point, dtype=float).tobytes(), origin)
+
+    @property
+    def best(self) -> Array | None:
+        """The best point so far."""
+        return self._search.best.x if self._search.best else None

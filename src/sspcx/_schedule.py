@@ -1,0 +1,63 @@
+"""Which kind of run `Adaptive` does next, and for how long."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from sspcx._population import Member
+
+# A run begins in one of these phases. The first two lead on to the third.
+WIDE = "wide"  # a large population that shrinks as its steps are annealed
+CATACLYSM = "cataclysm"  # mutants of the best point, for as long as they improve on it
+LOCAL = "local"  # a small population that converges
+
+_FIRST_WIDE = 300  # evaluations a coordinate
+_GROWTH = 4
+_LOCAL_SHARE = 0.2  # fresh local runs get this share of what wide runs have spent
+_CATACLYSM_PATIENCE = 20  # evaluations a coordinate
+
+
+@dataclass
+class Schedule:
+    """The present run, and the accounts that decide the next."""
+
+    dim: int
+    budget: int | None
+    kind: str = LOCAL
+    start: int = 0  # the evaluations told before this run
+    length: int = 0  # of a wide phase; for a cataclysm, how long it waits for an improvement
+    wide_runs: int = 0
+    last_wide: float = 0.0
+    spent_wide: int = 0
+    spent_local: int = 0
+    mutated: Member | None = None  # the best point as the last cataclysm left it
+
+    def advance(self, now: int, best: Member | None, settled: bool) -> None:
+        """Move on to the next run. `settled` says that the last one ended by converging."""
+        is_first = self.start == 0
+        if self.kind == WIDE:
+            self.spent_wide += now - self.start
+        elif self.kind == LOCAL and not is_first:
+            self.spent_local += now - self.start
+        elif self.kind == CATACLYSM and settled:
+            self.mutated = best
+
+        if settled and (is_first or self.kind == WIDE) and best != self.mutated:
+            self.kind, self.length = CATACLYSM, max(_CATACLYSM_PATIENCE * self.dim, now // 100)
+        elif self.spent_local < _LOCAL_SHARE * self.spent_wide:
+            self.kind, self.length = LOCAL, 0
+        else:
+            self.length = self._wide_length(now)
+            self.kind = WIDE if self.length else LOCAL
+            self.wide_runs += 1
+        self.start = now
+
+    def _wide_length(self, now: int) -> int:
+        """Return the length of the next wide phase, or 0 if the budget has no room for one."""
+        length = self.last_wide = max(_FIRST_WIDE * self.dim, _GROWTH * self.last_wide)
+        if self.budget is not None and now < self.budget:
+            length = self.last_wide = max(length, self.budget / 25)
+            room = 0.9 * (self.budget - now) - 100 * self.dim  # the rest is for converging
+            if 2.5 * length > room:  # no longer run would fit after this one, so it takes all
+                length = room
+        return int(length) if length >= 20 * self.dim else 0

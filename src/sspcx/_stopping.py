@@ -1,0 +1,66 @@
+"""When a run of `Adaptive` is over.
+
+Values are only ever compared as ratios of differences, so their offset and scale do not matter.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sspcx._checks import Array
+from sspcx._population import Member
+
+_STALL_WINDOW = 50  # times D + 2
+_CRAWL_WINDOW = 100  # times D^1.5
+
+
+def gap(better: Member, worse: Member) -> float:
+    """Return how far `worse` is behind: in violation, or in value if the violations are equal."""
+    if better.violation == worse.violation:
+        return worse.value - better.value
+    return worse.violation - better.violation if better.violation else math.inf
+
+
+def has_converged(members: Sequence[Member], scale: Array) -> bool:
+    best, median = members[0], members[len(members) // 2]
+    return best[:2] == members[-1][:2] or bool((np.abs(best.x - median.x) / scale).max() < 1e-14)
+
+
+@dataclass
+class Watch:
+    """Follows one run, to end it early if it is going nowhere."""
+
+    dim: int
+    record: Member | None  # the best point of the earlier runs
+    crawls: int  # how many earlier runs were ended for crawling
+    stall_mark: tuple[int, Member] | None = None
+    crawl_mark: tuple[int, float] | None = None
+
+    def _behind(self, best: Member) -> float:
+        """Return the gap to the record, or 0 if there is none or the two cannot be compared."""
+        if self.record is None or best < self.record or best.violation != self.record.violation:
+            return 0.0
+        return gap(self.record, best)
+
+    def has_stalled(self, best: Member, now: int) -> bool:
+        """Say whether a long stretch brought no gain, or too little to catch up with the record."""
+        if self.stall_mark and now - self.stall_mark[0] < _STALL_WINDOW * (self.dim + 2):
+            return False
+        before, self.stall_mark = self.stall_mark, (now, best)
+        return before is not None and not gap(best, before[1]) > self._behind(best) / 100
+
+    def is_crawling(self, members: Sequence[Member], now: int) -> bool:
+        """Say whether the run keeps gaining without converging, as under noise or along a ridge.
+
+        The window doubles each time, because a long valley looks the same and must be seen through.
+        """
+        window = _CRAWL_WINDOW * self.dim**1.5 * 2**self.crawls
+        if self.crawl_mark and now - self.crawl_mark[0] < window:
+            return False
+        spread = gap(members[0], members[len(members) // 2])
+        before, self.crawl_mark = self.crawl_mark, (now, spread)
+        return before is not None and spread > 0.03 * before[1]
