@@ -1,0 +1,137 @@
+"""The `sspcx` command."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import re
+import sys
+from collections.abc import Callable, Sequence
+from concurrent.futures import BrokenExecutor
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+
+import sspcx
+from sspcx._extras import require_extra
+from sspcx.benchmark._complexity import FULL_TIMING, Timing
+from sspcx.benchmark._protocol import FULL_BUDGET, FULL_RUNS, Settings, groups
+from sspcx.benchmark._results import Results
+
+_CLASSIC_OPTIONS = {
+    "population_size": "N",
+    "modality": "κ",
+    "n_parents": "μ",
+    "n_offspring": "λ",
+    "n_replaced": "r",
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    parser = _parser()
+    args = parser.parse_args(arguments)
+    try:
+        for module in ("optproblems", "matplotlib", "threadpoolctl", "tqdm"):
+            require_extra(module, "benchmark")
+        from sspcx.benchmark._report import write_report
+
+        results = _run(args) if args.command == "run" else Results.read(args.folder)
+        print(write_report(results))
+    except (ValueError, OSError, ImportError, BrokenExecutor) as error:
+        parser.exit(2, f"sspcx: {error}\n")
+    except KeyboardInterrupt:
+        parser.exit(130, "\nsspcx: interrupted; the same command goes on from the finished work\n")
+
+
+def _run(args: argparse.Namespace) -> Results:
+    from sspcx.benchmark._runner import run_missing
+
+    results = Results.open(args.output, _settings(args))
+    functions = sorted({number for numbers in args.functions for number in numbers})
+    dims = sorted(set(args.dims))
+    is_full = args.runs >= FULL_RUNS and args.budget >= FULL_BUDGET
+    timings = [
+        Timing(dim, FULL_TIMING if is_full else min(2 * args.budget, 20_000)) for dim in dims
+    ]
+    run_missing(results, groups(functions, dims, args.runs), timings, args.workers)
+    return results
+
+
+def _settings(args: argparse.Namespace) -> Settings:
+    given = {name: vars(args)[name] for name in _CLASSIC_OPTIONS if vars(args)[name] is not None}
+    strategy = args.strategy or ("classic" if given else "paper")
+    options = {}
+    if strategy == "classic":
+        classic = asdict(sspcx.Classic(**given))
+        options = {name: classic[name] for name in _CLASSIC_OPTIONS}
+    elif given:
+        flag = next(iter(given)).replace("_", "-")
+        raise ValueError(f"--{flag} does not go with --strategy {strategy}; use --strategy classic")
+    bounds = strategy != "paper" if args.bounds is None else args.bounds
+    return Settings(strategy, options, bounds, args.budget, args.seed, version("sspcx"))
+
+
+def _at_least(least: int) -> Callable[[str], int]:
+    def read(text: str) -> int:
+        if not text.isdecimal() or int(text) < least:
+            raise argparse.ArgumentTypeError(f"{text!r}: pass a whole number of {least} or more")
+        return int(text)
+
+    return read
+
+
+def _functions(text: str) -> list[int]:
+    numbers: list[int] = []
+    for part in text.replace("all", "1-25").strip(",").split(","):
+        match = re.fullmatch(r"(\d+)(?:-(\d+))?", part.strip())
+        first, last = (int(match[1]), int(match[2] or match[1])) if match else (0, 0)
+        if not 1 <= first <= last <= 25:
+            raise argparse.ArgumentTypeError(f"{part!r}: pass 1 to 25, a range like 1-14, or all")
+        numbers += range(first, last + 1)
+    return numbers
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="sspcx", description="Benchmark sspcx on CEC-05.")
+    parser.add_argument("--version", action="version", version=version("sspcx"))
+    commands = parser.add_subparsers(dest="command", required=True)
+    folder = Path("sspcx-results")
+
+    run = commands.add_parser(
+        "run",
+        help="run the protocol and write its report",
+        description="Run the CEC-05 protocol, or what is missing of it, and write its report.",
+        epilog="The whole paper: sspcx run --functions all --dims 10 30 --runs 25",
+    )
+    add = run.add_argument
+    add("--functions", nargs="+", type=_functions, default=[[1, 2, 6, 9]], help="default: 1 2 6 9")
+    add("--dims", nargs="+", type=int, choices=(2, 10, 30, 50), default=[10], help="default: 10")
+    add("--runs", type=_at_least(1), default=5, help="runs a function (default: 5)")
+    add("--budget", type=_at_least(1), default=FULL_BUDGET, help="evaluations / D (default: 10000)")
+    add(
+        "--strategy",
+        choices=("paper", "classic", "default"),
+        help="paper: its Table 1 settings (the default); classic: the options below; "
+        "default: Adaptive",
+    )
+    add(
+        "--bounds",
+        action=argparse.BooleanOptionalAction,
+        help="enforce the bounds (default: off for --strategy paper, else on)",
+    )
+    add("--seed", type=_at_least(0), default=0, help="default: 0")
+    add("--workers", type=_at_least(1), default=_cores(), help="default: all cores")
+    add("--output", type=Path, default=folder, help=f"a folder (default: {folder})")
+    classic = run.add_argument_group("options of --strategy classic")
+    for name, symbol in _CLASSIC_OPTIONS.items():
+        default = getattr(sspcx.Classic, name)
+        flag = f"--{name.replace('_', '-')}"
+        classic.add_argument(flag, type=int, metavar=symbol, help=f"default: {default}")
+
+    report = commands.add_parser("report", help="write the report of stored results again")
+    report.add_argument("folder", nargs="?", type=Path, default=folder, help=f"default: {folder}")
+    return parser

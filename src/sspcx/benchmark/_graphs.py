@@ -1,0 +1,49 @@
+"""Convergence graphs, five functions to a panel as in the paper's Figures 1 to 5."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
+
+from sspcx.benchmark._protocol import STOP_ERROR
+from sspcx.benchmark._published import MEDIAN, published_errors
+from sspcx.benchmark._results import Outcome
+
+# Told apart with any colour vision (Okabe and Ito). Styles differ too, as curves often coincide.
+_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7")
+_LINES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+_MARKERS = "osD^v"
+
+
+def draw_convergence(dim: int, outcomes: dict[int, Outcome], path: Path) -> None:
+    fifths = sorted({(function - 1) // 5 for function in outcomes})
+    columns = min(len(fifths), 2)
+    rows = math.ceil(len(fifths) / columns)
+    figure = Figure(figsize=(6 * columns, 3.6 * rows + 0.4), layout="constrained")
+    for place, fifth in enumerate(fifths, start=1):
+        panel = {f: outcome for f, outcome in outcomes.items() if (f - 1) // 5 == fifth}
+        _draw_panel(figure.add_subplot(rows, columns, place), dim, panel)
+    marks = "; marks: the paper" if published_errors(dim, 1) else ""
+    figure.suptitle(f"Median error at D = {dim} (lines: sspcx{marks})")
+    figure.savefig(path, dpi=90)
+
+
+def _draw_panel(axes: Axes, dim: int, outcomes: dict[int, Outcome]) -> None:
+    for function, outcome in outcomes.items():
+        i = (function - 1) % 5
+        median = np.median(np.log10(np.maximum(outcome.errors, STOP_ERROR)), axis=0)
+        axes.plot(outcome.marks, median, color=_COLOURS[i], ls=_LINES[i], label=f"F{function}")
+        paper = {
+            n: row for n, row in published_errors(dim, function).items() if n <= outcome.marks[-1]
+        }
+        heights = [math.log10(max(row[MEDIAN], STOP_ERROR)) for row in paper.values()]
+        axes.plot(list(paper), heights, _MARKERS[i], color=_COLOURS[i], fillstyle="none")
+    axes.set(xlabel="evaluations", ylabel="log₁₀ error")
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    axes.grid(alpha=0.25)
+    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)

@@ -1,0 +1,41 @@
+"""What several test files share."""
+
+import copy
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import sspcx
+
+ROOT = Path(__file__).parent.parent
+DATA = Path(__file__).parent / "data"
+BOX = [(-5, 5)] * 4
+
+both_strategies = pytest.mark.parametrize(
+    "strategy", [sspcx.Adaptive(), sspcx.Classic(20, 2)], ids=["Adaptive", "Classic"]
+)
+
+
+def sphere(x):
+    return ((np.asarray(x) - 1.1) ** 2).sum(axis=-1)
+
+
+def rastrigin(x):
+    z = np.asarray(x) - 1.1
+    return (z * z + 10 * (1 - np.cos(2 * np.pi * z))).sum(axis=-1)
+
+
+def drive(optimizer, fun=sphere, steps=None, violation=None):
+    """Ask and tell in lock-step, until done or for so many steps. Return all points asked."""
+    asked = []
+    while len(asked) < steps if steps else not optimizer.done:
+        asked.append(optimizer.ask())
+        optimizer.tell(asked[-1], fun(asked[-1]), violation and violation(asked[-1]))
+    return np.concatenate(asked)
+
+
+def future_of(optimizer):
+    """Return what an optimizer would go on to do, without disturbing it."""
+    twin = copy.deepcopy(optimizer)
+    return twin.pending.tolist(), drive(twin, steps=15).tolist(), twin.result.fun, twin.result.nfev

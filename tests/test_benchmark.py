@@ -1,0 +1,134 @@
+"""The `sspcx` command."""
+
+import json
+import math
+import shutil
+import subprocess
+import sys
+import time
+
+import pytest
+from helpers import DATA
+
+from sspcx.benchmark._cli import main
+from sspcx.benchmark._protocol import Group, Settings, run_group
+from sspcx.benchmark._results import Results
+from sspcx.benchmark._statistics import no_worse, spread, success_figures
+from sspcx.cec2005 import problem
+
+SMALL = ["run", "--functions", "1,4", "17", "--dims", "2", "--runs", "6", "--budget", "300"]
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("results")
+    main([*SMALL, "--workers", "2", "--output", str(folder)])
+    return folder
+
+
+def refusal(arguments, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main([str(argument) for argument in arguments])
+    return capsys.readouterr().err
+
+
+def test_the_report_has_every_part(finished):
+    report = (finished / "report.md").read_text(encoding="utf-8")
+    for part in ("Errors", "Evaluations to accuracy", "Normalised", "Complexity", "| F17 |"):
+        assert part in report
+    assert (finished / "convergence-d2.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_killed_run_keeps_its_work_and_workers_do_not_matter(finished, tmp_path):
+    arguments = [*SMALL, "--workers", "1", "--output", str(tmp_path)]
+    with subprocess.Popen([sys.executable, "-m", "sspcx.benchmark", *arguments]) as command:
+        while command.poll() is None and not (tmp_path / "results.jsonl").exists():
+            time.sleep(0.01)
+        command.kill()
+    kept = (tmp_path / "results.jsonl").read_text()
+    main(arguments)
+    assert (tmp_path / "results.jsonl").read_text().startswith(kept)
+    assert Results.read(tmp_path).groups == Results.read(finished).groups
+
+
+def test_more_runs_are_added_without_counting_any_twice(finished, tmp_path):
+    shutil.copy(finished / "results.jsonl", tmp_path)
+    main([*SMALL, "--functions", "1", "--runs", "8", "--output", str(tmp_path)])
+    outcomes = Results.read(tmp_path).outcomes()[2]
+    assert {f: len(outcome.successes) for f, outcome in outcomes.items()} == {1: 8, 4: 6, 17: 6}
+
+
+@pytest.mark.parametrize(
+    "change", [["--seed", "1"], ["--bounds"], ["--strategy", "default"], ["--modality", "2"]]
+)
+def test_other_settings_are_not_mixed_in(finished, change, capsys):
+    before = (finished / "results.jsonl").read_bytes()
+    assert "other settings" in refusal([*SMALL, *change, "--output", finished], capsys)
+    assert (finished / "results.jsonl").read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--functions", "26"], "pass 1 to 25"),
+        (["--dims", "3"], "invalid choice"),
+        (["--runs", "0"], "1 or more"),
+        (["--strategy", "paper", "--modality", "2"], "use --strategy classic"),
+        (["--modality", "200"], "modality=200"),
+    ],
+)
+def test_bad_arguments(arguments, message, tmp_path, capsys):
+    assert message in refusal(["run", *arguments, "--output", tmp_path / "new"], capsys)
+    assert not (tmp_path / "new").exists()
+
+
+@pytest.mark.parametrize(("encoding", "newline"), [("utf-8", "\n"), ("utf-16", "\r\n")])
+def test_version_1_opens_whole(encoding, newline, tmp_path, capsys):
+    text = (DATA / "results-v1.jsonl").read_text()
+    (tmp_path / "results.jsonl").write_text(text, encoding=encoding, newline=newline)
+    main(["report", str(tmp_path)])
+    assert "Solved at least once: 1 of 2 (F1)" in capsys.readouterr().out
+    results = Results.read(tmp_path)
+    stored = [json.loads(line) for line in text.splitlines()[1:]]
+    assert all(r in [*results.groups.values(), *results.timings.values()] for r in stored)
+    assert "| paper | 916 | 1,000 | 1,030 |" in (tmp_path / "report.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda text: text[:-50], "damaged at line 4"),
+        (lambda text: text.replace('"version": 1', '"version": 2'), "upgrade sspcx"),
+        (lambda text: "a,b\n1,2\n", "not an sspcx results file"),
+    ],
+)
+def test_a_bad_results_file(damage, message, tmp_path, capsys):
+    (tmp_path / "results.jsonl").write_text(damage((DATA / "results-v1.jsonl").read_text()))
+    assert message in refusal(["report", tmp_path], capsys)
+
+
+def test_a_run_records_its_best_error_and_stops_at_1e_8():
+    progress = []
+    settings = Settings("paper", {}, bounds=False, budget=1000, seed=0, release="")
+    record = run_group(settings, Group(10, 1, 0, 2), progress.append)
+    assert sum(progress) == 20_000
+    for run in record["runs"]:
+        errors = dict(zip(record["marks"], run["errors"], strict=True))
+        assert all((error <= 1e-6) == (n >= run["success"]) for n, error in errors.items())
+        assert 1e-9 < errors[10_000] <= 1e-8
+
+
+@pytest.mark.parametrize(
+    ("number", "size", "modality"), [(1, 100, 1), (4, 100, 10), (8, 300, 1), (23, 300, 10)]
+)
+def test_table_1(number, size, modality):
+    settings = Settings("paper", {}, bounds=False, budget=1, seed=0, release="")
+    strategy = settings.optimizer(problem(number, 2), 10, 0)._strategy
+    assert (strategy.population_size, strategy.modality) == (size, modality)
+
+
+def test_statistics():
+    assert spread(range(25, 0, -1)) == pytest.approx([1, 7, 13, 19, 25, 13, 7.3598], abs=1e-4)
+    assert spread([4, math.inf, 2]) == pytest.approx([2, 4, 4, math.inf, math.inf, 3, 2**0.5])
+    assert success_figures([100, 300, None, None]) == (0.5, 400)
+    assert [no_worse(*pair) for pair in [(1e-8, 0), (101, 100), (102, 100)]] == [True, True, False]
