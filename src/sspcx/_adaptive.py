@@ -149,7 +149,9 @@ class _AdaptiveSearch(Search):
             steps = pcx_steps_stacked(whitened, broods, _ALONG * across, across, lead)
             steps = steps.reshape(count, dim)
         children = self._metric.colour(steps)
-        bases = [self._centre if draws.uniform() < _MEAN_CENTRIC else best.data for _ in range(count)]
+        bases = [
+            self._centre if draws.uniform() < _MEAN_CENTRIC else best.data for _ in range(count)
+        ]
         children += stack(bases, dim)
         if self._pinned:
             for child in children:

@@ -28,13 +28,20 @@ def as_path(name: str, value: PathLike) -> Path:
     if path.is_dir():
         raise IsADirectoryError(f"{name}='{path}' is a folder; pass the path of a file")
     if not path.parent.is_dir():
-        raise FileNotFoundError(f"{name}='{path}' is in a folder that does not exist; make it first")
+        raise FileNotFoundError(
+            f"{name}='{path}' is in a folder that does not exist; make it first"
+        )
     return path
 
 
 def write(path: Path, state: dict[str, Any]) -> None:
     content = encode(state)
-    document = {"format": _FORMAT, "version": _VERSION, "sha256": _digest(content), "state": content}
+    document = {
+        "format": _FORMAT,
+        "version": _VERSION,
+        "sha256": _digest(content),
+        "state": content,
+    }
     write_atomically(path, json.dumps(document, allow_nan=False) + "\n")
 
 
@@ -46,7 +53,9 @@ def read(path: Path) -> dict[str, Any]:
     except FileNotFoundError:
         raise FileNotFoundError(f"'{path}' does not exist; pass a file that save() wrote") from None
     except (ValueError, LookupError, TypeError, RecursionError):
-        raise ValueError(f"'{path}' is not an sspcx checkpoint, or is cut short; {remedy}") from None
+        raise ValueError(
+            f"'{path}' is not an sspcx checkpoint, or is cut short; {remedy}"
+        ) from None
     if version != _VERSION:
         raise ValueError(
             f"'{path}' has checkpoint format version {brief(version)}, and this release reads "

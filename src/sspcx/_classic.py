@@ -20,7 +20,9 @@ from sspcx.plans import generation_plan
 
 PLAN_NAMES = ("selection", "generation", "replacement", "update")
 _MAX_PARENTS = 1_000  # a step works out a μ × μ matrix
-_EVALUATIONS_A_COORDINATE = 10_000  # the paper's budget, which sets the schedule where none is given
+_EVALUATIONS_A_COORDINATE = (
+    10_000  # the paper's budget, which sets the schedule where none is given
+)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import heapq
+import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,11 +14,11 @@ from numpy.typing import ArrayLike
 from sspcx import _checkpoint
 from sspcx._checks import Array
 from sspcx._draws import Draws
-from sspcx._optimizer import Optimizer
-from sspcx._strategies import Strategy
+from sspcx._space import Space
+from sspcx._strategies import Strategy, resolve_strategy
 
 _HOP_CHANCE = 0.25
-_NEAR_TRIES, _ALL_TRIES = 24, 200
+_NEAR_TRIES, _ALL_TRIES = 24, 400
 
 
 class Replica:
@@ -25,8 +28,10 @@ class Replica:
     equal, and one can be rebuilt from the host's log. Arguments are taken on trust.
 
     Args:
-        levels: for each coordinate, the number of equal cells it is read as; 0 if continuous.
+        levels: for each coordinate, the number of cells it is read as; 0 if continuous.
         ordered: for each coordinate, whether neighbouring cells are alike.
+        earlier: results from before this search, as (point, value, violation). The best of them
+            are its first population, and all of them count against the budget.
         budget, strategy, seed: as for `Optimizer`.
     """
 
@@ -34,13 +39,22 @@ class Replica:
         self,
         levels: Sequence[int],
         ordered: Sequence[bool],
+        earlier: Sequence[tuple[ArrayLike, float, float]] = (),
         *,
         budget: int | None = None,
         strategy: Strategy | None = None,
         seed: int = 0,
     ) -> None:
-        cube = [(0, 1)] * len(levels)
-        self._search = Optimizer(cube, budget=budget, strategy=strategy, seed=seed)._search
+        space = Space([(0, 1)] * len(levels), None, None)
+        start = partial(resolve_strategy(strategy)._start, space)
+        self._search = start(budget, Draws(np.random.default_rng(seed)))
+        usable = [result for result in earlier if result[1] < math.inf]
+        best = heapq.nsmallest(self._search.population_size, usable, key=lambda r: (r[2], r[1]))
+        if budget is not None and len(best) < len(earlier):
+            left = budget - len(earlier) + len(best)
+            self._search = start(left if left > len(best) else None, self._search._draws)
+        for point, value, violation in best:
+            self.learn(point, value, violation)
         self._seed = seed
         self._levels, self._ordered = levels, ordered
         self._discrete = [i for i, count in enumerate(levels) if count > 1]
@@ -55,7 +69,7 @@ class Replica:
         rng = np.random.default_rng([self._seed, number, 1])
         point, (run, note) = self._search.propose_with(Draws(rng, block=16), number)
         if note is None:  # the middle of an unordered coordinate is nothing special
-            if self._search.evaluations < self._search.population_size:
+            if run == 0:
                 point[self._unordered] = rng.random(len(self._unordered))
         elif self._discrete and rng.random() < _HOP_CHANCE:
             # Once the population has narrowed, its own steps no longer reach another cell.
@@ -66,7 +80,9 @@ class Replica:
             if is_new(point):
                 break
             note = None
-            point = self._near(start, attempt, rng) if attempt < _NEAR_TRIES else rng.random(len(start))
+            point = (
+                self._near(start, attempt, rng) if attempt < _NEAR_TRIES else rng.random(len(start))
+            )
         return point, _checkpoint.encode((run, note))
 
     def _near(self, start: Array, attempt: int, rng: np.random.Generator) -> Array:
@@ -81,17 +97,16 @@ class Replica:
         if count and not self._ordered[i]:
             point[i] = (point[i] + rng.integers(1, max(count, 2)) / count) % 1
             return
-        step = rng.choice((-1, 1)) * rng.geometric(0.6) / count if count else rng.normal(0, 0.05)
+        if count:  # further too, because on a log scale some cells are much wider than the average
+            cells = round(max(0.4 * count, 1) ** rng.random() ** 2)
+            step = rng.choice((-1, 1)) * cells / count
+        else:
+            step = rng.normal(0, 0.05)
         point[i] = np.clip(point[i] + (step if 0 <= point[i] + step <= 1 else -step), 0, 1)
 
     def learn(
         self, point: ArrayLike, value: float, violation: float = 0.0, ticket: Any = None
     ) -> None:
-        """Take a result. NaN or inf marks a failure; a point that was not proposed has no ticket."""
+        """Take a result. NaN or inf marks a failure. Only a proposed point has a ticket."""
         origin = None if ticket is None else _checkpoint.decode(ticket)
         self._search.absorb(violation, value, np.asarray(point, dtype=float).tobytes(), origin)
-
-    @property
-    def best(self) -> Array | None:
-        """The best point so far."""
-        return self._search.best.x if self._search.best else None

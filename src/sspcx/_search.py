@@ -1,4 +1,4 @@
-"""The steady-state loop that every strategy runs: fill a population, then step by the four plans."""
+"""The steady-state loop of every strategy: fill a population, then step by the four plans."""
 
 from __future__ import annotations
 
@@ -131,11 +131,12 @@ class Search(State, ABC):
         population = self._population
         rivals = [population.members[rank] for rank in self._replace(self)]
         winners = self._update(rivals, offspring, self)
-        for winner in winners:
-            if winner not in rivals:
-                while rivals[-1] in winners:
-                    rivals.pop()
-                population.swap(rivals.pop(), winner)
+        if winners != rivals:
+            staying = set(rivals).intersection(winners)
+            losers = (rival for rival in rivals if rival not in staying)
+            for winner in winners:
+                if winner not in staying:
+                    population.swap(next(losers), winner)
 
     def _restart(self, run: int) -> None:
         self._run = run

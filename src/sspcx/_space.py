@@ -51,7 +51,7 @@ class Space:
         return points
 
     def region(self, centre: Array, spread: float) -> tuple[Array, Array]:
-        """Return the corners of a box of `spread` start ranges around `centre`, cut to the bounds."""
+        """Return the corners of `spread` start ranges around `centre`, cut to the bounds."""
         radius = self.scale * (spread / 2)
         return self.clip(centre - radius), self.clip(centre + radius)
 

@@ -9,7 +9,14 @@ from sspcx._pcx import mean_centric_share, pcx_steps, pcx_steps_stacked, step_wi
 from sspcx._population import Member
 from sspcx._state import State
 
-__all__ = ["Member", "State", "generation_plan", "replacement_plan", "selection_plan", "update_plan"]
+__all__ = [
+    "Member",
+    "State",
+    "generation_plan",
+    "replacement_plan",
+    "selection_plan",
+    "update_plan",
+]
 
 
 def selection_plan(state: State) -> Sequence[int]:
