@@ -1,0 +1,186 @@
+"""A study's search, kept in step with its storage.
+
+Nothing of the search itself is stored. Every process learns each finished trial once, and a
+trial carries a small ticket that says how it was proposed.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from itertools import takewhile
+from typing import Any
+
+from optuna.distributions import BaseDistribution
+from optuna.study import Study, StudyDirection
+from optuna.trial import FrozenTrial, TrialState
+
+import sspcx
+from sspcx.hosting import Replica
+from sspcx_optuna._layout import Layout
+from sspcx_optuna._outcomes import Reader, internal_values, random_unit
+from sspcx_optuna._units import Scale
+
+_ATTRIBUTE, _VERSION = "sspcx", 1
+
+
+@dataclass(frozen=True)
+class Options:
+    n_trials: int | None
+    strategy: sspcx.Adaptive | sspcx.Classic
+    seed: int
+
+
+def all_trials(study: Study) -> list[FrozenTrial]:
+    # The public get_trials shows one bracket only under Hyperband.
+    return study._get_trials(deepcopy=False)
+
+
+class Follower:
+    def __init__(self, study: Study, options: Options) -> None:
+        self._options = options
+        self._sign = -1.0 if study.direction == StudyDirection.MAXIMIZE else 1.0
+        self._layout = Layout()
+        self._reader = Reader(self._layout, self._sign, options.seed)
+        self._replica: Replica | None = None  # built when it is next needed
+        self._cursor = 0
+        self._unfinished: list[FrozenTrial] = []
+        self._finished: list[FrozenTrial] = []  # in the order seen
+        self._tried: dict[tuple[str, ...], set[tuple[float, ...]]] = {}  # by parameters had
+        self._proposals: dict[int, dict[str, tuple[Scale | None, float]]] = {}  # by trial number
+
+    def follows(self, trials: Sequence[FrozenTrial]) -> bool:
+        """Say whether this is still our study: one that is deleted and made again keeps its id."""
+        return len(trials) >= self._cursor and all(
+            trials[trial.number].datetime_start == trial.datetime_start
+            for trial in self._finished[-1:]
+        )
+
+    def catch_up(self, trials: Sequence[FrozenTrial]) -> None:
+        candidates = [trials[trial.number] for trial in self._unfinished]
+        candidates += trials[self._cursor :]
+        self._cursor, self._unfinished = len(trials), []
+        for trial in candidates:
+            if not trial.state.is_finished():
+                self._unfinished.append(trial)
+                continue
+            if self._layout.observe(trial):
+                self._replica = None
+            self._finished.append(trial)
+            self._proposals.pop(trial.number, None)
+            self._remember(trial)
+            if self._replica:
+                self._learn(self._replica, trial)
+
+    def search_space(self) -> dict[str, BaseDistribution]:
+        axes = self._layout.axes.items()
+        return {name: axis.scale.distribution for name, axis in axes if not axis.is_moving}
+
+    def propose(self, study: Study, trial: FrozenTrial, wanted: Collection[str]) -> None:
+        """Choose a trial's point. Parameters that are not `wanted` are being fixed by the user."""
+        axes = self._layout.axes
+        if not axes:
+            return
+        replica = self._replica or self._rebuild()
+        held = self._held(trial, wanted)
+
+        def values_at(point: Any) -> dict[str, float]:
+            pairs = zip(axes.items(), point.tolist(), strict=True)
+            return {name: axis.scale.from_unit(unit) for (name, axis), unit in pairs} | held
+
+        def is_new(point: Any) -> bool:
+            return self._is_new(values_at(point), trial.number)
+
+        for _ in range(3):
+            point, ticket = replica.propose(trial.number, is_new)
+            self._proposals[trial.number] = {
+                name: (None if axis.is_moving else axis.scale, unit)
+                for (name, axis), unit in zip(axes.items(), point.tolist(), strict=True)
+            }
+            record = {"version": _VERSION, "layout": self._layout.fingerprint, "ticket": ticket}
+            record["values"] = list(values_at(point).values())
+            study._storage.set_trial_system_attr(trial._trial_id, _ATTRIBUTE, record)
+            # Another process may have taken the same cell or corner meanwhile. Each looks after it
+            # has written, so at least one of the two sees the other.
+            is_corner = ((point == 0) | (point == 1)).all()
+            if not (is_corner or any(axis.scale.levels for axis in axes.values())):
+                return
+            if not is_new(point):
+                return  # the space is used up
+            trials = all_trials(study)
+            self._unfinished = [trials[other.number] for other in self._unfinished]
+            self._unfinished += trials[self._cursor :]
+            self._cursor = len(trials)
+            if is_new(point):
+                return
+
+    def value(self, number: int, name: str, distribution: BaseDistribution) -> Any:
+        """Return a parameter of a proposed trial, within the range that is asked for now."""
+        known, unit = self._proposals.get(number, {}).get(name, (None, math.nan))
+        scale = known if known and known.distribution == distribution else Scale(distribution)
+        if known and known is not scale:  # the range has just changed
+            value = known.from_unit(unit)
+            unit = scale.to_unit(value) if scale.holds(value) else math.nan
+        if math.isnan(unit):
+            unit = random_unit(self._options.seed, number, name)
+        return distribution.to_external_repr(scale.from_unit(unit))
+
+    def _rebuild(self) -> Replica:
+        """Start from the best trials of earlier layouts and samplers, and replay this layout's."""
+        self._reader = Reader(self._layout, self._sign, self._options.seed)
+        earlier = list(takewhile(lambda trial: not self._record(trial), self._finished))
+        axes = self._layout.axes.values()
+        self._replica = Replica(
+            [0 if axis.is_moving else axis.scale.levels for axis in axes],
+            [axis.scale.ordered for axis in axes],
+            self._reader.read_earlier(earlier),
+            budget=self._options.n_trials,
+            strategy=self._options.strategy,
+            seed=self._options.seed,
+        )
+        for trial in self._finished[len(earlier) :]:
+            self._learn(self._replica, trial)
+        return self._replica
+
+    def _learn(self, replica: Replica, trial: FrozenTrial) -> None:
+        replica.learn(*self._reader.read(trial), self._record(trial).get("ticket"))
+
+    def _record(self, trial: FrozenTrial) -> dict[str, Any]:
+        """Return what was stored with a trial, if it was proposed under the present layout."""
+        record: dict[str, Any] = trial.system_attrs.get(_ATTRIBUTE, {})
+        fits = (record.get("version"), record.get("layout")) == (_VERSION, self._layout.fingerprint)
+        return record if fits else {}
+
+    def _held(self, trial: FrozenTrial, wanted: Collection[str]) -> dict[str, float]:
+        """Return the values that `PartialFixedSampler` or `enqueue_trial` will put over ours."""
+        held, fixed = {}, trial.system_attrs.get("fixed_params", {})
+        for name, axis in self._layout.axes.items():
+            if name in fixed:
+                held[name] = axis.scale.distribution.to_internal_repr(fixed[name])
+            elif name not in wanted and not axis.is_moving:
+                last = internal_values(self._finished[-1])
+                held.update({name: last[name]} if name in last else {})
+        return held
+
+    def _remember(self, trial: FrozenTrial) -> None:
+        values = internal_values(trial)
+        names = tuple(name for name in self._layout.axes if name in values)
+        # A trial that failed or was pruned may have stopped before its last parameter.
+        if names and (trial.state == TrialState.COMPLETE or self._is_whole(names)):
+            self._tried.setdefault(names, set()).add(tuple(values[name] for name in names))
+
+    def _is_whole(self, names: tuple[str, ...]) -> bool:
+        return names in self._tried or len(names) == len(self._layout.axes)
+
+    def _is_new(self, values: dict[str, float], number: int) -> bool:
+        axes = self._layout.axes
+        for names, tried in self._tried.items():
+            if tuple(values[name] for name in names) in tried and all(
+                not axis.is_moving if name in names else axis.conditional
+                for name, axis in axes.items()
+            ):
+                return False
+        taken = [*values.values()]
+        others = (trial for trial in self._unfinished if trial.number != number)
+        return all(self._record(trial).get("values") != taken for trial in others)

@@ -1,0 +1,65 @@
+"""The coordinates of a study's search: one for every parameter that a finished trial has had."""
+
+from __future__ import annotations
+
+import zlib
+from dataclasses import dataclass
+
+from optuna.distributions import BaseDistribution
+from optuna.trial import FrozenTrial, TrialState
+
+from sspcx_optuna._units import Scale
+
+_MOST_CHANGES = 3
+
+
+@dataclass
+class Axis:
+    scale: Scale  # of the latest range
+    since: int  # the number of the first trial that had the parameter
+    changes: int = 0
+    conditional: bool = False  # a later trial has been completed without it
+
+    @property
+    def is_moving(self) -> bool:
+        """Whether the range keeps changing, as when it depends on another parameter.
+
+        The coordinate is then a position within each trial's own range.
+        """
+        return self.changes > _MOST_CHANGES
+
+
+class Layout:
+    def __init__(self) -> None:
+        self.axes: dict[str, Axis] = {}  # sorted by name
+        self.fingerprint = 0
+
+    def observe(self, trial: FrozenTrial) -> bool:
+        """Take in a finished trial's parameters, and say whether that changed anything."""
+        changed = False
+        for name, distribution in trial.distributions.items():
+            changed |= self._observe(name, distribution, trial.number)
+        if trial.state == TrialState.COMPLETE:
+            for name in self.axes.keys() - trial.distributions.keys():
+                axis = self.axes[name]
+                if not axis.conditional and trial.number > axis.since:
+                    axis.conditional = changed = True
+        if changed:
+            self.axes = dict(sorted(self.axes.items()))
+            facts = [
+                (name, axis.changes, axis.conditional, axis.scale.levels * (not axis.is_moving))
+                for name, axis in self.axes.items()
+            ]
+            self.fingerprint = zlib.crc32(repr(facts).encode())
+        return changed
+
+    def _observe(self, name: str, distribution: BaseDistribution, number: int) -> bool:
+        axis = self.axes.get(name)
+        if axis is None:
+            if not distribution.single():
+                self.axes[name] = Axis(Scale(distribution), number)
+            return name in self.axes
+        if axis.is_moving or axis.scale.distribution == distribution:
+            return False
+        axis.scale, axis.changes = Scale(distribution), axis.changes + 1
+        return True

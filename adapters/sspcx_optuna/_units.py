@@ -1,0 +1,60 @@
+"""Between a distribution's values and the interval from 0 to 1.
+
+Values are in optuna's internal form: a float, which for a categorical is the index of the choice.
+A discrete value owns a cell of the interval, and stands at the cell's middle.
+"""
+
+from __future__ import annotations
+
+import math
+
+from optuna.distributions import (
+    BaseDistribution,
+    CategoricalDistribution,
+    FloatDistribution,
+    IntDistribution,
+)
+
+
+class Scale:
+    def __init__(self, distribution: BaseDistribution) -> None:
+        self.distribution = distribution
+        self.ordered = isinstance(distribution, FloatDistribution | IntDistribution)
+        if isinstance(distribution, FloatDistribution | IntDistribution):
+            self._low, self._high = float(distribution.low), float(distribution.high)
+            self._step, self._log = float(distribution.step or 0), distribution.log
+        elif isinstance(distribution, CategoricalDistribution):
+            self._low, self._high, self._step, self._log = (
+                0,
+                len(distribution.choices) - 1,
+                1,
+                False,
+            )
+        else:
+            raise TypeError(f"{distribution} is not supported; use a float, int or categorical")
+        if not math.isfinite(self._high - self._low):
+            raise ValueError(f"{distribution} has no finite range; give it a wide, finite one")
+        self.levels = round((self._high - self._low) / self._step) + 1 if self._step else 0
+        ends = (self._low - self._step / 2, self._high + self._step / 2)
+        self._start, end = map(math.log, ends) if self._log else ends
+        self._width = end - self._start
+
+    def holds(self, value: float) -> bool:
+        return self._low <= value <= self._high
+
+    def to_unit(self, value: float) -> float:
+        value = min(max(value, self._low), self._high)
+        offset = (math.log(value) if self._log else value) - self._start
+        return offset / self._width if self._width else 0.5
+
+    def from_unit(self, unit: float) -> float:
+        if unit == 0 or unit == 1:  # exactly, or the same bound could be tried under two names
+            return self._high if unit else self._low
+        value = self._start + unit * self._width
+        return self.nearest(math.exp(value) if self._log else value)
+
+    def nearest(self, value: float) -> float:
+        """Snap to the grid and the range: optuna silently drops a value that is 4e-16 outside."""
+        if self._step:
+            value = self._low + round((value - self._low) / self._step) * self._step
+        return min(max(value, self._low), self._high)

@@ -1,0 +1,214 @@
+"""The sampler on spaces and outcomes of every kind."""
+
+import math
+
+import numpy as np
+import optuna
+import pytest
+from optuna.testing import pytest_samplers as official
+
+import sspcx
+from sspcx_optuna import SSPCXSampler, cec2005
+
+optuna.logging.set_verbosity(optuna.logging.ERROR)
+pytestmark = pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
+
+
+class TestOfficial(
+    official.BasicSamplerTestCase,
+    official.RelativeSamplerTestCase,
+    official.SingleOnlySamplerTestCase,
+):
+    @pytest.fixture(params=[None, sspcx.Adaptive(3), sspcx.Classic(3)], ids=str)
+    def sampler(self, request):
+        return lambda: SSPCXSampler(strategy=request.param, seed=0)
+
+
+def run(objective, n_trials, seed=0, **options):
+    study = optuna.create_study(sampler=SSPCXSampler(seed=seed), **options)
+    study.optimize(objective, n_trials=n_trials, catch=(ArithmeticError,))
+    return study
+
+
+def bowl(trial, names="xy"):
+    return sum((trial.suggest_float(name, -5, 5) - 2) ** 2 for name in names)
+
+
+def test_f1_within_3000_trials():
+    objective = cec2005(1, 10)
+    assert run(objective, 1500).best_value - objective.problem.bias < 1e-6
+
+
+@pytest.mark.parametrize("number", [7, 25])
+def test_the_wide_boxes_hold_the_optimum(number):
+    objective = cec2005(number, 50, noise=False)
+    study = optuna.create_study(sampler=SSPCXSampler())
+    study.enqueue_trial({f"x{i}": x for i, x in enumerate(objective.problem.optimum)})
+    study.optimize(objective, n_trials=1)
+    assert study.best_value == pytest.approx(objective.problem.bias)
+    box = study.best_trial.distributions["x0"]
+    assert (
+        box.low < objective.problem.optimum.min() < objective.problem.init_bounds.max() < box.high
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_every_kind_of_parameter_is_optimised(seed):
+    def objective(trial):
+        trial.suggest_int("single", 3, 3)
+        return (
+            (math.log10(trial.suggest_float("log", 1e-8, 1, log=True)) + 6) ** 2
+            + abs(trial.suggest_int("int", 0, 20) - 17) / 5
+            + abs(trial.suggest_int("power", 1, 64, log=True) - 2) / 5
+            + abs(trial.suggest_float("stepped", 0, 1, step=0.1) - 0.3)
+            + (trial.suggest_categorical("letter", list("abcdef")) != "a")
+            + (trial.suggest_categorical("other", [None, True, 2.5]) != 2.5)
+        )
+
+    study = run(objective, 250, seed)
+    assert study.best_value < 0.01
+    assert np.mean([trial.params["letter"] == "a" for trial in study.trials[-100:]]) > 0.6
+
+
+def test_a_categorical_that_does_not_matter_does_not_stop_convergence():
+    assert run(lambda t: bowl(t) + 0 * t.suggest_categorical("c", [1, 2, 3]), 300).best_value < 1e-5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_conditional_parameters(seed):
+    def objective(trial):
+        if trial.suggest_categorical("model", ["tree", "net"]) == "tree":
+            return 3 + bowl(trial, "xa")
+        return bowl(trial, "xb")
+
+    assert run(objective, 300, seed).best_value < 1e-3
+
+
+def test_a_range_that_depends_on_another_parameter():
+    def objective(trial):
+        x = trial.suggest_float("x", 0.1, 10)
+        return (x - 6) ** 2 + (trial.suggest_float("y", 0, x) - 5) ** 2
+
+    assert run(objective, 200).best_value < 1e-6
+
+
+def test_a_new_parameter_keeps_what_was_learnt():
+    study = run(lambda trial: bowl(trial, "abcd"), 300)
+    study.optimize(lambda trial: 1 + bowl(trial, "abcdz"), n_trials=150)
+    later = study.trials[300:]
+    assert np.median([abs(trial.params["a"] - 2) for trial in later[:20]]) < 0.2
+    assert min(trial.value for trial in later) < 1.01
+
+
+@pytest.mark.parametrize(("low", "high", "best"), [(-20, 20, 8), (-3, 0, 0)])
+def test_a_changed_range_keeps_what_was_learnt(low, high, best):
+    def objective(trial, low, high):
+        return bowl(trial, "ab") + (trial.suggest_float("x", low, high) - 8) ** 2
+
+    study = run(lambda trial: objective(trial, -5, 5), 150)
+    study.optimize(lambda trial: objective(trial, low, high), n_trials=250)
+    later = study.trials[150:]
+    assert np.median([abs(trial.params["a"] - 2) for trial in later[:10]]) < 0.2
+    assert min(trial.value for trial in later) < (best - 8) ** 2 + 0.01
+
+
+@pytest.mark.parametrize("conditional", [False, True])
+def test_a_small_discrete_space_is_not_repeated(conditional):
+    def objective(trial):
+        kind = trial.suggest_categorical("kind", list("abc"))
+        size = 0 if conditional and kind == "a" else trial.suggest_int("size", 1, 5)
+        return abs(trial.suggest_int("n", 0, 3) - 2) + size
+
+    cells = 44 if conditional else 60
+    trials = run(objective, cells + 2).trials
+    assert len({str(trial.params) for trial in trials[:cells]}) >= cells - conditional
+
+
+def test_maximise():
+    assert run(lambda trial: -bowl(trial), 150, direction="maximize").best_value > -1e-5
+
+
+@pytest.mark.parametrize("outcome", ["raise", "nan", "inf", "prune", "prune with a good value"])
+def test_it_leaves_regions_that_fail(outcome):
+    def objective(trial):
+        value = bowl(trial)
+        if trial.params["x"] > 0.5:
+            return value
+        if outcome == "prune with a good value":
+            trial.report(-100, 0)
+        if outcome.startswith("prune"):
+            raise optuna.TrialPruned
+        return 1 / 0 if outcome == "raise" else float(outcome)
+
+    study = run(objective, 130)
+    assert study.best_value < 1e-3
+    assert sum(trial.params["x"] <= 0.5 for trial in study.trials[-50:]) <= 2
+
+
+@pytest.mark.parametrize("pruner", [optuna.pruners.MedianPruner, optuna.pruners.HyperbandPruner])
+def test_pruners(pruner):
+    def objective(trial):
+        value = bowl(trial)
+        for step in range(9):
+            trial.report(value + 1 / (step + 1), step)
+            if trial.should_prune():
+                raise optuna.TrialPruned
+        return value
+
+    study = run(objective, 150, pruner=pruner(), study_name="brackets depend on the name")
+    assert study.get_trials(states=[optuna.trial.TrialState.PRUNED])
+    assert study.best_value < 1e-3
+
+
+def test_constraints():
+    def objective(trial):
+        value = bowl(trial)
+        trial.set_constraint("sum", trial.params["x"] + trial.params["y"] - 2)
+        trial.set_constraint("slack", -100)
+        return value
+
+    assert run(objective, 300).best_value == pytest.approx(2, abs=0.01)
+
+
+@pytest.mark.filterwarnings("ignore:Fixed parameter")
+@pytest.mark.parametrize("how", ["enqueue", "add"])
+def test_trials_from_the_user_are_learnt_from(how):
+    def needle(trial):
+        return min(sum(abs(trial.suggest_float(name, -5, 5) - 4) for name in "xy"), 1)
+
+    study = run(needle, 2)
+    study.enqueue_trial({"x": 99.0})
+    if how == "enqueue":
+        study.enqueue_trial({"x": 3.8, "y": 4.3})
+    else:
+        box = optuna.distributions.FloatDistribution(-5, 5)
+        added = {"params": {"x": 3.8, "y": 4.3}, "distributions": {"x": box, "y": box}}
+        study.add_trial(optuna.trial.create_trial(value=0.5, **added))
+    study.optimize(needle, n_trials=120)
+    assert study.best_value < 0.05
+
+
+def test_it_takes_over_from_another_sampler():
+    study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
+    study.optimize(bowl, n_trials=600)
+    study.sampler = SSPCXSampler(seed=0, n_trials=680)
+    study.optimize(bowl, n_trials=80)
+    assert study.best_value < 1e-5
+
+
+def test_partial_fixed_sampler():
+    study = run(bowl, 5)
+    study.sampler = optuna.samplers.PartialFixedSampler({"y": 1.0}, study.sampler)
+    study.optimize(bowl, n_trials=120)
+    assert {trial.params["y"] for trial in study.trials[5:]} == {1.0}
+    assert min(trial.value for trial in study.trials[5:]) < 1.001
+
+
+def test_refusals():
+    with pytest.raises(ValueError, match="2 objectives.*NSGAIISampler"):
+        run(lambda trial: (bowl(trial), 0), 1, directions=["minimize"] * 2)
+    with pytest.raises(ValueError, match="no finite range"):
+        run(lambda trial: trial.suggest_float("x", 0, math.inf), 1)
+    for name, value in [("n_trials", 0), ("seed", -1), ("strategy", "fast")]:
+        with pytest.raises((TypeError, ValueError), match=f"{name}={value!r}"):
+            SSPCXSampler(**{name: value})
