@@ -1,0 +1,44 @@
+"""The limits that a termination sets, and the termination used when none is given."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from pymoo.core.termination import TerminateIfAll, Termination
+
+
+def limit(termination: Any, name: str) -> float:
+    """Return the `n_max_evals`, `n_max_gen` or `max_time` that is sure to end a run, or inf.
+
+    `termination.perc` is no use here: under most terminations it is not a share of the budget.
+    """
+    parts = getattr(termination, "criteria", None) or getattr(termination, "terminations", None)
+    if parts:
+        combine = max if isinstance(termination, TerminateIfAll) else min
+        return float(combine(limit(part, name) for part in parts))
+    value = getattr(termination, name, None)
+    return math.inf if value is None else float(value)
+
+
+class NoMoreProgress(Termination):
+    """Stop when several restarts in a row have found nothing better.
+
+    pymoo's default stops 30 generations after the first run has converged, before any restart has
+    had its chance.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._best = (math.inf, math.inf)
+        self._found = 0
+
+    def _update(self, algorithm: Any) -> float:
+        dim, now = algorithm.problem.n_var, algorithm.evaluator.n_eval
+        best = (float(algorithm.opt[0].CV[0]), float(algorithm.opt[0].F[0]))
+        if any(
+            old - new > 1e-12 * max(1, abs(new)) for old, new in zip(self._best, best, strict=True)
+        ):
+            self._best, self._found = best, now
+        patience = min(max(2_000 * dim, 5_000), 40_000)
+        return float(max((now - self._found) / patience, now / max(10_000 * dim, 100_000)))

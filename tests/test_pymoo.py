@@ -1,0 +1,194 @@
+import pickle
+
+import numpy as np
+import pytest
+from helpers import sphere
+from pymoo.core.evaluator import Evaluator
+from pymoo.core.population import Population
+from pymoo.core.problem import Problem
+from pymoo.core.termination import TerminateIfAll, TerminateIfAny
+from pymoo.core.variable import Integer, Real
+from pymoo.operators.repair.rounding import RoundingRepair
+from pymoo.operators.sampling.lhs import LHS
+from pymoo.optimize import minimize
+from pymoo.problems import get_problem
+from pymoo.termination import get_termination
+from pymoo.termination.collection import TerminationCollection
+from pymoo.termination.default import DefaultSingleObjectiveTermination
+
+import sspcx
+from sspcx_pymoo import SSPCX, cec2005
+
+
+class Bowl(Problem):
+    def __init__(self, outputs=None, **options):
+        super().__init__(**{"n_var": 3, "xl": -5, "xu": 5, **options})
+        self.outputs, self.batches = outputs or {}, []
+
+    def _evaluate(self, x, out, *args, **kwargs):
+        self.batches.append(x.copy())
+        out.update({name: fun(x) for name, fun in {"F": sphere, **self.outputs}.items()})
+
+    @property
+    def seen(self):
+        return np.concatenate(self.batches)
+
+
+def test_f1_within_3000_evaluations():
+    f1 = cec2005(1, 10)
+    assert minimize(f1, SSPCX(), ("n_eval", 1500), seed=0).F[0] - f1.problem.bias < 1e-6
+
+
+def test_f7_leaves_its_start_range():
+    f7 = cec2005(7, 10)
+    assert minimize(f7, SSPCX(), ("n_eval", 2000), seed=0).F[0] - f7.problem.bias < 1
+
+
+@pytest.mark.parametrize("name", ["rosenbrock", "sphere"])
+def test_with_no_termination_it_neither_stops_early_nor_goes_on_for_long(name):
+    result = minimize(get_problem(name, n_var=10), SSPCX(), seed=0)
+    assert result.F[0] < 1e-8
+    assert result.algorithm.evaluator.n_eval < 40_000
+
+
+def by_evaluations(count):
+    return get_termination("n_eval", count)
+
+
+@pytest.mark.parametrize(
+    ("termination", "options", "expected"),
+    [
+        (("n_eval", 1), {}, 1),
+        (("n_eval", 251), {}, 251),
+        (("n_eval", 251), {"n_offsprings": 16}, 251),
+        (("n_eval", 10), {"sampling": LHS()}, 10),
+        (("n_gen", 3), {}, 300),
+        (("n_gen", 3), {"pop_size": 20}, 60),
+        (("n_gen", 3), {"strategy": sspcx.Classic(30), "n_offsprings": 16}, 96),
+        (TerminateIfAny(by_evaluations(77), get_termination("n_gen", 5)), {}, 77),
+        (TerminateIfAll(by_evaluations(77), by_evaluations(133)), {}, 133),
+        (TerminationCollection(by_evaluations(77), by_evaluations(133)), {}, 77),
+        (DefaultSingleObjectiveTermination(n_max_evals=151), {}, 151),
+        (None, {"termination": ("n_eval", 33)}, 33),
+        (("time", 1e-9), {}, 2),
+    ],
+)
+def test_terminations(termination, options, expected):
+    problem = Bowl()
+    result = minimize(problem, SSPCX(**options), termination, seed=0)
+    assert len(problem.seen) == result.algorithm.evaluator.n_eval == expected
+    assert result.F[0] == sphere(problem.seen).min() == result.pop[0].F[0]
+
+
+def test_a_new_termination_continues_the_run():
+    algorithm = minimize(Bowl(), SSPCX(), ("n_eval", 51), seed=0).algorithm
+    algorithm.termination = by_evaluations(600)
+    assert algorithm.run().F[0] < 1e-8
+    assert algorithm.evaluator.n_eval == 600
+
+
+def test_inequality_and_equality_constraints():
+    constraints = {"G": lambda x: 2.1 - x[:, 0], "H": lambda x: x[:, 1] - x[:, 2] - 1}
+    problem = Bowl(constraints, n_ieq_constr=1, n_eq_constr=1)
+    result = minimize(problem, SSPCX(), ("n_eval", 4000), seed=0)
+    assert result.CV[0] == 0
+    assert pytest.approx([2.1, 1.6, 0.6], abs=0.01) == result.X
+
+
+def test_with_no_feasible_point():
+    problem = Bowl({"G": lambda x: 9 - x[:, 0]}, n_ieq_constr=1)
+    assert minimize(problem, SSPCX(), ("n_eval", 200), seed=0).X is None
+    least = minimize(problem, SSPCX(return_least_infeasible=True), ("n_eval", 200), seed=0)
+    assert least.X[0] == 5
+
+
+def test_nan_is_never_the_optimum():
+    partly = Bowl({"F": lambda x: np.where(x[:, 0] < 1, np.nan, sphere(x))})
+    assert minimize(partly, SSPCX(), ("n_eval", 600), seed=0).F[0] < 1e-6
+    wholly = Bowl({"F": lambda x: x[:, 0] * np.nan})
+    assert minimize(wholly, SSPCX(), ("n_eval", 200), seed=0, verbose=True).X is None
+
+
+@pytest.mark.parametrize(
+    "box", [{"xl": None, "xu": None}, {"xu": None}, {"xl": [0, 1.1, 0], "xu": [2, 1.1, 2]}]
+)
+def test_open_and_fixed_bounds(box):
+    assert minimize(Bowl(**box), SSPCX(), ("n_eval", 700), seed=0).F[0] < 1e-6
+
+
+@pytest.mark.parametrize("evaluated", [False, True])
+@pytest.mark.parametrize("count", [1, 30])
+def test_sampling(evaluated, count):
+    start = np.random.default_rng(0).uniform(40, 50, (count, 3))
+    sampling = Evaluator().eval(Bowl(), Population.new(X=start)) if evaluated else start
+    problem = Bowl(xl=None, xu=None)
+    result = minimize(problem, SSPCX(sampling=sampling), ("n_eval", 900), seed=0)
+    assert len(problem.seen) == 900
+    assert (problem.seen[:count].tolist() == start.tolist()) != evaluated
+    assert result.F[0] < 1e-6
+
+
+def test_repair():
+    problem = Bowl(vtype=int)
+    result = minimize(problem, SSPCX(repair=RoundingRepair()), ("n_eval", 200), seed=0)
+    assert (problem.seen % 1 == 0).all()
+    assert result.X.tolist() == [1, 1, 1]
+
+
+def test_n_offsprings_sets_the_batch():
+    problem = Bowl()
+    assert minimize(problem, SSPCX(n_offsprings=16), ("n_eval", 800), seed=0).F[0] < 1e-5
+    assert {len(batch) for batch in problem.batches} == {16}
+
+
+def test_verbose_callback_and_history_come_once_a_generation(capsys):
+    calls = []
+    result = minimize(
+        Bowl(),
+        SSPCX(verbose=True),
+        ("n_eval", 450),
+        seed=0,
+        save_history=True,
+        callback=lambda algorithm: calls.append((algorithm.n_gen, algorithm.evaluator.n_eval)),
+    )
+    assert calls == [(1, 100), (2, 200), (3, 300), (4, 400), (5, 450)]
+    assert len(capsys.readouterr().out.splitlines()) == 3 + 5
+    bests = [entry.opt[0].F[0] for entry in result.history]
+    assert bests == sorted(set(bests), reverse=True)
+    assert [len(entry.pop) for entry in result.history] == [100] * 5
+
+
+def test_ask_and_tell_by_hand_and_out_of_order():
+    algorithm = SSPCX().setup(Bowl(), termination=("n_eval", 601), seed=0)
+    algorithm.tell(infills=Population.new(X=np.zeros((1, 3)), F=np.array([[3.63]])))
+    while algorithm.has_next():
+        batches = [algorithm.ask(), algorithm.ask()]
+        assert batches[0].get("X").tolist() != batches[1].get("X").tolist()
+        for batch in reversed(batches):
+            algorithm.tell(infills=batch.set("F", sphere(batch.get("X"))[:, None]))
+    assert algorithm.evaluator.n_eval == 601
+    assert algorithm.result().F[0] < 1e-6
+    with pytest.raises(ValueError, match="evaluate it before telling"):
+        algorithm.tell(infills=algorithm.ask())
+
+
+def test_seeds_and_pickling_mid_run():
+    algorithm = SSPCX().setup(Bowl(), termination=("n_eval", 300), seed=0)
+    for _ in range(71):
+        algorithm.next()
+    resumed = pickle.loads(pickle.dumps(algorithm)).run()
+    unbroken, other = (minimize(Bowl(), SSPCX(), ("n_eval", 300), seed=seed) for seed in (0, 1))
+    assert resumed.X.tolist() == unbroken.X.tolist() != other.X.tolist()
+
+
+def test_refusals():
+    with pytest.raises(ValueError, match="n_obj=2.*NSGA2"):
+        minimize(get_problem("zdt1"), SSPCX())
+    with pytest.raises(ValueError, match="mixed variables.*MixedVariableGA"):
+        minimize(Problem(vars={"a": Real(bounds=(0, 1)), "b": Integer(bounds=(0, 5))}), SSPCX())
+    with pytest.raises(TypeError, match="'popsize'; did you mean pop_size"):
+        SSPCX(popsize=10)
+    with pytest.raises(TypeError, match="'sead'; did you mean seed"):
+        minimize(Bowl(), SSPCX(), sead=1)
+    with pytest.raises(ValueError, match="n_offsprings=0"):
+        SSPCX(n_offsprings=0)
