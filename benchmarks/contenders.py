@@ -1,0 +1,129 @@
+"""Each optimizer of the BBOB comparison, run through its own package on one box and budget.
+
+A contender takes `(objective, dim, budget, seed)` and evaluates until the objective stops it.
+"""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+
+Objective = Callable[[np.ndarray], float]
+
+LOWER, UPPER = -5.0, 5.0
+WORKERS = 16
+
+
+def duration(rng: np.random.Generator) -> float:
+    """Draw the simulated time of one evaluation: log-uniform from 1 to 10."""
+    return float(10 ** rng.random())
+
+
+MEAN_DURATION = 9 / np.log(10)
+
+
+def sspcx_serial(objective: Objective, dim: int, budget: int | None, seed: int) -> None:
+    import sspcx
+
+    optimizer = sspcx.Optimizer([(LOWER, UPPER)] * dim, budget=budget, seed=seed)
+    while not optimizer.done:
+        points = optimizer.ask()
+        optimizer.tell(points, [objective(x) for x in points])
+
+
+def sspcx_untold(objective: Objective, dim: int, budget: int, seed: int) -> None:
+    sspcx_serial(objective, dim, None, seed)
+
+
+def sspcx_in_flight(objective: Objective, dim: int, budget: int, seed: int) -> None:
+    """Keep 16 evaluations in flight, which finish in the order of their simulated times."""
+    import sspcx
+
+    optimizer = sspcx.Optimizer([(LOWER, UPPER)] * dim, budget=budget, seed=seed)
+    rng = np.random.default_rng([seed, 1])
+    running: list[tuple[float, int, np.ndarray]] = []
+    now, asked = 0.0, 0
+    while not optimizer.done:
+        while len(running) < WORKERS and asked < budget:
+            heapq.heappush(running, (now + duration(rng), asked, optimizer.ask(1)))
+            asked += 1
+        now, _, points = heapq.heappop(running)
+        optimizer.tell(points, [objective(points[0])])
+
+
+def ipop_cmaes(
+    objective: Objective, dim: int, budget: int, seed: int, popsize: int | None = None
+) -> None:
+    """Run pycma as COCO recommends: sigma 2, first from the centre, then from random points."""
+    import cma
+
+    rng = np.random.default_rng(seed)
+    starts = itertools.chain([np.zeros(dim)], (rng.uniform(-4, 4, dim) for _ in itertools.count()))
+    options = {"bounds": [LOWER, UPPER], "maxfevals": budget, "seed": seed, "verbose": -9}
+    if popsize:
+        options["popsize"] = popsize
+    cma.fmin2(objective, lambda: next(starts), 2.0, options, restarts=20, incpopsize=2)
+
+
+def cmaes_on_workers(objective: Objective, dim: int, budget: int, seed: int) -> None:
+    """Run pycma with 16 points a generation, for the time that 16 busy workers need for `budget`.
+
+    A generation lasts as long as its slowest evaluation. The one under way at the end counts whole.
+    """
+    rng = np.random.default_rng([seed, 1])
+    now, generations = 0.0, 0
+    while now < budget * MEAN_DURATION / WORKERS:
+        now += max(duration(rng) for _ in range(WORKERS))
+        generations += 1
+    ipop_cmaes(objective, dim, generations * WORKERS - 1, seed, popsize=WORKERS)
+
+
+def scipy_de(objective: Objective, dim: int, budget: int, seed: int) -> None:
+    """Run scipy's defaults, but without the early stop, which would leave budget unused."""
+    from scipy.optimize import differential_evolution
+
+    rng = np.random.default_rng(seed)
+    while True:
+        differential_evolution(
+            objective, [(LOWER, UPPER)] * dim, maxiter=budget, tol=0, polish=False, rng=rng
+        )
+
+
+def pymoo_g3pcx(objective: Objective, dim: int, budget: int, seed: int) -> None:
+    from pymoo.algorithms.soo.nonconvex.g3pcx import G3PCX
+    from pymoo.core.problem import Problem
+    from pymoo.optimize import minimize
+
+    class Wrapped(Problem):
+        def _evaluate(self, x: np.ndarray, out: dict[str, np.ndarray], **_: object) -> None:
+            out["F"] = np.array([objective(row) for row in x])
+
+    minimize(Wrapped(n_var=dim, xl=LOWER, xu=UPPER), G3PCX(), ("n_eval", budget), seed=seed)
+
+
+def ngopt(objective: Objective, dim: int, budget: int, seed: int) -> None:
+    import nevergrad as ng
+    from nevergrad.optimization import metamodel
+
+    # nevergrad 1.0.12 calls float() on a one-element array, which NumPy 2.4 refuses.
+    metamodel.float = lambda value: float(np.asarray(value).item())
+    np.random.seed(seed)  # noqa: NPY002 - some of NGOpt's parts draw from the global state
+    space = ng.p.Array(shape=(dim,), lower=LOWER, upper=UPPER)
+    space.random_state.seed(seed)
+    with warnings.catch_warnings(action="ignore"):
+        ng.optimizers.NGOpt(space, budget=budget).minimize(objective)
+
+
+def optuna_tpe(objective: Objective, dim: int, budget: int, seed: int) -> None:
+    import optuna
+
+    def trial_value(trial: optuna.Trial) -> float:
+        return objective(np.array([trial.suggest_float(f"x{i}", LOWER, UPPER) for i in range(dim)]))
+
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed))
+    study.optimize(trial_value, n_trials=budget)
