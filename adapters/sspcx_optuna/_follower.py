@@ -132,8 +132,7 @@ class Follower:
         earlier = list(takewhile(lambda trial: not self._record(trial), self._finished))
         axes = self._layout.axes.values()
         self._replica = Replica(
-            [0 if axis.is_moving else axis.scale.levels for axis in axes],
-            [axis.scale.ordered for axis in axes],
+            [axis.scale if axis.scale.levels and not axis.is_moving else None for axis in axes],
             self._reader.read_earlier(earlier),
             budget=self._options.n_trials,
             strategy=self._options.strategy,

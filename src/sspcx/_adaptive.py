@@ -24,6 +24,7 @@ from sspcx.plans import replacement_plan
 
 # Tuned on BBOB instances 1 to 5 and on CEC-05. benchmarks/ablation.py takes out one at a time.
 _FIRST_SPREAD = 0.45  # the share of the start range that the first population covers
+_REACH = 2.0  # where the bounds allow, each wide run starts this much wider than the last
 _PARENTS = 6
 _MEAN_CENTRIC = 0.8
 _ELITE = 0.12  # M is the mean of this share of the population
@@ -115,8 +116,7 @@ class _AdaptiveSearch(Search):
             return one_coordinate_mutants(self.members[0].x, count, space, self._draws)
         unit = self.rng.random((count, space.dim))
         middle = space.from_unit(np.full(space.dim, 0.5))
-        # Where the bounds allow, each wide run after the first looks twice as far.
-        lower, upper = space.region(middle, 2.0 ** min(max(self._schedule.wide_runs - 1, 0), 10))
+        lower, upper = space.region(middle, _REACH ** min(max(self._schedule.wide_runs - 1, 0), 10))
         points: Array = lower + unit * (upper - lower)
         # The first population lies close to x0 or the middle. Further points are asked for if
         # workers are many or evaluations fail, and either way they should cover the whole range.

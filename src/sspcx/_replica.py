@@ -6,7 +6,7 @@ import heapq
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +21,15 @@ _HOP_CHANCE = 0.25
 _NEAR_TRIES, _ALL_TRIES = 24, 400
 
 
+class Cells(Protocol):
+    """How a host reads a coordinate, which runs from 0 to 1, as a discrete value."""
+
+    levels: int  # how many values there are
+    ordered: bool  # whether neighbouring values are alike
+
+    def from_unit(self, unit: float) -> float: ...
+
+
 class Replica:
     """A copy of a search over the unit cube, for a host that keeps the results itself.
 
@@ -28,8 +37,7 @@ class Replica:
     equal, and one can be rebuilt from the host's log. Arguments are taken on trust.
 
     Args:
-        levels: for each coordinate, the number of cells it is read as; 0 if continuous.
-        ordered: for each coordinate, whether neighbouring cells are alike.
+        cells: for each coordinate, how it is read as a discrete value; None if it is continuous.
         earlier: results from before this search, as (point, value, violation). The best of them
             are its first population, and all of them count against the budget.
         budget, strategy, seed: as for `Optimizer`.
@@ -37,15 +45,14 @@ class Replica:
 
     def __init__(
         self,
-        levels: Sequence[int],
-        ordered: Sequence[bool],
+        cells: Sequence[Cells | None],
         earlier: Sequence[tuple[ArrayLike, float, float]] = (),
         *,
         budget: int | None = None,
         strategy: Strategy | None = None,
         seed: int = 0,
     ) -> None:
-        space = Space([(0, 1)] * len(levels), None, None)
+        space = Space([(0, 1)] * len(cells), None, None)
         start = partial(resolve_strategy(strategy)._start, space)
         self._search = start(budget, Draws(np.random.default_rng(seed)))
         usable = [result for result in earlier if result[1] < math.inf]
@@ -56,9 +63,9 @@ class Replica:
         for point, value, violation in best:
             self.learn(point, value, violation)
         self._seed = seed
-        self._levels, self._ordered = levels, ordered
-        self._discrete = [i for i, count in enumerate(levels) if count > 1]
-        self._unordered = [i for i in self._discrete if not ordered[i]]
+        self._cells = cells
+        self._discrete = [i for i, each in enumerate(cells) if each and each.levels > 1]
+        self._unordered = [i for i, each in enumerate(cells) if each and not each.ordered]
 
     def propose(self, number: int, is_new: Callable[[Array], bool]) -> tuple[Array, Any]:
         """Return point `number` of the search, and a ticket of JSON data to `learn` it with.
@@ -93,16 +100,19 @@ class Replica:
 
     def _hop(self, point: Array, i: int, rng: np.random.Generator) -> None:
         """Move coordinate `i` to another cell: any if they are unordered, else likely the next."""
-        count = self._levels[i]
-        if count and not self._ordered[i]:
-            point[i] = (point[i] + rng.integers(1, max(count, 2)) / count) % 1
-            return
-        if count:  # further too, because on a log scale some cells are much wider than the average
-            cells = round(max(0.4 * count, 1) ** rng.random() ** 2)
-            step = rng.choice((-1, 1)) * cells / count
+        cells, here = self._cells[i], float(point[i])
+        if cells is None or cells.levels < 2:
+            point[i] = np.clip(here + rng.normal(0, 0.05), 0, 1)
+        elif not cells.ordered:
+            cell = min(int(here * cells.levels), cells.levels - 1) + rng.integers(1, cells.levels)
+            point[i] = (cell % cells.levels + 0.5) / cells.levels
         else:
-            step = rng.normal(0, 0.05)
-        point[i] = np.clip(point[i] + (step if 0 <= point[i] + step <= 1 else -step), 0, 1)
+            value = cells.from_unit(here)
+            ways = [way for way, end in ((-1, 0), (1, 1)) if cells.from_unit(end) != value]
+            step = rng.choice(ways) * rng.geometric(0.6) / cells.levels
+            while cells.from_unit(float(point[i])) == value:  # a log scale has some wide cells
+                point[i] = np.clip(here + step, 0, 1)
+                step *= 1.5
 
     def learn(
         self, point: ArrayLike, value: float, violation: float = 0.0, ticket: Any = None
