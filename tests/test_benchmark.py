@@ -99,6 +99,7 @@ def test_version_1_opens_whole(encoding, newline, tmp_path, capsys):
     [
         (lambda text: text[:-50], "damaged at line 4"),
         (lambda text: text.replace('"version": 1', '"version": 2'), "upgrade sspcx"),
+        (lambda text: text.replace('"version": 1', '"version": "1"'), "not an sspcx results file"),
         (lambda text: "a,b\n1,2\n", "not an sspcx results file"),
     ],
 )

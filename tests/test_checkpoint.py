@@ -54,6 +54,7 @@ def test_version_1_opens_whole(name, path):
         (lambda data: data[: len(data) // 2], "cut short"),
         (lambda data: b"", "not an sspcx checkpoint"),
         (lambda data: b"\x80\x04K\x01.", "not an sspcx checkpoint"),
+        (lambda data: data.replace(b'"version": 1', b'"version": "1"'), "not an sspcx checkpoint"),
         (lambda data: b"[1, 2]", "not an sspcx checkpoint"),
         (lambda data: b'{"format": "other", "version": 1}', "not an sspcx checkpoint"),
         (lambda data: data.replace(b'"version": 1', b'"version": 2'), "version 2.* upgrade"),

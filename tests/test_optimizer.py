@@ -63,7 +63,7 @@ def test_the_callers_arrays_are_neither_changed_nor_kept(strategy):
         ({"bounds": [(-5, 5), (2, 2), (0, 3)]}, [1, 2, 3], 1),
         ({"bounds": [(1, 1), (2, 2)]}, [1, 2], 1),
         ({"bounds": [(0, 1e-6), (-1e6, 1e6), (0, 1)]}, [3e-7, 2e5, 0.9], [1e-6, 1e6, 1]),
-        ({"bounds": [(-1e299, 1e299)] * 2}, [1e298, 0], 1e299),
+        ({"bounds": [(-1e249, 1e249)] * 2}, [1e248, 0], 1e249),
         ({"bounds": [(0, 1e-200)] * 2}, [1e-201, 0], 1e-200),
         ({"bounds": [(-sys.float_info.max, sys.float_info.max)] * 2}, [1, 2], 1),
     ],
@@ -225,6 +225,12 @@ def test_a_refused_call_changes_nothing(call, message):
 def test_bad_arguments(arguments, message):
     with pytest.raises((ValueError, TypeError), match=message):
         Optimizer(**{"bounds": BOX, **arguments})
+
+
+@pytest.mark.parametrize(("dim", "strategy"), [(1000, None), (10, Classic(1000, 1, 1000))])
+def test_a_batch_too_large_for_memory_is_refused(dim, strategy):
+    with pytest.raises(ValueError, match="n=200000.* pass at most"):
+        Optimizer([(0, 1)] * dim, strategy=strategy).ask(200_000)
 
 
 @pytest.mark.parametrize(

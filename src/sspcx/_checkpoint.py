@@ -6,6 +6,7 @@ import base64
 import hashlib
 import json
 import math
+import operator
 import os
 from pathlib import Path
 from typing import Any
@@ -49,7 +50,7 @@ def read(path: Path) -> dict[str, Any]:
     remedy = "restore a good copy, or start again with another path"
     try:
         document = json.loads(path.read_bytes())
-        version = {_FORMAT: document["version"]}[document["format"]]
+        version = {_FORMAT: operator.index(document["version"])}[document["format"]]
     except FileNotFoundError:
         raise FileNotFoundError(f"'{path}' does not exist; pass a file that save() wrote") from None
     except (ValueError, LookupError, TypeError, RecursionError):

@@ -61,9 +61,9 @@ def real_array(name: str, value: object, remedy: str) -> Array:
     raise TypeError(f"{name}={brief(value)} is not made of real numbers; {remedy}")
 
 
-def fits_in_memory(name: str, count: int, dim: int) -> None:
-    if count * dim > MAX_NUMBERS:
+def fits_in_memory(name: str, count: int, each: int) -> None:
+    if count * each > MAX_NUMBERS:
         raise ValueError(
-            f"{name}={count} at {dim} coordinates is over the limit of {MAX_NUMBERS:,} numbers; "
-            f"pass at most {MAX_NUMBERS // dim:,}"
+            f"{name}={count}, at {each:,} numbers a point, is over the limit of {MAX_NUMBERS:,} "
+            f"numbers; pass at most {MAX_NUMBERS // each:,}"
         )

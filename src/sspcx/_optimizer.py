@@ -76,7 +76,9 @@ class Optimizer:
             n = self._batch_size()
         else:
             n = whole_number("n", n, 0, MAX_BATCH)
-            fits_in_memory("n", n, self._space.full_dim)
+            # The parents of all steps are gathered at once, which counts when they are many.
+            crowding = math.ceil(self._search.n_parents / (3 * self._search.n_offspring))
+            fits_in_memory("n", n, self._space.full_dim * crowding)
         points, origins = self._search.propose(n)
         points = self._space.expand(points)
         if len(self._pending) > 2 * _REMEMBERED_ASKS:

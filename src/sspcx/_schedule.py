@@ -34,15 +34,14 @@ class Schedule:
 
     def advance(self, now: int, best: Member | None, settled: bool) -> None:
         """Move on to the next run. `settled` says that the last one ended by converging."""
-        is_first = self.start == 0
         if self.kind == WIDE:
             self.spent_wide += now - self.start
-        elif self.kind == LOCAL and not is_first:
+        elif self.kind == LOCAL and self.start > 0:
             self.spent_local += now - self.start
         elif self.kind == CATACLYSM and settled:
             self.mutated = best
 
-        if settled and (is_first or self.kind == WIDE) and best != self.mutated:
+        if settled and self._wants_cataclysm(best):
             self.kind, self.length = CATACLYSM, max(_CATACLYSM_PATIENCE * self.dim, now // 100)
         elif self.spent_local < _LOCAL_SHARE * self.spent_wide:
             self.kind, self.length = LOCAL, 0
@@ -51,6 +50,10 @@ class Schedule:
             self.kind = WIDE if self.length else LOCAL
             self.wide_runs += 1
         self.start = now
+
+    def _wants_cataclysm(self, best: Member | None) -> bool:
+        """After the first run and each wide one, unless the best point has had its turn."""
+        return (self.start == 0 or self.kind == WIDE) and best != self.mutated
 
     def _wide_length(self, now: int) -> int:
         """Return the length of the next wide phase, or 0 if the budget has no room for one."""

@@ -9,7 +9,7 @@ from sspcx._checks import MAX_DIMENSION, Array, brief, real_array
 
 # A bound beyond _HUGE counts as infinite. A search stays within _REACH start ranges of its start,
 # so that squared distances and sums of points cannot overflow.
-_HUGE = 1e300
+_HUGE = 1e250
 _REACH = 1e90
 
 

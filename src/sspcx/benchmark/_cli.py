@@ -13,10 +13,10 @@ from importlib.metadata import version
 from pathlib import Path
 
 import sspcx
-from sspcx._extras import require_extra
 from sspcx.benchmark._complexity import FULL_TIMING, Timing
 from sspcx.benchmark._protocol import FULL_BUDGET, FULL_RUNS, Settings, groups
 from sspcx.benchmark._results import Results
+from sspcx.hosting import require_extra
 
 _CLASSIC_OPTIONS = {
     "population_size": "N",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import operator
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -48,7 +49,7 @@ class Results:
             data = path.read_bytes()
             lines = [line for line in data.decode(json.detect_encoding(data)).splitlines() if line]
             header = json.loads(lines[0])
-            version = {_FORMAT: header["version"]}[header["format"]]
+            version = {_FORMAT: operator.index(header["version"])}[header["format"]]
         except (ValueError, LookupError, TypeError):
             raise ValueError(f"{path} is not an sspcx results file; {remedy}") from None
         if version != _VERSION:

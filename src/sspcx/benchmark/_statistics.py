@@ -39,6 +39,7 @@ def no_worse(error: float, other: float) -> bool:
 def value_range(function: int, dim: int) -> float:
     """Return section 3.4's normaliser: the power of ten over |f| at 10,000 random points."""
     problem = cec2005.problem(function, dim, seed=0)
-    batches = np.random.default_rng(0).uniform(*problem.init_bounds.T, size=(100, 100, dim))
+    lower, upper = problem.init_bounds.T
+    batches = np.random.default_rng(0).uniform(lower, upper, size=(100, 100, dim))
     largest = max(np.abs(problem(batch)).max() for batch in batches)
     return float(10 ** math.ceil(math.log10(largest)))
