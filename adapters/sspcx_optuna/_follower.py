@@ -14,12 +14,13 @@ from typing import Any
 
 from optuna.distributions import BaseDistribution
 from optuna.study import Study, StudyDirection
-from optuna.trial import FrozenTrial, TrialState
+from optuna.trial import FrozenTrial
 
 import sspcx
 from sspcx.hosting import Replica
 from sspcx_optuna._layout import Layout
 from sspcx_optuna._outcomes import Reader, internal_values, random_unit
+from sspcx_optuna._tried import Tried
 from sspcx_optuna._units import Scale
 
 _ATTRIBUTE, _VERSION = "sspcx", 1
@@ -45,9 +46,9 @@ class Follower:
         self._reader = Reader(self._layout, self._sign, options.seed)
         self._replica: Replica | None = None  # built when it is next needed
         self._cursor = 0
-        self._unfinished: list[FrozenTrial] = []
+        self._unabsorbed: list[FrozenTrial] = []  # seen, and unfinished at the last catch-up
         self._finished: list[FrozenTrial] = []  # in the order seen
-        self._tried: dict[tuple[str, ...], set[tuple[float, ...]]] = {}  # by parameters had
+        self._tried = Tried(self._layout)
         self._proposals: dict[int, dict[str, tuple[Scale | None, float]]] = {}  # by trial number
 
     def follows(self, trials: Sequence[FrozenTrial]) -> bool:
@@ -57,19 +58,23 @@ class Follower:
             for trial in self._finished[-1:]
         )
 
+    def _look_again(self, trials: Sequence[FrozenTrial]) -> None:
+        self._unabsorbed = [trials[trial.number] for trial in self._unabsorbed]
+        self._unabsorbed += trials[self._cursor :]
+        self._cursor = len(trials)
+
     def catch_up(self, trials: Sequence[FrozenTrial]) -> None:
-        candidates = [trials[trial.number] for trial in self._unfinished]
-        candidates += trials[self._cursor :]
-        self._cursor, self._unfinished = len(trials), []
+        self._look_again(trials)
+        candidates, self._unabsorbed = self._unabsorbed, []
         for trial in candidates:
             if not trial.state.is_finished():
-                self._unfinished.append(trial)
+                self._unabsorbed.append(trial)
                 continue
             if self._layout.observe(trial):
                 self._replica = None
             self._finished.append(trial)
             self._proposals.pop(trial.number, None)
-            self._remember(trial)
+            self._tried.add(trial)
             if self._replica:
                 self._learn(self._replica, trial)
 
@@ -108,10 +113,7 @@ class Follower:
                 return
             if not is_new(point):
                 return  # the space is used up
-            trials = all_trials(study)
-            self._unfinished = [trials[other.number] for other in self._unfinished]
-            self._unfinished += trials[self._cursor :]
-            self._cursor = len(trials)
+            self._look_again(all_trials(study))
             if is_new(point):
                 return
 
@@ -162,24 +164,9 @@ class Follower:
                 held.update({name: last[name]} if name in last else {})
         return held
 
-    def _remember(self, trial: FrozenTrial) -> None:
-        values = internal_values(trial)
-        names = tuple(name for name in self._layout.axes if name in values)
-        # A trial that failed or was pruned may have stopped before its last parameter.
-        if names and (trial.state == TrialState.COMPLETE or self._is_whole(names)):
-            self._tried.setdefault(names, set()).add(tuple(values[name] for name in names))
-
-    def _is_whole(self, names: tuple[str, ...]) -> bool:
-        return names in self._tried or len(names) == len(self._layout.axes)
-
     def _is_new(self, values: dict[str, float], number: int) -> bool:
-        axes = self._layout.axes
-        for names, tried in self._tried.items():
-            if tuple(values[name] for name in names) in tried and all(
-                not axis.is_moving if name in names else axis.conditional
-                for name, axis in axes.items()
-            ):
-                return False
-        taken = [*values.values()]
-        others = (trial for trial in self._unfinished if trial.number != number)
-        return all(self._record(trial).get("values") != taken for trial in others)
+        taken = list(values.values())
+        others = (trial for trial in self._unabsorbed if trial.number != number)
+        return values not in self._tried and all(
+            self._record(trial).get("values") != taken for trial in others
+        )

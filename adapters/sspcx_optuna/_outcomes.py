@@ -37,7 +37,7 @@ class Reader:
         self._sign = sign
         self._seed = seed
         # For each parameter, the rank of the best trial that had it, and its coordinate there.
-        self.incumbents: dict[str, tuple[tuple[float, float], float]] = {}
+        self._incumbents: dict[str, tuple[tuple[float, float], float]] = {}
 
     def read_earlier(self, trials: list[FrozenTrial]) -> list[Outcome]:
         """Read the trials from before a change of layout.
@@ -64,15 +64,15 @@ class Reader:
 
         rank = (violation, value) if value < math.inf else (math.inf, math.inf)
         for name, unit in units.items():
-            if name not in self.incumbents or rank < self.incumbents[name][0]:
-                self.incumbents[name] = rank, unit
+            if name not in self._incumbents or rank < self._incumbents[name][0]:
+                self._incumbents[name] = rank, unit
         point = [units[n] if n in units else self._fill(n, trial.number) for n in self._layout.axes]
         return point, value, violation
 
     def _fill(self, name: str, number: int) -> float:
         """Stand in for a parameter that a trial lacks: its best value yet, or else any value."""
-        if name in self.incumbents:
-            return self.incumbents[name][1]
+        if name in self._incumbents:
+            return self._incumbents[name][1]
         return random_unit(self._seed, number, name)
 
     def _score(self, trial: FrozenTrial, outdated: bool) -> tuple[float, float]:
