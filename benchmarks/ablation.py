@@ -37,9 +37,11 @@ TASKS = {
     "all, 300·D": Task(ALL, (5, 10), 300),
     "rugged, 1,000·D": Task(RUGGED, (5,), 1000, repeats=3),
     "separable, 200·D": Task((2,), (10, 20), 200),
+    "Schaffer, 1,000·D": Task((17, 18), (5, 10), 1000, repeats=3),
     "Gallagher, 3,000·D": Task((21, 22), (5,), 3000, repeats=6),
     "optimum on bounds, 200·D": Task((1, 2), (10,), 200, "on bounds"),
-    "good x0, 30·D": Task(ALL, (5, 10), 30, "good x0"),
+    "fails far from x0, 30·D": Task(ALL, (5, 10), 30, "island"),
+    "separable and rugged, 1,000·D": Task((3, 4), (5, 10), 1000),
     "far start, 3,000·D": Task((15, 17, 21, 22), (5,), 3000, "far start", repeats=2),
     "noisy, 3,000·D": Task((2, 10), (10,), 3000, "noisy", repeats=2),
 }
@@ -50,16 +52,19 @@ INGREDIENTS: dict[str, tuple[str, dict[str, Any]]] = {
         {"_adaptive.local_replacement_plan": sspcx.plans.replacement_plan},
     ),
     "children around the elite's mean": ("all, 300·D", {"_adaptive._MEAN_CENTRIC": 0}),
-    "children around the index parent": ("good x0, 30·D", {"_adaptive._MEAN_CENTRIC": 1}),
+    "children around the index parent": ("fails far from x0, 30·D", {"_adaptive._MEAN_CENTRIC": 1}),
     "lead along D⃗": ("all, 300·D", {"_adaptive._LEAD": 0}),
     "wider steps on success": ("all, 300·D", {"_adaptive._BOOST_RATE": 0}),
     "metric from ranks": ("all, 300·D", {"_metric._RATE": 0}),
     "metric from the best's path": ("all, 300·D", {"_metric._PATH_RATE": 0}),
     "faster diagonal": ("separable, 200·D", {"_metric._DIAGONAL_BOOST": 0}),
     "stay on pressed bounds": ("optimum on bounds, 200·D", {"_adaptive._PINNED": 0}),
-    "cataclysm": ("rugged, 1,000·D", {"_schedule._CATACLYSM_PATIENCE": 0}),
+    "cataclysm": (
+        "separable and rugged, 1,000·D",
+        {"_schedule.Schedule._wants_cataclysm": lambda *_: False},
+    ),
     "wide runs": ("rugged, 1,000·D", {"_schedule.Schedule._wide_length": lambda *_: 0}),
-    "end a stalled run": ("rugged, 1,000·D", {"_stopping._STALL_WINDOW": 1e9}),
+    "end a stalled run": ("Schaffer, 1,000·D", {"_stopping._STALL_WINDOW": 1e9}),
     "end a crawling run": ("noisy, 3,000·D", {"_stopping._CRAWL_WINDOW": 1e9}),
     "fresh local runs": ("Gallagher, 3,000·D", {"_schedule._LOCAL_SHARE": 0}),
     "growing start range": ("far start, 3,000·D", {"_adaptive._REACH": 1.0}),
@@ -79,13 +84,15 @@ def score(task: Task, function: int, dim: int, instance: int, seed: int) -> floa
     if task.twist == "on bounds":  # the functions are separable, so the new optimum is known
         optimum[::2] -= 0.5
         space["bounds"][::2, 1], least = optimum[::2], problem(optimum)
-    elif task.twist == "good x0":
-        space["x0"] = np.clip(optimum + rng.normal(0, 0.05, dim), -5, 5)
+    elif task.twist == "island":
+        space["x0"] = np.clip(optimum + rng.uniform(-0.1, 0.1, dim), -5, 5)
     elif task.twist == "far start":
         space["init_bounds"] = [(4, 5)] * dim
     noise = 0.8 * (task.twist == "noisy")
 
     def error(x: np.ndarray) -> float:
+        if task.twist == "island" and np.abs(x - optimum).max() > 0.2:
+            return np.nan
         return float(problem(x) - least) * (1 + noise * abs(rng.standard_normal()) if noise else 1)
 
     result = sspcx.minimize(error, **space, budget=task.budget * dim, target=1e-8, seed=seed)
