@@ -50,6 +50,15 @@ def test_the_metric_is_learnt_from_late_or_changed_points(rounded):
     assert optimizer.result.fun <= 1e-8
 
 
+def test_huge_batches_neither_derail_the_metric_nor_pass_for_a_stall():
+    f3 = sspcx.cec2005.problem(3, 10)
+    optimizer = Optimizer(f3.bounds, budget=90_000, target=f3.bias + 1e-6, seed=0)
+    while not optimizer.done:
+        points = optimizer.ask(1000)
+        optimizer.tell(points, f3(points))
+    assert optimizer.result.message == "target reached"
+
+
 def test_a_straggler_can_set_the_record_but_stays_out_of_the_next_run():
     optimizer = Optimizer(BOX, seed=0)
     straggler = optimizer.ask(1)

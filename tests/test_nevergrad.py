@@ -120,6 +120,14 @@ def test_a_mixed_instrumentation(seed):
     assert loss(*best.args, **best.kwargs) == best.loss < 0.05
 
 
+@pytest.mark.filterwarnings("error:divide by zero")
+def test_hops_leave_single_options_alone_and_keep_to_the_bounds():
+    space = ng.p.Tuple(ng.p.Choice([7]), ng.p.Log(lower=1, upper=1000).set_integer_casting())
+    values = step(make(space), sum, 150)
+    assert values.min(axis=0).tolist() == [7, 1]
+    assert [7, 2] in values[-60:].tolist()
+
+
 def test_workers_with_an_executor():
     optimizer = make(3, 500, num_workers=4)
     with ThreadPoolExecutor(4) as executor:

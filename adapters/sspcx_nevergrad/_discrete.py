@@ -15,7 +15,9 @@ _HOP_CHANCE = 0.25
 class Discrete:
     def __init__(self, parametrization: ng.p.Parameter) -> None:
         arrays = ng.p.helpers.list_data(parametrization)
-        self._places = [place for place, data in enumerate(arrays) if data.integer]
+        self._places = [
+            place for place, data in enumerate(arrays) if data.integer and _arity(data) != 1
+        ]
         self._is_random = not ng.p.helpers.analyze(parametrization).deterministic
 
     def set_data(self, candidate: ng.p.Parameter, point: Array) -> None:
@@ -36,14 +38,20 @@ class Discrete:
         if not self._places or rng.random_sample() >= _HOP_CHANCE:
             return False
         data = ng.p.helpers.list_data(candidate)[rng.choice(self._places)]
-        arity = max(getattr(layer, "arity", None) or 0 for layer in data._layers)
+        arity = _arity(data)
         old = np.array(data.value)
         entry, sign = rng.randint(old.size), rng.choice((-1, 1))
         for step in (sign, -sign):
             new = old.copy()
             new.flat[entry] += rng.randint(1, arity) if arity > 1 else step
             new.flat[entry] = new.flat[entry] % arity if arity else new.flat[entry]
-            with contextlib.suppress(ValueError):  # it is past a bound
+            # It may be past a bound, or be zero on a log scale.
+            with contextlib.suppress(ValueError, FloatingPointError), np.errstate(all="raise"):
                 data.value = new if new.ndim else new.item()
                 return True
         return False
+
+
+def _arity(data: ng.p.Data) -> int:
+    """Return the number of options of a choice, or 0 for an integer."""
+    return int(max(getattr(layer, "arity", None) or 0 for layer in data._layers))

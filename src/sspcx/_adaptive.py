@@ -33,6 +33,7 @@ _LEAD = 0.33  # the mean of a local step, in units of D⃗
 _LOCAL_WIDTH, _WIDE_WIDTHS = 0.87, (0.95, 0.6)  # c in ω_η = c/√D
 _SUCCESS_RATE, _BOOST_RATE = 0.23, 0.2
 _PINNED = 0.75  # the share of children that stay on the bounds which the whole elite lies on
+_BLIND_REVIEWS = 12  # the most that the metric learns from one huge batch, or it would overshoot
 _LARGEST_WIDE = 2000
 
 
@@ -101,7 +102,8 @@ class _AdaptiveSearch(Search):
         self._phase = phase
         self._stepping = phase != CATACLYSM
         self._replace = replacement_plan if phase == WIDE else local_replacement_plan
-        self._lessons: list[tuple[Member, bytes]] = []  # children since the last review, with draws
+        # The children since the last review, each with its draw and how many results late it came.
+        self._lessons: list[tuple[Member, bytes, int]] = []
         self._reviewed: Member | None = None  # the best member at the last review
         self._pinned: list[int] = []
         self.progress = 0.0
@@ -158,7 +160,8 @@ class _AdaptiveSearch(Search):
                 if draws.uniform() < _PINNED:
                     child[self._pinned] = best.x[self._pinned]
         # A late child is judged against the best that it set out to beat, not against a later one.
-        return children, [(self._run, (row, best.violation, best.value)) for row in rows_of(z)]
+        context = (best.violation, best.value, self.evaluations)
+        return children, [(self._run, (row, *context)) for row in rows_of(z)]
 
     def _elite_size(self) -> int:
         return int(1.7 + _ELITE * self.population_size)
@@ -194,8 +197,8 @@ class _AdaptiveSearch(Search):
             return
         members = self._population.members
         if note is not None:
-            draw, violation, value = note or self._guess_note(child)
-            self._lessons.append((child, draw))
+            draw, violation, value, asked = note or self._guess_note(child)
+            self._lessons.append((child, draw, self.evaluations - asked))
             if self._phase == LOCAL:  # frequent successes mean that the population is too tight
                 surplus = ((child.violation, child.value) < (violation, value)) - _SUCCESS_RATE
                 boost = self._boost + self._boost_rate * surplus
@@ -213,10 +216,10 @@ class _AdaptiveSearch(Search):
         if len(self._lessons) >= self._review_size * (2 if self._phase == WIDE else 1):
             self._review()
 
-    def _guess_note(self, child: Member) -> tuple[bytes, float, float]:
+    def _guess_note(self, child: Member) -> tuple[bytes, float, float, int]:
         """Stand in for the note on a point that was changed after it was asked, or never asked."""
         step = self._metric.whiten(child.x - np.frombuffer(self._centre))
-        return step.tobytes(), *self.members[0][:2]
+        return step.tobytes(), *self.members[0][:2], self.evaluations
 
     def _receive_mutant(self, mutant: Member) -> None:
         if mutant < self.members[-1]:
@@ -245,9 +248,12 @@ class _AdaptiveSearch(Search):
         """Update the metric from the latest children, and end the run if it is over."""
         members, now, watch = self._population.members, self.evaluations, self._watch
         is_local = self._phase == LOCAL
-        draws = stack([draw for _, draw in sorted(self._lessons)], self._space.dim)
+        _, ranked_draws, lags = zip(*sorted(self._lessons), strict=True)
+        watch.note_lags(lags)
         move = members[0].x - (self._reviewed or members[0]).x if is_local else None
-        self._metric.learn(draws, (self._local_size / self.population_size) ** 0.3, move)
+        pace = (self._local_size / self.population_size) ** 0.3
+        pace *= min(1, _BLIND_REVIEWS * self._review_size / watch.lag)
+        self._metric.learn(stack(ranked_draws, self._space.dim), pace, move)
         self._lessons, self._reviewed = [], members[0]
         self._pinned = self._find_pinned() if is_local else []
 

@@ -37,8 +37,13 @@ class Watch:
     dim: int
     record: Member | None  # the best point of the earlier runs
     crawls: int  # how many earlier runs were ended for crawling
+    lag: float = 1  # how many results come between the ask and the tell of a child
     stall_mark: tuple[int, Member] | None = None
     crawl_mark: tuple[int, float] | None = None
+
+    def note_lags(self, lags: Sequence[int]) -> None:
+        """Keep a fading maximum of the median, which ignores a straggler but not a large batch."""
+        self.lag = max(sorted(lags)[len(lags) // 2], 0.995 * self.lag, 1)
 
     def _behind(self, best: Member) -> float:
         """Return the gap to the record, or 0 if there is none or the two cannot be compared."""
@@ -48,7 +53,8 @@ class Watch:
 
     def has_stalled(self, best: Member, now: int) -> bool:
         """Say whether a long stretch brought no gain, or too little to catch up with the record."""
-        if self.stall_mark and now - self.stall_mark[0] < _STALL_WINDOW * (self.dim + 2):
+        window = max(_STALL_WINDOW * (self.dim + 2), 10 * self.lag)
+        if self.stall_mark and now - self.stall_mark[0] < window:
             return False
         before, self.stall_mark = self.stall_mark, (now, best)
         return before is not None and not gap(best, before[1]) > self._behind(best) / 100
@@ -58,7 +64,7 @@ class Watch:
 
         The window doubles each time, because a long valley looks the same and must be seen through.
         """
-        window = _CRAWL_WINDOW * self.dim**1.5 * 2**self.crawls
+        window = max(_CRAWL_WINDOW * self.dim**1.5, 30 * self.lag) * 2**self.crawls
         if self.crawl_mark and now - self.crawl_mark[0] < window:
             return False
         spread = gap(members[0], members[len(members) // 2])
