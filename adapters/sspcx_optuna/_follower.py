@@ -90,12 +90,12 @@ class Follower:
         replica = self._replica or self._rebuild()
         held = self._held(trial, wanted)
 
-        def values_at(point: Any) -> dict[str, float]:
-            pairs = zip(axes.items(), point.tolist(), strict=True)
-            return {name: axis.scale.from_unit(unit) for (name, axis), unit in pairs} | held
+        values: dict[str, float] = {}  # of the point that was looked at last
 
         def is_new(point: Any) -> bool:
-            return self._is_new(values_at(point), trial.number)
+            for (name, axis), unit in zip(axes.items(), point.tolist(), strict=True):
+                values[name] = held[name] if name in held else axis.scale.from_unit(unit)
+            return self._is_new(values, trial.number)
 
         for _ in range(3):
             point, ticket = replica.propose(trial.number, is_new)
@@ -103,24 +103,28 @@ class Follower:
                 name: (None if axis.is_moving else axis.scale, unit)
                 for (name, axis), unit in zip(axes.items(), point.tolist(), strict=True)
             }
-            record = {"version": _VERSION, "layout": self._layout.fingerprint, "ticket": ticket}
-            record["values"] = list(values_at(point).values())
+            record = {
+                "version": _VERSION,
+                "layout": self._layout.fingerprint,
+                "ticket": ticket,
+                "values": list(values.values()),
+            }
             study._storage.set_trial_system_attr(trial._trial_id, _ATTRIBUTE, record)
             # Another process may have taken the same cell or corner meanwhile. Each looks after it
             # has written, so at least one of the two sees the other.
             is_corner = ((point == 0) | (point == 1)).all()
             if not (is_corner or any(axis.scale.levels for axis in axes.values())):
                 return
-            if not is_new(point):
+            if not self._is_new(values, trial.number):
                 return  # the space is used up
             self._look_again(all_trials(study))
-            if is_new(point):
+            if self._is_new(values, trial.number):
                 return
 
     def value(self, number: int, name: str, distribution: BaseDistribution) -> Any:
         """Return a parameter of a proposed trial, within the range that is asked for now."""
         known, unit = self._proposals.get(number, {}).get(name, (None, math.nan))
-        scale = known if known and known.distribution == distribution else Scale(distribution)
+        scale = known if known and known.is_of(distribution) else Scale(distribution)
         if known and known is not scale:  # the range has just changed
             value = known.from_unit(unit)
             unit = scale.to_unit(value) if scale.holds(value) else math.nan

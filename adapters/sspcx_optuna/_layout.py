@@ -59,7 +59,7 @@ class Layout:
             if not distribution.single():
                 self.axes[name] = Axis(Scale(distribution), number)
             return name in self.axes
-        if axis.is_moving or axis.scale.distribution == distribution:
+        if axis.is_moving or axis.scale.is_of(distribution):
             return False
         axis.scale, axis.changes = Scale(distribution), axis.changes + 1
         return True

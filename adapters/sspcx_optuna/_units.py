@@ -39,11 +39,14 @@ class Scale:
         self._start, end = map(math.log, ends) if self._log else ends
         self._width = end - self._start
 
+    def is_of(self, distribution: BaseDistribution) -> bool:
+        return distribution is self.distribution or distribution == self.distribution
+
     def holds(self, value: float) -> bool:
         return self._low <= value <= self._high
 
     def to_unit(self, value: float) -> float:
-        value = min(max(value, self._low), self._high)
+        value = self._clip(value)
         offset = (math.log(value) if self._log else value) - self._start
         return offset / self._width if self._width else 0.5
 
@@ -57,4 +60,7 @@ class Scale:
         """Snap to the grid and the range: optuna silently drops a value that is 4e-16 outside."""
         if self._step:
             value = self._low + round((value - self._low) / self._step) * self._step
-        return min(max(value, self._low), self._high)
+        return self._clip(value)
+
+    def _clip(self, value: float) -> float:
+        return self._low if value < self._low else self._high if value > self._high else value

@@ -95,12 +95,19 @@ class SSPCX(Algorithm):
         )
         self._ranked: list[tuple[tuple[float, float], Individual]] = []  # the best, and the latest
         self._best = _FAILED
+        self._config = Individual.default_config()  # one for all, as making it is slow
+        self._limits: tuple[Any, float, float] = (None, math.inf, math.inf)
         self._told = 0  # in this generation
         self._spent = self.evaluator.n_eval
         self.start_time = time.time()  # pymoo sets it at the first ask, which a tell may precede
 
-    def _room(self) -> float:
-        return float(limit(self.termination, "n_max_evals") - self.evaluator.n_eval)
+    def _room(self) -> tuple[float, float]:
+        """Return the evaluations and the seconds that are left."""
+        if self._limits[0] is not self.termination or not self._told:  # users change it mid-run
+            evaluations, seconds = (limit(self.termination, n) for n in ("n_max_evals", "max_time"))
+            self._limits = (self.termination, evaluations, seconds)
+        _, evaluations, seconds = self._limits
+        return evaluations - self.evaluator.n_eval, seconds - (time.time() - self.start_time)
 
     def _initialize_infill(self) -> Population:
         sample, self._sample = self._sample, None
@@ -108,12 +115,12 @@ class SSPCX(Algorithm):
             return self._infill()
         is_new = np.array(["F" not in individual.evaluated for individual in sample])
         self._spent -= np.count_nonzero(~is_new)  # these cost nothing
-        return sample[~is_new | (is_new.cumsum() <= max(self._room(), 1))]
+        return sample[~is_new | (is_new.cumsum() <= max(self._room()[0], 1))]
 
     def _infill(self) -> Population:
-        room = self._room()
+        room, _ = self._room()
         points = self._core.ask(math.ceil(room) if 0 < room < self._batch else self._batch)
-        infills = Population([Individual(X=x.copy()) for x in points])
+        infills = Population([Individual(self._config, X=x.copy()) for x in points])
         if self.repair is not None:
             infills = self.repair(self.problem, infills, random_state=self.random_state)
         return infills
@@ -126,7 +133,7 @@ class SSPCX(Algorithm):
         self._core.tell(
             [individual.X for individual in individuals],
             [value for _, value in ranks],
-            [violation for violation, _ in ranks],
+            [violation for violation, _ in ranks] if self.problem.n_constr else None,
         )
         for rank, individual in zip(ranks, individuals, strict=True):
             self._ranked.append((rank, individual))
@@ -140,19 +147,19 @@ class SSPCX(Algorithm):
     _initialize_advance = _advance
 
     def _rank(self, individual: Individual) -> tuple[float, float]:
-        if np.size(individual.F) != 1:
+        values = np.asarray(individual.F)
+        if values.size != 1:
             raise ValueError(
                 f"infills holds an individual with F={individual.F}; evaluate it before telling, "
                 "with algorithm.evaluator.eval(problem, infills)"
             )
-        value = float(np.asarray(individual.F).item())
+        value = float(values.item())
         violation = float(individual.CV[0]) if self.problem.n_constr else 0.0
         return (violation, value) if value < math.inf and not math.isnan(violation) else _FAILED
 
     def _post_advance(self) -> None:
         """End the generation, if it is complete or a limit cuts it short."""
-        out_of_time = time.time() - self.start_time >= limit(self.termination, "max_time")
-        cut_short = self._room() <= 0 or out_of_time or self.termination.force_termination
+        cut_short = min(self._room()) <= 0 or self.termination.force_termination
         if self._told >= self._generation or cut_short:
             self._told = 0
             self._ranked = sorted(self._ranked, key=lambda pair: pair[0])[: self._kept]

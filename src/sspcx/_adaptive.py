@@ -151,17 +151,18 @@ class _AdaptiveSearch(Search):
             steps = pcx_steps_stacked(whitened, broods, _ALONG * across, across, lead)
             steps = steps.reshape(count, dim)
         children = self._metric.colour(steps)
-        bases = [
-            self._centre if draws.uniform() < _MEAN_CENTRIC else best.data for _ in range(count)
-        ]
-        children += stack(bases, dim)
+        bases = []
+        origins: list[Origin] = []
+        for draw in rows_of(z):
+            bases.append(self._centre if draws.uniform() < _MEAN_CENTRIC else best.data)
+            # A late child is judged against the best that it set out to beat, not a later one.
+            origins.append((self._run, (draw, best.violation, best.value, self.evaluations)))
+        children += np.ndarray((count, dim), buffer=b"".join(bases))
         if self._pinned:
             for child in children:
                 if draws.uniform() < _PINNED:
                     child[self._pinned] = best.x[self._pinned]
-        # A late child is judged against the best that it set out to beat, not against a later one.
-        context = (best.violation, best.value, self.evaluations)
-        return children, [(self._run, (row, *context)) for row in rows_of(z)]
+        return children, origins
 
     def _elite_size(self) -> int:
         return int(1.7 + _ELITE * self.population_size)

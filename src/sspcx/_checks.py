@@ -16,6 +16,7 @@ MAX_POPULATION = 100_000
 MAX_BATCH = 1_000_000
 MAX_NUMBERS = 100_000_000  # in one population or one batch: 800 MB
 
+_FLOAT = np.dtype(np.float64)
 _SHORT = reprlib.Repr()
 _SHORT.maxother = _SHORT.maxstring = 80
 _SHORT.maxdict = 6
@@ -50,8 +51,10 @@ def real_array(name: str, value: object, remedy: str) -> Array:
     """Read `value` as floats. NumPy alone would turn None into NaN and "1" into 1."""
     try:
         array = np.asarray(value)
+        if array.dtype is _FLOAT:
+            return array
         if array.dtype.kind in "fiub":
-            return array.astype(np.float64, copy=False)
+            return array.astype(np.float64)
         if array.dtype.kind == "O" and not any(isinstance(item, str) for item in array.flat):
             return np.array([float(item) for item in array.flat]).reshape(array.shape)
     except ValueError:

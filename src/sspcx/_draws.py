@@ -15,6 +15,7 @@ class Draws:
         self._block = block
         self._uniforms: list[float] = []
         self._normals: Array = np.empty(0)
+        self._used = 0
 
     def uniform(self) -> float:
         if not self._uniforms:
@@ -22,10 +23,11 @@ class Draws:
         return self._uniforms.pop()
 
     def normals(self, count: int) -> Array:
-        if len(self._normals) < count:
-            self._normals = self.rng.standard_normal(max(count, 2 * self._block))
-        taken, self._normals = self._normals[:count], self._normals[count:]
-        return taken
+        start = self._used
+        if start + count > len(self._normals):
+            self._normals, start = self.rng.standard_normal(max(count, 2 * self._block)), 0
+        self._used = start + count
+        return self._normals[start : self._used]
 
     def distinct(self, chosen: list[int], count: int, size: int) -> list[int]:
         """Extend `chosen` to `count` distinct numbers below `size`."""
@@ -33,7 +35,7 @@ class Draws:
             others = np.setdiff1d(np.arange(size), chosen)
             return [*chosen, *self.rng.permutation(others)[: count - len(chosen)].tolist()]
         while len(chosen) < count:
-            number = int(self.uniform() * size)
+            number = int((self._uniforms.pop() if self._uniforms else self.uniform()) * size)
             if number not in chosen:
                 chosen.append(number)
         return chosen
@@ -42,10 +44,10 @@ class Draws:
         return {
             "generator": self.rng.bit_generator.state,
             "uniforms": np.array(self._uniforms),
-            "normals": self._normals,
+            "normals": self._normals[self._used :],
         }
 
     def restore(self, state: dict[str, Any]) -> None:
         self.rng.bit_generator.state = state["generator"]
         self._uniforms = state["uniforms"].tolist()
-        self._normals = state["normals"]
+        self._normals, self._used = state["normals"], 0

@@ -85,7 +85,8 @@ class Optimizer:
             # A forgotten point can still be told: it then counts as one that was never asked.
             forgotten = len(self._pending) - _REMEMBERED_ASKS
             self._pending = dict(islice(self._pending.items(), forgotten, None))
-        self._pending.update(zip(rows_of(points), origins, strict=True))
+        for i, row in enumerate(rows_of(points)):
+            self._pending[row] = origins[i]
         self._outstanding += n
         return points
 

@@ -63,4 +63,4 @@ def checked_update(
             f"the update plan returned {brief(winners)}; return a list of {len(rivals)} distinct "
             "member(s) taken from the rivals and the offspring"
         )
-    return winners
+    return list(winners)

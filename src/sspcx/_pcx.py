@@ -34,18 +34,20 @@ def pcx_steps(parents: Array, z: Array, along: float, across: float, lead: float
     The mean of a step is `lead`·D⃗, which in the paper is zero.
     """
     spokes = _spoke_weights(len(parents)).dot(parents)
-    gram = spokes.dot(spokes.T).tolist()
-    length = sqrt(gram[0][0])
+    shadows, *others = spokes.dot(spokes.T).tolist()  # the Gram matrix, D⃗'s row first
+    length = sqrt(shadows[0])
     inverse = 1 / length if length > _NO_LENGTH else 0.0
     distances = 0.0
-    for i in range(1, len(gram)):
-        distances += sqrt(max(gram[i][i] - (gram[0][i] * inverse) ** 2, 0.0))
-    width = across * distances / (len(gram) - 1)
+    for i, row in enumerate(others, 1):
+        square = row[i] - (shadows[i] * inverse) ** 2
+        if square > 0.0:
+            distances += sqrt(square)
+    width = across * distances / len(others)
     axis = spokes[:1]
     steps: Array = z.dot(axis.T).dot(axis * ((along * length - width) * inverse**2))
     steps += width * z
     if lead:
-        steps += lead * axis
+        steps += _column(lead, len(z)).dot(axis)  # quicker than broadcasting
     return steps
 
 
@@ -71,3 +73,8 @@ def _spoke_weights(n_parents: int) -> Array:
     weights[0] -= 1 / n_parents
     weights[1:, 0] = -1
     return weights
+
+
+@lru_cache(maxsize=8)
+def _column(value: float, length: int) -> Array:
+    return np.full((length, 1), value)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from bisect import bisect_left, insort
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,8 +35,13 @@ def stack(rows: Iterable[bytes], dim: int) -> Array:
 
 
 def rows_of(points: Array) -> list[bytes]:
-    data, size = points.tobytes(), 8 * points.shape[1]
-    return [data[start : start + size] for start in range(0, len(data), size)]
+    rows: list[bytes] = np.frombuffer(points.tobytes(), _row_type(points.shape[1])).tolist()
+    return rows
+
+
+@lru_cache(maxsize=16)
+def _row_type(dim: int) -> np.dtype[np.void]:
+    return np.dtype((np.void, 8 * dim))
 
 
 class Population:

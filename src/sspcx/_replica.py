@@ -71,7 +71,7 @@ class Replica:
         """Return point `number` of the search, and a ticket of JSON data to `learn` it with.
 
         A point that `is_new` refuses is moved further and further, until one is new or it seems
-        that none is left.
+        that none is left. The point returned is the last that `is_new` saw.
         """
         rng = np.random.default_rng([self._seed, number, 1])
         point, (run, note) = self._search.propose_with(Draws(rng, block=16), number)
@@ -82,14 +82,11 @@ class Replica:
             # Once the population has narrowed, its own steps no longer reach another cell.
             self._hop(point, self._discrete[rng.integers(len(self._discrete))], rng)
             note = None
-        start = point
-        for attempt in range(_ALL_TRIES):
-            if is_new(point):
-                break
-            note = None
-            point = (
-                self._near(start, attempt, rng) if attempt < _NEAR_TRIES else rng.random(len(start))
-            )
+        start, attempt = point, 0
+        while not is_new(point) and attempt < _ALL_TRIES:
+            is_near = attempt < _NEAR_TRIES
+            point = self._near(start, attempt, rng) if is_near else rng.random(len(start))
+            note, attempt = None, attempt + 1
         return point, _checkpoint.encode((run, note))
 
     def _near(self, start: Array, attempt: int, rng: np.random.Generator) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 
 from sspcx._checks import Array
 from sspcx._draws import Draws
-from sspcx._population import Member, Population, stack
+from sspcx._population import Member, Population, rows_of, stack
 from sspcx._space import Space
 from sspcx._state import State
 from sspcx.plans import replacement_plan, selection_plan, update_plan
@@ -66,21 +66,23 @@ class Search(State, ABC):
 
     def propose(self, count: int) -> tuple[Array, list[Origin]]:
         """Return `count` points inside the bounds, and their origins."""
-        dim = self._space.dim
-        spares = self._spares[:count]
-        missing = count - len(spares)
-        if not missing:
-            del self._spares[:count]
-            return stack([row for row, _ in spares], dim).copy(), [origin for _, origin in spares]
-        points, origins = self._make(missing)
-        self._made += len(points)
-        self._spares = [(points[i].tobytes(), origins[i]) for i in range(missing, len(points))]
-        if self._spares:
-            points, origins = points[:missing], origins[:missing]
-        if spares:
-            points = np.vstack([stack([row for row, _ in spares], dim), points])
-            origins = [origin for _, origin in spares] + origins
+        if self._spares or not count:
+            return self._propose_spares(count)
+        points, origins = self._make(count)
+        self._made += len(origins)
+        if len(origins) > count:
+            self._spares = list(zip(rows_of(points[count:]), origins[count:], strict=True))
+            return points[:count], origins[:count]
         return points, origins
+
+    def _propose_spares(self, count: int) -> tuple[Array, list[Origin]]:
+        spares, self._spares = self._spares[:count], self._spares[count:]
+        points = stack([row for row, _ in spares], self._space.dim)
+        origins = [origin for _, origin in spares]
+        if len(spares) == count:
+            return points.copy(), origins
+        more, more_origins = self.propose(count - len(spares))
+        return np.vstack([points, more]), origins + more_origins
 
     def propose_with(self, draws: Draws, number: int) -> tuple[Array, Origin]:
         """Make point `number` with other random numbers, and leave the search as it is."""
@@ -97,10 +99,14 @@ class Search(State, ABC):
         members = self._population.members
         if len(members) < self.population_size or not self._stepping:
             return self._space.clip(self._newcomers(count)), [(self._run, None)] * count
-        steps = -(-count // self.n_offspring)
-        rows = [members[rank].data for _ in range(steps) for rank in self._select(self)]
-        shape = (self.n_parents, -1) if steps == 1 else (steps, self.n_parents, -1)
-        children, origins = self._generate(np.frombuffer(b"".join(rows)).reshape(shape))
+        ranks = self._select(self)
+        shape: tuple[int, ...] = (self.n_parents, self._space.dim)
+        if count > self.n_offspring:
+            more = (count - 1) // self.n_offspring
+            ranks = [*ranks, *(rank for _ in range(more) for rank in self._select(self))]
+            shape = (1 + more, *shape)
+        parents = np.ndarray(shape, buffer=b"".join([members[rank].data for rank in ranks]))
+        children, origins = self._generate(parents)
         return self._space.clip(children), origins
 
     def absorb(self, violation: float, value: float, data: bytes, origin: Origin | None) -> None:
@@ -110,7 +116,8 @@ class Search(State, ABC):
         if failed:
             violation = value = math.inf
         member = Member(violation, value, -self.evaluations, data)
-        if not failed and (self.best is None or member[:2] < self.best[:2]):
+        best = self.best
+        if not failed and (best is None or (member < best and member[:2] != best[:2])):
             self.best = member
 
         run, note = origin or (self._run, ())
@@ -129,14 +136,18 @@ class Search(State, ABC):
     def _compete(self, offspring: list[Member]) -> None:
         """Apply the replacement plan and the update plan."""
         population = self._population
-        rivals = [population.members[rank] for rank in self._replace(self)]
+        rivals = [*map(population.members.__getitem__, self._replace(self))]
         winners = self._update(rivals, offspring, self)
-        if winners != rivals:
-            staying = set(rivals).intersection(winners)
-            losers = (rival for rival in rivals if rival not in staying)
-            for winner in winners:
-                if winner not in staying:
-                    population.swap(next(losers), winner)
+        if winners == rivals:
+            return
+        if len(rivals) == 1:
+            population.swap(rivals[0], winners[0])
+            return
+        staying = set(rivals).intersection(winners)
+        losers = (rival for rival in rivals if rival not in staying)
+        for winner in winners:
+            if winner not in staying:
+                population.swap(next(losers), winner)
 
     def _restart(self, run: int) -> None:
         self._run = run

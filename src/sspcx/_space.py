@@ -41,9 +41,13 @@ class Space:
         reach = np.minimum(self.scale, _HUGE / _REACH) * _REACH
         self.lower: Array = np.maximum(box[self._free, 0], self.start_lower - reach)
         self.upper: Array = np.minimum(box[self._free, 1], self.start_upper + reach)
+        # Most batches are of two points, and NumPy is much quicker when it need not broadcast.
+        self._pair = (2, self.dim)
+        self._for_a_pair = np.tile(self.lower, (2, 1)), np.tile(self.upper, (2, 1))
 
     def clip(self, points: Array) -> Array:
-        return np.minimum(np.maximum(points, self.lower), self.upper)
+        lower, upper = self._for_a_pair if points.shape == self._pair else (self.lower, self.upper)
+        return np.minimum(np.maximum(points, lower), upper)
 
     def from_unit(self, unit: Array) -> Array:
         """Map the unit cube onto the start range."""

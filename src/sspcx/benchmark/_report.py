@@ -35,7 +35,7 @@ def write_report(results: Results) -> str:
     for dim, outcomes in results.outcomes().items():
         picture = f"convergence-d{dim}.png"
         draw_convergence(dim, outcomes, folder / picture)
-        comparison = _tables.comparison(dim, outcomes)
+        comparison = _tables.comparison(dim, outcomes, results.settings.strategy == "paper")
         summary += [f"D = {dim}", comparison.partition("\n\n")[0]]
         parts += [
             *(f"## D = {dim}", comparison, f"![Convergence at D = {dim}]({picture})"),

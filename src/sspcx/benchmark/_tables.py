@@ -29,8 +29,11 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join(f"| {' | '.join(map(_cell, line))} |" for line in lines)
 
 
-def comparison(dim: int, outcomes: Outcomes) -> str:
-    """Set our medians against the paper's, and count the functions that agree."""
+def comparison(dim: int, outcomes: Outcomes, reproducing: bool) -> str:
+    """Set our medians against the paper's, and count the functions that agree.
+
+    The check at 1e4 evaluations also fails a better result, so it suits a reproduction only.
+    """
     checks: dict[str, list[bool | None]] = {
         "Median at 1e4 evaluations within the paper's best to worst": [],
         "Final median no worse than the paper's worst": [],
@@ -41,7 +44,7 @@ def comparison(dim: int, outcomes: Outcomes) -> str:
         paper, figures = published_errors(dim, function), published(dim, function)
         final, early = spread(outcome.errors[:, -1])[MEDIAN], None
         theirs = paper.get(outcome.marks[-1])
-        if paper and 10_000 in outcome.marks:
+        if reproducing and paper and 10_000 in outcome.marks:
             median, row = spread(outcome.at(10_000))[MEDIAN], paper[10_000]
             early = no_worse(row[BEST], median) and no_worse(median, row[WORST])
         verdicts = [
