@@ -8,7 +8,7 @@ import sys
 import time
 
 import pytest
-from helpers import DATA
+from helpers import DATA, ROOT
 
 from sspcx.benchmark._cli import main
 from sspcx.benchmark._protocol import Group, Settings, run_group
@@ -37,6 +37,15 @@ def test_the_report_has_every_part(finished):
     for part in ("Errors", "Evaluations to accuracy", "Normalised", "Complexity", "| F17 |"):
         assert part in report
     assert (finished / "convergence-d2.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_report_in_the_docs_is_that_of_its_results(tmp_path):
+    published = ROOT / "docs/results/paper"
+    shutil.copy(published / "results.jsonl", tmp_path)
+    main(["report", str(tmp_path)])
+    report = (tmp_path / "report.md").read_text(encoding="utf-8")
+    assert report == (published / "report.md").read_text(encoding="utf-8")
+    assert "| F3 | 0.1785 | 0.01992 | 0 | 0/25 | 0 | 25 | yes | yes | **no** |" in report
 
 
 def test_a_killed_run_keeps_its_work_and_workers_do_not_matter(finished, tmp_path):

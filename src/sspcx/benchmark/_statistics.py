@@ -17,7 +17,7 @@ def spread(values: Iterable[float]) -> list[float]:
     With another number of values the ranks are the nearest quartiles. An infinite value, which
     stands for a run that never got there, ranks last and is left out of the mean and deviation.
     """
-    ordered = sorted(values)
+    ordered = sorted(map(float, values))
     ranks = [ordered[math.floor(quarter * (len(ordered) - 1) / 4 + 0.5)] for quarter in range(5)]
     finite = [value for value in ordered if value < math.inf]
     mean = float(np.mean(finite)) if finite else math.inf

@@ -80,7 +80,7 @@ def errors(dim: int, outcomes: Outcomes) -> str:
     for function, outcome in outcomes.items():
         paper = published_errors(dim, function)
         for mark in sorted({1_000, 10_000, 100_000, outcome.marks[-1]} & set(outcome.marks)):
-            rows.append([f"F{function}", mark, "sspcx", *map(float, spread(outcome.at(mark)))])
+            rows.append([f"F{function}", mark, "sspcx", *spread(outcome.at(mark))])
             if mark in paper:
                 rows.append(["", "", "paper", *paper[mark]])
     return _table(["F", "evaluations", "", *_RANKS], rows)

@@ -1,0 +1,41 @@
+"""The examples and the snippets of the manual run, and its links lead somewhere."""
+
+import re
+import subprocess
+import sys
+
+import pytest
+from helpers import ROOT
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+SNIPPETS = [
+    pytest.param(code, id=f"{page.name}-{number}")
+    for page in PAGES
+    for number, code in enumerate(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S))
+]
+
+
+def run(*arguments, folder):
+    finished = subprocess.run(
+        [sys.executable, *arguments], cwd=folder, capture_output=True, text=True
+    )
+    assert finished.returncode == 0, finished.stderr
+    return finished.stdout
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
+def test_an_example_finds_its_optimum_of_3(path, tmp_path):
+    best = re.search(r"best value (\S+)", run(path, folder=tmp_path))
+    assert float(best[1]) == pytest.approx(3, abs=0.05)
+
+
+@pytest.mark.parametrize("code", SNIPPETS)
+def test_a_snippet_runs_on_its_own(code, tmp_path):
+    (tmp_path / "snippet.py").write_text(code, encoding="utf-8")
+    assert run("snippet.py", folder=tmp_path)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
