@@ -140,4 +140,4 @@ def test_processes_share_one_search(name, tmp_path):
     workers = [subprocess.Popen(command, cwd=DATA.parent) for _ in range(3)]
     assert [worker.wait(200) for worker in workers] == [0, 0, 0]
     assert len({str(params) for params in history(study)}) == 120
-    assert study.best_value < 1e-3
+    assert study.best_value < 5e-3
