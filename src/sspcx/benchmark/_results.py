@@ -37,7 +37,7 @@ class Results:
     settings: Settings
     groups: dict[Group, dict[str, Any]] = field(default_factory=dict)
     timings: dict[Timing, dict[str, Any]] = field(default_factory=dict)
-    _text: str = ""
+    _lines: list[str] = field(default_factory=list)
 
     @classmethod
     def read(cls, folder: Path) -> Results:
@@ -59,11 +59,11 @@ class Results:
             )
         number = 1
         try:
-            results = cls(path, Settings(**header["settings"]), _text=lines[0] + "\n")
+            results = cls(path, Settings(**header["settings"]), _lines=lines[:1])
             for line in lines[1:]:
                 number += 1
                 if line.strip():
-                    results._take(json.loads(line))
+                    results._take(line)
         except (ValueError, LookupError, TypeError):
             raise ValueError(f"{path} is damaged at line {number}; {remedy}") from None
         return results
@@ -74,7 +74,7 @@ class Results:
         if not (folder / FILE_NAME).exists():
             folder.mkdir(parents=True, exist_ok=True)
             header = {"format": _FORMAT, "version": _VERSION, "settings": asdict(settings)}
-            return cls(folder / FILE_NAME, settings, _text=json.dumps(header) + "\n")
+            return cls(folder / FILE_NAME, settings, _lines=[json.dumps(header)])
         results = cls.read(folder)
         stored, wanted = asdict(results.settings), asdict(settings)
         changes = [f"{k} {stored[k]}, not {wanted[k]}" for k in wanted if stored[k] != wanted[k]]
@@ -85,7 +85,8 @@ class Results:
             )
         return results
 
-    def _take(self, record: dict[str, Any]) -> None:
+    def _take(self, line: str) -> None:
+        record = json.loads(line)
         if record["kind"] == "timing":
             self.timings[Timing(*(record[name] for name in Timing._fields))] = record
         else:
@@ -94,14 +95,14 @@ class Results:
             if lengths != [len(record["marks"])] * group.size:
                 raise ValueError("the runs do not match the group")
             self.groups[group] = record
-        self._text += json.dumps(record, separators=(",", ":")) + "\n"
+        self._lines.append(line)
 
     def add(self, record: dict[str, Any]) -> None:
         """Keep a finished piece. The file is replaced whole, so a kill cannot leave half a line."""
         if self.path.exists():  # take in what another command has added meanwhile
             vars(self).update(vars(self.open(self.path.parent, self.settings)))
-        self._take(record)
-        write_atomically(self.path, self._text)
+        self._take(json.dumps(record, separators=(",", ":")))
+        write_atomically(self.path, "\n".join(self._lines) + "\n")
 
     def outcomes(self) -> dict[int, dict[int, Outcome]]:
         """Return all runs, by dimension and function."""
