@@ -7,7 +7,6 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from types import FrameType
 from typing import Any, Self
@@ -132,6 +131,5 @@ class Loop:
         self._next_line = time.monotonic() + 0.2
 
     def result(self) -> Result:
-        result = self._optimizer.result
         reason = "stopped by the callback" if self._stopped else "budget spent"
-        return replace(result, message=result.message.replace("running", reason))
+        return self._optimizer._result(otherwise=reason)

@@ -114,11 +114,13 @@ class Optimizer:
         amounts = _told.read_violations(violations, len(points))
         keys = rows = rows_of(points)
         # Points that we made need no further checks, and most points are those.
-        if space.has_fixed or not all(map(pending.__contains__, keys)):
+        if not all(map(pending.__contains__, keys)):
             _told.require_finite(points)
             inside = space.holds(points)
             numbers = [value if ok else math.inf for value, ok in zip(numbers, inside, strict=True)]
             rows = rows_of(space.clip(space.reduce(points)))
+        elif space.has_fixed:
+            rows = rows_of(space.reduce(points))
         self._outstanding = max(self._outstanding - len(keys), 0)
         absorb = self._search.absorb
         for i, key in enumerate(keys):
@@ -144,11 +146,15 @@ class Optimizer:
     @property
     def result(self) -> Result:
         """The best point so far, and why the search is done or that it is not."""
+        return self._result(otherwise="running")
+
+    def _result(self, otherwise: str) -> Result:
+        """`otherwise` is the reason to give if the optimizer itself is not done."""
         best, nfev = self._search.best, self._search.evaluations
         if self._target_is_reached():
             message = "target reached"
         else:
-            message = "budget spent" if self._budget_is_spent() else "running"
+            message = "budget spent" if self._budget_is_spent() else otherwise
         if best is None:
             return Result(None, math.inf, nfev, math.inf, f"{message}; no evaluation has succeeded")
         if best.violation:
