@@ -19,7 +19,7 @@ from optuna.trial import FrozenTrial
 import sspcx
 from sspcx.hosting import Replica
 from sspcx_optuna._layout import Layout
-from sspcx_optuna._outcomes import Reader, internal_values, random_unit
+from sspcx_optuna._outcomes import Reader, random_unit
 from sspcx_optuna._tried import Tried
 from sspcx_optuna._units import Scale
 
@@ -160,12 +160,12 @@ class Follower:
     def _held(self, trial: FrozenTrial, wanted: Collection[str]) -> dict[str, float]:
         """Return the values that `PartialFixedSampler` or `enqueue_trial` will put over ours."""
         held, fixed = {}, trial.system_attrs.get("fixed_params", {})
+        last = self._finished[-1]
         for name, axis in self._layout.axes.items():
             if name in fixed:
                 held[name] = axis.scale.distribution.to_internal_repr(fixed[name])
-            elif name not in wanted and not axis.is_moving:
-                last = internal_values(self._finished[-1])
-                held.update({name: last[name]} if name in last else {})
+            elif name not in wanted and not axis.is_moving and name in last.params:
+                held[name] = last.distributions[name].to_internal_repr(last.params[name])
         return held
 
     def _is_new(self, values: dict[str, float], number: int) -> bool:

@@ -20,9 +20,7 @@ from sspcx.plans import generation_plan
 
 PLAN_NAMES = ("selection", "generation", "replacement", "update")
 _MAX_PARENTS = 1_000  # a step works out a μ × μ matrix
-_EVALUATIONS_A_COORDINATE = (
-    10_000  # the paper's budget, which sets the schedule where none is given
-)
+PAPER_BUDGET = 10_000  # evaluations a coordinate; it stands in where no budget is given
 
 
 @dataclass(frozen=True)
@@ -52,8 +50,8 @@ class Classic:
 
     def __post_init__(self) -> None:
         size = whole_number("population_size", self.population_size, 2, MAX_POPULATION)
+        object.__setattr__(self, "population_size", size)
         for name, least, most in [
-            ("population_size", 2, MAX_POPULATION),
             ("modality", 1, size),
             ("n_parents", 2, min(size, _MAX_PARENTS)),
             ("n_offspring", 1, MAX_BATCH),
@@ -85,7 +83,7 @@ class _ClassicSearch(Search):
         self.population_size, self.modality = settings.population_size, settings.modality
         self.n_parents, self.n_offspring = settings.n_parents, settings.n_offspring
         self.n_replaced = settings.n_replaced
-        self._horizon = budget or _EVALUATIONS_A_COORDINATE * space.dim
+        self._horizon = budget or PAPER_BUDGET * space.dim
         self._steps = 0
         self._offspring: list[Member] = []  # told, and waiting for the update plan
         self._generation: GenerationPlan = generation_plan

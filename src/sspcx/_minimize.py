@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 
 from sspcx._checkpoint import PathLike, as_path
 from sspcx._checks import Array, brief, whole_number
+from sspcx._classic import PAPER_BUDGET
 from sspcx._loop import Loop
 from sspcx._optimizer import Optimizer, Result
 from sspcx._parallel import run_in_parallel
 from sspcx._strategies import Strategy
 
-_DEFAULT_BUDGET = 10_000  # evaluations a coordinate, as in the paper
 _MAX_WORKERS = 100_000
 
 
@@ -67,7 +67,7 @@ def minimize(
     path = None if checkpoint is None else as_path("checkpoint", checkpoint)
     if path and path.exists():
         optimizer._resume(path)
-    limit = optimizer._budget or _DEFAULT_BUDGET * optimizer._space.dim
+    limit = optimizer._budget or PAPER_BUDGET * optimizer._space.dim
 
     with ExitStack() as stack:
         loop = stack.enter_context(Loop(optimizer, limit, callback, path, progress))
