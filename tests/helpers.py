@@ -39,3 +39,7 @@ def future_of(optimizer):
     """Return what an optimizer would go on to do, without disturbing it."""
     twin = copy.deepcopy(optimizer)
     return twin.pending.tolist(), drive(twin, steps=15).tolist(), twin.result.fun, twin.result.nfev
+
+
+def search_of(optimizer):
+    return optimizer._ledger.search

@@ -93,7 +93,7 @@ def test_bad_arguments(arguments, message, tmp_path, capsys):
 
 @pytest.mark.parametrize(("encoding", "newline"), [("utf-8", "\n"), ("utf-16", "\r\n")])
 def test_version_1_opens_whole(encoding, newline, tmp_path, capsys):
-    text = (DATA / "results-v1.jsonl").read_text()
+    text = (DATA / "v1/results.jsonl").read_text()
     (tmp_path / "results.jsonl").write_text(text, encoding=encoding, newline=newline)
     main(["report", str(tmp_path)])
     assert "Solved at least once: 1 of 2 (F1)" in capsys.readouterr().out
@@ -113,7 +113,7 @@ def test_version_1_opens_whole(encoding, newline, tmp_path, capsys):
     ],
 )
 def test_a_bad_results_file(damage, message, tmp_path, capsys):
-    (tmp_path / "results.jsonl").write_text(damage((DATA / "results-v1.jsonl").read_text()))
+    (tmp_path / "results.jsonl").write_text(damage((DATA / "v1/results.jsonl").read_text()))
     assert message in refusal(["report", tmp_path], capsys)
 
 
@@ -133,7 +133,7 @@ def test_a_run_records_its_best_error_and_stops_at_1e_8():
 )
 def test_table_1(number, size, modality):
     settings = Settings("paper", {}, bounds=False, budget=1, seed=0, release="")
-    strategy = settings.optimizer(problem(number, 2), 10, 0)._strategy
+    strategy = settings.optimizer(problem(number, 2), 10, 0)._ledger.strategy
     assert (strategy.population_size, strategy.modality) == (size, modality)
 
 

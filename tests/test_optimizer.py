@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import BOX, both_strategies, drive, future_of, rastrigin, sphere
+from helpers import BOX, both_strategies, drive, future_of, rastrigin, search_of, sphere
 
 from sspcx import Adaptive, Classic, Optimizer
 
@@ -71,7 +71,7 @@ def test_the_callers_arrays_are_neither_changed_nor_kept(strategy):
 def test_awkward_spaces(strategy, space, optimum, unit):
     optimizer = Optimizer(**space, budget=4000, target=1e-6, strategy=strategy, seed=0)
     points = drive(optimizer, lambda x: (((x - optimum) / unit) ** 2).sum(axis=1))
-    lower, upper = optimizer._space.bounds.T
+    lower, upper = search_of(optimizer).space.bounds.T
     assert optimizer.result.message == "target reached"
     assert np.isfinite(points).all()
     assert ((lower <= points) & (points <= upper)).all()

@@ -23,7 +23,7 @@ from sspcx_optuna._outcomes import Reader, random_unit
 from sspcx_optuna._tried import Tried
 from sspcx_optuna._units import Scale
 
-_ATTRIBUTE, _VERSION = "sspcx", 1
+_ATTRIBUTE, _VERSION = "sspcx", 2
 
 
 @dataclass(frozen=True)
@@ -154,7 +154,7 @@ class Follower:
     def _record(self, trial: FrozenTrial) -> dict[str, Any]:
         """Return what was stored with a trial, if it was proposed under the present layout."""
         record: dict[str, Any] = trial.system_attrs.get(_ATTRIBUTE, {})
-        fits = (record.get("version"), record.get("layout")) == (_VERSION, self._layout.fingerprint)
+        fits = record.get("version") in (1, 2) and record["layout"] == self._layout.fingerprint
         return record if fits else {}
 
     def _held(self, trial: FrozenTrial, wanted: Collection[str]) -> dict[str, float]:

@@ -1,9 +1,18 @@
 """A steady-state, parent-centric optimizer for black-box functions."""
 
 from sspcx import cec2005, plans
-from sspcx._adaptive import Adaptive
-from sspcx._classic import Classic
-from sspcx._minimize import minimize
-from sspcx._optimizer import Optimizer, Result
+from sspcx._optimizer import Optimizer
+from sspcx._result import Result
+from sspcx._running.minimize import minimize
+from sspcx._storage.older import pickles as _old_pickles
+from sspcx._strategies.adaptive.settings import Adaptive
+from sspcx._strategies.classic import Classic
 
 __all__ = ["Adaptive", "Classic", "Optimizer", "Result", "cec2005", "minimize", "plans"]
+
+# A pickle names a class by its module, so that must be one which will never move.
+for _public in (Adaptive, Classic, Optimizer, Result, minimize):
+    _public.__module__ = __name__
+for _name in plans.__all__:
+    getattr(plans, _name).__module__ = plans.__name__
+_old_pickles.install(minimize=minimize)

@@ -5,17 +5,18 @@ from __future__ import annotations
 import heapq
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sspcx import _checkpoint
 from sspcx._checks import Array
-from sspcx._draws import Draws
-from sspcx._space import Space
-from sspcx._strategies import Strategy, resolve_strategy
+from sspcx._engine.draws import Draws
+from sspcx._engine.records import Origin, Outcome
+from sspcx._engine.space import Space
+from sspcx._storage import pickling, schema
+from sspcx._storage.tickets import read_ticket, write_ticket
+from sspcx._strategies.choice import Strategy, describe, resolve_strategy, start_search
 
 _HOP_CHANCE = 0.25
 _NEAR_TRIES, _ALL_TRIES = 24, 400
@@ -52,18 +53,20 @@ class Replica:
         strategy: Strategy | None = None,
         seed: int = 0,
     ) -> None:
-        space = Space([(0, 1)] * len(cells), None, None)
-        start = partial(resolve_strategy(strategy)._start, space)
-        self._search = start(budget, Draws(np.random.default_rng(seed)))
+        self._cells, self._seed, self._strategy = cells, seed, resolve_strategy(strategy)
+        self._start(budget)
         usable = [result for result in earlier if result[1] < math.inf]
         best = heapq.nsmallest(self._search.population_size, usable, key=lambda r: (r[2], r[1]))
         if budget is not None and len(best) < len(earlier):
             left = budget - len(earlier) + len(best)
-            self._search = start(left if left > len(best) else None, self._search._draws)
+            self._start(left if left > len(best) else None)
         for point, value, violation in best:
             self.learn(point, value, violation)
-        self._seed = seed
-        self._cells = cells
+
+    def _start(self, budget: int | None) -> None:
+        cells, draws = self._cells, Draws(np.random.default_rng(self._seed))
+        space = Space([(0, 1)] * len(cells), None, None)
+        self._budget, self._search = budget, start_search(self._strategy, space, budget, draws)
         self._discrete = [i for i, each in enumerate(cells) if each and each.levels > 1]
         self._unordered = [i for i, each in enumerate(cells) if each and not each.ordered]
 
@@ -74,20 +77,20 @@ class Replica:
         that none is left. The point returned is the last that `is_new` saw.
         """
         rng = np.random.default_rng([self._seed, number, 1])
-        point, (run, note) = self._search.propose_with(Draws(rng, block=16), number)
-        if note is None:  # the middle of an unordered coordinate is nothing special
-            if run == 0:
+        point, origin = self._search.propose_with(Draws(rng, block=16), number)
+        if not origin.is_child:  # the middle of an unordered coordinate is nothing special
+            if origin.run == 0:
                 point[self._unordered] = rng.random(len(self._unordered))
         elif self._discrete and rng.random() < _HOP_CHANCE:
             # Once the population has narrowed, its own steps no longer reach another cell.
             self._hop(point, self._discrete[rng.integers(len(self._discrete))], rng)
-            note = None
+            origin = Origin(origin.run, is_child=False)
         start, attempt = point, 0
         while not is_new(point) and attempt < _ALL_TRIES:
             is_near = attempt < _NEAR_TRIES
             point = self._near(start, attempt, rng) if is_near else rng.random(len(start))
-            note, attempt = None, attempt + 1
-        return point, _checkpoint.encode((run, note))
+            origin, attempt = Origin(origin.run, is_child=False), attempt + 1
+        return point, write_ticket(origin)
 
     def _near(self, start: Array, attempt: int, rng: np.random.Generator) -> Array:
         point = start.copy()
@@ -115,5 +118,19 @@ class Replica:
         self, point: ArrayLike, value: float, violation: float = 0.0, ticket: Any = None
     ) -> None:
         """Take a result. NaN or inf marks a failure. Only a proposed point has a ticket."""
-        origin = None if ticket is None else _checkpoint.decode(ticket)
-        self._search.absorb(violation, value, np.asarray(point, dtype=float).tobytes(), origin)
+        outcome = Outcome(np.asarray(point, dtype=float), value, violation)
+        self._search.absorb(outcome, None if ticket is None else read_ticket(ticket))
+
+    def __getstate__(self) -> dict[str, Any]:
+        strategy = describe(self._strategy)
+        search = {"name": strategy["name"], **self._search.state()}
+        state = {"budget": self._budget, "seed": self._seed, "strategy": strategy, "search": search}
+        packed = pickling.pack(state, schema.REPLICA, self._strategy)
+        return {**packed, "extras": {"_cells": self._cells}}
+
+    def __setstate__(self, packed: dict[str, Any]) -> None:
+        state, self._strategy, extras = pickling.unpack(packed, schema.REPLICA)
+        vars(self).update(extras)
+        self._seed = state["seed"]
+        self._start(state["budget"])
+        self._search.restore(state["search"])

@@ -3,6 +3,9 @@
 from sspcx._checks import whole_number
 from sspcx._extras import require_extra
 from sspcx._replica import Replica
-from sspcx._strategies import resolve_strategy
+from sspcx._storage.older.pickles import stand_in
+from sspcx._strategies.choice import resolve_strategy
 
-__all__ = ["Replica", "require_extra", "resolve_strategy", "whole_number"]
+__all__ = ["Replica", "require_extra", "resolve_strategy", "stand_in", "whole_number"]
+
+Replica.__module__ = __name__  # for pickles to name, as it will never move

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sspcx._files import write_atomically
+from sspcx._storage.files import write_atomically
 from sspcx.benchmark._complexity import Timing
 from sspcx.benchmark._protocol import Group, Settings
 

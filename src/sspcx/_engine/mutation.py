@@ -1,0 +1,40 @@
+"""Polynomial mutation (Deb and Goyal 1996)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sspcx._checks import Array
+from sspcx._engine.draws import Draws
+from sspcx._engine.space import Space
+
+DISTRIBUTION_INDEX = 20
+
+
+def polynomial_shifts(uniforms: Array, index: float = DISTRIBUTION_INDEX) -> Array:
+    """Map uniform numbers to shifts in (−1, 1) whose density is proportional to (1 − |δ|)^index."""
+    signed = 2 * uniforms - 1
+    shifts: Array = np.copysign(1 - (1 - np.abs(signed)) ** (1 / (index + 1)), signed)
+    return shifts
+
+
+def mutants(point: Array, count: int, scale: Array, rng: np.random.Generator) -> Array:
+    """Mutate copies of `point`: each coordinate with chance 1/D, and never none of them."""
+    dim = len(point)
+    chosen = rng.random((count, dim)) < 1 / dim
+    unchanged = np.flatnonzero(~chosen.any(axis=1))
+    chosen[unchanged, rng.integers(dim, size=len(unchanged))] = True
+    return point + chosen * scale * polynomial_shifts(rng.random((count, dim)))
+
+
+def one_coordinate_mutants(point: Array, count: int, space: Space, draws: Draws) -> Array:
+    """Mutate copies of `point` in one coordinate each, with wider shifts than `mutants` makes."""
+    copies = np.empty((count, len(point)))
+    copies[:] = point
+    shifts = polynomial_shifts(np.array([draws.uniform() for _ in range(count)]), index=10)
+    for copy, shift in zip(copies, shifts.tolist(), strict=True):
+        i = int(draws.uniform() * len(point))
+        step = shift * space.scale[i]
+        # At a bound, a clipped mutant would be the point itself over again.
+        copy[i] += step if space.lower[i] <= point[i] + step <= space.upper[i] else -step
+    return copies

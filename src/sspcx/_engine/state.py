@@ -1,0 +1,44 @@
+"""What a plan can see of a search."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sspcx._checks import Array
+from sspcx._engine.draws import Draws
+from sspcx._engine.population import Member, Population
+from sspcx._engine.space import Space
+
+
+class State:
+    """The search as a plan sees it. Plans read it, draw from `rng`, and change nothing else."""
+
+    population_size: int  # N
+    modality: int  # κ
+    n_parents: int  # μ
+    n_offspring: int  # λ
+    n_replaced: int  # r
+    progress: float  # α: the share of the schedule that is spent, from 0 to 1
+
+    def __init__(self, space: Space, draws: Draws) -> None:
+        self.space = space
+        self.draws = draws
+        self.population = Population()
+        self.progress = 0.0
+
+    @property
+    def members(self) -> Sequence[Member]:
+        """The population, best first. A member's rank is its place here."""
+        return self.population.members
+
+    @property
+    def mean(self) -> Array:
+        """M, the mean of the population."""
+        return self.population.mean()
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """The seeded generator, which checkpoints save."""
+        return self.draws.rng

@@ -1,0 +1,1 @@
+"""The stored form of a search, in files and in pickles."""

@@ -1,0 +1,83 @@
+"""The checkpoint file: JSON with a format name, a version and a checksum. It holds no code."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import operator
+import os
+from pathlib import Path
+from typing import Any
+
+from sspcx._checks import brief
+from sspcx._storage import schema
+from sspcx._storage.codec import decode, encode
+from sspcx._storage.files import write_atomically
+from sspcx._storage.older import format1
+
+PathLike = str | os.PathLike[str]
+
+_FORMAT = "sspcx-checkpoint"
+
+
+def as_path(name: str, value: PathLike) -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise TypeError(f"{name}={brief(value)} is not a path; pass a str or a pathlib.Path")
+    path = Path(value)
+    if path.is_dir():
+        raise IsADirectoryError(f"{name}='{path}' is a folder; pass the path of a file")
+    if not path.parent.is_dir():
+        raise FileNotFoundError(
+            f"{name}='{path}' is in a folder that does not exist; make it first"
+        )
+    return path
+
+
+def as_document(state: dict[str, Any], form: dict[str, Any] = schema.OPTIMIZER) -> dict[str, Any]:
+    """Return a state as versioned JSON data, which shares nothing with the search."""
+    return {"format": _FORMAT, "version": schema.VERSION, "state": encode(form, state)}
+
+
+def require_known(version: int, what: str) -> None:
+    if not 1 <= version <= schema.VERSION:
+        raise ValueError(
+            f"{what} has checkpoint format version {brief(version)}, and this release reads "
+            f"versions 1 to {schema.VERSION}; upgrade sspcx to open a newer one"
+        )
+
+
+def write(path: Path, document: dict[str, Any]) -> None:
+    signed = {**document, "sha256": _digest(document["state"])}
+    write_atomically(path, json.dumps(signed, allow_nan=False) + "\n")
+
+
+def read(path: Path) -> dict[str, Any]:
+    """Return the state in a file of any released version."""
+    remedy = "restore a good copy, or start again with another path"
+    try:
+        document = json.loads(path.read_bytes())
+        version = {_FORMAT: operator.index(document["version"])}[document["format"]]
+    except FileNotFoundError:
+        raise FileNotFoundError(f"'{path}' does not exist; pass a file that save() wrote") from None
+    except (ValueError, LookupError, TypeError, RecursionError):
+        raise ValueError(
+            f"'{path}' is not an sspcx checkpoint, or is cut short; {remedy}"
+        ) from None
+    require_known(version, f"'{path}'")
+    content = document.get("state")
+    if document.get("sha256") != (format1.digest if version == 1 else _digest)(content):
+        raise ValueError(f"'{path}' is damaged or was edited: its checksum is wrong; {remedy}")
+    if version == 1:
+        return format1.optimizer_state(format1.decode(content))
+    state: dict[str, Any] = decode(schema.OPTIMIZER, content)
+    return state
+
+
+def _digest(content: object) -> str:
+    """Hash what the data means, so that neither the order of keys nor 1 for 1.0 matters."""
+    plain = json.loads(json.dumps(content), parse_int=_as_double, parse_float=_as_double)
+    return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()
+
+
+def _as_double(text: str) -> float:
+    return float(text) + 0.0  # which turns -0.0 into 0.0

@@ -1,0 +1,87 @@
+"""The terms that schemas are written in, and the way between their values and JSON data.
+
+A schema is a `Term`, a dict of schemas, or a list of one schema for any number of such items.
+The data means the same after a JSON formatter has been at it: 1.0 may come back as 1, and a number
+that a double cannot hold is written as text.
+"""
+
+from __future__ import annotations
+
+import base64
+import math
+import operator
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sspcx._checks import Array
+
+
+class Term(NamedTuple):
+    write: Callable[[Any], Any]
+    read: Callable[[Any], Any]
+
+
+def encode(schema: Any, value: Any) -> Any:
+    if isinstance(schema, Term):
+        return schema.write(value)
+    if isinstance(schema, list):
+        return [encode(schema[0], item) for item in value]
+    return {key: encode(part, value[key]) for key, part in schema.items()}
+
+
+def decode(schema: Any, data: Any) -> Any:
+    if isinstance(schema, Term):
+        return schema.read(data)
+    if isinstance(schema, list):
+        return [decode(schema[0], item) for item in data]
+    return {key: decode(part, data[key]) for key, part in schema.items()}
+
+
+def optional(schema: Any) -> Term:
+    """A value or null."""
+    return Term(
+        lambda value: None if value is None else encode(schema, value),
+        lambda data: None if data is None else decode(schema, data),
+    )
+
+
+def record(kind: Any, **fields: Any) -> Term:
+    """An instance of `kind`, whose fields are stored in their order under these names."""
+
+    def write(value: Any) -> Any:
+        parts = (getattr(value, name) for name in kind.__match_args__)
+        return encode(fields, dict(zip(fields, parts, strict=True)))
+
+    return Term(write, lambda data: kind(*decode(fields, data).values()))
+
+
+def one_of(**schemas: dict[str, Any]) -> Term:
+    """A dict whose "name" says which of these schemas the rest of it has."""
+    return Term(
+        lambda value: {"name": value["name"], **encode(schemas[value["name"]], value)},
+        lambda data: {"name": data["name"], **decode(schemas[data["name"]], data)},
+    )
+
+
+def _write_array(array: Array) -> dict[str, Any]:
+    text = base64.b64encode(np.asarray(array, "<f8").tobytes()).decode()
+    return {"shape": list(array.shape), "float64": text}
+
+
+def _read_array(data: dict[str, Any]) -> Array:
+    numbers = np.frombuffer(base64.b64decode(data["float64"]), "<f8")
+    array = numbers.astype(float).reshape(data["shape"])
+    array.setflags(write=False)
+    return array
+
+
+def _write_whole(number: int) -> int | str:
+    return operator.index(number) if abs(number) < 2**53 else str(number)
+
+
+TEXT, FLAG = Term(str, str), Term(bool, bool)
+WHOLE = Term(_write_whole, int)
+REAL = Term(lambda number: float(number) if math.isfinite(number) else str(number), float)
+ARRAY = Term(_write_array, _read_array)  # little-endian, in base64

@@ -1,0 +1,1 @@
+"""Every reader of a form that an earlier release stored."""

@@ -1,0 +1,1 @@
+"""The two ways to configure the loop: `Classic` and `Adaptive`."""

@@ -1,0 +1,1 @@
+"""The default strategy: the same four plans, choosing their own settings."""

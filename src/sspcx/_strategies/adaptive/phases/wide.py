@@ -1,0 +1,55 @@
+"""The wide phase: a large population shrinks while its steps are annealed."""
+
+from __future__ import annotations
+
+from sspcx._checks import MAX_NUMBERS
+from sspcx._engine.plans import replacement_plan
+from sspcx._engine.population import Member
+from sspcx._engine.records import Origin
+from sspcx._strategies.adaptive.phases.base import Ending
+from sspcx._strategies.adaptive.phases.breeding import Breeding
+from sspcx._strategies.adaptive.plans import Aim
+from sspcx._strategies.adaptive.schedule import WIDE
+from sspcx._strategies.adaptive.state import AdaptiveState
+from sspcx._strategies.adaptive.stopping import has_converged
+
+_FIRST_WIDTH, _LAST_WIDTH = 0.95, 0.6
+_LARGEST = 2000
+
+
+class Wide(Breeding):
+    name = WIDE
+
+    def __init__(self, search: AdaptiveState) -> None:
+        super().__init__(search, replacement_plan)  # the paper's, which keeps more diversity
+        size = int(75 * (search.schedule.length / 1000) ** 0.7)
+        size = min(size, _LARGEST, MAX_NUMBERS // 10 // search.space.dim)
+        self._first_size = max(search.local_size, size)
+
+    def begin_run(self) -> None:
+        self.search.population_size = self._first_size
+
+    def aim(self) -> Aim:
+        width = _FIRST_WIDTH * (_LAST_WIDTH / _FIRST_WIDTH) ** self.search.progress
+        return Aim(self.centre, width * (1 + 0.3 / self.search.space.dim))
+
+    def learn(self, child: Member, origin: Origin) -> Ending | None:
+        search = self.search
+        if origin.is_child:
+            self.take_lesson(child, origin)
+        self.admit(child)
+        self._anneal()
+        if search.progress == 1:
+            return Ending.GO_LOCAL
+        if len(self.lessons) < 2 * self.review_size:
+            return None
+        self.teach_metric(move=None)
+        return Ending.SETTLED if has_converged(search.members, search.space.scale) else None
+
+    def _anneal(self) -> None:
+        search, schedule = self.search, self.search.schedule
+        search.progress = min((search.evaluations - schedule.start) / schedule.length, 1.0)
+        extra = (self._first_size - search.local_size) * (1 - search.progress)
+        while search.population_size > search.local_size + extra:
+            search.population.members.pop()
+            search.population_size -= 1

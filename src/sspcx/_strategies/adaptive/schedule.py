@@ -1,0 +1,88 @@
+"""Which kind of run `Adaptive` does next, and for how long."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from sspcx._engine.population import Member
+
+# A run begins in one of these phases. The first two lead on to the third.
+WIDE = "wide"  # a large population that shrinks as its steps are annealed
+CATACLYSM = "cataclysm"  # mutants of the best point, for as long as they improve on it
+LOCAL = "local"  # a small population that converges
+
+_FIRST_WIDE = 300  # evaluations a coordinate
+_GROWTH = 4
+_LOCAL_SHARE = 0.2  # fresh local runs get this share of what wide runs have spent
+_CATACLYSM_PATIENCE = 20  # evaluations a coordinate
+
+
+@dataclass
+class Schedule:
+    """The present run, and the accounts that decide the next."""
+
+    dim: int
+    budget: int | None
+    kind: str = LOCAL
+    start: int = 0  # the evaluations told before this run
+    length: int = 0  # of a wide phase; for a cataclysm, how long it waits for an improvement
+    wide_runs: int = 0
+    last_wide: float = 0.0
+    spent_wide: int = 0
+    spent_local: int = 0
+    mutated: Member | None = None  # the best point as the last cataclysm left it
+
+    def advance(self, now: int, best: Member | None, settled: bool) -> None:
+        """Move on to the next run. `settled` says that the last one ended by converging."""
+        if self.kind == WIDE:
+            self.spent_wide += now - self.start
+        elif self.kind == LOCAL and self.start > 0:
+            self.spent_local += now - self.start
+        elif self.kind == CATACLYSM and settled:
+            self.mutated = best
+
+        if settled and self._wants_cataclysm(best):
+            self.kind, self.length = CATACLYSM, max(_CATACLYSM_PATIENCE * self.dim, now // 100)
+        elif self.spent_local < _LOCAL_SHARE * self.spent_wide:
+            self.kind, self.length = LOCAL, 0
+        else:
+            self.length = self._wide_length(now)
+            self.kind = WIDE if self.length else LOCAL
+            self.wide_runs += 1
+        self.start = now
+
+    def _wants_cataclysm(self, best: Member | None) -> bool:
+        """After the first run and each wide one, unless the best point has had its turn."""
+        return (self.start == 0 or self.kind == WIDE) and best != self.mutated
+
+    def _wide_length(self, now: int) -> int:
+        """Return the length of the next wide phase, or 0 if the budget has no room for one."""
+        length = self.last_wide = max(_FIRST_WIDE * self.dim, _GROWTH * self.last_wide)
+        if self.budget is not None and now < self.budget:
+            length = self.last_wide = max(length, self.budget / 25)
+            room = 0.9 * (self.budget - now) - 100 * self.dim  # the rest is for converging
+            if 2.5 * length > room:  # no longer run would fit after this one, so it takes all
+                length = room
+        return int(length) if length >= 20 * self.dim else 0
+
+    def can_afford_a_restart(self, now: int) -> bool:
+        return self.budget is None or not 0 < self.budget - now < 3 * (now - self.start)
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "kind": self.kind,
+            "start": self.start,
+            "length": self.length,
+            "wide_runs": self.wide_runs,
+            "last_wide": self.last_wide,
+            "spent_wide": self.spent_wide,
+            "spent_local": self.spent_local,
+            "mutated": self.mutated,
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.kind, self.start, self.length = state["kind"], state["start"], state["length"]
+        self.wide_runs, self.last_wide = state["wide_runs"], state["last_wide"]
+        self.spent_wide, self.spent_local = state["spent_wide"], state["spent_local"]
+        self.mutated = state["mutated"]

@@ -1,0 +1,30 @@
+"""What the phases of `Adaptive` share."""
+
+from __future__ import annotations
+
+from sspcx._checks import fits_in_memory
+from sspcx._engine.draws import Draws
+from sspcx._engine.population import Member
+from sspcx._engine.search import Search
+from sspcx._engine.space import Space
+from sspcx._strategies.adaptive.metric import Metric
+from sspcx._strategies.adaptive.schedule import Schedule
+from sspcx._strategies.adaptive.settings import Adaptive
+from sspcx._strategies.adaptive.stopping import Watch
+
+_PARENTS = 6  # more than the paper's three, so that their mean distance d varies less
+
+
+class AdaptiveState(Search):
+    """The search as a phase sees it. Each run has a new metric and a new watch."""
+
+    def __init__(self, settings: Adaptive, space: Space, budget: int | None, draws: Draws) -> None:
+        super().__init__(space, draws)
+        self.local_size = settings.population_size or round(6 + 1.4 * min(space.dim, 50))
+        fits_in_memory("population_size", self.local_size, space.dim)
+        self.modality, self.n_parents = 1, min(_PARENTS, self.local_size)
+        self.n_offspring, self.n_replaced = 2, 1
+        self.schedule = Schedule(space.dim, budget)
+        self.metric = Metric(space.scale)
+        self.watch = Watch(space.dim, None, crawls=0)
+        self.unfinished: Member | None = None  # the best point of a run that was cut short

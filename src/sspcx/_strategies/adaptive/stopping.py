@@ -1,0 +1,97 @@
+"""When a run of `Adaptive` is over.
+
+Values are only ever compared as ratios of differences, so their offset and scale do not matter.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sspcx._checks import Array
+from sspcx._engine.population import Member
+
+_STALL_WINDOW = 50  # times D + 2
+_CRAWL_WINDOW = 100  # times D^1.5
+
+
+def gap(better: Member, worse: Member) -> float:
+    """Return how far `worse` is behind: in violation, or in value if the violations are equal."""
+    if better.violation == worse.violation:
+        return worse.value - better.value
+    return worse.violation - better.violation if better.violation else math.inf
+
+
+def has_converged(members: Sequence[Member], scale: Array) -> bool:
+    best, median = members[0], members[len(members) // 2]
+    is_level = best.standing == members[-1].standing
+    return is_level or bool((np.abs(best.x - median.x) / scale).max() < 1e-14)
+
+
+class StallMark(NamedTuple):
+    at: int
+    best: Member
+
+
+class CrawlMark(NamedTuple):
+    at: int
+    spread: float  # the gap from the best member to the median
+
+
+@dataclass
+class Watch:
+    """Follows one run, to end it early if it is going nowhere."""
+
+    dim: int
+    record: Member | None  # the best point of the earlier runs
+    crawls: int  # how many earlier runs were ended for crawling
+    lag: float = 1  # how many results come between the ask and the tell of a child
+    stall_mark: StallMark | None = None
+    crawl_mark: CrawlMark | None = None
+
+    def note_lags(self, lags: Sequence[int]) -> None:
+        """Keep a fading maximum of the median, which ignores a straggler but not a large batch."""
+        self.lag = max(sorted(lags)[len(lags) // 2], 0.995 * self.lag, 1)
+
+    def _behind(self, best: Member) -> float:
+        """Return the gap to the record, or 0 if there is none or the two cannot be compared."""
+        if self.record is None or best < self.record or best.violation != self.record.violation:
+            return 0.0
+        return gap(self.record, best)
+
+    def has_stalled(self, best: Member, now: int) -> bool:
+        """Say whether a long stretch brought no gain, or too little to catch up with the record."""
+        window = max(_STALL_WINDOW * (self.dim + 2), 10 * self.lag)
+        if self.stall_mark and now - self.stall_mark.at < window:
+            return False
+        before, self.stall_mark = self.stall_mark, StallMark(now, best)
+        return before is not None and not gap(best, before.best) > self._behind(best) / 100
+
+    def is_crawling(self, members: Sequence[Member], now: int) -> bool:
+        """Say whether the run keeps gaining without converging, as under noise or along a ridge.
+
+        The window doubles each time, because a long valley looks the same and must be seen through.
+        """
+        window = max(_CRAWL_WINDOW * self.dim**1.5, 30 * self.lag) * 2**self.crawls
+        if self.crawl_mark and now - self.crawl_mark.at < window:
+            return False
+        spread = gap(members[0], members[len(members) // 2])
+        before, self.crawl_mark = self.crawl_mark, CrawlMark(now, spread)
+        return before is not None and spread > 0.03 * before.spread
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "record": self.record,
+            "crawls": self.crawls,
+            "lag": self.lag,
+            "stall_mark": self.stall_mark,
+            "crawl_mark": self.crawl_mark,
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.record, self.crawls, self.lag = state["record"], state["crawls"], state["lag"]
+        self.stall_mark, self.crawl_mark = state["stall_mark"], state["crawl_mark"]

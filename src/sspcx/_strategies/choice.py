@@ -1,0 +1,74 @@
+"""Checking a strategy, starting its search, and describing it as plain data."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from sspcx._checks import brief
+from sspcx._engine.draws import Draws
+from sspcx._engine.search import Search
+from sspcx._engine.space import Space
+from sspcx._strategies.adaptive.search import AdaptiveSearch
+from sspcx._strategies.adaptive.settings import Adaptive
+from sspcx._strategies.classic import PLAN_NAMES, Classic, ClassicSearch
+
+Strategy = Adaptive | Classic
+
+
+def resolve_strategy(strategy: Strategy | None) -> Strategy:
+    """Return the strategy, or the default for None; refuse anything else."""
+    if strategy is None:
+        return Adaptive()
+    if not isinstance(strategy, Strategy):
+        raise TypeError(
+            f"strategy={brief(strategy)} is not a strategy; pass an instance, "
+            "such as sspcx.Adaptive() or sspcx.Classic(), or None"
+        )
+    return strategy
+
+
+def start_search(strategy: Strategy, space: Space, budget: int | None, draws: Draws) -> Search:
+    if isinstance(strategy, Classic):
+        return ClassicSearch(strategy, space, budget, draws)
+    return AdaptiveSearch(strategy, space, budget, draws)
+
+
+def own_plans(strategy: Strategy) -> dict[str, Any]:
+    return {name: plan for name in PLAN_NAMES if (plan := getattr(strategy, name, None))}
+
+
+def describe(strategy: Strategy) -> dict[str, Any]:
+    """Return the settings. Of a user's own plans, which are code, only the names can be kept."""
+    if isinstance(strategy, Adaptive):
+        return {"name": "Adaptive", "population_size": strategy.population_size}
+    settings = {key: value for key, value in vars(strategy).items() if key not in PLAN_NAMES}
+    return {"name": "Classic", **settings, "own_plans": list(own_plans(strategy))}
+
+
+def from_description(description: dict[str, Any], plans: dict[str, Any]) -> Strategy:
+    settings = {k: v for k, v in description.items() if k not in ("name", "own_plans")}
+    strategy: Strategy = (Classic if description["name"] == "Classic" else Adaptive)(
+        **settings, **plans
+    )
+    return strategy
+
+
+def fits(strategy: Strategy, description: dict[str, Any]) -> bool:
+    """Say whether a strategy is the one described. An older description lacks newer settings."""
+    own = describe(strategy)
+    return all(own.get(key) == value for key, value in description.items())
+
+
+def rebuild(description: dict[str, Any], given: Strategy | None) -> Strategy:
+    """Return the described strategy: `given` if there is one, which must then match."""
+    plain = from_description(description, {})
+    plans = " and ".join(description.get("own_plans", ()))
+    if given is None and not plans:
+        return plain
+    if given is None or not fits(resolve_strategy(given), description):
+        saved = f"{plain} with your own {plans} plan" if plans else plain
+        raise ValueError(
+            f"strategy={given} does not match the checkpoint, which was saved with {saved}; "
+            "pass that strategy"
+        )
+    return given

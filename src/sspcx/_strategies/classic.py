@@ -1,0 +1,146 @@
+"""The procedure as the paper gives it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sspcx._checks import MAX_BATCH, MAX_POPULATION, Array, brief, fits_in_memory, whole_number
+from sspcx._engine import plans
+from sspcx._engine.draws import Draws
+from sspcx._engine.mutation import mutants
+from sspcx._engine.population import Member, SummedPopulation, points_of
+from sspcx._engine.records import Brood, Origin
+from sspcx._engine.search import Plans, RankPlan, Search, UpdatePlan
+from sspcx._engine.space import Space
+from sspcx._strategies import own_plans
+from sspcx._strategies.own_plans import GenerationPlan
+
+PLAN_NAMES = ("selection", "generation", "replacement", "update")
+_MAX_PARENTS = 1_000  # a step works out a μ × μ matrix
+PAPER_BUDGET = 10_000  # evaluations a coordinate; it stands in where no budget is given
+
+
+@dataclass(frozen=True)
+class Classic:
+    """The paper's procedure, with its constants.
+
+    Args:
+        population_size: N.
+        modality: κ, from 1 for a problem with one optimum up to N. The paper uses 1 and 10.
+        n_parents: μ.
+        n_offspring: λ, the size of a batch.
+        n_replaced: r, the number of members that compete with each batch.
+        selection, generation, replacement, update: your own plan in place of the one in
+            `sspcx.plans`, with the same arguments and result.
+    """
+
+    population_size: int = 100
+    modality: int = 1
+    n_parents: int = 3
+    n_offspring: int = 2
+    n_replaced: int = 1
+    _: KW_ONLY
+    selection: RankPlan | None = None
+    generation: GenerationPlan | None = None
+    replacement: RankPlan | None = None
+    update: UpdatePlan | None = None
+
+    def __post_init__(self) -> None:
+        size = whole_number("population_size", self.population_size, 2, MAX_POPULATION)
+        object.__setattr__(self, "population_size", size)
+        for name, least, most in [
+            ("modality", 1, size),
+            ("n_parents", 2, min(size, _MAX_PARENTS)),
+            ("n_offspring", 1, MAX_BATCH),
+            ("n_replaced", 1, size),
+        ]:
+            try:
+                number = whole_number(name, getattr(self, name), least, most)
+            except ValueError as error:
+                hint = f" (population_size is {size})" if most == size else ""
+                raise ValueError(f"{error}{hint}") from None
+            object.__setattr__(self, name, number)
+        for name in PLAN_NAMES:
+            plan = getattr(self, name)
+            if plan is not None and not callable(plan):
+                raise TypeError(
+                    f"{name}={brief(plan)} is not callable; pass a function like "
+                    f"sspcx.plans.{name}_plan, or None"
+                )
+
+
+class ClassicSearch(Search):
+    def __init__(self, settings: Classic, space: Space, budget: int | None, draws: Draws) -> None:
+        fits_in_memory("population_size", settings.population_size, space.dim)
+        fits_in_memory("n_offspring", settings.n_offspring, space.full_dim)
+        super().__init__(space, draws)
+        self.population_size, self.modality = settings.population_size, settings.modality
+        self.n_parents, self.n_offspring = settings.n_parents, settings.n_offspring
+        self.n_replaced = settings.n_replaced
+        self._horizon = budget or PAPER_BUDGET * space.dim
+        self._steps = 0
+        self.plans = Plans(
+            _plan(settings.selection, own_plans.checked_selection, plans.selection_plan),
+            self._generate,
+            _plan(settings.replacement, own_plans.checked_replacement, plans.replacement_plan),
+            _plan(settings.update, own_plans.checked_update, plans.update_plan),
+        )
+        self._generation_plan = _plan(
+            settings.generation, own_plans.checked_generation, plans.generation_plan
+        )
+        self.begin_run()
+
+    def begin_run(self) -> None:
+        self.population = SummedPopulation(self.space.dim)
+        self._offspring: list[Member] = []  # told, and waiting for the update plan
+        if self.best:
+            self.population.add(self.best)
+
+    def newcomers(self, count: int) -> Array:
+        if self.run and self.best:  # the cataclysm
+            return mutants(self.best.x, count, self.space.scale, self.rng)
+        return self.space.from_unit(self.rng.random((count, self.space.dim)))
+
+    def _generate(self, parents: Array) -> Brood:
+        self.progress = min(self.evaluations / self._horizon, 1.0)
+        children = self._generation_plan(parents, self).reshape(-1, self.space.dim)
+        return Brood(children, [Origin(self.run, is_child=True)] * len(children))
+
+    def receive(self, child: Member, origin: Origin) -> None:
+        if not origin.is_child:  # a newcomer that came late has no siblings to wait for
+            self.compete([child])
+            return
+        self._offspring.append(child)
+        if len(self._offspring) < self.n_offspring:
+            return
+        offspring, self._offspring = self._offspring, []
+        self.progress = min(self.evaluations / self._horizon, 1.0)
+        self.compete(offspring)
+        self._steps += 1
+        # Looking once in N steps keeps the cost of a step free of N.
+        if self._steps % self.population_size == 0 and self._diversity_is_lost():
+            self.restart(self.run + 1)
+
+    def _diversity_is_lost(self) -> bool:
+        """Say whether the members are all equally good, or all in one place."""
+        best, worst = self.members[0], self.members[-1]
+        extent = np.ptp(points_of(self.members), axis=0)
+        resolution = 1e-12 * self.space.scale + 1e-15 * np.abs(best.x)
+        return best.standing == worst.standing or bool(np.all(extent <= resolution))
+
+    def state(self) -> dict[str, Any]:
+        return {**super().state(), "steps": self._steps, "offspring": self._offspring}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        self._steps = state["steps"]
+        self._offspring = list(state["offspring"])
+
+
+def _plan(own: Any, checked: Callable[..., Any], papers: Callable[..., Any]) -> Callable[..., Any]:
+    return partial(checked, own) if own else papers

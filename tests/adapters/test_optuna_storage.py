@@ -1,0 +1,146 @@
+"""The sampler with storages, threads and processes."""
+
+import json
+import os
+import pickle
+import shutil
+import subprocess
+import sys
+from itertools import pairwise
+from pathlib import Path
+
+import optuna
+import pytest
+from helpers import DATA
+from optuna.storages import JournalStorage
+from optuna.storages.journal import JournalFileBackend
+
+import sspcx
+from sspcx_optuna import SSPCXSampler
+
+optuna.logging.set_verbosity(optuna.logging.ERROR)
+
+
+def open_study(place, **options):
+    place = str(place)
+    is_journal = place.endswith(".log")
+    storage = JournalStorage(JournalFileBackend(place)) if is_journal else f"sqlite:///{place}"
+    sampler = SSPCXSampler(seed=0, **options)
+    return optuna.create_study(
+        storage=storage, study_name="s", sampler=sampler, load_if_exists=True
+    )
+
+
+def bowl(trial):
+    return sum((trial.suggest_float(name, -5, 5) - 2) ** 2 for name in "xy")
+
+
+def untidy(trial):
+    value = bowl(trial)
+    if trial.suggest_categorical("kind", ["a", "b"]) == "b":
+        value += trial.suggest_int("n", 1, 9) / 10
+    if trial.number > 25:
+        value += trial.suggest_float("late", 0, 1 + (trial.number > 40))
+    if trial.number % 11 == 0:
+        raise optuna.TrialPruned
+    return float("nan") if trial.number % 13 == 0 else value
+
+
+def history(study):
+    return [trial.params for trial in study.trials]
+
+
+@pytest.mark.parametrize("name", ["study.db", "study.log"])
+def test_a_loaded_study_goes_on_as_an_unbroken_one(name, tmp_path):
+    unbroken = optuna.create_study(sampler=SSPCXSampler(seed=0, n_trials=60))
+    unbroken.optimize(untidy, n_trials=60)
+    for count in (1, 4, 22, 18, 15):
+        study = open_study(tmp_path / name, n_trials=60)
+        study.optimize(untidy, n_trials=count)
+    assert history(study) == history(unbroken)
+    assert all(len(json.dumps(t.system_attrs, allow_nan=False)) < 500 for t in study.trials)
+
+
+@pytest.mark.parametrize("strategy", [None, sspcx.Classic(6)])
+def test_a_pickled_study_goes_on_through_restarts(strategy):
+    unbroken, study = (
+        optuna.create_study(sampler=SSPCXSampler(seed=0, strategy=strategy)) for _ in range(2)
+    )
+    unbroken.optimize(bowl, n_trials=900)
+    for _ in range(9):
+        study = pickle.loads(pickle.dumps(study))
+        study.optimize(bowl, n_trials=100)
+    assert history(study) == history(unbroken)
+    assert study.trials[-1].system_attrs["sspcx"]["ticket"]["run"] > 0
+
+
+def test_a_study_of_version_1_opens_whole_and_goes_on(tmp_path):
+    study = open_study(shutil.copy(DATA / "v1/optuna.log", tmp_path))
+    best = study.best_value
+    study.optimize(bowl, n_trials=40)
+    (follower,) = study.sampler._followers.values()
+    assert follower._replica._search.evaluations == 69
+    assert len(study.trials) == 70
+    assert study.best_value < best / 10
+
+
+def test_one_sampler_keeps_studies_apart():
+    sampler, storage = SSPCXSampler(seed=0), optuna.storages.RDBStorage("sqlite:///:memory:")
+    studies = [optuna.create_study(sampler=sampler, study_name="same") for _ in range(2)]
+    for _ in range(20):
+        for study in studies:
+            study.optimize(bowl, n_trials=1)
+    assert history(studies[0]) == history(studies[1])
+    for count in (3, 15):
+        remade = optuna.create_study(sampler=sampler, study_name="same", storage=storage)
+        remade.optimize(bowl, n_trials=count)
+        assert history(remade) == history(studies[0])[:count]
+        optuna.delete_study(study_name="same", storage=storage)
+
+
+def test_threads_share_one_search():
+    study = optuna.create_study(sampler=SSPCXSampler(seed=0))
+    study.optimize(bowl, n_trials=200, n_jobs=4)
+    assert len({str(params) for params in history(study)}) == 200
+    assert study.best_value < 1e-4
+
+
+def test_pending_trials_of_other_workers_are_not_repeated():
+    storage = optuna.storages.InMemoryStorage()
+    options = {"storage": storage, "study_name": "s", "load_if_exists": True}
+    workers = [optuna.create_study(sampler=SSPCXSampler(seed=0), **options) for _ in range(4)]
+    space = {name: optuna.distributions.IntDistribution(0, 6) for name in "mn"}
+    workers[0].tell(workers[0].ask(space), 99)
+    for _ in range(10):
+        for worker, trial in [(worker, worker.ask(space)) for worker in workers]:
+            worker.tell(trial, sum(trial.params.values()))
+    assert len({str(params) for params in history(workers[0])}) == 41
+
+
+def test_workers_restart_together():
+    storage = optuna.storages.InMemoryStorage()
+    options = {"storage": storage, "study_name": "s", "load_if_exists": True}
+    workers = [optuna.create_study(sampler=SSPCXSampler(seed=i), **options) for i in range(3)]
+    for _ in range(250):
+        trials = [worker.ask() for worker in workers]
+        values = [bowl(trial) for trial in trials]
+        for worker, trial, value in reversed(list(zip(workers, trials, values, strict=True))):
+            worker.tell(trial, value)
+    runs = [trial.system_attrs["sspcx"]["ticket"]["run"] for trial in workers[0].trials[3:]]
+    assert runs[-1] >= 2
+    assert sum(later < earlier for earlier, later in pairwise(runs)) <= runs[-1]
+
+
+@pytest.mark.parametrize("name", ["study.db", "study.log"])
+def test_processes_share_one_search(name, tmp_path):
+    study = open_study(tmp_path / name)
+    script = (
+        "import sys; from test_optuna_storage import *;"
+        "open_study(sys.argv[1]).optimize(bowl, n_trials=40)"
+    )
+    environment = {**os.environ, "PYTHONPATH": f"{DATA.parent}{os.pathsep}{Path(__file__).parent}"}
+    command = [sys.executable, "-c", script, tmp_path / name]
+    workers = [subprocess.Popen(command, env=environment) for _ in range(3)]
+    assert [worker.wait(200) for worker in workers] == [0, 0, 0]
+    assert len({str(params) for params in history(study)}) == 120
+    assert study.best_value < 5e-3

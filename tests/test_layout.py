@@ -1,0 +1,58 @@
+"""Imports run one way, and no module reads another's private attributes."""
+
+import ast
+
+import pytest
+from helpers import ROOT
+
+CORE = sorted((ROOT / "src/sspcx").rglob("*.py"))
+ADAPTERS = sorted((ROOT / "adapters").rglob("*.py"))
+LAYERS = [
+    ["_checks", "_extras"],
+    ["_engine"],
+    ["_strategies"],
+    ["_storage"],
+    ["_ledger", "_optimizer", "_pending", "_replica", "_result", "_told", "hosting", "plans"],
+    ["_running", "cec2005"],
+    ["__init__"],
+    ["benchmark"],
+]
+LEVEL = {part: level for level, parts in enumerate(LAYERS) for part in parts}
+
+
+def nodes(path):
+    return ast.walk(ast.parse(path.read_text("utf-8")))
+
+
+def imports(path):
+    for node in nodes(path):
+        if isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}".split(".") for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+
+
+@pytest.mark.parametrize("path", CORE, ids=lambda path: str(path.relative_to(ROOT / "src/sspcx")))
+def test_a_module_of_the_core(path):
+    own = LEVEL[path.relative_to(ROOT / "src/sspcx").parts[0].removesuffix(".py")]
+    for package, *parts in imports(path):
+        assert not package.startswith("sspcx_")
+        if package == "sspcx":
+            assert LEVEL[parts[0] if parts else "__init__"] <= own, parts
+    private = [
+        ast.unparse(node)
+        for node in nodes(path)
+        if isinstance(node, ast.Attribute)
+        and node.attr.startswith("_")
+        and node.attr not in ("_asdict", "_fields", "_replace", "_exit")  # of the standard library
+        and not node.attr.endswith("__")
+        and ast.unparse(node.value) not in ("self", "optimizer", "results")
+    ]
+    assert private == []
+
+
+def test_adapters_use_the_public_core_and_not_each_other():
+    for path in ADAPTERS:
+        for package, *parts in imports(path):
+            assert not package.startswith("sspcx_") or package == path.parent.name
+            assert package != "sspcx" or not any(part.startswith("_") for part in parts)
