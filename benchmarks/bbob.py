@@ -7,8 +7,6 @@ Each finished run is a line of the results file, so the script can be stopped an
 
 from __future__ import annotations
 
-import argparse
-import contextlib
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -19,8 +17,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")  # one process a core; set before 
 import bbob_report
 import cocoex
 import contenders
-import numpy as np
-from records import RESULTS, Record, complete
+from records import Record, complete, parser_for
 
 MARKS = (10, 20, 30, 50, 100, 200, 300, 500, 1000)  # evaluations ÷ D at which errors are recorded
 
@@ -32,15 +29,18 @@ class Entry(NamedTuple):
 
 
 ENTRIES = {
-    "sspcx": Entry(contenders.sspcx_serial, (30, 100, 1000)),
+    "sspcx": Entry(contenders.sspcx_serial, (10, 30, 100, 1000)),
+    "sspcx, model=False": Entry(contenders.sspcx_by_rank, (10, 30, 100, 1000)),
     "sspcx, budget not told": Entry(contenders.sspcx_untold, (1000,)),
     "sspcx, 16 in flight": Entry(contenders.sspcx_in_flight, (100,)),
+    "BOBYQA": Entry(contenders.bobyqa, (1000,)),
+    "lq-CMA-ES": Entry(contenders.lq_cmaes, (100,), (2, 5, 10)),
     "IPOP-CMA-ES": Entry(contenders.ipop_cmaes, (1000,)),
     "CMA-ES, 16 workers": Entry(contenders.cmaes_on_workers, (100,)),
     "DE": Entry(contenders.scipy_de, (1000,)),
     "G3PCX": Entry(contenders.pymoo_g3pcx, (1000,)),
     "TPE": Entry(contenders.optuna_tpe, (30,), (2, 5, 10)),
-    "NGOpt": Entry(contenders.ngopt, (30,), (2, 5, 10)),
+    "NGOpt": Entry(contenders.ngopt, (10, 30), (2, 5, 10)),
 }
 
 
@@ -52,36 +52,19 @@ class Run(NamedTuple):
     instance: int
 
 
-class Finished(Exception):
-    """The budget is spent or the last target is reached."""
-
-
 def execute(run: Run) -> Record:
     problem = cocoex.BareProblem("bbob", run.function, run.dim, run.instance)
-    optimum, budget = problem.best_value(), run.budget * run.dim
-    errors: list[float] = []
-
-    def objective(x: np.ndarray) -> float:
-        if len(errors) == budget or (errors and errors[-1] <= 1e-8):
-            raise Finished
-        value = float(problem(np.asarray(x, dtype=float)))
-        errors.append(value - optimum)
-        return value
-
-    seed = run.function * 10_000 + run.dim * 100 + run.instance
-    with contextlib.suppress(Finished):
-        ENTRIES[run.optimizer].run(objective, run.dim, budget, seed)
-    best = {m: float(f"{min(errors[: m * run.dim]):.6g}") for m in MARKS if m <= run.budget}
-    return {**run._asdict(), "errors": best}
+    least, seed = problem.best_value(), run.function * 10_000 + run.dim * 100 + run.instance
+    contender, budget = ENTRIES[run.optimizer].run, run.budget * run.dim
+    values = contenders.values_of(contender, problem, run.dim, budget, seed, least + 0.999e-8)
+    marks = [mark for mark in MARKS if mark <= run.budget]
+    errors = {m: float(f"{min(values[: m * run.dim]) - least:.6g}") for m in marks}
+    return {**run._asdict(), "errors": errors}
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--results", type=Path, default=RESULTS / "bbob.jsonl")
-    parser.add_argument("--only", nargs="+", choices=ENTRIES, default=list(ENTRIES))
+    parser = parser_for(__file__, __doc__, ENTRIES)
     parser.add_argument("--instances", nargs="+", type=int, default=[6, 7, 8, 9, 10])
-    parser.add_argument("--again", action="store_true", help="discard the chosen optimizers' runs")
-    parser.add_argument("--workers", type=int)
     parser.add_argument("--plot", type=Path, help="where to write the picture")
     args = parser.parse_args()
 
@@ -93,7 +76,7 @@ def main() -> None:
         for function in range(1, 25)
         for instance in args.instances
     ]
-    records = complete(args.results, wanted, execute, args.workers, args.again)
+    records = complete(args, wanted, execute)
     records = [record for record in records if record["instance"] in args.instances]
     print(bbob_report.table(records))
     if args.plot:

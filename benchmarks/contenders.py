@@ -5,10 +5,10 @@ A contender takes `(objective, dim, budget, seed)` and evaluates until the objec
 
 from __future__ import annotations
 
+import contextlib
 import heapq
-import itertools
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -16,6 +16,32 @@ Objective = Callable[[np.ndarray], float]
 
 LOWER, UPPER = -5.0, 5.0
 WORKERS = 16
+
+
+class Finished(Exception):
+    """Raised by an objective when the budget is spent or the last target is reached."""
+
+
+def values_of(
+    contender: Callable[..., None],
+    function: Objective,
+    dim: int,
+    budget: int,
+    seed: int,
+    target: float = -np.inf,
+) -> list[float]:
+    """Return the values that a contender finds, in order, up to the budget or the target."""
+    values: list[float] = []
+
+    def objective(x: np.ndarray) -> float:
+        if len(values) == budget or (values and values[-1] <= target):
+            raise Finished
+        values.append(float(function(np.asarray(x, dtype=float))))
+        return values[-1]
+
+    with contextlib.suppress(Finished):
+        contender(objective, dim, budget, seed)
+    return values
 
 
 def duration(rng: np.random.Generator) -> float:
@@ -26,13 +52,20 @@ def duration(rng: np.random.Generator) -> float:
 MEAN_DURATION = 9 / np.log(10)
 
 
-def sspcx_serial(objective: Objective, dim: int, budget: int | None, seed: int) -> None:
+def sspcx_serial(
+    objective: Objective, dim: int, budget: int | None, seed: int, model: bool = True
+) -> None:
     import sspcx
 
-    optimizer = sspcx.Optimizer([(LOWER, UPPER)] * dim, budget=budget, seed=seed)
+    strategy = sspcx.Adaptive(model=model)
+    optimizer = sspcx.Optimizer([(LOWER, UPPER)] * dim, budget=budget, strategy=strategy, seed=seed)
     while not optimizer.done:
-        points = optimizer.ask()
-        optimizer.tell(points, [objective(x) for x in points])
+        (point,) = optimizer.ask(1)
+        optimizer.tell(point, objective(point))
+
+
+def sspcx_by_rank(objective: Objective, dim: int, budget: int, seed: int) -> None:
+    sspcx_serial(objective, dim, budget, seed, model=False)
 
 
 def sspcx_untold(objective: Objective, dim: int, budget: int, seed: int) -> None:
@@ -55,18 +88,52 @@ def sspcx_in_flight(objective: Objective, dim: int, budget: int, seed: int) -> N
         optimizer.tell(points, [objective(points[0])])
 
 
+def starts(dim: int, seed: int) -> Iterator[np.ndarray]:
+    """Yield the centre, then random points to restart from."""
+    rng = np.random.default_rng(seed)
+    yield np.zeros(dim)
+    while True:
+        yield rng.uniform(-4, 4, dim)
+
+
+def bobyqa(objective: Objective, dim: int, budget: int, seed: int) -> None:
+    """Run nlopt's BOBYQA with a first step of a fifth of the box, and restart when it ends."""
+    import nlopt
+
+    for start in starts(dim, seed):
+        solver = nlopt.opt(nlopt.LN_BOBYQA, dim)
+        solver.set_min_objective(lambda x, gradient: objective(x))
+        solver.set_lower_bounds(LOWER)
+        solver.set_upper_bounds(UPPER)
+        solver.set_initial_step(0.2 * (UPPER - LOWER))
+        solver.set_xtol_abs(1e-11)
+        try:
+            solver.optimize(start)
+        except nlopt.RoundoffLimited:
+            pass
+        except SystemError as error:  # nlopt wraps some of the objective's exceptions in this
+            raise error.__cause__ or error from None
+
+
+def lq_cmaes(objective: Objective, dim: int, budget: int, seed: int) -> None:
+    """Run pycma's surrogate-assisted CMA-ES, started and restarted as in `ipop_cmaes`."""
+    import cma
+
+    options = {"bounds": [LOWER, UPPER], "seed": seed, "verbose": -9}
+    with warnings.catch_warnings(action="ignore"):
+        cma.fmin_lq_surr2(objective, starts(dim, seed).__next__, 2.0, options, restarts=20)
+
+
 def ipop_cmaes(
     objective: Objective, dim: int, budget: int, seed: int, popsize: int | None = None
 ) -> None:
     """Run pycma as COCO recommends: sigma 2, first from the centre, then from random points."""
     import cma
 
-    rng = np.random.default_rng(seed)
-    starts = itertools.chain([np.zeros(dim)], (rng.uniform(-4, 4, dim) for _ in itertools.count()))
     options = {"bounds": [LOWER, UPPER], "maxfevals": budget, "seed": seed, "verbose": -9}
     if popsize:
         options["popsize"] = popsize
-    cma.fmin2(objective, lambda: next(starts), 2.0, options, restarts=20, incpopsize=2)
+    cma.fmin2(objective, starts(dim, seed).__next__, 2.0, options, restarts=20, incpopsize=2)
 
 
 def cmaes_on_workers(objective: Objective, dim: int, budget: int, seed: int) -> None:

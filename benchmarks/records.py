@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import argparse
 import json
 import multiprocessing
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,19 +19,26 @@ def read(path: Path) -> list[Record]:
     return [json.loads(line) for line in lines]
 
 
+def parser_for(script: str, doc: str, names: Collection[str]) -> argparse.ArgumentParser:
+    """Return the options that every benchmark with a results file takes."""
+    parser = argparse.ArgumentParser(description=doc.splitlines()[0])
+    parser.add_argument("--results", type=Path, default=RESULTS / f"{Path(script).stem}.jsonl")
+    parser.add_argument("--only", nargs="+", choices=names, default=list(names))
+    parser.add_argument("--again", action="store_true", help="discard the chosen runs first")
+    parser.add_argument("--workers", type=int)
+    return parser
+
+
 def complete(
-    path: Path,
-    runs: Sequence[NamedTuple],
-    execute: Callable[[Any], Record],
-    workers: int | None,
-    again: bool,
+    args: argparse.Namespace, runs: Sequence[NamedTuple], execute: Callable[[Any], Record]
 ) -> list[Record]:
-    """Execute the runs that the file lacks, or all of them `again`, and return all it holds."""
+    """Execute the runs that the file lacks, or all of them again, and return all it holds."""
 
     def key(record: Record) -> tuple[Any, ...]:
         return tuple(record[field] for field in runs[0]._fields)
 
-    discarded = set(runs) if again else set()
+    path = args.results
+    discarded = set(runs) if args.again else set()
     records = [record for record in read(path) if key(record) not in discarded]
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_suffix(".draft")
@@ -38,7 +46,16 @@ def complete(
     draft.replace(path)
 
     finished = set(map(key, records))
-    with multiprocessing.Pool(workers) as pool, path.open("a") as file:
+    with multiprocessing.Pool(args.workers) as pool, path.open("a") as file:
         for record in pool.imap_unordered(execute, [run for run in runs if run not in finished]):
             print(json.dumps(record), file=file, flush=True)
     return read(path)
+
+
+def where(records: Iterable[Record], **fields: Any) -> list[Record]:
+    return [r for r in records if all(r[name] == value for name, value in fields.items())]
+
+
+def print_table(header: Sequence[str], rows: dict[str, Sequence[str]]) -> None:
+    for line in (["", *header], ["---"] * (1 + len(header)), *([k, *v] for k, v in rows.items())):
+        print(f"| {' | '.join(line)} |")

@@ -5,7 +5,6 @@ python benchmarks/tuning.py    # runs what is missing, then prints the table
 
 from __future__ import annotations
 
-import argparse
 import os
 from typing import NamedTuple
 
@@ -13,7 +12,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")  # set before NumPy loads
 
 import numpy as np
 import optuna
-from records import RESULTS, Record, complete
+from records import Record, complete, parser_for, print_table, where
 from sklearn.datasets import load_diabetes
 from sklearn.model_selection import KFold
 from sklearn.preprocessing import scale
@@ -58,20 +57,13 @@ def execute(run: Run) -> Record:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--only", nargs="+", choices=SAMPLERS, default=list(SAMPLERS))
-    parser.add_argument("--again", action="store_true", help="discard the chosen samplers' runs")
-    parser.add_argument("--workers", type=int)
-    args = parser.parse_args()
-    runs = [Run(name, seed) for name in args.only for seed in SEEDS]
-    records = complete(RESULTS / "tuning.jsonl", runs, execute, args.workers, args.again)
-
-    print(f"| | {' | '.join(f'{mark} trials' for mark in MARKS)} |")
-    print("| --- " * (len(MARKS) + 1) + "|")
+    args = parser_for(__file__, __doc__, SAMPLERS).parse_args()
+    records = complete(args, [Run(name, seed) for name in args.only for seed in SEEDS], execute)
+    rows = {}
     for name in args.only:
-        best = np.array([record["best"] for record in records if record["sampler"] == name])
-        cells = [f"{c.mean():.4f} ± {c.std(ddof=1) / len(c) ** 0.5:.4f}" for c in best.T]
-        print(f"| {name} | {' | '.join(cells)} |")
+        best = np.array([record["best"] for record in where(records, sampler=name)])
+        rows[name] = [f"{c.mean():.4f} ± {c.std(ddof=1) / len(c) ** 0.5:.4f}" for c in best.T]
+    print_table([f"{mark} trials" for mark in MARKS], rows)
 
 
 if __name__ == "__main__":

@@ -10,47 +10,78 @@ import numpy as np
 from nevergrad.optimization import base
 
 import sspcx
-from sspcx.hosting import resolve_strategy
-from sspcx_nevergrad._discrete import Discrete
-from sspcx_nevergrad._space import Array, boxes
+from sspcx.hosting import MAX_CONSTRAINTS, flag, resolve_strategy, stand_in
+from sspcx_nevergrad._coding import Coding
+from sspcx_nevergrad._space import Array
 
 _FAILED = 5e20  # what nevergrad turns NaN, inf and larger losses into
+_TRIES = 300  # for a setting that is new
+_REMEMBERED = 100_000  # settings
 
 
 class _SSPCX(base.Optimizer):
+    _noisy = False
+    _constraints: Array | None = None  # of the candidate being told
+    _n_constraints = 0
+    _tries = _TRIES
+
     def __init__(
         self,
         parametrization: base.IntOrParameter,
         budget: int | None = None,
         num_workers: int = 1,
         strategy: sspcx.Adaptive | sspcx.Classic | None = None,
+        noisy: bool = False,
     ) -> None:
         super().__init__(parametrization, budget=budget, num_workers=num_workers)
-        self._strategy = resolve_strategy(strategy)
-        self._discrete = Discrete(self.parametrization)
-        self._violation: float | None = None  # of the candidate being told
+        self._strategy, self._noisy = resolve_strategy(strategy), flag("noisy", noisy)
+
+    @cached_property
+    def _coding(self) -> Coding:
+        return Coding(self.parametrization)
+
+    @cached_property
+    def _settings(self) -> set[Any]:
+        """Those asked or told, where the core cannot tell them apart by their points."""
+        return set()
 
     @cached_property
     def _core(self) -> sspcx.Optimizer:
         # Made at first use, because users seed the parametrization after making the optimizer.
-        bounds, start = boxes(self.parametrization)
+        self._noisy |= not self.parametrization.function.deterministic
         return sspcx.Optimizer(
-            bounds,
-            init_bounds=start,
-            x0=np.zeros(self.dimension),
+            seed=int(self._rng.randint(2**31 - 1)),
+            **self._coding.space(),
             budget=self.budget or None,
             strategy=self._strategy,
-            seed=int(self._rng.randint(2**31 - 1)),
+            noisy=self._noisy,
         )
 
+    @property
+    def _point_key(self) -> str:
+        """Under the plain key, release 0.1 kept points that have a weight for each option."""
+        return "sspcx-mixed" if self._coding.has_integers else "sspcx"
+
     def _internal_ask_candidate(self) -> ng.p.Parameter:
-        point = self._core.ask(1)[0]
-        candidate = self.parametrization.spawn_child()
-        self._discrete.set_data(candidate, point)
-        if self.num_tell and self._discrete.hop(candidate, self._rng):
-            return candidate
-        candidate._meta["sspcx"] = point  # reading it back from the candidate would round it
+        for _ in range(self._tries):
+            point = self._core.ask(1)[0]
+            candidate = self._coding.candidate(point)
+            if self._take_setting(candidate):
+                break
+        else:
+            self._tries = 1  # the space is used up
+        candidate._meta[self._point_key] = point  # reading it back would round it
         return candidate
+
+    def _take_setting(self, candidate: ng.p.Parameter) -> bool:
+        """Remember a candidate's setting, and say whether it is worth evaluating."""
+        if self._noisy or not self._coding.has_twins:
+            return True
+        setting = candidate.get_value_hash()
+        is_new = setting not in self._settings
+        if len(self._settings) < _REMEMBERED:
+            self._settings.add(setting)
+        return is_new
 
     def tell(
         self,
@@ -60,31 +91,60 @@ class _SSPCX(base.Optimizer):
         penalty_style: Any = None,
     ) -> None:
         # nevergrad passes on only a penalised loss, whose penalty changes as the run goes and is
-        # zero for negative losses. The search ranks by the violation itself.
+        # zero for negative losses. The search learns from the constraints themselves.
         if constraint_violation is not None:
-            self._violation = float(np.maximum(constraint_violation, 0.0).sum())
+            self._constraints = np.ma.filled(
+                np.ma.array(constraint_violation, float), np.nan
+            ).ravel()
         try:
             super().tell(candidate, loss, constraint_violation, penalty_style)
         finally:
-            self._violation = None
+            self._constraints = None
 
     def _internal_tell_candidate(self, candidate: ng.p.Parameter, loss: float) -> None:
-        # A candidate that has hopped, or that nevergrad has repaired, carries no point.
-        self._tell(candidate, loss, candidate._meta.get("sspcx"))
+        # A candidate that nevergrad has repaired carries no point.
+        self._tell(candidate, loss, candidate._meta.get(self._point_key))
 
     def _internal_tell_not_asked(self, candidate: ng.p.Parameter, loss: float) -> None:
+        self._take_setting(candidate)
         self._tell(candidate, loss, None)
 
     def _tell(self, candidate: ng.p.Parameter, loss: float, point: Array | None) -> None:
-        if point is None:
-            data = candidate.get_standardized_data(reference=self.parametrization)
-            point = np.nan_to_num(data, posinf=20, neginf=-20)  # the very ends of a tanh bound
-        violation = self._violation or 0.0
+        told = np.empty(0) if self._constraints is None else self._constraints
+        violation = float(np.maximum(told, 0.0).sum())
         if not (self.skip_constraints or candidate.satisfies_constraints(no_tabu=True)):
             violation += 1.0
         if violation and candidate.loss is not None:
             loss = candidate.loss
-        self._core.tell(point, loss if loss < _FAILED else np.nan, violation or None)
+        # nevergrad lets their number change, and the core does not.
+        self._n_constraints = self._n_constraints or min(len(told), MAX_CONSTRAINTS)
+        row = np.append(told, np.full(self._n_constraints, np.nan))[: self._n_constraints]
+        self._core.tell(
+            self._coding.point(candidate) if point is None else point,
+            loss if loss < _FAILED else np.nan,
+            violation,
+            inequalities=row if len(row) else None,
+        )
+
+    def recommend(self) -> ng.p.Parameter:
+        luckiest = super().recommend()
+        result = self._core.result if self.num_tell and self._noisy else None
+        if result is None or result.x is None or not result.success:
+            return luckiest
+        estimate = self._coding.candidate(result.x)
+        estimate.loss = result.fun
+        return estimate
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_coding"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        if self.__dict__.pop("_discrete", None) and "_core" in state and self._coding.has_integers:
+            # Release 0.1 searched other coordinates, so its results are told to a new search.
+            del self._core
+            for entry in self.archive.values():
+                self._internal_tell_not_asked(entry.parameter, entry.mean)
 
 
 class ConfiguredSSPCX(base.ConfiguredOptimizer):
@@ -92,11 +152,16 @@ class ConfiguredSSPCX(base.ConfiguredOptimizer):
 
     Args:
         strategy: `sspcx.Adaptive()`, the default, or an `sspcx.Classic`.
+        noisy: one candidate gives another loss each time, so `recommend` gives an estimate.
+            `parametrization.function.deterministic = False` says the same.
     """
 
-    def __init__(self, *, strategy: sspcx.Adaptive | sspcx.Classic | None = None) -> None:
-        super().__init__(_SSPCX, {"strategy": strategy})
+    def __init__(
+        self, *, strategy: sspcx.Adaptive | sspcx.Classic | None = None, noisy: bool = False
+    ) -> None:
+        super().__init__(_SSPCX, {"strategy": strategy, "noisy": noisy})
 
 
+stand_in("sspcx_nevergrad._discrete", "Discrete")
 base.registry.unregister("SSPCX")  # or a reload would collide with itself
 SSPCX = ConfiguredSSPCX().set_name("SSPCX", register=True)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+from typing import Any
+
 import nevergrad as ng
 from nevergrad.functions import ExperimentFunction
 
@@ -18,7 +21,28 @@ class Function(ExperimentFunction):
         space.set_mutation(sigma=float(upper[0] - lower[0]) / 6)
         if self.problem.bounds is not None:
             space.set_bounds(lower, upper)
-        super().__init__(self.problem, space.set_name(f"cec2005-F{number}"))
+        space.function.deterministic = not self.problem.is_noisy
+        super().__init__(self._evaluate, space.set_name(f"cec2005-F{number}"))
+        self._has_seed = seed is not None
+        self._descriptors.pop("seed", None)  # that column is the experiment's
+        self.add_descriptors(name=type(self.problem).__name__)
+
+    def _evaluate(self, x: Any) -> Any:
+        return self._drawing(x)
+
+    @cached_property
+    def _drawing(self) -> sspcx.cec2005.Problem:
+        """With no seed of its own, the noise is the parametrization's, as experiments expect."""
+        if self._has_seed or not self.problem.is_noisy:
+            return self.problem
+        seed = int(self.parametrization.random_state.randint(2**31 - 1))
+        return sspcx.cec2005.problem(self.problem.number, self.problem.dim, seed=seed)
+
+    def evaluation_function(self, *recommendations: ng.p.Parameter) -> float:
+        """Score a recommendation without the noise."""
+        (recommendation,) = recommendations
+        quiet = sspcx.cec2005.problem(self.problem.number, self.problem.dim, noise=False)
+        return float(quiet(recommendation.value))
 
 
 def cec2005(number: int, dim: int, *, seed: int | None = None, noise: bool = True) -> Function:

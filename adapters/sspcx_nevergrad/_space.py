@@ -1,6 +1,6 @@
-"""A parametrization's bounds and start range, in its standardized space: (value − init) / sigma.
+"""An array's bounds and start range, in its standardized space: (value − init) / sigma.
 
-They are read from the layers of each array. nevergrad's own `sample` and `Normalizer` will not
+They are read from the layers of the array. nevergrad's own `sample` and `Normalizer` will not
 do: the first is not uniform, and the second fails on half-bounded and infinite ranges.
 """
 
@@ -16,13 +16,8 @@ Array = NDArray[np.float64]
 _SIGMAS = 3.0  # nevergrad's own choice of sigma puts the bounds this far from the middle
 
 
-def boxes(parametrization: ng.p.Parameter) -> tuple[Array, Array]:
+def boxes_of(data: ng.p.Data) -> tuple[Array, Array]:
     """Return `bounds` and `init_bounds`, each (D, 2)."""
-    parts = [_boxes_of(data) for data in ng.p.helpers.list_data(parametrization)]
-    return np.vstack([part[0] for part in parts]), np.vstack([part[1] for part in parts])
-
-
-def _boxes_of(data: ng.p.Data) -> tuple[Array, Array]:
     lower, upper = np.full(data.dimension, -np.inf), np.full(data.dimension, np.inf)
     operations: list[layers.ForwardableOperation] = []
     samples_all = False
@@ -36,6 +31,8 @@ def _boxes_of(data: ng.p.Data) -> tuple[Array, Array]:
             low, high = _standardized(layer, operations, data)
             lower, upper = np.maximum(lower, low), np.minimum(upper, high)
             samples_all |= bool(layer.uniform_sampling)
+        elif isinstance(layer, layers.Operation):
+            break  # such as an angle: the bounds above it are not those of the data
     # Rounding can leave an initial value that lies on a bound just outside it.
     bounds = np.column_stack([np.minimum(lower, 0), np.maximum(upper, 0)])
     start = bounds.clip(-_SIGMAS, _SIGMAS)

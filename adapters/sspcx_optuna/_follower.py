@@ -6,31 +6,34 @@ trial carries a small ticket that says how it was proposed.
 
 from __future__ import annotations
 
+import contextlib
 import math
-from collections.abc import Collection, Sequence
+import secrets
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from itertools import takewhile
 from typing import Any
 
 from optuna.distributions import BaseDistribution
 from optuna.study import Study, StudyDirection
-from optuna.trial import FrozenTrial
+from optuna.trial import FrozenTrial, TrialState
 
 import sspcx
 from sspcx.hosting import Replica
+from sspcx_optuna import _attribute
 from sspcx_optuna._layout import Layout
 from sspcx_optuna._outcomes import Reader, random_unit
 from sspcx_optuna._tried import Tried
 from sspcx_optuna._units import Scale
-
-_ATTRIBUTE, _VERSION = "sspcx", 2
 
 
 @dataclass(frozen=True)
 class Options:
     n_trials: int | None
     strategy: sspcx.Adaptive | sspcx.Classic
-    seed: int
+    seed: int | None
+    noisy: bool = False
+    constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None
 
 
 def all_trials(study: Study) -> list[FrozenTrial]:
@@ -41,15 +44,22 @@ def all_trials(study: Study) -> list[FrozenTrial]:
 class Follower:
     def __init__(self, study: Study, options: Options) -> None:
         self._options = options
+        # The search keeps its seed. That of the proposals to come can be drawn anew.
+        self._seed = self._stream = secrets.randbits(63) if options.seed is None else options.seed
         self._sign = -1.0 if study.direction == StudyDirection.MAXIMIZE else 1.0
         self._layout = Layout()
-        self._reader = Reader(self._layout, self._sign, options.seed)
+        self._reader = Reader(self._layout, self._sign, self._seed)
         self._replica: Replica | None = None  # built when it is next needed
         self._cursor = 0
+        self._trials: Sequence[FrozenTrial] = []  # all, as last seen
+        self._tickets = _attribute.Tickets()
         self._unabsorbed: list[FrozenTrial] = []  # seen, and unfinished at the last catch-up
         self._finished: list[FrozenTrial] = []  # in the order seen
         self._tried = Tried(self._layout)
         self._proposals: dict[int, dict[str, tuple[Scale | None, float]]] = {}  # by trial number
+
+    def reseed(self) -> None:
+        self._stream = secrets.randbits(63)
 
     def follows(self, trials: Sequence[FrozenTrial]) -> bool:
         """Say whether this is still our study: one that is deleted and made again keeps its id."""
@@ -61,7 +71,7 @@ class Follower:
     def _look_again(self, trials: Sequence[FrozenTrial]) -> None:
         self._unabsorbed = [trials[trial.number] for trial in self._unabsorbed]
         self._unabsorbed += trials[self._cursor :]
-        self._cursor = len(trials)
+        self._cursor, self._trials = len(trials), trials
 
     def catch_up(self, trials: Sequence[FrozenTrial]) -> None:
         self._look_again(trials)
@@ -98,23 +108,20 @@ class Follower:
             return self._is_new(values, trial.number)
 
         for _ in range(3):
-            point, ticket = replica.propose(trial.number, is_new)
+            in_flight = sum(other.state == TrialState.RUNNING for other in self._unabsorbed) - 1
+            point, ticket = replica.propose(
+                trial.number, is_new, in_flight=max(in_flight, 0), seed=self._stream
+            )
             self._proposals[trial.number] = {
                 name: (None if axis.is_moving else axis.scale, unit)
                 for (name, axis), unit in zip(axes.items(), point.tolist(), strict=True)
             }
-            record = {
-                "version": _VERSION,
-                "layout": self._layout.fingerprint,
-                "ticket": ticket,
-                "values": list(values.values()),
-            }
-            study._storage.set_trial_system_attr(trial._trial_id, _ATTRIBUTE, record)
-            # Another process may have taken the same cell or corner meanwhile. Each looks after it
-            # has written, so at least one of the two sees the other.
-            is_corner = ((point == 0) | (point == 1)).all()
-            if not (is_corner or any(axis.scale.levels for axis in axes.values())):
+            facts = {"layout": self._layout.fingerprint, "values": list(values.values())}
+            _attribute.write(study, trial, self._finished[-1], ticket=ticket, **facts)
+            if self._options.noisy:
                 return
+            # Another process may have taken the same cell, corner or model step meanwhile. Each
+            # looks after it has written, so at least one of the two sees the other.
             if not self._is_new(values, trial.number):
                 return  # the space is used up
             self._look_again(all_trials(study))
@@ -129,33 +136,43 @@ class Follower:
             value = known.from_unit(unit)
             unit = scale.to_unit(value) if scale.holds(value) else math.nan
         if math.isnan(unit):
-            unit = random_unit(self._options.seed, number, name)
-        return distribution.to_external_repr(scale.from_unit(unit))
+            unit = random_unit(self._stream, number, name)
+        return scale.external(unit)
+
+    def best_trial(self) -> FrozenTrial | None:
+        """Return the complete trial at the search's best point."""
+        point = (self._replica or self._rebuild()).best() if self._layout.axes else None
+        complete = [trial for trial in self._finished if trial.state == TrialState.COMPLETE]
+        if point is None or not complete:
+            return None
+        reader = Reader(self._layout, self._sign, self._seed)
+        distances = {t.number: math.dist(reader.read(t).point, point) for t in self._finished}
+        return min(complete, key=lambda trial: distances[trial.number])
 
     def _rebuild(self) -> Replica:
         """Start from the best trials of earlier layouts and samplers, and replay this layout's."""
-        self._reader = Reader(self._layout, self._sign, self._options.seed)
-        earlier = list(takewhile(lambda trial: not self._record(trial), self._finished))
+        self._reader = Reader(self._layout, self._sign, self._seed)
+        earlier = list(takewhile(lambda trial: self._ticket(trial) is None, self._finished))
         axes = self._layout.axes.values()
         self._replica = Replica(
             [axis.scale if axis.scale.levels and not axis.is_moving else None for axis in axes],
             self._reader.read_earlier(earlier),
             budget=self._options.n_trials,
             strategy=self._options.strategy,
-            seed=self._options.seed,
+            seed=self._seed,
+            noisy=self._options.noisy,
+            unexplored=[list(self._layout.axes).index(name) for name in self._layout.unexplored],
         )
         for trial in self._finished[len(earlier) :]:
             self._learn(self._replica, trial)
         return self._replica
 
     def _learn(self, replica: Replica, trial: FrozenTrial) -> None:
-        replica.learn(*self._reader.read(trial), self._record(trial).get("ticket"))
+        point, value, violation, row = self._reader.read(trial)
+        replica.learn(point, value, violation, self._ticket(trial), inequalities=row)
 
-    def _record(self, trial: FrozenTrial) -> dict[str, Any]:
-        """Return what was stored with a trial, if it was proposed under the present layout."""
-        record: dict[str, Any] = trial.system_attrs.get(_ATTRIBUTE, {})
-        fits = record.get("version") in (1, 2) and record["layout"] == self._layout.fingerprint
-        return record if fits else {}
+    def _ticket(self, trial: FrozenTrial) -> Any:
+        return self._tickets.own(trial, self._layout.fingerprint, self._trials)
 
     def _held(self, trial: FrozenTrial, wanted: Collection[str]) -> dict[str, float]:
         """Return the values that `PartialFixedSampler` or `enqueue_trial` will put over ours."""
@@ -163,7 +180,9 @@ class Follower:
         last = self._finished[-1]
         for name, axis in self._layout.axes.items():
             if name in fixed:
-                held[name] = axis.scale.distribution.to_internal_repr(fixed[name])
+                # A value that does not fit is for optuna to refuse, should the trial ask for it.
+                with contextlib.suppress(ValueError, TypeError):
+                    held[name] = axis.scale.distribution.to_internal_repr(fixed[name])
             elif name not in wanted and not axis.is_moving and name in last.params:
                 held[name] = last.distributions[name].to_internal_repr(last.params[name])
         return held
@@ -172,5 +191,6 @@ class Follower:
         taken = list(values.values())
         others = (trial for trial in self._unabsorbed if trial.number != number)
         return values not in self._tried and all(
-            self._record(trial).get("values") != taken for trial in others
+            _attribute.read(trial, self._layout.fingerprint).get("values") != taken
+            for trial in others
         )

@@ -33,12 +33,13 @@ class Layout:
     def __init__(self) -> None:
         self.axes: dict[str, Axis] = {}  # sorted by name
         self.fingerprint = 0
+        self.unexplored: list[str] = []  # the parameters of the latest change that gave new room
 
     def observe(self, trial: FrozenTrial) -> bool:
         """Take in a finished trial's parameters, and say whether that changed anything."""
-        changed = False
-        for name, distribution in trial.distributions.items():
-            changed |= self._observe(name, distribution, trial.number)
+        distributions = trial.distributions.items()
+        names = [name for name, each in distributions if self._observe(name, each, trial.number)]
+        changed, self.unexplored = bool(names), sorted(names) or self.unexplored
         if trial.state == TrialState.COMPLETE:
             for name in self.axes.keys() - trial.distributions.keys():
                 axis = self.axes[name]

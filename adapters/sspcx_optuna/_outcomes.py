@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 import zlib
+from typing import NamedTuple
 
 import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
+from sspcx.hosting import MAX_CONSTRAINTS
 from sspcx_optuna._layout import Layout
 from sspcx_optuna._units import Scale
 
@@ -15,8 +17,21 @@ from sspcx_optuna._units import Scale
 # violations far smaller than any real one: complete, outdated, pruned, infeasible, failed.
 _OUTDATED = 1e-250
 _PRUNED = 1e-200
+CONSTRAINTS = "constraints"  # optuna's own attribute
 
-Outcome = tuple[list[float], float, float]
+
+class Outcome(NamedTuple):
+    point: list[float]
+    value: float
+    violation: float
+    inequalities: list[float] | None
+
+
+def constraints_of(trial: FrozenTrial) -> dict[str, float]:
+    """Before optuna 5, they are a list that a sampler's `constraints_func` has left."""
+    named: dict[str, float] | None = getattr(trial, "constraints", None)
+    listed = trial.system_attrs.get(CONSTRAINTS) or ()
+    return {str(i): amount for i, amount in enumerate(listed)} if named is None else named
 
 
 def random_unit(seed: int, number: int, name: str) -> float:
@@ -38,6 +53,7 @@ class Reader:
         self._seed = seed
         # For each parameter, the rank of the best trial that had it, and its coordinate there.
         self._incumbents: dict[str, tuple[tuple[float, float], float]] = {}
+        self._constraint_names: dict[str, None] = {}  # in the order first seen
 
     def read_earlier(self, trials: list[FrozenTrial]) -> list[Outcome]:
         """Read the trials from before a change of layout.
@@ -46,8 +62,8 @@ class Reader:
         would lead the search, however bad it was.
         """
         outcomes = [self.read(trial) for trial in trials]
-        if any(violation == _OUTDATED for _, _, violation in outcomes):
-            return [(x, value, max(violation, _OUTDATED)) for x, value, violation in outcomes]
+        if any(outcome.violation == _OUTDATED for outcome in outcomes):
+            return [each._replace(violation=max(each.violation, _OUTDATED)) for each in outcomes]
         return outcomes
 
     def read(self, trial: FrozenTrial) -> Outcome:
@@ -60,14 +76,21 @@ class Reader:
                 outdated |= not scale.holds(values[name])
             elif trial.number < axis.since and not axis.conditional:
                 outdated = True  # the objective has gained a parameter since
-        value, violation = self._score(trial, outdated)
+        constraints = constraints_of(trial)
+        value, violation = self._score(trial, constraints, outdated)
 
         rank = (violation, value) if value < math.inf else (math.inf, math.inf)
         for name, unit in units.items():
             if name not in self._incumbents or rank < self._incumbents[name][0]:
                 self._incumbents[name] = rank, unit
         point = [units[n] if n in units else self._fill(n, trial.number) for n in self._layout.axes]
-        return point, value, violation
+        return Outcome(point, value, violation, self._row(constraints))
+
+    def _row(self, constraints: dict[str, float]) -> list[float] | None:
+        names = self._constraint_names
+        if len(names) < MAX_CONSTRAINTS:
+            names.update(dict.fromkeys(sorted(constraints)))
+        return [constraints.get(name, math.nan) for name in names][:MAX_CONSTRAINTS] or None
 
     def _fill(self, name: str, number: int) -> float:
         """Stand in for a parameter that a trial lacks: its best value yet, or else any value."""
@@ -75,10 +98,14 @@ class Reader:
             return self._incumbents[name][1]
         return random_unit(self._seed, number, name)
 
-    def _score(self, trial: FrozenTrial, outdated: bool) -> tuple[float, float]:
-        if trial.state == TrialState.FAIL or trial.value is None:
-            return math.inf, 0.0
-        violation = sum(max(amount, 0.0) for amount in trial.constraints.values())
-        if trial.state == TrialState.PRUNED:  # the longer it lasted, the better it was
+    def _score(
+        self, trial: FrozenTrial, constraints: dict[str, float], outdated: bool
+    ) -> tuple[float, float]:
+        violation = sum(max(amount, 0.0) for amount in constraints.values())
+        is_pruned = trial.state == TrialState.PRUNED
+        if trial.state == TrialState.FAIL or trial.value is None or (is_pruned and violation):
+            return math.inf, violation  # it has no value to compare, but may rank by its violation
+        if is_pruned:  # the longer it lasted, the better it was
             violation += _PRUNED / (1 + (trial.last_step or 0))
-        return self._sign * trial.value, violation + _OUTDATED * outdated
+        value = self._sign * trial.value
+        return value, violation + _OUTDATED * (outdated and value < math.inf)

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-import secrets
+import copy
+import math
 import threading
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler
 from optuna.study import Study
-from optuna.trial import FrozenTrial
+from optuna.trial import FrozenTrial, TrialState
 
 import sspcx
-from sspcx.hosting import resolve_strategy, whole_number
+from sspcx.hosting import flag, resolve_strategy, whole_number
 from sspcx_optuna._follower import Follower, Options, all_trials
+from sspcx_optuna._outcomes import CONSTRAINTS
 
 _KEPT_STUDIES = 8
 
@@ -27,6 +30,10 @@ class SSPCXSampler(BaseSampler):
             sampler. It is a plan, and stops nothing.
         strategy: `sspcx.Adaptive()`, the default, or an `sspcx.Classic`.
         seed: one seed gives one sequential study. Parallel workers may share it.
+        noisy: one setting gives another value each time. Settings may then be tried again, and
+            `best_trial` gives the estimate of the best.
+        constraints_func: takes a finished trial, and returns values that are 0 or less if it is
+            feasible. From optuna 5 on, `trial.set_constraint` does the same.
     """
 
     def __init__(
@@ -35,11 +42,19 @@ class SSPCXSampler(BaseSampler):
         n_trials: int | None = None,
         strategy: sspcx.Adaptive | sspcx.Classic | None = None,
         seed: int | None = None,
+        noisy: bool = False,
+        constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
     ) -> None:
+        if constraints_func is not None and not callable(constraints_func):
+            raise TypeError(
+                f"constraints_func={constraints_func!r} is not callable; pass a function or None"
+            )
         self._options = Options(
             None if n_trials is None else whole_number("n_trials", n_trials, 1),
             resolve_strategy(strategy),
-            secrets.randbits(63) if seed is None else whole_number("seed", seed, 0),
+            None if seed is None else whole_number("seed", seed, 0),
+            flag("noisy", noisy),
+            constraints_func,
         )
         self._forget()
 
@@ -55,7 +70,38 @@ class SSPCXSampler(BaseSampler):
         self._forget()
 
     def reseed_rng(self) -> None:
-        """Do nothing: each trial already has a random stream of its own."""
+        """Draw later trials from a new random stream. The search keeps what it has learnt."""
+        with self._lock:
+            self._options = replace(self._options, seed=None)
+            for follower in self._followers.values():
+                follower.reseed()
+
+    def best_trial(self, study: Study) -> FrozenTrial:
+        """Return the trial that the search takes for the best.
+
+        With `noisy=True` this goes by the trials around it too, where `study.best_trial` is the
+        luckiest.
+        """
+        with self._lock:
+            found = (
+                self._follower(study, catch_up=True).best_trial() if self._options.noisy else None
+            )
+        return study.best_trial if found is None else copy.deepcopy(found)
+
+    def after_trial(
+        self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
+    ) -> None:
+        function = self._options.constraints_func
+        if function is None or state == TrialState.FAIL:
+            return
+        constraints = None  # which optuna reads as not feasible, should the function raise
+        try:
+            found = [float(amount) for amount in function(trial)]
+            if any(map(math.isnan, found)):
+                raise ValueError(f"constraints_func returned {found}; return inf in place of NaN")
+            constraints = found
+        finally:
+            study._storage.set_trial_system_attr(trial._trial_id, CONSTRAINTS, constraints)
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial

@@ -7,6 +7,7 @@ A discrete value owns a cell of the interval, and stands at the cell's middle.
 from __future__ import annotations
 
 import math
+from typing import Any
 
 from optuna.distributions import (
     BaseDistribution,
@@ -56,6 +57,13 @@ class Scale:
         value = self._start + unit * self._width
         return self.nearest(math.exp(value) if self._log else value)
 
+    def external(self, unit: float) -> Any:
+        """Return the value that a trial gets."""
+        value, distribution = self.from_unit(unit), self.distribution
+        if isinstance(distribution, IntDistribution) and abs(value) >= 2**53:
+            return _storable(int(value), distribution)
+        return distribution.to_external_repr(value)
+
     def nearest(self, value: float) -> float:
         """Snap to the grid and the range: optuna silently drops a value that is 4e-16 outside."""
         if self._step:
@@ -64,3 +72,14 @@ class Scale:
 
     def _clip(self, value: float) -> float:
         return self._low if value < self._low else self._high if value > self._high else value
+
+
+def _storable(near: int, distribution: IntDistribution) -> int:
+    """Return an integer of the distribution that survives optuna's storing it as a float."""
+    low, high, step = distribution.low, distribution.high, distribution.step
+    spacing = int(math.ulp(near))
+    for distance in range(min(2 * step, 10_000)):
+        for value in (near - distance * spacing, near + distance * spacing):
+            if low <= value <= high and (value - low) % step == 0:
+                return value
+    return int(min(max(low + (near - low) // step * step, low), high))

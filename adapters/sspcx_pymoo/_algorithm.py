@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,16 @@ from pymoo.core.population import Population
 from pymoo.util.display.single import SingleObjectiveOutput
 
 import sspcx
-from sspcx.hosting import resolve_strategy, whole_number
-from sspcx_pymoo._setup import check_keywords, check_problem, read_boxes
+from sspcx.hosting import flag, resolve_strategy, whole_number
+from sspcx_pymoo._coding import Coding
+from sspcx_pymoo._outcomes import FAILED, constraints_of, rank_of, standing_of
+from sspcx_pymoo._setup import check_keywords, check_problem
 from sspcx_pymoo._termination import NoMoreProgress, limit
 
 _GENERATION = 100  # evaluations, as in pymoo's own algorithms, where no population size is given
-_FAILED = (math.inf, math.inf)
+_TRIES = 30  # for a repaired setting that is new
+_REMEMBERED = 100_000  # settings
+_LATEST = 2000  # individuals, of which one is the estimate under noise
 
 
 class SSPCX(Algorithm):
@@ -36,10 +41,13 @@ class SSPCX(Algorithm):
         sampling: the first points: a sampling operator, an array or a `Population`.
         repair: a repair operator, applied to every point before it is evaluated.
         termination: by default, stop when several restarts have found nothing better.
+        noisy: one point gives another value each time, so the optimum is an estimate.
         **kwargs: the keywords of every pymoo algorithm, such as `callback` and `seed`.
     """
 
     opt: Population | None
+    noisy = False
+    _is_coded = False  # whether the core was told which variables are discrete
 
     def __init__(
         self,
@@ -50,13 +58,14 @@ class SSPCX(Algorithm):
         sampling: Any = None,
         repair: Any = None,
         termination: Any = None,
+        noisy: bool = False,
         **kwargs: Any,
     ) -> None:
         check_keywords(kwargs)
         kwargs.setdefault("output", SingleObjectiveOutput())
         super().__init__(termination=termination or NoMoreProgress(), **kwargs)
         self.strategy, self.pop_size, self.n_offsprings = strategy, pop_size, n_offsprings
-        self.sampling, self.repair = sampling, repair
+        self.sampling, self.repair, self.noisy = sampling, repair, flag("noisy", noisy)
         self._settings()
 
     def _settings(self) -> tuple[sspcx.Adaptive | sspcx.Classic, int]:
@@ -73,28 +82,48 @@ class SSPCX(Algorithm):
     ) -> Any:
         check_keywords(kwargs)
         check_problem(problem)
-        return super().setup(problem, verbose=verbose or self.verbose, progress=progress, **kwargs)
+        self.__dict__.pop("_core", None)
+        super().setup(problem, verbose=verbose or self.verbose, progress=progress, **kwargs)
+        if not hasattr(self, "_core"):
+            raise TypeError(
+                f"{type(self).__name__} cannot wrap SSPCX: it skips the algorithm's setup, and a "
+                "result's feasibility must not change once it is told; use SSPCX() alone, which "
+                "learns the constraints and passes through infeasible points by itself"
+            )
+        return self
+
+    @cached_property
+    def _coding(self) -> Coding:
+        return Coding(self.problem, self.repair, self._is_coded)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_coding"}
 
     def _setup(self, problem: Any, **kwargs: Any) -> None:
         strategy, self._batch = self._settings()
         self._kept = strategy.population_size or _GENERATION
         self._generation = math.ceil(self._kept / self._batch) * self._batch
-        self._sample = None
+        self._sample, self._is_coded = None, True
+        self.__dict__.pop("_coding", None)
         if self.sampling is not None:
             first = Initialization(self.sampling, repair=self.repair)
             self._sample = first.do(problem, self._kept, random_state=self.random_state)
+            self._coding.round_new(self._sample)
         budget = min(
             limit(self.termination, "n_max_evals"),
             limit(self.termination, "n_max_gen") * self._generation,
         )
         self._core = sspcx.Optimizer(
-            **read_boxes(problem, None if self._sample is None else self._sample.get("X")),
+            **self._coding.space(self._sample),
+            noisy=self.noisy,
             budget=max(math.ceil(budget), 1) if budget < math.inf else None,
             strategy=strategy,
             seed=int(self.random_state.integers(2**63)),
         )
         self._ranked: list[tuple[tuple[float, float], Individual]] = []  # the best, and the latest
-        self._best = _FAILED
+        self._best = FAILED
+        self._settings_seen: set[bytes] = set()
+        self._latest: dict[bytes, Individual] = {}
         self._config = Individual.default_config()  # one for all, as making it is slow
         self._limits: tuple[Any, float, float] = (None, math.inf, math.inf)
         self._told = 0  # in this generation
@@ -119,26 +148,47 @@ class SSPCX(Algorithm):
 
     def _infill(self) -> Population:
         room, _ = self._room()
-        points = self._core.ask(math.ceil(room) if 0 < room < self._batch else self._batch)
-        infills = Population([Individual(self._config, X=x.copy()) for x in points])
+        count = math.ceil(room) if 0 < room < self._batch else self._batch
+        if self.repair is None or self.noisy or not self._coding.is_discrete:
+            return self._ask(count)
+        fresh: list[Individual] = []  # a repair may lead many points to one setting
+        for tries_left in reversed(range(_TRIES)):
+            for individual in self._ask(count - len(fresh)):
+                if self._take_setting(individual) or not tries_left:
+                    fresh.append(individual)
+            if len(fresh) == count:
+                break
+        return Population(fresh)
+
+    def _ask(self, count: int) -> Population:
+        designs = map(self._coding.design, self._core.ask(count))
+        infills = Population([Individual(self._config, X=x) for x in designs])
         if self.repair is not None:
             infills = self.repair(self.problem, infills, random_state=self.random_state)
         return infills
+
+    def _take_setting(self, individual: Individual) -> bool:
+        setting = self._coding.point(individual.X).tobytes()
+        is_new = setting not in self._settings_seen
+        if len(self._settings_seen) < _REMEMBERED:
+            self._settings_seen.add(setting)
+        return is_new
 
     def _advance(self, infills: Any = None, **kwargs: Any) -> None:
         if infills is None:
             raise ValueError("infills=None; pass the evaluated population, as in tell(infills=pop)")
         individuals = [infills] if isinstance(infills, Individual) else list(infills)
-        ranks = [self._rank(individual) for individual in individuals]
-        self._core.tell(
-            [individual.X for individual in individuals],
-            [value for _, value in ranks],
-            [violation for violation, _ in ranks] if self.problem.n_constr else None,
-        )
-        for rank, individual in zip(ranks, individuals, strict=True):
+        standings = [standing_of(individual, self.problem) for individual in individuals]
+        points = np.array([self._coding.point(individual.X) for individual in individuals])
+        violations = [violation for violation, _ in standings] if self.problem.n_constr else None
+        values = [value for _, value in standings]
+        self._core.tell(points, values, violations, **constraints_of(individuals, self.problem))
+        for rank, individual in zip(map(rank_of, standings), individuals, strict=True):
             self._ranked.append((rank, individual))
             if rank < self._best or self.opt is None:
                 self._best, self.opt = rank, Population([individual])
+        if self.noisy:
+            self._latest.update(zip(map(np.ndarray.tobytes, points), individuals, strict=True))
         self._told += len(individuals)
         # Values that were set by hand have not passed the evaluator, and must count all the same.
         self._spent += len(individuals)
@@ -146,31 +196,38 @@ class SSPCX(Algorithm):
 
     _initialize_advance = _advance
 
-    def _rank(self, individual: Individual) -> tuple[float, float]:
-        values = np.asarray(individual.F)
-        if values.size != 1:
-            raise ValueError(
-                f"infills holds an individual with F={individual.F}; evaluate it before telling, "
-                "with algorithm.evaluator.eval(problem, infills)"
-            )
-        value = float(values.item())
-        violation = float(individual.CV[0]) if self.problem.n_constr else 0.0
-        return (violation, value) if value < math.inf and not math.isnan(violation) else _FAILED
-
     def _post_advance(self) -> None:
         """End the generation, if it is complete or a limit cuts it short."""
         cut_short = min(self._room()) <= 0 or self.termination.force_termination
         if self._told >= self._generation or cut_short:
-            self._told = 0
-            self._ranked = sorted(self._ranked, key=lambda pair: pair[0])[: self._kept]
+            latest = self._ranked[len(self._ranked) - self._told :]
+            self.off = Population([individual for _, individual in latest])
+            self._told, self._ranked = 0, self._the_best()
             self.pop = Population([individual for _, individual in self._ranked])
             super()._post_advance()
 
+    def _the_best(self) -> list[tuple[tuple[float, float], Individual]]:
+        return sorted(self._ranked, key=lambda pair: pair[0])[: self._kept]
+
     def _set_optimum(self) -> None:
-        """Do nothing: `_advance` keeps the optimum, and pymoo's own rule would pick a NaN."""
+        """Under noise, take the estimate. Else `_advance` has it: pymoo's rule would pick a NaN."""
+        result = self._core.result if self.noisy else None
+        if result is None or result.x is None:
+            return
+        key = result.x.tobytes()
+        told = self._latest.get(key)
+        estimate = Individual(
+            self._config, X=self._coding.design(result.x), F=np.array([result.fun])
+        )
+        if told is not None:
+            estimate.set_by_dict(G=told.G, H=told.H)
+            self._latest = {**dict(list(self._latest.items())[-_LATEST:]), key: told}
+        self.opt = Population([estimate])
 
     def result(self) -> Any:
+        self._set_optimum()
         result = super().result()
-        if self._best == _FAILED:
+        result.pop = Population([individual for _, individual in self._the_best()])
+        if self._best == FAILED:
             result.opt = result.X = result.F = result.CV = result.G = result.H = None
         return result

@@ -1,4 +1,4 @@
-"""Checking a problem and keywords, and reading the problem's box."""
+"""Checking a problem and keywords."""
 
 from __future__ import annotations
 
@@ -7,12 +7,11 @@ import inspect
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
 from pymoo.core.algorithm import Algorithm
 
 _KEYWORDS = {
     *inspect.signature(Algorithm.__init__).parameters,
-    *("strategy", "pop_size", "n_offsprings", "sampling", "repair"),
+    *("strategy", "pop_size", "n_offsprings", "sampling", "repair", "noisy"),
 } - {"self", "kwargs"}
 
 
@@ -31,23 +30,3 @@ def check_problem(problem: Any) -> None:
             f"problem has n_obj={problem.n_obj}, and SSPCX optimises one objective; "
             "combine them into one, or use a multi-objective algorithm such as NSGA2"
         )
-    if getattr(problem, "vars", None) is not None:
-        raise ValueError(
-            f"problem has mixed variables (vars={list(problem.vars)}), and SSPCX searches a real "
-            "vector; define the problem with n_var, xl and xu, or use MixedVariableGA"
-        )
-
-
-def read_boxes(problem: Any, sample: Any) -> dict[str, Any]:
-    """Return the `bounds` and `init_bounds` of the core. `sample` is the first points, or None."""
-    bounds = np.empty((problem.n_var, 2))
-    bounds[:, 0] = -np.inf if problem.xl is None else problem.xl
-    bounds[:, 1] = np.inf if problem.xu is None else problem.xu
-    start = getattr(problem, "init_bounds", None)
-    if start is None and sample is not None and not np.isfinite(bounds).all():
-        # With no box to go by, the user's own points show the place and the scale.
-        inside = sample.astype(float).clip(bounds[:, 0], bounds[:, 1])
-        low, high = inside.min(axis=0), inside.max(axis=0)
-        margin = np.where(low == high, np.maximum(1, np.abs(low)), 0)
-        start = np.column_stack([low - margin, high + margin]).clip(bounds[:, :1], bounds[:, 1:])
-    return {"bounds": bounds, "init_bounds": start}

@@ -3,15 +3,26 @@
 from sspcx import cec2005, plans
 from sspcx._optimizer import Optimizer
 from sspcx._result import Result
+from sspcx._running.evaluation import Evaluation
 from sspcx._running.minimize import minimize
 from sspcx._storage.older import pickles as _old_pickles
 from sspcx._strategies.adaptive.settings import Adaptive
 from sspcx._strategies.classic import Classic
 
-__all__ = ["Adaptive", "Classic", "Optimizer", "Result", "cec2005", "minimize", "plans"]
+__all__ = [
+    "Adaptive",
+    "Classic",
+    "Evaluation",
+    "Optimizer",
+    "Result",
+    "cec2005",
+    "minimize",
+    "plans",
+]
+__version__ = "0.2.0"
 
 # A pickle names a class by its module, so that must be one which will never move.
-for _public in (Adaptive, Classic, Optimizer, Result, minimize):
+for _public in (Adaptive, Classic, Evaluation, Optimizer, Result, minimize):
     _public.__module__ = __name__
 for _name in plans.__all__:
     getattr(plans, _name).__module__ = plans.__name__

@@ -13,6 +13,8 @@ Array = NDArray[np.float64]
 
 MAX_DIMENSION = 100_000
 MAX_POPULATION = 100_000
+MAX_CONSTRAINTS = 10_000
+MAX_CHOICES = 1_000_000  # of one categorical
 MAX_BATCH = 1_000_000
 MAX_NUMBERS = 100_000_000  # in one population or one batch: 800 MB
 
@@ -49,12 +51,12 @@ def real_number(name: str, value: object) -> float:
 
 def real_array(name: str, value: object, remedy: str) -> Array:
     """Read `value` as floats. NumPy alone would turn None into NaN and "1" into 1."""
+    if type(value) is np.ndarray and value.dtype is _FLOAT:
+        return value
     try:
-        array = np.asarray(value)
-        if array.dtype is _FLOAT:
-            return array
+        array = np.asarray(_unmasked(value))
         if array.dtype.kind in "fiub":
-            return array.astype(np.float64)
+            return array.astype(np.float64, copy=False)
         if array.dtype.kind == "O" and not any(isinstance(item, str) for item in array.flat):
             return np.array([float(item) for item in array.flat]).reshape(array.shape)
     except ValueError:
@@ -62,6 +64,28 @@ def real_array(name: str, value: object, remedy: str) -> Array:
     except (TypeError, OverflowError):
         pass
     raise TypeError(f"{name}={brief(value)} is not made of real numbers; {remedy}")
+
+
+def _unmasked(value: object) -> object:
+    """Put NaN for masked entries, of which NumPy would read the data under the mask."""
+    if isinstance(value, list | tuple):
+        return [item if type(item) is float else _unmasked(item) for item in value]
+    if isinstance(value, np.ndarray) and hasattr(value, "mask"):
+        return np.where(np.ma.getmaskarray(value), np.nan, np.ma.getdata(value))
+    return value
+
+
+def frozen(array: Array) -> Array:
+    """Return a copy that cannot be changed."""
+    copy = array.copy()
+    copy.setflags(False)
+    return copy
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name}={brief(value)} is not a flag; pass True or False")
+    return bool(value)
 
 
 def fits_in_memory(name: str, count: int, each: int) -> None:

@@ -6,59 +6,80 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Container
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sspcx._checks import Array, brief, fits_in_memory, real_number, whole_number
+from sspcx import _told
+from sspcx._checks import Array, brief, fits_in_memory, flag, frozen, real_number, whole_number
 from sspcx._engine.draws import Draws
-from sspcx._engine.records import Outcome, Proposal
+from sspcx._engine.population import Member
+from sspcx._engine.records import Counts, Kind, Origin, Outcome, Request
 from sspcx._engine.space import Space
-from sspcx._pending import Pending
-from sspcx._result import Result
+from sspcx._pending import Pending, Tried
+from sspcx._result import History, Result
 from sspcx._storage import checkpoint
 from sspcx._strategies.choice import Strategy, describe, fits, resolve_strategy, start_search
-from sspcx._told import require_finite
+from sspcx._strategies.classic import Classic
+from sspcx._strategies.estimate import Estimator
+
+_TRIED_SETTINGS, _TRIED_POINTS = 50_000, 128  # remembered in a discrete space, and in any other
+_RECENT = 64  # pending points that a changed one is compared with
 
 
 class Ledger:
     def __init__(
         self,
         bounds: ArrayLike | None,
+        *,
         init_bounds: ArrayLike | None,
         x0: ArrayLike | None,
+        integrality: Any,
+        categorical: Any,
+        noisy: bool,
         budget: int | None,
         target: float | None,
         strategy: Strategy | None,
         seed: int | None,
     ) -> None:
-        self.space = Space(bounds, init_bounds, x0)
+        self.space = space = Space(bounds, init_bounds, x0, integrality, categorical)
         self.budget = None if budget is None else whole_number("budget", budget, 1)
         self._target = None if target is None else real_number("target", target)
         self._seed = None if seed is None else whole_number("seed", seed, 0)
-        self.strategy = resolve_strategy(strategy)
+        self.strategy, noisy = resolve_strategy(strategy), flag("noisy", noisy)
         draws = Draws(np.random.default_rng(self._seed))
-        self.search = start_search(self.strategy, self.space, self.budget, draws)
+        self.search = start_search(self.strategy, space, self.budget, draws, noisy)
+        self._estimator = Estimator(self.search) if noisy else None
         self._pending = Pending()
         self._outstanding = 0  # asked less told, whether or not the points match
+        # The paper's procedure does not look for repeats, and under noise they are of use.
+        self._may_repeat = noisy or (isinstance(self.strategy, Classic) and not space.grid)
+        self._tried: Tried | None = None  # rank alone hardly ever leads to a real point twice
+        if not self._may_repeat and (space.grid or getattr(self.strategy, "model", False)):
+            self._tried = Tried(_TRIED_SETTINGS if space.grid else _TRIED_POINTS)
+        self.constraint_counts: Counts | None = None
+        self._history = History()
 
     def ask(self, count: int) -> Array:
         search, space = self.search, self.space
-        # The parents of all steps are gathered at once, which counts when they are many.
-        crowding = math.ceil(search.n_parents / (3 * search.n_offspring))
-        fits_in_memory("n", count, space.full_dim * crowding)
-        proposals = search.propose(count)
-        if space.has_fixed:
-            proposals = [Proposal(space.expand(x), origin) for x, origin in proposals]
-        self._pending.forget_oldest()
-        self._pending.add(proposals)
+        if count > search.n_offspring:
+            # The parents of all steps are gathered at once, which counts when they are many.
+            crowding = math.ceil(search.n_parents / (3 * search.n_offspring))
+            fits_in_memory("n", count, space.full_dim * crowding)
+        must_repeat = self._may_repeat or len(self._tried or ()) >= space.size
+        brood = search.propose(
+            Request(count, self._outstanding, None if must_repeat else self._is_new)
+        )
+        points = space.expand(brood.points) if space.has_fixed else brood.points
+        self._pending.add(points, brood.origins)
         self._outstanding += count
-        return self._rows([proposal.x for proposal in proposals])
+        return points
 
-    def _rows(self, points: list[Array]) -> Array:
-        return np.array(points) if points else np.empty((0, self.space.full_dim))
+    def _is_new(self, x: Array) -> bool:
+        return self.space.expand(x) not in self._pending and x not in (self._tried or ())
 
     def batch_size(self) -> int:
         size = self.search.n_offspring
@@ -70,43 +91,82 @@ class Ledger:
         # Pending points cover the rest of the budget, but they may never be told.
         return min(size, untold) if untold > 0 else size
 
-    def tell(self, points: Array, values: list[float], violations: list[float]) -> None:
-        space, rows = self.space, list(points)
+    def tell(
+        self,
+        points: Array,
+        values: list[float],
+        violations: ArrayLike | None = None,
+        inequalities: ArrayLike | None = None,
+        equalities: ArrayLike | None = None,
+    ) -> None:
+        """Check all that is told, and only then take it."""
+        outcomes, counts = _told.read_outcomes(
+            points, values, violations, inequalities, equalities, self.constraint_counts
+        )
+        origins = self._pending.pop(points, check=_told.require_finite)
+        outside: Container[int] = ()
         # Points that we made need no further checks, and most points are those.
-        if all(x in self._pending for x in rows):
-            free = space.reduce(points) if space.has_fixed else rows
-        else:
-            require_finite(points)
-            inside = space.holds(points)
-            values = [value if ok else math.inf for value, ok in zip(values, inside, strict=True)]
-            free = space.clip(space.reduce(points))
-        self._outstanding = max(self._outstanding - len(rows), 0)
-        for x, outcome in zip(rows, map(Outcome, free, values, violations), strict=True):
-            self.search.absorb(outcome, self._pending.pop(x))
+        if self.space.has_fixed or not all(origins):
+            outside = self._place(points, outcomes)
+            origins = [origin or self._likely_origin(points[i]) for i, origin in enumerate(origins)]
+        self.constraint_counts = counts
+        for i, outcome in enumerate(outcomes):
+            member = self.search.absorb(outcome, origins[i])
+            if member is self.search.best and not member.violation:
+                self._history.add(self.search.evaluations, member.value)
+            if self._estimator:
+                self._estimator.add(member)
+            elif self._tried is not None and i not in outside:
+                self._tried.add(member.x)
+        self._outstanding = max(self._outstanding - len(outcomes), 0)
+
+    def _place(self, points: Array, outcomes: list[Outcome]) -> set[int]:
+        """Put told points into the search's space. Return which lay outside it, and so failed."""
+        placed, holds = self.space.snap(self.space.reduce(points)), self.space.holds(points)
+        for outcome, x, is_inside in zip(outcomes, placed, holds, strict=True):
+            outcome.x = frozen(x)
+            if not is_inside:
+                outcome.value, outcome.violation, outcome.constraints = math.inf, math.inf, None
+        return {i for i, is_inside in enumerate(holds) if not is_inside}
+
+    def _likely_origin(self, x: Array) -> Origin | None:
+        """Take a point that was not asked for the nearest that was, rounded or repaired.
+
+        Otherwise a model would never hear how its steps have fared.
+        """
+        recent = self._pending.latest(min(4 * self._outstanding, _RECENT))
+        if not recent:
+            return None
+        offsets = self.space.reduce(np.array([each.x for each in recent]) - x) / self.space.scale
+        origin = recent[int(np.abs(offsets).max(axis=1).argmin())].origin
+        is_special = origin.kind not in (Kind.CHILD, Kind.NEWCOMER)
+        return origin if is_special and origin.run == self.search.run else None
 
     def pending(self) -> Array:
-        return self._rows([proposal.x for proposal in self._pending])
+        return np.array([each.x for each in self._pending]).reshape(-1, self.space.full_dim)
+
+    def _best(self) -> Member | None:
+        return self._estimator.best() if self._estimator else self.search.best
 
     def why_done(self) -> str | None:
-        best, target = self.search.best, self._target
-        if target is not None and best is not None and best.standing <= (0.0, target):
+        if self._meets_target(self.search.best) and self._meets_target(self._best()):
             return "target reached"
         if self.budget is not None and self.search.evaluations >= self.budget:
             return "budget spent"
         return None
 
+    def _meets_target(self, best: Member | None) -> bool:
+        return self._target is not None and best is not None and best.standing <= (0, self._target)
+
     def result(self, otherwise: str = "running") -> Result:
         """`otherwise` is the reason to give if neither the budget nor the target is."""
-        best, nfev, message = (
-            self.search.best,
-            self.search.evaluations,
-            self.why_done() or otherwise,
-        )
+        best, nfev, message = self._best(), self.search.evaluations, self.why_done() or otherwise
         if best is None:
             return Result(None, math.inf, nfev, math.inf, f"{message}; no evaluation has succeeded")
         if best.violation:
             message += "; no feasible point found"
-        return Result(self.space.expand(best.x).copy(), best.value, nfev, best.violation, message)
+        x = self.space.expand(best.x).copy()
+        return Result(x, best.value, nfev, best.violation, message, self._history.entries())
 
     def state(self) -> dict[str, Any]:
         strategy = describe(self.strategy)
@@ -114,8 +174,14 @@ class Ledger:
             "problem": self._problem(),
             "strategy": strategy,
             "search": {"name": strategy["name"], **self.search.state()},
+            "estimator": self._estimator and self._estimator.state(),
             "pending": list(self._pending),
             "outstanding": self._outstanding,
+            "tried": self._tried.state() if self._tried else "",
+            "constraints": self.constraint_counts,
+            "history": [
+                {"evaluations": at, "value": value} for at, value in self._history.entries()
+            ],
         }
 
     def _problem(self) -> dict[str, Any]:
@@ -123,25 +189,59 @@ class Ledger:
             "bounds": self.space.bounds,
             "x0": self.space.x0,
             "init_bounds": self.space.init_bounds,
+            "levels": self.space.levels if any(self.space.levels) else None,
+            "noisy": self._estimator is not None,
             "budget": self.budget,
             "target": self._target,
             "seed": self._seed,
         }
 
+    @classmethod
+    def from_state(cls, state: dict[str, Any], strategy: Strategy) -> Ledger:
+        problem = dict(state["problem"])
+        ledger = cls(
+            integrality=problem.pop("levels"), categorical=None, strategy=strategy, **problem
+        )
+        ledger.restore(state)
+        return ledger
+
     def restore(self, state: dict[str, Any]) -> None:
         self.search.restore(state["search"])
+        if self._estimator:
+            self._estimator.restore(state["estimator"])
         self._pending, self._outstanding = Pending(state["pending"]), state["outstanding"]
+        if self._tried is not None:
+            self._tried.restore(state["tried"])
+        self.constraint_counts = state["constraints"]
+        self._history = History(
+            (entry["evaluations"], entry["value"]) for entry in state["history"]
+        )
 
     def resume(self, path: Path) -> None:
-        """Take the state of a checkpoint, which must have been made with the same arguments."""
+        """Take the state of a checkpoint of this problem. Its budget and target may be others."""
         state = checkpoint.read(path)
-        saved, ours = state["problem"], self._problem()
-        changes = [(k, saved[k], ours[k]) for k in ours if not np.array_equal(saved[k], ours[k])]
+        saved, ours = _comparable(state["problem"]), _comparable(self._problem())
+        changes = [(name, saved[name], ours[name]) for name in ours if saved[name] != ours[name]]
         if not fits(self.strategy, state["strategy"]):
             changes.append(("strategy", state["strategy"], describe(self.strategy)))
-        for name, old, new in changes[:1]:
+        if changes:
+            name, old, new = changes[0]
             raise ValueError(
                 f"checkpoint='{path}' is from another problem: it has {name}={brief(old)}, "
                 f"not {brief(new)}; pass the same arguments as before, or another path"
             )
         self.restore(state)
+        if state["problem"]["budget"] != self.budget:
+            self.search.set_budget(self.budget)
+
+
+def _comparable(problem: dict[str, Any]) -> dict[str, Any]:
+    """Return what a resumed search must share with its checkpoint, in the user's terms."""
+    levels = problem["levels"] or [None] * len(problem["bounds"])
+    return {
+        **{name: np.asarray(problem[name]).tolist() for name in ("bounds", "x0", "init_bounds")},
+        "integrality": [each is not None and each.ordered for each in levels],
+        "categorical": [each is not None and not each.ordered for each in levels],
+        "noisy": problem["noisy"],
+        "seed": problem["seed"],
+    }

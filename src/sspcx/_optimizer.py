@@ -8,7 +8,7 @@ from sspcx import _told
 from sspcx._checks import MAX_BATCH, Array, whole_number
 from sspcx._ledger import Ledger
 from sspcx._result import Result
-from sspcx._storage import checkpoint, pickling, schema
+from sspcx._storage import checkpoint, locks, pickling, schema
 from sspcx._storage.checkpoint import PathLike
 from sspcx._strategies.choice import Strategy, rebuild
 
@@ -26,6 +26,9 @@ class Optimizer:
         target: be `done` when a feasible value is at or below this.
         strategy: `Adaptive()`, the default, or a `Classic`.
         seed: a whole number of 0 or more; one seed gives one sequence.
+        integrality: one flag a coordinate, true for those that take whole numbers.
+        categorical: the same for choices: the whole numbers of the bounds, in no order.
+        noisy: one point gives another value each time. The result is then an estimate.
     """
 
     def __init__(
@@ -38,8 +41,22 @@ class Optimizer:
         target: float | None = None,
         strategy: Strategy | None = None,
         seed: int | None = None,
+        integrality: ArrayLike | None = None,
+        categorical: ArrayLike | None = None,
+        noisy: bool = False,
     ) -> None:
-        self._ledger = Ledger(bounds, init_bounds, x0, budget, target, strategy, seed)
+        self._ledger = Ledger(
+            bounds,
+            init_bounds=init_bounds,
+            x0=x0,
+            integrality=integrality,
+            categorical=categorical,
+            noisy=noisy,
+            budget=budget,
+            target=target,
+            strategy=strategy,
+            seed=seed,
+        )
 
     def ask(self, n: int | None = None) -> Array:
         """Return points to evaluate, one a row: λ of them (fewer where the budget ends), or `n`."""
@@ -47,16 +64,28 @@ class Optimizer:
         return self._ledger.ask(count)
 
     def tell(
-        self, points: ArrayLike, values: ArrayLike, violations: ArrayLike | None = None
+        self,
+        points: ArrayLike,
+        values: ArrayLike,
+        violations: ArrayLike | None = None,
+        *,
+        inequalities: ArrayLike | None = None,
+        equalities: ArrayLike | None = None,
     ) -> None:
         """Take the values of any points, asked or not, in any order and number.
 
-        NaN or +inf marks a failed evaluation. A violation of 0 is feasible. A point outside the
-        bounds counts as failed. A refused call changes nothing.
+        NaN or +inf marks a failed evaluation, and a point outside the space counts as failed. A
+        refused call changes nothing.
+
+        Args:
+            violations: one number a point, which is 0 if it is feasible. If it is given, it alone
+                decides that.
+            inequalities: a row of constraint values g a point, each met at g <= 0.
+            equalities: a row of values h a point, each met within 1e-4 of 0.
         """
         points = _told.read_points(points, self._ledger.space.full_dim)
         numbers = _told.read_numbers("values", values, len(points))
-        self._ledger.tell(points, numbers, _told.read_violations(violations, len(points)))
+        self._ledger.tell(points, numbers, violations, inequalities, equalities)
 
     @property
     def pending(self) -> Array:
@@ -75,8 +104,9 @@ class Optimizer:
 
     def save(self, path: PathLike) -> None:
         """Write the whole state, pending points included, to a file. The write is atomic."""
-        document = checkpoint.as_document(self._ledger.state())
-        checkpoint.write(checkpoint.as_path("path", path), document)
+        path = checkpoint.as_path("path", path)
+        locks.require_unused(path)
+        checkpoint.write(path, checkpoint.as_document(self._ledger.state()))
 
     @classmethod
     def load(cls, path: PathLike, *, strategy: Strategy | None = None) -> Self:
@@ -85,8 +115,8 @@ class Optimizer:
         A file holds no code: if the strategy had plans of your own, pass it again.
         """
         state = checkpoint.read(checkpoint.as_path("path", path))
-        optimizer = cls(**state["problem"], strategy=rebuild(state["strategy"], strategy))
-        optimizer._ledger.restore(state)
+        optimizer = cls(state["problem"]["bounds"])
+        optimizer._ledger = Ledger.from_state(state, rebuild(state["strategy"], strategy))
         return optimizer
 
     def __getstate__(self) -> dict[str, Any]:
@@ -96,5 +126,4 @@ class Optimizer:
     def __setstate__(self, packed: dict[str, Any]) -> None:
         state, strategy, extras = pickling.unpack(packed, schema.OPTIMIZER)
         vars(self).update(extras)  # what a subclass or a user has added
-        self._ledger = Ledger(**state["problem"], strategy=strategy)
-        self._ledger.restore(state)
+        self._ledger = Ledger.from_state(state, strategy)

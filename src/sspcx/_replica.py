@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import heapq
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
@@ -10,16 +9,20 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sspcx._checks import Array
+from sspcx._checks import Array, frozen
 from sspcx._engine.draws import Draws
-from sspcx._engine.records import Origin, Outcome
+from sspcx._engine.grid import Levels
+from sspcx._engine.records import Origin, Outcome, Proposal, Request
+from sspcx._engine.search import Search
 from sspcx._engine.space import Space
 from sspcx._storage import pickling, schema
 from sspcx._storage.tickets import read_ticket, write_ticket
 from sspcx._strategies.choice import Strategy, describe, resolve_strategy, start_search
+from sspcx._strategies.estimate import Estimator
 
-_HOP_CHANCE = 0.25
-_NEAR_TRIES, _ALL_TRIES = 24, 400
+_MOST_LEVELS = 2048  # an ordered coordinate with more is as good as continuous
+_RECALLED = 200  # earlier results that the model sees, beyond the first population
+_SCOUTS = 6  # results for each unexplored coordinate, in which every other point is a scout
 
 
 class Cells(Protocol):
@@ -31,6 +34,17 @@ class Cells(Protocol):
     def from_unit(self, unit: float) -> float: ...
 
 
+def _levels_of(cells: Cells | None) -> Levels | None:
+    """Find the middle of each cell. They differ in width on a log scale."""
+    if cells is None or not cells.levels or (cells.ordered and cells.levels > _MOST_LEVELS):
+        return None
+    if not cells.ordered:
+        return Levels(False, (np.arange(cells.levels) + 0.5) / cells.levels)
+    units = (np.arange(16 * cells.levels) + 0.5) / (16 * cells.levels)
+    _, cell = np.unique([cells.from_unit(unit) for unit in units.tolist()], return_inverse=True)
+    return Levels(True, np.sort(np.bincount(cell, units) / np.bincount(cell)))
+
+
 class Replica:
     """A copy of a search over the unit cube, for a host that keeps the results itself.
 
@@ -39,98 +53,131 @@ class Replica:
 
     Args:
         cells: for each coordinate, how it is read as a discrete value; None if it is continuous.
-        earlier: results from before this search, as (point, value, violation). The best of them
-            are its first population, and all of them count against the budget.
-        budget, strategy, seed: as for `Optimizer`.
+        earlier: results from before this search, as (point, value, violation), with inequalities
+            as a fourth if there are any. The best of them are its first population, and all of
+            them count against the budget.
+        unexplored: the coordinates whose range has changed since those results.
+        budget, strategy, seed, noisy: as for `Optimizer`.
     """
 
     def __init__(
         self,
         cells: Sequence[Cells | None],
-        earlier: Sequence[tuple[ArrayLike, float, float]] = (),
+        earlier: Sequence[tuple[Any, ...]] = (),
         *,
         budget: int | None = None,
         strategy: Strategy | None = None,
         seed: int = 0,
+        noisy: bool = False,
+        unexplored: Sequence[int] = (),
     ) -> None:
         self._cells, self._seed, self._strategy = cells, seed, resolve_strategy(strategy)
-        self._start(budget)
-        usable = [result for result in earlier if result[1] < math.inf]
-        best = heapq.nsmallest(self._search.population_size, usable, key=lambda r: (r[2], r[1]))
+        self._start(budget, noisy)
+        usable = sorted((r for r in earlier if r[1] < math.inf), key=lambda r: (r[2], r[1]))
+        size = self._search.population_size
+        best = usable[:size]
         if budget is not None and len(best) < len(earlier):
             left = budget - len(earlier) + len(best)
-            self._start(left if left > len(best) else None)
-        for point, value, violation in best:
-            self.learn(point, value, violation)
+            self._budget = left if left > len(best) else None
+            self._search.set_budget(self._budget)
+        for result in reversed(usable[size : size + _RECALLED]):
+            self._search.recall(self._outcome(*result))
+        for result in best:
+            self._absorb(self._outcome(*result), None)
+        # A full population has had time to close in, and would not find the new room by itself.
+        self._unexplored = list(unexplored) if len(best) == size else []
 
-    def _start(self, budget: int | None) -> None:
-        cells, draws = self._cells, Draws(np.random.default_rng(self._seed))
-        space = Space([(0, 1)] * len(cells), None, None)
-        self._budget, self._search = budget, start_search(self._strategy, space, budget, draws)
-        self._discrete = [i for i, each in enumerate(cells) if each and each.levels > 1]
-        self._unordered = [i for i, each in enumerate(cells) if each and not each.ordered]
+    def _start(self, budget: int | None, noisy: bool) -> None:
+        space = Space([(0, 1)] * len(self._cells), integrality=list(map(_levels_of, self._cells)))
+        draws = Draws(np.random.default_rng(self._seed))
+        self._budget = budget
+        self._search: Search = start_search(self._strategy, space, budget, draws, noisy)
+        self._estimator = Estimator(self._search) if noisy else None
 
-    def propose(self, number: int, is_new: Callable[[Array], bool]) -> tuple[Array, Any]:
+    def propose(
+        self,
+        number: int,
+        is_new: Callable[[Array], bool],
+        *,
+        in_flight: int = 0,
+        seed: int | None = None,
+    ) -> tuple[Array, Any]:
         """Return point `number` of the search, and a ticket of JSON data to `learn` it with.
 
-        A point that `is_new` refuses is moved further and further, until one is new or it seems
-        that none is left. The point returned is the last that `is_new` saw.
+        Unless the search is noisy, a point that `is_new` refuses is moved further and further,
+        until one is new or it seems that none is left. The point returned is the last that `is_new`
+        saw. `in_flight` is how many others are being evaluated, and `seed` takes the place of the
+        replica's own for this point.
         """
-        rng = np.random.default_rng([self._seed, number, 1])
-        point, origin = self._search.propose_with(Draws(rng, block=16), number)
-        if not origin.is_child:  # the middle of an unordered coordinate is nothing special
-            if origin.run == 0:
-                point[self._unordered] = rng.random(len(self._unordered))
-        elif self._discrete and rng.random() < _HOP_CHANCE:
-            # Once the population has narrowed, its own steps no longer reach another cell.
-            self._hop(point, self._discrete[rng.integers(len(self._discrete))], rng)
-            origin = Origin(origin.run, is_child=False)
-        start, attempt = point, 0
-        while not is_new(point) and attempt < _ALL_TRIES:
-            is_near = attempt < _NEAR_TRIES
-            point = self._near(start, attempt, rng) if is_near else rng.random(len(start))
-            origin, attempt = Origin(origin.run, is_child=False), attempt + 1
-        return point, write_ticket(origin)
+        rng = np.random.default_rng([self._seed if seed is None else seed, number, 1])
+        proposal = self._scout(rng)
+        if proposal is None or not is_new(proposal.x):
+            request = Request(1, in_flight, None if self._estimator else is_new)
+            proposal = self._search.propose_with(Draws(rng, block=16), number, request)
+        if self._estimator:
+            is_new(proposal.x)
+        return proposal.x, write_ticket(proposal.origin)
 
-    def _near(self, start: Array, attempt: int, rng: np.random.Generator) -> Array:
-        point = start.copy()
-        for i in rng.integers(len(point), size=1 + attempt // 8):
-            self._hop(point, i, rng)
-        return point
-
-    def _hop(self, point: Array, i: int, rng: np.random.Generator) -> None:
-        """Move coordinate `i` to another cell: any if they are unordered, else likely the next."""
-        cells, here = self._cells[i], float(point[i])
-        if cells is None or cells.levels < 2:
-            point[i] = np.clip(here + rng.normal(0, 0.05), 0, 1)
-        elif not cells.ordered:
-            cell = min(int(here * cells.levels), cells.levels - 1) + rng.integers(1, cells.levels)
-            point[i] = (cell % cells.levels + 0.5) / cells.levels
-        else:
-            value = cells.from_unit(here)
-            ways = [way for way, end in ((-1, 0), (1, 1)) if cells.from_unit(end) != value]
-            step = rng.choice(ways) * rng.geometric(0.6) / cells.levels
-            while cells.from_unit(float(point[i])) == value:  # a log scale has some wide cells
-                point[i] = np.clip(here + step, 0, 1)
-                step *= 1.5
+    def _scout(self, rng: np.random.Generator) -> Proposal | None:
+        """Now and then, return the best point with an unexplored coordinate drawn anew."""
+        search, unexplored = self._search, self._unexplored
+        turn, is_odd = divmod(search.evaluations - search.population_size, 2)
+        if search.run or is_odd or not 0 <= 2 * turn < _SCOUTS * len(unexplored):
+            return None
+        x, visit = search.members[0].x.copy(), turn // len(unexplored)
+        x[unexplored[turn % len(unexplored)]] = ((1 + visit + rng.random()) * 2 / _SCOUTS) % 1
+        return Proposal(search.space.snap(x), Origin(0, search.evaluations))
 
     def learn(
-        self, point: ArrayLike, value: float, violation: float = 0.0, ticket: Any = None
+        self,
+        point: ArrayLike,
+        value: float,
+        violation: float = 0.0,
+        ticket: Any = None,
+        *,
+        inequalities: ArrayLike | None = None,
     ) -> None:
-        """Take a result. NaN or inf marks a failure. Only a proposed point has a ticket."""
-        outcome = Outcome(np.asarray(point, dtype=float), value, violation)
-        self._search.absorb(outcome, None if ticket is None else read_ticket(ticket))
+        """Take a result. NaN or inf marks a failure. Only a proposed point has a ticket.
+
+        `inequalities` are the values of constraints g <= 0, with NaN for any that is not known. A
+        later row may be longer. The violation alone says what is feasible; one under 1e-100 also
+        says that the value cannot be compared with the others.
+        """
+        outcome = self._outcome(point, value, violation, inequalities)
+        self._absorb(outcome, None if ticket is None else read_ticket(ticket))
+
+    def _outcome(self, point: Any, value: float, violation: float, row: Any = None) -> Outcome:
+        x = frozen(self._search.space.snap(np.asarray(point, dtype=float)))
+        return Outcome(x, value, violation, None if row is None else np.asarray(row, dtype=float))
+
+    def _absorb(self, outcome: Outcome, origin: Origin | None) -> None:
+        member = self._search.absorb(outcome, origin)
+        if self._estimator:
+            self._estimator.add(member)
+
+    def best(self) -> Array | None:
+        """Return the best point learnt, which in a noisy search is an estimate."""
+        best = self._estimator.best() if self._estimator else self._search.best
+        return None if best is None else best.x.copy()
 
     def __getstate__(self) -> dict[str, Any]:
         strategy = describe(self._strategy)
-        search = {"name": strategy["name"], **self._search.state()}
-        state = {"budget": self._budget, "seed": self._seed, "strategy": strategy, "search": search}
+        state = {
+            "budget": self._budget,
+            "seed": self._seed,
+            "unexplored": self._unexplored,
+            "strategy": strategy,
+            "search": {"name": strategy["name"], **self._search.state()},
+            "estimator": self._estimator and self._estimator.state(),
+        }
         packed = pickling.pack(state, schema.REPLICA, self._strategy)
         return {**packed, "extras": {"_cells": self._cells}}
 
     def __setstate__(self, packed: dict[str, Any]) -> None:
         state, self._strategy, extras = pickling.unpack(packed, schema.REPLICA)
         vars(self).update(extras)
-        self._seed = state["seed"]
-        self._start(state["budget"])
+        self._seed, self._unexplored = state["seed"], state["unexplored"]
+        self._start(state["budget"], noisy=state["estimator"] is not None)
         self._search.restore(state["search"])
+        if self._estimator:
+            self._estimator.restore(state["estimator"])

@@ -1,16 +1,52 @@
 """What a search has found."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 
 from sspcx._checks import Array
+
+_LONGEST_HISTORY = 1000
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """The best point told so far. Until an evaluation succeeds, `x` is None and `fun` is inf."""
+    """The best point told so far. Until an evaluation succeeds, `x` is None and `fun` is inf.
+
+    Attributes:
+        x, fun: the point and its value. With `noisy=True` both are estimates.
+        nfev: the number of results told.
+        violation: 0 if the point is feasible.
+        message: why the search is done, or that it is not.
+        history: (evaluations, value) for each feasible result that beat all before it.
+    """
 
     x: Array | None
     fun: float
     nfev: int
     violation: float
     message: str
+    history: tuple[tuple[int, float], ...] = field(default=(), repr=False)
+
+    @property
+    def success(self) -> bool:
+        """Whether a feasible point was found."""
+        return self.x is not None and self.violation == 0
+
+
+class History:
+    """The improvements. Of too many, those closest on a log scale of time are dropped."""
+
+    def __init__(self, entries: Iterable[tuple[int, float]] = ()) -> None:
+        self._entries = list(entries)
+
+    def add(self, evaluations: int, value: float) -> None:
+        entries = self._entries
+        if len(entries) >= _LONGEST_HISTORY:
+            inner = range(1, len(entries) - 1, 2)
+            crowded = sorted(inner, key=lambda i: entries[i + 1][0] / entries[i - 1][0])
+            dropped = set(crowded[: len(crowded) // 2])
+            entries[:] = [entry for i, entry in enumerate(entries) if i not in dropped]
+        entries.append((evaluations, value))
+
+    def entries(self) -> tuple[tuple[int, float], ...]:
+        return tuple(self._entries)

@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sspcx._checks import MAX_BATCH, Array, brief, real_array
+from sspcx._checks import MAX_BATCH, MAX_CONSTRAINTS, Array, brief, frozen, real_array
+from sspcx._engine.records import EQUALITY_TOLERANCE, Counts, Outcome
+
+_SMALL_BATCH = 8
 
 
 def read_points(points: ArrayLike, dim: int) -> Array:
@@ -44,9 +49,7 @@ def read_numbers(name: str, numbers: ArrayLike, count: int) -> list[float]:
     return result
 
 
-def read_violations(violations: ArrayLike | None, count: int) -> list[float]:
-    if violations is None:
-        return [0.0] * count
+def _read_violations(violations: ArrayLike, count: int) -> list[float]:
     amounts = read_numbers("violations", violations, count)
     for i, amount in enumerate(amounts):
         if amount < 0:
@@ -54,4 +57,71 @@ def read_violations(violations: ArrayLike | None, count: int) -> list[float]:
                 f"violations[{i}]={amount} is negative; pass 0 for a feasible point, "
                 "such as max(0, g) for a constraint g <= 0"
             )
+    return amounts
+
+
+def read_outcomes(
+    points: Array,
+    values: list[float],
+    violations: ArrayLike | None,
+    inequalities: ArrayLike | None,
+    equalities: ArrayLike | None,
+    expected: Counts | None,
+) -> tuple[list[Outcome], Counts | None]:
+    """Return the outcomes, and how many constraints every later one must have."""
+    count = len(values)
+    # A member keeps its row, which in one copy of a large batch would keep all the others too.
+    rows = frozen(points) if count <= _SMALL_BATCH else [frozen(x) for x in points]
+    outcomes = [*map(Outcome, map(rows.__getitem__, range(count)), values)]
+    if violations is inequalities is equalities is expected is None:
+        return outcomes, None
+    amounts = None if violations is None else _read_violations(violations, count)
+    # Rows may be left out where the violations stand in for them, or nothing has succeeded.
+    needs_rows = expected and amounts is None and any(value < math.inf for value in values)
+    if count and (needs_rows or inequalities is not None or equalities is not None):
+        g = read_rows("inequalities", inequalities, count)
+        h = read_rows("equalities", equalities, count)
+        counts = Counts(g.shape[1], h.shape[1])
+        _require_as_before(counts, expected or counts, (inequalities, equalities))
+        if any(counts):
+            expected, amounts = counts, amounts or total_violations(g, h)
+            for outcome, row in zip(outcomes, np.hstack([h, g]), strict=True):
+                outcome.constraints, outcome.n_equalities = row, counts.equalities
+    if amounts:
+        for outcome, amount in zip(outcomes, amounts, strict=True):
+            outcome.violation = amount
+    return outcomes, expected
+
+
+def _require_as_before(counts: Counts, expected: Counts, given: tuple[object, object]) -> None:
+    for name, rows, now, before in zip(Counts._fields, given, counts, expected, strict=True):
+        if now != before:
+            raise ValueError(
+                f"{name}={brief(rows)} has {now} a point, and earlier results had {before}; "
+                "pass the same constraints every time, with NaN for one that failed"
+            )
+
+
+def read_rows(name: str, rows: ArrayLike | None, count: int) -> Array:
+    remedy = "pass one row of constraint values a point"
+    array = np.empty((count, 0)) if rows is None else real_array(name, rows, remedy)
+    # A flat list is the row of a single point, or a single constraint of each point.
+    if array.ndim < 2 and (count == 1 or array.size in (0, count)):
+        array = array.reshape(count, array.size // count)
+    if array.ndim != 2 or len(array) != count:
+        raise ValueError(
+            f"{name}={brief(rows)} has shape {array.shape} for {count} point(s); {remedy}"
+        )
+    if array.shape[1] > MAX_CONSTRAINTS:
+        raise ValueError(
+            f"{name} has {array.shape[1]:,} a point, and the limit is {MAX_CONSTRAINTS:,}; "
+            "pass the largest of each group, or their sum as violations"
+        )
+    return array
+
+
+def total_violations(inequalities: Array, equalities: Array) -> list[float]:
+    beyond = np.hstack([inequalities, np.abs(equalities) - EQUALITY_TOLERANCE])
+    with np.errstate(over="ignore"):
+        amounts: list[float] = np.maximum(beyond, 0.0).sum(axis=1).tolist()
     return amounts

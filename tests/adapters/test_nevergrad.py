@@ -12,7 +12,7 @@ from nevergrad.optimization import test_suggest as official_suggest
 import sspcx
 import sspcx_nevergrad
 from sspcx_nevergrad import ConfiguredSSPCX, cec2005
-from sspcx_nevergrad._space import boxes
+from sspcx_nevergrad._space import boxes_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::nevergrad.common.errors.NevergradWarning")
 INF = np.inf
@@ -90,7 +90,7 @@ def test_f7_leaves_its_start_range():
     ],
 )
 def test_boxes(space, bounds, start):
-    for found, expected in zip(boxes(space), (bounds, start), strict=True):
+    for found, expected in zip(boxes_of(space), (bounds, start), strict=True):
         assert found == pytest.approx(np.tile(expected, (space.dimension, 1)))
 
 

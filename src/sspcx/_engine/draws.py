@@ -36,7 +36,7 @@ class Draws:
             others = np.setdiff1d(np.arange(size), chosen)
             return [*chosen, *self.rng.permutation(others)[: count - len(chosen)].tolist()]
         while len(chosen) < count:
-            number = int(self.uniform() * size)
+            number = int((self._uniforms.pop() if self._uniforms else self.uniform()) * size)
             if number not in chosen:
                 chosen.append(number)
         return chosen

@@ -6,6 +6,7 @@ import numpy as np
 
 from sspcx._checks import Array
 from sspcx._engine.draws import Draws
+from sspcx._engine.hops import hop
 from sspcx._engine.space import Space
 
 DISTRIBUTION_INDEX = 20
@@ -37,4 +38,8 @@ def one_coordinate_mutants(point: Array, count: int, space: Space, draws: Draws)
         step = shift * space.scale[i]
         # At a bound, a clipped mutant would be the point itself over again.
         copy[i] += step if space.lower[i] <= point[i] + step <= space.upper[i] else -step
+    if space.grid:  # a shift means nothing for a choice, and may be too short for an integer
+        chosen = copies != point
+        chosen[:, np.delete(np.arange(space.dim), space.grid.columns)] = False
+        copies = np.where(chosen, hop(np.tile(point, (count, 1)), chosen, space, draws.rng), copies)
     return copies

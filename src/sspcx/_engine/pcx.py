@@ -28,14 +28,16 @@ def mean_centric_share(modality: int) -> float:
     return 0.5 * (1 - 1 / modality)
 
 
-def pcx_steps(parents: Array, z: Array, along: float, across: float, lead: float = 0.0) -> Array:
+def pcx_steps(
+    parents: Array, z: Array, along: float, across: float, lead: float = 0.0, least: float = 0.0
+) -> Array:
     """Turn normals (λ, D) into steps for parents (μ, D), whose first is the index parent.
 
     A stack of families (S, μ, D) takes a stack of normals (S, λ, D). The mean of a step is
-    `lead`·D⃗, which in the paper is zero.
+    `lead`·D⃗, and d is at least `least`·|D⃗|. In the paper both are zero.
     """
     if parents.ndim == 3:
-        return _stacked_steps(parents, z, along, across, lead)
+        return _stacked_steps(parents, z, along, across, lead, least)
     # For one family, plain floats are several times as quick as the arrays of _stacked_steps.
     spokes = _spoke_weights(len(parents)).dot(parents)
     shadows, *others = spokes.dot(spokes.T).tolist()  # the Gram matrix, D⃗'s row first
@@ -47,20 +49,28 @@ def pcx_steps(parents: Array, z: Array, along: float, across: float, lead: float
         if square > 0.0:
             distances += sqrt(square)
     width = across * distances / len(others)
+    if width < across * least * length:
+        width = across * least * length
     axis = spokes[:1]
-    steps: Array = z.dot(axis.T).dot(axis * ((along * length - width) * inverse**2))
-    steps += width * z
-    return steps + lead * axis if lead else steps
+    stretch = (along * length - width) * inverse**2
+    steps: Array = width * z
+    if lead:
+        steps += np.array([[stretch * xi + lead] for xi in z.dot(spokes[0]).tolist()]).dot(axis)
+    else:
+        steps += z.dot(axis.T).dot(axis * stretch)
+    return steps
 
 
-def _stacked_steps(parents: Array, z: Array, along: float, across: float, lead: float) -> Array:
+def _stacked_steps(
+    parents: Array, z: Array, along: float, across: float, lead: float, least: float
+) -> Array:
     spokes = _spoke_weights(parents.shape[1]) @ parents
     squares = np.einsum("sid,sid->si", spokes, spokes)[..., None]
     length = np.sqrt(squares[:, :1])
     axis = spokes[:, :1] / np.where(length > _NO_LENGTH, length, np.inf)
     shadows = spokes[:, 1:] @ axis.swapaxes(1, 2)
     distances = np.sqrt(np.maximum(squares[:, 1:] - shadows**2, 0.0))
-    width = across * distances.mean(axis=1, keepdims=True)
+    width = across * np.maximum(distances.mean(axis=1, keepdims=True), least * length)
     steps: Array = (z @ axis.swapaxes(1, 2)) * (along * length - width) * axis + width * z
     return steps + lead * spokes[:, :1] if lead else steps
 

@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
 
 from sspcx._checks import Array
 from sspcx._engine.pcx import mean_centric_share, pcx_steps, step_widths
@@ -28,9 +32,11 @@ def generation_plan(parents: Array, state: State) -> Array:
     if space.is_cube:
         children = pcx_steps(parents, z, along, across)
     else:  # measure in start ranges, or the widest coordinate would set the step of them all
-        children = pcx_steps(parents / space.scale, z, along, across) * space.scale
+        scaled = parents / space.scale
+        scaled[..., space.choices] = 0  # there is no distance between choices
+        children = pcx_steps(scaled, z, along, across) * space.scale
 
-    bases = parents[..., :1, :].repeat(state.n_offspring, -2)
+    bases = parents.take(_index_parent(state.n_offspring), -2)
     if state.modality > 1:
         share = mean_centric_share(state.modality)
         for base in bases.reshape(-1, space.dim):
@@ -38,6 +44,12 @@ def generation_plan(parents: Array, state: State) -> Array:
                 base[:] = state.mean
     children += bases
     return children
+
+
+@lru_cache(maxsize=8)
+def _index_parent(count: int) -> NDArray[np.intp]:
+    """Return its place among the parents, once for each child."""
+    return np.zeros(count, dtype=np.intp)
 
 
 def replacement_plan(state: State) -> Sequence[int]:

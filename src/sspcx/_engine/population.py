@@ -2,33 +2,44 @@
 
 from __future__ import annotations
 
+import math
 from bisect import bisect_left, insort
 from collections.abc import Iterable
-from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from sspcx._checks import Array
 
+FAILED = (math.inf, math.inf)  # the standing of a failed evaluation
 
-@dataclass(frozen=True, order=True, slots=True)
-class Member:
-    """An evaluated point. Members compare by quality: `a < b` says that `a` is better.
 
-    A failed evaluation has an infinite violation and value. Of two equals the newer is better,
-    which lets a population drift across a plateau.
-    """
+class _Rank(NamedTuple):
+    """A tuple, as sorting compares those several times as fast as objects."""
 
     violation: float
     value: float
     tiebreak: int  # minus the number of its evaluation
-    x: Array = field(compare=False)  # the free coordinates, read-only
 
-    @property
-    def standing(self) -> tuple[float, float]:
-        """How good it is, whatever its age."""
-        return self.violation, self.value
+
+class Member(_Rank):
+    """An evaluated point. Members compare by quality: `a < b` says that `a` is better.
+
+    A failed evaluation has an infinite value, and unless it told of a violation, an infinite one of
+    those too. Of two equals the newer is better, which lets a population drift across a plateau.
+    """
+
+    __match_args__ = (*_Rank._fields, "x")  # type: ignore[assignment]
+    x: Array  # the free coordinates, read-only
+    standing: tuple[float, float]  # how good it is, whatever its age
+
+    def __new__(cls, violation: float, value: float, tiebreak: int, x: Array) -> Self:
+        member = tuple.__new__(cls, (violation, value, tiebreak))
+        member.x, member.standing = x, (violation, value)
+        return member
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Member, (*self, self.x)
 
 
 def points_of(members: Iterable[Member]) -> Array:
@@ -51,10 +62,10 @@ class Population:
         insort(self.members, entering)
 
     def state(self) -> dict[str, Any]:
-        return {"members": self.members}
+        return {"members": self.members, "sum": None}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self.members = list(state["members"])
+        self.members[:] = state["members"]
 
 
 class SummedPopulation(Population):
@@ -81,8 +92,8 @@ class SummedPopulation(Population):
             self._sum, self._swaps = points_of(self.members).sum(axis=0), 0
 
     def state(self) -> dict[str, Any]:
-        return {**super().state(), "sum": self._sum, "swaps": self._swaps}
+        return {**super().state(), "sum": {"total": self._sum, "swaps": self._swaps}}
 
     def restore(self, state: dict[str, Any]) -> None:
         super().restore(state)
-        self._sum, self._swaps = state["sum"], state["swaps"]
+        self._sum, self._swaps = state["sum"]["total"], state["sum"]["swaps"]

@@ -2,44 +2,97 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
 from typing import NamedTuple
 
 from sspcx._checks import Array
 
+EQUALITY_TOLERANCE = 1e-4
+# A host may set results aside, below the feasible ones, by violations smaller than this. Their
+# values, such as those of pruned trials, cannot be compared with the others.
+SET_ASIDE = 1e-100
 
-class Outcome(NamedTuple):
+
+class Kind(StrEnum):
+    """How a point was made."""
+
+    CHILD = "child"  # by the generation plan from parents, or by the user
+    NEWCOMER = "newcomer"  # in any other way, to join the population
+    MODELLED = "modelled"  # chosen by a model
+    REPEAT = "repeat"  # as a second look at a point, under noise
+    LEAP = "leap"  # to find out the scale of a coordinate
+
+
+class Counts(NamedTuple):
+    """How many constraints a problem has."""
+
+    inequalities: int
+    equalities: int
+
+
+@dataclass(slots=True)
+class Outcome:
     """The result of one evaluation, as it was told."""
 
-    x: Array
+    x: Array  # which nobody may change
     value: float
     violation: float = 0.0
+    constraints: Array | None = None  # the equalities, then the inequalities; NaN if unknown
+    n_equalities: int = 0
 
 
-class Note(NamedTuple):
+@dataclass(slots=True)
+class Note:
     """What a strategy that learns from its children writes down when it makes one."""
 
-    asked: int  # the results told by then
     # The best member then: a late child is judged against the one that it set out to beat.
     violation: float
     value: float
     draw: Array  # the normal numbers behind its step
 
 
-class Origin(NamedTuple):
+@dataclass(slots=True)
+class Forecast:
+    """What a model expected of a step when it made it."""
+
+    length: float
+    merit: float  # of the point that it set out from
+    gain: float
+    penalty: float  # the price of violation in that merit
+
+
+@dataclass(slots=True)
+class Origin:
     """How a point was made. It goes out with the point, and comes back with its result."""
 
     run: int
-    is_child: bool  # if not, it is a newcomer, made to fill the population
+    asked: int  # the results told by then
+    kind: Kind = Kind.NEWCOMER
     note: Note | None = None
+    forecast: Forecast | None = None
 
 
-class Proposal(NamedTuple):
+@dataclass(slots=True)
+class Proposal:
     x: Array
     origin: Origin
 
 
-class Brood(NamedTuple):
+@dataclass(slots=True)
+class Brood:
     """Points, one a row, and the origin of each."""
 
     points: Array
     origins: list[Origin]
+    is_clear: bool = False  # all lie in the space, and are as good as sure to be new
+
+
+@dataclass(slots=True)
+class Request:
+    """An ask, with what the asker knows of the points that are out already."""
+
+    count: int
+    in_flight: int = 0
+    is_new: Callable[[Array], bool] | None = None  # None if a point may be asked twice

@@ -5,12 +5,16 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from sspcx._checks import Array
 from sspcx._engine.draws import Draws
-from sspcx._engine.population import Member, points_of
-from sspcx._engine.records import Brood, Origin, Outcome, Proposal
+from sspcx._engine.hops import new_point_near
+from sspcx._engine.population import FAILED, Member
+from sspcx._engine.records import Brood, Kind, Origin, Outcome, Proposal, Request
 from sspcx._engine.space import Space
 from sspcx._engine.state import State
 
@@ -20,7 +24,7 @@ UpdatePlan = Callable[[Sequence[Member], Sequence[Member], State], Sequence[Memb
 
 class Plans(NamedTuple):
     selection: RankPlan
-    generation: Callable[[Array], Brood]  # of one family (μ, D), or of a stack of them (S, μ, D)
+    generation: Callable[[Array, Request], Brood]  # of a family (μ, D), or a stack (S, μ, D)
     replacement: RankPlan
     update: UpdatePlan
 
@@ -38,15 +42,16 @@ class Search(State, ABC):
         super().__init__(space, draws)
         self.evaluations = 0
         self.best: Member | None = None
+        self.estimate: Member | None = None  # under noise: a point, with its mean value
         self.run = 0
         self.made = 0  # the points made so far, asked or spare
         # Made and not yet asked: x0, then what a step makes beyond the points asked for.
         self._spares: list[Proposal] = []
         if space.x0 is not None:
-            self._spares.append(Proposal(space.reduce(space.x0), Origin(0, is_child=False)))
+            self._spares.append(Proposal(space.reduce(space.x0), Origin(0, 0)))
 
     @abstractmethod
-    def newcomers(self, count: int) -> Array:
+    def fill(self, request: Request) -> Brood:
         """Return points to fill the population with."""
 
     @abstractmethod
@@ -57,76 +62,122 @@ class Search(State, ABC):
     def begin_run(self) -> None:
         """Set up the run that follows a restart, with a new population."""
 
+    def inspect(self, member: Member, outcome: Outcome, origin: Origin) -> bool:
+        """See every result before the population does, and say whether it may go on to that."""
+        return True
+
+    def recall(self, outcome: Outcome) -> None:
+        """Take note of a result from before this search, which does not count as one of its own."""
+
+    @abstractmethod
+    def set_budget(self, budget: int | None) -> None:
+        """Plan the rest of the search for another budget."""
+
+    def as_newcomers(self, points: Array) -> Brood:
+        return Brood(points, [Origin(self.run, self.evaluations)] * len(points))
+
     def on_full(self) -> None:
         """Prepare for the first step of a run."""
 
     def can_step(self) -> bool:
         return len(self.members) >= self.population_size
 
-    def propose(self, count: int) -> list[Proposal]:
-        """Return `count` points inside the bounds."""
-        made = self._spares
-        if len(made) < count:
-            fresh = self._make(count - len(made))
-            self.made += len(fresh)
-            made = made + fresh
-        self._spares = made[count:]
-        return made[:count]
+    def propose(self, request: Request) -> Brood:
+        """Return points of the space, each of them new if the request can tell."""
+        count = request.count
+        brood = self._with_spares(request) if self._spares or not count else self._made(request)
+        if len(brood.origins) > count:
+            self._spares = list(map(Proposal, brood.points[count:], brood.origins[count:]))
+            brood = Brood(brood.points[:count].copy(), brood.origins[:count], brood.is_clear)
+        if request.is_new and not brood.is_clear:
+            self._renew(brood, request.is_new)
+        return brood
 
-    def propose_with(self, draws: Draws, number: int) -> Proposal:
+    def _made(self, request: Request) -> Brood:
+        brood = self.make(request)
+        self.made += len(brood.origins)
+        if not brood.is_clear:
+            brood.points = self.space.snap(brood.points)
+        return brood
+
+    def _with_spares(self, request: Request) -> Brood:
+        spares, self._spares = self._spares, []
+        points = np.array([spare.x for spare in spares]).reshape(-1, self.space.dim)
+        brood = Brood(points, [spare.origin for spare in spares])
+        if len(spares) >= request.count:
+            return brood
+        more = self._made(replace(request, count=request.count - len(spares)))
+        return Brood(np.vstack([points, more.points]), brood.origins + more.origins)
+
+    def propose_with(self, draws: Draws, number: int, request: Request) -> Proposal:
         """Make point `number` with other random numbers, and leave the search as it is."""
-        own = self.draws, self.made
-        self.draws, self.made = draws, number
+        own = self.draws, self.made, self._spares
+        self.draws, self.made, self._spares = draws, number, []
         try:
-            return self._make(1)[0]
+            brood = self.propose(request)
+            return Proposal(brood.points[0], brood.origins[0])
         finally:
-            self.draws, self.made = own
+            self.draws, self.made, self._spares = own
 
-    def _make(self, count: int) -> list[Proposal]:
-        """Return at least `count` new points: whole steps, once the population is full."""
+    def make(self, request: Request) -> Brood:
+        """Return at least the points requested: whole steps, once the population is full."""
         if self.can_step():
-            points, origins = self.plans.generation(self._parents(count))
-        else:
-            points, origins = self.newcomers(count), [Origin(self.run, is_child=False)] * count
-        return list(map(Proposal, self.space.clip(points), origins))
+            return self.plans.generation(self._parents(request.count), request)
+        return self.fill(request)
 
     def _parents(self, count: int) -> Array:
         """Apply the selection plan, once for every λ children."""
-        members, steps = self.members, math.ceil(count / self.n_offspring)
-        parents = points_of(members[i] for _ in range(steps) for i in self.plans.selection(self))
-        return parents if steps == 1 else parents.reshape(steps, self.n_parents, -1)
+        members, select = self.members, self.plans.selection
+        if count <= self.n_offspring:
+            return np.array([members[rank].x for rank in select(self)])
+        steps = range(math.ceil(count / self.n_offspring))
+        return np.array([[members[rank].x for rank in select(self)] for _ in steps])
 
-    def absorb(self, outcome: Outcome, origin: Origin | None) -> None:
-        """Take one result. A point that was not asked has no origin."""
+    def _renew(self, brood: Brood, is_new: Callable[[Array], bool]) -> None:
+        """Move each point that is not new, or that the batch holds already."""
+        taken: set[bytes] = set()
+
+        def is_free(x: Array) -> bool:
+            return is_new(x) and x.tobytes() not in taken
+
+        for i, x in enumerate(brood.points):
+            if not is_free(x):
+                x[:] = new_point_near(x, is_free, self.space, self.rng)
+                brood.origins[i] = Origin(self.run, self.evaluations)
+            taken.add(x.tobytes())
+
+    def absorb(self, outcome: Outcome, origin: Origin | None) -> Member:
+        """Take one result, and return it as a member. A point that was not asked has no origin."""
         self.evaluations += 1
-        member = _as_member(outcome, self.evaluations)
-        failed = member.value == math.inf
-        if not failed and (self.best is None or member.standing < self.best.standing):
+        member, best = as_member(outcome, self.evaluations), self.best
+        if member.value < math.inf and (best is None or member.standing < best.standing):
             self.best = member
 
-        origin = origin or Origin(self.run, is_child=True)
+        origin = origin or Origin(self.run, self.evaluations, Kind.CHILD)
         if origin.run > self.run:  # another process that shares this search has restarted already
             self.restart(origin.run)
-        elif origin.run < self.run:
-            return  # a straggler would drag the new run back to where the last one ended
+        # A straggler would drag the new run back to where the last one ended.
+        if not self.inspect(member, outcome, origin) or origin.run < self.run:
+            return member
         if len(self.members) >= self.population_size:
             self.receive(member, origin)
-        elif self.members or not failed:  # sampling goes on until there is a success to start from
+        elif self.members or member.standing != FAILED:  # sampling goes on until one can be ranked
             self.population.add(member)
             if len(self.members) == self.population_size:
                 self.on_full()
+        return member
 
     def compete(self, offspring: list[Member]) -> None:
         """Apply the replacement plan and the update plan."""
-        rivals = [self.members[rank] for rank in self.plans.replacement(self)]
+        rivals = [*map(self.members.__getitem__, self.plans.replacement(self))]
         winners = self.plans.update(rivals, offspring, self)
         if winners == rivals:
             return
-        staying = set(rivals).intersection(winners) if len(rivals) > 1 else ()
-        losers = (rival for rival in rivals if rival not in staying)
-        for winner in winners:
-            if winner not in staying:
-                self.population.swap(next(losers), winner)
+        if len(rivals) > 1:  # those who keep their places need no swap
+            staying = set(rivals).intersection(winners)
+            rivals, winners = ([m for m in side if m not in staying] for side in (rivals, winners))
+        for i, rival in enumerate(rivals):
+            self.population.swap(rival, winners[i])
 
     def restart(self, run: int) -> None:
         self.run = run
@@ -137,6 +188,7 @@ class Search(State, ABC):
         return {
             "evaluations": self.evaluations,
             "best": self.best,
+            "estimate": self.estimate,
             "run": self.run,
             "made": self.made,
             "progress": self.progress,
@@ -148,14 +200,16 @@ class Search(State, ABC):
     def restore(self, state: dict[str, Any]) -> None:
         self.evaluations, self.best = state["evaluations"], state["best"]
         self.run, self.made, self.progress = state["run"], state["made"], state["progress"]
+        self.estimate = state["estimate"]
         self._spares = list(state["spares"])
         self.draws.restore(state["random"])
         self.population.restore(state["population"])
 
 
-def _as_member(outcome: Outcome, number: int) -> Member:
-    x = outcome.x.copy()
-    x.setflags(write=False)
-    if outcome.value < math.inf and not math.isnan(outcome.violation):
-        return Member(outcome.violation, outcome.value, -number, x)
-    return Member(math.inf, math.inf, -number, x)
+def as_member(outcome: Outcome, number: int) -> Member:
+    violation, value = outcome.violation, outcome.value
+    if not value < math.inf:  # a simulation often has no value where a constraint is violated
+        violation, value = violation or math.inf, math.inf
+    if violation != violation:
+        violation, value = FAILED
+    return Member(violation, value, -number, outcome.x)

@@ -25,13 +25,12 @@ class State:
     def __init__(self, space: Space, draws: Draws) -> None:
         self.space = space
         self.draws = draws
-        self.population = Population()
+        self.use(Population())
         self.progress = 0.0
 
-    @property
-    def members(self) -> Sequence[Member]:
-        """The population, best first. A member's rank is its place here."""
-        return self.population.members
+    def use(self, population: Population) -> None:
+        self.population = population
+        self.members: Sequence[Member] = population.members  # best first: a rank is a place here
 
     @property
     def mean(self) -> Array:

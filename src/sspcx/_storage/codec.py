@@ -47,7 +47,7 @@ def optional(schema: Any) -> Term:
     )
 
 
-def record(kind: Any, **fields: Any) -> Term:
+def record(kind: Any, /, **fields: Any) -> Term:
     """An instance of `kind`, whose fields are stored in their order under these names."""
 
     def write(value: Any) -> Any:

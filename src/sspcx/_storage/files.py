@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import glob
 import os
+import stat
 import threading
+from contextlib import suppress
 from pathlib import Path
 
 
@@ -12,9 +15,28 @@ def write_atomically(path: Path, text: str) -> None:
     draft = path.with_name(f".{path.name}.{os.getpid()}.{threading.get_ident()}.tmp")
     try:
         with draft.open("w", encoding="utf-8") as file:
+            _copy_access(path, draft)
             file.write(text)
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _copy_access(old: Path, draft: Path) -> None:
+    """Keep the owner and the mode, as far as the file system and our rights allow."""
+    with suppress(OSError):
+        before = old.stat()
+        with suppress(OSError, AttributeError):  # Windows has no chown
+            os.chown(draft, before.st_uid, before.st_gid)
+        draft.chmod(stat.S_IMODE(before.st_mode))
+
+
+def remove_drafts(path: Path) -> None:
+    """Remove what killed writers have left."""
+    path = path.resolve()
+    with suppress(OSError):
+        for draft in path.parent.glob(f".{glob.escape(path.name)}.*.tmp"):
+            if all(map(str.isdecimal, draft.name[len(path.name) + 2 :].split(".")[:-1])):
+                draft.unlink()

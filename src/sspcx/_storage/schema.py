@@ -6,27 +6,38 @@ classes can change without a new version.
 
 from __future__ import annotations
 
+from sspcx._engine.grid import Levels
 from sspcx._engine.population import Member
-from sspcx._engine.records import Note, Origin, Proposal
-from sspcx._storage.codec import ARRAY, FLAG, REAL, TEXT, WHOLE, one_of, optional, record
+from sspcx._engine.records import Counts, Forecast, Kind, Note, Origin, Proposal
+from sspcx._storage.codec import ARRAY, FLAG, REAL, TEXT, WHOLE, Term, one_of, optional, record
+from sspcx._strategies.adaptive.model.taylor import Shape
 from sspcx._strategies.adaptive.phases.breeding import Lesson
 from sspcx._strategies.adaptive.stopping import CrawlMark, StallMark
+from sspcx._strategies.estimate import Estimate
 
 VERSION = 2
 
 # Points have their free coordinates only, except in "problem" and "pending".
 MEMBER = record(Member, violation=REAL, value=REAL, tiebreak=WHOLE, x=ARRAY)
-NOTE = record(Note, asked=WHOLE, violation=REAL, value=REAL, draw=ARRAY)
-ORIGIN = record(Origin, run=WHOLE, is_child=FLAG, note=optional(NOTE))
+ORIGIN = record(
+    Origin,
+    run=WHOLE,
+    asked=WHOLE,
+    kind=Term(str, Kind),
+    note=optional(record(Note, violation=REAL, value=REAL, draw=ARRAY)),
+    forecast=optional(record(Forecast, length=REAL, merit=REAL, gain=REAL, penalty=REAL)),
+)
 PROPOSAL = record(Proposal, x=ARRAY, origin=ORIGIN)
 
 _SEARCH = {
     "evaluations": WHOLE,
     "best": optional(MEMBER),
+    "estimate": optional(MEMBER),
     "run": WHOLE,
     "made": WHOLE,
     "spares": [PROPOSAL],
     "progress": REAL,
+    "population": {"members": [MEMBER], "sum": optional({"total": ARRAY, "swaps": WHOLE})},
     # NumPy's PCG64, and the numbers that were drawn from it and not yet used.
     "random": {
         "state": WHOLE,
@@ -39,7 +50,6 @@ _SEARCH = {
 
 _CLASSIC = {
     **_SEARCH,
-    "population": {"members": [MEMBER], "sum": ARRAY, "swaps": WHOLE},
     "steps": WHOLE,
     "offspring": [MEMBER],
 }
@@ -49,10 +59,30 @@ _BREEDING = {
     "elite_changes": WHOLE,
     "lessons": [record(Lesson, child=MEMBER, draw=ARRAY, lag=WHOLE)],
 }
+# A row of an archive is a point, its violation, its value and its constraints.
+_MODEL = {
+    "results": WHOLE,
+    "chosen": WHOLE,
+    "lag": WHOLE,
+    "stepper": optional(
+        {
+            "archive": ARRAY,
+            "merit": {"n_equalities": WHOLE, "penalty": REAL, "weights": ARRAY},
+            "shape": record(Shape, roughness=REAL, separability=REAL),
+            "ways": [WHOLE],
+            "radius": REAL,
+            "steps": WHOLE,
+            "failures": WHOLE,
+            "success": REAL,
+        }
+    ),
+    "screen": optional({"archive": ARRAY, "has_equalities": FLAG}),
+}
 _ADAPTIVE = {
     **_SEARCH,
-    "population": {"members": [MEMBER]},
     "population_size": WHOLE,
+    "start": optional({"lower": ARRAY, "scale": ARRAY}),  # if narrower than "init_bounds"
+    "model": optional(_MODEL),
     "schedule": {
         "kind": TEXT,
         "start": WHOLE,
@@ -76,11 +106,26 @@ _ADAPTIVE = {
         local={**_BREEDING, "boost": REAL, "reviewed": optional(MEMBER), "pinned": [WHOLE]},
         wide=_BREEDING,
         cataclysm={},
+        plateau={"start": WHOLE},
+        averaging={
+            "start": WHOLE,
+            "rival": optional(MEMBER),
+            "centre": ARRAY,
+            "mean": ARRAY,
+            "radius": REAL,
+            "age": REAL,
+            "cloud": [MEMBER],
+            "last": optional(MEMBER),
+            "noise": REAL,
+            "pairs": WHOLE,
+            "level": REAL,
+            "looks": REAL,
+        },
     ),
 }
 
 _STRATEGY = one_of(
-    Adaptive={"population_size": optional(WHOLE)},
+    Adaptive={"population_size": optional(WHOLE), "model": FLAG},
     Classic={
         "population_size": WHOLE,
         "modality": WHOLE,
@@ -91,9 +136,14 @@ _STRATEGY = one_of(
     },
 )
 
+# A row of its results is a point, its value, and 1 if it is feasible.
+_ESTIMATOR = {"results": ARRAY, "kept": optional(record(Estimate, member=MEMBER, doubt=REAL))}
+
 REPLICA = {
     "budget": optional(WHOLE),
     "seed": WHOLE,
+    "unexplored": [WHOLE],
+    "estimator": optional(_ESTIMATOR),
     "strategy": _STRATEGY,
     "search": one_of(Adaptive=_ADAPTIVE, Classic=_CLASSIC),
 }
@@ -103,6 +153,8 @@ OPTIMIZER = {
         "bounds": ARRAY,
         "x0": optional(ARRAY),
         "init_bounds": ARRAY,
+        "levels": optional([optional(record(Levels, ordered=FLAG, ticks=optional(ARRAY)))]),
+        "noisy": FLAG,
         "budget": optional(WHOLE),
         "target": optional(REAL),
         "seed": optional(WHOLE),
@@ -111,4 +163,8 @@ OPTIMIZER = {
     "search": REPLICA["search"],
     "pending": [PROPOSAL],  # oldest first
     "outstanding": WHOLE,
+    "estimator": optional(_ESTIMATOR),
+    "tried": TEXT,  # the 8-byte BLAKE2b digests of told points, in hexadecimal
+    "constraints": optional(record(Counts, inequalities=WHOLE, equalities=WHOLE)),
+    "history": [{"evaluations": WHOLE, "value": REAL}],
 }

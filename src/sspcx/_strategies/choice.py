@@ -27,10 +27,12 @@ def resolve_strategy(strategy: Strategy | None) -> Strategy:
     return strategy
 
 
-def start_search(strategy: Strategy, space: Space, budget: int | None, draws: Draws) -> Search:
+def start_search(
+    strategy: Strategy, space: Space, budget: int | None, draws: Draws, noisy: bool
+) -> Search:
     if isinstance(strategy, Classic):
         return ClassicSearch(strategy, space, budget, draws)
-    return AdaptiveSearch(strategy, space, budget, draws)
+    return AdaptiveSearch(strategy, space, budget, draws, noisy)
 
 
 def own_plans(strategy: Strategy) -> dict[str, Any]:
@@ -40,7 +42,11 @@ def own_plans(strategy: Strategy) -> dict[str, Any]:
 def describe(strategy: Strategy) -> dict[str, Any]:
     """Return the settings. Of a user's own plans, which are code, only the names can be kept."""
     if isinstance(strategy, Adaptive):
-        return {"name": "Adaptive", "population_size": strategy.population_size}
+        return {
+            "name": "Adaptive",
+            "population_size": strategy.population_size,
+            "model": strategy.model,
+        }
     settings = {key: value for key, value in vars(strategy).items() if key not in PLAN_NAMES}
     return {"name": "Classic", **settings, "own_plans": list(own_plans(strategy))}
 

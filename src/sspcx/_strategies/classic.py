@@ -12,9 +12,10 @@ import numpy as np
 from sspcx._checks import MAX_BATCH, MAX_POPULATION, Array, brief, fits_in_memory, whole_number
 from sspcx._engine import plans
 from sspcx._engine.draws import Draws
+from sspcx._engine.hops import mix_discrete
 from sspcx._engine.mutation import mutants
-from sspcx._engine.population import Member, SummedPopulation, points_of
-from sspcx._engine.records import Brood, Origin
+from sspcx._engine.population import Member, Population, SummedPopulation, points_of
+from sspcx._engine.records import Brood, Kind, Origin, Request
 from sspcx._engine.search import Plans, RankPlan, Search, UpdatePlan
 from sspcx._engine.space import Space
 from sspcx._strategies import own_plans
@@ -82,8 +83,9 @@ class ClassicSearch(Search):
         self.population_size, self.modality = settings.population_size, settings.modality
         self.n_parents, self.n_offspring = settings.n_parents, settings.n_offspring
         self.n_replaced = settings.n_replaced
-        self._horizon = budget or PAPER_BUDGET * space.dim
+        self.set_budget(budget)
         self._steps = 0
+        self._reads_the_mean = self.modality > 1 or any(getattr(settings, n) for n in PLAN_NAMES)
         self.plans = Plans(
             _plan(settings.selection, own_plans.checked_selection, plans.selection_plan),
             self._generate,
@@ -96,35 +98,48 @@ class ClassicSearch(Search):
         self.begin_run()
 
     def begin_run(self) -> None:
-        self.population = SummedPopulation(self.space.dim)
+        self.use(SummedPopulation(self.space.dim) if self._reads_the_mean else Population())
         self._offspring: list[Member] = []  # told, and waiting for the update plan
         if self.best:
             self.population.add(self.best)
 
-    def newcomers(self, count: int) -> Array:
-        if self.run and self.best:  # the cataclysm
-            return mutants(self.best.x, count, self.space.scale, self.rng)
-        return self.space.from_unit(self.rng.random((count, self.space.dim)))
+    def set_budget(self, budget: int | None) -> None:
+        self._horizon = budget or PAPER_BUDGET * self.space.dim
 
-    def _generate(self, parents: Array) -> Brood:
-        self.progress = min(self.evaluations / self._horizon, 1.0)
-        children = self._generation_plan(parents, self).reshape(-1, self.space.dim)
-        return Brood(children, [Origin(self.run, is_child=True)] * len(children))
+    def fill(self, request: Request) -> Brood:
+        count, space = request.count, self.space
+        if self.run and self.best:  # the cataclysm
+            return self.as_newcomers(mutants(self.best.x, count, space.scale, self.rng))
+        return self.as_newcomers(space.from_unit(self.rng.random((count, space.dim))))
+
+    def _generate(self, parents: Array, request: Request) -> Brood:
+        self._keep_time()
+        children = self._generation_plan(parents, self)
+        if children.ndim == 3:
+            children = children.reshape(-1, self.space.dim)
+        brood = Brood(children, [Origin(self.run, self.evaluations, Kind.CHILD)] * len(children))
+        if self.space.grid:
+            mix_discrete(brood, parents, self.space, self.rng)
+        return brood
 
     def receive(self, child: Member, origin: Origin) -> None:
-        if not origin.is_child:  # a newcomer that came late has no siblings to wait for
+        if origin.kind is not Kind.CHILD:  # a newcomer that came late has no siblings to wait for
             self.compete([child])
             return
         self._offspring.append(child)
         if len(self._offspring) < self.n_offspring:
             return
         offspring, self._offspring = self._offspring, []
-        self.progress = min(self.evaluations / self._horizon, 1.0)
+        self._keep_time()
         self.compete(offspring)
         self._steps += 1
         # Looking once in N steps keeps the cost of a step free of N.
         if self._steps % self.population_size == 0 and self._diversity_is_lost():
             self.restart(self.run + 1)
+
+    def _keep_time(self) -> None:
+        spent = self.evaluations / self._horizon
+        self.progress = spent if spent < 1 else 1.0
 
     def _diversity_is_lost(self) -> bool:
         """Say whether the members are all equally good, or all in one place."""

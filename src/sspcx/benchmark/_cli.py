@@ -9,7 +9,6 @@ import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor
 from dataclasses import asdict
-from importlib.metadata import version
 from pathlib import Path
 
 import sspcx
@@ -35,7 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
             require_extra(module, "benchmark")
         from sspcx.benchmark._report import write_report
 
-        results = _run(args) if args.command == "run" else Results.read(args.folder)
+        results = _run(args) if args.command == "run" else Results.read(args.results)
         print(write_report(results))
     except (ValueError, OSError, ImportError, BrokenExecutor) as error:
         parser.exit(2, f"sspcx: {error}\n")
@@ -60,15 +59,18 @@ def _run(args: argparse.Namespace) -> Results:
 def _settings(args: argparse.Namespace) -> Settings:
     given = {name: vars(args)[name] for name in _CLASSIC_OPTIONS if vars(args)[name] is not None}
     strategy = args.strategy or ("classic" if given else "paper")
+    strategy = "default" if strategy == "adaptive" else strategy  # its name in a results file
     options = {}
     if strategy == "classic":
         classic = asdict(sspcx.Classic(**given))
         options = {name: classic[name] for name in _CLASSIC_OPTIONS}
     elif given:
         flag = next(iter(given)).replace("_", "-")
-        raise ValueError(f"--{flag} does not go with --strategy {strategy}; use --strategy classic")
+        raise ValueError(
+            f"--{flag} does not go with --strategy {args.strategy}; use --strategy classic"
+        )
     bounds = strategy != "paper" if args.bounds is None else args.bounds
-    return Settings(strategy, options, bounds, args.budget, args.seed, version("sspcx"))
+    return Settings(strategy, options, bounds, args.budget, args.seed, sspcx.__version__)
 
 
 def _at_least(least: int) -> Callable[[str], int]:
@@ -97,7 +99,7 @@ def _cores() -> int:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="sspcx", description="Benchmark sspcx on CEC-05.")
-    parser.add_argument("--version", action="version", version=version("sspcx"))
+    parser.add_argument("--version", action="version", version=sspcx.__version__)
     commands = parser.add_subparsers(dest="command", required=True)
     folder = Path("sspcx-results")
 
@@ -108,15 +110,23 @@ def _parser() -> argparse.ArgumentParser:
         epilog="The whole paper: sspcx run --functions all --dims 10 30 --runs 25",
     )
     add = run.add_argument
-    add("--functions", nargs="+", type=_functions, default=[[1, 2, 6, 9]], help="default: 1 2 6 9")
+    add(
+        "--functions",
+        nargs="+",
+        type=_functions,
+        default=[[1, 2, 6, 9]],
+        metavar="F",
+        help="numbers from 1 to 25, ranges such as 1-14, or all (default: 1 2 6 9)",
+    )
     add("--dims", nargs="+", type=int, choices=(2, 10, 30, 50), default=[10], help="default: 10")
     add("--runs", type=_at_least(1), default=5, help="runs a function (default: 5)")
     add("--budget", type=_at_least(1), default=FULL_BUDGET, help="evaluations / D (default: 10000)")
     add(
         "--strategy",
-        choices=("paper", "classic", "default"),
-        help="paper: its Table 1 settings (the default); classic: the options below; "
-        "default: Adaptive",
+        choices=("paper", "classic", "adaptive", "default"),
+        metavar="{paper,classic,adaptive}",
+        help="paper: Classic with the paper's settings for each function (the default); classic: "
+        "Classic with the options below; adaptive: Adaptive, which the word default also selects",
     )
     add(
         "--bounds",
@@ -133,5 +143,6 @@ def _parser() -> argparse.ArgumentParser:
         classic.add_argument(flag, type=int, metavar=symbol, help=f"default: {default}")
 
     report = commands.add_parser("report", help="write the report of stored results again")
-    report.add_argument("folder", nargs="?", type=Path, default=folder, help=f"default: {folder}")
+    where = f"a results file, or the folder with its results.jsonl (default: {folder})"
+    report.add_argument("results", nargs="?", type=Path, default=folder, help=where)
     return parser

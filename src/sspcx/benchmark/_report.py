@@ -9,8 +9,7 @@ from sspcx.benchmark._results import Results
 
 _SOURCES = (
     '"Paper" is Sinha, Tiwari and Deb (2005), whose runs did not enforce bounds; IPOP-CMA-ES is '
-    "from Auger and Hansen (2005). Comparisons allow 1%, and count errors under 1e-8 as 1e-8. "
-    "Ranks are those of 25 runs; with another number of runs they are the nearest quartiles."
+    "from Auger and Hansen (2005). Comparisons allow 1%, and count errors under 1e-8 as 1e-8."
 )
 
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from sspcx._storage.files import write_atomically
 from sspcx.benchmark._complexity import Timing
+from sspcx.benchmark._lines import checked_record, checked_settings
 from sspcx.benchmark._protocol import Group, Settings
 
 FILE_NAME = "results.jsonl"
@@ -40,15 +41,18 @@ class Results:
     _lines: list[str] = field(default_factory=list)
 
     @classmethod
-    def read(cls, folder: Path) -> Results:
-        path = folder / FILE_NAME
+    def read(cls, place: Path) -> Results:
+        """Read a results file, or the one in a folder."""
+        is_file = place.is_file() or (place.suffix == ".jsonl" and not place.exists())
+        path, folder = (place, place.parent) if is_file else (place / FILE_NAME, place)
         if not path.is_file():
             raise ValueError(f"{path} does not exist; make it with: sspcx run --output {folder}")
         remedy = "restore the file, or choose another folder"
         try:
             data = path.read_bytes()
-            lines = [line for line in data.decode(json.detect_encoding(data)).splitlines() if line]
-            header = json.loads(lines[0])
+            numbered = enumerate(data.decode(json.detect_encoding(data)).splitlines(), start=1)
+            (number, first), *rest = [(number, line) for number, line in numbered if line.strip()]
+            header = json.loads(first)
             version = {_FORMAT: operator.index(header["version"])}[header["format"]]
         except (ValueError, LookupError, TypeError):
             raise ValueError(f"{path} is not an sspcx results file; {remedy}") from None
@@ -57,15 +61,13 @@ class Results:
                 f"{path} has format version {version}, and this release reads {_VERSION}; "
                 "upgrade sspcx"
             )
-        number = 1
         try:
-            results = cls(path, Settings(**header["settings"]), _lines=lines[:1])
-            for line in lines[1:]:
-                number += 1
-                if line.strip():
-                    results._take(line)
-        except (ValueError, LookupError, TypeError):
-            raise ValueError(f"{path} is damaged at line {number}; {remedy}") from None
+            results = cls(path, Settings(**checked_settings(header["settings"])), _lines=[first])
+            for number, line in rest:  # noqa: B007 - the error names it
+                results._take(line)
+        except (ValueError, LookupError, TypeError) as error:
+            why = f"{error} is missing" if isinstance(error, KeyError) else error
+            raise ValueError(f"{path} is damaged at line {number} ({why}); {remedy}") from None
         return results
 
     @classmethod
@@ -86,14 +88,15 @@ class Results:
         return results
 
     def _take(self, line: str) -> None:
-        record = json.loads(line)
+        record = checked_record(json.loads(line))
         if record["kind"] == "timing":
             self.timings[Timing(*(record[name] for name in Timing._fields))] = record
         else:
             group = Group(*(record[name] for name in Group._fields))
-            lengths = [len(run["errors"]) for run in record["runs"]]
-            if lengths != [len(record["marks"])] * group.size:
-                raise ValueError("the runs do not match the group")
+            if any(
+                k[:2] == group[:2] and r["marks"] != record["marks"] for k, r in self.groups.items()
+            ):
+                raise ValueError("its marks are not those of the function's other runs")
             self.groups[group] = record
         self._lines.append(line)
 

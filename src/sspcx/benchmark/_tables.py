@@ -6,12 +6,19 @@ import math
 from collections.abc import Iterable, Sequence
 
 from sspcx.benchmark._complexity import FULL_TIMING
+from sspcx.benchmark._protocol import FULL_RUNS
 from sspcx.benchmark._published import BEST, COMPLEXITY, MEDIAN, WORST, published, published_errors
 from sspcx.benchmark._results import Outcome, Results
 from sspcx.benchmark._statistics import no_worse, spread, success_figures, value_range
 
 Outcomes = dict[int, Outcome]  # by function, at one dimension
-_RANKS = ["1st", "7th", "13th", "19th", "25th", "mean", "std"]
+
+
+def _spread_names(outcomes: Outcomes) -> list[str]:
+    """The protocol's names are those of 25 runs."""
+    if all(len(outcome.successes) == FULL_RUNS for outcome in outcomes.values()):
+        return ["1st", "7th", "13th", "19th", "25th", "mean", "std"]
+    return ["best", "lower quartile", "median", "upper quartile", "worst", "mean", "std"]
 
 
 def _cell(value: object) -> str:
@@ -83,7 +90,7 @@ def errors(dim: int, outcomes: Outcomes) -> str:
             rows.append([f"F{function}", mark, "sspcx", *spread(outcome.at(mark))])
             if mark in paper:
                 rows.append(["", "", "paper", *paper[mark]])
-    return _table(["F", "evaluations", "", *_RANKS], rows)
+    return _table(["F", "evaluations", "", *_spread_names(outcomes)], rows)
 
 
 def evaluations(dim: int, outcomes: Outcomes) -> str:
@@ -95,7 +102,7 @@ def evaluations(dim: int, outcomes: Outcomes) -> str:
         if paper := published(dim, function):
             rate, performance = paper["success_rate"], paper["success_performance"]
             rows.append(["", "paper", *paper["evaluations"], f"{rate:.0%}", performance])
-    return _table(["F", "", *_RANKS, "success rate", "success performance"], rows)
+    return _table(["F", "", *_spread_names(outcomes), "success rate", "success performance"], rows)
 
 
 def normalised(dim: int, outcomes: Outcomes) -> str:

@@ -61,6 +61,10 @@ class Problem:
         stream = np.random.SeedSequence(seed, spawn_key=(2005,))
         self._rng = np.random.default_rng(stream) if noise and number in _NOISY else None
 
+    @property
+    def is_noisy(self) -> bool:
+        return self._rng is not None
+
     def __call__(self, x: ArrayLike) -> Any:
         """Return a float for a point (D,), or an array (n,) for a batch (n, D)."""
         points = real_array("x", x, "pass a point or a batch of points")

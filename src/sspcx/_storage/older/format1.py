@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sspcx._engine.population import Member
-from sspcx._engine.records import Note, Origin, Proposal
+from sspcx._engine.records import Kind, Note, Origin, Proposal
 from sspcx._strategies.adaptive.phases.breeding import Lesson
 from sspcx._strategies.adaptive.stopping import CrawlMark, StallMark
 
@@ -47,9 +47,9 @@ def origin(old: tuple[int, Any]) -> Origin:
     """The note was None for a newcomer, and empty for a child that had none."""
     run, note = old
     if not note:
-        return Origin(run, is_child=note is not None)
+        return Origin(run, 0, Kind.NEWCOMER if note is None else Kind.CHILD)
     draw, violation, value, asked = note
-    return Origin(run, True, Note(asked, violation, value, np.frombuffer(draw)))
+    return Origin(run, asked, Kind.CHILD, Note(violation, value, np.frombuffer(draw)))
 
 
 def _proposals(old: Any) -> list[Proposal]:
@@ -62,12 +62,17 @@ def optimizer_state(old: Data) -> Data:
     description = {"name": strategy["name"], **strategy["settings"]}
     if strategy["name"] == "Classic":
         description["own_plans"] = list(strategy["own_plans"])
+    best = old["search"]["best"]  # the one improvement that is still known
+    is_feasible = best is not None and not best.violation
     return {
-        "problem": old["arguments"],
+        "problem": {**old["arguments"], "levels": None, "noisy": False},
         "strategy": description,
         "search": search_state(old["search"]),
         "pending": _proposals(old["pending"]),
         "outstanding": old["outstanding"],
+        "tried": "",
+        "constraints": None,
+        "history": [{"evaluations": -best.tiebreak, "value": best.value}] if is_feasible else [],
     }
 
 
@@ -79,7 +84,15 @@ def search_state(old: Data) -> Data:
         "increment": generator["state"]["inc"],
         "half_word": generator["uinteger"] if generator["has_uint32"] else None,
     }
-    state = {**old, "spares": _proposals(old["spares"]), "random": random}
+    members, total, swaps = (old["population"][key] for key in ("members", "sum", "swaps"))
+    population = {"members": members, "sum": {"total": total, "swaps": swaps}}
+    state = {
+        **old,
+        "population": population,
+        "spares": _proposals(old["spares"]),
+        "random": random,
+        "estimate": None,
+    }
     return {**state, **_adaptive_state(old)} if "phase" in old else state
 
 
@@ -92,4 +105,4 @@ def _adaptive_state(old: Data) -> Data:
         "centre": np.frombuffer(old["centre"]),
         "lessons": [Lesson(child, np.frombuffer(draw), lag) for child, draw, lag in old["lessons"]],
     }
-    return {"watch": {**old["watch"], **marks}, "phase": phase}
+    return {"watch": {**old["watch"], **marks}, "phase": phase, "start": None, "model": None}

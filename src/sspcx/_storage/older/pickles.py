@@ -92,7 +92,16 @@ def optimizer_state(attributes: Data) -> Data:
 def replica_state(attributes: Data) -> Data:
     search = _search(attributes["_search"])
     strategy = _strategy(attributes, search.get("local_size"))
+    if "phase" in search and attributes["_unordered"]:  # the metric had coordinates for choices
+        dim = len(attributes["_cells"]) - len(attributes["_unordered"])
+        unit = np.eye(dim) if search["metric"]["is_full"] else np.ones(dim)
+        search |= {
+            "metric": {"matrix": unit, "inverse": unit, "path": np.zeros(dim)},
+            "lessons": [],
+        }
     return {
+        "unexplored": [],
+        "estimator": None,
         "budget": search["schedule"]["budget"] if "schedule" in search else search["horizon"],
         "seed": attributes["_seed"],
         "strategy": {"name": strategy["name"], **strategy["settings"]},

@@ -4,46 +4,76 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+
+import numpy as np
 
 from sspcx._checks import Array
+from sspcx._engine.hops import mix_discrete
 from sspcx._engine.pcx import pcx_steps
 from sspcx._engine.plans import selection_plan, update_plan
-from sspcx._engine.records import Brood, Note, Origin
+from sspcx._engine.records import Brood, Kind, Note, Origin, Request
 from sspcx._engine.state import State
 from sspcx._strategies.adaptive.state import AdaptiveState
 
 __all__ = ["Aim", "generation_plan", "replacement_plan", "selection_plan", "update_plan"]
 
 _MEAN_CENTRIC = 0.8
+# Parents on one line, as on a bound, have d = 0, and their children could never leave it.
+_LEAST = 0.6  # d ÷ |D⃗|
+_PRESSED = 0.1  # of the start range: children land on a bound that the best point is this near to
 _ALONG = 1.25  # ω_ξ ÷ ω_η
 _PINNED = 0.75  # the share of children that stay on the bounds which the whole elite lies on
 
 
-class Aim(NamedTuple):
+@dataclass(slots=True)
+class Aim:
     """What a phase asks of its children."""
 
     centre: Array  # M
     width: float  # c in ω_η = c/√D
     lead: float = 0.0  # the mean of a step, in units of D⃗
     pinned: Sequence[int] = ()  # the coordinates to keep on their bounds
+    guided: bool = False  # whether the model has a say
 
 
-def generation_plan(parents: Array, state: AdaptiveState, aim: Aim) -> Brood:
+def generation_plan(parents: Array, state: AdaptiveState, aim: Aim, request: Request) -> Brood:
+    """Make PCX children, and let the model put points of its own in the place of some."""
+    brood = _pcx_children(parents, state, aim)
+    if state.space.grid:
+        brood.is_clear = False
+        mix_discrete(brood, parents, state.space, state.rng)
+    if aim.guided and state.model:
+        # A sibling that is kept for the next ask would take the turn of a better informed point.
+        brood = Brood(brood.points[: request.count], brood.origins[: request.count])
+        state.model.revise(brood, state.members, request, state.draws)
+    return brood
+
+
+def _pcx_children(parents: Array, state: AdaptiveState, aim: Aim) -> Brood:
     """Apply equation 1 in the metric's coordinates, with M the mean of the elite."""
-    dim, draws, best = state.space.dim, state.draws, state.members[0]
-    z = draws.normals((*parents.shape[:-2], state.n_offspring, dim))
-    across = aim.width / math.sqrt(dim)
-    whitened = state.metric.whiten(parents.reshape(-1, dim)).reshape(parents.shape)
-    steps = pcx_steps(whitened, z, _ALONG * across, across, aim.lead)
-    children = state.metric.colour(steps.reshape(-1, dim))
-    children += [aim.centre if draws.uniform() < _MEAN_CENTRIC else best.x for _ in children]
-    if aim.pinned:
-        for child in children:
-            if draws.uniform() < _PINNED:
-                child[aim.pinned] = best.x[aim.pinned]
-    notes = (Note(state.evaluations, *best.standing, draw) for draw in z.reshape(-1, dim))
-    return Brood(children, [Origin(state.run, True, note) for note in notes])
+    metric, draws, best = state.metric, state.draws, state.members[0]
+    across = aim.width / math.sqrt(metric.dim or 1)
+    z = draws.normals((*parents.shape[:-2], state.n_offspring, metric.dim))
+    steps = pcx_steps(metric.whiten(parents), z, _ALONG * across, across, aim.lead, _LEAST)
+    if z.ndim == 3:
+        steps, z = np.concatenate(steps), np.concatenate(z)
+    bases, origins, run, now, kind = [], [], state.run, state.evaluations, Kind.CHILD
+    violation, value = best.standing
+    for i in range(len(z)):
+        bases.append(aim.centre if draws.uniform() < _MEAN_CENTRIC else best.x)
+        origins.append(Origin(run, now, kind, Note(violation, value, z[i])))
+    children = metric.colour(steps) + np.array(bases)
+    for child in children if aim.pinned else ():
+        if draws.uniform() < _PINNED:
+            child[aim.pinned] = best.x[aim.pinned]
+
+    inside = state.space.clip(children)
+    if inside.tobytes() == children.tobytes():
+        return Brood(children, origins, is_clear=not aim.pinned)
+    # Clipped, many children would tie. So they bounce off the bounds that the best is far from.
+    lands = np.abs(inside - best.x) < _PRESSED * state.space.scale
+    return Brood(np.where(lands, inside, 2 * inside - children), origins)
 
 
 def replacement_plan(state: State) -> Sequence[int]:

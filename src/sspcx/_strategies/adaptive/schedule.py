@@ -14,6 +14,9 @@ LOCAL = "local"  # a small population that converges
 
 _FIRST_WIDE = 300  # evaluations a coordinate
 _GROWTH = 4
+_RESERVE = 30  # evaluations a coordinate, kept for converging after the last wide phase
+_SHORTEST_WIDE = 20  # the same
+_QUICK_RUNS = 150  # the same
 _LOCAL_SHARE = 0.2  # fresh local runs get this share of what wide runs have spent
 _CATACLYSM_PATIENCE = 20  # evaluations a coordinate
 
@@ -33,8 +36,12 @@ class Schedule:
     spent_local: int = 0
     mutated: Member | None = None  # the best point as the last cataclysm left it
 
-    def advance(self, now: int, best: Member | None, settled: bool) -> None:
-        """Move on to the next run. `settled` says that the last one ended by converging."""
+    def advance(self, now: int, best: Member | None, settled: bool, is_quick: bool) -> None:
+        """Move on to the next run.
+
+        `settled` says that the last one ended by converging, and `is_quick` that the model steps
+        along constraints: its local runs are then short, and other runs waste most of their points.
+        """
         if self.kind == WIDE:
             self.spent_wide += now - self.start
         elif self.kind == LOCAL and self.start > 0:
@@ -42,7 +49,9 @@ class Schedule:
         elif self.kind == CATACLYSM and settled:
             self.mutated = best
 
-        if settled and self._wants_cataclysm(best):
+        if is_quick and now < _QUICK_RUNS * self.dim:
+            self.kind, self.length = LOCAL, 0
+        elif settled and self._wants_cataclysm(best):
             self.kind, self.length = CATACLYSM, max(_CATACLYSM_PATIENCE * self.dim, now // 100)
         elif self.spent_local < _LOCAL_SHARE * self.spent_wide:
             self.kind, self.length = LOCAL, 0
@@ -50,6 +59,7 @@ class Schedule:
             self.length = self._wide_length(now)
             self.kind = WIDE if self.length else LOCAL
             self.wide_runs += 1
+            self.last_wide = max(self.last_wide, self.length)
         self.start = now
 
     def _wants_cataclysm(self, best: Member | None) -> bool:
@@ -58,13 +68,21 @@ class Schedule:
 
     def _wide_length(self, now: int) -> int:
         """Return the length of the next wide phase, or 0 if the budget has no room for one."""
-        length = self.last_wide = max(_FIRST_WIDE * self.dim, _GROWTH * self.last_wide)
+        length = max(_FIRST_WIDE * self.dim, _GROWTH * self.last_wide)
         if self.budget is not None and now < self.budget:
-            length = self.last_wide = max(length, self.budget / 25)
-            room = 0.9 * (self.budget - now) - 100 * self.dim  # the rest is for converging
+            length, room = max(length, self.budget / 25), self._room(self.budget, now)
             if 2.5 * length > room:  # no longer run would fit after this one, so it takes all
                 length = room
-        return int(length) if length >= 20 * self.dim else 0
+        return int(length) if length >= _SHORTEST_WIDE * self.dim else 0
+
+    def _room(self, budget: int, now: int) -> float:
+        return 0.9 * (budget - now) - _RESERVE * self.dim  # the rest is for converging
+
+    def refit(self, budget: int | None, now: int) -> None:
+        """Plan for another budget. A wide phase that is under way is cut to end in time."""
+        self.budget = budget
+        if self.kind == WIDE and budget is not None and now < budget:
+            self.length = min(self.length, now - self.start + max(int(self._room(budget, now)), 1))
 
     def can_afford_a_restart(self, now: int) -> bool:
         return self.budget is None or not 0 < self.budget - now < 3 * (now - self.start)

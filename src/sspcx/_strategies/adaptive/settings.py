@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
-from sspcx._checks import MAX_POPULATION, whole_number
+from sspcx._checks import MAX_POPULATION, flag, whole_number
 
 
 @dataclass(frozen=True)
@@ -14,11 +14,16 @@ class Adaptive:
     Args:
         population_size: N in local search; by default 6 + 1.4·D, and at most 76. Wide runs start
             with more members and shrink to this.
+        model: fit a model to the results so far, and let it choose some of the points. That saves
+            evaluations, at up to a millisecond or so each. Without it the search uses ranks alone.
     """
 
     population_size: int | None = None
+    _: KW_ONLY
+    model: bool = True
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "model", flag("model", self.model))
         if self.population_size is not None:
             size = whole_number("population_size", self.population_size, 3, MAX_POPULATION)
             object.__setattr__(self, "population_size", size)

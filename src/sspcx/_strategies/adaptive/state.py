@@ -8,6 +8,7 @@ from sspcx._engine.population import Member
 from sspcx._engine.search import Search
 from sspcx._engine.space import Space
 from sspcx._strategies.adaptive.metric import Metric
+from sspcx._strategies.adaptive.model.guide import Guide
 from sspcx._strategies.adaptive.schedule import Schedule
 from sspcx._strategies.adaptive.settings import Adaptive
 from sspcx._strategies.adaptive.stopping import Watch
@@ -18,13 +19,18 @@ _PARENTS = 6  # more than the paper's three, so that their mean distance d varie
 class AdaptiveState(Search):
     """The search as a phase sees it. Each run has a new metric and a new watch."""
 
-    def __init__(self, settings: Adaptive, space: Space, budget: int | None, draws: Draws) -> None:
+    def __init__(
+        self, settings: Adaptive, space: Space, budget: int | None, draws: Draws, noisy: bool
+    ) -> None:
         super().__init__(space, draws)
+        self.noisy = noisy
         self.local_size = settings.population_size or round(6 + 1.4 * min(space.dim, 50))
         fits_in_memory("population_size", self.local_size, space.dim)
         self.modality, self.n_parents = 1, min(_PARENTS, self.local_size)
         self.n_offspring, self.n_replaced = 2, 1
+        self.review_size = int(4.5 + 1.1 * min(space.dim, 50))  # results between two reviews
         self.schedule = Schedule(space.dim, budget)
-        self.metric = Metric(space.scale)
+        self.metric = Metric(space)
         self.watch = Watch(space.dim, None, crawls=0)
+        self.model = Guide(space, self.metric, noisy) if settings.model else None
         self.unfinished: Member | None = None  # the best point of a run that was cut short

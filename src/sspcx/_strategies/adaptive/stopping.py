@@ -28,8 +28,16 @@ def gap(better: Member, worse: Member) -> float:
 
 def has_converged(members: Sequence[Member], scale: Array) -> bool:
     best, median = members[0], members[len(members) // 2]
-    is_level = best.standing == members[-1].standing
-    return is_level or bool((np.abs(best.x - median.x) / scale).max() < 1e-14)
+    if best.standing == members[-1].standing:
+        return True
+    return not np.count_nonzero(np.abs(best.x - median.x) >= 1e-14 * scale)
+
+
+def has_closed_in(members: Sequence[Member], scale: Array) -> bool:
+    """Say whether the best three are as one. A model gets them there long before the rest."""
+    best, third = members[0], members[2]
+    distance = (np.abs(best.x - third.x) / scale).max()
+    return bool(distance < (1e-5 if best.standing == third.standing else 1e-13))
 
 
 class StallMark(NamedTuple):

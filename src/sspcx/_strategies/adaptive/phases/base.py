@@ -3,24 +3,29 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from enum import Enum, auto
+from enum import Enum
 from typing import Any, ClassVar
 
 import numpy as np
 
 from sspcx._checks import Array
 from sspcx._engine.population import Member
-from sspcx._engine.records import Origin
+from sspcx._engine.records import Brood, Origin, Request
 from sspcx._engine.search import Plans
+from sspcx._strategies.adaptive.schedule import LOCAL
 from sspcx._strategies.adaptive.state import AdaptiveState
 
 _REACH = 2.0  # where the bounds allow, each wide run starts this much wider than the last
 
 
 class Ending(Enum):
-    GO_LOCAL = auto()  # the run goes on, in a local phase
-    SETTLED = auto()  # the run is over
-    CUT_SHORT = auto()  # the run is over, though it was still gaining
+    # The run goes on in the phase of this name.
+    GO_LOCAL = LOCAL
+    GO_PLATEAU = "plateau"
+    GO_AVERAGING = "averaging"
+
+    SETTLED = "settled"  # the run is over
+    CUT_SHORT = "cut short"  # the run is over, though it was still gaining
 
 
 class Phase(ABC):
@@ -34,9 +39,10 @@ class Phase(ABC):
         """Set up the population of a run that starts in this phase."""
         self.search.population_size = self.search.local_size
 
-    def fill(self, count: int) -> Array:
+    def fill(self, request: Request) -> Brood:
         """Return newcomers for the population."""
-        return self.spread(self.search.rng.random((count, self.search.space.dim)))
+        unit = self.search.rng.random((request.count, self.search.space.dim))
+        return self.search.as_newcomers(self.spread(unit))
 
     def spread(self, unit: Array) -> Array:
         """Map points of the unit cube onto the range that this run starts in."""
@@ -45,8 +51,9 @@ class Phase(ABC):
         points: Array = lower + unit * (upper - lower)
         return points
 
-    def on_full(self) -> None:  # noqa: B027 - most phases have nothing to prepare
-        """Prepare for the first step."""
+    def on_full(self) -> Ending | None:
+        """Prepare for the first step, or say that the population needs another phase."""
+        return None
 
     @abstractmethod
     def learn(self, child: Member, origin: Origin) -> Ending | None:

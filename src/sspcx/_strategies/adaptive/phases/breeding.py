@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
 from sspcx._checks import Array
-from sspcx._engine.population import Member, points_of
-from sspcx._engine.records import Brood, Note, Origin
+from sspcx._engine.population import Member
+from sspcx._engine.records import Brood, Note, Origin, Request
 from sspcx._engine.search import Plans, RankPlan
 from sspcx._strategies.adaptive import plans
-from sspcx._strategies.adaptive.phases.base import Phase
+from sspcx._strategies.adaptive.phases.base import Ending, Phase
 from sspcx._strategies.adaptive.state import AdaptiveState
 
 _ELITE = 0.12  # M is the mean of this share of the population
+_STALE = 8  # M is found again once one in this many of the elite is new
 _BLIND_REVIEWS = 12  # the most that the metric learns from one huge batch, or it would overshoot
 
 
-class Lesson(NamedTuple):
+@dataclass(slots=True)
+class Lesson:
     child: Member
     draw: Array
     lag: int  # how many results came between its ask and its tell
@@ -29,47 +33,52 @@ class Breeding(Phase):
     def __init__(self, search: AdaptiveState, replacement: RankPlan) -> None:
         super().__init__(search)
         self.plans = Plans(plans.selection_plan, self.generate, replacement, plans.update_plan)
-        self.review_size = int(4.5 + 1.1 * min(search.space.dim, 50))
         self.centre: Array = search.space.middle  # M, once the population is full
         self.lessons: list[Lesson] = []  # since the last review
         self._elite_changes = 0
 
-    @abstractmethod
-    def aim(self) -> plans.Aim: ...
-
-    def generate(self, parents: Array) -> Brood:
-        return plans.generation_plan(parents, self.search, self.aim())
-
-    def on_full(self) -> None:
-        self._find_centre()
-
-    def elite(self) -> Array:
-        return points_of(self.search.members[: self._elite_size()])
-
+    @property
     def _elite_size(self) -> int:
         return int(1.7 + _ELITE * self.search.population_size)
 
+    @abstractmethod
+    def aim(self) -> plans.Aim: ...
+
+    def generate(self, parents: Array, request: Request) -> Brood:
+        return plans.generation_plan(parents, self.search, self.aim(), request)
+
+    def on_full(self) -> Ending | None:
+        self._find_centre()
+        return None
+
+    def elite(self) -> list[Array]:
+        """Return the best few points, less those that are no better than the worst of all."""
+        members = self.search.members
+        elite, worst = members[: self._elite_size], members[-1].standing
+        return [member.x for member in elite if member.standing < worst] or [members[0].x]
+
     def _find_centre(self) -> None:
         elite = self.elite()
-        self.centre, self._elite_changes = elite.sum(axis=0) / len(elite), 0
+        self.centre, self._elite_changes = sum(elite[1:], elite[0]) * (1 / len(elite)), 0
 
     def take_lesson(self, child: Member, origin: Origin) -> Note:
         """Keep a child for the next review, and return the note on it."""
         search, note = self.search, origin.note
-        if note is None:  # it was changed after it was asked, or never asked
+        # It may have been changed after it was asked, or never asked, or made in another space.
+        if note is None or len(note.draw) != search.metric.dim:
             draw = search.metric.whiten(child.x - self.centre)
-            note = Note(search.evaluations, *search.members[0].standing, draw)
-        self.lessons.append(Lesson(child, note.draw, search.evaluations - note.asked))
+            note = Note(*search.members[0].standing, draw)
+        self.lessons.append(Lesson(child, note.draw, search.evaluations - origin.asked))
         return note
 
     def admit(self, child: Member) -> None:
         """Let a child compete, and keep M up to date."""
-        members, elite = self.search.members, self._elite_size()
+        members, elite = self.search.members, self._elite_size
         last_of_elite = members[elite - 1]
         self.search.compete([child])
         if members[elite - 1] is not last_of_elite:
             self._elite_changes += 1
-            if 8 * self._elite_changes >= elite:  # which keeps the cost of a step free of N
+            if _STALE * self._elite_changes >= elite:  # which keeps the cost of a step free of N
                 self._find_centre()
 
     def teach_metric(self, move: Array | None) -> None:
@@ -77,8 +86,8 @@ class Breeding(Phase):
         search = self.search
         search.watch.note_lags([lesson.lag for lesson in self.lessons])
         pace = (search.local_size / search.population_size) ** 0.3
-        pace *= min(1, _BLIND_REVIEWS * self.review_size / search.watch.lag)
-        ranked = sorted(self.lessons, key=lambda lesson: lesson.child)
+        pace *= min(1, _BLIND_REVIEWS * search.review_size / search.watch.lag)
+        ranked = sorted(self.lessons, key=attrgetter("child"))
         search.metric.learn(np.array([lesson.draw for lesson in ranked]), pace, move)
         self.lessons = []
 

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from sspcx._checks import Array
 from sspcx._engine.mutation import one_coordinate_mutants
 from sspcx._engine.population import Member
-from sspcx._engine.records import Origin
+from sspcx._engine.records import Brood, Origin, Request
 from sspcx._strategies.adaptive.phases.base import Ending, Phase
 from sspcx._strategies.adaptive.schedule import CATACLYSM
 
@@ -18,9 +17,10 @@ class Cataclysm(Phase):
         if self.search.best:
             self.search.population.add(self.search.best)
 
-    def fill(self, count: int) -> Array:
-        search = self.search
-        return one_coordinate_mutants(search.members[0].x, count, search.space, search.draws)
+    def fill(self, request: Request) -> Brood:
+        search, best = self.search, self.search.members[0].x
+        mutants = one_coordinate_mutants(best, request.count, search.space, search.draws)
+        return search.as_newcomers(mutants)
 
     def learn(self, child: Member, origin: Origin) -> Ending | None:
         search = self.search

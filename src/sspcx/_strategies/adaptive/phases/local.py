@@ -1,4 +1,4 @@
-"""The local phase: a small population converges."""
+"""The local phase: a small population converges, with the model's help."""
 
 from __future__ import annotations
 
@@ -9,18 +9,21 @@ import numpy as np
 
 from sspcx._checks import Array
 from sspcx._engine.population import Member
-from sspcx._engine.records import Origin
+from sspcx._engine.records import Brood, Kind, Origin, Request
 from sspcx._strategies.adaptive import plans
 from sspcx._strategies.adaptive.phases.base import Ending
 from sspcx._strategies.adaptive.phases.breeding import Breeding
+from sspcx._strategies.adaptive.phases.plateau import even_points, is_on_a_plateau
 from sspcx._strategies.adaptive.schedule import LOCAL
 from sspcx._strategies.adaptive.state import AdaptiveState
-from sspcx._strategies.adaptive.stopping import has_converged
+from sspcx._strategies.adaptive.stopping import has_closed_in, has_converged
 
 _FIRST_SPREAD = 0.45  # the share of the start range that the first population covers
+_CONSTRAINED_SPREAD = 0.8  # constraints push an optimum outwards
 _WIDTH = 0.87
 _LEAD = 0.33
 _SUCCESS_RATE, _BOOST_RATE = 0.23, 0.2
+_REPEATS = 0.12  # under noise, the share of points that are a second look at the best
 
 
 class Local(Breeding):
@@ -29,47 +32,98 @@ class Local(Breeding):
     def __init__(self, search: AdaptiveState) -> None:
         super().__init__(search, plans.replacement_plan)
         self._boost = 0.0  # the logarithm of a factor on ω
-        self._reviewed: Member | None = None  # the best member at the last review
+        self._boost_rate = _BOOST_RATE / math.sqrt(search.space.dim)
+        self._reviewed: Member | None = None  # the best member when the metric last learnt
         self._pinned: list[int] = []
 
-    def fill(self, count: int) -> Array:
-        """The first population lies close to x0 or the middle.
+    def fill(self, request: Request) -> Brood:
+        search, members = self.search, self.search.members
+        if len(members) > 2 and members[0].standing == members[-1].standing:
+            return search.as_newcomers(self.spread(even_points(search, request.count)))
+        brood = super().fill(request)
+        if search.run == 0 and search.made < search.local_size:
+            self._draw_in(brood)
+        # Around a point that the user gave, the whole first population keeps to the start range.
+        if search.model and (search.run or search.space.x0 is None):
+            search.model.revise(brood, members, request, search.draws)
+        return brood
+
+    def _draw_in(self, brood: Brood) -> None:
+        """Start from x0 or the middle, and put the first population close to that.
 
         Further points are asked for if workers are many or evaluations fail, and either way they
         should cover the whole range.
         """
         search, space = self.search, self.search.space
-        unit = search.rng.random((count, space.dim))
-        points, close = self.spread(unit), search.local_size - search.made
-        if search.run == 0 and close > 0:
-            start = space.region(space.middle, 1)
-            centre = space.middle if space.x0 is None else space.reduce(space.x0).clip(*start)
-            lower, upper = np.clip(space.region(centre, _FIRST_SPREAD), *start)
-            points[:close] = lower + unit[:close] * (upper - lower)
-        return points
+        start = space.region(space.middle, 1)
+        centre = space.middle if space.x0 is None else space.reduce(space.x0).clip(*start)
+        is_constrained = any(member.violation for member in search.members) and space.x0 is None
+        spread = _CONSTRAINED_SPREAD if is_constrained else _FIRST_SPREAD
+        lower, upper = np.clip(space.region(centre, spread), *start)
+        close = brood.points[: search.local_size - search.made]
+        drawn = lower + (close - space.start_lower) / space.scale * (upper - lower)
+        if (
+            space.grid
+        ):  # the middle choice is nothing special, and a few integers need no drawing in
+            whole = space.grid.columns if space.x0 is None else space.choices
+            drawn[:, whole] = close[:, whole]
+        if search.made == 0 and space.x0 is None:
+            drawn[0, space.ordered] = centre[space.ordered]
+        close[:] = drawn
+
+    def on_full(self) -> Ending | None:
+        super().on_full()
+        return Ending.GO_PLATEAU if is_on_a_plateau(self.search) else None
 
     def aim(self) -> plans.Aim:
         width = _WIDTH * (1 + 1 / self.search.space.dim) * math.exp(self._boost)
-        return plans.Aim(self.centre, width, _LEAD, self._pinned)
+        return plans.Aim(self.centre, width, _LEAD, self._pinned, guided=True)
+
+    def generate(self, parents: Array, request: Request) -> Brood:
+        search = self.search
+        brood = plans.generation_plan(parents, search, self.aim(), request)
+        if search.noisy and not search.space.grid:
+            for i in range(len(brood.points)):
+                if search.draws.uniform() < _REPEATS:
+                    brood.points[i] = search.members[0].x
+                    brood.origins[i] = Origin(search.run, search.evaluations, Kind.REPEAT)
+        return brood
 
     def learn(self, child: Member, origin: Origin) -> Ending | None:
-        if origin.is_child:
+        search, members = self.search, self.search.members
+        if origin.kind is Kind.CHILD:
             note = self.take_lesson(child, origin)
             # Frequent successes mean that the population is too tight.
             surplus = (child.standing < (note.violation, note.value)) - _SUCCESS_RATE
-            boost = self._boost + _BOOST_RATE / math.sqrt(self.search.space.dim) * surplus
-            self._boost = min(max(boost, 0.0), 2.0)
+            boost = self._boost + self._boost_rate * surplus
+            self._boost = 0.0 if boost < 0.0 else 2.0 if boost > 2.0 else boost
+        elif origin.kind is Kind.REPEAT:  # if the best now ranks low, the ranks are mostly luck
+            median = members[len(members) // 2]
+            is_luck = median.standing < child.standing and child.value < math.inf
+            return Ending.GO_AVERAGING if is_luck else None
         self.admit(child)
-        return self._review() if len(self.lessons) >= self.review_size else None
+        if len(self.lessons) >= search.review_size:
+            self.teach_metric(move=members[0].x - (self._reviewed or members[0]).x)
+            self._reviewed = members[0]
+        return None if search.evaluations % search.review_size else self._review()
 
     def _review(self) -> Ending | None:
         search = self.search
         members, now, watch = search.members, search.evaluations, search.watch
-        self.teach_metric(move=members[0].x - (self._reviewed or members[0]).x)
-        self._reviewed, self._pinned = members[0], self._find_pinned()
+        self._pinned = self._find_pinned()
+        if is_on_a_plateau(search):
+            return Ending.GO_PLATEAU
         if watch.has_stalled(members[0], now) or has_converged(members, search.space.scale):
             return Ending.SETTLED
-        if watch.is_crawling(members, now) and search.schedule.can_afford_a_restart(now):
+        if search.model and (has_closed_in(members, search.space.scale) or search.model.is_spent()):
+            return Ending.SETTLED
+        # While the model's steps keep succeeding, it is a long valley and not noise.
+        is_led = search.model is not None and search.model.is_leading()
+        if (
+            not is_led
+            and watch.is_crawling(members, now)
+            and search.schedule.can_afford_a_restart(now)
+        ):
             return Ending.CUT_SHORT
         return None
 
@@ -80,9 +134,11 @@ class Local(Breeding):
         """
         space, best = self.search.space, self.search.members[0].x
         on_bound = (best == space.lower) | (best == space.upper)
-        if not on_bound.any():
+        if not np.count_nonzero(on_bound):
             return []
-        return [int(i) for i in np.flatnonzero(on_bound & (self.elite() == best).all(axis=0))]
+        return [
+            int(i) for i in np.flatnonzero(on_bound & (np.array(self.elite()) == best).all(axis=0))
+        ]
 
     def state(self) -> dict[str, Any]:
         own = {"boost": self._boost, "reviewed": self._reviewed, "pinned": self._pinned}

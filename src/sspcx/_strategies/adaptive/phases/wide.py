@@ -5,7 +5,7 @@ from __future__ import annotations
 from sspcx._checks import MAX_NUMBERS
 from sspcx._engine.plans import replacement_plan
 from sspcx._engine.population import Member
-from sspcx._engine.records import Origin
+from sspcx._engine.records import Kind, Origin
 from sspcx._strategies.adaptive.phases.base import Ending
 from sspcx._strategies.adaptive.phases.breeding import Breeding
 from sspcx._strategies.adaptive.plans import Aim
@@ -35,13 +35,13 @@ class Wide(Breeding):
 
     def learn(self, child: Member, origin: Origin) -> Ending | None:
         search = self.search
-        if origin.is_child:
+        if origin.kind is Kind.CHILD:
             self.take_lesson(child, origin)
         self.admit(child)
         self._anneal()
         if search.progress == 1:
             return Ending.GO_LOCAL
-        if len(self.lessons) < 2 * self.review_size:
+        if len(self.lessons) < 2 * search.review_size:
             return None
         self.teach_metric(move=None)
         return Ending.SETTLED if has_converged(search.members, search.space.scale) else None

@@ -1,0 +1,57 @@
+"""Between nevergrad's candidates and the core's points."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import nevergrad as ng
+import numpy as np
+
+from sspcx_nevergrad._blocks import block_of
+from sspcx_nevergrad._space import Array
+
+
+class Coding:
+    """It follows from the parametrization alone, and is never stored."""
+
+    def __init__(self, parametrization: ng.p.Parameter) -> None:
+        self._parametrization = parametrization
+        self._arrays = ng.p.helpers.list_data(parametrization)
+        parts = [part for _, part in ng.p.helpers.flatten(parametrization)]
+        unordered = [p.indices for p in parts if isinstance(p, ng.p.TransitionChoice) and p._ref]
+        self._blocks = [block_of(a, any(a is each for each in unordered)) for a in self._arrays]
+        self._ends = np.cumsum([len(block.bounds) for block in self._blocks])[:-1]
+        self.has_integers = any(data.integer for data in self._arrays)
+        options = [p.choices for p in parts if isinstance(p, ng.p.BaseChoice)]
+        # Two points can be one setting: in a branch that is not chosen, or within one integer.
+        self.has_twins = any(each.dimension for each in options) or any(
+            data.integer and not block.is_discrete
+            for data, block in zip(self._arrays, self._blocks, strict=True)
+        )
+
+    def space(self) -> dict[str, Any]:
+        """Return the arguments that describe the space to the core."""
+        bounds = np.vstack([block.bounds for block in self._blocks])
+        first = self._parametrization.spawn_child()
+        with ng.p.helpers.deterministic_sampling(first):
+            x0 = self.point(first.set_standardized_data(np.zeros(first.dimension)))
+        levels = [each for block in self._blocks for each in block.levels]
+        return {
+            "bounds": bounds,
+            "init_bounds": np.vstack([block.start for block in self._blocks]),
+            "x0": np.where([each is None for each in levels], 0, x0.clip(*bounds.T)),
+            "integrality": levels,
+        }
+
+    def candidate(self, point: Array) -> ng.p.Parameter:
+        candidate = self._parametrization.spawn_child()
+        if not self.has_integers:
+            return candidate.set_standardized_data(point)
+        arrays, parts = ng.p.helpers.list_data(candidate), np.split(point, self._ends)
+        for block, data, coordinates in zip(self._blocks, arrays, parts, strict=True):
+            block.write(data, coordinates)
+        return candidate
+
+    def point(self, candidate: ng.p.Parameter) -> Array:
+        arrays = zip(self._blocks, ng.p.helpers.list_data(candidate), self._arrays, strict=True)
+        return np.concatenate([block.read(data, reference) for block, data, reference in arrays])

@@ -1,0 +1,6 @@
+"""sspcx for scipy: `scipy.optimize.minimize(fun, x0, method=sspcx_method)`."""
+
+from sspcx_scipy._method import sspcx_method
+from sspcx_scipy._problems import cec2005
+
+__all__ = ["cec2005", "sspcx_method"]

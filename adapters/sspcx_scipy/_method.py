@@ -1,0 +1,182 @@
+"""The method, in the calling convention of `scipy.optimize.minimize`."""
+
+from __future__ import annotations
+
+import inspect
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
+
+import sspcx
+from sspcx.hosting import whole_number
+from sspcx_scipy._progress import Progress
+
+_PASSED_ON = {
+    *("init_bounds", "target", "strategy", "integrality", "categorical", "noisy"),
+    *("executor", "workers", "checkpoint", "timeout", "max_time", "catch"),
+}
+_MESSAGES = {
+    0: "Optimization terminated successfully.",
+    1: "Maximum number of function evaluations has been exceeded.",
+    2: "The time limit has been reached.",
+    3: "No feasible point was found.",
+    4: "No evaluation has succeeded.",
+    99: "`callback` raised `StopIteration`.",
+}
+
+
+def sspcx_method(
+    fun: Callable[..., Any],
+    x0: Any,
+    args: tuple[Any, ...] = (),
+    *,
+    jac: Any = None,
+    hess: Any = None,
+    hessp: Any = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    callback: Callable[..., Any] | None = None,
+    maxfev: int | None = None,
+    maxiter: int | None = None,
+    tol: float | None = None,
+    seed: Any = None,
+    rng: Any = None,
+    disp: bool = False,
+    **options: Any,
+) -> OptimizeResult:
+    """Minimise `fun` without derivatives. Pass this as `method=`, and the rest in `options`.
+
+    Args:
+        maxfev: the evaluations to spend. Without it, the search stops when it has converged.
+        maxiter: the same, as an iteration is one evaluation.
+        tol: stop once the value has long gained less than tol·max(|value|, 1), even with `maxfev`.
+        seed, rng: a whole number, or a NumPy generator to draw one from.
+        disp: show a line of progress.
+        **options: further keywords of `sspcx.minimize`, such as `integrality` and `workers`.
+    """
+    if unknown := [
+        name for name in options if name not in _PASSED_ON and options[name] is not None
+    ]:
+        warnings.warn(
+            f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=3
+        )
+    if tol is not None and not (isinstance(tol, Real) and tol >= 0):
+        raise ValueError(f"tol={tol!r} is not a tolerance; pass a number of 0 or more, or None")
+    limits = {"maxfev": maxfev, "maxiter": maxiter}
+    budgets = [whole_number(k, v, 1) for k, v in limits.items() if v not in (None, math.inf)]
+    x0 = np.atleast_1d(np.asarray(x0, dtype=float))
+    box = _read_bounds(bounds, len(x0))
+    # With a budget and no tolerance, what is left after converging goes to restarts.
+    watch = _Watch(Progress(len(x0), tol), callback, stops=tol is not None or not budgets)
+    result = sspcx.minimize(
+        _WithArguments(fun, args if isinstance(args, tuple) else (args,)),
+        box,
+        x0=_start(x0, box, options),
+        constraints=constraints,
+        budget=min(budgets, default=None),
+        seed=_read_seed(rng if seed is None else seed),
+        callback=watch,
+        progress=bool(disp),
+        **{name: value for name, value in options.items() if name in _PASSED_ON},
+    )
+    status, found = watch.status(result), _as_scipys(result, x0)
+    found.update(success=status == 0, status=status, message=_MESSAGES[status])
+    return found
+
+
+@dataclass(frozen=True)
+class _WithArguments:
+    """Unlike a closure, it can be sent to another process."""
+
+    fun: Callable[..., Any]
+    arguments: tuple[Any, ...]
+
+    def __call__(self, x: Any) -> Any:
+        return self.fun(x, *self.arguments)
+
+
+class _Watch:
+    """Calls the user back after each evaluation, and decides when to stop."""
+
+    def __init__(
+        self, progress: Progress, callback: Callable[..., Any] | None, stops: bool
+    ) -> None:
+        if callback is not None and not callable(callback):
+            raise TypeError(f"callback={callback!r} is not callable; pass a function or None")
+        self._progress, self._callback, self._stops = progress, callback, stops
+        self._wants_result = _parameters(callback) == {"intermediate_result"}
+        self._was_stopped = False
+
+    def __call__(self, result: sspcx.Result) -> bool:
+        self._progress.follow(result)
+        if self._callback and result.x is not None and not self._was_stopped:
+            try:
+                if self._wants_result:
+                    self._callback(intermediate_result=_as_scipys(result, result.x))
+                else:
+                    self._callback(result.x.copy())
+            except StopIteration:
+                self._was_stopped = True
+        return self._was_stopped or (self._stops and self._progress.has_converged())
+
+    def status(self, result: sspcx.Result) -> int:
+        if self._was_stopped:
+            return 99
+        if not result.success:
+            return 4 if result.x is None else 3
+        if self._progress.has_settled() or result.message == "target reached":
+            return 0
+        return 2 if result.message == "max_time reached" else 1
+
+
+def _parameters(function: Any) -> set[str]:
+    try:
+        return set(inspect.signature(function).parameters)
+    except (TypeError, ValueError):  # None, or a built-in that does not say
+        return set()
+
+
+def _as_scipys(result: sspcx.Result, fallback: Any) -> OptimizeResult:
+    x = np.array(fallback if result.x is None else result.x)
+    counts = {"nfev": result.nfev, "nit": result.nfev, "history": result.history}
+    return OptimizeResult(x=x, fun=result.fun, constr_violation=result.violation, **counts)
+
+
+def _read_bounds(bounds: Any, dim: int) -> Any:
+    """Return one pair a coordinate, with infinite open sides. One pair may serve for all."""
+    if bounds is None:
+        return None
+    try:
+        pairs = zip(bounds.lb, bounds.ub, strict=True) if isinstance(bounds, Bounds) else bounds
+        sides = [
+            (-np.inf if low is None else low, np.inf if high is None else high)
+            for low, high in pairs
+        ]
+        return np.broadcast_to(np.array(sides, dtype=float).reshape(-1, 2), (dim, 2))
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"bounds={bounds!r} does not fit x0; pass a Bounds, or {dim} (lower, upper) pairs"
+        ) from None
+
+
+def _start(x0: Any, box: Any, options: dict[str, Any]) -> Any:
+    """As scipy's own methods do, move x0 into the bounds, and round it where it must be whole."""
+    lower, upper = (-np.inf, np.inf) if box is None else box.T
+    if np.any((x0 < lower) | (x0 > upper)):
+        warnings.warn("Initial guess is not within the specified bounds", OptimizeWarning, 4)
+    for flags in (options.get(name, False) for name in ("integrality", "categorical")):
+        if np.shape(flags) in ((), x0.shape):
+            x0 = np.where(flags, np.rint(x0).clip(np.ceil(lower), np.floor(upper)), x0)
+    return x0.clip(lower, upper)
+
+
+def _read_seed(seed: Any) -> Any:
+    if isinstance(seed, np.random.Generator | np.random.RandomState):
+        return int.from_bytes(seed.bytes(7))
+    return seed

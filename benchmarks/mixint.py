@@ -1,0 +1,84 @@
+"""Compare optuna samplers on bbob-mixint, where four parameters in five are integers.
+
+python benchmarks/mixint.py    # runs what is missing, then prints the table
+"""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import tempfile
+import warnings
+from functools import partial
+from typing import NamedTuple
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # set before NumPy loads
+
+import cocoex
+import numpy as np
+import optuna
+from bbob_report import TARGETS
+from records import Record, complete, parser_for, print_table, where
+
+from sspcx_optuna import SSPCXSampler
+
+DIMS, MARKS = (5, 10), (30, 100)  # evaluations ÷ D
+SAMPLERS = {
+    "SSPCXSampler": SSPCXSampler,
+    "CMA-ES with margin": partial(optuna.samplers.CmaEsSampler, with_margin=True),
+    "TPESampler": optuna.samplers.TPESampler,
+}
+
+
+class Run(NamedTuple):
+    sampler: str
+    dim: int
+    function: int
+    instance: int
+
+
+def execute(run: Run) -> Record:
+    suite = cocoex.Suite("bbob-mixint", f"instances: {run.instance}", f"dimensions: {run.dim}")
+    problem = suite.get_problem_by_function_dimension_instance(run.function, run.dim, run.instance)
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        problem._best_parameter("print")  # this suite shows its optimum in no other way
+        least = problem(np.loadtxt("._bbob_problem_best_parameter.txt"))
+
+    def value(trial: optuna.Trial) -> float:
+        x = [
+            trial.suggest_int(f"x{i}", int(low), int(high))
+            if i < problem.number_of_integer_variables
+            else trial.suggest_float(f"x{i}", low, high)
+            for i, (low, high) in enumerate(np.c_[problem.lower_bounds, problem.upper_bounds])
+        ]
+        found = float(problem(np.array(x, dtype=float)))
+        if found - least <= TARGETS[-1]:
+            trial.study.stop()
+        return found
+
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    with warnings.catch_warnings(action="ignore"):
+        sampler = SAMPLERS[run.sampler](seed=100 * run.function + run.instance)
+    study = optuna.create_study(sampler=sampler)
+    study.optimize(value, n_trials=MARKS[-1] * run.dim)
+    values = [trial.value for trial in study.get_trials(deepcopy=False)]
+    errors = [float(f"{min(values[: mark * run.dim]) - least:.6g}") for mark in MARKS]
+    return {**run._asdict(), "errors": errors}
+
+
+def main() -> None:
+    parser = parser_for(__file__, __doc__, SAMPLERS)
+    parser.add_argument("--instances", nargs="+", type=int, default=[6, 7])
+    args = parser.parse_args()
+    cases = [(dim, f, i) for i in args.instances for dim in DIMS for f in range(1, 25)]
+    records = complete(args, [Run(name, *case) for name in args.only for case in cases], execute)
+    rows: dict[str, list[str]] = {name: [] for name in args.only}
+    for name, row in rows.items():
+        for dim in DIMS:
+            errors = np.array([r["errors"] for r in where(records, sampler=name, dim=dim)])
+            row += [f"{share:.3f}" for share in (errors[..., None] <= TARGETS).mean(axis=(0, 2))]
+    print_table([f"D = {dim}, {mark}·D" for dim in DIMS for mark in MARKS], rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,127 @@
+"""The model around one point: which results it is fitted to, and in what coordinates."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from sspcx._checks import Array
+from sspcx._engine.archive import Archive
+from sspcx._engine.space import Space
+from sspcx._strategies.adaptive.metric import Metric
+from sspcx._strategies.adaptive.model.ball import Bowl, Walls
+from sspcx._strategies.adaptive.model.taylor import Quadratics, Regression, Sample, Shape
+
+_DATA = 0.95
+_MOST_POINTS = 250
+_LEAST_POINTS = 12
+_NEAREST, _FARTHEST = 1e-5, 1e5  # in units: a point beyond either adds nothing but rounding
+
+
+def sample_size(dim: int) -> int:
+    """Return about twice as many points as a quadratic has terms, within limits."""
+    return min(max(int(_DATA * (dim + 1) * (dim + 2)), _LEAST_POINTS), _MOST_POINTS)
+
+
+class Fit:
+    """Steps are in the metric's coordinates ÷ `unit`, from the archive's point `centre`."""
+
+    def __init__(
+        self, archive: Archive, centre: int, space: Space, metric: Metric, shape: Shape
+    ) -> None:
+        self._archive, self._centre, self._space = archive, centre, space
+        self._shape = shape
+        self.x: Array = archive.points[centre].copy()
+        self._ordered = space.ordered
+        offsets = metric.whiten(archive.points - self.x)
+        distances = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
+        known = np.flatnonzero((distances > 0) & (archive.violations < np.inf))
+        if len(known) <= metric.dim:
+            raise np.linalg.LinAlgError("too few points")
+        rows = known[distances[known].argsort(kind="stable")[: sample_size(metric.dim)]]
+        self.unit = float(distances[rows[min(2 * metric.dim, len(rows) - 1)]])
+        near = distances[rows] / self.unit
+        self._rows = rows[(near > _NEAREST) & (near < _FARTHEST)][::-1]
+
+        colouring = metric.colouring[:, self._ordered] / space.scale[self._ordered]
+        lengths = np.sqrt(np.square(colouring).sum(axis=0))
+        self._widths = lengths * self.unit * space.scale[self._ordered]
+        self._sample = Sample(offsets[self._rows] / self.unit, colouring / lengths, self._choices())
+
+    def _choices(self) -> Array | None:
+        columns = self._space.choices
+        if not len(columns):
+            return None
+        taken = self._archive.points[np.ix_(self._rows, columns)]
+        differs = taken != self.x[columns]
+        agreed = np.zeros((len(taken), len(taken)))
+        for choice, is_other in zip(taken.T, differs.T, strict=True):
+            agreed += np.outer(is_other, is_other) * (1 + (choice[:, None] == choice))
+        return agreed
+
+    def point(self, step: Array) -> Array:
+        x = self.x.copy()
+        x[self._ordered] += step.dot(self._sample.axes) * self._widths
+        return x
+
+    def step_to(self, x: Array) -> Array:
+        moves = (x - self.x)[self._ordered] / self._widths
+        return np.linalg.solve(self._sample.axes.T, moves)
+
+    def walls(self, lower: Array, upper: Array) -> Walls:
+        sides = ((side - self.x)[self._ordered] / self._widths for side in (lower, upper))
+        return Walls(self._sample.axes, *sides)
+
+    def regress(self, columns: Array, shape: Shape) -> tuple[Regression, Array, Array]:
+        """Fit columns that have the same gaps. Also return their zeros and units."""
+        targets, zeros = columns[self._rows], columns[self._centre]
+        sample, known = self._sample, np.isfinite(targets[:, 0])
+        if not known.all():
+            sample, targets = sample.part(known), targets[known]
+        if len(targets) < 2:
+            raise np.linalg.LinAlgError("too few values")
+        is_anchored = bool(np.isfinite(zeros[0]))
+        zeros = zeros if is_anchored else targets[-1]
+        targets = targets - zeros
+        nearest = np.sort(np.abs(targets[-2 * len(sample.axes) - 1 :]), axis=0)
+        units = np.where(nearest[len(nearest) // 2] > 0, nearest[len(nearest) // 2], nearest[-1])
+        units[units == 0] = 1
+        return Regression(sample, targets / units, shape, is_anchored), zeros, units
+
+    def quadratics(self, columns: Array) -> Quadratics:
+        """Fit each column, in its own units, to the points at which it is known."""
+        count, dim = columns.shape[1], len(self._sample.axes)
+        fits = Quadratics(*(np.zeros((count, *[dim] * order)) for order in (0, 1, 2, 0)))
+        gaps = ~np.isfinite(columns[[*self._rows, self._centre]])
+        groups: dict[bytes, list[int]] = {}
+        for i in np.flatnonzero((~gaps[:-1]).sum(axis=0) >= 2):
+            groups.setdefault(gaps[:, i].tobytes(), []).append(int(i))
+        for group in groups.values():
+            regression, zeros, units = self.regress(columns[:, group], self._shape)
+            for whole, part in zip(fits, regression.quadratics(), strict=True):
+                whole[group] = (part.T * units).T
+            fits.constants[group] += zeros
+        return fits
+
+    @cached_property
+    def _value_fit(self) -> tuple[Regression, Array, Array]:
+        return self.regress(self._archive.values[:, None], self._shape)
+
+    @cached_property
+    def value(self) -> Quadratics:
+        """The change of the value, in `value_unit`."""
+        return self._value_fit[0].quadratics()
+
+    @property
+    def value_unit(self) -> float:
+        return float(self._value_fit[2][0])
+
+    @cached_property
+    def bowl(self) -> Bowl:
+        return Bowl.of(self.value.gradients[0], self.value.hessians[0])
+
+    def prefers(self, shape: Shape) -> bool:
+        """Say whether the values are likelier with another shape."""
+        other, _, _ = self.regress(self._archive.values[:, None], shape)
+        return other.misfit() < self._value_fit[0].misfit()

@@ -1,0 +1,118 @@
+"""The model as the generation plan sees it: which points it chooses, and how much it may cost."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from sspcx._checks import Array
+from sspcx._engine.draws import Draws
+from sspcx._engine.population import Member
+from sspcx._engine.records import SET_ASIDE, Brood, Kind, Origin, Outcome, Request
+from sspcx._engine.space import Space
+from sspcx._strategies.adaptive.metric import FULL_MATRIX_LIMIT, Metric
+from sspcx._strategies.adaptive.model.screen import Screen
+from sspcx._strategies.adaptive.model.stepper import Stepper
+from sspcx._strategies.algebra import fitting
+
+# The model may choose this many points a coordinate, and after that a share of all.
+_ALLOWANCE, _LASTING_SHARE = 300, 0.02
+_LEAST_DIM, _MOST_DIM = 5, 20  # that the allowance counts
+_STEPS_AMONG_HOPS, _STEPS_IF_COARSE = 0.6, 0.2  # factors on their chance, with discrete coordinates
+_TRUSTED = 0.2  # a model that is given fewer turns than this does not get to end a run
+_COARSE = 20  # values: if no coordinate has more, a quadratic is of little use
+_SCREENING_FADES = 60  # evaluations a coordinate, after which half the other points are screened
+
+
+class Guide:
+    def __init__(self, space: Space, metric: Metric, noisy: bool) -> None:
+        self._space, self._noisy = space, noisy
+        self._screen = Screen(space, noisy) if space.grid else None
+        self._results = self._chosen = 0  # those told, and how many of them the model chose
+        self._lag = 0  # the results that came between the ask and the tell of the latest
+        self._step_share = 1.0
+        if space.grid:
+            is_coarse = space.size < math.inf and space.grid.counts.max() <= _COARSE
+            self._step_share = _STEPS_IF_COARSE if is_coarse else _STEPS_AMONG_HOPS
+        self.begin_run(metric)
+
+    def begin_run(self, metric: Metric) -> None:
+        # In more dimensions, the points that a fit can afford say too little to step by.
+        can_step = metric.dim > 0 and self._space.dim <= FULL_MATRIX_LIMIT
+        self._stepper = Stepper(self._space, metric) if can_step else None
+
+    def learn(
+        self, member: Member, outcome: Outcome, origin: Origin, now: int, is_current: bool
+    ) -> None:
+        self._results, self._lag = now, max(now - origin.asked - 1, 0)
+        self._chosen += origin.kind is Kind.MODELLED
+        if self._screen:
+            self._screen.learn(member, outcome)
+        if self._stepper and is_current:
+            if 0 < member.violation < SET_ASIDE:
+                member = Member(math.inf, math.inf, member.tiebreak, member.x)
+            self._stepper.learn(member, outcome, origin.forecast)
+
+    def _can_afford(self) -> bool:
+        dim = self._space.dim
+        lasting = _LASTING_SHARE * min(1, 10 / dim) * self._results
+        return self._chosen < _ALLOWANCE * min(max(dim, _LEAST_DIM), _MOST_DIM) + lasting
+
+    def follows_constraints(self) -> bool:
+        return self._stepper is not None and self._stepper.is_constrained() and not self._space.grid
+
+    def is_leading(self) -> bool:
+        return self._stepper is not None and self._can_afford() and self._stepper.success > 0.6
+
+    def is_spent(self) -> bool:
+        """Say, at a review, whether the model sees no more to gain in this run."""
+        if self._stepper is None or self._space.grid or self._noisy or not self._can_afford():
+            return False
+        return self._stepper.chance() > _TRUSTED and self._stepper.is_spent()
+
+    def revise(
+        self, brood: Brood, members: Sequence[Member], request: Request, draws: Draws
+    ) -> None:
+        """Put points of the model's choosing in the place of some of the brood."""
+        if not (members and self._can_afford()):
+            return
+        # Points that are never told stay in flight for ever, and do not delay those that are.
+        waiting, dim = min(request.in_flight, self._lag), self._space.dim
+        taken: set[bytes] = set()
+
+        def is_new(x: Array) -> bool:
+            return x.tobytes() not in taken and (request.is_new is None or request.is_new(x))
+
+        stepping = self._stepper.chance() * self._step_share if self._stepper else 0.0
+        screening = 1 / (1 + self._results / (_SCREENING_FADES * dim))
+        picks = self._screen.picks(members, is_new, draws.rng) if self._screen else None
+        for i, origin in enumerate(brood.origins):
+            # One fit has only so much to say, however many points are asked of it.
+            lot, x, forecast = draws.uniform() * max(1, (waiting + i) / (2 * dim + 16)), None, None
+            if self._stepper and lot < stepping:
+                step = self._stepper.propose(waiting + len(taken), draws)
+                x, forecast = step if step and is_new(step[0]) else (None, None)
+            if x is None and picks and lot < 1 and draws.uniform() < screening:
+                with fitting():
+                    x = next(picks, None)
+            if x is not None:
+                taken.add(x.tobytes())
+                brood.points[i] = x
+                brood.origins[i] = Origin(origin.run, origin.asked, Kind.MODELLED, None, forecast)
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "results": self._results,
+            "chosen": self._chosen,
+            "lag": self._lag,
+            "stepper": self._stepper and self._stepper.state(),
+            "screen": self._screen and self._screen.state(),
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._results, self._chosen, self._lag = state["results"], state["chosen"], state["lag"]
+        if self._stepper:
+            self._stepper.restore(state["stepper"])
+        if self._screen:
+            self._screen.restore(state["screen"])

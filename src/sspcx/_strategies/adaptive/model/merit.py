@@ -1,0 +1,88 @@
+"""One number that weighs value against violation, by which the model's steps are judged.
+
+The population ranks feasible points first. Steps do better if they may pass through points that are
+slightly infeasible, and along an equality there is no other way.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from sspcx._checks import Array
+from sspcx._engine.archive import Archive
+from sspcx._engine.records import EQUALITY_TOLERANCE
+
+
+def constraint_columns(archive: Archive) -> Array:
+    """Return the constraints. If only violations were told, those are the one constraint."""
+    if archive.constraints.size:
+        return archive.constraints
+    violations = archive.violations[:, None]
+    return violations if ((violations > 0) & (violations < np.inf)).any() else archive.constraints
+
+
+def uncensored(columns: Array) -> Array:
+    """Forget the zeros of a column like max(0, g), which say only that g is 0 or less there."""
+    is_censored = ~(columns < 0).any(axis=0) & (columns > 0).any(axis=0)
+    return np.where(is_censored & (columns == 0), np.nan, columns)
+
+
+def _spreads(columns: Array) -> Array:
+    """Return the typical distance of each column from its middle, or 0 if it has none."""
+    spreads = np.zeros(columns.shape[1])
+    for i, column in enumerate(columns.T):
+        known = np.sort(column[np.isfinite(column)])
+        distances = np.sort(np.abs(known - known[len(known) // 2 :][:1]))
+        if distances.any():
+            spreads[i] = distances[distances > 0][np.count_nonzero(distances) // 2]
+    return spreads
+
+
+class Merit:
+    """Merit is value + penalty·excess, and excess the length of the violations in their spreads."""
+
+    def __init__(self) -> None:
+        self.n_equalities = 0
+        self.penalty = 0.0  # it starts as the spread of the values
+        self.weights: Array = np.empty(0)
+
+    def calibrate(self, archive: Archive) -> None:
+        """Set what is not yet known. Were it to change later, merits could not be compared."""
+        columns = constraint_columns(archive)
+        if not columns.size:
+            return
+        self.weights = np.append(self.weights, np.zeros(columns.shape[1] - len(self.weights)))
+        unknown = np.flatnonzero(self.weights == 0)
+        if len(unknown) and (len(archive) % 8 == 0 or not self.weights.any()):
+            spreads = _spreads(columns[:, unknown])
+            self.weights[unknown] = np.where(spreads > 0, 1 / spreads, 0)
+        self.penalty = self.penalty or float(_spreads(archive.values[:, None])[0])
+
+    def beyond(self, constraints: Array) -> Array:
+        """Return how far each constraint is from being violated, which is above 0 if it is."""
+        beyond = constraints.copy()
+        equalities = beyond[..., : self.n_equalities]
+        equalities[:] = np.abs(equalities) - EQUALITY_TOLERANCE
+        return beyond
+
+    def excesses(self, archive: Archive) -> Array:
+        columns, violations = constraint_columns(archive), archive.violations
+        if columns.shape[1] != len(self.weights) or not columns.size:
+            return np.where(violations > 0, np.inf, 0.0)
+        excesses = np.linalg.norm(np.fmax(self.beyond(columns) * self.weights, 0), axis=1)
+        # What is feasible is for the violations to say. If the rest cannot explain one, it is dire.
+        is_explained = (excesses > 0) & (violations < np.inf)
+        return np.where(violations > 0, np.where(is_explained, excesses, np.inf), 0.0)
+
+    def of(self, value: Any, excess: Any, penalty: float) -> Any:
+        """An infinite penalty stands for a search that has no values yet, and goes by excess."""
+        return excess if penalty == np.inf else value + np.where(excess > 0, penalty * excess, 0)
+
+    def state(self) -> dict[str, Any]:
+        return {"n_equalities": self.n_equalities, "penalty": self.penalty, "weights": self.weights}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.n_equalities, self.penalty = state["n_equalities"], state["penalty"]
+        self.weights = state["weights"].copy()

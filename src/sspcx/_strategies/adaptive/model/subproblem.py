@@ -1,0 +1,90 @@
+"""From the results of a run to the point that its model expects most of."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from sspcx._checks import Array
+from sspcx._engine.archive import Archive
+from sspcx._engine.records import EQUALITY_TOLERANCE, Forecast
+from sspcx._engine.space import Space
+from sspcx._strategies.adaptive.metric import Metric
+from sspcx._strategies.adaptive.model.ball import least_within
+from sspcx._strategies.adaptive.model.constrained import Limits, constrained_step
+from sspcx._strategies.adaptive.model.fit import Fit
+from sspcx._strategies.adaptive.model.merit import Merit, constraint_columns, uncensored
+from sspcx._strategies.adaptive.model.taylor import Shape
+
+_MOST_CONSTRAINTS = 100  # in one step: those nearest to being violated
+_MARKUP = 2.0  # on the least price of violation that makes a step worth its loss
+
+
+class Subproblem:
+    """The models around the run's best point by merit. Raises LinAlgError if there are none."""
+
+    def __init__(
+        self, archive: Archive, merit: Merit, space: Space, metric: Metric, shape: Shape
+    ) -> None:
+        self._archive, self._merit, self._space = archive, merit, space
+        self.is_constrained = bool(merit.weights.any())
+        self._penalty = merit.penalty if merit.penalty or not self.is_constrained else math.inf
+        merits, excesses = archive.values, archive.violations
+        if np.count_nonzero(excesses):
+            excesses = merit.excesses(archive)
+            merits = np.fmin(merit.of(merits, excesses, self._penalty), np.inf)  # and not NaN
+        self._centre = len(merits) - 1 - int(merits[::-1].argmin())  # the latest of the best
+        self._value, self._excess = archive.values[self._centre], excesses[self._centre]
+        self.is_feasible = not self._excess
+        self.fit = Fit(archive, self._centre, space, metric, shape)
+
+    @cached_property
+    def _limits(self) -> Limits:
+        merit, columns = self._merit, constraint_columns(self._archive)
+        nearness = np.nan_to_num(merit.beyond(columns[self._centre]) * merit.weights)
+        nearness[: merit.n_equalities] = np.inf
+        chosen = np.argsort(-nearness, kind="stable")[:_MOST_CONSTRAINTS]
+        is_equality = chosen < merit.n_equalities
+        told = columns[:, chosen]
+        models = self.fit.quadratics(np.where(is_equality, told, uncensored(told)))
+        # A fit to the violated side alone may put the centre on that side, against the facts.
+        is_met = ~is_equality & (told[self._centre] <= 0)
+        models.constants[is_met] = np.minimum(models.constants[is_met], 0)
+        lowest = np.where(is_equality, -EQUALITY_TOLERANCE, -np.inf)
+        highest = np.where(is_equality, EQUALITY_TOLERANCE, 0.0)
+        return Limits(models, lowest, highest, merit.weights[chosen])
+
+    def solve(self, radius: float) -> Array:
+        """Return the best step in a ball. Integers are rounded, and the rest solved for again."""
+        space, fit = self._space, self.fit
+        step = self._solve_between(space.lower, space.upper, radius)
+        if space.grid is None or len(space.choices) == len(space.grid.columns):
+            return step
+        lower, upper, columns = space.lower.copy(), space.upper.copy(), space.grid.columns
+        lower[columns] = upper[columns] = space.snap(fit.point(step))[columns]
+        return step if len(columns) == space.dim else self._solve_between(lower, upper, radius)
+
+    def _solve_between(self, lower: Array, upper: Array, radius: float) -> Array:
+        fit, walls = self.fit, self.fit.walls(lower, upper)
+        if not self.is_constrained:
+            return least_within(fit.bowl, radius, walls)
+        value = None if self._penalty == math.inf else fit.value
+        return constrained_step(value, self._limits, radius, walls)
+
+    def forecast(self, step: Array) -> Forecast:
+        fit, penalty = self.fit, self._penalty
+        loss = 0.0 if penalty == math.inf else fit.value.at(step)[0] * fit.value_unit
+        gain = -loss
+        if self.is_constrained:
+            relief = self._limits.excess(0 * step) - self._limits.excess(step)
+            if relief > 0:
+                penalty = max(penalty, _MARKUP * loss / relief)
+            gain = relief if penalty == math.inf else penalty * relief - loss
+        merit = (
+            self._merit.of(self._value, self._excess, penalty)
+            if self.is_constrained
+            else self._value
+        )
+        return Forecast(math.sqrt(step.dot(step)) * fit.unit, float(merit), float(gain), penalty)

@@ -1,0 +1,120 @@
+"""A local quadratic from scattered results: kernel regression with a Taylor series as its prior.
+
+The kernel has a term for each order up to the fourth, and two that favour a sphere and a separable
+function. So one fit serves from D + 1 points up, and far points count less by themselves.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sspcx._checks import Array
+from sspcx._strategies import algebra
+
+# The prior's weights, beside 1 for a general quadratic.
+_LINEAR, _SPHERE, _CHOICE, _CONSTANT = 10.0, 3.0, 3.0, 100.0
+_REMAINDER = 0.1
+_JITTER = 1e-12
+
+
+class Shape(NamedTuple):
+    """The weights of the prior that are learnt."""
+
+    roughness: float = 0.5  # of the third and fourth orders
+    separability: float = 2.0
+
+
+class Quadratics(NamedTuple):
+    """One quadratic for each column of the targets."""
+
+    constants: Array  # (m,)
+    gradients: Array  # (m, D)
+    hessians: Array  # (m, D, D)
+    errors: Array  # (m,): how far the others mispredict the last point
+
+    def at(self, u: Array) -> Array:
+        values: Array = self.constants + (self.gradients + self.hessians.dot(u) / 2).dot(u)
+        return values
+
+    def slopes(self, u: Array) -> Array:
+        slopes: Array = self.gradients + self.hessians.dot(u)
+        return slopes
+
+
+class Sample(NamedTuple):
+    """Points around a centre, farthest first, in units that put the nearest few within 1."""
+
+    offsets: Array  # (n, D), in the metric's coordinates
+    axes: Array  # (D, any): the problem's own axes, as unit vectors in those coordinates
+    choices: Array | None  # (n, n): in how many choices two points agree, less the centre's share
+
+    def part(self, rows: np.ndarray) -> Sample:
+        choices = None if self.choices is None else self.choices[np.ix_(rows, rows)]
+        return Sample(self.offsets[rows], self.axes, choices)
+
+
+class Regression:
+    """The weights of one fit.
+
+    Args:
+        targets: (n, m), measured from the centre's values; or, if those are not known
+            (`is_anchored` is false), from anything.
+    """
+
+    def __init__(
+        self, sample: Sample, targets: Array, shape: Shape, is_anchored: bool = True
+    ) -> None:
+        u, self._axes = sample.offsets, sample.axes
+        self._u, self._squares = u, np.einsum("ij,ij->i", u, u)
+        self._along = np.square(u.dot(sample.axes))
+        self._constant = 0.0 if is_anchored else _CONSTANT
+        self._shape = shape
+        kernel = self._kernel(shape.roughness)
+        if sample.choices is not None:
+            kernel += _CHOICE * sample.choices
+        # With a unit diagonal, near and far points can share one factorisation.
+        self._scaling = 1 / np.sqrt(kernel.diagonal())[:, None]
+        kernel *= self._scaling
+        kernel *= self._scaling.T
+        kernel.flat[:: len(u) + 1] += _JITTER
+        self._factor = algebra.cholesky(kernel)
+        self._innovations = algebra.solve_lower(self._factor, targets * self._scaling)
+
+    def _kernel(self, roughness: float) -> Array:
+        s, squares, fourth = self._u.dot(self._u.T.copy()), self._squares, roughness**1.5
+        kernel: Array = s * (fourth / 2)  # then Horner's rule, in place
+        for coefficient in (roughness, 1.0, _LINEAR):
+            kernel += coefficient
+            kernel *= s
+        shapes = np.column_stack(
+            [
+                math.sqrt(_SPHERE) * squares,
+                math.sqrt(self._shape.separability) * self._along,
+                np.full(len(s), math.sqrt(self._constant)),
+            ]
+        )
+        kernel += shapes.dot(shapes.T.copy())  # of a copy, or NumPy would take a slower way
+        kernel.flat[:: len(s) + 1] += _REMAINDER * squares**3 * (roughness + fourth * squares)
+        return kernel
+
+    def misfit(self) -> float:
+        """Return minus the log of the marginal likelihood, at the likeliest scale of values."""
+        count, z = len(self._u), self._innovations
+        determinant = np.log(self._factor.diagonal() / self._scaling[:, 0]).sum()
+        return float(count / 2 * np.log(np.square(z).sum(axis=0) + 1e-300).mean() + determinant)
+
+    def quadratics(self) -> Quadratics:
+        u, axes = self._u, self._axes
+        weights = algebra.solve_lower(self._factor, self._innovations, transposed=True)
+        weights *= self._scaling
+        hessians = (u.T * weights.T[:, None]) @ u
+        hessians += (
+            axes * (self._shape.separability * weights.T.dot(self._along))[:, None]
+        ) @ axes.T
+        hessians += _SPHERE * self._squares.dot(weights)[:, None, None] * np.eye(u.shape[1])
+        errors = np.abs(self._innovations[-1]) * (self._factor[-1, -1] / self._scaling[-1])
+        constants = self._constant * weights.sum(axis=0)
+        return Quadratics(constants, _LINEAR * weights.T.dot(u), 2 * hessians, errors)

@@ -1,0 +1,150 @@
+"""Averaging, under noise: a cloud of points that stays wide enough for its ranks to mean something.
+
+The population has closed in on lucky points, so it is left as it is. The cloud moves towards its
+better points, and the mean of its path is the estimate of the optimum. That estimate is evaluated
+again and again, which shows the noise, and the cloud is kept wide enough to stand out from it.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from sspcx._checks import Array
+from sspcx._engine.population import Member, points_of
+from sspcx._engine.records import Brood, Kind, Origin, Request
+from sspcx._strategies.adaptive.metric import rank_weights
+from sspcx._strategies.adaptive.phases.base import Ending, Phase
+from sspcx._strategies.adaptive.state import AdaptiveState
+
+_REPEATS = 0.15  # the share of points that evaluate the estimate
+_SIGNAL = 2.0  # the cloud's spread of values, in differences of two repeats
+_WIDENING = 0.3
+# Luck has shrunk the population, so the cloud starts this much wider, up to a share of the range.
+_FIRST_WIDENING, _FIRST_RADIUS = 20, 0.1
+_METRIC_PACE = 1.2
+_SLOWING = 50  # reviews after which the cloud moves at half the rate
+_MEMORY = 3.0  # later terms of a mean weigh more, by this power of their age
+_FEWEST_REPEATS = 3
+_PATIENCE = 2000  # evaluations a coordinate, and ten times what came before
+
+
+class Averaging(Phase):
+    name = Ending.GO_AVERAGING.value
+
+    def __init__(self, search: AdaptiveState) -> None:
+        super().__init__(search)
+        self._start = search.evaluations
+        self._rival = search.estimate  # that of the earlier runs
+        self._centre = self._mean = search.space.middle  # of the cloud, and of its path
+        self._radius = 0.0  # in the metric's coordinates
+        self._age = 0.0  # the reviews that the mean is over
+        self._cloud: list[Member] = []  # since the last review
+        self._last: Member | None = None  # the latest repeat
+        self._noise, self._pairs = 0.0, 0  # the mean difference of two repeats, and of how many
+        self._level, self._looks = 0.0, 0.0  # the mean value of the repeats, and of how many
+
+    def on_full(self) -> Ending | None:
+        points = points_of(self.search.members)
+        self._centre = self._mean = points[: len(points) // 2].mean(axis=0)
+        radius = math.sqrt(np.square(self.search.metric.whiten(points - self._mean)).mean())
+        self._radius = max(radius, min(_FIRST_WIDENING * radius, _FIRST_RADIUS))
+        return None if self._radius else Ending.SETTLED
+
+    def fill(self, request: Request) -> Brood:
+        search = self.search
+        z = search.draws.normals((request.count, search.space.dim))
+        steps = self._radius * search.metric.colour(z)
+        # Clipping would throw a point out of a narrow valley, so the other way is tried first.
+        is_outside = (search.space.clip(self._centre + steps) != self._centre + steps).any(axis=1)
+        brood = search.as_newcomers(self._centre + np.where(is_outside[:, None], -steps, steps))
+        for i in range(request.count):
+            if search.draws.uniform() < _REPEATS:
+                brood.points[i] = self._mean
+                brood.origins[i] = Origin(search.run, search.evaluations, Kind.REPEAT)
+        return brood
+
+    def learn(self, child: Member, origin: Origin) -> Ending | None:
+        search = self.search
+        if origin.asked < self._start:
+            return None
+        if origin.kind is Kind.REPEAT:
+            self._look_at(child)
+            return None
+        self._cloud.append(child)
+        if len(self._cloud) < 2 * search.review_size:
+            return None
+        self._review(lag=search.evaluations - origin.asked)
+        now, patience = search.evaluations, max(_PATIENCE * search.space.dim, 10 * self._start)
+        if self._radius < 1e-14 or (
+            now - self._start > patience and search.schedule.can_afford_a_restart(now)
+        ):
+            return Ending.SETTLED
+        return None
+
+    def _look_at(self, repeat: Member) -> None:
+        if not math.isfinite(repeat.value):
+            return
+        if self._last and (repeat.x == self._last.x).all():
+            self._pairs = min(self._pairs + 1, 10)
+            self._noise += (abs(repeat.value - self._last.value) - self._noise) / self._pairs
+        self._last = repeat
+        if repeat.violation:
+            return
+        self._looks += 1
+        self._level += (repeat.value - self._level) * _MEMORY / (self._looks + _MEMORY - 1)
+        estimate = Member(0.0, self._level, repeat.tiebreak, repeat.x)
+        if self._looks >= _FEWEST_REPEATS:
+            self.search.estimate = min(estimate, self._rival or estimate)
+
+    def _review(self, lag: int) -> None:
+        search, metric, cloud = self.search, self.search.metric, sorted(self._cloud)
+        self._cloud = []
+        # Results that come late all answer the same question, and together would overshoot.
+        pace = min(1, 2 * len(cloud) / max(lag, 1))
+        offsets = points_of(cloud) - self._centre
+        weights = np.maximum(rank_weights(len(cloud)), 0)
+        rate = pace / (1 + self._age / _SLOWING)
+        self._centre = search.space.clip(self._centre + rate * weights.dot(offsets) / weights.sum())
+        metric.learn(metric.whiten(offsets) / self._radius, _METRIC_PACE * pace, None)
+        self._resize(cloud, pace)
+        self._update_mean()
+
+    def _resize(self, cloud: list[Member], pace: float) -> None:
+        values = sorted(member.value for member in cloud if math.isfinite(member.value))
+        if self._pairs and len(values) > 3:
+            spread = values[3 * len(values) // 4] - values[len(values) // 4]
+            lack = math.log(min(max(_SIGNAL * self._noise / spread, 0.5), 3)) if spread else 1
+            self._radius = min(self._radius * math.exp(_WIDENING * pace * lack), 1.0)
+
+    def _update_mean(self) -> None:
+        behind: Array = self._centre - self._mean
+        if np.square(self.search.metric.whiten(behind)).mean() > self._radius**2:
+            self._age, self._looks = self._age / 2, self._looks / 2  # the cloud is on its way
+        self._age += 1
+        self._mean = self._mean + behind * (_MEMORY / (self._age + _MEMORY - 1))
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "start": self._start,
+            "rival": self._rival,
+            "centre": self._centre,
+            "mean": self._mean,
+            "radius": self._radius,
+            "age": self._age,
+            "cloud": self._cloud,
+            "last": self._last,
+            "noise": self._noise,
+            "pairs": self._pairs,
+            "level": self._level,
+            "looks": self._looks,
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._start, self._rival = state["start"], state["rival"]
+        self._centre, self._mean, self._radius = state["centre"], state["mean"], state["radius"]
+        self._cloud, self._last = list(state["cloud"]), state["last"]
+        self._noise, self._pairs = state["noise"], state["pairs"]
+        self._age, self._level, self._looks = state["age"], state["level"], state["looks"]

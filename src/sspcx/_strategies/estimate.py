@@ -1,0 +1,121 @@
+"""Under noise: which told point is best, going by its neighbours and repeats, and not its luck."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sspcx._checks import Array
+from sspcx._engine.population import Member
+from sspcx._engine.search import Search
+from sspcx._strategies.algebra import fitting
+from sspcx._strategies.smoothing import Kernel, Process
+
+_LATEST = 1000  # results kept
+_FITTED = 200  # distinct points in a fit
+_SPANS = (3, 10)  # the start range that the kernel is told, in deviations of those points
+_NOISES = (1e-6, 1e-3, 0.03, 0.3, 3)  # beside the variance of the signal
+_FRESH = 100  # results: the search's own estimate needs no second opinion for this long
+
+
+class Estimate(NamedTuple):
+    member: Member  # its value is the estimated one
+    doubt: float  # a standard error
+
+    @property
+    def bound(self) -> float:
+        return self.member.value + self.doubt
+
+
+class Estimator:
+    def __init__(self, search: Search) -> None:
+        self._search = search
+        self._rows: list[Array] = []  # point, value, whether it is feasible
+        self._kept: Estimate | None = None  # of the results that have been let go
+        self._cached: tuple[int, Member | None] = (0, None)
+
+    def add(self, member: Member) -> None:
+        if not math.isfinite(member.value):
+            return
+        if len(self._rows) == _LATEST:
+            self._kept, self._rows = self._smoothed(), self._rows[_LATEST // 2 :]
+        self._rows.append(np.append(member.x, [member.value, member.violation == 0]))
+
+    def best(self) -> Member | None:
+        search = self._search
+        if self._cached[0] != search.evaluations:
+            self._cached = search.evaluations, self._choose()
+        return self._cached[1]
+
+    def _choose(self) -> Member | None:
+        search, averaged = self._search, self._search.estimate
+        if search.best is None or search.best.value == -math.inf:
+            return search.best
+        if averaged and search.evaluations + averaged.tiebreak < _FRESH:
+            return averaged
+        smoothed = self._smoothed()
+        if smoothed and not (averaged and averaged.value < smoothed.bound + 2 * smoothed.doubt):
+            return smoothed.member
+        return averaged or search.best
+
+    def _smoothed(self) -> Estimate | None:
+        rows, found = np.array(self._rows), None
+        if len(rows) > 2:
+            with fitting():
+                found = self._fit(rows[:, :-2], rows[:, -2], rows[:, -1] > 0)
+        known = [each for each in (found, self._kept) if each and math.isfinite(each.bound)]
+        return min(known, key=lambda each: each.bound, default=None)
+
+    def _fit(self, points: Array, values: Array, is_feasible: Any) -> Estimate | None:
+        if not is_feasible.any():
+            return None
+        points, group, counts = np.unique(points, axis=0, return_inverse=True, return_counts=True)
+        group = group.ravel()
+        means = np.bincount(group, values) / counts
+        is_feasible = np.bincount(group, is_feasible) > counts / 2
+        # Repeats show the noise itself, and so how far a value can be from the truth.
+        scatter = np.square(values - means[group]).sum() / (len(values) - len(points))
+        slack = 6 * math.sqrt(scatter) if len(values) - len(points) > 2 else math.inf
+
+        rows = self._around_the_best(points, np.where(is_feasible, means, np.inf))
+        points, means, counts = points[rows], means[rows], counts[rows]
+        predictions, doubts = self._predict(points, means, counts)
+        predictions = predictions.clip(means - slack, means + slack)
+        doubts = np.minimum(doubts, slack)
+        bounds = np.where(is_feasible[rows], predictions + doubts, np.inf)
+        i = int(bounds.argmin())
+        member = Member(0.0, float(predictions[i]), 0, points[i])
+        return Estimate(member, float(doubts[i])) if bounds[i] < math.inf else None
+
+    def _around_the_best(self, points: Array, means: Array) -> Any:
+        """Choose points by distance. To choose them by value would be to choose the lucky ones."""
+        kernel = Kernel(self._search.space, self._search.space.scale)
+        good = points[means.argsort(kind="stable")[: 1 + min(len(points) // 20, 10)]]
+        distances = np.sqrt(kernel.squared_distances(points, good)[0])
+        return np.median(distances, axis=1).argsort(kind="stable")[:_FITTED]
+
+    def _predict(self, points: Array, means: Array, counts: Any) -> tuple[Array, Array]:
+        """Smooth the means with the likeliest of a few kernels."""
+        space = self._search.space
+        least, middle = np.sort(means)[[0, len(means) // 2]]
+        unit = middle - least or np.ptp(means)
+        if not 0 < unit < math.inf:
+            return means, np.zeros(len(means))
+        targets = np.minimum((means - middle) / unit, 5)[:, None]  # huge values would hide the rest
+        deviations = np.maximum(points.std(axis=0), 1e-12 * space.scale)
+        processes = (
+            Process(Kernel(space, span * deviations), points, targets, noise / counts)
+            for span, noise in itertools.product(_SPANS, _NOISES)
+        )
+        process = min(processes, key=Process.misfit)
+        predictions, doubts = process.predict(points)
+        return middle + unit * predictions[:, 0], unit * math.sqrt(process.variance()) * doubts
+
+    def state(self) -> dict[str, Any]:
+        return {"results": np.array(self._rows), "kept": self._kept}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._rows, self._kept = list(state["results"]), state["kept"]
