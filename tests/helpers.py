@@ -15,6 +15,14 @@ BOX = [(-5, 5)] * 4
 both_strategies = pytest.mark.parametrize(
     "strategy", [sspcx.Adaptive(), sspcx.Classic(20, 2)], ids=["Adaptive", "Classic"]
 )
+with_and_without_model = pytest.mark.parametrize(
+    "strategy", [sspcx.Adaptive(), sspcx.Adaptive(model=False)], ids=["model", "ranks"]
+)
+every_strategy = pytest.mark.parametrize(
+    "strategy",
+    [sspcx.Adaptive(), sspcx.Adaptive(model=False), sspcx.Classic(20, 2)],
+    ids=["model", "ranks", "Classic"],
+)
 
 
 def sphere(x):
@@ -43,3 +51,9 @@ def future_of(optimizer):
 
 def search_of(optimizer):
     return optimizer._ledger.search
+
+
+def each_ask(optimizer, count):
+    """Yield one point at a time, for the caller to tell."""
+    for _ in range(count):
+        yield optimizer.ask(1)[0]

@@ -116,6 +116,8 @@ class Ledger:
                 self._history.add(self.search.evaluations, member.value)
             if self._estimator:
                 self._estimator.add(member)
+                if self._target is not None:
+                    self._estimator.check(self._target)
             elif self._tried is not None and i not in outside:
                 self._tried.add(member.x)
         self._outstanding = max(self._outstanding - len(outcomes), 0)
@@ -149,14 +151,16 @@ class Ledger:
         return self._estimator.best() if self._estimator else self.search.best
 
     def why_done(self) -> str | None:
-        if self._meets_target(self.search.best) and self._meets_target(self._best()):
+        if self._target is not None and self._has_met(self._target):
             return "target reached"
         if self.budget is not None and self.search.evaluations >= self.budget:
             return "budget spent"
         return None
 
-    def _meets_target(self, best: Member | None) -> bool:
-        return self._target is not None and best is not None and best.standing <= (0, self._target)
+    def _has_met(self, target: float) -> bool:
+        if self._estimator:
+            return self._estimator.has_met(target)
+        return self.search.best is not None and self.search.best.standing <= (0, target)
 
     def result(self, otherwise: str = "running") -> Result:
         """`otherwise` is the reason to give if neither the budget nor the target is."""

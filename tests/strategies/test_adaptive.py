@@ -2,7 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import BOX, drive, rastrigin, search_of, sphere
+from helpers import BOX, drive, rastrigin, search_of, sphere, with_and_without_model
 
 import sspcx
 from sspcx import Adaptive, Optimizer
@@ -18,11 +18,12 @@ def test_cec_problems_are_solved_without_a_budget(number, evaluations):
 
 
 @pytest.mark.parametrize(("offset", "factor"), [(0, 2.0**-80), (0, 2.0**80), (-(2.0**20), 1)])
-def test_the_offset_and_scale_of_values_do_not_matter(offset, factor):
+@with_and_without_model
+def test_the_offset_and_scale_of_values_do_not_matter(offset, factor, strategy):
     def coarse(x):  # so that adding the offset rounds nothing
         return np.round(rastrigin(x) * 2**20) / 2**20
 
-    plain, moved = (Optimizer(BOX, budget=5000, seed=0) for _ in range(2))
+    plain, moved = (Optimizer(BOX, budget=2500, strategy=strategy, seed=0) for _ in range(2))
     assert (
         drive(plain, coarse).tolist()
         == drive(moved, lambda x: offset + factor * coarse(x)).tolist()
@@ -78,16 +79,20 @@ def test_an_optimum_on_several_bounds_costs_no_more_than_one_inside():
 
 def test_many_first_points_cover_the_whole_range():
     points = Optimizer(BOX, seed=0).ask(200)
+    assert not points[0].any()
     assert np.abs(points[:12]).max() <= 2.25
     assert np.mean(np.abs(points[12:]) > 2.5) == pytest.approx(0.5, abs=0.06)
 
 
-def test_a_long_valley_is_followed_to_its_end():
+@with_and_without_model
+def test_a_long_valley_is_followed_to_its_end(strategy):
     def spiral(x):
         radius, angle = np.hypot(x[:, 0], x[:, 1]), np.arctan2(x[:, 1], x[:, 0])
         return radius + 300 * radius * np.sin((radius * 3 - angle) / 2) ** 2
 
-    optimizer = Optimizer([(-9, 9)] * 2, init_bounds=[(7, 8)] * 2, target=1e-3, seed=0)
+    optimizer = Optimizer(
+        [(-9, 9)] * 2, init_bounds=[(7, 8)] * 2, target=1e-3, strategy=strategy, seed=0
+    )
     drive(optimizer, spiral, steps=10_000)
     assert optimizer.done
 
@@ -110,3 +115,81 @@ def test_population_size():
     assert optimizer.result.fun < 1e-6
     with pytest.raises(ValueError, match="population_size=2 .* from 3"):
         Adaptive(2)
+    with pytest.raises(TypeError, match="model='no' is not a flag"):
+        Adaptive(model="no")
+
+
+@with_and_without_model
+@pytest.mark.parametrize("power", [1, 2], ids=["kinked", "smooth"])
+@pytest.mark.parametrize("where", ["inside", "near", "on"])
+def test_a_bowl_never_stalls(strategy, power, where):
+    for seed in range(8 if strategy.model else 30):
+        for dim in range(1, 6):
+            rng = np.random.default_rng([seed, dim])
+            sizes = {"inside": rng.uniform(0, 60, dim), "near": rng.uniform(80, 99, dim), "on": 100}
+            centre = rng.choice([-1, 1], dim) * sizes[where]
+            options = {
+                "budget": 300 * dim // power,
+                "target": 1,
+                "strategy": strategy,
+                "seed": seed,
+            }
+            result = sspcx.minimize(
+                lambda x, centre=centre: (np.abs(x - centre) ** power).sum(),
+                [(-100, 100)] * dim,
+                **options,
+            )
+            assert result.fun <= 1, (seed, dim)
+
+
+@with_and_without_model
+def test_a_population_does_not_collapse_onto_a_bound(strategy):
+    def bowl(x):
+        return (x[0] - 90) ** 2 + (x[1] + 80) ** 2
+
+    options = {"budget": 200, "target": 1e-2, "strategy": strategy}
+    assert (
+        max(sspcx.minimize(bowl, [(-100, 100)] * 2, seed=s, **options).fun for s in range(100)) < 1
+    )
+
+
+@with_and_without_model
+def test_a_plateau_is_left_at_least_as_often_as_by_random_search(strategy):
+    ours = by_chance = 0
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        centre = 0.5 + rng.choice([-1, 1], 4) * rng.uniform(0.2, 0.35, 4)
+
+        def basin(x, centre=centre):
+            return np.minimum(((x - centre) ** 2).sum(axis=-1) / 0.3**2, 1)
+
+        options = {"budget": 100, "target": 0.999, "strategy": strategy, "seed": seed}
+        ours += sspcx.minimize(basin, [(0, 1)] * 4, **options).fun < 1
+        by_chance += basin(rng.random((100, 4))).min() < 1
+    assert ours >= max(by_chance, 39)
+
+
+@with_and_without_model
+@pytest.mark.parametrize("seed", range(3))
+def test_parameters_of_very_different_sizes_are_all_fitted(strategy, seed):
+    x0 = np.array([3e-15, 2e5, 0.5, 4e-3])
+    optimum = x0 * [1.8, 0.6, 1.5, 0.55]
+    options = {"x0": x0, "budget": 1500, "target": 1e-10, "strategy": strategy, "seed": seed}
+    result = sspcx.minimize(lambda x: ((x / optimum - 1) ** 2).sum(), [(0, None)] * 4, **options)
+    assert result.x == pytest.approx(optimum, rel=1e-4, abs=0)
+
+
+@with_and_without_model
+@pytest.mark.parametrize("bounds", [None, [(0, None)] * 4, [(-5, 5)] * 4])
+@pytest.mark.parametrize("x0", [[1e-12] * 4, [1e-17, 1, 1e-9, 0], [1e-300] * 4, [3e-3] * 4])
+def test_an_x0_that_is_merely_near_0_gets_away(strategy, bounds, x0):
+    options = {"x0": x0, "budget": 400 if strategy.model else 1200, "strategy": strategy}
+    assert sspcx.minimize(sphere, bounds, target=1e-8, seed=0, **options).fun <= 1e-8
+
+
+def test_a_wide_phase_that_had_no_room_does_not_lengthen_the_next():
+    optimizer = Optimizer([(-5, 5)] * 2, budget=150, strategy=Adaptive(model=False), seed=0)
+    search = search_of(optimizer)
+    while search.phase.name != "wide":
+        drive(optimizer, rastrigin, steps=1)
+    assert (search.evaluations > 150, search.schedule.length) == (True, 600)

@@ -137,7 +137,11 @@ _STRATEGY = one_of(
 )
 
 # A row of its results is a point, its value, and 1 if it is feasible.
-_ESTIMATOR = {"results": ARRAY, "kept": optional(record(Estimate, member=MEMBER, doubt=REAL))}
+_ESTIMATOR = {
+    "results": ARRAY,
+    "kept": optional(record(Estimate, member=MEMBER, doubt=REAL)),
+    "confirmed": WHOLE,
+}
 
 REPLICA = {
     "budget": optional(WHOLE),

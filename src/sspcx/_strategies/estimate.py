@@ -18,6 +18,7 @@ _LATEST = 1000  # results kept
 _FITTED = 200  # distinct points in a fit
 _SPANS = (3, 10)  # the start range that the kernel is told, in deviations of those points
 _NOISES = (1e-6, 1e-3, 0.03, 0.3, 3)  # beside the variance of the signal
+_CHECK_EVERY, _CONFIRMATIONS = 16, 4
 _FRESH = 100  # results: the search's own estimate needs no second opinion for this long
 
 
@@ -35,6 +36,7 @@ class Estimator:
         self._search = search
         self._rows: list[Array] = []  # point, value, whether it is feasible
         self._kept: Estimate | None = None  # of the results that have been let go
+        self._confirmed = 0  # checks in a row at which it met the target
         self._cached: tuple[int, Member | None] = (0, None)
 
     def add(self, member: Member) -> None:
@@ -43,6 +45,17 @@ class Estimator:
         if len(self._rows) == _LATEST:
             self._kept, self._rows = self._smoothed(), self._rows[_LATEST // 2 :]
         self._rows.append(np.append(member.x, [member.value, member.violation == 0]))
+
+    def check(self, target: float) -> None:
+        """Now and then, see if the estimate meets a target. Once may be luck, so it takes more."""
+        search = self._search
+        if search.evaluations % _CHECK_EVERY == 0:
+            best = self.best() if search.best and search.best.standing <= (0, target) else None
+            self._confirmed = self._confirmed + 1 if best and best.standing <= (0, target) else 0
+
+    def has_met(self, target: float) -> bool:
+        best = self.best() if self._confirmed >= _CONFIRMATIONS else None
+        return best is not None and best.standing <= (0, target)
 
     def best(self) -> Member | None:
         search = self._search
@@ -115,7 +128,8 @@ class Estimator:
         return middle + unit * predictions[:, 0], unit * math.sqrt(process.variance()) * doubts
 
     def state(self) -> dict[str, Any]:
-        return {"results": np.array(self._rows), "kept": self._kept}
+        return {"results": np.array(self._rows), "kept": self._kept, "confirmed": self._confirmed}
 
     def restore(self, state: dict[str, Any]) -> None:
         self._rows, self._kept = list(state["results"]), state["kept"]
+        self._confirmed = state["confirmed"]

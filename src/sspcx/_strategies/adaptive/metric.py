@@ -95,10 +95,11 @@ class Metric:
     def learn_curvature(self, sizes: Array, axes: Array, pace: float) -> None:
         """Move towards the coordinates in which a Hessian, given by its eigenpairs, is round."""
         sizes = np.abs(sizes)
-        if sizes.max() > 0:
-            logarithms = np.log(np.maximum(sizes / sizes.max(), _FLATTEST))
-            change = np.clip(pace * (logarithms.mean() - logarithms), -_LARGEST_TURN, _LARGEST_TURN)
-            factors = np.exp(change - change.mean())
+        if (largest := sizes.max()) > 0:
+            logarithms = np.log(np.maximum(sizes / largest, _FLATTEST))
+            change = pace * (logarithms.sum() / self.dim - logarithms)
+            change = np.minimum(np.maximum(change, -_LARGEST_TURN), _LARGEST_TURN)
+            factors = np.exp(change - change.sum() / self.dim)
             self._multiply((axes * factors).dot(axes.T), (axes / factors).dot(axes.T))
 
     def _follow(self, move: Array) -> bool:

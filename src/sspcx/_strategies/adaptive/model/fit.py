@@ -33,7 +33,7 @@ class Fit:
         self._archive, self._centre, self._space = archive, centre, space
         self._shape = shape
         self.x: Array = archive.points[centre].copy()
-        self._ordered = space.ordered
+        self._ordered = space.ordered if len(space.choices) else slice(None)
         offsets = metric.whiten(archive.points - self.x)
         distances = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
         known = np.flatnonzero((distances > 0) & (archive.violations < np.inf))
@@ -45,7 +45,7 @@ class Fit:
         self._rows = rows[(near > _NEAREST) & (near < _FARTHEST)][::-1]
 
         colouring = metric.colouring[:, self._ordered] / space.scale[self._ordered]
-        lengths = np.sqrt(np.square(colouring).sum(axis=0))
+        lengths = np.sqrt(np.einsum("ij,ij->j", colouring, colouring))
         self._widths = lengths * self.unit * space.scale[self._ordered]
         self._sample = Sample(offsets[self._rows] / self.unit, colouring / lengths, self._choices())
 

@@ -21,6 +21,7 @@ _ALLOWANCE, _LASTING_SHARE = 300, 0.02
 _LEAST_DIM, _MOST_DIM = 5, 20  # that the allowance counts
 _STEPS_AMONG_HOPS, _STEPS_IF_COARSE = 0.6, 0.2  # factors on their chance, with discrete coordinates
 _TRUSTED = 0.2  # a model that is given fewer turns than this does not get to end a run
+_LEADING = 0.4  # a rate of success that steps do not reach under noise
 _COARSE = 20  # values: if no coordinate has more, a quadratic is of little use
 _SCREENING_FADES = 60  # evaluations a coordinate, after which half the other points are screened
 
@@ -63,7 +64,7 @@ class Guide:
         return self._stepper is not None and self._stepper.is_constrained() and not self._space.grid
 
     def is_leading(self) -> bool:
-        return self._stepper is not None and self._can_afford() and self._stepper.success > 0.6
+        return self._stepper is not None and self._can_afford() and self._stepper.success > _LEADING
 
     def is_spent(self) -> bool:
         """Say, at a review, whether the model sees no more to gain in this run."""

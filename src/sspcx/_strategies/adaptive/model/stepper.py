@@ -21,8 +21,8 @@ from sspcx._strategies.adaptive.model.taylor import Shape
 from sspcx._strategies.algebra import fitting
 
 # Tuned on BBOB instances 1 to 5 and on pymoo's g problems.
-_CHANCE, _BACKING_OFF, _MOST_FAILURES = 0.95, 0.35, 16
-_NARROWEST, _NARROWEST_CONSTRAINED, _WIDEST = 0.33, 0.1, 30.0  # the radius, in the fit's unit
+_CHANCE, _BACKING_OFF, _MOST_FAILURES = 0.95, 0.28, 16
+_NARROWEST, _NARROWEST_CONSTRAINED, _WIDEST = 0.4, 0.1, 30.0  # the radius, in the fit's unit
 _GROWTH, _SHRINKING = 2.8, 0.5
 _SHORTEST, _SHORTEST_CONSTRAINED = 1e-12, 1e-8  # of the start range: a step that is worth making
 _CURVATURE_PACE = 2.3

@@ -28,6 +28,8 @@ class Subproblem:
     def __init__(
         self, archive: Archive, merit: Merit, space: Space, metric: Metric, shape: Shape
     ) -> None:
+        if len(archive) < metric.dim + 2:
+            raise np.linalg.LinAlgError("too few results")
         self._archive, self._merit, self._space = archive, merit, space
         self.is_constrained = bool(merit.weights.any())
         self._penalty = merit.penalty if merit.penalty or not self.is_constrained else math.inf

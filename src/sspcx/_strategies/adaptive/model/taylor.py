@@ -6,7 +6,6 @@ function. So one fit serves from D + 1 points up, and far points count less by t
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -77,27 +76,24 @@ class Regression:
             kernel += _CHOICE * sample.choices
         # With a unit diagonal, near and far points can share one factorisation.
         self._scaling = 1 / np.sqrt(kernel.diagonal())[:, None]
-        kernel *= self._scaling
-        kernel *= self._scaling.T
-        kernel.flat[:: len(u) + 1] += _JITTER
+        kernel *= self._scaling.dot(self._scaling.T.copy())
+        kernel.ravel()[:: len(u) + 1] += _JITTER
         self._factor = algebra.cholesky(kernel)
         self._innovations = algebra.solve_lower(self._factor, targets * self._scaling)
 
     def _kernel(self, roughness: float) -> Array:
+        # With a copy for the transpose, NumPy does not take its slower way for symmetric products.
         s, squares, fourth = self._u.dot(self._u.T.copy()), self._squares, roughness**1.5
         kernel: Array = s * (fourth / 2)  # then Horner's rule, in place
         for coefficient in (roughness, 1.0, _LINEAR):
             kernel += coefficient
             kernel *= s
-        shapes = np.column_stack(
-            [
-                math.sqrt(_SPHERE) * squares,
-                math.sqrt(self._shape.separability) * self._along,
-                np.full(len(s), math.sqrt(self._constant)),
-            ]
-        )
-        kernel += shapes.dot(shapes.T.copy())  # of a copy, or NumPy would take a slower way
-        kernel.flat[:: len(s) + 1] += _REMAINDER * squares**3 * (roughness + fourth * squares)
+        shapes = np.empty((len(s), 2 + self._along.shape[1]))
+        shapes[:, 0], shapes[:, 1], shapes[:, 2:] = 1, squares, self._along
+        weights = np.full(shapes.shape[1], self._shape.separability)
+        weights[:2] = self._constant, _SPHERE
+        kernel += (shapes * weights).dot(shapes.T)
+        kernel.ravel()[:: len(s) + 1] += _REMAINDER * squares**3 * (roughness + fourth * squares)
         return kernel
 
     def misfit(self) -> float:
@@ -114,7 +110,8 @@ class Regression:
         hessians += (
             axes * (self._shape.separability * weights.T.dot(self._along))[:, None]
         ) @ axes.T
-        hessians += _SPHERE * self._squares.dot(weights)[:, None, None] * np.eye(u.shape[1])
+        diagonals = hessians.reshape(len(hessians), -1)[:, :: u.shape[1] + 1]
+        diagonals += _SPHERE * self._squares.dot(weights)[:, None]
         errors = np.abs(self._innovations[-1]) * (self._factor[-1, -1] / self._scaling[-1])
         constants = self._constant * weights.sum(axis=0)
         return Quadratics(constants, _LINEAR * weights.T.dot(u), 2 * hessians, errors)

@@ -115,7 +115,7 @@ class Local(Breeding):
             return Ending.GO_PLATEAU
         if watch.has_stalled(members[0], now) or has_converged(members, search.space.scale):
             return Ending.SETTLED
-        if search.model and (has_closed_in(members, search.space.scale) or search.model.is_spent()):
+        if self._model_has_finished():
             return Ending.SETTLED
         # While the model's steps keep succeeding, it is a long valley and not noise.
         is_led = search.model is not None and search.model.is_leading()
@@ -126,6 +126,16 @@ class Local(Breeding):
         ):
             return Ending.CUT_SHORT
         return None
+
+    def _model_has_finished(self) -> bool:
+        """The model's steps converge long before the population does."""
+        search, members, scale = self.search, self.search.members, self.search.space.scale
+        if search.model is None:
+            return False
+        is_fresh = search.schedule.kind == LOCAL and not search.noisy  # and cheap to give up
+        if is_fresh and search.watch.is_hopeless(members, scale):
+            return True
+        return has_closed_in(members, scale) or search.model.is_spent()
 
     def _find_pinned(self) -> list[int]:
         """Return the coordinates in which the elite is pressed against a bound.

@@ -1,0 +1,124 @@
+"""The model saves evaluations, and never costs a run."""
+
+import numpy as np
+import pytest
+from helpers import BOX, drive, rastrigin, search_of, sphere
+from scipy.optimize import rosen
+
+from sspcx import Adaptive, Optimizer, minimize
+from sspcx._strategies import blas_threads
+from sspcx._strategies.adaptive.model.ball import Bowl, Walls, least_in_ball, least_within
+from sspcx._strategies.adaptive.model.taylor import Regression, Sample, Shape
+
+pytestmark = pytest.mark.filterwarnings("error")
+ROTATION = np.linalg.qr(np.random.default_rng(0).normal(size=(6, 6)))[0]
+
+
+def ellipsoid(x):
+    return (((x - 1) @ ROTATION) ** 2) @ np.logspace(0, 4, 6)
+
+
+def test_a_fit_recovers_a_quadratic():
+    rng = np.random.default_rng(0)
+    u, gradient, root = rng.normal(size=(30, 3)) / 2, rng.normal(size=3), rng.normal(size=(3, 3))
+    hessian = root + root.T
+    targets = u @ gradient + np.einsum("ij,jk,ik->i", u, hessian, u) / 2
+    fit = Regression(Sample(u, np.eye(3), None), targets[:, None], Shape(1e-5)).quadratics()
+    assert fit.gradients[0] == pytest.approx(gradient, abs=1e-4)
+    assert fit.hessians[0] == pytest.approx(hessian, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "radius", "expected"),
+    [([2, 4], 9, [-3, -2]), ([0, 0], 5, [-3, -4]), ([-1, -1], 10, [-6, -8])],
+)
+def test_the_least_point_in_a_ball(sizes, radius, expected):
+    bowl = Bowl.of(np.array([6.0, 8.0]), np.diag(sizes).astype(float))
+    assert least_in_ball(bowl, radius) == pytest.approx(expected, rel=0.02)
+
+
+def test_a_coordinate_that_crosses_a_bound_is_held_and_the_rest_solved_again():
+    bowl = Bowl.of(np.array([-4.0, 0]), np.array([[2.0, 1], [1, 2]]))
+    walls = Walls(np.eye(2), np.array([-9.0, -9]), np.array([1.0, 9]))
+    assert least_within(bowl, 9, walls) == pytest.approx([1, -0.5])
+
+
+@pytest.mark.parametrize("fun", [sphere, ellipsoid, rosen])
+@pytest.mark.parametrize("space", [{"bounds": [(-5, 5)] * 6}, {"x0": np.full(6, 3.0)}], ids=str)
+def test_it_halves_the_evaluations(fun, space):
+    def cost(model):
+        options = {**space, "budget": 4000, "target": 1e-8, "strategy": Adaptive(model=model)}
+        return np.median([minimize(fun, seed=seed, **options).nfev for seed in range(3)])
+
+    assert cost(True) < cost(False) / 2
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda x, f: np.where(x[:, 0] > 1.2, np.nan, f),
+        lambda x, f: np.where(x[:, 0] > 1.2, 1e300, f),
+        lambda x, f: np.where(x[:, 1] < 0.5, np.finfo(float).max, f),
+        lambda x, f: np.where(np.sin(1e6 * x[:, 0]) > 0.5, np.inf, f),
+        lambda x, f: np.floor(1e5 * f) / 1e5,
+        lambda x, f: np.minimum(f, 3),
+        lambda x, f: np.abs(x - 1.1).max(axis=1),
+        lambda x, f: np.expm1(np.minimum(5 * f, 700)),
+        lambda x, f: f * 1e-300,
+        lambda x, f: f**0.1,
+    ],
+)
+def test_awkward_values_make_it_stand_back(spoil):
+    optimizer = Optimizer(BOX, budget=900, seed=0)
+    drive(optimizer, lambda x: spoil(x, sphere(x)))
+    assert sphere(optimizer.result.x) < 1e-4
+
+
+def test_repeated_points_and_the_lowest_values_do_no_harm():
+    optimizer = Optimizer(BOX, seed=0)
+    optimizer.tell(np.ones((50, 4)), np.arange(50) + 5)
+    drive(optimizer, steps=250)
+    assert optimizer.result.fun < 1e-6
+    for value in (-1e308, -np.inf):
+        optimizer.tell(optimizer.ask(1), value)
+        assert np.isfinite(drive(optimizer, steps=100)).all()
+        assert optimizer.result.fun == value
+
+
+@pytest.mark.parametrize("fun", [sphere, lambda x: x.sum(axis=1)], ids=["inside", "corner"])
+def test_points_in_flight_all_differ(fun):
+    optimizer = Optimizer(BOX, seed=0)
+    for _ in range(12):
+        points = np.vstack([optimizer.ask(20), *(optimizer.ask(1) for _ in range(20))])
+        assert len(np.unique(points, axis=0)) == 40
+        optimizer.tell(points, fun(points))
+
+
+def test_asking_teaches_it_nothing():
+    optimizer = Optimizer(BOX, seed=0)
+    drive(optimizer, rastrigin, steps=15)
+
+    def learnt():
+        search = optimizer.__getstate__()["state"]["search"]
+        return {key: part for key, part in search.items() if key not in ("random", "made")}
+
+    before = learnt()
+    optimizer.ask(30)
+    assert learnt() == before
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_its_effort_fades_even_if_points_come_back_rounded(dtype):
+    optimizer = Optimizer([(-5, 5)] * 2, seed=0)
+    while optimizer.result.nfev < 3000:
+        points = optimizer.ask().astype(dtype)
+        optimizer.tell(points, rastrigin(points.astype(float)))
+    assert 50 < search_of(optimizer).model.state()["chosen"] < 1500 + 0.02 * 3000 + 2
+
+
+def test_blas_gets_its_threads_back():
+    threadpoolctl = pytest.importorskip("threadpoolctl")
+    with threadpoolctl.threadpool_limits(2, "blas"):
+        with blas_threads.ONE_THREAD, blas_threads.ONE_THREAD:
+            assert {get() for get, _ in blas_threads._switches()} <= {1}
+        assert {get() for get, _ in blas_threads._switches()} <= {2}

@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+from helpers import BOX, drive, every_strategy, sphere, with_and_without_model
+
+from sspcx import Optimizer, minimize
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def with_noise(fun, deviation=1.0, seed=0):
+    rng = np.random.default_rng(seed)
+    return lambda x: fun(x) + deviation * rng.standard_normal(np.shape(x)[:-1])
+
+
+@with_and_without_model
+@pytest.mark.parametrize("batch", [1, 16])
+def test_the_search_stays_wide_and_its_estimate_gets_below_the_noise(strategy, batch):
+    optimizer, fun = Optimizer(BOX, noisy=True, strategy=strategy, seed=0), with_noise(sphere)
+    asked = []
+    while len(asked) < 2000:
+        points = optimizer.ask(batch)
+        optimizer.tell(points, fun(points))
+        asked += list(points)
+    result = optimizer.result
+    assert sphere(result.x) < 0.08
+    assert result.fun == pytest.approx(sphere(result.x), abs=0.3)  # the luckiest is near -3
+    assert np.median(sphere(asked[-200:])) > 0.5
+
+
+@every_strategy
+@pytest.mark.parametrize("budget", [60, 400])
+def test_the_result_is_not_the_luckiest_draw(strategy, budget):
+    options = {"budget": budget, "noisy": True, "strategy": strategy}
+    results = [minimize(with_noise(sphere, seed=s), BOX, seed=s, **options) for s in range(6)]
+    luck = np.mean([sphere(result.x) - result.fun for result in results])
+    assert luck < 0.8
+    assert np.mean([result.fun - result.history[-1][1] for result in results]) > 0
+
+
+def test_noise_that_is_small_or_absent_costs_little():
+    for deviation in (0, 1e-6):
+        result = minimize(with_noise(sphere, deviation), BOX, budget=600, noisy=True, seed=0)
+        assert sphere(result.x) < 1e-5
+
+
+@every_strategy
+def test_settings_are_tried_again_and_the_best_on_average_wins(strategy):
+    means = np.array([1.0, 0.7, 0.0, 0.8, 1.2, 0.9])
+    fun = with_noise(lambda x: means[x[..., 0].astype(int)])
+    optimizer = Optimizer([(0, 5)], categorical=True, noisy=True, strategy=strategy, seed=0)
+    drive(optimizer, fun, steps=200)
+    assert optimizer.result.x.tolist() == [2]
+    assert optimizer.result.fun == pytest.approx(0, abs=0.4)
+
+
+def test_a_mixed_problem_with_noise():
+    fun = with_noise(lambda x: sphere(x[:2]) + 2 * (x[2] != 1), 0.5)
+    options = {"categorical": [0, 0, 1], "noisy": True, "budget": 300, "seed": 0}
+    result = minimize(fun, [(-5, 5), (-5, 5), (0, 3)], **options)
+    assert (result.x[2], sphere(result.x[:2]) < 0.4) == (1, True)
+
+
+def test_the_estimate_is_feasible():
+    optimizer, fun = Optimizer(BOX, noisy=True, budget=1500, seed=0), with_noise(sphere, 0.5)
+    while not optimizer.done:
+        points = optimizer.ask()
+        optimizer.tell(points, fun(points), inequalities=2.1 - points[:, 0])
+    assert optimizer.result.x[0] >= 2.1
+    assert sphere(optimizer.result.x) < 1.7
+
+
+def test_a_lucky_draw_does_not_meet_the_target():
+    result = minimize(with_noise(sphere), BOX, budget=400, target=-1.5, noisy=True, seed=0)
+    assert (result.history[-1][1] < -1.5, result.message) == (True, "budget spent")
