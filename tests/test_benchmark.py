@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import shutil
 import subprocess
 import sys
@@ -24,6 +25,12 @@ def finished(tmp_path_factory):
     folder = tmp_path_factory.mktemp("results")
     main([*SMALL, "--workers", "2", "--output", str(folder)])
     return folder
+
+
+def spoil(text, key, value):
+    """Replace the value after the last `key`."""
+    head, _, tail = text.rpartition(key)
+    return head + key + re.sub(r"^[^,}]*", value, tail)
 
 
 def refusal(arguments, capsys):
@@ -109,12 +116,18 @@ def test_version_1_opens_whole(encoding, newline, tmp_path, capsys):
         (lambda text: text[:-50], "damaged at line 4"),
         (lambda text: text.replace('"version": 1', '"version": 2'), "upgrade sspcx"),
         (lambda text: text.replace('"version": 1', '"version": "1"'), "not an sspcx results file"),
+        (lambda text: spoil(text, '"errors":[', "null"), "damaged at line 4 .*errors="),
+        (lambda text: spoil(text, '"errors":[', '"1e3"'), "damaged at line 4 .*errors="),
+        (lambda text: spoil(text, '"success":', '"no"'), "damaged at line 4 .*success="),
+        (lambda text: "\n\n" + spoil(text, '"dim":', "null"), "damaged at line 6 .*dim=None"),
+        (lambda text: spoil(text, '"budget": ', "null"), "damaged at line 1 .*budget=None"),
+        (lambda text: spoil(text, '"t1":', "null"), "damaged at line [234] .*t1=None"),
         (lambda text: "a,b\n1,2\n", "not an sspcx results file"),
     ],
 )
 def test_a_bad_results_file(damage, message, tmp_path, capsys):
     (tmp_path / "results.jsonl").write_text(damage((DATA / "v1/results.jsonl").read_text()))
-    assert message in refusal(["report", tmp_path], capsys)
+    assert re.search(message, refusal(["report", tmp_path], capsys))
 
 
 def test_a_run_records_its_best_error_and_stops_at_1e_8():
@@ -142,3 +155,22 @@ def test_statistics():
     assert spread([4, math.inf, 2]) == pytest.approx([2, 4, 4, math.inf, math.inf, 3, 2**0.5])
     assert success_figures([100, 300, None, None]) == (0.5, 400)
     assert [no_worse(*pair) for pair in [(1e-8, 0), (101, 100), (102, 100)]] == [True, True, False]
+
+
+def test_adaptive_has_two_names_and_report_takes_a_file(tmp_path, capsys):
+    small = ["run", "--functions", "1", "--dims", "2", "--budget", "30", "--output", str(tmp_path)]
+    main([*small, "--strategy", "adaptive"])
+    stored = (tmp_path / "results.jsonl").read_bytes()
+    main([*small, "--strategy", "default"])
+    assert (tmp_path / "results.jsonl").read_bytes() == stored
+    (tmp_path / "report.md").unlink()
+    main(["report", str((tmp_path / "results.jsonl").rename(tmp_path / "other.txt"))])
+    report = (tmp_path / "report.md").read_text(encoding="utf-8")
+    assert ("`Adaptive()`" in report, "| median |" in report, "25th" in report) == (
+        True,
+        True,
+        False,
+    )
+    with pytest.raises(SystemExit):
+        main(["run", "--help"])
+    assert "1-14" in capsys.readouterr().out

@@ -3,11 +3,14 @@
 import pickle
 import subprocess
 import sys
+from importlib.metadata import version
 
 import numpy as np
 import pytest
 from helpers import BOX, both_strategies, drive, future_of, rastrigin, search_of, sphere
+from scipy.optimize import Bounds
 
+import sspcx
 from sspcx import Adaptive, Classic, Optimizer
 
 INF = np.inf
@@ -61,7 +64,7 @@ def test_the_callers_arrays_are_neither_changed_nor_kept(strategy):
         ({"init_bounds": [(0, 1)] * 2}, [-2, 2], 1),
         ({"bounds": [(2, INF), (None, -1)]}, [3, -1], 1),
         ({"bounds": [(-5, 5), (2, 2), (0, 3)]}, [1, 2, 3], 1),
-        ({"bounds": [(1, 1), (2, 2)]}, [1, 2], 1),
+        ({"bounds": [(2, 2), (1, 1)]}, [2, 1], 1),
         ({"bounds": [(0, 1e-6), (-1e6, 1e6), (0, 1)]}, [3e-7, 2e5, 0.9], [1e-6, 1e6, 1]),
         ({"bounds": [(-1e249, 1e249)] * 2}, [1e248, 0], 1e249),
         ({"bounds": [(0, 1e-200)] * 2}, [1e-201, 0], 1e-200),
@@ -204,6 +207,7 @@ def test_a_refused_call_changes_nothing(call, message):
     [
         ({"bounds": None}, "pass bounds, init_bounds or x0"),
         ({"bounds": (-5, 5)}, "bounds=.* one .* pair a coordinate"),
+        ({"bounds": [[0] * 3, [1] * 3]}, r"pass list\(zip\(\*bounds\)\)"),
         ({"bounds": []}, r"bounds=\[\]"),
         ({"bounds": [(0, 1), (5, -5)]}, r"bounds\[1\]=\(5.0, -5.0\) holds no point"),
         ({"bounds": [(0, np.nan)]}, r"bounds\[0\]=\(0.0, nan\)"),
@@ -249,10 +253,53 @@ def test_a_missing_extra_is_named(missing, code, extra):
     assert f"sspcx[{extra}]" in run.stderr
 
 
-def test_the_core_imports_numpy_alone():
+def test_importing_the_core_imports_numpy_alone():
     script = (
         "import sys, numpy.random; before = set(sys.modules); import sspcx.hosting;"
         "print(*{m.split('.')[0] for m in set(sys.modules) - before} - sys.stdlib_module_names)"
     )
     imported = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert set(imported) <= {"sspcx", "numpy"}
+
+
+@pytest.mark.parametrize(
+    "values",
+    [np.ma.array([-9, 1], mask=[1, 0]), [np.ma.masked, 1], np.ma.array([[-9.0], [1]], mask=[1, 0])],
+)
+def test_a_masked_value_is_a_failure(values):
+    optimizer = Optimizer(BOX, seed=0)
+    optimizer.tell(optimizer.ask(), values)
+    optimizer.tell(optimizer.ask(1), np.ma.masked)
+    optimizer.tell(optimizer.ask(1), -5, np.ma.masked)
+    optimizer.tell(optimizer.ask(1), -5, inequalities=np.ma.array([-1, -1], mask=[0, 1]))
+    assert (optimizer.result.fun, optimizer.result.nfev) == (1, 5)
+    assert sspcx.minimize(lambda x: np.ma.masked, BOX, budget=3).x is None
+
+
+def test_bounds_in_the_form_of_lowers_and_uppers_are_warned_of():
+    with pytest.warns(UserWarning, match=r"one pair a coordinate: \[\[-5.0, 5.0\], \[-5") as caught:
+        Optimizer([[-5, -5], [5, 5]])
+    assert caught[0].filename == __file__
+
+
+def test_scalar_bounds_serve_every_coordinate_of_x0():
+    points = Optimizer(Bounds(-5, 5), x0=[1, 2, 3], seed=0).ask(99)
+    assert (points.shape, np.abs(points).max() <= 5) == ((99, 3), True)
+
+
+def test_the_history_has_each_improvement_and_stays_bounded():
+    optimizer = Optimizer(BOX, strategy=Classic(), seed=0)
+    values = sphere(drive(optimizer, steps=100))
+    records = [(i + 1, v) for i, v in enumerate(values) if v < values[:i].min(initial=INF)]
+    assert optimizer.result.history == tuple(records)
+    optimizer.tell(optimizer.ask(9000), -np.arange(9000))
+    history = optimizer.result.history
+    assert len(history) <= 1000
+    assert (history[: len(records)], history[-1]) == (tuple(records), (9200, -8999))
+    assert np.diff([at for at, _ in history]).max() < 100
+
+
+def test_a_result_can_be_made_as_before_and_the_version_is_known():
+    assert sspcx.Result(np.zeros(1), 1.0, 2, 0.0, "").success
+    assert not Optimizer(BOX).result.success
+    assert sspcx.__version__ == version("sspcx")

@@ -18,7 +18,8 @@ class Coding:
         self._parametrization = parametrization
         self._arrays = ng.p.helpers.list_data(parametrization)
         parts = [part for _, part in ng.p.helpers.flatten(parametrization)]
-        unordered = [p.indices for p in parts if isinstance(p, ng.p.TransitionChoice) and p._ref]
+        transitions = [part for part in parts if isinstance(part, ng.p.TransitionChoice)]
+        unordered = [part.indices for part in transitions if part._ref is not None]
         self._blocks = [block_of(a, any(a is each for each in unordered)) for a in self._arrays]
         self._ends = np.cumsum([len(block.bounds) for block in self._blocks])[:-1]
         self.has_integers = any(data.integer for data in self._arrays)

@@ -1,4 +1,5 @@
 import importlib
+import zlib
 from concurrent.futures import ThreadPoolExecutor
 
 import nevergrad as ng
@@ -116,16 +117,16 @@ def test_a_mixed_instrumentation(seed):
         more=ng.p.Dict(y=ng.p.Scalar(lower=0, upper=1), fixed="text"),
     )
     space.random_state.seed(seed)
-    best = make(space, 500).minimize(loss)
+    best = make(space, 300).minimize(loss)
     assert loss(*best.args, **best.kwargs) == best.loss < 0.05
 
 
 @pytest.mark.filterwarnings("error:divide by zero")
-def test_hops_leave_single_options_alone_and_keep_to_the_bounds():
+def test_a_single_option_and_integers_on_a_log_scale():
     space = ng.p.Tuple(ng.p.Choice([7]), ng.p.Log(lower=1, upper=1000).set_integer_casting())
     values = step(make(space), sum, 150)
-    assert values.min(axis=0).tolist() == [7, 1]
-    assert [7, 2] in values[-60:].tolist()
+    assert len(np.unique(values, axis=0)) == 150
+    assert {(7, 1), (7, 2)} <= set(map(tuple, values[:40].tolist()))
 
 
 def test_workers_with_an_executor():
@@ -204,3 +205,81 @@ def test_variants_and_the_registry():
     importlib.reload(sspcx_nevergrad._optimizer)
     importlib.reload(sspcx_nevergrad)
     assert ng.optimizers.registry["SSPCX"] is sspcx_nevergrad.SSPCX
+
+
+def integer(**options):
+    return ng.p.Scalar(**options).set_integer_casting()
+
+
+@pytest.mark.parametrize(
+    ("space", "size"),
+    [
+        (ng.p.Tuple(ng.p.Choice("abc"), ng.p.TransitionChoice(4), integer(lower=-2, upper=2)), 60),
+        (ng.p.Choice(3, repetitions=3), 27),
+        (ng.p.TransitionChoice(5, repetitions=2, ordered=False), 25),
+        (ng.p.Array(shape=(1, 2)).set_bounds(-2, 2, "arctan").set_integer_casting(), 25),
+        (ng.p.Array(init=[3.0]).set_bounds(0.4, 9.6, "tanh").set_integer_casting(), 9),
+        (ng.p.Log(lower=1, upper=40).set_integer_casting(), 40),
+        (ng.p.Choice([ng.p.Choice("abcde"), integer(lower=0, upper=9), "none"]), 16),
+    ],
+)
+def test_no_setting_is_repeated_while_another_is_untried(space, size):
+    optimizer, seen = make(space), []
+    for _ in range(size + 2):
+        candidate = optimizer.ask()
+        seen.append(repr(candidate.value))
+        optimizer.tell(candidate, float(zlib.crc32(seen[-1].encode())))
+    assert len(set(seen[:size])) == len(set(seen)) == size
+
+
+def test_an_unbounded_integer_and_a_suggested_choice():
+    optimizer = make(ng.p.Tuple(integer(init=5), ng.p.Choice(50)), 100)
+    optimizer.suggest((5, 37))
+    best = optimizer.minimize(lambda v: float(abs(v[0] + 40) + 100 * (v[1] != 37)))
+    assert best.value == (-40, 37)
+
+
+@pytest.mark.parametrize("degrees", [False, True])
+def test_the_bounds_of_an_angle_are_not_those_of_its_data(degrees):
+    unit = 180 / np.pi if degrees else 1
+    space = ng.p.Angles(init=[0.5 * unit], deg=degrees).set_bounds(0, 3 * unit)
+    best = make(space, 200).minimize(lambda angle: float((angle[0] / unit - 2.5) ** 2))
+    assert best.value[0] / unit == pytest.approx(2.5, abs=1e-3)
+
+
+def test_constraints_are_learnt_by_value_even_if_some_are_missing():
+    optimizer = make(4)
+    for i in range(90):
+        x = (candidate := optimizer.ask()).value
+        row = [x @ x - 1, -0.4 - x[0]]
+        optimizer.tell(candidate, float(x.sum()), row[:1] if i % 9 == 8 and row[1] < 0 else row)
+    assert optimizer.recommend().loss == pytest.approx(-0.4 - (3 * 0.84) ** 0.5, abs=2e-3)
+
+
+@pytest.mark.parametrize("how", ["keyword", "function"])
+def test_under_noise_the_recommendation_is_the_estimate(how):
+    space, rng = ng.p.Array(shape=(3,)), np.random.default_rng(0)
+    optimizer = ConfiguredSSPCX(noisy=how == "keyword")(space, budget=800)
+    optimizer.parametrization.function.deterministic = how == "keyword"
+    best = optimizer.minimize(lambda x: float(sphere(x) + rng.normal()))
+    assert (sphere(best.value) < 0.2, abs(best.loss) < 0.5) == (True, True)
+
+
+def test_a_noisy_problem_keeps_the_conventions_of_an_experiment():
+    function = cec2005(4, 2)
+
+    def draws(seed):  # as Experiment does it
+        np.random.seed(seed)  # noqa: NPY002
+        copy = function.copy()
+        return [copy(np.zeros(2)) for _ in range(3)]
+
+    assert draws(1) == draws(1) != draws(2)
+    assert len(set(draws(1))) == 3
+    assert not function.copy().parametrization.function.deterministic
+    assert cec2005(1, 2).parametrization.function.deterministic
+    assert cec2005(4, 2, noise=False).parametrization.function.deterministic
+    quiet = sspcx.cec2005.problem(4, 2, noise=False)(np.zeros(2))
+    assert function.evaluation_function(function.parametrization) == quiet
+    seeded = cec2005(4, 2, seed=3)
+    assert "seed" not in seeded.copy().descriptors
+    assert seeded(np.zeros(2)) == sspcx.cec2005.problem(4, 2, seed=3)(np.zeros(2))

@@ -5,23 +5,12 @@ import math
 import numpy as np
 import optuna
 import pytest
-from optuna.testing import pytest_samplers as official
 
 import sspcx
 from sspcx_optuna import SSPCXSampler, cec2005
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 pytestmark = pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
-
-
-class TestOfficial(
-    official.BasicSamplerTestCase,
-    official.RelativeSamplerTestCase,
-    official.SingleOnlySamplerTestCase,
-):
-    @pytest.fixture(params=[None, sspcx.Adaptive(3), sspcx.Classic(3)], ids=str)
-    def sampler(self, request):
-        return lambda: SSPCXSampler(strategy=request.param, seed=0)
 
 
 def run(objective, n_trials, seed=0, **options):
@@ -34,9 +23,9 @@ def bowl(trial, names="xy"):
     return sum((trial.suggest_float(name, -5, 5) - 2) ** 2 for name in names)
 
 
-def test_f1_within_3000_trials():
+def test_f1_within_100_trials():
     objective = cec2005(1, 10)
-    assert run(objective, 1500).best_value - objective.problem.bias < 1e-6
+    assert run(objective, 100).best_value - objective.problem.bias < 1e-6
 
 
 @pytest.mark.parametrize("number", [7, 25])
@@ -141,8 +130,10 @@ def test_it_leaves_regions_that_fail(outcome):
         return 1 / 0 if outcome == "raise" else float(outcome)
 
     study = run(objective, 130)
-    assert study.best_value < 1e-3
-    assert sum(trial.params["x"] <= 0.5 for trial in study.trials[-50:]) <= 2
+    assert study.best_value < 1e-6
+    # Once it has converged, a restart looks everywhere again.
+    first_run = [t for t in study.trials[1:] if t.system_attrs["sspcx"]["ticket"]["run"] == 0]
+    assert sum(trial.params["x"] <= 0.5 for trial in first_run[-len(first_run) // 2 :]) <= 2
 
 
 @pytest.mark.parametrize("pruner", [optuna.pruners.MedianPruner, optuna.pruners.HyperbandPruner])
@@ -160,6 +151,10 @@ def test_pruners(pruner):
     assert study.best_value < 1e-3
 
 
+needs_optuna_5 = pytest.mark.skipif(not hasattr(optuna.Trial, "set_constraint"), reason="optuna 4")
+
+
+@needs_optuna_5
 def test_constraints():
     def objective(trial):
         value = bowl(trial)
@@ -167,7 +162,7 @@ def test_constraints():
         trial.set_constraint("slack", -100)
         return value
 
-    assert run(objective, 300).best_value == pytest.approx(2, abs=0.01)
+    assert run(objective, 40).best_value == pytest.approx(2, abs=1e-3)
 
 
 @pytest.mark.filterwarnings("ignore:Fixed parameter")
@@ -212,3 +207,100 @@ def test_refusals():
     for name, value in [("n_trials", 0), ("seed", -1), ("strategy", "fast")]:
         with pytest.raises((TypeError, ValueError), match=f"{name}={value!r}"):
             SSPCXSampler(**{name: value})
+
+
+def test_constraints_func():
+    def constraints(trial):
+        return trial.params["x"] + trial.params["y"] - 2, -100
+
+    study = optuna.create_study(sampler=SSPCXSampler(seed=0, constraints_func=constraints))
+    study.optimize(bowl, n_trials=40)
+    assert study.best_value == pytest.approx(2, abs=1e-3)
+    study.sampler = SSPCXSampler(constraints_func=lambda trial: [math.nan])
+    with pytest.raises(ValueError, match=r"constraints_func returned \[nan\]"):
+        study.optimize(bowl, n_trials=1)
+
+
+@needs_optuna_5
+@pytest.mark.parametrize("outcome", ["inf", "nan", "prune"])
+def test_a_trial_with_no_value_is_ranked_by_its_violation(outcome):
+    def objective(trial):
+        x = np.array([trial.suggest_float(f"x{i}", -5, 5) for i in range(10)])
+        trial.set_constraint("ball", np.linalg.norm(x - 3) - 2)
+        if np.linalg.norm(x - 3) <= 2:
+            trial.set_constraint("only known inside", 2.5 - x[0])
+            return x.sum()
+        if outcome == "prune":
+            raise optuna.TrialPruned
+        return float(outcome)
+
+    assert run(objective, 300).best_value < 25.5
+
+
+@pytest.mark.parametrize("model", [True, False])
+def test_a_widened_range_is_searched(model):
+    def objective(trial, high):
+        x = [trial.suggest_float(name, 0, high) for name in "xyz"]
+        return float(((np.array(x) - [3, 0.4, 2]) ** 2).sum())
+
+    for seed in range(6):
+        study = optuna.create_study(
+            sampler=SSPCXSampler(seed=seed, strategy=sspcx.Adaptive(model=model))
+        )
+        study.optimize(lambda trial: objective(trial, 1), n_trials=60)
+        study.optimize(lambda trial: objective(trial, 5), n_trials=60)
+        assert study.best_value < (1e-3 if model else 1)
+
+
+def test_many_choices():
+    costs = np.random.default_rng(0).random((3, 30))
+
+    def objective(trial):
+        return sum(
+            row[trial.suggest_categorical(f"c{i}", range(30))] for i, row in enumerate(costs)
+        )
+
+    assert run(objective, 150).best_value - costs.min(axis=1).sum() < 0.04
+
+
+def test_under_noise_the_best_trial_is_the_estimate():
+    rng, sampler = np.random.default_rng(0), SSPCXSampler(noisy=True, seed=0)
+    study = optuna.create_study(sampler=sampler)
+    study.optimize(lambda trial: bowl(trial) + rng.normal(), n_trials=500)
+    assert bowl(optuna.trial.FixedTrial(sampler.best_trial(study).params)) < 0.15
+    assert SSPCXSampler().best_trial(study) == study.best_trial
+
+
+@pytest.mark.parametrize("unused", [None, "auto", math.nan, [1]])
+def test_an_enqueued_value_that_is_never_asked_for(unused):
+    def objective(trial):
+        is_linear = trial.suggest_categorical("kernel", ["linear", "rbf"]) == "linear"
+        return 1 if is_linear else trial.suggest_float("gamma", 0, 1)
+
+    study = run(objective, 10)
+    study.enqueue_trial({"kernel": "linear", "gamma": unused})
+    study.enqueue_trial({"gamma": 0.5, "other": unused})
+    study.optimize(objective, n_trials=3)
+    assert study.trials[10].params == {"kernel": "linear"}
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "options"),
+    [
+        (0, 2**63 - 1, {}),
+        (1 - 2**63, 0, {}),
+        (1, 2**63 - 1, {"log": True}),
+        (1, 2**63 - 1, {"step": 3}),
+    ],
+)
+@pytest.mark.parametrize("direction", ["minimize", "maximize"])
+def test_huge_integers_keep_to_their_range(low, high, options, direction):
+    seen = []
+
+    def objective(trial):
+        seen.append(trial.suggest_int("n", low, high, **options))
+        return seen[-1]
+
+    study = run(objective, 40, direction=direction)
+    assert all(low <= n <= high and (n - low) % options.get("step", 1) == 0 for n in seen)
+    assert abs(study.best_params["n"] - (low if direction == "minimize" else high)) < 10_000

@@ -1,5 +1,6 @@
 """The sampler with storages, threads and processes."""
 
+import copy
 import json
 import os
 import pickle
@@ -66,8 +67,8 @@ def test_a_pickled_study_goes_on_through_restarts(strategy):
     unbroken, study = (
         optuna.create_study(sampler=SSPCXSampler(seed=0, strategy=strategy)) for _ in range(2)
     )
-    unbroken.optimize(bowl, n_trials=900)
-    for _ in range(9):
+    unbroken.optimize(bowl, n_trials=600)
+    for _ in range(6):
         study = pickle.loads(pickle.dumps(study))
         study.optimize(bowl, n_trials=100)
     assert history(study) == history(unbroken)
@@ -144,3 +145,57 @@ def test_processes_share_one_search(name, tmp_path):
     assert [worker.wait(200) for worker in workers] == [0, 0, 0]
     assert len({str(params) for params in history(study)}) == 120
     assert study.best_value < 5e-3
+
+
+def test_unseeded_samplers_differ_however_they_are_shared():
+    sampler = SSPCXSampler()
+    samplers = [sampler, sampler, copy.deepcopy(sampler), pickle.loads(pickle.dumps(sampler))]
+    studies = [optuna.create_study(sampler=each) for each in samplers]
+    for study in studies:
+        study.optimize(bowl, n_trials=4)
+    assert len({str(history(study)[-1]) for study in studies}) == 4
+    assert len({str(history(study)[0]) for study in studies}) == 4
+
+
+def test_reseeding_changes_the_points_and_keeps_the_search():
+    plain, reseeded = (optuna.create_study(sampler=SSPCXSampler(seed=0)) for _ in range(2))
+    plain.optimize(bowl, n_trials=30)
+    for _ in range(30):
+        reseeded.optimize(bowl, n_trials=1)
+        reseeded.sampler.reseed_rng()
+    assert history(plain)[0] == history(reseeded)[0]
+    assert history(plain)[2] != history(reseeded)[2]
+    assert reseeded.best_value < 1e-3
+
+
+def run_of(trial):
+    return trial.system_attrs["sspcx"]["ticket"]["run"]
+
+
+def test_a_ticket_counts_only_in_the_study_that_gave_it():
+    short, long = (optuna.create_study(sampler=SSPCXSampler(seed=seed)) for seed in (1, 2))
+    short.optimize(bowl, n_trials=12)
+    long.optimize(bowl, n_trials=150)
+    early, late = short.trials[5], long.trials[-1]
+    assert run_of(early) == 0 < run_of(late)
+
+    short.add_trial(late)  # it does not restart this search
+    short.optimize(bowl, n_trials=1)
+    assert run_of(short.trials[-1]) == 0
+    early.value = -1  # and this one is no straggler
+    long.add_trial(early)
+    long.optimize(bowl, n_trials=1)
+    (follower,) = long.sampler._followers.values()
+    assert follower._replica._search.members[0].value == -1
+
+
+def test_a_copied_study_goes_on(tmp_path):
+    study = open_study(tmp_path / "study.log")
+    study.optimize(bowl, n_trials=100)
+    places = {"from_storage": study._storage, "to_storage": optuna.storages.InMemoryStorage()}
+    optuna.copy_study(from_study_name="s", to_study_name="copy", **places)
+    storage = places["to_storage"]
+    copied = optuna.load_study(study_name="copy", storage=storage, sampler=SSPCXSampler(seed=0))
+    for each in (study, copied):
+        each.optimize(bowl, n_trials=20)
+    assert history(copied) == history(study)

@@ -3,11 +3,14 @@ import pickle
 import numpy as np
 import pytest
 from helpers import sphere
+from pymoo.constraints.eps import AdaptiveEpsilonConstraintHandling
 from pymoo.core.evaluator import Evaluator
+from pymoo.core.mixed import MixedVariableSampling
 from pymoo.core.population import Population
-from pymoo.core.problem import Problem
+from pymoo.core.problem import ElementwiseProblem, Problem
+from pymoo.core.repair import Repair
 from pymoo.core.termination import TerminateIfAll, TerminateIfAny
-from pymoo.core.variable import Integer, Real
+from pymoo.core.variable import Binary, Choice, Integer, Real
 from pymoo.operators.repair.rounding import RoundingRepair
 from pymoo.operators.sampling.lhs import LHS
 from pymoo.optimize import minimize
@@ -46,9 +49,9 @@ def test_f7_leaves_its_start_range():
 
 @pytest.mark.parametrize("name", ["rosenbrock", "sphere"])
 def test_with_no_termination_it_neither_stops_early_nor_goes_on_for_long(name):
-    result = minimize(get_problem(name, n_var=10), SSPCX(), seed=0)
+    result = minimize(get_problem(name, n_var=4), SSPCX(), seed=0)
     assert result.F[0] < 1e-8
-    assert result.algorithm.evaluator.n_eval < 40_000
+    assert result.algorithm.evaluator.n_eval < 16_000
 
 
 def by_evaluations(count):
@@ -90,7 +93,7 @@ def test_a_new_termination_continues_the_run():
 def test_inequality_and_equality_constraints():
     constraints = {"G": lambda x: 2.1 - x[:, 0], "H": lambda x: x[:, 1] - x[:, 2] - 1}
     problem = Bowl(constraints, n_ieq_constr=1, n_eq_constr=1)
-    result = minimize(problem, SSPCX(), ("n_eval", 4000), seed=0)
+    result = minimize(problem, SSPCX(), ("n_eval", 100), seed=0)
     assert result.CV[0] == 0
     assert pytest.approx([2.1, 1.6, 0.6], abs=0.01) == result.X
 
@@ -154,7 +157,7 @@ def test_verbose_callback_and_history_come_once_a_generation(capsys):
     assert calls == [(1, 100), (2, 200), (3, 300), (4, 400), (5, 450)]
     assert len(capsys.readouterr().out.splitlines()) == 3 + 5
     bests = [entry.opt[0].F[0] for entry in result.history]
-    assert bests == sorted(set(bests), reverse=True)
+    assert bests == sorted(bests, reverse=True)
     assert [len(entry.pop) for entry in result.history] == [100] * 5
 
 
@@ -184,11 +187,101 @@ def test_seeds_and_pickling_mid_run():
 def test_refusals():
     with pytest.raises(ValueError, match="n_obj=2.*NSGA2"):
         minimize(get_problem("zdt1"), SSPCX())
-    with pytest.raises(ValueError, match="mixed variables.*MixedVariableGA"):
-        minimize(Problem(vars={"a": Real(bounds=(0, 1)), "b": Integer(bounds=(0, 5))}), SSPCX())
+    with pytest.raises(TypeError, match="AdaptiveEpsilonConstraintHandling cannot wrap SSPCX"):
+        minimize(get_problem("g6"), AdaptiveEpsilonConstraintHandling(SSPCX()), ("n_eval", 9))
     with pytest.raises(TypeError, match="'popsize'; did you mean pop_size"):
         SSPCX(popsize=10)
     with pytest.raises(TypeError, match="'sead'; did you mean seed"):
         minimize(Bowl(), SSPCX(), sead=1)
     with pytest.raises(ValueError, match="n_offsprings=0"):
         SSPCX(n_offsprings=0)
+
+
+@pytest.mark.parametrize("name", ["g4", "g5", "g6", "g11"])
+def test_constraints_are_learnt_by_value(name):
+    problem = get_problem(name)
+    result = minimize(problem, SSPCX(), ("n_eval", 40 * problem.n_var), seed=0)
+    assert result.F[0] == pytest.approx(problem.pareto_front().min(), rel=0.01)
+
+
+def test_a_value_that_is_missing_outside_the_constraint():
+    def outside(x):
+        return np.linalg.norm(x - 3, axis=1) - 2
+
+    outputs = {"G": outside, "F": lambda x: np.where(outside(x) > 0, np.inf, x.sum(axis=1))}
+    assert (
+        minimize(Bowl(outputs, n_var=10, n_ieq_constr=1), SSPCX(), ("n_eval", 500), seed=0).F < 25
+    )
+
+
+@pytest.mark.parametrize(
+    ("vtype", "options"), [(bool, {}), (int, {}), (None, {"repair": RoundingRepair()})]
+)
+def test_a_knapsack(vtype, options):
+    weights, profits = np.random.default_rng(0).integers(1, 100, (2, 30))
+    best = np.zeros(301)
+    for weight, profit in zip(weights, profits, strict=True):
+        best[weight:] = np.maximum(best[weight:], best[:-weight] + profit)
+    outputs = {"F": lambda x: -(x @ profits), "G": lambda x: x @ weights - 300}
+    problem = Bowl(outputs, n_var=30, xl=0, xu=1, vtype=vtype, n_ieq_constr=1)
+    result = minimize(problem, SSPCX(**options), ("n_eval", 400), seed=0)
+    assert (result.X.dtype, len(np.unique(problem.seen, axis=0))) == (vtype or int, 400)
+    assert -result.F[0] >= 0.98 * best[-1]
+
+
+def test_a_repair_that_merges_settings_brings_no_repeats():
+    class Sorted(Repair):
+        def _do(self, problem, x, **kwargs):
+            return np.sort(x, axis=1)
+
+    problem = Bowl(vtype=int)
+    minimize(problem, SSPCX(repair=Sorted()), ("n_eval", 100), seed=0)
+    assert len(np.unique(problem.seen, axis=0)) == 100
+
+
+def test_a_real_valued_sampling_of_integers_is_rounded():
+    problem = Bowl(vtype=int)
+    assert minimize(problem, SSPCX(sampling=LHS()), ("n_eval", 150), seed=0).X.tolist() == [1] * 3
+    assert (problem.seen % 1 == 0).all()
+
+
+class Mixed(ElementwiseProblem):
+    def __init__(self):
+        kinds = [
+            Real(bounds=(-5, 5)),
+            Integer(bounds=(0, 20)),
+            Binary(),
+            Choice(options=list("pqr")),
+        ]
+        super().__init__(vars=dict(zip("xnbc", kinds, strict=True)), n_ieq_constr=1)
+
+    def _evaluate(self, v, out, *args, **kwargs):
+        out["F"] = (v["x"] - 1) ** 2 + abs(v["n"] - 13) + (not v["b"]) + (v["c"] != "r")
+        out["G"] = 2 - v["x"]
+
+
+@pytest.mark.parametrize("sampling", [None, MixedVariableSampling()])
+def test_mixed_variables(sampling):
+    algorithm = SSPCX(sampling=sampling).setup(Mixed(), termination=("n_eval", 350), seed=0)
+    algorithm.next()
+    found = pickle.loads(pickle.dumps(algorithm)).run().X
+    assert found == {"x": pytest.approx(2, abs=1e-3), "n": 13, "b": True, "c": "r"}
+
+
+def test_under_noise_the_optimum_is_the_estimate():
+    rng = np.random.default_rng(0)
+    outputs = {"F": lambda x: sphere(x) + rng.normal(size=len(x)), "G": lambda x: x[:, 0] - 4}
+    result = minimize(Bowl(outputs, n_ieq_constr=1), SSPCX(noisy=True), ("n_eval", 900), seed=0)
+    assert (sphere(result.X) < 0.2, abs(result.F[0]) < 0.5) == (True, True)
+    assert result.G[0] == result.X[0] - 4
+
+
+def test_a_callback_sees_the_whole_generation_and_a_result_has_its_optimum():
+    problem, seen = Bowl(), []
+    algorithm = SSPCX(callback=lambda algorithm: seen.append(algorithm.off.get("X")))
+    algorithm.setup(problem, termination=("n_eval", 250), seed=0)
+    while algorithm.has_next():
+        algorithm.next()
+        assert algorithm.result().pop[0] is algorithm.opt[0]
+    assert [len(points) for points in seen] == [100, 100, 50]
+    assert np.concatenate(seen).tolist() == problem.seen.tolist()

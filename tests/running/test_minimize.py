@@ -35,7 +35,7 @@ def test_reasons_to_stop(capsys):
     stopped = minimize(sphere, BOX, callback=lambda result: result.nfev == 9, progress=True)
     assert (stopped.nfev, stopped.message) == (9, "stopped by the callback")
     assert "9 of 40,000 evaluations" in capsys.readouterr().err
-    unlimited = minimize(sphere, [(0, 1)], seed=0)
+    unlimited = minimize(sphere, [(0, 1)], strategy=Classic(), seed=0)
     assert (unlimited.nfev, unlimited.message) == (10_000, "budget spent")
 
 
@@ -61,7 +61,8 @@ def test_an_interrupted_run_loses_nothing_and_resumes_exactly(
             assert Optimizer.load(path).result.nfev == len(seen)
     minimize(lambda x: unbroken.extend(np.atleast_2d(x).tolist()) or rastrigin(x), BOX, **options)
     assert seen == unbroken
-    assert minimize(fun, BOX, checkpoint=path, **options).nfev == len(seen) == 200
+    with pytest.warns(UserWarning, match="nothing was evaluated"):
+        assert minimize(fun, BOX, checkpoint=path, **options).nfev == len(seen) == 200
 
 
 def test_ctrl_c_in_the_middle_of_an_update_waits_for_its_end(tmp_path):
@@ -100,7 +101,13 @@ sspcx.minimize(sum, [(-5, 5)] * 4, seed=0, checkpoint="run.json", callback=die_o
 
 @pytest.mark.parametrize(
     "change",
-    [{"bounds": [(-5, 6)] * 4}, {"bounds": BOX[:2]}, {"budget": 9}, {"strategy": Classic()}],
+    [
+        {"bounds": [(-5, 6)] * 4},
+        {"bounds": BOX[:2]},
+        {"noisy": True},
+        {"integrality": True},
+        {"strategy": Classic()},
+    ],
 )
 def test_a_checkpoint_from_another_problem_is_left_alone(change, tmp_path):
     options = {"bounds": BOX, "budget": 5, "checkpoint": tmp_path / "run.json"}
@@ -120,6 +127,10 @@ def test_a_checkpoint_from_another_problem_is_left_alone(change, tmp_path):
         ({"callback": 3}, "callback=3"),
         ({"workers": 0}, "workers=0"),
         ({"executor": map}, "executor=.* client.get_executor"),
+        ({"timeout": 0}, "timeout=0 is not above 0"),
+        ({"max_time": "1h"}, "max_time='1h'"),
+        ({"catch": KeyboardInterrupt}, "catch=.* not a class of exception"),
+        ({"bounds": [1.0, 2.0]}, "pass it as x0="),
         ({"checkpoint": 3}, "checkpoint=3 is not a path"),
     ],
 )

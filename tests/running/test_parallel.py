@@ -1,7 +1,10 @@
 import itertools
 import os
 import threading
+import time
+import uuid
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import nullcontext
 from multiprocessing import get_context
 
 import pytest
@@ -66,9 +69,54 @@ def test_an_executor_of_unknown_size_needs_workers():
         minimize(sphere, BOX, executor=Executor())
 
 
-def test_dask_with_a_worker_killed_mid_run(tmp_path):
+@pytest.fixture(scope="module")
+def client():
     from distributed import Client, LocalCluster
 
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=2, **local) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+@pytest.mark.parametrize("ending", ["raise", "target"])
+def test_on_dask_what_has_begun_is_kept(client, ending, tmp_path):
+    def fun(x):
+        if not x.any():
+            return 1 / 0 if ending == "raise" else -1
+        time.sleep(0.5)
+        return 1
+
+    options = {"executor": client.get_executor(), "workers": 4, "checkpoint": tmp_path / "run.json"}
+    with pytest.raises(ZeroDivisionError) if ending == "raise" else nullcontext():
+        minimize(fun, BOX, target=0, **options)
+    saved = Optimizer.load(tmp_path / "run.json")
+    assert len(saved.pending) == (ending == "raise")
+    assert saved.result.nfev >= 4 - len(saved.pending)
+
+
+def test_on_dask_equal_points_are_each_evaluated(client, tmp_path):
+    def fun(x):
+        (tmp_path / uuid.uuid4().hex).touch()
+        return x[0]
+
+    options = {"integrality": True, "noisy": True, "budget": 40, "workers": 4}
+    result = minimize(fun, [(0, 1)], executor=client.get_executor(), **options)
+    assert result.nfev == len(list(tmp_path.iterdir())) == 40
+
+
+def test_on_dask_a_hung_evaluation_times_out(client):
+    def fun(x):
+        time.sleep(0 if x.any() else 600)
+        return x[0]
+
+    options = {"executor": client.get_executor(), "workers": 2, "timeout": 0.5}
+    assert minimize(fun, BOX, budget=10, **options).nfev == 10
+
+
+def test_dask_with_a_worker_killed_mid_run(client, tmp_path):
     killed = tmp_path / "killed"
 
     def fun(x):
@@ -78,11 +126,7 @@ def test_dask_with_a_worker_killed_mid_run(tmp_path):
             os._exit(1)
         return value
 
-    cluster = LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
-    )
-    with cluster, Client(cluster) as client:
-        result = minimize(fun, BOX, budget=250, executor=client.get_executor(), workers=2, seed=0)
+    result = minimize(fun, BOX, budget=100, executor=client.get_executor(), workers=2, seed=0)
     assert killed.exists()
-    assert result.nfev == 250
+    assert result.nfev == 100
     assert result.fun < 0.05

@@ -88,7 +88,8 @@ def test_a_nevergrad_dump(name, loss):
     for candidate in optimizer.waiting:
         optimizer.tell(candidate, float(loss(candidate.value)))
     assert optimizer.minimize(lambda value: float(loss(value))).loss < 1e-3
-    assert optimizer._core.result.nfev == optimizer.num_tell == 400
+    assert optimizer.num_tell == 400
+    assert optimizer._core.result.nfev == 400
 
 
 def test_a_pickled_nevergrad_function():

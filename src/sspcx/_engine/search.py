@@ -115,6 +115,8 @@ class Search(State, ABC):
         self.draws, self.made, self._spares = draws, number, []
         try:
             brood = self.propose(request)
+            if request.is_new and brood.is_clear:  # a host's values may be coarser than points
+                self._renew(brood, request.is_new)
             return Proposal(brood.points[0], brood.origins[0])
         finally:
             self.draws, self.made, self._spares = own

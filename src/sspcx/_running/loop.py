@@ -70,7 +70,7 @@ class Loop:
             f"checkpoint='{path}' is finished with {told}, so nothing was evaluated and this is "
             "its old result; to go on, raise the budget or lower the target, and if the objective "
             "has changed, pass another path",
-            stacklevel=7,
+            stacklevel=6,
         )
 
     def _wanted(self) -> int:

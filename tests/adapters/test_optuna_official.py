@@ -1,0 +1,19 @@
+"""optuna's own tests of a sampler, which it ships from version 5 on."""
+
+import pytest
+
+import sspcx
+from sspcx_optuna import SSPCXSampler
+
+official = pytest.importorskip("optuna.testing.pytest_samplers")
+pytestmark = pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
+
+
+class TestOfficial(
+    official.BasicSamplerTestCase,
+    official.RelativeSamplerTestCase,
+    official.SingleOnlySamplerTestCase,
+):
+    @pytest.fixture(params=[None, sspcx.Adaptive(3), sspcx.Classic(3)], ids=str)
+    def sampler(self, request):
+        return lambda: SSPCXSampler(strategy=request.param, seed=0)

@@ -1,0 +1,189 @@
+"""No evaluation is lost: real signals, real processes, and disks that fail."""
+
+import errno
+import os
+import signal
+import stat
+import subprocess
+import sys
+import time
+
+import pytest
+from helpers import BOX, both_strategies, rastrigin, search_of, sphere
+
+from sspcx import Adaptive, Optimizer, minimize
+
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and modes")
+SCRIPT = """
+import itertools, pathlib, sys, time, sspcx
+from concurrent.futures import ProcessPoolExecutor
+from sspcx._running import saver
+saver._HEAD_START = {head_start}
+calls = itertools.count()
+def fun(x):
+    if next(calls) >= 30:
+        pathlib.Path("long").touch()
+        {long}
+    return sum(x * x)
+sspcx.minimize(fun, [(-5, 5)] * 4, seed=0, checkpoint="run.json", {options})
+"""
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "run.json"
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Start a run of 30 quick evaluations, and return when it is in its first long one."""
+    processes = []
+
+    def start(long="time.sleep(600)", head_start=0, options=""):
+        script = SCRIPT.format(long=long, head_start=head_start, options=options)
+        command = [sys.executable, "-c", script]
+        processes.append(subprocess.Popen(command, cwd=tmp_path, start_new_session=True))
+        wait_until((tmp_path / "long").exists)
+        return processes[-1]
+
+    yield start
+    for process in processes:
+        process.kill()
+        process.wait()
+
+
+def wait_until(condition):
+    for _ in range(3000):
+        if condition():
+            return
+        time.sleep(0.02)
+    pytest.fail("it did not happen")
+
+
+def saved(path):
+    return Optimizer.load(path).result.nfev
+
+
+@pytest.mark.parametrize(
+    "how",
+    [{}, {"options": "workers=2"}, {"long": "sum(range(10**13))", "head_start": 60}],
+    ids=["serial", "threads", "holding the GIL"],
+)
+def test_quick_results_are_saved_during_a_long_evaluation(start, path, how):
+    process = start(**how)
+    wait_until(lambda: saved(path) == 30)
+    process.kill()
+    process.wait()
+    assert minimize(sphere, BOX, seed=0, budget=40, checkpoint=path).nfev == 40
+    assert sorted(file.name for file in path.parent.iterdir()) == ["long", "run.json"]
+
+
+@posix_only
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
+@pytest.mark.parametrize("options", ["", "timeout=600"])
+def test_a_signal_saves_and_then_ends_the_process(start, path, number, options):
+    process = start(options=options)
+    process.send_signal(number)
+    assert process.wait(60) == -number
+    assert (saved(path), len(Optimizer.load(path).pending)) == (30, 1)
+
+
+@posix_only
+def test_the_users_own_handler_is_called_and_put_back(path):
+    calls = []
+
+    def handler(number, frame):
+        calls.append(number)
+
+    previous = signal.signal(signal.SIGTERM, handler)
+    try:
+        minimize(lambda x: signal.raise_signal(signal.SIGTERM) or 1, BOX, budget=3, checkpoint=path)
+        assert (calls, signal.getsignal(signal.SIGTERM)) == ([signal.SIGTERM] * 3, handler)
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def test_a_second_process_is_refused_at_once(start, path):
+    start()
+    with pytest.raises(BlockingIOError, match="run.json' is in use by another run"):
+        minimize(pytest.fail, BOX, seed=0, checkpoint=path)
+    with pytest.raises(BlockingIOError, match="in use"):
+        Optimizer(BOX).save(path)
+    wait_until(lambda: saved(path) == 30)
+
+
+def test_a_second_run_in_one_process_is_refused(path):
+    with pytest.raises(BlockingIOError, match="in use"):
+        minimize(lambda x: minimize(sphere, BOX, checkpoint=path).fun, BOX, checkpoint=path)
+    assert minimize(sphere, BOX, budget=5, checkpoint=path).nfev == 5
+
+
+@pytest.mark.parametrize(("first", "last", "expected"), [(0, 20, 40), (10, 20, 40), (1, 99, 0)])
+def test_a_full_disk_does_not_end_the_run(path, monkeypatch, first, last, expected):
+    calls, fsync = [], os.fsync
+
+    def sometimes_full(descriptor):
+        if first <= len(calls) < last:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        fsync(descriptor)
+
+    monkeypatch.setattr(os, "fsync", sometimes_full)
+    with pytest.warns(UserWarning, match="run.json' could not be saved .*No space"):
+        result = minimize(lambda x: calls.append(x) or sphere(x), BOX, budget=40, checkpoint=path)
+    assert (result.nfev, saved(path)) == (40, expected)
+
+
+def read_only(monkeypatch):
+    """Mode bits would not do: they mean nothing to root."""
+
+    def refuse(*arguments, **options):
+        raise OSError(errno.EROFS, "Read-only file system")
+
+    monkeypatch.setattr(os, "open", refuse)
+    monkeypatch.setattr("sspcx._storage.checkpoint.write_atomically", refuse)
+
+
+def test_a_finished_checkpoint_opens_from_a_read_only_folder_and_says_so(path, monkeypatch):
+    first = minimize(sphere, BOX, budget=20, checkpoint=path)
+    read_only(monkeypatch)
+    with pytest.warns(UserWarning, match="finished with 20 .* nothing was evaluated") as caught:
+        again = minimize(pytest.fail, BOX, budget=20, checkpoint=path)
+    assert (again.fun, again.history) == (first.fun, first.history)
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_a_new_checkpoint_that_may_not_be_written_is_refused_at_once(path, monkeypatch):
+    read_only(monkeypatch)
+    with pytest.raises(PermissionError, match="cannot be written"):
+        minimize(pytest.fail, BOX, checkpoint=path)
+
+
+@posix_only
+def test_saving_keeps_the_mode(path):
+    Optimizer(BOX).save(path)
+    path.chmod(0o600)
+    minimize(sphere, BOX, budget=5, checkpoint=path)
+    assert stat.S_IMODE(path.stat().st_mode) == 0o600
+
+
+@both_strategies
+def test_a_larger_budget_or_another_target_goes_on(strategy, path, caplog):
+    options = {"strategy": strategy, "seed": 0, "checkpoint": path}
+    first = minimize(sphere, BOX, budget=500, target=5, **options)
+    assert not caplog.records
+    second = minimize(sphere, BOX, budget=100, **options)
+    assert f"resuming from '{path}', which holds {first.nfev} evaluations" in caplog.text
+    third = minimize(sphere, BOX, budget=300, **options)
+    assert (first.message, second.nfev, third.nfev) == ("target reached", 100, 300)
+    assert third.history[: len(second.history)] == second.history
+    assert Optimizer.load(path).done
+
+
+def test_the_schedule_is_fitted_to_a_new_budget(path):
+    options = {"strategy": Adaptive(model=False), "seed": 0, "checkpoint": path}
+    minimize(rastrigin, BOX, budget=100_000, callback=lambda r: r.nfev == 3000, **options)
+    before = search_of(Optimizer.load(path)).schedule
+    assert (before.kind, before.start + before.length > 4000) == ("wide", True)
+    minimize(rastrigin, BOX, budget=4000, callback=lambda result: True, **options)
+    after = search_of(Optimizer.load(path)).schedule
+    assert (after.budget, 3500 < after.start + after.length < 4000) == (4000, True)
