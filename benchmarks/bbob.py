@@ -78,7 +78,7 @@ def main() -> None:
     ]
     records = complete(args, wanted, execute)
     records = [record for record in records if record["instance"] in args.instances]
-    print(bbob_report.table(records))
+    bbob_report.print_tables(records)
     if args.plot:
         bbob_report.plot(records, args.plot)
 

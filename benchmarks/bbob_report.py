@@ -7,9 +7,17 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from records import print_table
 
 TARGETS = np.logspace(2, -8, 51)
 DIMS = (2, 5, 10, 20)
+GROUPS = {
+    "separable": range(1, 6),
+    "mildly scaled": range(6, 10),
+    "badly scaled": range(10, 15),
+    "rugged, with a trend": range(15, 20),
+    "rugged, with none": range(20, 25),
+}
 Records = list[dict[str, Any]]
 
 
@@ -23,29 +31,38 @@ def scores(records: Records, optimizer: str, mark: int, dims: tuple[int, ...]) -
     return (np.array(errors)[:, None] <= TARGETS).mean(axis=1)
 
 
-def table(records: Records) -> str:
-    columns = {"30·D, D ≤ 10": (30, DIMS[:3]), "30·D": (30, DIMS), "100·D": (100, DIMS)}
-    columns["1,000·D"] = (1000, DIMS)
-    lines = [f"| | {' | '.join(columns)} |", "| --- " * (len(columns) + 1) + "|"]
-    for name in sorted({r["optimizer"] for r in records}, key=lambda n: ("sspcx" not in n, n)):
-        is_parallel = "16" in name  # measured at 100·D only
-        found = [scores(records, name, *column) for column in columns.values()]
-        cells = [
-            f"{shares.mean():.3f}" if len(shares) and (mark == 100 or not is_parallel) else ""
-            for shares, (mark, _) in zip(found, columns.values(), strict=True)
-        ]
-        lines.append(f"| {name} | {' | '.join(cells)} |")
-    return "\n".join(lines)
+def print_tables(records: Records) -> None:
+    """Print the scores in all dimensions, in those that every peer ran, and by group."""
+    names = sorted({r["optimizer"] for r in records}, key=lambda name: ("sspcx" not in name, name))
+
+    def cell(runs: Records, name: str, mark: int, dims: tuple[int, ...]) -> str:
+        shares = scores(runs, name, mark, dims)
+        is_measured = len(shares) and (mark == 100 or "16" not in name)  # parallel: 100·D only
+        return f"{shares.mean():.3f}" if is_measured else ""
+
+    for dims, marks in ((DIMS, (10, 30, 100, 1000)), (DIMS[:3], (10, 30, 100))):
+        print(f"\nD = {dims[0]} to {dims[-1]}")
+        rows = {name: [cell(records, name, mark, dims) for mark in marks] for name in names}
+        print_table([f"{mark:,}·D" for mark in marks], {k: v for k, v in rows.items() if any(v)})
+    print("\nBy group")
+    groups = [[r for r in records if r["function"] in group] for group in GROUPS.values()]
+    rows = {
+        f"{name}, {mark:,}·D": [cell(group, name, mark, DIMS) for group in groups]
+        for mark in (100, 1000)
+        for name in ("sspcx", "sspcx, model=False")
+    }
+    print_table(list(GROUPS), rows)
 
 
 def plot(records: Records, path: Path) -> None:
     styles = {
-        "sspcx, budget not told": ("#0072B2", "-", 2.5),
-        "IPOP-CMA-ES": ("#D55E00", "--", 1.5),
-        "G3PCX": ("#009E73", "-.", 1.5),
-        "DE": ("#777777", ":", 1.5),
+        "sspcx": ("#0072B2", "-", 3),
+        "lq-CMA-ES": ("#D55E00", "--", 1.5),
+        "BOBYQA": ("#009E73", "-.", 1.5),
+        "IPOP-CMA-ES": ("#E69F00", "-", 1.5),
         "NGOpt": ("#CC79A7", "-", 1.5),
-        "TPE": ("#E69F00", "-", 1.5),
+        "TPE": ("#000000", ":", 1.5),
+        "DE": ("#888888", "--", 1.5),
     }
     figure = Figure(figsize=(10, 6.5), layout="constrained")
     panels = figure.subplots(2, 2, sharex=True, sharey=True).ravel()
@@ -55,9 +72,10 @@ def plot(records: Records, path: Path) -> None:
             found = {mark: scores(records, name, mark, (dim,)) for mark in sorted(marks)}
             curve = {mark: shares.mean() for mark, shares in found.items() if len(shares)}
             axes.plot(curve.keys(), curve.values(), color=colour, ls=line, lw=width, label=name)
-        axes.set(title=f"D = {dim}", xscale="log", ylim=(0, 1))
+        axes.set(title=f"{dim} parameters", xscale="log", ylim=(0, 1))
+        axes.set_xticks([10, 30, 100, 300, 1000], ["10", "30", "100", "300", "1,000"])
         axes.grid(alpha=0.25)
-    panels[0].legend(frameon=False)
-    figure.supxlabel("evaluations ÷ D")
-    figure.supylabel("share of BBOB targets reached")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right", frameon=False)
+    figure.supxlabel("evaluations for each parameter")
+    figure.supylabel("share of precision targets reached (higher is better)")
     figure.savefig(path, dpi=90)

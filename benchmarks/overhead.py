@@ -1,4 +1,4 @@
-"""Time an evaluation of a sphere at D = 10 through each host, beside one of its own optimizers.
+"""Time an evaluation at D = 10 through each host, beside one of its own optimizers.
 
 python benchmarks/overhead.py
 """
@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
+from functools import partial
 from time import perf_counter
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # set before NumPy loads
@@ -16,13 +17,16 @@ import optuna
 from pymoo.algorithms.soo.nonconvex.g3pcx import G3PCX
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
+from scipy.optimize import rosen
 from timing import in_turns, show
 
+import sspcx
 import sspcx_nevergrad
 from sspcx_optuna import SSPCXSampler
 from sspcx_pymoo import SSPCX
 
 DIM = 10
+RANKS = sspcx.Adaptive(model=False)
 
 
 def timed(run: Callable[[object, int], object], make: Callable[[], object], count: int) -> Callable:
@@ -41,11 +45,24 @@ def in_nevergrad(kind: Callable, count: int) -> None:
         optimizer.tell(candidate, float(((candidate.value - 1) ** 2).sum()))
 
 
-def in_optuna(sampler: optuna.samplers.BaseSampler, count: int) -> None:
-    def sphere(trial: optuna.Trial) -> float:
-        return sum((trial.suggest_float(f"x{i}", -5, 5) - 1) ** 2 for i in range(DIM))
+def objective(trial: optuna.Trial) -> float:
+    return rosen([trial.suggest_float(f"x{i}", -5, 5) for i in range(DIM)])
 
-    optuna.create_study(sampler=sampler).optimize(sphere, n_trials=count)
+
+def in_optuna(sampler: optuna.samplers.BaseSampler, count: int) -> optuna.Study:
+    study = optuna.create_study(sampler=sampler)
+    study.optimize(objective, n_trials=count)
+    return study
+
+
+def running_and_loading(count: int) -> dict[str, list[float]]:
+    """Time a study, and then the first trial of a new sampler, which learns it all again."""
+    start = perf_counter()
+    study = in_optuna(SSPCXSampler(seed=0), count)
+    middle = perf_counter()
+    study.sampler = SSPCXSampler(seed=0)
+    study.optimize(objective, n_trials=1)
+    return {"running": [(middle - start) / count], "loading": [(perf_counter() - middle) / count]}
 
 
 def in_pymoo(algorithm: object, count: int) -> None:
@@ -54,23 +71,34 @@ def in_pymoo(algorithm: object, count: int) -> None:
 
 def main() -> None:
     optuna.logging.set_verbosity(optuna.logging.ERROR)
+    by_rank = sspcx_nevergrad.ConfiguredSSPCX(strategy=RANKS)
     jobs = {
-        "SSPCX": timed(in_nevergrad, lambda: sspcx_nevergrad.SSPCX, 3000),
-        "TwoPointsDE": timed(in_nevergrad, lambda: ng.optimizers.TwoPointsDE, 3000),
+        "SSPCX": timed(in_nevergrad, lambda: sspcx_nevergrad.SSPCX, 2000),
+        "SSPCX, model=False": timed(in_nevergrad, lambda: by_rank, 2000),
+        "TwoPointsDE": timed(in_nevergrad, lambda: ng.optimizers.TwoPointsDE, 2000),
     }
-    show("nevergrad, 3,000 evaluations", in_turns(jobs, 5), "TwoPointsDE")
-
-    jobs = {"SSPCX": timed(in_pymoo, SSPCX, 3000), "G3PCX": timed(in_pymoo, G3PCX, 3000)}
-    show("pymoo, 3,000 evaluations", in_turns(jobs, 5), "G3PCX")
+    show("nevergrad, 2,000 evaluations", in_turns(jobs, 5), "TwoPointsDE")
 
     jobs = {
-        "CmaEsSampler, 1,000": timed(in_optuna, optuna.samplers.CmaEsSampler, 1000),
-        "SSPCXSampler, 1,000": timed(in_optuna, SSPCXSampler, 1000),
-        "SSPCXSampler, 10,000": timed(in_optuna, SSPCXSampler, 10_000),
+        "SSPCX": timed(in_pymoo, SSPCX, 3000),
+        "SSPCX, model=False": timed(in_pymoo, partial(SSPCX, strategy=RANKS), 3000),
+        "G3PCX": timed(in_pymoo, G3PCX, 3000),
+    }
+    show("pymoo, 3,000 evaluations", in_turns(jobs, 7), "G3PCX")
+
+    jobs = {
+        "TPESampler": timed(in_optuna, optuna.samplers.TPESampler, 1000),
+        "CmaEsSampler": timed(in_optuna, optuna.samplers.CmaEsSampler, 1000),
+        "SSPCXSampler": timed(in_optuna, SSPCXSampler, 1000),
+        "model=False": timed(in_optuna, partial(SSPCXSampler, strategy=RANKS), 1000),
+        "model=False, 10,000 trials": timed(
+            in_optuna, partial(SSPCXSampler, strategy=RANKS), 10_000
+        ),
     }
     costs = in_turns(jobs, 3)
-    show("optuna, in memory, by trials", costs, "CmaEsSampler, 1,000")
-    show("optuna, against itself", costs, "SSPCXSampler, 1,000")
+    for base in ("TPESampler", "CmaEsSampler", "model=False"):
+        show("optuna, in memory, 1,000 trials", costs, base)
+    show("optuna, 5,000 trials", running_and_loading(5000), "running")
 
 
 if __name__ == "__main__":

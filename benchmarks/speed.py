@@ -1,4 +1,4 @@
-"""Time ask and tell an evaluation, objective excluded, beside other optimizers.
+"""Time ask and tell an evaluation without the model, objective excluded, beside other optimizers.
 
 python benchmarks/speed.py
 """
@@ -105,13 +105,13 @@ def of_hybrid(evaluate: Callable[[np.ndarray], object], repeats: int) -> float:
 
 
 def memory(strategy: sspcx.Classic | sspcx.Adaptive) -> str:
-    """Return the most memory held in each quarter of a million evaluations."""
+    """Return the most memory held in each 50,000 of 200,000 evaluations."""
     tracemalloc.start()
     optimizer = sspcx.Optimizer([(-5, 5)] * 10, strategy=strategy, seed=0)
     peaks = []
     for _ in range(4):
         tracemalloc.reset_peak()
-        for _ in range(12_500):
+        for _ in range(2_500):
             points = optimizer.ask(20)
             optimizer.tell(points, (points**2 - 10 * np.cos(2 * np.pi * points)).sum(axis=1))
         peaks.append(f"{tracemalloc.get_traced_memory()[1] / 1000:.0f} kB")
@@ -120,12 +120,12 @@ def memory(strategy: sspcx.Classic | sspcx.Adaptive) -> str:
 
 
 def main() -> None:
-    classic, adaptive = sspcx.Classic(), sspcx.Adaptive()
+    classic, adaptive = sspcx.Classic(), sspcx.Adaptive(model=False)
     contenders = {
         "Classic": partial(ours, classic),
         "Classic, κ = 10": partial(ours, sspcx.Classic(modality=10)),
         "Classic, ask(100)": partial(ours, classic, n=100),
-        "Adaptive": partial(ours, adaptive),
+        "Adaptive(model=False)": partial(ours, adaptive),
         "cmaes": of_cmaes,
         "pycma": of_pycma,
         "scipy DE": of_scipy,
@@ -148,9 +148,9 @@ def main() -> None:
     }
     show("F16 at D = 10, a point in batches of 50", in_turns(jobs, ROUNDS), "sspcx")
 
-    print("\nPeak memory in each quarter of a million evaluations at D = 10")
-    for strategy in (classic, adaptive):
-        print(f"  {type(strategy).__name__}: {memory(strategy)}", flush=True)
+    print("\nPeak memory in each 50,000 of 200,000 evaluations at D = 10")
+    for name, strategy in {"Classic": classic, "Adaptive": sspcx.Adaptive()}.items():
+        print(f"  {name}: {memory(strategy)}", flush=True)
 
 
 if __name__ == "__main__":

@@ -15,14 +15,14 @@ def simulate(x):
 def advance(optimizer, until):
     while optimizer.result.nfev < until:
         points = optimizer.ask()
-        violations = [max(0, x.sum() - 3) for x in points]  # we want sum(x) <= 3
-        optimizer.tell(points, [simulate(x) for x in points], violations)
+        excesses = [[x.sum() - 3] for x in points]  # a constraint is met at 0 or less
+        optimizer.tell(points, [simulate(x) for x in points], inequalities=excesses)
 
 
-optimizer = sspcx.Optimizer([(-5, 5)] * 3, budget=1_000, seed=0)
-advance(optimizer, until=300)
+optimizer = sspcx.Optimizer([(-5, 5)] * 3, budget=200, seed=0)
+advance(optimizer, until=50)
 with tempfile.TemporaryDirectory() as folder:
     optimizer.save(Path(folder, "search.json"))
     optimizer = sspcx.Optimizer.load(Path(folder, "search.json"))
-advance(optimizer, until=1_000)
+advance(optimizer, until=200)
 print(f"best value {optimizer.result.fun:.3f} at {optimizer.result.x.round(2)}")

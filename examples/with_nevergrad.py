@@ -16,5 +16,5 @@ space = ng.p.Instrumentation(
     kind=ng.p.Choice(["dense", "conv"]),
 )
 space.random_state.seed(0)
-best = ng.optimizers.registry["SSPCX"](space, budget=500).minimize(loss)
+best = ng.optimizers.registry["SSPCX"](space, budget=200).minimize(loss)
 print(f"best value {best.loss:.3f} at {best.kwargs}")

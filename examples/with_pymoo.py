@@ -13,5 +13,5 @@ class Bowl(Problem):
 
 
 problem = Bowl(n_var=3, n_ieq_constr=1, xl=-5, xu=5)
-result = minimize(problem, SSPCX(), ("n_eval", 1_000), seed=0, verbose=True)
+result = minimize(problem, SSPCX(), ("n_eval", 200), seed=0, verbose=True)
 print(f"best value {result.F[0]:.3f} at {result.X.round(2)}")

@@ -11,6 +11,7 @@ import time
 import pytest
 from helpers import DATA, ROOT
 
+import sspcx
 from sspcx.benchmark._cli import main
 from sspcx.benchmark._protocol import Group, Settings, run_group
 from sspcx.benchmark._results import Results
@@ -174,3 +175,14 @@ def test_adaptive_has_two_names_and_report_takes_a_file(tmp_path, capsys):
     with pytest.raises(SystemExit):
         main(["run", "--help"])
     assert "1-14" in capsys.readouterr().out
+
+
+def test_the_results_of_an_earlier_release_go_on_and_say_so(tmp_path):
+    stored = (DATA / "v1/results.jsonl").read_text()
+    (tmp_path / "results.jsonl").write_text(stored)
+    settings = json.loads(stored.splitlines()[0])["settings"]
+    more = ["--functions", "2", "--dims", "2", "--runs", "1", "--budget", str(settings["budget"])]
+    main(["run", *more, "--output", str(tmp_path)])
+    assert (tmp_path / "results.jsonl").read_text().startswith(stored)
+    report = (tmp_path / "report.md").read_text(encoding="utf-8")
+    assert f"release 0.1.0 and {sspcx.__version__}," in report

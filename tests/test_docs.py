@@ -7,7 +7,12 @@ import sys
 import pytest
 from helpers import ROOT
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "DEVELOPERS.md", *sorted(ROOT.glob("docs/*.md"))]
+OPTIMA = {
+    "calibrate": pytest.approx(2.9, abs=0.2),
+    "plot_convergence": 0,
+    "with_scikit_learn": pytest.approx(1, abs=0.02),
+}
 SNIPPETS = [
     pytest.param(code, id=f"{page.name}-{number}")
     for page in PAGES
@@ -24,9 +29,10 @@ def run(*arguments, folder):
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
-def test_an_example_finds_its_optimum_of_3(path, tmp_path):
+def test_an_example_finds_its_optimum(path, tmp_path):
     best = re.search(r"best value (\S+)", run(path, folder=tmp_path))
-    assert float(best[1]) == pytest.approx(3, abs=0.05)
+    assert float(best[1]) == OPTIMA.get(path.stem, pytest.approx(3, abs=0.05))
+    assert (tmp_path / "convergence.png").exists() == (path.stem == "plot_convergence")
 
 
 @pytest.mark.parametrize("code", SNIPPETS)
@@ -40,3 +46,7 @@ def test_links(page):
     prose = re.sub(r"```.*?```", "", page.read_text("utf-8"), flags=re.S)
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", prose)
     assert [target for target in targets if not (page.parent / target).exists()] == []
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#([^)]+)", prose):
+        text = (page.parent / target if target else page).read_text("utf-8")
+        headings = re.findall(r"^#+ (.*)", text, flags=re.M)
+        assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]

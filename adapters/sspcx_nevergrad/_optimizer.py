@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import sys
 from functools import cached_property
+from types import ModuleType, SimpleNamespace
 from typing import Any
 
 import nevergrad as ng
@@ -10,7 +12,7 @@ import numpy as np
 from nevergrad.optimization import base
 
 import sspcx
-from sspcx.hosting import MAX_CONSTRAINTS, flag, resolve_strategy, stand_in
+from sspcx.hosting import MAX_CONSTRAINTS, flag, resolve_strategy
 from sspcx_nevergrad._coding import Coding
 from sspcx_nevergrad._space import Array
 
@@ -162,6 +164,9 @@ class ConfiguredSSPCX(base.ConfiguredOptimizer):
         super().__init__(_SSPCX, {"strategy": strategy, "noisy": noisy})
 
 
-stand_in("sspcx_nevergrad._discrete", "Discrete")
+# Dumps of release 0.1 name a class that is gone. `__setstate__` drops its instance.
+sys.modules["sspcx_nevergrad._discrete"] = _gone = ModuleType("sspcx_nevergrad._discrete")
+vars(_gone)["Discrete"] = SimpleNamespace
+
 base.registry.unregister("SSPCX")  # or a reload would collide with itself
 SSPCX = ConfiguredSSPCX().set_name("SSPCX", register=True)

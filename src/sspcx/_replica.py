@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from sspcx._checks import Array, frozen
 from sspcx._engine.draws import Draws
 from sspcx._engine.grid import Levels
-from sspcx._engine.records import Origin, Outcome, Proposal, Request
+from sspcx._engine.records import SET_ASIDE, Origin, Outcome, Proposal, Request
 from sspcx._engine.search import Search
 from sspcx._engine.space import Space
 from sspcx._storage import pickling, schema
@@ -73,7 +73,8 @@ class Replica:
     ) -> None:
         self._cells, self._seed, self._strategy = cells, seed, resolve_strategy(strategy)
         self._start(budget, noisy)
-        usable = sorted((r for r in earlier if r[1] < math.inf), key=lambda r: (r[2], r[1]))
+        usable = [r for r in earlier if r[1] < math.inf or SET_ASIDE < r[2] < math.inf]
+        usable.sort(key=lambda r: (r[2], r[1]))
         size = self._search.population_size
         best = usable[:size]
         if budget is not None and len(best) < len(earlier):

@@ -4,7 +4,6 @@ from sspcx._checks import MAX_CONSTRAINTS, flag, whole_number
 from sspcx._engine.grid import Levels
 from sspcx._extras import require_extra
 from sspcx._replica import Replica
-from sspcx._storage.older.pickles import stand_in
 from sspcx._strategies.choice import resolve_strategy
 
 __all__ = [
@@ -14,7 +13,6 @@ __all__ = [
     "flag",
     "require_extra",
     "resolve_strategy",
-    "stand_in",
     "whole_number",
 ]
 

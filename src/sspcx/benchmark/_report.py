@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from sspcx.benchmark import _tables
 from sspcx.benchmark._graphs import draw_convergence
-from sspcx.benchmark._protocol import Settings
 from sspcx.benchmark._results import Results
 
 _SOURCES = (
@@ -13,7 +12,8 @@ _SOURCES = (
 )
 
 
-def _describe(settings: Settings) -> str:
+def _describe(results: Results) -> str:
+    settings, releases = results.settings, " and ".join(results.releases())
     options = ", ".join(f"{name}={value}" for name, value in settings.options.items())
     strategy = {
         "paper": "`Classic` with the paper's Table 1 settings",
@@ -21,7 +21,7 @@ def _describe(settings: Settings) -> str:
         "default": "the default strategy, `Adaptive()`",
     }[settings.strategy]
     return (
-        f"Written by the `sspcx` command, release {settings.release}, from `results.jsonl`: "
+        f"Written by the `sspcx` command, release {releases}, from `{results.path.name}`: "
         f"{strategy}, bounds {'' if settings.bounds else 'not '}enforced, "
         f"{settings.budget:,}·D evaluations a run, seed {settings.seed}."
     )
@@ -30,7 +30,7 @@ def _describe(settings: Settings) -> str:
 def write_report(results: Results) -> str:
     """Write the report beside the results, and return a summary of it."""
     folder = results.path.parent
-    parts, summary = ["# CEC-05 report", _describe(results.settings), _SOURCES], []
+    parts, summary = ["# CEC-05 report", _describe(results), _SOURCES], []
     for dim, outcomes in results.outcomes().items():
         picture = f"convergence-d{dim}.png"
         draw_convergence(dim, outcomes, folder / picture)
@@ -44,6 +44,8 @@ def write_report(results: Results) -> str:
         ]
     note = "Processor seconds on F3. Ours are of Python, the paper's of C on a 1 GHz Pentium III."
     parts += ["## Complexity", note, _tables.complexity(results)]
+    if len(results.releases()) > 1 and results.settings.strategy == "default":
+        summary.append("These runs are of several releases, between which Adaptive may differ.")
     report = folder / "report.md"
     report.write_text("\n\n".join(parts) + "\n", encoding="utf-8")
     return "\n".join([*summary, f"Report: {report}"])

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+import sspcx
 from sspcx._storage.files import write_atomically
 from sspcx.benchmark._complexity import Timing
 from sspcx.benchmark._lines import checked_record, checked_settings
@@ -79,6 +80,7 @@ class Results:
             return cls(folder / FILE_NAME, settings, _lines=[json.dumps(header)])
         results = cls.read(folder)
         stored, wanted = asdict(results.settings), asdict(settings)
+        del wanted["release"]  # a later one goes on, and marks the lines that it adds
         changes = [f"{k} {stored[k]}, not {wanted[k]}" for k in wanted if stored[k] != wanted[k]]
         if changes:
             raise ValueError(
@@ -104,8 +106,15 @@ class Results:
         """Keep a finished piece. The file is replaced whole, so a kill cannot leave half a line."""
         if self.path.exists():  # take in what another command has added meanwhile
             vars(self).update(vars(self.open(self.path.parent, self.settings)))
+        if self.settings.release != sspcx.__version__:
+            record = {**record, "release": sspcx.__version__}
         self._take(json.dumps(record, separators=(",", ":")))
         write_atomically(self.path, "\n".join(self._lines) + "\n")
+
+    def releases(self) -> list[str]:
+        records = [*self.groups.values(), *self.timings.values()]
+        later = [str(record["release"]) for record in records if "release" in record]
+        return list(dict.fromkeys([self.settings.release, *later]))
 
     def outcomes(self) -> dict[int, dict[int, Outcome]]:
         """Return all runs, by dimension and function."""

@@ -7,7 +7,8 @@ from __future__ import annotations
 
 import sys
 from functools import partial
-from types import ModuleType
+from importlib.machinery import ModuleSpec
+from importlib.util import module_from_spec
 from typing import Any
 
 import numpy as np
@@ -35,24 +36,24 @@ class _MemberOfOld:
         return format1.member(*fields)
 
 
-def stand_in(module: str, *relics: str, **others: object) -> None:
+def _stand_in(module: str, *relics: str, **others: object) -> None:
     """Make a module that is gone importable, with these names for pickle to find."""
-    shell = sys.modules[module] = ModuleType(module)
+    shell = sys.modules[module] = module_from_spec(ModuleSpec(module, loader=None))
     vars(shell).update(dict.fromkeys(relics, Relic), **others)
 
 
 def install(**faces: Any) -> None:
     """Stand in for the core's old modules. `faces` are the classes that lie above this folder."""
-    stand_in("sspcx._adaptive", "_AdaptiveSearch", "local_replacement_plan", Adaptive=Adaptive)
-    stand_in("sspcx._classic", "_ClassicSearch", Classic=Classic)
-    stand_in("sspcx._draws", "Draws")
-    stand_in("sspcx._metric", "Metric")
-    stand_in("sspcx._minimize", **faces)
-    stand_in("sspcx._own_plans", *(f"checked_{name}" for name in _PLANS))
-    stand_in("sspcx._population", "Population", Member=_MemberOfOld)
-    stand_in("sspcx._schedule", "Schedule")
-    stand_in("sspcx._space", "Space")
-    stand_in("sspcx._stopping", "Watch")
+    _stand_in("sspcx._adaptive", "_AdaptiveSearch", "local_replacement_plan", Adaptive=Adaptive)
+    _stand_in("sspcx._classic", "_ClassicSearch", Classic=Classic)
+    _stand_in("sspcx._draws", "Draws")
+    _stand_in("sspcx._metric", "Metric")
+    _stand_in("sspcx._minimize", **faces)
+    _stand_in("sspcx._own_plans", *(f"checked_{name}" for name in _PLANS))
+    _stand_in("sspcx._population", "Population", Member=_MemberOfOld)
+    _stand_in("sspcx._schedule", "Schedule")
+    _stand_in("sspcx._space", "Space")
+    _stand_in("sspcx._stopping", "Watch")
 
 
 def _fields(relic: Any) -> Data:
