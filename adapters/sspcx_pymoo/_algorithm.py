@@ -18,14 +18,12 @@ from pymoo.util.display.single import SingleObjectiveOutput
 import sspcx
 from sspcx.hosting import flag, resolve_strategy, whole_number
 from sspcx_pymoo._coding import Coding
+from sspcx_pymoo._memory import ask_for_new, estimate_of
 from sspcx_pymoo._outcomes import FAILED, constraints_of, rank_of, standing_of
 from sspcx_pymoo._setup import check_keywords, check_problem
 from sspcx_pymoo._termination import NoMoreProgress, limit
 
 _GENERATION = 100  # evaluations, as in pymoo's own algorithms, where no population size is given
-_TRIES = 30  # for a repaired setting that is new
-_REMEMBERED = 100_000  # settings
-_LATEST = 2000  # individuals, of which one is the estimate under noise
 
 
 class SSPCX(Algorithm):
@@ -151,14 +149,7 @@ class SSPCX(Algorithm):
         count = math.ceil(room) if 0 < room < self._batch else self._batch
         if self.repair is None or self.noisy or not self._coding.is_discrete:
             return self._ask(count)
-        fresh: list[Individual] = []  # a repair may lead many points to one setting
-        for tries_left in reversed(range(_TRIES)):
-            for individual in self._ask(count - len(fresh)):
-                if self._take_setting(individual) or not tries_left:
-                    fresh.append(individual)
-            if len(fresh) == count:
-                break
-        return Population(fresh)
+        return ask_for_new(self._ask, count, self._coding, self._settings_seen)
 
     def _ask(self, count: int) -> Population:
         designs = map(self._coding.design, self._core.ask(count))
@@ -166,13 +157,6 @@ class SSPCX(Algorithm):
         if self.repair is not None:
             infills = self.repair(self.problem, infills, random_state=self.random_state)
         return infills
-
-    def _take_setting(self, individual: Individual) -> bool:
-        setting = self._coding.point(individual.X).tobytes()
-        is_new = setting not in self._settings_seen
-        if len(self._settings_seen) < _REMEMBERED:
-            self._settings_seen.add(setting)
-        return is_new
 
     def _advance(self, infills: Any = None, **kwargs: Any) -> None:
         if infills is None:
@@ -212,17 +196,8 @@ class SSPCX(Algorithm):
     def _set_optimum(self) -> None:
         """Under noise, take the estimate. Else `_advance` has it: pymoo's rule would pick a NaN."""
         result = self._core.result if self.noisy else None
-        if result is None or result.x is None:
-            return
-        key = result.x.tobytes()
-        told = self._latest.get(key)
-        estimate = Individual(
-            self._config, X=self._coding.design(result.x), F=np.array([result.fun])
-        )
-        if told is not None:
-            estimate.set_by_dict(G=told.G, H=told.H)
-            self._latest = {**dict(list(self._latest.items())[-_LATEST:]), key: told}
-        self.opt = Population([estimate])
+        if result is not None and result.x is not None:
+            self.opt = Population([estimate_of(result, self._coding, self._latest)])
 
     def result(self) -> Any:
         self._set_optimum()

@@ -78,7 +78,7 @@ def _unmasked(value: object) -> object:
 def frozen(array: Array) -> Array:
     """Return a copy that cannot be changed."""
     copy = array.copy()
-    copy.setflags(False)
+    copy.setflags(write=False)
     return copy
 
 

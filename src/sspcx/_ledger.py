@@ -14,12 +14,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sspcx import _told
-from sspcx._checks import Array, brief, fits_in_memory, flag, frozen, real_number, whole_number
+from sspcx._checks import Array, brief, fits_in_memory, frozen
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member
 from sspcx._engine.records import Counts, Kind, Origin, Outcome, Request
-from sspcx._engine.space import Space
 from sspcx._pending import Pending, Tried
+from sspcx._problem import Problem
 from sspcx._result import History, Result
 from sspcx._storage import checkpoint
 from sspcx._strategies.choice import Strategy, describe, fits, resolve_strategy, start_search
@@ -31,26 +31,14 @@ _RECENT = 64  # pending points that a changed one is compared with
 
 
 class Ledger:
-    def __init__(
-        self,
-        bounds: ArrayLike | None,
-        *,
-        init_bounds: ArrayLike | None,
-        x0: ArrayLike | None,
-        integrality: Any,
-        categorical: Any,
-        noisy: bool,
-        budget: int | None,
-        target: float | None,
-        strategy: Strategy | None,
-        seed: int | None,
-    ) -> None:
-        self.space = space = Space(bounds, init_bounds, x0, integrality, categorical)
-        self.budget = None if budget is None else whole_number("budget", budget, 1)
-        self._target = None if target is None else real_number("target", target)
-        self._seed = None if seed is None else whole_number("seed", seed, 0)
-        self.strategy, noisy = resolve_strategy(strategy), flag("noisy", noisy)
-        draws = Draws(np.random.default_rng(self._seed))
+    def __init__(self, problem: Problem, strategy: Strategy | None) -> None:
+        self._problem, self.strategy = problem, resolve_strategy(strategy)
+        self.space, self.budget, self._target = problem.space, problem.budget, problem.target
+        space, noisy, draws = (
+            problem.space,
+            problem.noisy,
+            Draws(np.random.default_rng(problem.seed)),
+        )
         self.search = start_search(self.strategy, space, self.budget, draws, noisy)
         self._estimator = Estimator(self.search) if noisy else None
         self._pending = Pending()
@@ -175,7 +163,7 @@ class Ledger:
     def state(self) -> dict[str, Any]:
         strategy = describe(self.strategy)
         return {
-            "problem": self._problem(),
+            "problem": self._problem.state(),
             "strategy": strategy,
             "search": {"name": strategy["name"], **self.search.state()},
             "estimator": self._estimator and self._estimator.state(),
@@ -188,24 +176,9 @@ class Ledger:
             ],
         }
 
-    def _problem(self) -> dict[str, Any]:
-        return {
-            "bounds": self.space.bounds,
-            "x0": self.space.x0,
-            "init_bounds": self.space.init_bounds,
-            "levels": self.space.levels if any(self.space.levels) else None,
-            "noisy": self._estimator is not None,
-            "budget": self.budget,
-            "target": self._target,
-            "seed": self._seed,
-        }
-
     @classmethod
     def from_state(cls, state: dict[str, Any], strategy: Strategy) -> Ledger:
-        problem = dict(state["problem"])
-        ledger = cls(
-            integrality=problem.pop("levels"), categorical=None, strategy=strategy, **problem
-        )
+        ledger = cls(Problem.from_state(state["problem"]), strategy)
         ledger.restore(state)
         return ledger
 
@@ -224,8 +197,7 @@ class Ledger:
     def resume(self, path: Path) -> None:
         """Take the state of a checkpoint of this problem. Its budget and target may be others."""
         state = checkpoint.read(path)
-        saved, ours = _comparable(state["problem"]), _comparable(self._problem())
-        changes = [(name, saved[name], ours[name]) for name in ours if saved[name] != ours[name]]
+        changes = self._problem.differences(state["problem"])
         if not fits(self.strategy, state["strategy"]):
             changes.append(("strategy", state["strategy"], describe(self.strategy)))
         if changes:
@@ -237,15 +209,3 @@ class Ledger:
         self.restore(state)
         if state["problem"]["budget"] != self.budget:
             self.search.set_budget(self.budget)
-
-
-def _comparable(problem: dict[str, Any]) -> dict[str, Any]:
-    """Return what a resumed search must share with its checkpoint, in the user's terms."""
-    levels = problem["levels"] or [None] * len(problem["bounds"])
-    return {
-        **{name: np.asarray(problem[name]).tolist() for name in ("bounds", "x0", "init_bounds")},
-        "integrality": [each is not None and each.ordered for each in levels],
-        "categorical": [each is not None and not each.ordered for each in levels],
-        "noisy": problem["noisy"],
-        "seed": problem["seed"],
-    }

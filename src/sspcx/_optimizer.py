@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from sspcx import _told
 from sspcx._checks import MAX_BATCH, Array, whole_number
 from sspcx._ledger import Ledger
+from sspcx._problem import Problem
 from sspcx._result import Result
 from sspcx._storage import checkpoint, locks, pickling, schema
 from sspcx._storage.checkpoint import PathLike
@@ -45,18 +46,10 @@ class Optimizer:
         categorical: ArrayLike | None = None,
         noisy: bool = False,
     ) -> None:
-        self._ledger = Ledger(
-            bounds,
-            init_bounds=init_bounds,
-            x0=x0,
-            integrality=integrality,
-            categorical=categorical,
-            noisy=noisy,
-            budget=budget,
-            target=target,
-            strategy=strategy,
-            seed=seed,
+        problem = Problem(
+            bounds, init_bounds, x0, budget, target, seed, integrality, categorical, noisy
         )
+        self._ledger = Ledger(problem, strategy)
 
     def ask(self, n: int | None = None) -> Array:
         """Return points to evaluate, one a row: λ of them (fewer where the budget ends), or `n`."""

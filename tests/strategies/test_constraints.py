@@ -109,3 +109,18 @@ def test_a_refused_first_tell_does_not_fix_the_number_of_constraints():
         optimizer.tell([np.nan] * 4, 1, inequalities=[1, 2])
     assert future_of(optimizer) == future_of(Optimizer(BOX, seed=0))
     assert len(drive(optimizer, steps=2)) == 4
+
+
+@pytest.mark.parametrize("how", ["violations", "inequalities"])
+def test_a_constraint_that_is_out_of_the_way_costs_little(how):
+    rotation = np.linalg.qr(np.random.default_rng(0).normal(size=(6, 6)))[0]
+
+    def valley(x):
+        return np.abs((x - 1) @ rotation) ** 2.5 @ np.logspace(0, 5, 6)
+
+    def cost(seed, **constraints):
+        optimizer = Optimizer([(-5, 5)] * 6, budget=5000, target=1e-9, seed=seed)
+        return solve(optimizer, valley, 1, **constraints).nfev
+
+    wall = {how: lambda x: np.maximum(-1 - x[:, 0], 0 if how == "violations" else -np.inf)}
+    assert sum(cost(seed, **wall) for seed in range(3)) < 1.4 * sum(map(cost, range(3)))

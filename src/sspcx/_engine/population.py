@@ -29,7 +29,7 @@ class Member(_Rank):
     those too. Of two equals the newer is better, which lets a population drift across a plateau.
     """
 
-    __match_args__ = (*_Rank._fields, "x")  # type: ignore[assignment]
+    __match_args__ = ("violation", "value", "tiebreak", "x")
     x: Array  # the free coordinates, read-only
     standing: tuple[float, float]  # how good it is, whatever its age
 

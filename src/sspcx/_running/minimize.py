@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from sspcx._checks import Array, brief, real_number, whole_number
 from sspcx._ledger import Ledger
+from sspcx._problem import Problem
 from sspcx._result import Result
 from sspcx._running.constraints import read_constraints
 from sspcx._running.evaluation import Job
@@ -70,18 +71,10 @@ def minimize(
     if callback is not None and not callable(callback):
         raise TypeError(f"callback={brief(callback)} is not callable; pass a function or None")
     workers = _count_workers(executor, workers)
-    ledger = Ledger(
-        bounds,
-        init_bounds=init_bounds,
-        x0=x0,
-        integrality=integrality,
-        categorical=categorical,
-        noisy=noisy,
-        budget=budget,
-        target=target,
-        strategy=strategy,
-        seed=seed,
+    problem = Problem(
+        bounds, init_bounds, x0, budget, target, seed, integrality, categorical, noisy
     )
+    ledger = Ledger(problem, strategy)
     listed = read_constraints(constraints, ledger.space.full_dim)
     job = Job(fun, listed, vectorized, _exceptions(catch), _seconds("timeout", timeout))
     loop = Loop(ledger, callback, progress, _seconds("max_time", max_time))

@@ -27,6 +27,8 @@ _SCREENING_FADES = 60  # evaluations a coordinate, after which half the other po
 
 
 class Guide:
+    """Steps come from the `Stepper` of the present run, and picks among hops from the `Screen`."""
+
     def __init__(self, space: Space, metric: Metric, noisy: bool) -> None:
         self._space, self._noisy = space, noisy
         self._screen = Screen(space, noisy) if space.grid else None
@@ -61,9 +63,11 @@ class Guide:
         return self._chosen < _ALLOWANCE * min(max(dim, _LEAST_DIM), _MOST_DIM) + lasting
 
     def follows_constraints(self) -> bool:
+        """Say whether its steps are under constraints, in a continuous space."""
         return self._stepper is not None and self._stepper.is_constrained() and not self._space.grid
 
     def is_leading(self) -> bool:
+        """Say whether its steps keep succeeding."""
         return self._stepper is not None and self._can_afford() and self._stepper.success > _LEADING
 
     def is_spent(self) -> bool:

@@ -42,7 +42,8 @@ class Stepper:
         self._merit = Merit()
         self._shape, self._ways = Shape(), [1, 1]  # and whether to try more of each next, or less
         self._radius = 0.0  # in the metric's coordinates; 0 until a step has been told
-        self._steps = self._failures = 0  # the failures in a row
+        self._steps = 0
+        self._failures = 0  # in a row
         self.success = 0.5  # a fading mean
         self._cached: tuple[Array, Subproblem] | None = None
 
@@ -134,19 +135,20 @@ class Stepper:
                 self._shape = Shape(*weights)
             else:
                 self._ways[i] *= -1
-        if not problem.is_constrained:
+        if problem.is_free(self._reach(problem)):
             pace = _CURVATURE_PACE / (self._metric.dim + 5) * min(1, self.success / _TRUSTED)
             self._metric.learn_curvature(problem.fit.bowl.sizes, problem.fit.bowl.directions, pace)
 
     def _judge(self, forecast: Forecast, merit: float) -> None:
+        """Resize the trust region by the share of the forecast gain that came true."""
         share, length = (forecast.merit - merit) / forecast.gain, forecast.length
         radius, is_success = self._radius or length, share > 0.1
         if share > 0.7:
             self._radius = max(_GROWTH * length, 0.85 * radius)
+        elif is_success:
+            self._radius = max(length, 0.6 * radius)
         else:
-            self._radius = (
-                max(length, 0.6 * radius) if is_success else _SHRINKING * min(radius, length)
-            )
+            self._radius = _SHRINKING * min(radius, length)
         self._failures = 0 if is_success else min(self._failures + 1, _MOST_FAILURES)
         self.success += 0.05 * (is_success - self.success)
         if forecast.penalty < math.inf:

@@ -12,7 +12,7 @@ from sspcx._engine.archive import Archive
 from sspcx._engine.records import EQUALITY_TOLERANCE, Forecast
 from sspcx._engine.space import Space
 from sspcx._strategies.adaptive.metric import Metric
-from sspcx._strategies.adaptive.model.ball import least_within
+from sspcx._strategies.adaptive.model.ball import Walls, least_within
 from sspcx._strategies.adaptive.model.constrained import Limits, constrained_step
 from sspcx._strategies.adaptive.model.fit import Fit
 from sspcx._strategies.adaptive.model.merit import Merit, constraint_columns, uncensored
@@ -31,7 +31,7 @@ class Subproblem:
         if len(archive) < metric.dim + 2:
             raise np.linalg.LinAlgError("too few results")
         self._archive, self._merit, self._space = archive, merit, space
-        self.is_constrained = bool(merit.weights.any())
+        self.is_constrained = bool(merit.weights.any() and constraint_columns(archive).size)
         self._penalty = merit.penalty if merit.penalty or not self.is_constrained else math.inf
         merits, excesses = archive.values, archive.violations
         if np.count_nonzero(excesses):
@@ -72,8 +72,25 @@ class Subproblem:
         fit, walls = self.fit, self.fit.walls(lower, upper)
         if not self.is_constrained:
             return least_within(fit.bowl, radius, walls)
+        free_step = self._free_step(radius, walls)
+        if free_step is not None:
+            return free_step
         value = None if self._penalty == math.inf else fit.value
         return constrained_step(value, self._limits, radius, walls)
+
+    def _free_step(self, radius: float, walls: Walls) -> Array | None:
+        """Return the step that heeds no constraint, if it meets them all anyway."""
+        if self._merit.n_equalities or not self.is_feasible or self._penalty == math.inf:
+            return None
+        step = least_within(self.fit.bowl, radius, walls)
+        return None if self._limits.with_margins().excess(step) else step
+
+    def is_free(self, radius: float) -> bool:
+        """Say whether no constraint is in the way. Only then does the value's curvature matter."""
+        if not self.is_constrained:
+            return True
+        walls = self.fit.walls(self._space.lower, self._space.upper)
+        return self._free_step(radius, walls) is not None
 
     def forecast(self, step: Array) -> Forecast:
         fit, penalty = self.fit, self._penalty
@@ -84,9 +101,7 @@ class Subproblem:
             if relief > 0:
                 penalty = max(penalty, _MARKUP * loss / relief)
             gain = relief if penalty == math.inf else penalty * relief - loss
-        merit = (
-            self._merit.of(self._value, self._excess, penalty)
-            if self.is_constrained
-            else self._value
-        )
+        merit = self._value
+        if self.is_constrained:
+            merit = self._merit.of(self._value, self._excess, penalty)
         return Forecast(math.sqrt(step.dot(step)) * fit.unit, float(merit), float(gain), penalty)
