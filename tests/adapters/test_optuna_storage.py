@@ -75,13 +75,14 @@ def test_a_pickled_study_goes_on_through_restarts(strategy):
     assert study.trials[-1].system_attrs["sspcx"]["ticket"]["run"] > 0
 
 
-def test_a_study_of_version_1_opens_whole_and_goes_on(tmp_path):
-    study = open_study(shutil.copy(DATA / "v1/optuna.log", tmp_path))
+@pytest.mark.parametrize(("version", "count"), [(1, 30), (2, 12)])
+def test_a_stored_study_opens_whole_and_goes_on(version, count, tmp_path):
+    study = open_study(shutil.copy(DATA / f"v{version}/optuna.log", tmp_path))
     best = study.best_value
     study.optimize(bowl, n_trials=40)
     (follower,) = study.sampler._followers.values()
-    assert follower._replica._search.evaluations == 69
-    assert len(study.trials) == 70
+    assert follower._replica._search.evaluations == len(study.trials) - 1 == count + 39
+    assert all(follower._ticket(trial) for trial in study.trials[1:])
     assert study.best_value < best / 10
 
 

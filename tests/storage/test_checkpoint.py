@@ -6,7 +6,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from helpers import BOX, both_strategies, drive, future_of, rastrigin, search_of
+from helpers import BOX, DATA, both_strategies, drive, future_of, rastrigin, search_of
 
 from sspcx import Classic, Optimizer, plans
 
@@ -142,3 +142,20 @@ def test_own_plans_must_be_passed_again(path):
         with pytest.raises(ValueError, match="your own selection plan; pass that strategy"):
             Optimizer.load(path, strategy=wrong)
     assert future_of(Optimizer.load(path, strategy=strategy)) == future_of(optimizer)
+
+
+@pytest.mark.parametrize("name", ["mixed", "noisy", "classic"])
+def test_version_2_opens_whole_and_goes_on(name, path):
+    frozen = DATA / f"v2/checkpoint-{name}.json"
+    optimizer = Optimizer.load(frozen)
+    optimizer.save(path)
+    assert json.loads(path.read_bytes()) == json.loads(frozen.read_bytes())
+    assert (optimizer.result.nfev, len(optimizer.pending)) == (150 if name == "noisy" else 40, 3)
+    drive(optimizer, violation=lambda x: np.zeros(len(x)))
+    assert optimizer.result.message == "budget spent"
+
+
+def test_a_pickle_of_version_2_opens_whole():
+    optimizer = pickle.loads((DATA / "v2/optimizer.pkl").read_bytes())
+    twin = Optimizer.load(DATA / "v2/checkpoint-mixed.json")
+    assert optimizer.__getstate__() == twin.__getstate__()

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import hashlib
 import json
-import operator
 import os
 from pathlib import Path
 from typing import Any
 
-from sspcx._checks import brief
+from sspcx._checks import brief, whole_number
 from sspcx._storage import schema
 from sspcx._storage.codec import decode, encode
 from sspcx._storage.files import write_atomically
@@ -56,7 +55,7 @@ def read(path: Path) -> dict[str, Any]:
     remedy = "restore a good copy, or start again with another path"
     try:
         document = json.loads(path.read_bytes())
-        version = {_FORMAT: operator.index(document["version"])}[document["format"]]
+        version = {_FORMAT: whole_number("version", document["version"], 1)}[document["format"]]
     except FileNotFoundError:
         raise FileNotFoundError(f"'{path}' does not exist; pass a file that save() wrote") from None
     except (ValueError, LookupError, TypeError, RecursionError):

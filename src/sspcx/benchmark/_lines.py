@@ -59,7 +59,7 @@ def _checked(data: Any, checks: dict[str, Check]) -> dict[str, Any]:
         raise ValueError(f"{brief(data)} is not a record")
     for name, check in checks.items():
         if not check(data[name]):
-            raise ValueError(f"{name}={brief(data[name])} holds something that it cannot")
+            raise ValueError(f"{name}={brief(data[name])} is not valid")
     return data
 
 
