@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import BOX, drive, every_strategy, sphere, with_and_without_model
+from helpers import BOX, drive, every_strategy, search_of, sphere, with_and_without_model
 
 from sspcx import Optimizer, minimize
 
@@ -72,3 +72,11 @@ def test_the_estimate_is_feasible():
 def test_a_lucky_draw_does_not_meet_the_target():
     result = minimize(with_noise(sphere), BOX, budget=400, target=-1.5, noisy=True, seed=0)
     assert (result.history[-1][1] < -1.5, result.message) == (True, "budget spent")
+
+
+def test_the_largest_values_do_not_derail_the_cloud():
+    optimizer, rng = Optimizer(BOX, noisy=True, seed=0), np.random.default_rng(0)
+    drive(optimizer, with_noise(sphere), steps=100)
+    assert search_of(optimizer).phase.name == "averaging"
+    points = drive(optimizer, lambda x: rng.choice([-1.7e308, 1.7e308], len(x)), steps=200)
+    assert np.isfinite(points).all()

@@ -20,13 +20,14 @@ from sspcx._strategies.adaptive.phases.base import Ending, Phase
 from sspcx._strategies.adaptive.state import AdaptiveState
 
 _REPEATS = 0.15  # the share of points that evaluate the estimate
-_SIGNAL = 2.0  # the cloud's spread of values, in differences of two repeats
+_SIGNAL = 1.6  # the cloud's spread of values, in differences of two repeats
 _WIDENING = 0.3
 # Luck has shrunk the population, so the cloud starts this much wider, up to a share of the range.
 _FIRST_WIDENING, _FIRST_RADIUS = 20, 0.1
 _METRIC_PACE = 1.2
-_SLOWING = 50  # reviews after which the cloud moves at half the rate
+_SLOWING = 200  # reviews after which the cloud moves at half the rate
 _MEMORY = 3.0  # later terms of a mean weigh more, by this power of their age
+_LARGEST = 1e307  # the difference of two larger values could overflow
 _FEWEST_REPEATS = 3
 _PATIENCE = 2000  # evaluations a coordinate, and ten times what came before
 
@@ -85,7 +86,7 @@ class Averaging(Phase):
         return None
 
     def _look_at(self, repeat: Member) -> None:
-        if not math.isfinite(repeat.value):
+        if not abs(repeat.value) < _LARGEST:
             return
         if self._last and (repeat.x == self._last.x).all():
             self._pairs = min(self._pairs + 1, 10)
@@ -113,7 +114,7 @@ class Averaging(Phase):
         self._update_mean()
 
     def _resize(self, cloud: list[Member], pace: float) -> None:
-        values = sorted(member.value for member in cloud if math.isfinite(member.value))
+        values = sorted(member.value for member in cloud if abs(member.value) < _LARGEST)
         if self._pairs and len(values) > 3:
             spread = values[3 * len(values) // 4] - values[len(values) // 4]
             lack = math.log(min(max(_SIGNAL * self._noise / spread, 0.5), 3)) if spread else 1
