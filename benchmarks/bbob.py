@@ -32,6 +32,7 @@ ENTRIES = {
     "sspcx": Entry(contenders.sspcx_serial, (10, 30, 100, 1000)),
     "sspcx, model=False": Entry(contenders.sspcx_by_rank, (10, 30, 100, 1000)),
     "sspcx, budget not told": Entry(contenders.sspcx_untold, (100,)),
+    "sspcx, two at a time": Entry(contenders.sspcx_in_pairs, (100,)),
     "sspcx, 16 in flight": Entry(contenders.sspcx_in_flight, (100,)),
     "BOBYQA": Entry(contenders.bobyqa, (1000,)),
     "lq-CMA-ES": Entry(contenders.lq_cmaes, (100,), (2, 5, 10)),

@@ -68,6 +68,16 @@ def sspcx_by_rank(objective: Objective, dim: int, budget: int, seed: int) -> Non
     sspcx_serial(objective, dim, budget, seed, model=False)
 
 
+def sspcx_in_pairs(objective: Objective, dim: int, budget: int, seed: int) -> None:
+    """Ask for the default batch of two, as the pymoo plugin does."""
+    import sspcx
+
+    def of_a_batch(points: np.ndarray) -> list[float]:
+        return [objective(x) for x in points]
+
+    sspcx.minimize(of_a_batch, [(LOWER, UPPER)] * dim, budget=budget, seed=seed, vectorized=True)
+
+
 def sspcx_untold(objective: Objective, dim: int, budget: int, seed: int) -> None:
     sspcx_serial(objective, dim, None, seed)
 
