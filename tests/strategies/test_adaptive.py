@@ -193,3 +193,4 @@ def test_a_wide_phase_that_had_no_room_does_not_lengthen_the_next():
     while search.phase.name != "wide":
         drive(optimizer, rastrigin, steps=1)
     assert (search.evaluations > 150, search.schedule.length) == (True, 600)
+    assert search.schedule.wide_runs == 1  # nor does it widen the start range

@@ -88,13 +88,11 @@ class Dispatcher:
 
     def _is_overdue(self) -> bool:
         """Past `max_time`, what has begun gets twice as long as any evaluation has taken."""
-        now, patience = time.monotonic(), max(2 * self._longest, 1.0) if self._longest else _SLACK
-        latest = (
-            max(flight.since for flight in self._flights.values())
-            if now > self._loop.deadline
-            else now
-        )
-        return now > latest + patience
+        now = time.monotonic()
+        if now <= self._loop.deadline:
+            return False
+        patience = max(2 * self._longest, 1.0) if self._longest else _SLACK
+        return all(now > flight.since + patience for flight in self._flights.values())
 
     def _give_up_on_the_silent(self) -> None:
         """A worker keeps its own timeout, unless it is stuck in code that holds the GIL."""

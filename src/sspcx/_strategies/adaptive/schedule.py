@@ -58,7 +58,7 @@ class Schedule:
         else:
             self.length = self._wide_length(now)
             self.kind = WIDE if self.length else LOCAL
-            self.wide_runs += 1
+            self.wide_runs += self.kind == WIDE
             self.last_wide = max(self.last_wide, self.length)
         self.start = now
 

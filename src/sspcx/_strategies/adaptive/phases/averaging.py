@@ -79,11 +79,8 @@ class Averaging(Phase):
             return None
         self._review(lag=search.evaluations - origin.asked)
         now, patience = search.evaluations, max(_PATIENCE * search.space.dim, 10 * self._start)
-        if self._radius < 1e-14 or (
-            now - self._start > patience and search.schedule.can_afford_a_restart(now)
-        ):
-            return Ending.SETTLED
-        return None
+        is_due = now - self._start > patience and search.schedule.can_afford_a_restart(now)
+        return Ending.SETTLED if is_due or self._radius < 1e-14 else None
 
     def _look_at(self, repeat: Member) -> None:
         if not abs(repeat.value) < _LARGEST:

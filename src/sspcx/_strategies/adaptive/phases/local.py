@@ -20,8 +20,8 @@ from sspcx._strategies.adaptive.stopping import has_closed_in, has_converged
 
 _FIRST_SPREAD = 0.45  # the share of the start range that the first population covers
 _CONSTRAINED_SPREAD = 0.8  # constraints push an optimum outwards
-_WIDTH = 0.87
-_LEAD = 0.33
+_WIDTH = 0.87  # c in ω_η = c/√D
+_LEAD = 0.33  # the mean of a step, in units of D⃗
 _SUCCESS_RATE, _BOOST_RATE = 0.23, 0.2
 _REPEATS = 0.12  # under noise, the share of points that are a second look at the best
 
@@ -62,9 +62,8 @@ class Local(Breeding):
         lower, upper = np.clip(space.region(centre, spread), *start)
         close = brood.points[: search.local_size - search.made]
         drawn = lower + (close - space.start_lower) / space.scale * (upper - lower)
-        if (
-            space.grid
-        ):  # the middle choice is nothing special, and a few integers need no drawing in
+        # The middle choice is nothing special, and a few integers need no drawing in.
+        if space.grid:
             whole = space.grid.columns if space.x0 is None else space.choices
             drawn[:, whole] = close[:, whole]
         if search.made == 0 and space.x0 is None:
@@ -118,14 +117,9 @@ class Local(Breeding):
         if self._model_has_finished():
             return Ending.SETTLED
         # While the model's steps keep succeeding, it is a long valley and not noise.
-        is_led = search.model is not None and search.model.is_leading()
-        if (
-            not is_led
-            and watch.is_crawling(members, now)
-            and search.schedule.can_afford_a_restart(now)
-        ):
-            return Ending.CUT_SHORT
-        return None
+        if (search.model and search.model.is_leading()) or not watch.is_crawling(members, now):
+            return None
+        return Ending.CUT_SHORT if search.schedule.can_afford_a_restart(now) else None
 
     def _model_has_finished(self) -> bool:
         """The model's steps converge long before the population does."""
@@ -146,9 +140,8 @@ class Local(Breeding):
         on_bound = (best == space.lower) | (best == space.upper)
         if not np.count_nonzero(on_bound):
             return []
-        return [
-            int(i) for i in np.flatnonzero(on_bound & (np.array(self.elite()) == best).all(axis=0))
-        ]
+        is_pressed = on_bound & (np.array(self.elite()) == best).all(axis=0)
+        return [int(i) for i in np.flatnonzero(is_pressed)]
 
     def state(self) -> dict[str, Any]:
         own = {"boost": self._boost, "reviewed": self._reviewed, "pinned": self._pinned}
