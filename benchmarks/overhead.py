@@ -5,9 +5,11 @@ python benchmarks/overhead.py
 
 from __future__ import annotations
 
+import gc
 import os
 from collections.abc import Callable
 from functools import partial
+from itertools import pairwise
 from time import perf_counter
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # set before NumPy loads
@@ -17,7 +19,6 @@ import optuna
 from pymoo.algorithms.soo.nonconvex.g3pcx import G3PCX
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
-from scipy.optimize import rosen
 from timing import in_turns, show
 
 import sspcx
@@ -31,6 +32,7 @@ RANKS = sspcx.Adaptive(model=False)
 
 def timed(run: Callable[[object, int], object], make: Callable[[], object], count: int) -> Callable:
     def job() -> float:
+        gc.collect()  # or the last job's garbage would be charged to this one
         start = perf_counter()
         run(make(), count)
         return (perf_counter() - start) / count
@@ -46,7 +48,9 @@ def in_nevergrad(kind: Callable, count: int) -> None:
 
 
 def objective(trial: optuna.Trial) -> float:
-    return rosen([trial.suggest_float(f"x{i}", -5, 5) for i in range(DIM)])
+    """Rosenbrock's valley, which keeps the model at work."""
+    x = [trial.suggest_float(f"x{i}", -5, 5) for i in range(DIM)]
+    return sum(100 * (b - a * a) ** 2 + (1 - a) ** 2 for a, b in pairwise(x))
 
 
 def in_optuna(sampler: optuna.samplers.BaseSampler, count: int) -> optuna.Study:

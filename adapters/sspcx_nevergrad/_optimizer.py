@@ -112,21 +112,23 @@ class _SSPCX(base.Optimizer):
         self._tell(candidate, loss, None)
 
     def _tell(self, candidate: ng.p.Parameter, loss: float, point: Array | None) -> None:
-        told = np.empty(0) if self._constraints is None else self._constraints
-        violation = float(np.maximum(told, 0.0).sum())
+        told = self._constraints
+        violation = 0.0 if told is None else float(np.maximum(told, 0.0).sum())
         if not (self.skip_constraints or candidate.satisfies_constraints(no_tabu=True)):
             violation += 1.0
         if violation and candidate.loss is not None:
             loss = candidate.loss
-        # nevergrad lets their number change, and the core does not.
-        self._n_constraints = self._n_constraints or min(len(told), MAX_CONSTRAINTS)
-        row = np.append(told, np.full(self._n_constraints, np.nan))[: self._n_constraints]
         self._core.tell(
             self._coding.point(candidate) if point is None else point,
             loss if loss < _FAILED else np.nan,
-            violation,
-            inequalities=row if len(row) else None,
+            violation if violation or told is not None or self._n_constraints else None,
+            inequalities=None if told is None else self._row(told),
         )
+
+    def _row(self, told: Array) -> Array | None:
+        """nevergrad lets the number of constraints change, and the core does not."""
+        count = self._n_constraints = self._n_constraints or min(len(told), MAX_CONSTRAINTS)
+        return np.append(told, np.full(count, np.nan))[:count] if count else None
 
     def recommend(self) -> ng.p.Parameter:
         luckiest = super().recommend()

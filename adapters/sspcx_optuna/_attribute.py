@@ -30,14 +30,7 @@ def _digest(trial: FrozenTrial) -> int:
         *(value for _, value in sorted(internal_values(trial).items())),
         *(trial.values or ()),
     ]
-    return zlib.crc32(" ".join(f"{number + 0.0:.5g}" for number in numbers).encode())
-
-
-def write(study: Study, trial: FrozenTrial, after: FrozenTrial, **facts: Any) -> None:
-    place: dict[str, Any] = {"number": trial.number, "after": [after.number, _digest(after)]}
-    study._storage.set_trial_system_attr(
-        trial._trial_id, _NAME, {"version": _VERSION, **place, **facts}
-    )
+    return zlib.crc32(("%.5g " * len(numbers) % tuple([n + 0.0 for n in numbers]))[:-1].encode())
 
 
 def read(trial: FrozenTrial, layout: int) -> dict[str, Any]:
@@ -47,10 +40,22 @@ def read(trial: FrozenTrial, layout: int) -> dict[str, Any]:
 
 
 class Tickets:
-    """Tells a study's own tickets from those that added trials have brought along."""
+    """Writes a study's tickets, and tells them from those that added trials have brought along."""
 
     def __init__(self) -> None:
         self._first_new: int | None = None  # the number of the first trial of version 2
+        self._latest: tuple[FrozenTrial, int] | None = None
+
+    def _digest_of(self, trial: FrozenTrial) -> int:
+        """A trial's digest is mostly needed twice in a row: to write a ticket, and to check it."""
+        if self._latest is None or self._latest[0] is not trial:
+            self._latest = trial, _digest(trial)
+        return self._latest[1]
+
+    def write(self, study: Study, trial: FrozenTrial, after: FrozenTrial, **facts: Any) -> None:
+        facts |= {"version": _VERSION, "number": trial.number}
+        facts["after"] = [after.number, self._digest_of(after)]
+        study._storage.set_trial_system_attr(trial._trial_id, _NAME, facts)
 
     def own(self, trial: FrozenTrial, layout: int, trials: Sequence[FrozenTrial]) -> Any:
         record = read(trial, layout)
@@ -62,7 +67,7 @@ class Tickets:
         before, digest = record["after"]
         if record["number"] != trial.number or before >= len(trials):
             return None
-        if _digest(trials[before]) != digest:
+        if self._digest_of(trials[before]) != digest:
             return None
         self._first_new = min(trial.number, self._first_new or trial.number)
         return record["ticket"]

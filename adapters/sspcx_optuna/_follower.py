@@ -101,11 +101,14 @@ class Follower:
         held = self._held(trial, wanted)
 
         values: dict[str, float] = {}  # of the point that was looked at last
+        was_new = False
 
         def is_new(point: Any) -> bool:
+            nonlocal was_new
             for (name, axis), unit in zip(axes.items(), point.tolist(), strict=True):
                 values[name] = held[name] if name in held else axis.scale.from_unit(unit)
-            return self._is_new(values, trial.number)
+            was_new = self._is_new(values, trial.number)
+            return was_new
 
         for _ in range(3):
             in_flight = sum(other.state == TrialState.RUNNING for other in self._unabsorbed) - 1
@@ -117,15 +120,15 @@ class Follower:
                 for (name, axis), unit in zip(axes.items(), point.tolist(), strict=True)
             }
             facts = {"layout": self._layout.fingerprint, "values": list(values.values())}
-            _attribute.write(study, trial, self._finished[-1], ticket=ticket, **facts)
+            self._tickets.write(study, trial, self._finished[-1], ticket=ticket, **facts)
             if self._options.noisy:
                 return
             # Another process may have taken the same cell, corner or model step meanwhile. Each
             # looks after it has written, so at least one of the two sees the other.
-            if not self._is_new(values, trial.number):
+            if not was_new:
                 return  # the space is used up
             self._look_again(all_trials(study))
-            if self._is_new(values, trial.number):
+            if len(self._unabsorbed) == 1 or self._is_new(values, trial.number):
                 return
 
     def value(self, number: int, name: str, distribution: BaseDistribution) -> Any:

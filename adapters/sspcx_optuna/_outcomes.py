@@ -88,6 +88,8 @@ class Reader:
 
     def _row(self, constraints: dict[str, float]) -> list[float] | None:
         names = self._constraint_names
+        if not (names or constraints):
+            return None
         if len(names) < MAX_CONSTRAINTS:
             names.update(dict.fromkeys(sorted(constraints)))
         return [constraints.get(name, math.nan) for name in names][:MAX_CONSTRAINTS] or None

@@ -134,7 +134,9 @@ class SSPCX(Algorithm):
             evaluations, seconds = (limit(self.termination, n) for n in ("n_max_evals", "max_time"))
             self._limits = (self.termination, evaluations, seconds)
         _, evaluations, seconds = self._limits
-        return evaluations - self.evaluator.n_eval, seconds - (time.time() - self.start_time)
+        if seconds < math.inf:
+            seconds -= time.time() - self.start_time
+        return evaluations - self.evaluator.n_eval, seconds
 
     def _initialize_infill(self) -> Population:
         sample, self._sample = self._sample, None
@@ -152,8 +154,11 @@ class SSPCX(Algorithm):
         return ask_for_new(self._ask, count, self._coding, self._settings_seen)
 
     def _ask(self, count: int) -> Population:
-        designs = map(self._coding.design, self._core.ask(count))
-        infills = Population([Individual(self._config, X=x) for x in designs])
+        points, individuals = self._core.ask(count), []
+        for i in range(count):  # pymoo's own ways to do this take twice as long
+            individuals.append(Individual(self._config))
+            individuals[i].X = self._coding.design(points[i])
+        infills = np.fromiter(individuals, object, count).view(Population)
         if self.repair is not None:
             infills = self.repair(self.problem, infills, random_state=self.random_state)
         return infills
@@ -161,13 +166,17 @@ class SSPCX(Algorithm):
     def _advance(self, infills: Any = None, **kwargs: Any) -> None:
         if infills is None:
             raise ValueError("infills=None; pass the evaluated population, as in tell(infills=pop)")
-        individuals = [infills] if isinstance(infills, Individual) else list(infills)
+        individuals = [infills] if isinstance(infills, Individual) else np.asarray(infills).tolist()
         standings = [standing_of(individual, self.problem) for individual in individuals]
         points = np.array([self._coding.point(individual.X) for individual in individuals])
-        violations = [violation for violation, _ in standings] if self.problem.n_constr else None
-        values = [value for _, value in standings]
-        self._core.tell(points, values, violations, **constraints_of(individuals, self.problem))
-        for rank, individual in zip(map(rank_of, standings), individuals, strict=True):
+        values = np.array([value for _, value in standings])
+        if self.problem.n_constr:
+            rows = constraints_of(individuals, self.problem)
+            self._core.tell(points, values, [violation for violation, _ in standings], **rows)
+        else:
+            self._core.tell(points, values)
+        for i, individual in enumerate(individuals):
+            rank = rank_of(standings[i])
             self._ranked.append((rank, individual))
             if rank < self._best or self.opt is None:
                 self._best, self.opt = rank, Population([individual])
@@ -176,13 +185,15 @@ class SSPCX(Algorithm):
         self._told += len(individuals)
         # Values that were set by hand have not passed the evaluator, and must count all the same.
         self._spent += len(individuals)
-        self.evaluator.n_eval = max(self.evaluator.n_eval, int(self._spent))
+        if self.evaluator.n_eval < self._spent:
+            self.evaluator.n_eval = int(self._spent)
 
     _initialize_advance = _advance
 
     def _post_advance(self) -> None:
         """End the generation, if it is complete or a limit cuts it short."""
-        cut_short = min(self._room()) <= 0 or self.termination.force_termination
+        evaluations, seconds = self._room()
+        cut_short = evaluations <= 0 or seconds <= 0 or self.termination.force_termination
         if self._told >= self._generation or cut_short:
             latest = self._ranked[len(self._ranked) - self._told :]
             self.off = Population([individual for _, individual in latest])

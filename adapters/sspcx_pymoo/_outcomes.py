@@ -22,7 +22,7 @@ def standing_of(individual: Individual, problem: Any) -> tuple[float, float]:
             f"infills holds an individual with F={individual.F}; evaluate it before telling, "
             "with algorithm.evaluator.eval(problem, infills)"
         )
-    value = math.nan if np.ma.is_masked(values) else float(values.item())
+    value = math.nan if hasattr(values, "mask") and values.mask else float(values.item())
     return float(individual.CV[0]) if problem.n_constr else 0.0, value
 
 

@@ -30,6 +30,8 @@ def brief(value: object) -> str:
 
 
 def whole_number(name: str, value: object, least: int, most: float = math.inf) -> int:
+    if type(value) is int and least <= value <= most:
+        return value
     span = f"from {least:,} to {most:,}" if most < math.inf else f"of {least:,} or more"
     # Budgets are often written as 1e4, so a float will do if it is whole.
     if isinstance(value, float) and value.is_integer():

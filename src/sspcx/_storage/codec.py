@@ -11,6 +11,7 @@ import base64
 import math
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,22 +40,34 @@ def decode(schema: Any, data: Any) -> Any:
     return {key: decode(part, data[key]) for key, part in schema.items()}
 
 
+def _as_term(schema: Any) -> Term:
+    return (
+        schema
+        if isinstance(schema, Term)
+        else Term(partial(encode, schema), partial(decode, schema))
+    )
+
+
 def optional(schema: Any) -> Term:
     """A value or null."""
+    write, read = _as_term(schema)
     return Term(
-        lambda value: None if value is None else encode(schema, value),
-        lambda data: None if data is None else decode(schema, data),
+        lambda value: None if value is None else write(value),
+        lambda data: None if data is None else read(data),
     )
 
 
 def record(kind: Any, /, **fields: Any) -> Term:
     """An instance of `kind`, whose fields are stored in their order under these names."""
 
-    def write(value: Any) -> Any:
-        parts = (getattr(value, name) for name in kind.__match_args__)
-        return encode(fields, dict(zip(fields, parts, strict=True)))
-
-    return Term(write, lambda data: kind(*decode(fields, data).values()))
+    terms = [
+        (key, name, _as_term(fields[key]))
+        for key, name in zip(fields, kind.__match_args__, strict=True)
+    ]
+    return Term(
+        lambda value: {key: term.write(getattr(value, name)) for key, name, term in terms},
+        lambda data: kind(*[term.read(data[key]) for key, _, term in terms]),
+    )
 
 
 def one_of(**schemas: dict[str, Any]) -> Term:

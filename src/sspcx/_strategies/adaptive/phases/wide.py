@@ -48,7 +48,8 @@ class Wide(Breeding):
 
     def _anneal(self) -> None:
         search, schedule = self.search, self.search.schedule
-        search.progress = min((search.evaluations - schedule.start) / schedule.length, 1.0)
+        spent = (search.evaluations - schedule.start) / schedule.length
+        search.progress = spent if spent < 1 else 1.0
         extra = (self._first_size - search.local_size) * (1 - search.progress)
         while search.population_size > search.local_size + extra:
             search.population.members.pop()
