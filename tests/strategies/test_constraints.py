@@ -124,3 +124,10 @@ def test_a_constraint_that_is_out_of_the_way_costs_little(how):
 
     wall = {how: lambda x: np.maximum(-1 - x[:, 0], 0 if how == "violations" else -np.inf)}
     assert sum(cost(seed, **wall) for seed in range(3)) < 1.4 * sum(map(cost, range(3)))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_run_goes_on_when_it_reaches_the_only_points_with_values(seed):
+    optimizer = Optimizer([(-5, 5)] * 10, budget=400, target=23.7, seed=seed)
+    solve(optimizer, lambda x: np.where(outside(x) > 0, np.inf, total(x)), 1, inequalities=outside)
+    assert optimizer.result.message == "target reached"

@@ -36,6 +36,7 @@ class Saver:
         self._save()
         error = self._error
         if error and error.errno in (errno.EACCES, errno.EPERM, errno.EROFS):
+            self._is_stale, self._error = False, None  # there is nothing left to save or warn of
             raise PermissionError(
                 f"checkpoint='{self._path}' cannot be written ({error}); pass another path"
             )

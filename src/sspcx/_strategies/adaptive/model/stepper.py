@@ -98,6 +98,10 @@ class Stepper:
         """Say whether the model fits, and has no step to offer."""
         with fitting():
             problem = self._subproblem()
+            # Where only feasible points have values, a run that has just arrived knows too few.
+            values = np.count_nonzero(np.isfinite(self._archive.values))
+            if problem.is_feasible and values < self._metric.dim + 2:
+                return False
             return not self._vet(problem, problem.solve(self._reach(problem)))
         return False
 
