@@ -1,0 +1,106 @@
+"""Start from a first guess in generous bounds, beside Nelder-Mead and COBYQA.
+
+    python benchmarks/guess.py    # runs what is missing, then prints the tables
+
+A good guess is the start of a Moré-Wild problem, in bounds of x0 − k·s to x0 + 2k·s, where
+s = max(1, |x0|). A poor one is the origin or a random point of BBOB at D = 5, stretched to ±500.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import warnings
+from functools import partial
+from typing import NamedTuple
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # set before NumPy loads
+
+import cocoex
+import numpy as np
+import squares
+from bbob_report import TARGETS
+from contenders import Objective, values_of
+from records import Record, complete, parser_for, print_table, where
+from scipy import optimize
+
+MARKS = (10, 30)  # evaluations ÷ (D + 1) from a good guess, and ÷ D from a poor one
+WIDTHS = {"no bounds": np.inf, "k = 10": 10, "k = 100": 100, "k = 1,000": 1000}
+POOR = ("the origin", "a random point")
+DIM, STRETCH = 5, 100
+
+
+def ours(objective: Objective, dim: int, budget: int, seed: int, **space: np.ndarray) -> None:
+    import sspcx
+
+    sspcx.minimize(objective, **space, budget=budget, seed=seed)
+
+
+def scipys(
+    method: str, objective: Objective, dim: int, budget: int, seed: int, **space: np.ndarray
+) -> None:
+    with warnings.catch_warnings(action="ignore"), contextlib.suppress(np.linalg.LinAlgError):
+        optimize.minimize(objective, **space, method=method, tol=1e-12, options={"maxfev": budget})
+
+
+ENTRIES = {"sspcx": ours, **{name: partial(scipys, name) for name in ("Nelder-Mead", "COBYQA")}}
+
+
+class Run(NamedTuple):
+    optimizer: str
+    setting: str
+    problem: str | int
+    seed: int  # and BBOB's instance
+
+
+def from_a_good_guess(run: Run) -> Record:
+    problem = squares.problems("more_wild")[run.problem]
+    x0, dim = problem.x0, len(problem.x0)
+    reach = WIDTHS[run.setting] * np.maximum(1, np.abs(x0))
+    bounds = np.column_stack([x0 - reach, x0 + 2 * reach])
+    contender = partial(ENTRIES[run.optimizer], x0=x0, bounds=bounds)
+    values = values_of(contender, problem.value, dim, MARKS[-1] * (dim + 1), run.seed)
+    return {"dim": dim, "solved_at": problem.solved_at(values)}
+
+
+def from_a_poor_guess(run: Run) -> Record:
+    problem = cocoex.BareProblem("bbob", run.problem, DIM, run.seed)
+    seed, side = 100 * run.problem + run.seed, 5.0 * STRETCH
+    x0 = np.random.default_rng([seed, 1]).uniform(-side, side, DIM) * POOR.index(run.setting)
+    contender = partial(ENTRIES[run.optimizer], x0=x0, bounds=np.tile([-side, side], (DIM, 1)))
+    values = values_of(contender, lambda x: problem(x / STRETCH), DIM, MARKS[-1] * DIM, seed)
+    errors = [min(values[: mark * DIM]) - problem.best_value() for mark in MARKS]
+    return {"scores": [round(float(np.mean(error <= TARGETS)), 3) for error in errors]}
+
+
+def execute(run: Run) -> Record:
+    measure = from_a_poor_guess if run.setting in POOR else from_a_good_guess
+    return {**run._asdict(), **measure(run)}
+
+
+def cell(records: list[Record]) -> str:
+    if records[0]["setting"] in POOR:
+        return " / ".join(f"{mean:.3f}" for mean in np.mean([r["scores"] for r in records], axis=0))
+    return " / ".join(f"{squares.score(records, mark):.2f}" for mark in MARKS)
+
+
+def main() -> None:
+    args = parser_for(__file__, __doc__, ENTRIES).parse_args()
+    runs = []
+    for name in args.only:
+        seeds = range(3 if name == "sspcx" else 1)  # the peers draw no random numbers
+        named = squares.problems("more_wild")
+        runs += [Run(name, width, p, seed) for width in WIDTHS for p in named for seed in seeds]
+        runs += [Run(name, at, f, i) for at in POOR for f in range(1, 25) for i in range(6, 16)]
+    records = complete(args, runs, execute)
+    for settings in (WIDTHS, POOR):
+        rows = {
+            name: [cell(where(records, optimizer=name, setting=each)) for each in settings]
+            for name in args.only
+        }
+        print_table(list(settings), rows)
+        print()
+
+
+if __name__ == "__main__":
+    main()
