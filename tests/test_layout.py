@@ -12,7 +12,7 @@ LAYERS = [
     ["_engine"],
     ["_strategies"],
     ["_storage"],
-    ["_problem"],
+    ["_problem", "_tolerance"],
     ["_ledger", "_optimizer", "_pending", "_replica", "_result", "_told", "hosting", "plans"],
     ["_running", "cec2005"],
     ["__init__"],

@@ -47,7 +47,7 @@ def test_the_callers_arrays_are_neither_changed_nor_kept(strategy):
     bounds, x0 = np.array(BOX, dtype=float), np.ones(4)
     optimizer = Optimizer(bounds, init_bounds=bounds, x0=x0, strategy=strategy, seed=0)
     bounds[:], x0[:] = 0, 0
-    twin = Optimizer(BOX, x0=np.ones(4), strategy=strategy, seed=0)
+    twin = Optimizer(BOX, init_bounds=BOX, x0=np.ones(4), strategy=strategy, seed=0)
     for expected in drive(twin, steps=50).reshape(50, 2, 4):
         points = optimizer.ask()
         optimizer.tell(points, sphere(points))

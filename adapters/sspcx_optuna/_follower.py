@@ -22,7 +22,7 @@ import sspcx
 from sspcx.hosting import Replica
 from sspcx_optuna import _attribute
 from sspcx_optuna._layout import Layout
-from sspcx_optuna._outcomes import Reader, random_unit
+from sspcx_optuna._outcomes import Reader, is_feasible, random_unit
 from sspcx_optuna._tried import Tried
 from sspcx_optuna._units import Scale
 
@@ -143,9 +143,13 @@ class Follower:
         return scale.external(unit)
 
     def best_trial(self) -> FrozenTrial | None:
-        """Return the complete trial at the search's best point."""
+        """Return the complete, feasible trial at the search's best point, if there is any."""
         point = (self._replica or self._rebuild()).best() if self._layout.axes else None
-        complete = [trial for trial in self._finished if trial.state == TrialState.COMPLETE]
+        complete = [
+            trial
+            for trial in self._finished
+            if trial.state == TrialState.COMPLETE and is_feasible(trial)
+        ]
         if point is None or not complete:
             return None
         reader = Reader(self._layout, self._sign, self._seed)

@@ -34,6 +34,10 @@ def constraints_of(trial: FrozenTrial) -> dict[str, float]:
     return {str(i): amount for i, amount in enumerate(listed)} if named is None else named
 
 
+def is_feasible(trial: FrozenTrial) -> bool:
+    return all(amount <= 0 for amount in constraints_of(trial).values())
+
+
 def random_unit(seed: int, number: int, name: str) -> float:
     """Return a uniform number that depends on the seed, the trial and the parameter alone."""
     return np.random.default_rng([seed, number, 2, zlib.crc32(name.encode())]).random()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -19,6 +19,7 @@ from sspcx_scipy._progress import Progress
 
 _PASSED_ON = {
     *("init_bounds", "target", "strategy", "integrality", "categorical", "noisy"),
+    "equality_tolerance",
     *("executor", "workers", "checkpoint", "timeout", "max_time", "catch"),
 }
 _MESSAGES = {
@@ -72,8 +73,11 @@ def sspcx_method(
     budgets = [whole_number(k, v, 1) for k, v in limits.items() if v not in (None, math.inf)]
     x0 = np.atleast_1d(np.asarray(x0, dtype=float))
     box = _read_bounds(bounds, len(x0))
+    if isinstance(constraints, Iterator):
+        constraints = list(constraints)
     # With a budget and no tolerance, what is left after converging goes to restarts.
     watch = _Watch(Progress(len(x0), tol), callback, stops=tol is not None or not budgets)
+    passed = {name: value for name, value in options.items() if name in _PASSED_ON}
     result = sspcx.minimize(
         _WithArguments(fun, args if isinstance(args, tuple) else (args,)),
         box,
@@ -83,9 +87,13 @@ def sspcx_method(
         seed=_read_seed(rng if seed is None else seed),
         callback=watch,
         progress=bool(disp),
-        **{name: value for name, value in options.items() if name in _PASSED_ON},
+        **passed,
     )
     status, found = watch.status(result), _as_scipys(result, x0)
+    if constraints and result.x is not None and result.equalities is None:
+        # Under noise the point is an estimate, of which the search has kept no constraints.
+        there = sspcx.minimize(lambda x: 0, x0=result.x, budget=1, constraints=constraints)
+        found.constr_violation = max(found.constr_violation, _distance(there))
     found.update(success=status == 0, status=status, message=_MESSAGES[status])
     return found
 
@@ -145,7 +153,14 @@ def _parameters(function: Any) -> set[str]:
 def _as_scipys(result: sspcx.Result, fallback: Any) -> OptimizeResult:
     x = np.array(fallback if result.x is None else result.x)
     counts = {"nfev": result.nfev, "nit": result.nfev, "history": result.history}
-    return OptimizeResult(x=x, fun=result.fun, constr_violation=result.violation, **counts)
+    return OptimizeResult(x=x, fun=result.fun, constr_violation=_distance(result), **counts)
+
+
+def _distance(result: sspcx.Result) -> float:
+    """Return the largest distance from a constraint, as scipy does: no tolerance is taken off."""
+    if result.inequalities is None or result.equalities is None:
+        return result.violation
+    return float(np.max([0, *result.inequalities, *np.abs(result.equalities)]))
 
 
 def _read_bounds(bounds: Any, dim: int) -> Any:

@@ -7,9 +7,7 @@ import numpy as np
 import sspcx
 
 _PATIENCE = 50  # evaluations, times D + 2
-_SETTLING = (
-    10  # the same: a search that has gained nothing for this long at its maxfev has converged
-)
+_SETTLING = 10  # the same: this long with no gain will do when the evaluations run out
 _INFEASIBLE_PATIENCE = 4  # times as long
 _FINEST, _ROUNDING = 1e-9, 1e-14  # relative changes of a coordinate, and of the value
 
@@ -21,11 +19,13 @@ class Progress:
         self._unit, self._tol = dim + 2, tol
         self._marked: sspcx.Result | None = None
         self._idle = 0
+        self._has_looked = False  # closely, and not merely elsewhere
 
     def follow(self, result: sspcx.Result) -> None:
         if self._marked is None or self._has_gained(self._marked, result):
             self._marked = result
         self._idle = result.nfev - self._marked.nfev
+        self._has_looked = result.is_examined
 
     def _has_gained(self, old: sspcx.Result, new: sspcx.Result) -> bool:
         if old.x is None or new.x is None:
@@ -40,8 +40,9 @@ class Progress:
         return has_moved and gain > _ROUNDING * abs(new.fun)
 
     def has_converged(self) -> bool:
-        is_feasible = self._marked is not None and self._marked.success
-        return self._idle >= _PATIENCE * self._unit * (1 if is_feasible else _INFEASIBLE_PATIENCE)
+        if self._marked is None or not self._marked.success:
+            return self._idle >= _INFEASIBLE_PATIENCE * _PATIENCE * self._unit
+        return self._has_looked and self._idle >= _PATIENCE * self._unit
 
     def has_settled(self) -> bool:
-        return self._idle >= _SETTLING * self._unit
+        return self._has_looked and self._idle >= _SETTLING * self._unit

@@ -49,6 +49,8 @@ class Ledger:
         if not self._may_repeat and (space.grid or getattr(self.strategy, "model", False)):
             self._tried = Tried(_TRIED_SETTINGS if space.grid else _TRIED_POINTS)
         self.constraint_counts: Counts | None = None
+        self.tolerance = problem.tolerance
+        self._told_at_best: _told.Rows | None = None
         self._history = History()
 
     def ask(self, count: int) -> Array:
@@ -73,7 +75,7 @@ class Ledger:
         size = self.search.n_offspring
         if self.budget is None:
             return size
-        untold = self.budget - self.search.evaluations
+        untold = self.budget - self.search.told
         if untold > self._outstanding:
             return min(size, untold - self._outstanding)
         # Pending points cover the rest of the budget, but they may never be told.
@@ -88,20 +90,36 @@ class Ledger:
         equalities: ArrayLike | None = None,
     ) -> None:
         """Check all that is told, and only then take it."""
-        outcomes, counts = _told.read_outcomes(
-            points, values, violations, inequalities, equalities, self.constraint_counts
+        outcomes, rows = _told.read_outcomes(
+            points,
+            values,
+            violations,
+            inequalities,
+            equalities,
+            self.constraint_counts,
+            self.tolerance,
         )
         origins = self._pending.pop(points, check=_told.require_finite)
+        was_pending = [origin is not None for origin in origins]
+        changed = self._outstanding - sum(was_pending)
         outside: Container[int] = ()
         # Points that we made need no further checks, and most points are those.
         if self.space.has_fixed or not all(origins):
             outside = self._place(points, outcomes)
             origins = [origin or self._likely_origin(points[i]) for i, origin in enumerate(origins)]
-        self.constraint_counts = counts
+        if rows:
+            self.constraint_counts = Counts(*(each.shape[1] for each in rows))
         for i, outcome in enumerate(outcomes):
-            member = self.search.absorb(outcome, origins[i])
-            if member is self.search.best and not member.violation:
-                self._history.add(self.search.evaluations, member.value)
+            # A point that is not pending was changed on its way, or else never asked.
+            if origins[i] or changed > 0:
+                member = self.search.absorb(outcome, origins[i])
+                changed -= not was_pending[i]
+            else:
+                member = self.search.adopt(outcome)
+            if member is self.search.best:
+                self._told_at_best = rows and _told.Rows(*(frozen(each[i]) for each in rows))
+                if not member.violation:
+                    self._history.add(self.search.told, member.value)
             if self._estimator:
                 self._estimator.add(member)
                 if self._target is not None:
@@ -109,6 +127,12 @@ class Ledger:
             elif self._tried is not None and i not in outside:
                 self._tried.add(member.x)
         self._outstanding = max(self._outstanding - len(outcomes), 0)
+        if rows and rows.equalities.size and violations is None:
+            self.tolerance.warn_if_idle(rows.equalities[list(map(self._is_random, origins))])
+
+    def _is_random(self, origin: Origin | None) -> bool:
+        is_first = origin and not origin.run and origin.asked < self.search.population_size
+        return bool(origin and is_first and origin.kind is Kind.NEWCOMER)
 
     def _place(self, points: Array, outcomes: list[Outcome]) -> set[int]:
         """Put told points into the search's space. Return which lay outside it, and so failed."""
@@ -141,7 +165,7 @@ class Ledger:
     def why_done(self) -> str | None:
         if self._target is not None and self._has_met(self._target):
             return "target reached"
-        if self.budget is not None and self.search.evaluations >= self.budget:
+        if self.budget is not None and self.search.told >= self.budget:
             return "budget spent"
         return None
 
@@ -152,13 +176,16 @@ class Ledger:
 
     def result(self, otherwise: str = "running") -> Result:
         """`otherwise` is the reason to give if neither the budget nor the target is."""
-        best, nfev, message = self._best(), self.search.evaluations, self.why_done() or otherwise
+        best, nfev, message = self._best(), self.search.told, self.why_done() or otherwise
         if best is None:
             return Result(None, math.inf, nfev, math.inf, f"{message}; no evaluation has succeeded")
         if best.violation:
             message += "; no feasible point found"
         x = self.space.expand(best.x).copy()
-        return Result(x, best.value, nfev, best.violation, message, self._history.entries())
+        judge = self._estimator or self.search.scrutiny
+        rows = self._told_at_best if best is self.search.best else None
+        found = x, best.value, nfev, best.violation, message, self._history.entries()
+        return Result(*found, is_examined=judge.is_thorough, **(rows._asdict() if rows else {}))
 
     def state(self) -> dict[str, Any]:
         strategy = describe(self.strategy)
@@ -171,6 +198,7 @@ class Ledger:
             "outstanding": self._outstanding,
             "tried": self._tried.state() if self._tried else "",
             "constraints": self.constraint_counts,
+            "told_at_best": self._told_at_best and self._told_at_best._asdict(),
             "history": [
                 {"evaluations": at, "value": value} for at, value in self._history.entries()
             ],
@@ -190,6 +218,7 @@ class Ledger:
         if self._tried is not None:
             self._tried.restore(state["tried"])
         self.constraint_counts = state["constraints"]
+        self._told_at_best = state["told_at_best"] and _told.Rows(**state["told_at_best"])
         self._history = History(
             (entry["evaluations"], entry["value"]) for entry in state["history"]
         )

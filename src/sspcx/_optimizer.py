@@ -30,6 +30,7 @@ class Optimizer:
         integrality: one flag a coordinate, true for those that take whole numbers.
         categorical: the same for choices: the whole numbers of the bounds, in no order.
         noisy: one point gives another value each time. The result is then an estimate.
+        equality_tolerance: how near to 0 an equality is met: one number, or one for each.
     """
 
     def __init__(
@@ -45,9 +46,19 @@ class Optimizer:
         integrality: ArrayLike | None = None,
         categorical: ArrayLike | None = None,
         noisy: bool = False,
+        equality_tolerance: ArrayLike = 1e-4,
     ) -> None:
         problem = Problem(
-            bounds, init_bounds, x0, budget, target, seed, integrality, categorical, noisy
+            bounds,
+            init_bounds,
+            x0,
+            budget,
+            target,
+            seed,
+            integrality,
+            categorical,
+            noisy,
+            equality_tolerance,
         )
         self._ledger = Ledger(problem, strategy)
 
@@ -74,7 +85,7 @@ class Optimizer:
             violations: one number a point, which is 0 if it is feasible. If it is given, it alone
                 decides that.
             inequalities: a row of constraint values g a point, each met at g <= 0.
-            equalities: a row of values h a point, each met within 1e-4 of 0.
+            equalities: a row of values h a point, each met within `equality_tolerance` of 0.
         """
         points = _told.read_points(points, self._ledger.space.full_dim)
         numbers = _told.read_numbers("values", values, len(points))

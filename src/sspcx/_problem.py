@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from sspcx._checks import flag, real_number, whole_number
 from sspcx._engine.space import Space
+from sspcx._tolerance import Tolerance
 
 
 class Problem:
@@ -23,20 +24,24 @@ class Problem:
         integrality: Any,
         categorical: Any,
         noisy: bool,
+        equality_tolerance: ArrayLike | None,
     ) -> None:
         self.space = Space(bounds, init_bounds, x0, integrality, categorical)
         self.budget = None if budget is None else whole_number("budget", budget, 1)
         self.target = None if target is None else real_number("target", target)
         self.seed = None if seed is None else whole_number("seed", seed, 0)
         self.noisy = flag("noisy", noisy)
+        self.tolerance = Tolerance(equality_tolerance)
 
     def state(self) -> dict[str, Any]:
         return {
             "bounds": self.space.bounds,
             "x0": self.space.x0,
             "init_bounds": self.space.init_bounds,
+            "start_is_guessed": self.space.start_is_guessed,
             "levels": self.space.levels if any(self.space.levels) else None,
             "noisy": self.noisy,
+            "equality_tolerance": None if self.tolerance.is_default else self.tolerance.sizes,
             "budget": self.budget,
             "target": self.target,
             "seed": self.seed,
@@ -44,8 +49,10 @@ class Problem:
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> Problem:
-        arguments = {name: value for name, value in state.items() if name != "levels"}
-        return cls(**arguments, integrality=state["levels"], categorical=None)
+        arguments = dict(state)
+        if arguments.pop("start_is_guessed"):
+            arguments["init_bounds"] = None
+        return cls(integrality=arguments.pop("levels"), categorical=None, **arguments)
 
     def differences(self, state: dict[str, Any]) -> list[tuple[str, Any, Any]]:
         """Return the arguments in which a saved problem is another, with its values and ours."""
@@ -61,5 +68,6 @@ def _identity(state: dict[str, Any]) -> dict[str, Any]:
         "integrality": [each is not None and each.ordered for each in levels],
         "categorical": [each is not None and not each.ordered for each in levels],
         "noisy": state["noisy"],
+        "equality_tolerance": Tolerance(state["equality_tolerance"]).sizes.tolist(),
         "seed": state["seed"],
     }

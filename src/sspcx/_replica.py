@@ -18,10 +18,10 @@ from sspcx._engine.space import Space
 from sspcx._storage import pickling, schema
 from sspcx._storage.tickets import read_ticket, write_ticket
 from sspcx._strategies.choice import Strategy, describe, resolve_strategy, start_search
+from sspcx._strategies.classic import Classic
 from sspcx._strategies.estimate import Estimator
 
 _MOST_LEVELS = 2048  # an ordered coordinate with more is as good as continuous
-_RECALLED = 200  # earlier results that the model sees, beyond the first population
 _SCOUTS = 6  # results for each unexplored coordinate, in which every other point is a scout
 
 
@@ -54,8 +54,8 @@ class Replica:
     Args:
         cells: for each coordinate, how it is read as a discrete value; None if it is continuous.
         earlier: results from before this search, as (point, value, violation), with inequalities
-            as a fourth if there are any. The best of them are its first population, and all of
-            them count against the budget.
+            as a fourth if there are any. It starts from the best of them, and all of them count
+            against the budget.
         unexplored: the coordinates whose range has changed since those results.
         budget, strategy, seed, noisy: as for `Optimizer`.
     """
@@ -74,19 +74,17 @@ class Replica:
         self._cells, self._seed, self._strategy = cells, seed, resolve_strategy(strategy)
         self._start(budget, noisy)
         usable = [r for r in earlier if r[1] < math.inf or SET_ASIDE < r[2] < math.inf]
-        usable.sort(key=lambda r: (r[2], r[1]))
         size = self._search.population_size
-        best = usable[:size]
-        if budget is not None and len(best) < len(earlier):
-            left = budget - len(earlier) + len(best)
-            self._budget = left if left > len(best) else None
+        if isinstance(self._strategy, Classic):
+            usable = sorted(usable, key=lambda r: (r[2], r[1]))[:size]
+        if budget is not None and len(usable) < len(earlier):
+            left = budget - len(earlier) + len(usable)
+            self._budget = left if left > len(usable) else None
             self._search.set_budget(self._budget)
-        for result in reversed(usable[size : size + _RECALLED]):
-            self._search.recall(self._outcome(*result))
-        for result in best:
+        for result in usable:
             self._absorb(self._outcome(*result), None)
         # A full population has had time to close in, and would not find the new room by itself.
-        self._unexplored = list(unexplored) if len(best) == size else []
+        self._unexplored = list(unexplored) if len(usable) >= size else []
 
     def _start(self, budget: int | None, noisy: bool) -> None:
         space = Space([(0, 1)] * len(self._cells), integrality=list(map(_levels_of, self._cells)))
@@ -122,10 +120,12 @@ class Replica:
     def _scout(self, rng: np.random.Generator) -> Proposal | None:
         """Now and then, return the best point with an unexplored coordinate drawn anew."""
         search, unexplored = self._search, self._unexplored
-        turn, is_odd = divmod(search.evaluations - search.population_size, 2)
-        if search.run or is_odd or not 0 <= 2 * turn < _SCOUTS * len(unexplored):
+        # `Classic` counts the earlier results that it starts from as its own.
+        start = search.population_size if isinstance(self._strategy, Classic) else 0
+        turn, is_odd = divmod(search.evaluations - start, 2)
+        if search.run or is_odd or not search.best or not 0 <= 2 * turn < _SCOUTS * len(unexplored):
             return None
-        x, visit = search.members[0].x.copy(), turn // len(unexplored)
+        x, visit = (search.members or [search.best])[0].x.copy(), turn // len(unexplored)
         x[unexplored[turn % len(unexplored)]] = ((1 + visit + rng.random()) * 2 / _SCOUTS) % 1
         return Proposal(search.space.snap(x), Origin(0, search.evaluations))
 
@@ -152,7 +152,7 @@ class Replica:
         return Outcome(x, value, violation, None if row is None else np.asarray(row, dtype=float))
 
     def _absorb(self, outcome: Outcome, origin: Origin | None) -> None:
-        member = self._search.absorb(outcome, origin)
+        member = self._search.absorb(outcome, origin) if origin else self._search.adopt(outcome)
         if self._estimator:
             self._estimator.add(member)
 

@@ -1,7 +1,7 @@
 """What a search has found."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 
 from sspcx._checks import Array
 
@@ -18,6 +18,8 @@ class Result:
         violation: 0 if the point is feasible.
         message: why the search is done, or that it is not.
         history: (evaluations, value) for each feasible result that beat all before it.
+        inequalities, equalities: the values of the constraints at `x`, if they were told.
+        is_examined: the search has had a close look around `x`, and not only elsewhere.
     """
 
     x: Array | None
@@ -26,6 +28,10 @@ class Result:
     violation: float
     message: str
     history: tuple[tuple[int, float], ...] = field(default=(), repr=False)
+    _: KW_ONLY
+    inequalities: Array | None = field(default=None, repr=False)
+    equalities: Array | None = field(default=None, repr=False)
+    is_examined: bool = field(default=False, repr=False)
 
     @property
     def success(self) -> bool:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sspcx._checks import MAX_BATCH, MAX_CONSTRAINTS, Array, brief, frozen, real_array
-from sspcx._engine.records import EQUALITY_TOLERANCE, Counts, Outcome
+from sspcx._engine.records import Counts, Outcome
+from sspcx._tolerance import Tolerance
 
 _SMALL_BATCH = 8
 
@@ -60,6 +62,13 @@ def _read_violations(violations: ArrayLike, count: int) -> list[float]:
     return amounts
 
 
+class Rows(NamedTuple):
+    """Constraint values as they were told: of one point, or a row for each."""
+
+    inequalities: Array
+    equalities: Array
+
+
 def read_outcomes(
     points: Array,
     values: list[float],
@@ -67,15 +76,16 @@ def read_outcomes(
     inequalities: ArrayLike | None,
     equalities: ArrayLike | None,
     expected: Counts | None,
-) -> tuple[list[Outcome], Counts | None]:
-    """Return the outcomes, and how many constraints every later one must have."""
+    tolerance: Tolerance,
+) -> tuple[list[Outcome], Rows | None]:
+    """Return the outcomes, and their constraints if there are any."""
     count = len(values)
     # A member keeps its row, which in one copy of a large batch would keep all the others too.
-    rows = frozen(points) if count <= _SMALL_BATCH else [frozen(x) for x in points]
-    outcomes = [*map(Outcome, map(rows.__getitem__, range(count)), values)]
+    copies = frozen(points) if count <= _SMALL_BATCH else [frozen(x) for x in points]
+    outcomes = [*map(Outcome, map(copies.__getitem__, range(count)), values)]
     if violations is inequalities is equalities is expected is None:
         return outcomes, None
-    amounts = None if violations is None else _read_violations(violations, count)
+    rows, amounts = None, None if violations is None else _read_violations(violations, count)
     # Rows may be left out where the violations stand in for them, or nothing has succeeded.
     needs_rows = expected and amounts is None and any(value < math.inf for value in values)
     if count and (needs_rows or inequalities is not None or equalities is not None):
@@ -84,13 +94,15 @@ def read_outcomes(
         counts = Counts(g.shape[1], h.shape[1])
         _require_as_before(counts, expected or counts, (inequalities, equalities))
         if any(counts):
-            expected, amounts = counts, amounts or total_violations(g, h)
-            for outcome, row in zip(outcomes, np.hstack([h, g]), strict=True):
-                outcome.constraints, outcome.n_equalities = row, counts.equalities
+            rows, totals = Rows(g, h), total_violations(g, h, tolerance)
+            amounts = amounts or totals
+            joined = np.hstack([tolerance.standardised(h), g])
+            for outcome, row in zip(outcomes, joined, strict=True):
+                outcome.constraints, outcome.n_equalities = row.copy(), counts.equalities
     if amounts:
         for outcome, amount in zip(outcomes, amounts, strict=True):
             outcome.violation = amount
-    return outcomes, expected
+    return outcomes, rows
 
 
 def _require_as_before(counts: Counts, expected: Counts, given: tuple[object, object]) -> None:
@@ -120,8 +132,8 @@ def read_rows(name: str, rows: ArrayLike | None, count: int) -> Array:
     return array
 
 
-def total_violations(inequalities: Array, equalities: Array) -> list[float]:
-    beyond = np.hstack([inequalities, np.abs(equalities) - EQUALITY_TOLERANCE])
+def total_violations(inequalities: Array, equalities: Array, tolerance: Tolerance) -> list[float]:
+    beyond = np.hstack([inequalities, tolerance.beyond(equalities)])
     with np.errstate(over="ignore"):
         amounts: list[float] = np.maximum(beyond, 0.0).sum(axis=1).tolist()
     return amounts

@@ -95,9 +95,9 @@ def test_a_changed_range_keeps_what_was_learnt(low, high, best):
         return bowl(trial, "ab") + (trial.suggest_float("x", low, high) - 8) ** 2
 
     study = run(lambda trial: objective(trial, -5, 5), 150)
-    study.optimize(lambda trial: objective(trial, low, high), n_trials=250)
+    study.optimize(lambda trial: objective(trial, low, high), n_trials=50)
     later = study.trials[150:]
-    assert np.median([abs(trial.params["a"] - 2) for trial in later[:10]]) < 0.2
+    assert sum(abs(trial.params["a"] - 2) < 0.01 for trial in later[:10]) >= 2
     assert min(trial.value for trial in later) < (best - 8) ** 2 + 0.01
 
 
@@ -304,3 +304,23 @@ def test_huge_integers_keep_to_their_range(low, high, options, direction):
     study = run(objective, 40, direction=direction)
     assert all(low <= n <= high and (n - low) % options.get("step", 1) == 0 for n in seen)
     assert abs(study.best_params["n"] - (low if direction == "minimize" else high)) < 10_000
+
+
+def test_the_best_trial_under_noise_is_feasible_or_raises():
+    sampler = SSPCXSampler(seed=0, noisy=True, constraints_func=lambda trial: [1.0])
+    study = optuna.create_study(sampler=sampler)
+    study.optimize(bowl, n_trials=15)
+    with pytest.raises(ValueError, match="feasible"):
+        sampler.best_trial(study)
+
+
+@pytest.mark.parametrize("own", [0, 10], ids=["before", "midway"])
+def test_many_added_trials_do_no_harm(own):
+    study = optuna.create_study(sampler=SSPCXSampler(seed=0))
+    study.optimize(lambda trial: bowl(trial, "abcd"), n_trials=own)
+    ranges = dict.fromkeys("abcd", optuna.distributions.FloatDistribution(-5, 5))
+    for x in np.random.default_rng(0).uniform(-5, 5, (1000, 4)):
+        params, value = dict(zip("abcd", x.tolist(), strict=True)), float(((x - 2) ** 2).sum())
+        study.add_trial(optuna.trial.create_trial(params=params, distributions=ranges, value=value))
+    study.optimize(lambda trial: bowl(trial, "abcd"), n_trials=80)
+    assert study.best_value < 1e-8

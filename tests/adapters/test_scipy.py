@@ -12,6 +12,7 @@ from scipy.optimize import (
     rosen,
 )
 
+from sspcx import Classic
 from sspcx_scipy import cec2005, sspcx_method
 
 
@@ -83,7 +84,7 @@ def test_an_x0_outside_the_bounds_is_moved_in():
 )
 def test_constraints(constraints):
     result = run(constraints=constraints)
-    assert (result.success, result.constr_violation) == (True, 0)
+    assert (result.success, result.constr_violation <= 1e-4) == (True, True)
     assert result.x == pytest.approx([2, 2, 2], abs=1e-3)
 
 
@@ -150,3 +151,36 @@ def test_cec2005(number, error):
 def test_bad_arguments(arguments, message):
     with pytest.raises((TypeError, ValueError), match=message):
         run(**arguments)
+
+
+def test_success_needs_a_close_look_around_the_best_point():
+    def pit(x):  # a plain at 1, but for a slope that is too near to x0 for Classic's first points
+        return min(sphere(x), 1 + 1e-9 * x @ x)
+
+    options = {"maxfev": 90, "strategy": Classic()}
+    result = run(pit, [1, 1, 1], options, bounds=[(-1e3, 1e3)] * 3)
+    assert (result.x.tolist(), result.success, result.status) == ([1, 1, 1], False, 1)
+
+
+@pytest.mark.parametrize("fun", [lambda x: 0, np.sum, sphere], ids=["level", "corner", "at x0"])
+def test_an_optimum_that_is_found_at_once_is_confirmed_soon(fun):
+    result = run(fun, [1.1] * 3, bounds=[(-99, 99)] * 3)
+    assert (result.success, result.nfev < 600) == (True, True)
+
+
+def test_an_equality_in_small_units():
+    arguments = {
+        "fun": lambda x: ((x / 1e-6 - [3, 4]) ** 2).sum(),
+        "x0": [1e-6, 1e-6],
+        "constraints": LinearConstraint([1, 1], 2e-6, 2e-6),
+    }
+    with pytest.warns(UserWarning, match="equality_tolerance="):
+        assert run(**arguments).constr_violation == pytest.approx(5e-6, rel=0.2)
+    result = run(**arguments, options={"equality_tolerance": 1e-12})
+    assert (result.success, result.x) == (True, pytest.approx([0.5e-6, 1.5e-6], rel=1e-3, abs=0))
+
+
+def test_the_distance_from_the_constraints_under_noise():
+    plane = LinearConstraint([1, 1, 1], 6, 6)
+    result = run(options={"noisy": True, "maxfev": 60}, constraints=plane)
+    assert result.constr_violation == pytest.approx(abs(result.x.sum() - 6), rel=0, abs=1e-12)

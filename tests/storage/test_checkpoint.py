@@ -46,15 +46,15 @@ def test_a_pickle_is_the_checkpoints_data_and_names_no_private_module(strategy, 
     optimizer.ask(3)
     optimizer.save(path)
     packed, stored = optimizer.__getstate__(), json.loads(path.read_bytes())
-    assert (packed["version"], packed["state"]) == (2, stored["state"])
+    assert (packed["version"], packed["state"]) == (3, stored["state"])
     pickled = pickle.dumps([optimizer, strategy, optimizer.result, plans.update_plan])
     assert b"sspcx._" not in pickled
     assert future_of(pickle.loads(pickled)[0]) == future_of(optimizer)
 
 
 def test_a_pickle_from_a_later_release_is_refused():
-    packed = {**Optimizer(BOX).__getstate__(), "version": 3}
-    with pytest.raises(ValueError, match="version 3.* upgrade"):
+    packed = {**Optimizer(BOX).__getstate__(), "version": 4}
+    with pytest.raises(ValueError, match="version 4.* upgrade"):
         Optimizer.__new__(Optimizer).__setstate__(packed)
 
 
@@ -90,10 +90,10 @@ def test_a_formatted_file_opens(strategy, formatter, path):
         (lambda data: data[: len(data) // 2], "cut short"),
         (lambda data: b"", "not an sspcx checkpoint"),
         (lambda data: b"\x80\x04K\x01.", "not an sspcx checkpoint"),
-        (lambda data: data.replace(b'"version": 2', b'"version": "2"'), "not an sspcx checkpoint"),
+        (lambda data: data.replace(b'"version": 3', b'"version": "3"'), "not an sspcx checkpoint"),
         (lambda data: b"[1, 2]", "not an sspcx checkpoint"),
         (lambda data: b'{"format": "other", "version": 1}', "not an sspcx checkpoint"),
-        (lambda data: data.replace(b'"version": 2', b'"version": 3'), "version 3.* upgrade"),
+        (lambda data: data.replace(b'"version": 3', b'"version": 4'), "version 4.* upgrade"),
         (lambda data: data.replace(b'"evaluations": 60', b'"evaluations": 61'), "checksum"),
     ],
 )
@@ -144,12 +144,21 @@ def test_own_plans_must_be_passed_again(path):
     assert future_of(Optimizer.load(path, strategy=strategy)) == future_of(optimizer)
 
 
+def lost_fields(old, new):
+    for key, part in old.items():
+        if isinstance(part, dict) and isinstance(new.get(key), dict):
+            yield from lost_fields(part, new[key])
+        elif key not in new or part != new[key]:
+            yield key
+
+
 @pytest.mark.parametrize("name", ["mixed", "noisy", "classic"])
 def test_version_2_opens_whole_and_goes_on(name, path):
     frozen = DATA / f"v2/checkpoint-{name}.json"
     optimizer = Optimizer.load(frozen)
     optimizer.save(path)
-    assert json.loads(path.read_bytes()) == json.loads(frozen.read_bytes())
+    old, new = (json.loads(each.read_bytes())["state"] for each in (frozen, path))
+    assert set(lost_fields(old, new)) <= {"unfinished", "noise", "pairs"}  # now kept otherwise
     assert (optimizer.result.nfev, len(optimizer.pending)) == (150 if name == "noisy" else 40, 3)
     drive(optimizer, violation=lambda x: np.zeros(len(x)))
     assert optimizer.result.message == "budget spent"

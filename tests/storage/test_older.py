@@ -107,6 +107,7 @@ def test_a_pickled_pymoo_algorithm():
     assert algorithm._core.result.nfev == algorithm.evaluator.n_eval == 400
 
 
+@pytest.mark.exact
 def test_a_pickled_optuna_study_goes_on_as_it_would_have():
     study, facts = unpickle("optuna-classic.pkl"), FACTS["optuna-classic.pkl"]
     assert (study.best_value, len(study.trials)) == (facts["fun"], facts["nfev"])

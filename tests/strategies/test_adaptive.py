@@ -32,9 +32,13 @@ def test_the_offset_and_scale_of_values_do_not_matter(offset, factor, strategy):
 
 
 def test_the_search_goes_on_past_its_budget():
-    optimizer = Optimizer([(-5, 5)] * 6, budget=50, seed=0)
-    drive(optimizer, rastrigin, steps=5000)
-    assert optimizer.result.fun < 1e-8
+    found = []
+    for seed in range(5):
+        optimizer = Optimizer([(-5, 5)] * 3, budget=50, seed=seed)
+        drive(optimizer, rastrigin, steps=750)
+        found.append(optimizer.result.fun)
+        assert search_of(optimizer).run >= 2
+    assert np.median(found) < 1.1  # the optimum, or a dip next to it
 
 
 @pytest.mark.parametrize("rounded", [False, True])

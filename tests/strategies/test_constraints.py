@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 from helpers import BOX, drive, every_strategy, future_of, sphere
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
-from sspcx import Optimizer
+from sspcx import Evaluation, Optimizer, minimize
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -131,3 +133,115 @@ def test_a_run_goes_on_when_it_reaches_the_only_points_with_values(seed):
     optimizer = Optimizer([(-5, 5)] * 10, budget=400, target=23.7, seed=seed)
     solve(optimizer, lambda x: np.where(outside(x) > 0, np.inf, total(x)), 1, inequalities=outside)
     assert optimizer.result.message == "target reached"
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_exponential_constraints_in_generous_bounds(seed):
+    def walls(x):
+        return np.exp(x[:, :2]) - x[:, 1:]
+
+    space = {"bounds": [(0, 100), (0, 100), (0, 10)], "x0": [0, 1.05, 2.9]}
+    optimizer = Optimizer(**space, budget=400, target=0.51817, seed=seed)
+    result = solve(optimizer, lambda x: x @ [-0.8, 0, 0.2], 1, inequalities=walls)
+    assert (result.success, result.fun) == (True, pytest.approx(0.5182, abs=1e-4))
+
+
+def test_more_equalities_than_parameters():
+    def curve(p):
+        return p[..., :1] * np.exp(-p[..., 1:2] * np.linspace(0, 2, 16)) + p[..., 2:]
+
+    truth = np.array([2, 1.3, 0.5])
+    optimizer = Optimizer([(0, 5)] * 3, budget=200, target=4, seed=0)
+    result = solve(optimizer, total, 1, equalities=lambda p: curve(p) - curve(truth))
+    assert (result.success, result.x) == (True, pytest.approx(truth, abs=1e-2))
+
+
+@settings(max_examples=25, deadline=None, derandomize=True, database=None)
+@given(
+    dim=st.integers(1, 4),
+    counts=st.tuples(st.integers(0, 40), st.integers(0, 40)),
+    rank=st.integers(0, 4),
+    bend=st.sampled_from([0, 0.3]),
+    whole=st.integers(0, 4),
+    is_consistent=st.booleans(),
+)
+def test_no_count_or_rank_of_constraints_does_harm(dim, counts, rank, bend, whole, is_consistent):
+    rng = np.random.default_rng(0)
+    rows = [rng.normal(size=(dim, rank)) @ rng.normal(size=(rank, count)) for count in counts]
+    shifts = [rng.normal(size=count) * (not is_consistent) for count in counts]
+
+    def values(side):
+        return lambda x: (x - 1 + bend * (x - 1) ** 2) @ rows[side] + shifts[side]
+
+    optimizer = Optimizer([(-2, 2)] * dim, integrality=np.arange(dim) < whole, budget=30, seed=0)
+    result = solve(optimizer, total, 1, inequalities=values(0), equalities=values(1))
+    assert (result.nfev, np.abs(result.x).max() <= 2) == (30, True)
+
+
+@pytest.mark.parametrize("count", [4, 5])
+def test_a_redundant_balance_costs_nothing(count):
+    balances = np.vstack([np.kron(np.eye(2), np.ones(3)), np.kron(np.ones(2), np.eye(3))])[:count]
+    amounts = np.array([30, 40, 20, 25, 25])[:count]
+    optimizer = Optimizer([(0, 40)] * 6, budget=60, seed=0)
+    result = solve(
+        optimizer,
+        lambda x: x @ [2, 3, 1, 5, 4, 8] + total(x**2) / 10,
+        1,
+        equalities=lambda x: x @ balances.T - amounts,
+    )
+    assert (result.success, result.fun) == (True, pytest.approx(349.1667, abs=0.01))
+
+
+@pytest.mark.parametrize("amount", [1, 5e6, 5e9])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_budget_is_split_whatever_its_size(amount, seed):
+    heights, widths = np.linspace(1, 3, 8), np.linspace(0.3, 0.05, 8)
+    space = {"bounds": [(0, amount)] * 8, "x0": np.full(8, amount / 8)}
+    result = solve(
+        Optimizer(**space, budget=300, target=-10.412671 + 1e-4, seed=seed),
+        lambda x: np.expm1(-x / amount / widths) @ heights,
+        1,
+        equalities=lambda x: total(x) - amount,
+    )
+    assert result.message == "target reached"
+
+
+def lengths(x):
+    return Evaluation(((x / 1e-6 - [3, 4]) ** 2).sum(), equalities=[x.sum() - 2e-6])
+
+
+def test_an_equality_in_small_units_needs_its_tolerance():
+    options = {"bounds": [(0, 1e-5)] * 2, "budget": 60, "seed": 0}
+    with pytest.warns(UserWarning, match="equality 0 .* equality_tolerance=") as caught:
+        minimize(lengths, **options)
+    assert len(caught) == 1
+    result = minimize(lengths, **options, equality_tolerance=1e-12)
+    assert (result.success, result.x) == (True, pytest.approx([0.5e-6, 1.5e-6], rel=1e-3, abs=0))
+    assert result.equalities.tolist() == [result.x.sum() - 2e-6]
+
+
+def test_each_equality_may_have_its_own_tolerance(tmp_path):
+    Optimizer([(0, 9)], equality_tolerance=[1, 1e-9]).save(tmp_path / "run.json")
+    optimizer = Optimizer.load(tmp_path / "run.json")
+    with pytest.raises(ValueError, match="equality_tolerance=.* 2 numbers for 3 equalities"):
+        optimizer.tell([1], 1, equalities=[0, 0, 0])
+    optimizer.tell([[1], [2]], [1, 2], equalities=[[0, 2e-9], [-0.9, 1e-9]])
+    assert (optimizer.result.fun, optimizer.result.nfev) == (2, 2)
+    for wrong in (0, -1, np.nan, [[1]], "1"):
+        with pytest.raises((TypeError, ValueError), match="equality_tolerance=.* above 0"):
+            Optimizer(BOX, equality_tolerance=wrong)
+
+
+@pytest.mark.parametrize("how", ["0 or 1", "-1 or 1", "violation", "no value"])
+def test_a_border_that_is_only_passed_or_failed(how):
+    def fails(x):
+        return (x - 1.1) @ [0.6, 0, -0.48, 0.64, 0] > -1
+
+    told = {
+        "0 or 1": {"inequalities": lambda x: 1.0 * fails(x)},
+        "-1 or 1": {"inequalities": lambda x: 2.0 * fails(x) - 1},
+        "violation": {"violations": fails},
+    }.get(how, {})
+    fun = sphere if told else lambda x: np.where(fails(x), np.nan, sphere(x))
+    optimizers = (Optimizer([(-5, 5)] * 5, budget=500, target=1.001, seed=s) for s in range(3))
+    assert np.median([solve(each, fun, 1, **told).fun for each in optimizers]) <= 1.001

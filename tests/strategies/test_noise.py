@@ -80,3 +80,24 @@ def test_the_largest_values_do_not_derail_the_cloud():
     assert search_of(optimizer).phase.name == "averaging"
     points = drive(optimizer, lambda x: rng.choice([-1.7e308, 1.7e308], len(x)), steps=200)
     assert np.isfinite(points).all()
+
+
+NOISES = {
+    "outliers": lambda f, rng: f + 0.3 * rng.normal() + 1000 * (rng.random() < 0.1),
+    "low outliers": lambda f, rng: f + 0.3 * rng.normal() - 1000 * (rng.random() < 0.03),
+    "skewed": lambda f, rng: f + 0.3 * np.exp(2 * rng.normal()),
+    "multiplicative": lambda f, rng: (f + 1) * np.exp(0.3 * rng.normal()),
+    "outliers alone": lambda f, rng: f + 1000 * (rng.random() < 0.1),
+}
+
+
+@pytest.mark.parametrize("kind", NOISES)
+def test_noise_need_not_be_normal(kind):
+    def run(seed):
+        rng, options = np.random.default_rng([seed, 1]), {"budget": 600, "noisy": True}
+        return minimize(lambda x: NOISES[kind](sphere(x), rng), [(-5, 5)] * 5, **options, seed=seed)
+
+    results = [run(seed) for seed in range(5)]
+    most = 1e-4 if kind == "outliers alone" else 0.15
+    assert np.median([sphere(result.x) for result in results]) < most
+    assert np.median([abs(result.fun) for result in results]) < 2

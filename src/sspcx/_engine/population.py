@@ -19,7 +19,7 @@ class _Rank(NamedTuple):
 
     violation: float
     value: float
-    tiebreak: int  # minus the number of its evaluation
+    tiebreak: int  # minus the number of its evaluation; above 0 if the search did not ask for it
 
 
 class Member(_Rank):

@@ -22,6 +22,7 @@ class Kind(StrEnum):
     NEWCOMER = "newcomer"  # in any other way, to join the population
     MODELLED = "modelled"  # chosen by a model
     REPEAT = "repeat"  # as a second look at a point, under noise
+    PROBE = "probe"  # as a close look beside the best point
     LEAP = "leap"  # to find out the scale of a coordinate
 
 

@@ -15,6 +15,7 @@ from sspcx._engine.draws import Draws
 from sspcx._engine.hops import new_point_near
 from sspcx._engine.population import FAILED, Member
 from sspcx._engine.records import Brood, Kind, Origin, Outcome, Proposal, Request
+from sspcx._engine.scrutiny import Scrutiny
 from sspcx._engine.space import Space
 from sspcx._engine.state import State
 
@@ -40,7 +41,9 @@ class Search(State, ABC):
 
     def __init__(self, space: Space, draws: Draws) -> None:
         super().__init__(space, draws)
-        self.evaluations = 0
+        self.evaluations = 0  # the search's own, which are its clock
+        self.unasked = 0  # the results beside those
+        self.scrutiny = Scrutiny(space)
         self.best: Member | None = None
         self.estimate: Member | None = None  # under noise: a point, with its mean value
         self.run = 0
@@ -66,8 +69,9 @@ class Search(State, ABC):
         """See every result before the population does, and say whether it may go on to that."""
         return True
 
-    def recall(self, outcome: Outcome) -> None:
-        """Take note of a result from before this search, which does not count as one of its own."""
+    @property
+    def told(self) -> int:
+        return self.evaluations + self.unasked
 
     @abstractmethod
     def set_budget(self, budget: int | None) -> None:
@@ -148,26 +152,39 @@ class Search(State, ABC):
                 brood.origins[i] = Origin(self.run, self.evaluations)
             taken.add(x.tobytes())
 
-    def absorb(self, outcome: Outcome, origin: Origin | None) -> Member:
-        """Take one result, and return it as a member. A point that was not asked has no origin."""
-        self.evaluations += 1
-        member, best = as_member(outcome, self.evaluations), self.best
+    def adopt(self, outcome: Outcome) -> Member:
+        """Take a result that was not asked for. The paper's procedure takes it for a child."""
+        return self.absorb(outcome, None)
+
+    def rank(self, outcome: Outcome, number: int) -> Member:
+        """Return a result as a member, which may be the new best."""
+        member, best = as_member(outcome, number), self.best
         if member.value < math.inf and (best is None or member.standing < best.standing):
             self.best = member
+        return member
 
+    def absorb(self, outcome: Outcome, origin: Origin | None) -> Member:
+        """Take one result, and return it as a member. If its origin is lost, it is a child."""
+        self.evaluations += 1
+        member = self.rank(outcome, self.evaluations)
         origin = origin or Origin(self.run, self.evaluations, Kind.CHILD)
+        if self.best:
+            self.scrutiny.note(member, origin.kind, self.best)
         if origin.run > self.run:  # another process that shares this search has restarted already
             self.restart(origin.run)
         # A straggler would drag the new run back to where the last one ended.
-        if not self.inspect(member, outcome, origin) or origin.run < self.run:
-            return member
+        if self.inspect(member, outcome, origin) and origin.run == self.run:
+            self.enrol(member, origin)
+        return member
+
+    def enrol(self, member: Member, origin: Origin) -> None:
+        """Let a result join the population, or try for a place in it."""
         if len(self.members) >= self.population_size:
             self.receive(member, origin)
         elif self.members or member.standing != FAILED:  # sampling goes on until one can be ranked
             self.population.add(member)
             if len(self.members) == self.population_size:
                 self.on_full()
-        return member
 
     def compete(self, offspring: list[Member]) -> None:
         """Apply the replacement plan and the update plan."""
@@ -189,6 +206,8 @@ class Search(State, ABC):
     def state(self) -> dict[str, Any]:
         return {
             "evaluations": self.evaluations,
+            "unasked": self.unasked,
+            "scrutiny": self.scrutiny.state(),
             "best": self.best,
             "estimate": self.estimate,
             "run": self.run,
@@ -202,7 +221,8 @@ class Search(State, ABC):
     def restore(self, state: dict[str, Any]) -> None:
         self.evaluations, self.best = state["evaluations"], state["best"]
         self.run, self.made, self.progress = state["run"], state["made"], state["progress"]
-        self.estimate = state["estimate"]
+        self.estimate, self.unasked = state["estimate"], state["unasked"]
+        self.scrutiny.restore(state["scrutiny"])
         self._spares = list(state["spares"])
         self.draws.restore(state["random"])
         self.population.restore(state["population"])

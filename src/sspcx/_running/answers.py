@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sspcx._checks import Array
+from sspcx._ledger import Ledger
 from sspcx._running.evaluation import Answer, Evaluation, Failure
 from sspcx._told import read_numbers, read_rows, total_violations
 
@@ -19,8 +20,7 @@ class Told(NamedTuple):
     equalities: Array | None = None
 
 
-def read_answer(answer: Answer | Failure, count: int, counts: tuple[int, int] | None) -> Told:
-    """`counts` is how many inequalities and equalities the earlier results had."""
+def read_answer(answer: Answer | Failure, count: int, ledger: Ledger) -> Told:
     if isinstance(answer, Failure):
         return Told([math.nan] * count)
     returned = answer.returned
@@ -37,6 +37,6 @@ def read_answer(answer: Answer | Failure, count: int, counts: tuple[int, int] | 
     has_given_up = own.inequalities is own.equalities is None and not any(
         v < math.inf for v in values
     )
-    if has_given_up and counts != (g.shape[1], h.shape[1]):
-        return Told(values, total_violations(g, h))
+    if has_given_up and ledger.constraint_counts != (g.shape[1], h.shape[1]):
+        return Told(values, total_violations(g, h, ledger.tolerance))
     return Told(values, None, g, h)

@@ -20,7 +20,7 @@ class Evaluation:
     Attributes:
         value: the number to minimise.
         inequalities: values g, each met at g <= 0.
-        equalities: values h, each met within 1e-4 of 0.
+        equalities: values h, each met within `equality_tolerance` of 0.
     """
 
     value: ArrayLike

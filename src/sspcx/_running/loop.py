@@ -96,7 +96,7 @@ class Loop:
 
     def tell(self, points: Array, answer: Answer | Failure) -> None:
         with self._uninterrupted:
-            told = read_answer(answer, len(points), self._ledger.constraint_counts)
+            told = read_answer(answer, len(points), self._ledger)
             with self._guard:
                 self._ledger.tell(points, *told)
             if self._saver:

@@ -35,6 +35,7 @@ def minimize(
     integrality: ArrayLike | None = None,
     categorical: ArrayLike | None = None,
     noisy: bool = False,
+    equality_tolerance: ArrayLike = 1e-4,
     constraints: Any = (),
     vectorized: bool = False,
     executor: Executor | None = None,
@@ -50,8 +51,8 @@ def minimize(
 
     If it computes constraints too, it returns an `Evaluation`.
 
-    The arguments up to `noisy` are those of `Optimizer`. With no budget, the search stops after
-    10,000·D evaluations if neither the target nor the callback has stopped it.
+    The arguments up to `equality_tolerance` are those of `Optimizer`. With no budget, the search
+    stops after 10,000·D evaluations if neither the target nor the callback has stopped it.
 
     Args:
         constraints: one or more of scipy's constraint objects and dicts.
@@ -72,7 +73,16 @@ def minimize(
         raise TypeError(f"callback={brief(callback)} is not callable; pass a function or None")
     workers = _count_workers(executor, workers)
     problem = Problem(
-        bounds, init_bounds, x0, budget, target, seed, integrality, categorical, noisy
+        bounds,
+        init_bounds,
+        x0,
+        budget,
+        target,
+        seed,
+        integrality,
+        categorical,
+        noisy,
+        equality_tolerance,
     )
     ledger = Ledger(problem, strategy)
     listed = read_constraints(constraints, ledger.space.full_dim)

@@ -12,7 +12,7 @@ from sspcx._checks import brief, whole_number
 from sspcx._storage import schema
 from sspcx._storage.codec import decode, encode
 from sspcx._storage.files import write_atomically
-from sspcx._storage.older import format1
+from sspcx._storage.older import format1, format2
 
 PathLike = str | os.PathLike[str]
 
@@ -67,8 +67,13 @@ def read(path: Path) -> dict[str, Any]:
     if document.get("sha256") != (format1.digest if version == 1 else _digest)(content):
         raise ValueError(f"'{path}' is damaged or was edited: its checksum is wrong; {remedy}")
     if version == 1:
-        return format1.optimizer_state(format1.decode(content))
-    state: dict[str, Any] = decode(schema.OPTIMIZER, content)
+        return format2.completed(format1.optimizer_state(format1.decode(content)))
+    return as_state(content, version)
+
+
+def as_state(content: Any, version: int, form: dict[str, Any] = schema.OPTIMIZER) -> dict[str, Any]:
+    """Undo `as_document`, of version 2 or later."""
+    state: dict[str, Any] = decode(form, format2.completed(content) if version == 2 else content)
     return state
 
 

@@ -5,9 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from sspcx._storage import schema
-from sspcx._storage.checkpoint import as_document, require_known
-from sspcx._storage.codec import decode
-from sspcx._storage.older import pickles
+from sspcx._storage.checkpoint import as_document, as_state, require_known
+from sspcx._storage.older import format2, pickles
 from sspcx._strategies.choice import Strategy, from_description, own_plans
 
 
@@ -21,8 +20,10 @@ def unpack(
     """Return the state, the strategy and the further attributes in a pickle of any release."""
     if "_search" in packed:
         read = pickles.optimizer_state if form is schema.OPTIMIZER else pickles.replica_state
-        state, plans, extras = read(packed), pickles.own_plans(packed), pickles.extras(packed)
+        state = format2.completed(read(packed))
+        plans, extras = pickles.own_plans(packed), pickles.extras(packed)
     else:
         require_known(packed["version"], "this pickle")
-        state, plans, extras = decode(form, packed["state"]), packed["plans"], packed["extras"]
+        state = as_state(packed["state"], packed["version"], form)
+        plans, extras = packed["plans"], packed["extras"]
     return state, from_description(state["strategy"], plans), extras

@@ -1,4 +1,4 @@
-"""Checkpoint format 2. Nothing is stored that is not stated here.
+"""Checkpoint format 3. Nothing is stored that is not stated here.
 
 These names belong to the format. Each `state` method maps its class's attributes onto them, so
 classes can change without a new version.
@@ -15,7 +15,7 @@ from sspcx._strategies.adaptive.phases.breeding import Lesson
 from sspcx._strategies.adaptive.stopping import CrawlMark, StallMark
 from sspcx._strategies.estimate import Estimate
 
-VERSION = 2
+VERSION = 3
 
 # Points have their free coordinates only, except in "problem" and "pending".
 MEMBER = record(Member, violation=REAL, value=REAL, tiebreak=WHOLE, x=ARRAY)
@@ -31,6 +31,8 @@ PROPOSAL = record(Proposal, x=ARRAY, origin=ORIGIN)
 
 _SEARCH = {
     "evaluations": WHOLE,
+    "unasked": WHOLE,
+    "scrutiny": optional({"anchor": ARRAY, "radius": ARRAY, "looks": WHOLE}),
     "best": optional(MEMBER),
     "estimate": optional(MEMBER),
     "run": WHOLE,
@@ -81,7 +83,10 @@ _MODEL = {
 _ADAPTIVE = {
     **_SEARCH,
     "population_size": WHOLE,
-    "start": optional({"lower": ARRAY, "scale": ARRAY}),  # if narrower than "init_bounds"
+    "start": optional({"lower": ARRAY, "scale": ARRAY}),  # narrowed for a tiny "x0"
+    "is_near": FLAG,
+    "is_focused": FLAG,
+    "waiting": [{"member": MEMBER, "constraints": optional(ARRAY), "n_equalities": WHOLE}],
     "model": optional(_MODEL),
     "schedule": {
         "kind": TEXT,
@@ -101,9 +106,15 @@ _ADAPTIVE = {
         "crawl_mark": optional(record(CrawlMark, at=WHOLE, spread=REAL)),
     },
     "metric": {"matrix": ARRAY, "inverse": ARRAY, "path": ARRAY},
-    "unfinished": optional(MEMBER),
     "phase": one_of(
-        local={**_BREEDING, "boost": REAL, "reviewed": optional(MEMBER), "pinned": [WHOLE]},
+        local={
+            **_BREEDING,
+            "boost": REAL,
+            "reviewed": optional(MEMBER),
+            "pinned": [WHOLE],
+            "is_probing": FLAG,
+            "bad_looks": WHOLE,
+        },
         wide=_BREEDING,
         cataclysm={},
         plateau={"start": WHOLE},
@@ -116,8 +127,8 @@ _ADAPTIVE = {
             "age": REAL,
             "cloud": [MEMBER],
             "last": optional(MEMBER),
-            "noise": REAL,
-            "pairs": WHOLE,
+            "values": [REAL],
+            "differences": [REAL],
             "level": REAL,
             "looks": REAL,
         },
@@ -157,8 +168,10 @@ OPTIMIZER = {
         "bounds": ARRAY,
         "x0": optional(ARRAY),
         "init_bounds": ARRAY,
+        "start_is_guessed": FLAG,  # the user gave no "init_bounds"
         "levels": optional([optional(record(Levels, ordered=FLAG, ticks=optional(ARRAY)))]),
         "noisy": FLAG,
+        "equality_tolerance": optional(ARRAY),
         "budget": optional(WHOLE),
         "target": optional(REAL),
         "seed": optional(WHOLE),
@@ -170,5 +183,6 @@ OPTIMIZER = {
     "estimator": optional(_ESTIMATOR),
     "tried": TEXT,  # the 8-byte BLAKE2b digests of told points, in hexadecimal
     "constraints": optional(record(Counts, inequalities=WHOLE, equalities=WHOLE)),
+    "told_at_best": optional({"inequalities": ARRAY, "equalities": ARRAY}),
     "history": [{"evaluations": WHOLE, "value": REAL}],
 }

@@ -40,6 +40,12 @@ def solve_lower(factor: Array, right: Array, transposed: bool = False) -> Array:
     return result
 
 
+def independent_rows(rows: Array, least: float) -> list[int]:
+    """Return the places of rows that each add more than `least` to the span of the others."""
+    triangle, order = _linalg().qr(rows.T, mode="r", pivoting=True, check_finite=False)
+    return sorted(order[: np.count_nonzero(np.abs(triangle.diagonal()) > least)].tolist())
+
+
 def eigenpairs(matrix: Array) -> tuple[Array, Array]:
     """Return the rising eigenvalues of a symmetric matrix, and its eigenvectors as columns."""
     values, vectors, info = _linalg().lapack.dsyevd(matrix)

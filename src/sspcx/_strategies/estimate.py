@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sspcx._checks import Array
 from sspcx._engine.population import Member
+from sspcx._engine.scrutiny import closeness
 from sspcx._engine.search import Search
 from sspcx._strategies.algebra import fitting
 from sspcx._strategies.smoothing import Kernel, Process
@@ -19,6 +21,9 @@ _FITTED = 200  # distinct points in a fit
 _SPANS = (3, 10)  # the start range that the kernel is told, in deviations of those points
 _NOISES = (1e-6, 1e-3, 0.03, 0.3, 3)  # beside the variance of the signal
 _CHECK_EVERY, _CONFIRMATIONS = 16, 4
+_WIDER = 10  # a close look under noise, beside one without
+_OUTLYING = 4  # times the median
+_SLACK = 5.5  # differences of two repeats: a value that is further off is an outlier
 _FRESH = 100  # results: the search's own estimate needs no second opinion for this long
 
 
@@ -29,6 +34,34 @@ class Estimate(NamedTuple):
     @property
     def bound(self) -> float:
         return self.member.value + self.doubt
+
+
+def typical_difference(
+    differences: Sequence[float] | Array, values: Sequence[float] | Array
+) -> float:
+    """Return the mean difference of two repeats, in which an outlier counts as a large one.
+
+    If the values are mostly ties, as wins and losses are, rare differences are no outliers.
+    """
+    is_coarse = 2 * len(set(values)) < len(values)
+    most = math.inf if is_coarse else _OUTLYING * sorted(differences)[(len(differences) - 1) // 2]
+    return float((np.minimum(differences, most) / len(differences)).sum())
+
+
+def tamed(value: Any, median: Any, difference: float) -> Any:
+    """Draw an outlier in towards the median of the repeats."""
+    return np.clip(value, median - _SLACK * difference, median + _SLACK * difference)
+
+
+def _means(values: Array, group: Any, counts: Any) -> tuple[Array, float]:
+    """Return the mean of each point's repeats, and how far a value can be from the truth."""
+    order = group.argsort(kind="stable")
+    differences = np.abs(np.diff(values[order]))[np.diff(group[order]) == 0]
+    if len(differences) < 3:
+        return np.bincount(group, values) / counts, math.inf
+    noise = typical_difference(differences, values)
+    medians = values[np.lexsort((values, group))][counts.cumsum() - counts + (counts - 1) // 2]
+    return np.bincount(group, tamed(values, medians[group], noise)) / counts, _SLACK * noise
 
 
 class Estimator:
@@ -49,7 +82,7 @@ class Estimator:
     def check(self, target: float) -> None:
         """Now and then, see if the estimate meets a target. Once may be luck, so it takes more."""
         search = self._search
-        if search.evaluations % _CHECK_EVERY == 0:
+        if search.told % _CHECK_EVERY == 0:
             best = self.best() if search.best and search.best.standing <= (0, target) else None
             self._confirmed = self._confirmed + 1 if best and best.standing <= (0, target) else 0
 
@@ -59,9 +92,18 @@ class Estimator:
 
     def best(self) -> Member | None:
         search = self._search
-        if self._cached[0] != search.evaluations:
-            self._cached = search.evaluations, self._choose()
+        if self._cached[0] != search.told:
+            self._cached = search.told, self._choose()
         return self._cached[1]
+
+    @property
+    def is_thorough(self) -> bool:
+        """Whether many results lie near the estimate. Under noise, a look has to be wider."""
+        best, space = self.best(), self._search.space
+        if best is None or not self._rows:
+            return False
+        is_near = np.abs(np.array(self._rows)[:, :-2] - best.x) <= _WIDER * closeness(space, best.x)
+        return bool(is_near.all(axis=1).sum() >= min(2 * space.dim, _LATEST // 20))
 
     def _choose(self) -> Member | None:
         search, averaged = self._search, self._search.estimate
@@ -87,12 +129,8 @@ class Estimator:
             return None
         points, group, counts = np.unique(points, axis=0, return_inverse=True, return_counts=True)
         group = group.ravel()
-        means = np.bincount(group, values) / counts
+        means, slack = _means(values, group, counts)
         is_feasible = np.bincount(group, is_feasible) > counts / 2
-        # Repeats show the noise itself, and so how far a value can be from the truth.
-        scatter = np.square(values - means[group]).sum() / (len(values) - len(points))
-        slack = 6 * math.sqrt(scatter) if len(values) - len(points) > 2 else math.inf
-
         rows = self._around_the_best(points, np.where(is_feasible, means, np.inf))
         points, means, counts = points[rows], means[rows], counts[rows]
         predictions, doubts = self._predict(points, means, counts)

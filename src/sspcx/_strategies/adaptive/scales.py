@@ -1,12 +1,15 @@
-"""The scale of a coordinate whose x0 is tiny, when the user has given no start range.
+"""The range that `Adaptive` starts in when the user has given a guess, and no start range.
 
-3e-15 may be a capacitance in farads, or a zero that was rounded. It is taken for the first, until a
-leap of that coordinate towards the usual scale finds a better point.
+Bounds say where the search may go, and little about its scale. So it starts near the guess, as it
+would with no bounds, and a few leaps across the bounds find out whether the guess was a poor one.
+
+A tiny coordinate such as 3e-15 may be a capacitance in farads, or a zero that was rounded. It is
+taken for the first, until a leap of that coordinate alone finds a better point.
 """
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,69 +18,116 @@ from sspcx._engine.draws import Draws
 from sspcx._engine.records import Brood, Kind, Origin
 from sspcx._engine.space import Space
 
-_TINY, _TINY_IN_A_BOX = 1e-2, 1e-4  # x0 ÷ the usual start range
+_GENEROUS = 3  # bounds this much wider than the range near the guess are not taken for its scale
+_NEAR_INTEGERS = 10  # on either side of a guess, at least
+_TINY = 1e-2  # x0 ÷ the range near it
 _SMALLEST = 1e-80  # and below this, x0 is zero
+_POOR = 2  # start ranges: a better point this far from the guess shows that it was a poor one
 _FAR = 30  # start ranges: a better point this far out shows that the range was too narrow
 _RAREST_LEAP = 0.02
+_LEAP = 0.45  # the share of the bounds that leaps across them cover
+
+
+class Range(NamedTuple):
+    lower: Array
+    scale: Array
+
+    def where(self, chosen: Any, other: Range) -> Range:
+        return Range(*np.where(chosen, other, self))
 
 
 class Scales:
     """Narrows the start range of a space, and widens it again on evidence."""
 
     def __init__(self, space: Space) -> None:
-        self._space, self._usual_lower, self._usual = space, space.start_lower, space.scale
-        self.doubtful: list[int] = []
-        if space.x0 is None or not space.start_is_guessed:
-            return
-        x0 = space.reduce(space.x0)
-        is_boxed = np.isfinite(space.reduce(space.bounds.T)).all(axis=0)
-        share = np.abs(x0) / space.scale
-        tiny = (share > _SMALLEST) & (share < np.where(is_boxed, _TINY_IN_A_BOX, _TINY))
+        self._space = space
+        self._whole = self.near = self._tiny = Range(space.start_lower, space.scale)
+        if space.x0 is not None and space.start_is_guessed:
+            self._narrow_to(space.reduce(space.x0))
+        self.has_room = bool((self.near.scale < self._whole.scale).any())  # beyond the near range
+        self.stay_near(True)
+
+    def _narrow_to(self, x0: Array) -> None:
+        space, size = self._space, np.abs(x0)
+        is_real = np.ones(space.dim, dtype=bool)
         if space.grid:
-            tiny[space.grid.columns] = False
-        self._narrow(tiny, x0, np.abs(x0))
+            is_real[space.grid.columns] = False
+        radius = np.maximum(size, np.where(is_real, 1, _NEAR_INTEGERS))
+        # A zero says nothing of its scale, so it takes the share of its bounds that others have.
+        is_boxed = np.isfinite(space.reduce(space.bounds.T)).all(axis=0)
+        if (shares := (radius / self._whole.scale)[is_boxed & (size > 1)]).size:
+            usual = np.maximum(radius, np.median(shares) * self._whole.scale)
+            radius = np.where(size == 0, usual, radius)
+        is_generous = self._whole.scale > _GENEROUS * 2 * radius
+        is_generous[space.choices] = False
+        self.near = self._whole.where(is_generous, self._around(x0, radius))
+        share = size / self.near.scale
+        is_tiny = is_real & (share > _SMALLEST) & (share < _TINY)
+        self._tiny = self._whole.where(is_tiny, self._around(x0, size))
 
-    def _narrow(self, chosen: Any, centre: Array, radius: Array) -> None:
-        space = self._space
-        lower, upper = space.clip(centre - radius), space.clip(centre + radius)
-        scale = np.where(chosen, upper - lower, space.scale)
-        self._start_in(np.where(chosen, lower, space.start_lower), scale)
+    def _around(self, centre: Array, radius: Array) -> Range:
+        lower, upper = self._space.clip(centre - radius), self._space.clip(centre + radius)
+        return Range(lower, upper - lower)
 
-    def _start_in(self, lower: Array, scale: Array) -> None:
-        self._space.start_in(lower, scale)
-        self.doubtful = np.flatnonzero(scale < self._usual).tolist()
+    def stay_near(self, is_near: bool) -> None:
+        """Start near the guess, or in the whole bounds. Tiny coordinates stay so either way."""
+        self.is_near = is_near and self.has_room
+        self._usual = self.near if self.is_near else self._whole
+        is_tiny = self._tiny.scale < self._whole.scale
+        self._doubtful = np.flatnonzero(is_tiny).tolist()
+        self._space.start_in(*self._usual.where(is_tiny, self._tiny))
+        self.is_in_doubt = self.is_near or bool(self._doubtful)
 
-    def add_leaps(self, brood: Brood, best: Array, now: int, draws: Draws) -> None:
-        """Turn some points into leaps from the best: many at first, and mostly long ones."""
-        space, doubtful = self._space, self.doubtful
-        chance = max(0.5 / (1 + now / (10 * len(doubtful))), _RAREST_LEAP)
+    def add_leaps(self, brood: Brood, best: Array, now: int, may_cross: bool, draws: Draws) -> None:
+        """Turn some points into leaps from the best: many at first, and ever fewer."""
+        alone = across = 0.0
+        if self._doubtful:
+            alone = max(0.5 / (1 + now / (10 * len(self._doubtful))), _RAREST_LEAP)
+        if self.is_near and may_cross:
+            across = 0.5 / (1 + now / (len(best) + 1))
         for row, origin in enumerate(brood.origins):
-            if draws.uniform() < chance:
-                i = doubtful[int(draws.uniform() * len(doubtful))]
-                shortening = (space.scale[i] / self._usual[i]) ** (draws.uniform() ** 3)
-                leap = self._usual[i] / 4 * shortening * (1 if draws.uniform() < 0.5 else -1)
-                brood.points[row], brood.is_clear = best, False
-                is_inside = space.lower[i] <= best[i] + leap <= space.upper[i]
-                brood.points[row, i] += leap if is_inside else -leap
+            lot, is_child = draws.uniform(), origin.kind is not Kind.MODELLED
+            if lot < alone + across * (1 - alone) * is_child:
+                leap = self._leap_alone if lot < alone else self._leap_across
+                brood.points[row], brood.is_clear = leap(best, draws), False
                 brood.origins[row] = Origin(origin.run, origin.asked, Kind.LEAP)
 
+    def _leap_alone(self, best: Array, draws: Draws) -> Array:
+        """Move one tiny coordinate, mostly a long way."""
+        space, usual, x = self._space, self._usual.scale, best.copy()
+        i = self._doubtful[int(draws.uniform() * len(self._doubtful))]
+        shortening = (space.scale[i] / usual[i]) ** (draws.uniform() ** 3)
+        leap = usual[i] / 4 * shortening * (1 if draws.uniform() < 0.5 else -1)
+        x[i] += leap if space.lower[i] <= x[i] + leap <= space.upper[i] else -leap
+        return x
+
+    def _leap_across(self, best: Array, draws: Draws) -> Array:
+        """Move all coordinates that have room."""
+        has_room = self.near.scale < self._whole.scale
+        has_room[self._doubtful] = False
+        lower, scale = self._around(best, _LEAP / 2 * self._whole.scale)
+        return np.where(has_room, lower + scale * draws.rng.random(len(best)), best)
+
+    def is_beyond(self, x: Array) -> bool:
+        """Say whether a point is so far from the guess as to show that it was a poor one."""
+        is_far = np.abs(x - self._space.middle) > _POOR * self.near.scale
+        return self.is_near and bool((is_far & (self.near.scale < self._whole.scale)).any())
+
     def widen_to(self, x: Array) -> bool:
-        """Widen the ranges that a better point has left far behind, and say if there were any."""
-        space = self._space
-        distance = np.abs(x - space.middle)
-        is_far = (distance > _FAR * space.scale) & (space.scale < self._usual)
+        """Widen the tiny ranges that a better point has left far behind, and say if any were."""
+        distance = np.abs(x - self._space.middle)
+        is_far = (distance > _FAR * self._tiny.scale) & (self._tiny.scale < self._whole.scale)
         if not is_far.any():
             return False
-        self._narrow(is_far, x, 2 * distance)
-        is_usual = is_far & (distance > _TINY * self._usual / 4)
-        lower = np.where(is_usual, self._usual_lower, space.start_lower)
-        self._start_in(lower, np.where(is_usual, self._usual, space.scale))
+        wider = self._around(x, 2 * distance)
+        wider = wider.where(distance > _TINY * self._usual.scale / 4, self._whole)
+        self._tiny = self._tiny.where(is_far, wider)
+        self.stay_near(self.is_near)
         return True
 
-    def state(self) -> dict[str, Any] | None:
-        space = self._space
-        return {"lower": space.start_lower, "scale": space.scale} if self.doubtful else None
+    def state(self) -> dict[str, Any]:
+        return {"start": self._tiny._asdict() if self._doubtful else None, "is_near": self.is_near}
 
-    def restore(self, state: dict[str, Any] | None) -> None:
-        start = state or {"lower": self._usual_lower, "scale": self._usual}
-        self._start_in(start["lower"], start["scale"])
+    def restore(self, state: dict[str, Any]) -> None:
+        self._tiny = Range(**state["start"]) if state["start"] else self._whole
+        self.stay_near(state["is_near"])

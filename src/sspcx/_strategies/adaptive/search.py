@@ -5,23 +5,28 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
+from sspcx._checks import Array
 from sspcx._engine.draws import Draws
-from sspcx._engine.population import Member, Population
+from sspcx._engine.population import Member, Population, points_of
 from sspcx._engine.records import Brood, Kind, Origin, Outcome, Request
-from sspcx._engine.search import as_member
 from sspcx._engine.space import Space
 from sspcx._strategies.adaptive.metric import Metric
+from sspcx._strategies.adaptive.model.fit import sample_size
 from sspcx._strategies.adaptive.phases.averaging import Averaging
 from sspcx._strategies.adaptive.phases.base import Ending, Phase
 from sspcx._strategies.adaptive.phases.cataclysm import Cataclysm
 from sspcx._strategies.adaptive.phases.local import Local
 from sspcx._strategies.adaptive.phases.plateau import Plateau
 from sspcx._strategies.adaptive.phases.wide import Wide
-from sspcx._strategies.adaptive.scales import Scales
+from sspcx._strategies.adaptive.schedule import LOCAL
 from sspcx._strategies.adaptive.settings import Adaptive
 from sspcx._strategies.adaptive.state import AdaptiveState
 from sspcx._strategies.adaptive.stopping import Watch
+from sspcx._strategies.adaptive.unasked import Unasked
 
+_REACH = 2.0  # of a run, in distances from its best member to the farthest
 _PHASES: dict[str, Callable[[AdaptiveState], Phase]] = {
     kind.name: kind for kind in (Local, Wide, Cataclysm, Plateau, Averaging)
 }
@@ -33,18 +38,23 @@ class AdaptiveSearch(AdaptiveState):
     def __init__(
         self, settings: Adaptive, space: Space, budget: int | None, draws: Draws, noisy: bool
     ) -> None:
-        self._scales = Scales(space)
         super().__init__(settings, space, budget, draws, noisy)
+        self._budget = budget
+        self._waiting = Unasked(space, sample_size(space.dim) if self.model else self.local_size)
         self.begin_run()
 
     def set_budget(self, budget: int | None) -> None:
-        self.schedule.refit(budget, self.evaluations)
+        self._budget = budget
+        self.schedule.refit(self._own_budget(), self.evaluations)
+
+    def _own_budget(self) -> int | None:
+        return self._budget and self._budget - self.unasked
 
     def begin_run(self) -> None:
         self.use(Population())
         self.watch = Watch(self.space.dim, self.best, self.watch.crawls)
         self._renew_metric()
-        self._enter(self.schedule.kind)
+        self._enter(LOCAL if self.is_focused else self.schedule.kind)
         self.phase.begin_run()
 
     def _renew_metric(self) -> None:
@@ -62,27 +72,77 @@ class AdaptiveSearch(AdaptiveState):
 
     def make(self, request: Request) -> Brood:
         brood = super().make(request)
-        if self._scales.doubtful and self.members:
-            self._scales.add_leaps(brood, self.members[0].x, self.evaluations, self.draws)
+        if self.scales.is_in_doubt and self.members:
+            best, is_first = self.members[0].x, not self.schedule.start
+            self.scales.add_leaps(brood, best, self.evaluations, is_first, self.draws)
         return brood
 
     def fill(self, request: Request) -> Brood:
         return self.phase.fill(request)
 
     def inspect(self, member: Member, outcome: Outcome, origin: Origin) -> bool:
-        if self._scales.doubtful and self.members:
-            if member.standing >= self.members[0].standing:
-                if origin.kind is Kind.LEAP:
-                    return False  # as a parent, it would make every step as long as its own
-            elif self._scales.widen_to(member.x):
+        if self.scales.is_in_doubt and (members := self.members):
+            if member.standing < members[0].standing and self.scales.widen_to(member.x):
                 self._renew_metric()
+            # A poor leap, as a parent, would make every step as long as its own.
+            median = members[len(members) // 2]
+            if origin.kind is Kind.LEAP and member.standing >= median.standing:
+                return False
         if self.model:
             self.model.learn(member, outcome, origin, self.evaluations, origin.run == self.run)
         return True
 
-    def recall(self, outcome: Outcome) -> None:
+    def absorb(self, outcome: Outcome, origin: Origin | None) -> Member:
+        if self._waiting:
+            self._take_in_the_unasked()
+        return super().absorb(outcome, origin)
+
+    def _take_in_the_unasked(self) -> None:
+        """The model sees all that were chosen, and the best few of them join the population."""
+        chosen = self._waiting.take()
         if self.model:
-            self.model.learn(as_member(outcome, 0), outcome, Origin(self.run, 0), 0, True)
+            for member, outcome in reversed(chosen):
+                self.model.recall(member, outcome)
+        for member, _ in chosen[: self.local_size // 3]:
+            if member not in self.members:
+                self.enrol(member, Origin(self.run, self.evaluations))
+
+    def adopt(self, outcome: Outcome) -> Member:
+        """It does not move the run or the schedule on, but it does spend the budget."""
+        self.unasked += 1
+        self.set_budget(self._budget)
+        member = self.rank(outcome, -self.unasked)
+        self._waiting.add(member, outcome)
+        if self.model:
+            self.model.overhear(member, outcome)
+        if member is self.best:
+            self.scrutiny.begin(member)
+            if isinstance(self.phase, Local):
+                self._heed(member.x)
+        self.is_focused |= self.unasked > self.space.dim and not (self.run or self.can_step())
+        return member
+
+    def _heed(self, x: Array) -> None:
+        """Start again from a new best point, if it lies out of this run's reach."""
+        is_beyond = self.scales.is_beyond(x)
+        if is_beyond:
+            self.scales.stay_near(False)
+        if self.scales.widen_to(x) or is_beyond:
+            self._start_from_the_best()
+        elif self.can_step():
+            offsets = self.metric.whiten(
+                np.vstack([x, points_of(self.members)]) - self.members[0].x
+            )
+            distances = np.linalg.norm(offsets, axis=1)
+            if distances[0] > _REACH * distances[1:].max() > 0:
+                self._start_from_the_best()
+
+    def _start_from_the_best(self) -> None:
+        self.is_focused = True
+        if self.members:
+            super().restart(self.run + 1)
+        else:
+            self.begin_run()
 
     def on_full(self) -> None:
         if ending := self.phase.on_full():
@@ -102,38 +162,45 @@ class AdaptiveSearch(AdaptiveState):
     def restart(self, run: int, settled: bool = True) -> None:
         if not settled:
             self.watch.crawls += 1
-            if self.best == self.members[0]:
-                self.unfinished = self.best
+            if self.best and self.best == self.members[0]:
+                self.scrutiny.begin(self.best)  # so that it is taken up again
         # Under noise the best point is a lucky one, and its mutants could only be luckier.
         is_quick = self.model is not None and self.model.follows_constraints()
         self.schedule.advance(self.evaluations, self.best, settled and not self.noisy, is_quick)
+        self.is_focused = False
+        self.scales.stay_near(self.schedule.kind == LOCAL and run % 2 == 1)
         super().restart(run)
 
     def state(self) -> dict[str, Any]:
         return {
             **super().state(),
             "population_size": self.population_size,
-            "start": self._scales.state(),
+            **self.scales.state(),
             "schedule": self.schedule.state(),
             "watch": self.watch.state(),
             "metric": self.metric.state(),
             "model": self.model and self.model.state(),
-            "unfinished": self.unfinished,
+            "is_focused": self.is_focused,
+            "waiting": self._waiting.state(),
             "phase": {"name": self.phase.name, **self.phase.state()},
         }
 
     def restore(self, state: dict[str, Any]) -> None:
-        self._scales.restore(state["start"])
+        self.scales.restore(state)
         self._renew_metric()
         self.metric.restore(state["metric"])
         self.schedule.restore(state["schedule"])
         self.watch.restore(state["watch"])
         self._enter(state["phase"]["name"])
         self.phase.restore(state["phase"])
-        self.population_size, self.unfinished = state["population_size"], state["unfinished"]
+        self.population_size, self.is_focused = state["population_size"], state["is_focused"]
+        self._waiting.restore(state["waiting"])
         super().restore(state)
+        self.schedule.budget = self._own_budget()
         if self.model and state["model"]:
             self.model.restore(state["model"])
         elif self.model:  # the search had none when it was saved
             for member in reversed(self.members):
-                self.recall(Outcome(member.x, member.value, member.violation))
+                outcome = Outcome(member.x, member.value, member.violation)
+                self.model.overhear(member, outcome)
+                self.model.recall(member, outcome)

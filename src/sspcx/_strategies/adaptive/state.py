@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from sspcx._checks import fits_in_memory
 from sspcx._engine.draws import Draws
-from sspcx._engine.population import Member
 from sspcx._engine.search import Search
 from sspcx._engine.space import Space
 from sspcx._strategies.adaptive.metric import Metric
 from sspcx._strategies.adaptive.model.guide import Guide
+from sspcx._strategies.adaptive.scales import Scales
 from sspcx._strategies.adaptive.schedule import Schedule
 from sspcx._strategies.adaptive.settings import Adaptive
 from sspcx._strategies.adaptive.stopping import Watch
@@ -22,6 +22,7 @@ class AdaptiveState(Search):
     def __init__(
         self, settings: Adaptive, space: Space, budget: int | None, draws: Draws, noisy: bool
     ) -> None:
+        self.scales = Scales(space)
         super().__init__(space, draws)
         self.noisy = noisy
         self.local_size = settings.population_size or round(6 + 1.4 * min(space.dim, 50))
@@ -33,4 +34,4 @@ class AdaptiveState(Search):
         self.metric = Metric(space)
         self.watch = Watch(space.dim, None, crawls=0)
         self.model = Guide(space, self.metric, noisy) if settings.model else None
-        self.unfinished: Member | None = None  # the best point of a run that was cut short
+        self.is_focused = False  # whether this run starts around the best point

@@ -13,10 +13,12 @@ import numpy as np
 from sspcx._checks import Array
 from sspcx._strategies.adaptive.model.ball import Walls
 from sspcx._strategies.adaptive.model.taylor import Quadratics
+from sspcx._strategies.algebra import independent_rows
 
 _FIRST_STAGE = 0.8  # of the radius
 _MARGIN = 0.5  # of a constraint's error of prediction, so that points land just inside
 _ITERATIONS = 30
+_REDUNDANT = 1e-5  # an equality that adds less than this to the others is left to them
 
 
 class Limits(NamedTuple):
@@ -34,6 +36,19 @@ class Limits(NamedTuple):
 
     def excess(self, step: Array) -> float:
         return float(np.linalg.norm(self.overshoots(step)))
+
+    def joined(self, other: Limits) -> Limits:
+        models = Quadratics(*map(np.concatenate, zip(self.models, other.models, strict=True)))
+        return Limits(models, *map(np.concatenate, zip(self[1:], other[1:], strict=True)))
+
+    def distance(self) -> float:
+        """Return the length of the Newton step from the centre to where they are all met."""
+        overshoots = self.overshoots(np.zeros(self.models.gradients.shape[1]))
+        rows = (overshoots != 0) | np.isfinite(self.lowest)
+        slopes = self.models.gradients[rows] * self.weights[rows, None]
+        if not (overshoots.any() and np.isfinite(slopes).all()):
+            return 0.0
+        return float(np.linalg.norm(np.linalg.lstsq(slopes, overshoots[rows], _REDUNDANT)[0]))
 
     def with_margins(self) -> Limits:
         """Draw the limits in, but not past a centre that meets them, nor past each other."""
@@ -59,7 +74,7 @@ def constrained_step(
             slope = (overshoots * limits.weights / excess).dot(limits.models.slopes(step))
             return overshoots.dot(overshoots) / 2, slope
 
-        step = region.minimise(squared_excess, step, _FIRST_STAGE, [])
+        step = region.minimise(squared_excess, step, _FIRST_STAGE, {})
     if value is None:
         return step
 
@@ -76,10 +91,7 @@ def constrained_step(
     return step if is_undone else further
 
 
-Condition = tuple[str, Callable[[Array], Array], Callable[[Array], Array]]
-
-
-def _no_worse_than(step: Array, limits: Limits, radius: float) -> list[Condition]:
+def _no_worse_than(step: Array, limits: Limits, radius: float) -> dict[str, Quadratics]:
     """Return conditions that hold each equality where it is, and let no inequality get worse."""
     models, reached = limits.models, limits.models.at(step)
     reaches = radius * np.linalg.norm(models.gradients, axis=1)
@@ -87,13 +99,9 @@ def _no_worse_than(step: Array, limits: Limits, radius: float) -> list[Condition
     is_equality = np.isfinite(limits.lowest)
     ceilings = np.where(is_equality, reached, np.maximum(limits.highest, reached))
     matters = (reaches > 0) & (models.constants + reaches >= ceilings)
-    conditions: list[Condition] = []
-    for kind, chosen in (("eq", matters & is_equality), ("ineq", matters & ~is_equality)):
-        if chosen.any():
-            room = Quadratics(*(-(part[chosen].T / reaches[chosen]).T for part in models))
-            room.constants[:] += ceilings[chosen] / reaches[chosen]
-            conditions.append((kind, room.at, room.slopes))
-    return conditions
+    room = Quadratics(*(-(part.T / reaches).T for part in models))
+    room.constants[:] += ceilings / reaches
+    return {"eq": room.part(matters & is_equality), "ineq": room.part(matters & ~is_equality)}
 
 
 class _Region:
@@ -106,17 +114,33 @@ class _Region:
         self._offsets = np.concatenate([-walls.lower[low], walls.upper[high]]) / radius
         self._held, self._places = walls.axes.T[~is_free], walls.lower[~is_free] / radius
 
+    def _independent(self, equalities: Quadratics, at: Array) -> Quadratics:
+        """Drop those that the others and the held coordinates imply.
+
+        With dependent rows SLSQP does not move, and with more than variables it corrupts memory.
+        """
+        slopes = self._radius * equalities.slopes(at)
+        if not len(slopes) or not np.isfinite(slopes).all():
+            return equalities.part(slice(0))
+        basis = np.linalg.qr(self._held.T)[0]
+        return equalities.part(independent_rows(slopes - slopes @ basis @ basis.T, _REDUNDANT))
+
     def minimise(
         self,
         function: Callable[[Array], tuple[float, Array]],
         start: Array,
         share: float,
-        conditions: list[Condition],
+        conditions: dict[str, Quadratics],
     ) -> Array:
         from scipy.optimize import minimize
 
         radius, normals, held = self._radius, self._normals, self._held
         square = share**2 + self._places.dot(self._places)
+
+        if "eq" in conditions:
+            conditions = {**conditions, "eq": self._independent(conditions["eq"], start)}
+            if len(conditions["eq"].constants) + len(held) >= len(start):
+                return start  # there is no freedom left
 
         def scaled(v: Array) -> tuple[float, Array]:
             value, slope = function(radius * v)
@@ -125,10 +149,11 @@ class _Region:
         constraints: list[Any] = [
             {
                 "type": kind,
-                "fun": lambda v, f=f: f(radius * v),
-                "jac": lambda v, j=j: radius * j(radius * v),
+                "fun": lambda v, each=each: each.at(radius * v),
+                "jac": lambda v, each=each: radius * each.slopes(radius * v),
             }
-            for kind, f, j in conditions
+            for kind, each in conditions.items()
+            if len(each.constants)
         ]
         constraints.append(
             {

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from sspcx._strategies.adaptive.model.taylor import Quadratics, Regression, Samp
 _DATA = 0.95
 _MOST_POINTS = 250
 _LEAST_POINTS = 12
+_STRAIGHT = 1e-7  # a column that a plane misses by less than this share is linear
 _NEAREST, _FARTHEST = 1e-5, 1e5  # in units: a point beyond either adds nothing but rounding
 
 
@@ -42,6 +44,7 @@ class Fit:
         rows = known[distances[known].argsort(kind="stable")[: sample_size(metric.dim)]]
         self.unit = float(distances[rows[min(2 * metric.dim, len(rows) - 1)]])
         near = distances[rows] / self.unit
+        self._offsets = offsets
         self._rows = rows[(near > _NEAREST) & (near < _FARTHEST)][::-1]
 
         colouring = metric.colouring[:, self._ordered] / space.scale[self._ordered]
@@ -59,6 +62,10 @@ class Fit:
         for choice, is_other in zip(taken.T, differs.T, strict=True):
             agreed += np.outer(is_other, is_other) * (1 + (choice[:, None] == choice))
         return agreed
+
+    def offsets(self) -> Array:
+        """Return the step to each result of the archive."""
+        return self._offsets / self.unit
 
     def point(self, step: Array) -> Array:
         x = self.x.copy()
@@ -98,11 +105,33 @@ class Fit:
         for i in np.flatnonzero((~gaps[:-1]).sum(axis=0) >= 2):
             groups.setdefault(gaps[:, i].tobytes(), []).append(int(i))
         for group in groups.values():
+            is_linear, fits.constants[group], fits.gradients[group] = self._planes(
+                columns[:, group]
+            )
+            if not (group := np.array(group)[~is_linear].tolist()):
+                continue
             regression, zeros, units = self.regress(columns[:, group], self._shape)
             for whole, part in zip(fits, regression.quadratics(), strict=True):
                 whole[group] = (part.T * units).T
             fits.constants[group] += zeros
         return fits
+
+    def _planes(self, columns: Array) -> tuple[Any, Array, Array]:
+        """Say which columns are linear, and return their constants and gradients.
+
+        Many constraints are. The prior would bend them, and every step would then miss.
+        """
+        rows = np.append(self._rows, self._centre)
+        rows = rows[np.isfinite(columns[rows, 0])]
+        design = np.column_stack([self._offsets[rows] / self.unit, np.ones(len(rows))])
+        weights = 1 / np.linalg.norm(design, axis=1, keepdims=True)
+        zeros = columns[rows[-1]]
+        design, targets = design * weights, (columns[rows] - zeros) * weights
+        planes, _, rank, _ = np.linalg.lstsq(design, targets, _STRAIGHT)
+        misses = np.linalg.norm(design.dot(planes) - targets, axis=0)
+        is_linear = misses <= _STRAIGHT * np.linalg.norm(targets, axis=0)
+        is_linear &= rank == design.shape[1] < len(rows)
+        return is_linear, zeros + planes[-1] * (rows[-1] != self._centre), planes[:-1].T
 
     @cached_property
     def _value_fit(self) -> tuple[Regression, Array, Array]:

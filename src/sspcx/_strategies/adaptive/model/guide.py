@@ -9,7 +9,7 @@ from typing import Any
 from sspcx._checks import Array
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member
-from sspcx._engine.records import SET_ASIDE, Brood, Kind, Origin, Outcome, Request
+from sspcx._engine.records import SET_ASIDE, Brood, Forecast, Kind, Origin, Outcome, Request
 from sspcx._engine.space import Space
 from sspcx._strategies.adaptive.metric import FULL_MATRIX_LIMIT, Metric
 from sspcx._strategies.adaptive.model.screen import Screen
@@ -50,12 +50,26 @@ class Guide:
     ) -> None:
         self._results, self._lag = now, max(now - origin.asked - 1, 0)
         self._chosen += origin.kind is Kind.MODELLED
+        self.overhear(member, outcome)
+        if is_current:
+            self.recall(member, outcome, origin.forecast)
+
+    def overhear(self, member: Member, outcome: Outcome) -> None:
+        """Show a result to the model that outlasts the runs."""
         if self._screen:
             self._screen.learn(member, outcome)
-        if self._stepper and is_current:
-            if 0 < member.violation < SET_ASIDE:
-                member = Member(math.inf, math.inf, member.tiebreak, member.x)
-            self._stepper.learn(member, outcome, origin.forecast)
+
+    def recall(self, member: Member, outcome: Outcome, forecast: Forecast | None = None) -> None:
+        """Show a result to the model of this run."""
+        if 0 < member.violation < SET_ASIDE:  # it has no value to fit, but a step to it has failed
+            if forecast is None:
+                return
+            member = Member(math.inf, math.inf, member.tiebreak, member.x)
+        if self._stepper:
+            self._stepper.learn(member, outcome, forecast)
+
+    def has_seen_all_directions(self) -> bool:
+        return self._stepper is None or self._stepper.has_seen_all_directions()
 
     def _can_afford(self) -> bool:
         dim = self._space.dim
@@ -96,7 +110,7 @@ class Guide:
             # One fit has only so much to say, however many points are asked of it.
             lot, x, forecast = draws.uniform() * max(1, (waiting + i) / (2 * dim + 16)), None, None
             if self._stepper and lot < stepping:
-                step = self._stepper.propose(waiting + len(taken), draws)
+                step = self._stepper.propose(waiting + len(taken), is_new, draws)
                 x, forecast = step if step and is_new(step[0]) else (None, None)
             if x is None and picks and lot < 1 and draws.uniform() < screening:
                 with fitting():

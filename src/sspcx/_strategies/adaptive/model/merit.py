@@ -14,6 +14,9 @@ from sspcx._checks import Array
 from sspcx._engine.archive import Archive
 from sspcx._engine.records import EQUALITY_TOLERANCE
 
+_RECENT = 8  # results
+_FLATTER = 1e-8  # times its slope when it was weighed
+
 
 def constraint_columns(archive: Archive) -> Array:
     """Return the constraints. If only violations were told, those are the one constraint."""
@@ -21,6 +24,16 @@ def constraint_columns(archive: Archive) -> Array:
         return archive.constraints
     violations = archive.violations[:, None]
     return violations if ((violations > 0) & (violations < np.inf)).any() else archive.constraints
+
+
+def are_flags(columns: Array) -> Any:
+    """Say which columns are only passed or failed: they take one value for each."""
+    is_failed, is_passed = columns > 0, columns <= 0
+    levels = [
+        np.where(side, columns, -np.inf).max(axis=0) <= np.where(side, columns, np.inf).min(axis=0)
+        for side in (is_failed, is_passed)
+    ]
+    return levels[0] & levels[1] & is_failed.any(axis=0)
 
 
 def uncensored(columns: Array) -> Array:
@@ -46,19 +59,30 @@ class Merit:
     def __init__(self) -> None:
         self.n_equalities = 0
         self.penalty = 0.0  # it starts as the spread of the values
-        self.weights: Array = np.empty(0)
+        self.weights: Array = np.empty(0)  # 0 for a constraint that has shown no slope yet
 
-    def calibrate(self, archive: Archive) -> None:
+    def calibrate(self, archive: Archive, scale: Array) -> None:
         """Set what is not yet known. Were it to change later, merits could not be compared."""
         columns = constraint_columns(archive)
         if not columns.size:
             return
         self.weights = np.append(self.weights, np.zeros(columns.shape[1] - len(self.weights)))
-        unknown = np.flatnonzero(self.weights == 0)
+        is_flag = are_flags(columns)
+        self.weights[is_flag] = 0
+        unknown = np.flatnonzero((self.weights == 0) & ~is_flag)
         if len(unknown) and (len(archive) % 8 == 0 or not self.weights.any()):
             spreads = _spreads(columns[:, unknown])
             self.weights[unknown] = np.where(spreads > 0, 1 / spreads, 0)
+        if len(archive) % 8 == 0:
+            self._reweigh(archive.points[-_RECENT:] / scale, columns[-_RECENT:])
         self.penalty = self.penalty or float(_spreads(archive.values[:, None])[0])
+
+    def _reweigh(self, points: Array, columns: Array) -> None:
+        """Weigh a constraint anew if it is far flatter here than it was, as an exponential is."""
+        slopes = _spreads(columns) / np.linalg.norm(_spreads(points))
+        is_flatter = (slopes * self.weights > 0) & (slopes * self.weights < _FLATTER)
+        if is_flatter.any():
+            self.weights[is_flatter], self.penalty = 1 / slopes[is_flatter], 0.0
 
     def beyond(self, constraints: Array) -> Array:
         """Return how far each constraint is from being violated, which is above 0 if it is."""
@@ -71,9 +95,11 @@ class Merit:
         columns, violations = constraint_columns(archive), archive.violations
         if columns.shape[1] != len(self.weights) or not columns.size:
             return np.where(violations > 0, np.inf, 0.0)
-        excesses = np.linalg.norm(np.fmax(self.beyond(columns) * self.weights, 0), axis=1)
+        beyond = self.beyond(columns)
+        excesses = np.linalg.norm(np.fmax(beyond * self.weights, 0), axis=1)
         # What is feasible is for the violations to say. If the rest cannot explain one, it is dire.
         is_explained = (excesses > 0) & (violations < np.inf)
+        is_explained &= ~(beyond[:, self.weights == 0] > 0).any(axis=1)
         return np.where(violations > 0, np.where(is_explained, excesses, np.inf), 0.0)
 
     def of(self, value: Any, excess: Any, penalty: float) -> Any:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,12 +29,17 @@ _GROWTH, _SHRINKING = 2.8, 0.5
 _SHORTEST, _SHORTEST_CONSTRAINED = 1e-12, 1e-8  # of the start range: a step that is worth making
 _CURVATURE_PACE = 2.3
 _TRUSTED = 0.75  # with a lower rate of success, the metric learns less from the Hessian
+_FLAT = 0.01  # of the start range: results that spread less in some direction have not tried it
 _SHAPE_EVERY = 3  # steps
 _SHAPE_LIMITS = Shape(1e-6, 0.01), Shape(100, 1e4)
 _SHAPE_FACTORS = Shape(4.5, 7.4)
 # With others in flight, a step's radius is varied, and all but a few steps are scattered.
 _JITTER, _SCATTER, _UNSCATTERED = 0.4, 0.3, 0.15
+_RESTORE_EVERY = 4  # steps, so that a search which ends early has a feasible point to show
 _PENALTY_DECAY = 0.8  # a price that one step needed would otherwise shorten all later ones
+
+
+Step = tuple[Array, Forecast]
 
 
 class Stepper:
@@ -57,31 +64,50 @@ class Stepper:
     def is_constrained(self) -> bool:
         return bool(self._merit.weights.any())
 
+    def has_seen_all_directions(self) -> bool:
+        """Old results may be many, and still have varied only a few coordinates."""
+        points = self._archive.points[self._archive.violations < np.inf]
+        with fitting():
+            offsets = self._metric.whiten(points - points[:1])
+            return len(points) > 1 and np.linalg.matrix_rank(offsets, _FLAT) == self._metric.dim
+        return False
+
     def chance(self) -> float:
         """Return the share of points that should be steps. It falls while they keep failing."""
         if len(self._archive) < self._metric.dim + 2:
             return 0.0
         return _CHANCE / (1 + _BACKING_OFF * self._failures)
 
-    def propose(self, crowd: int, draws: Draws) -> tuple[Array, Forecast] | None:
+    def propose(self, crowd: int, is_new: Callable[[Array], bool], draws: Draws) -> Step | None:
         """Return a step. With a `crowd` of others in flight, it is varied to differ from them."""
         with fitting():
             problem = self._subproblem()
             radius = self._reach(problem)
+            if self._steps % _RESTORE_EVERY == 0 and (due := self._restore(problem, is_new)):
+                return due
             if not crowd:
-                return self._vet(problem, problem.solve(radius))
+                return self._vet(problem, problem.solve(radius)) or self._restore(problem, is_new)
             z = draws.normals((self._metric.dim + 1,))
             step = problem.solve(radius * math.exp(_JITTER * z[-1]))
             if draws.uniform() > _UNSCATTERED:
                 step = step + z[:-1] * (_SCATTER * math.sqrt(step.dot(step) / len(step)))
-            return self._vet(problem, step)
+            return self._vet(problem, step) or self._restore(problem, is_new)
         return None
+
+    def _restore(self, problem: Subproblem, is_new: Callable[[Array], bool]) -> Step | None:
+        step = problem.restoring_step(self._reach(problem))
+        if step is None or not np.isfinite(step).all():
+            return None
+        x = self._space.snap(problem.fit.point(step))
+        is_due = (x != problem.fit.x).any() and is_new(x)
+        # Its length says nothing of how far the model holds.
+        return (x, replace(problem.forecast(step), length=0.0)) if is_due else None
 
     def _reach(self, problem: Subproblem) -> float:
         narrowest = _NARROWEST_CONSTRAINED if problem.is_constrained else _NARROWEST
         return min(max(self._radius / problem.fit.unit or 1.0, narrowest), _WIDEST)
 
-    def _vet(self, problem: Subproblem, step: Array) -> tuple[Array, Forecast] | None:
+    def _vet(self, problem: Subproblem, step: Array) -> Step | None:
         fit = problem.fit
         aimed = fit.point(step)
         if not np.isfinite(aimed).all():
@@ -102,7 +128,8 @@ class Stepper:
             values = np.count_nonzero(np.isfinite(self._archive.values))
             if problem.is_feasible and values < self._metric.dim + 2:
                 return False
-            return not self._vet(problem, problem.solve(self._reach(problem)))
+            step = self._vet(problem, problem.solve(self._reach(problem)))
+            return not (step or self._restore(problem, lambda x: True))
         return False
 
     def learn(self, member: Member, outcome: Outcome, forecast: Forecast | None) -> None:
@@ -118,7 +145,7 @@ class Stepper:
         )
         if has_constraints and len(self._archive) >= self._metric.dim + 2:
             with fitting():
-                self._merit.calibrate(self._archive)
+                self._merit.calibrate(self._archive, self._space.scale)
         if forecast and not has_constraints:
             self._judge(forecast, member.value)
         elif forecast:
@@ -145,6 +172,10 @@ class Stepper:
 
     def _judge(self, forecast: Forecast, merit: float) -> None:
         """Resize the trust region by the share of the forecast gain that came true."""
+        if forecast.penalty < math.inf:
+            self._merit.penalty = _PENALTY_DECAY * max(self._merit.penalty, forecast.penalty)
+        if not forecast.length:
+            return
         share, length = (forecast.merit - merit) / forecast.gain, forecast.length
         radius, is_success = self._radius or length, share > 0.1
         if share > 0.7:
@@ -155,8 +186,6 @@ class Stepper:
             self._radius = _SHRINKING * min(radius, length)
         self._failures = 0 if is_success else min(self._failures + 1, _MOST_FAILURES)
         self.success += 0.05 * (is_success - self.success)
-        if forecast.penalty < math.inf:
-            self._merit.penalty = _PENALTY_DECAY * max(self._merit.penalty, forecast.penalty)
 
     def state(self) -> dict[str, Any]:
         return {

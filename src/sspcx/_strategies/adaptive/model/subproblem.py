@@ -13,12 +13,14 @@ from sspcx._engine.records import EQUALITY_TOLERANCE, Forecast
 from sspcx._engine.space import Space
 from sspcx._strategies.adaptive.metric import Metric
 from sspcx._strategies.adaptive.model.ball import Walls, least_within
+from sspcx._strategies.adaptive.model.border import find_border
 from sspcx._strategies.adaptive.model.constrained import Limits, constrained_step
 from sspcx._strategies.adaptive.model.fit import Fit
 from sspcx._strategies.adaptive.model.merit import Merit, constraint_columns, uncensored
 from sspcx._strategies.adaptive.model.taylor import Shape
 
 _MOST_CONSTRAINTS = 100  # in one step: those nearest to being violated
+_HAIR = 1e-2  # of the radius: a centre this near to the constraints can surely be put onto them
 _MARKUP = 2.0  # on the least price of violation that makes a step worth its loss
 
 
@@ -39,6 +41,7 @@ class Subproblem:
             merits = np.fmin(merit.of(merits, excesses, self._penalty), np.inf)  # and not NaN
         self._centre = len(merits) - 1 - int(merits[::-1].argmin())  # the latest of the best
         self._value, self._excess = archive.values[self._centre], excesses[self._centre]
+        self._is_barred = excesses == np.inf
         self.is_feasible = not self._excess
         self.fit = Fit(archive, self._centre, space, metric, shape)
 
@@ -48,6 +51,7 @@ class Subproblem:
         nearness = np.nan_to_num(merit.beyond(columns[self._centre]) * merit.weights)
         nearness[: merit.n_equalities] = np.inf
         chosen = np.argsort(-nearness, kind="stable")[:_MOST_CONSTRAINTS]
+        chosen = chosen[merit.weights[chosen] > 0]
         is_equality = chosen < merit.n_equalities
         told = columns[:, chosen]
         models = self.fit.quadratics(np.where(is_equality, told, uncensored(told)))
@@ -57,6 +61,33 @@ class Subproblem:
         lowest = np.where(is_equality, -EQUALITY_TOLERANCE, -np.inf)
         highest = np.where(is_equality, EQUALITY_TOLERANCE, 0.0)
         return Limits(models, lowest, highest, merit.weights[chosen])
+
+    @cached_property
+    def _border(self) -> Limits | None:
+        if not self._is_barred.any() or self._is_barred[self._centre]:
+            return None
+        return find_border(self.fit.offsets(), self._is_barred)
+
+    @cached_property
+    def _all_limits(self) -> Limits | None:
+        if not self.is_constrained:
+            return self._border
+        return self._limits.joined(self._border) if self._border else self._limits
+
+    def restoring_step(self, radius: float) -> Array | None:
+        """Return a step that only makes the centre feasible, if it misses that by a hair."""
+        if self.is_feasible or not self.is_constrained:
+            return None
+        limits, space = self._limits, self._space
+        distance = limits.with_margins().distance()
+        if not 0 < distance < _HAIR * radius:
+            return None
+        lower, upper = space.lower.copy(), space.upper.copy()
+        if space.grid:
+            lower[space.grid.columns] = upper[space.grid.columns] = self.fit.x[space.grid.columns]
+        step = constrained_step(None, limits, 5 * distance, self.fit.walls(lower, upper))
+        misses = np.linalg.norm(self.fit.offsets() - step, axis=1)
+        return step if misses.min() > distance / 2 else None  # or it has been tried
 
     def solve(self, radius: float) -> Array:
         """Return the best step in a ball. Integers are rounded, and the rest solved for again."""
@@ -70,24 +101,25 @@ class Subproblem:
 
     def _solve_between(self, lower: Array, upper: Array, radius: float) -> Array:
         fit, walls = self.fit, self.fit.walls(lower, upper)
-        if not self.is_constrained:
+        if self._all_limits is None:
             return least_within(fit.bowl, radius, walls)
         free_step = self._free_step(radius, walls)
         if free_step is not None:
             return free_step
         value = None if self._penalty == math.inf else fit.value
-        return constrained_step(value, self._limits, radius, walls)
+        return constrained_step(value, self._all_limits, radius, walls)
 
     def _free_step(self, radius: float, walls: Walls) -> Array | None:
         """Return the step that heeds no constraint, if it meets them all anyway."""
         if self._merit.n_equalities or not self.is_feasible or self._penalty == math.inf:
             return None
         step = least_within(self.fit.bowl, radius, walls)
-        return None if self._limits.with_margins().excess(step) else step
+        limits = self._all_limits
+        return None if limits and limits.with_margins().excess(step) else step
 
     def is_free(self, radius: float) -> bool:
         """Say whether no constraint is in the way. Only then does the value's curvature matter."""
-        if not self.is_constrained:
+        if self._all_limits is None:
             return True
         walls = self.fit.walls(self._space.lower, self._space.upper)
         return self._free_step(radius, walls) is not None

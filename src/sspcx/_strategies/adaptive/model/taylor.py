@@ -6,7 +6,7 @@ function. So one fit serves from D + 1 points up, and far points count less by t
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,6 +41,9 @@ class Quadratics(NamedTuple):
     def slopes(self, u: Array) -> Array:
         slopes: Array = self.gradients + self.hessians.dot(u)
         return slopes
+
+    def part(self, chosen: Any) -> Quadratics:
+        return Quadratics(*(each[chosen] for each in self))
 
 
 class Sample(NamedTuple):

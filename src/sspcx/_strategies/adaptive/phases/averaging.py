@@ -18,8 +18,10 @@ from sspcx._engine.records import Brood, Kind, Origin, Request
 from sspcx._strategies.adaptive.metric import rank_weights
 from sspcx._strategies.adaptive.phases.base import Ending, Phase
 from sspcx._strategies.adaptive.state import AdaptiveState
+from sspcx._strategies.estimate import tamed, typical_difference
 
 _REPEATS = 0.15  # the share of points that evaluate the estimate
+_PAIRS = 21  # of repeats, which the noise is judged by
 _SIGNAL = 1.6  # the cloud's spread of values, in differences of two repeats
 _WIDENING = 0.3
 # Luck has shrunk the population, so the cloud starts this much wider, up to a share of the range.
@@ -44,7 +46,8 @@ class Averaging(Phase):
         self._age = 0.0  # the reviews that the mean is over
         self._cloud: list[Member] = []  # since the last review
         self._last: Member | None = None  # the latest repeat
-        self._noise, self._pairs = 0.0, 0  # the mean difference of two repeats, and of how many
+        self._values: list[float] = []  # of the latest repeats
+        self._differences: list[float] = []  # of the latest pairs of repeats
         self._level, self._looks = 0.0, 0.0  # the mean value of the repeats, and of how many
 
     def on_full(self) -> Ending | None:
@@ -86,13 +89,19 @@ class Averaging(Phase):
         if not abs(repeat.value) < _LARGEST:
             return
         if self._last and (repeat.x == self._last.x).all():
-            self._pairs = min(self._pairs + 1, 10)
-            self._noise += (abs(repeat.value - self._last.value) - self._noise) / self._pairs
+            self._differences = [*self._differences, abs(repeat.value - self._last.value)][-_PAIRS:]
         self._last = repeat
         if repeat.violation:
             return
         self._looks += 1
-        self._level += (repeat.value - self._level) * _MEMORY / (self._looks + _MEMORY - 1)
+        self._values = [*self._values, repeat.value][-_PAIRS:]
+        noise = typical_difference(self._differences or [0.0], self._values)
+        value = float(
+            tamed(repeat.value, sorted(self._values)[(len(self._values) - 1) // 2], noise)
+        )
+        if self._looks <= _FEWEST_REPEATS:  # the first may have been an outlier itself
+            self._level = value
+        self._level += (value - self._level) * _MEMORY / (self._looks + _MEMORY - 1)
         estimate = Member(0.0, self._level, repeat.tiebreak, repeat.x)
         if self._looks >= _FEWEST_REPEATS:
             self.search.estimate = min(estimate, self._rival or estimate)
@@ -112,9 +121,10 @@ class Averaging(Phase):
 
     def _resize(self, cloud: list[Member], pace: float) -> None:
         values = sorted(member.value for member in cloud if abs(member.value) < _LARGEST)
-        if self._pairs and len(values) > 3:
+        if self._differences and len(values) > 3:
             spread = values[3 * len(values) // 4] - values[len(values) // 4]
-            lack = math.log(min(max(_SIGNAL * self._noise / spread, 0.5), 3)) if spread else 1
+            noise = typical_difference(self._differences, values)
+            lack = math.log(min(max(_SIGNAL * noise / spread, 0.5), 3)) if spread else 1
             self._radius = min(self._radius * math.exp(_WIDENING * pace * lack), 1.0)
 
     def _update_mean(self) -> None:
@@ -134,8 +144,8 @@ class Averaging(Phase):
             "age": self._age,
             "cloud": self._cloud,
             "last": self._last,
-            "noise": self._noise,
-            "pairs": self._pairs,
+            "values": self._values,
+            "differences": self._differences,
             "level": self._level,
             "looks": self._looks,
         }
@@ -144,5 +154,5 @@ class Averaging(Phase):
         self._start, self._rival = state["start"], state["rival"]
         self._centre, self._mean, self._radius = state["centre"], state["mean"], state["radius"]
         self._cloud, self._last = list(state["cloud"]), state["last"]
-        self._noise, self._pairs = state["noise"], state["pairs"]
+        self._values, self._differences = list(state["values"]), list(state["differences"])
         self._age, self._level, self._looks = state["age"], state["level"], state["looks"]

@@ -30,7 +30,4 @@ class Cataclysm(Phase):
         found = -search.best.tiebreak if search.best else 0  # the evaluation that set the record
         if search.evaluations <= min(max(found, start) + patience, start + 10 * patience):
             return None
-        if found > start or search.best == search.unfinished:
-            search.unfinished = None
-            return Ending.GO_LOCAL
-        return Ending.SETTLED
+        return Ending.SETTLED if search.scrutiny.is_thorough else Ending.GO_LOCAL

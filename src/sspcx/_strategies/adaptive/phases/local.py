@@ -11,12 +11,13 @@ from sspcx._checks import Array
 from sspcx._engine.population import Member
 from sspcx._engine.records import Brood, Kind, Origin, Request
 from sspcx._strategies.adaptive import plans
+from sspcx._strategies.adaptive.model.guide import Guide
 from sspcx._strategies.adaptive.phases.base import Ending
 from sspcx._strategies.adaptive.phases.breeding import Breeding
-from sspcx._strategies.adaptive.phases.plateau import even_points, is_on_a_plateau
+from sspcx._strategies.adaptive.phases.plateau import even_points, is_on_a_plateau, level
 from sspcx._strategies.adaptive.schedule import LOCAL
 from sspcx._strategies.adaptive.state import AdaptiveState
-from sspcx._strategies.adaptive.stopping import has_closed_in, has_converged
+from sspcx._strategies.adaptive.stopping import gap, has_closed_in, has_converged
 
 _FIRST_SPREAD = 0.45  # the share of the start range that the first population covers
 _CONSTRAINED_SPREAD = 0.8  # constraints push an optimum outwards
@@ -24,6 +25,9 @@ _WIDTH = 0.87  # c in ω_η = c/√D
 _LEAD = 0.33  # the mean of a step, in units of D⃗
 _SUCCESS_RATE, _BOOST_RATE = 0.23, 0.2
 _REPEATS = 0.12  # under noise, the share of points that are a second look at the best
+_SECOND_LOOKS = 0.7  # the same, after one has ranked low
+_OUTLYING = 10  # times the gap from the best member to the median
+_BAD_LOOKS = 3  # outliers in a row, which are then no outliers
 
 
 class Local(Breeding):
@@ -35,38 +39,51 @@ class Local(Breeding):
         self._boost_rate = _BOOST_RATE / math.sqrt(search.space.dim)
         self._reviewed: Member | None = None  # the best member when the metric last learnt
         self._pinned: list[int] = []
+        self._bad_looks = 0  # repeats in a row that ranked low
+        self._is_probing = False  # the run is over but for a close look at its best point
 
     def fill(self, request: Request) -> Brood:
         search, members = self.search, self.search.members
-        if len(members) > 2 and members[0].standing == members[-1].standing:
+        if len(members) > 2 and level(members[0]) == level(members[-1]):
             return search.as_newcomers(self.spread(even_points(search, request.count)))
-        brood = super().fill(request)
-        if search.run == 0 and search.made < search.local_size:
-            self._draw_in(brood)
-        # Around a point that the user gave, the whole first population keeps to the start range.
-        if search.model and (search.run or search.space.x0 is None):
+        unit = search.rng.random((request.count, search.space.dim))
+        brood = search.as_newcomers(self.spread(unit))
+        if search.is_focused and search.best:
+            self._draw_in(brood.points, unit, search.best.x)
+        elif search.run == 0 and search.made < search.local_size:
+            self._draw_in(brood.points[: search.local_size - search.made], unit, None)
+        if search.model and self._may_step_early(search.model):
             search.model.revise(brood, members, request, search.draws)
         return brood
 
-    def _draw_in(self, brood: Brood) -> None:
-        """Start from x0 or the middle, and put the first population close to that.
+    def _may_step_early(self, model: Guide) -> bool:
+        search = self.search
+        if search.is_focused:
+            return model.has_seen_all_directions()
+        # Given a guess and a start range, the whole first population keeps to that range.
+        return search.run > 0 or search.space.x0 is None or search.space.start_is_guessed
+
+    def _draw_in(self, close: Array, unit: Array, focus: Array | None) -> None:
+        """Put the first population close to the focus, or else to x0 or the middle.
 
         Further points are asked for if workers are many or evaluations fail, and either way they
         should cover the whole range.
         """
         search, space = self.search, self.search.space
         start = space.region(space.middle, 1)
-        centre = space.middle if space.x0 is None else space.reduce(space.x0).clip(*start)
-        is_constrained = any(member.violation for member in search.members) and space.x0 is None
+        guess = space.x0 if space.x0 is None else space.reduce(space.x0).clip(*start)
+        if focus is not None:
+            guess, start = focus, (space.lower, space.upper)
+        centre = space.middle if guess is None else guess
+        is_constrained = any(member.violation for member in search.members) and guess is None
         spread = _CONSTRAINED_SPREAD if is_constrained else _FIRST_SPREAD
         lower, upper = np.clip(space.region(centre, spread), *start)
-        close = brood.points[: search.local_size - search.made]
-        drawn = lower + (close - space.start_lower) / space.scale * (upper - lower)
+        drawn = lower + unit[: len(close)] * (upper - lower)
         # The middle choice is nothing special, and a few integers need no drawing in.
         if space.grid:
-            whole = space.grid.columns if space.x0 is None else space.choices
+            whole = space.grid.columns if guess is None else space.choices
             drawn[:, whole] = close[:, whole]
-        if search.made == 0 and space.x0 is None:
+        if search.made == 0 and guess is None:
             drawn[0, space.ordered] = centre[space.ordered]
         close[:] = drawn
 
@@ -80,13 +97,21 @@ class Local(Breeding):
 
     def generate(self, parents: Array, request: Request) -> Brood:
         search = self.search
+        if self._is_probing:
+            return self._probes(request.count)
         brood = plans.generation_plan(parents, search, self.aim(), request)
         if search.noisy and not search.space.grid:
             for i in range(len(brood.points)):
-                if search.draws.uniform() < _REPEATS:
+                if search.draws.uniform() < (_SECOND_LOOKS if self._bad_looks else _REPEATS):
                     brood.points[i] = search.members[0].x
                     brood.origins[i] = Origin(search.run, search.evaluations, Kind.REPEAT)
         return brood
+
+    def _probes(self, count: int) -> Brood:
+        search, best = self.search, self.search.members[0].x
+        lengths = 10 ** search.rng.uniform(-2, -1, count)
+        probes = [search.scrutiny.probe(best, search.made + i, lengths[i]) for i in range(count)]
+        return Brood(np.array(probes), [Origin(search.run, search.evaluations, Kind.PROBE)] * count)
 
     def learn(self, child: Member, origin: Origin) -> Ending | None:
         search, members = self.search, self.search.members
@@ -96,15 +121,28 @@ class Local(Breeding):
             surplus = (child.standing < (note.violation, note.value)) - _SUCCESS_RATE
             boost = self._boost + self._boost_rate * surplus
             self._boost = 0.0 if boost < 0.0 else 2.0 if boost > 2.0 else boost
-        elif origin.kind is Kind.REPEAT:  # if the best now ranks low, the ranks are mostly luck
-            median = members[len(members) // 2]
-            is_luck = median.standing < child.standing and child.value < math.inf
-            return Ending.GO_AVERAGING if is_luck else None
+        elif origin.kind is Kind.REPEAT:
+            return Ending.GO_AVERAGING if self._shows_luck(child) else None
+        if self._is_probing and child.standing < members[0].standing:
+            self._is_probing = False
+            search.scrutiny.begin(search.best or child)
         self.admit(child)
+        if self._is_probing:
+            return self._settle()
         if len(self.lessons) >= search.review_size:
             self.teach_metric(move=members[0].x - (self._reviewed or members[0]).x)
             self._reviewed = members[0]
         return None if search.evaluations % search.review_size else self._review()
+
+    def _shows_luck(self, repeat: Member) -> bool:
+        """If the best now ranks low, the ranks are mostly luck. An outlier must be confirmed."""
+        members = self.search.members
+        best, median = members[0], members[len(members) // 2]
+        if repeat.value == math.inf:
+            return False
+        self._bad_looks = self._bad_looks + 1 if median.standing < repeat.standing else 0
+        is_outlier = gap(best, repeat) > _OUTLYING * gap(best, median)
+        return self._bad_looks >= (_BAD_LOOKS if is_outlier else 1)
 
     def _review(self) -> Ending | None:
         search = self.search
@@ -112,14 +150,20 @@ class Local(Breeding):
         self._pinned = self._find_pinned()
         if is_on_a_plateau(search):
             return Ending.GO_PLATEAU
-        if watch.has_stalled(members[0], now) or has_converged(members, search.space.scale):
-            return Ending.SETTLED
-        if self._model_has_finished():
-            return Ending.SETTLED
+        has_ended = watch.has_stalled(members[0], now) or has_converged(members, search.space.scale)
+        if has_ended or self._model_has_finished():
+            return self._settle()
         # While the model's steps keep succeeding, it is a long valley and not noise.
         if (search.model and search.model.is_leading()) or not watch.is_crawling(members, now):
             return None
         return Ending.CUT_SHORT if search.schedule.can_afford_a_restart(now) else None
+
+    def _settle(self) -> Ending | None:
+        """End the run, unless it holds the record and has judged that from afar."""
+        search = self.search
+        is_record = search.best and search.best.standing == search.members[0].standing
+        self._is_probing = bool(is_record and not search.noisy and not search.scrutiny.is_thorough)
+        return None if self._is_probing else Ending.SETTLED
 
     def _model_has_finished(self) -> bool:
         """The model's steps converge long before the population does."""
@@ -145,9 +189,15 @@ class Local(Breeding):
 
     def state(self) -> dict[str, Any]:
         own = {"boost": self._boost, "reviewed": self._reviewed, "pinned": self._pinned}
-        return {**super().state(), **own}
+        return {
+            **super().state(),
+            **own,
+            "is_probing": self._is_probing,
+            "bad_looks": self._bad_looks,
+        }
 
     def restore(self, state: dict[str, Any]) -> None:
         super().restore(state)
         self._boost, self._reviewed = state["boost"], state["reviewed"]
-        self._pinned = list(state["pinned"])
+        self._pinned, self._is_probing = list(state["pinned"]), state["is_probing"]
+        self._bad_looks = state["bad_looks"]

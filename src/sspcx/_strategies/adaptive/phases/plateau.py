@@ -9,7 +9,7 @@ import numpy as np
 
 from sspcx._checks import Array
 from sspcx._engine.population import Member, points_of
-from sspcx._engine.records import Brood, Origin, Request
+from sspcx._engine.records import SET_ASIDE, Brood, Origin, Request
 from sspcx._strategies.adaptive.phases.base import Ending, Phase
 from sspcx._strategies.adaptive.state import AdaptiveState
 
@@ -17,9 +17,14 @@ _WIDE = 0.1  # of the start range: a level population that is narrower has simpl
 _PATIENCE = 50  # evaluations a coordinate
 
 
+def level(member: Member) -> tuple[float, float]:
+    """Among points that all fail a check alike, a lower value shows no way out."""
+    return (member.violation, 0.0) if member.violation > SET_ASIDE else member.standing
+
+
 def is_on_a_plateau(search: AdaptiveState) -> bool:
     members = search.members
-    if members[0].standing != members[-1].standing:
+    if level(members[0]) != level(members[-1]):
         return False
     extents = np.ptp(points_of(members), axis=0) / search.space.scale
     return bool(extents.min() > _WIDE or extents.mean() > 2 * _WIDE)
@@ -59,7 +64,7 @@ class Plateau(Phase):
 
     def learn(self, child: Member, origin: Origin) -> Ending | None:
         search, members = self.search, self.search.members
-        if child.standing < members[0].standing:
+        if level(child) < level(members[0]):
             search.population.swap(members[-1], child)
             return Ending.GO_LOCAL
         is_over = search.evaluations - self._start > _PATIENCE * (search.space.dim + 2)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from sspcx._checks import MAX_NUMBERS
+import numpy as np
+
+from sspcx._checks import MAX_NUMBERS, Array
 from sspcx._engine.plans import replacement_plan
 from sspcx._engine.population import Member
 from sspcx._engine.records import Kind, Origin
@@ -15,6 +17,7 @@ from sspcx._strategies.adaptive.stopping import has_converged
 
 _FIRST_WIDTH, _LAST_WIDTH = 0.95, 0.6
 _LARGEST = 2000
+_NEAR_SHARE = 0.5
 
 
 class Wide(Breeding):
@@ -28,6 +31,14 @@ class Wide(Breeding):
 
     def begin_run(self) -> None:
         self.search.population_size = self._first_size
+
+    def spread(self, unit: Array) -> Array:
+        """If the bounds are generous, some newcomers start near the guess, and rank decides."""
+        points, scales = super().spread(unit), self.search.scales
+        if scales.has_room:
+            is_near = self.search.rng.random((len(unit), 1)) < _NEAR_SHARE
+            points = np.where(is_near, scales.near.lower + unit * scales.near.scale, points)
+        return points
 
     def aim(self) -> Aim:
         width = _FIRST_WIDTH * (_LAST_WIDTH / _FIRST_WIDTH) ** self.search.progress

@@ -1,0 +1,64 @@
+"""Results that the search did not ask for: old ones, or those of another optimizer.
+
+They may be thousands of random points, or a cluster that has converged in a few coordinates.
+Neither is a population, so they wait here, and a run is handed a few good ones that lie well apart.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from sspcx._checks import Array
+from sspcx._engine.population import Member, points_of
+from sspcx._engine.records import Outcome
+from sspcx._engine.space import Space
+
+_NEAREST = 1e-3  # in start ranges: of two results that are nearer, the worse is dropped
+_APART = 0.2  # the same, as a share of its distance from the best
+_SLACK = 4  # times as many results as are wanted may wait before they are thinned
+
+Waiting = tuple[Member, Outcome]
+
+
+class Unasked:
+    def __init__(self, space: Space, wanted: int) -> None:
+        self._space, self._wanted = space, wanted
+        self._waiting: list[Waiting] = []
+
+    def __bool__(self) -> bool:
+        return bool(self._waiting)
+
+    def add(self, member: Member, outcome: Outcome) -> None:
+        self._waiting.append((member, outcome))
+        if len(self._waiting) >= _SLACK * self._wanted:
+            self._waiting = self.take()
+
+    def take(self) -> list[Waiting]:
+        """Return the chosen results, best first, and forget all."""
+        ranked, self._waiting = sorted(self._waiting, key=lambda each: each[0]), []
+        offsets = (points_of(member for member, _ in ranked) - ranked[0][0].x) / self._space.scale
+        with np.errstate(all="ignore"):
+            squares: Array = np.einsum("ij,ij->i", offsets, offsets)
+            apart = squares[:, None] + squares - 2 * offsets.dot(offsets.T)
+            is_apart = apart > np.maximum(_NEAREST**2, _APART**2 * squares)
+        chosen: list[Waiting] = []
+        is_left = np.ones(len(ranked), dtype=bool)
+        while is_left.any() and len(chosen) < self._wanted:
+            i = int(is_left.argmax())
+            chosen.append(ranked[i])
+            is_left &= is_apart[i]
+            is_left[i] = False
+        return chosen
+
+    def state(self) -> list[dict[str, Any]]:
+        return [
+            {"member": member, "constraints": told.constraints, "n_equalities": told.n_equalities}
+            for member, told in self._waiting
+        ]
+
+    def restore(self, state: list[dict[str, Any]]) -> None:
+        for each in state:
+            member, row = each["member"], (each["constraints"], each["n_equalities"])
+            self._waiting.append((member, Outcome(member.x, member.value, member.violation, *row)))
