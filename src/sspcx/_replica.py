@@ -118,14 +118,15 @@ class Replica:
         return proposal.x, write_ticket(proposal.origin)
 
     def _scout(self, rng: np.random.Generator) -> Proposal | None:
-        """Now and then, return the best point with an unexplored coordinate drawn anew."""
+        """Now and then, return the best earlier point with an unexplored coordinate drawn anew."""
         search, unexplored = self._search, self._unexplored
         # `Classic` counts the earlier results that it starts from as its own.
         start = search.population_size if isinstance(self._strategy, Classic) else 0
         turn, is_odd = divmod(search.evaluations - start, 2)
         if search.run or is_odd or not search.best or not 0 <= 2 * turn < _SCOUTS * len(unexplored):
             return None
-        x, visit = (search.members or [search.best])[0].x.copy(), turn // len(unexplored)
+        earlier = [member for member in search.members if member.tiebreak > 0]
+        x, visit = (earlier or search.members or [search.best])[0].x.copy(), turn // len(unexplored)
         x[unexplored[turn % len(unexplored)]] = ((1 + visit + rng.random()) * 2 / _SCOUTS) % 1
         return Proposal(search.space.snap(x), Origin(0, search.evaluations))
 
