@@ -83,6 +83,7 @@ def test_ctrl_c_in_the_middle_of_an_update_waits_for_its_end(tmp_path):
     assert resumed.fun == minimize(sphere, BOX, budget=100, strategy=Classic(10), seed=0).fun
 
 
+@pytest.mark.exact
 def test_a_killed_run_resumes_from_its_last_checkpoint(tmp_path):
     script = """
 import os, sys, sspcx
