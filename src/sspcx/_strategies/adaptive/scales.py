@@ -42,6 +42,7 @@ class Scales:
     def __init__(self, space: Space) -> None:
         self._space = space
         self._whole = self.near = self._tiny = Range(space.start_lower, space.scale)
+        self.is_by_the_guess = False  # whether the bounds give no coordinate its scale
         if space.x0 is not None and space.start_is_guessed:
             self._narrow_to(space.reduce(space.x0))
         self.has_room = bool((self.near.scale < self._whole.scale).any())  # beyond the near range
@@ -61,6 +62,7 @@ class Scales:
         is_generous = self._whole.scale > _GENEROUS * 2 * radius
         is_generous[space.choices] = False
         self.near = self._whole.where(is_generous, self._around(x0, radius))
+        self.is_by_the_guess = bool((is_generous | ~is_boxed).all() and is_real.all())
         share = size / self.near.scale
         is_tiny = is_real & (share > _SMALLEST) & (share < _TINY)
         self._tiny = self._whole.where(is_tiny, self._around(x0, size))

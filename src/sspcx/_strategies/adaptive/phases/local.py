@@ -21,6 +21,7 @@ from sspcx._strategies.adaptive.stopping import gap, has_closed_in, has_converge
 
 _FIRST_SPREAD = 0.45  # the share of the start range that the first population covers
 _CONSTRAINED_SPREAD = 0.8  # constraints push an optimum outwards
+_NEAREST = 0.1  # of that spread, around a guess
 _WIDTH = 0.87  # c in ω_η = c/√D
 _LEAD = 0.33  # the mean of a step, in units of D⃗
 _SUCCESS_RATE, _BOOST_RATE = 0.23, 0.2
@@ -79,6 +80,9 @@ class Local(Breeding):
         spread = _CONSTRAINED_SPREAD if is_constrained else _FIRST_SPREAD
         lower, upper = np.clip(space.region(centre, spread), *start)
         drawn = lower + unit[: len(close)] * (upper - lower)
+        if focus is None and search.scales.is_by_the_guess:
+            # Nothing says what a small change is, so the points lie at several distances.
+            drawn = centre + (drawn - centre) * _NEAREST ** search.rng.random((len(drawn), 1))
         # The middle choice is nothing special, and a few integers need no drawing in.
         if space.grid:
             whole = space.grid.columns if guess is None else space.choices
