@@ -1,6 +1,8 @@
 """What several test files share."""
 
 import copy
+import os
+import time
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +14,7 @@ ROOT = Path(__file__).parent.parent
 DATA = Path(__file__).parent / "data"
 BOX = [(-5, 5)] * 4
 
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and modes")
 both_strategies = pytest.mark.parametrize(
     "strategy", [sspcx.Adaptive(), sspcx.Classic(20, 2)], ids=["Adaptive", "Classic"]
 )
@@ -47,6 +50,14 @@ def future_of(optimizer):
     """Return what an optimizer would go on to do, without disturbing it."""
     twin = copy.deepcopy(optimizer)
     return twin.pending.tolist(), drive(twin, steps=15).tolist(), twin.result.fun, twin.result.nfev
+
+
+def wait_until(condition):
+    for _ in range(3000):
+        if condition():
+            return
+        time.sleep(0.02)
+    pytest.fail("it did not happen")
 
 
 def search_of(optimizer):

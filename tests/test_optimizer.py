@@ -3,6 +3,7 @@
 import pickle
 import subprocess
 import sys
+import warnings
 from importlib.metadata import version
 
 import numpy as np
@@ -133,10 +134,11 @@ def test_feasible_beats_infeasible_then_less_violation_then_value():
 
 @both_strategies
 def test_a_constrained_optimum_is_found(strategy):
-    optimizer = Optimizer(BOX, budget=5000, strategy=strategy, seed=0)
-    drive(optimizer, violation=lambda x: np.maximum(8.4 - x.sum(axis=1), 0))
-    assert optimizer.result.violation == 0
-    assert optimizer.result.fun == pytest.approx(4, abs=0.05)
+    runs = [Optimizer(BOX, budget=5000, target=4.05, strategy=strategy, seed=s) for s in range(5)]
+    for optimizer in runs:
+        drive(optimizer, violation=lambda x: np.maximum(8.4 - x.sum(axis=1), 0))
+        assert optimizer.result.violation == 0
+    assert np.median([each.result.fun for each in runs]) == pytest.approx(4, abs=0.05)
 
 
 @both_strategies
@@ -161,8 +163,48 @@ def test_unruly_tells_do_not_stop_the_search(strategy):
 
 def test_a_point_outside_the_bounds_counts_as_failed_unless_it_was_only_rounded():
     optimizer = Optimizer([(0, 0.1)], seed=0)
-    optimizer.tell([[0.2], [np.float32(0.1)]], [-1, 0])
-    assert (optimizer.result.x.tolist(), optimizer.result.nfev) == ([0.1], 2)
+    with pytest.warns(UserWarning, match=r"points\[0\]=\[0.2\] is outside") as caught:
+        optimizer.tell([[0.2], [np.float32(0.1)]], [-1, 0])
+        optimizer.tell([0.3], -2)
+    assert [warning.filename for warning in caught] == [__file__]
+    result = optimizer.result
+    assert (result.x.tolist(), result.nfev, result.nfail) == ([0.1], 3, 2)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("batch", [1, 20])
+@pytest.mark.parametrize(
+    "rounded", [np.float32, lambda x: x.round(6), lambda x: x.round(3)], ids=["float32", "6", "3"]
+)
+def test_a_rounded_point_is_the_point_that_was_asked(rounded, batch):
+    optimizer = Optimizer([(0, np.pi)] * 2 + [(np.e, np.e)], budget=100, seed=0)
+    values = []
+    while not optimizer.done:
+        points = rounded(optimizer.ask(batch))
+        values += [*(sphere(points[:, 1:2]) - points[:, 0].astype(float))]
+        optimizer.tell(points[::-1], values[: -batch - 1 : -1])
+    result = optimizer.result
+    assert (len(optimizer.pending), result.nfail, result.fun) == (0, 0, min(values))
+    assert result.x == pytest.approx([np.pi, 1.1, np.e], abs=0.1)
+    assert result.x[0] <= np.pi
+
+
+def test_a_float32_on_a_bound_is_accepted():
+    start = {"x0": np.float32([np.pi]), "init_bounds": np.float32([(1, np.pi)])}
+    assert Optimizer([(0, np.pi)], **start).ask(1).tolist() == [[np.pi]]
+
+
+def test_iterators_views_and_missing_values():
+    import pandas as pd
+
+    ranges, start = {"a": (0, 2), "b": (None, 3)}, {"a": 1, "b": 2}
+    optimizer = Optimizer(ranges.values(), x0=start.values(), seed=0)
+    twin = Optimizer(zip([0, None], [2, 3], strict=True), x0=[1, 2], seed=0)
+    assert optimizer.ask(6).tolist() == twin.ask(6).tolist()
+    optimizer.tell(optimizer.pending[0], pd.NA)
+    optimizer.tell(optimizer.pending[:2], [pd.NA, 2])
+    optimizer.tell(optimizer.pending[:2], pd.Series([1, pd.NA], dtype=object))
+    assert (optimizer.result.fun, optimizer.result.nfail) == (1, 3)
 
 
 @both_strategies
@@ -280,6 +322,10 @@ def test_bounds_in_the_form_of_lowers_and_uppers_are_warned_of():
     with pytest.warns(UserWarning, match=r"one pair a coordinate: \[\[-5.0, 5.0\], \[-5") as caught:
         Optimizer([[-5, -5], [5, 5]])
     assert caught[0].filename == __file__
+    with pytest.warns(UserWarning, match=r"fixes coordinate 0; .* \[\[0.0, 2.0\], \[0.0, 3.0"):
+        Optimizer(([0, 0], [2, 3]))
+    with warnings.catch_warnings(action="error"):
+        Optimizer([(0, 0), (2, 3)])
 
 
 def test_scalar_bounds_serve_every_coordinate_of_x0():

@@ -21,6 +21,7 @@ _PASSED_ON = {
     *("init_bounds", "target", "strategy", "integrality", "categorical", "noisy"),
     "equality_tolerance",
     *("executor", "workers", "checkpoint", "timeout", "max_time", "catch"),
+    *("isolate", "record", "earlier"),
 }
 _MESSAGES = {
     0: "Optimization terminated successfully.",
@@ -34,7 +35,7 @@ _MESSAGES = {
 
 def sspcx_method(
     fun: Callable[..., Any],
-    x0: Any,
+    x0: Any = None,
     args: tuple[Any, ...] = (),
     *,
     jac: Any = None,
@@ -49,6 +50,7 @@ def sspcx_method(
     seed: Any = None,
     rng: Any = None,
     disp: bool = False,
+    bracket: Any = None,
     **options: Any,
 ) -> OptimizeResult:
     """Minimise `fun` without derivatives. Pass this as `method=`, and the rest in `options`.
@@ -59,6 +61,7 @@ def sspcx_method(
         tol: stop once the value has long gained less than tol·max(|value|, 1), even with `maxfev`.
         seed, rng: a whole number, or a NumPy generator to draw one from.
         disp: show a line of progress.
+        bracket: from `minimize_scalar`, which gives no `x0`: two or three numbers to start among.
         **options: further keywords of `sspcx.minimize`, such as `integrality` and `workers`.
     """
     if unknown := [
@@ -71,6 +74,8 @@ def sspcx_method(
         raise ValueError(f"tol={tol!r} is not a tolerance; pass a number of 0 or more, or None")
     limits = {"maxfev": maxfev, "maxiter": maxiter}
     budgets = [whole_number(k, v, 1) for k, v in limits.items() if v not in (None, math.inf)]
+    if is_scalar := x0 is None:
+        x0, bounds, options = _as_one_coordinate(bracket, bounds, options)
     x0 = np.atleast_1d(np.asarray(x0, dtype=float))
     box = _read_bounds(bounds, len(x0))
     if isinstance(constraints, Iterator):
@@ -79,8 +84,9 @@ def sspcx_method(
     watch = _Watch(Progress(len(x0), tol), callback, stops=tol is not None or not budgets)
     passed = {name: value for name, value in options.items() if name in _PASSED_ON}
     result = sspcx.minimize(
-        _WithArguments(fun, args if isinstance(args, tuple) else (args,)),
-        box,
+        _WithArguments(fun, args if isinstance(args, tuple) else (args,), is_scalar),
+        # As they were given, the core can warn of two that look like (lowers, uppers).
+        bounds if isinstance(bounds, tuple | list) and len(bounds) == len(x0) == 2 else box,
         x0=_start(x0, box, options),
         constraints=constraints,
         budget=min(budgets, default=None),
@@ -95,7 +101,21 @@ def sspcx_method(
         there = sspcx.minimize(lambda x: 0, x0=result.x, budget=1, constraints=constraints)
         found.constr_violation = max(found.constr_violation, _distance(there))
     found.update(success=status == 0, status=status, message=_MESSAGES[status])
+    if is_scalar:
+        found.x = found.x[0]
     return found
+
+
+def _as_one_coordinate(
+    bracket: Any, bounds: Any, options: dict[str, Any]
+) -> tuple[float, Any, dict[str, Any]]:
+    """Return x0, the bounds and the options for a call from `minimize_scalar`."""
+    box = _read_bounds([(None, None) if bounds is None else bounds], 1)
+    if bracket is None and not np.isfinite(box).all():
+        return float(np.clip(0, *box[0])), box, options
+    ends = box[0] if bracket is None else np.clip([min(bracket), max(bracket)], *box[0])
+    start = {"init_bounds": [ends]} if ends[0] < ends[1] else {}
+    return float(ends.mean()), box, start | options
 
 
 @dataclass(frozen=True)
@@ -104,9 +124,10 @@ class _WithArguments:
 
     fun: Callable[..., Any]
     arguments: tuple[Any, ...]
+    is_scalar: bool
 
     def __call__(self, x: Any) -> Any:
-        return self.fun(x, *self.arguments)
+        return self.fun(x[0] if self.is_scalar else x, *self.arguments)
 
 
 class _Watch:
@@ -122,7 +143,6 @@ class _Watch:
         self._was_stopped = False
 
     def __call__(self, result: sspcx.Result) -> bool:
-        self._progress.follow(result)
         if self._callback and result.x is not None and not self._was_stopped:
             try:
                 if self._wants_result:
@@ -131,14 +151,14 @@ class _Watch:
                     self._callback(result.x.copy())
             except StopIteration:
                 self._was_stopped = True
-        return self._was_stopped or (self._stops and self._progress.has_converged())
+        return self._was_stopped or (self._stops and self._progress.should_stop(result))
 
     def status(self, result: sspcx.Result) -> int:
         if self._was_stopped:
             return 99
         if not result.success:
             return 4 if result.x is None else 3
-        if self._progress.has_settled() or result.message == "target reached":
+        if self._progress.has_settled(result) or result.message == "target reached":
             return 0
         return 2 if result.message == "max_time reached" else 1
 
@@ -152,7 +172,12 @@ def _parameters(function: Any) -> set[str]:
 
 def _as_scipys(result: sspcx.Result, fallback: Any) -> OptimizeResult:
     x = np.array(fallback if result.x is None else result.x)
-    counts = {"nfev": result.nfev, "nit": result.nfev, "history": result.history}
+    counts = {
+        "nfev": result.nfev,
+        "nit": result.nfev,
+        "nfail": result.nfail,
+        "history": result.history,
+    }
     return OptimizeResult(x=x, fun=result.fun, constr_violation=_distance(result), **counts)
 
 
@@ -183,7 +208,7 @@ def _read_bounds(bounds: Any, dim: int) -> Any:
 def _start(x0: Any, box: Any, options: dict[str, Any]) -> Any:
     """As scipy's own methods do, move x0 into the bounds, and round it where it must be whole."""
     lower, upper = (-np.inf, np.inf) if box is None else box.T
-    if np.any((x0 < lower) | (x0 > upper)):
+    if not np.allclose(x0, x0.clip(lower, upper), rtol=1e-7, atol=0):  # a float32 may miss a bound
         warnings.warn("Initial guess is not within the specified bounds", OptimizeWarning, 4)
     for flags in (options.get(name, False) for name in ("integrality", "categorical")):
         if np.shape(flags) in ((), x0.shape):

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import numbers
 import reprlib
+from collections.abc import Iterator, ValuesView
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -60,7 +62,8 @@ def real_array(name: str, value: object, remedy: str) -> Array:
         if array.dtype.kind in "fiub":
             return array.astype(np.float64, copy=False)
         if array.dtype.kind == "O" and not any(isinstance(item, str) for item in array.flat):
-            return np.array([float(item) for item in array.flat]).reshape(array.shape)
+            items = [math.nan if _is_missing(item) else float(item) for item in array.flat]
+            return np.array(items).reshape(array.shape)
     except ValueError:
         raise ValueError(f"{name}={brief(value)} has rows of unequal length; {remedy}") from None
     except (TypeError, OverflowError):
@@ -68,8 +71,20 @@ def real_array(name: str, value: object, remedy: str) -> Array:
     raise TypeError(f"{name}={brief(value)} is not made of real numbers; {remedy}")
 
 
+def listed(value: Any) -> Any:
+    """Turn what NumPy would take for one object, a `zip` or a dict's values, into a list."""
+    return list(value) if isinstance(value, Iterator | ValuesView) else value
+
+
+def _is_missing(value: object) -> bool:
+    return type(value).__name__ == "NAType"
+
+
 def _unmasked(value: object) -> object:
-    """Put NaN for masked entries, of which NumPy would read the data under the mask."""
+    """Put NaN for missing entries. NumPy would read under a mask, and refuse pandas' NA."""
+    if _is_missing(value):
+        return math.nan
+    value = listed(value)
     if isinstance(value, list | tuple):
         return [item if type(item) is float else _unmasked(item) for item in value]
     if isinstance(value, np.ndarray) and hasattr(value, "mask"):

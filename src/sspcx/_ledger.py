@@ -6,7 +6,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Container
+import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,13 +19,16 @@ from sspcx._checks import Array, brief, fits_in_memory, frozen
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member
 from sspcx._engine.records import Counts, Kind, Origin, Outcome, Request
+from sspcx._engine.search import as_member
 from sspcx._pending import Pending, Tried
 from sspcx._problem import Problem
-from sspcx._result import History, Result
+from sspcx._result import Result
 from sspcx._storage import checkpoint
 from sspcx._strategies.choice import Strategy, describe, fits, resolve_strategy, start_search
-from sspcx._strategies.classic import Classic
+from sspcx._strategies.classic import PAPER_BUDGET, Classic
 from sspcx._strategies.estimate import Estimator
+from sspcx._tally import Notes, Tally
+from sspcx._told import Rows
 
 _TRIED_SETTINGS, _TRIED_POINTS = 50_000, 128  # remembered in a discrete space, and in any other
 _RECENT = 64  # pending points that a changed one is compared with
@@ -32,7 +36,7 @@ _RECENT = 64  # pending points that a changed one is compared with
 
 class Ledger:
     def __init__(self, problem: Problem, strategy: Strategy | None) -> None:
-        self._problem, self.strategy = problem, resolve_strategy(strategy)
+        self.problem, self.strategy = problem, resolve_strategy(strategy)
         self.space, self.budget, self._target = problem.space, problem.budget, problem.target
         space, noisy, draws = (
             problem.space,
@@ -50,8 +54,24 @@ class Ledger:
             self._tried = Tried(_TRIED_SETTINGS if space.grid else _TRIED_POINTS)
         self.constraint_counts: Counts | None = None
         self.tolerance = problem.tolerance
-        self._told_at_best: _told.Rows | None = None
-        self._history = History()
+        self.n_earlier = 0  # results that cost no budget
+        self.notes, self._tally = Notes(), Tally()
+        self._has_warned = False  # of a point outside the space
+
+    @property
+    def spent(self) -> int:
+        return self.search.told - self.n_earlier
+
+    @property
+    def limit(self) -> int:
+        """The evaluations after which `minimize` stops at the latest."""
+        return self.budget or PAPER_BUDGET * self.space.dim
+
+    def wanted(self) -> int:
+        return 0 if self.why_done() else max(self.limit - self.spent, 0)
+
+    def _plan(self) -> None:
+        self.search.set_budget(self.budget and self.budget + self.n_earlier)
 
     def ask(self, count: int) -> Array:
         search, space = self.search, self.space
@@ -75,7 +95,7 @@ class Ledger:
         size = self.search.n_offspring
         if self.budget is None:
             return size
-        untold = self.budget - self.search.told
+        untold = self.budget - self.spent
         if untold > self._outstanding:
             return min(size, untold - self._outstanding)
         # Pending points cover the rest of the budget, but they may never be told.
@@ -99,62 +119,98 @@ class Ledger:
             self.constraint_counts,
             self.tolerance,
         )
-        origins = self._pending.pop(points, check=_told.require_finite)
-        was_pending = [origin is not None for origin in origins]
-        changed = self._outstanding - sum(was_pending)
-        outside: Container[int] = ()
-        # Points that we made need no further checks, and most points are those.
-        if self.space.has_fixed or not all(origins):
-            outside = self._place(points, outcomes)
-            origins = [origin or self._likely_origin(points[i]) for i, origin in enumerate(origins)]
-        if rows:
-            self.constraint_counts = Counts(*(each.shape[1] for each in rows))
-        for i, outcome in enumerate(outcomes):
-            # A point that is not pending was changed on its way, or else never asked.
-            if origins[i] or changed > 0:
-                member = self.search.absorb(outcome, origins[i])
-                changed -= not was_pending[i]
-            else:
-                member = self.search.adopt(outcome)
-            if member is self.search.best:
-                self._told_at_best = rows and _told.Rows(*(frozen(each[i]) for each in rows))
-                if not member.violation:
-                    self._history.add(self.search.told, member.value)
-            if self._estimator:
-                self._estimator.add(member)
-                if self._target is not None:
-                    self._estimator.check(self._target)
-            elif self._tried is not None and i not in outside:
-                self._tried.add(member.x)
+        origins, outside = self._match(points, outcomes)
+        for i, (outcome, origin) in enumerate(zip(outcomes, origins, strict=True)):
+            member = self._take(outcome, origin, rows, i, is_inside=i not in outside)
+            self._tally.failures += member.value == math.inf
         self._outstanding = max(self._outstanding - len(outcomes), 0)
         if rows and rows.equalities.size and violations is None:
             self.tolerance.warn_if_idle(rows.equalities[list(map(self._is_random, origins))])
+        if outside and not self._has_warned:
+            self._has_warned, i = True, min(outside)
+            warnings.warn(
+                f"points[{i}]={brief(points[i])} is outside the bounds or between whole numbers, "
+                "so it counts as failed, as will its like; tell the points that were asked",
+                stacklevel=3,
+            )
+
+    def tell_earlier(
+        self, points: Array, values: list[float], constraints: tuple[Any, Any, Any]
+    ) -> None:
+        """Start from results inside the space, which cost no budget."""
+        outcomes, rows = _told.read_outcomes(points, values, *constraints, None, self.tolerance)
+        self._place(points, outcomes, True)
+        order: Sequence[int] = range(len(outcomes))
+        if isinstance(self.strategy, Classic):  # it would take any more for its own children
+            order = sorted(order, key=lambda i: as_member(outcomes[i], i))
+            order = order[: self.search.population_size]
+        self.n_earlier, self.notes.has_earlier = len(order), True
+        self._plan()
+        for i in order:
+            self._take(outcomes[i], None, rows, i, is_inside=True)
+
+    def _take(
+        self, outcome: Outcome, origin: Origin | None, rows: Rows | None, i: int, is_inside: bool
+    ) -> Member:
+        if rows and not self.constraint_counts:
+            self.constraint_counts = Counts(*(each.shape[1] for each in rows))
+        member = self.search.absorb(outcome, origin) if origin else self.search.adopt(outcome)
+        if member is self.search.best:
+            row = rows and Rows(*(frozen(each[i]) for each in rows))
+            self._tally.note_best(member, row, max(self.spent, 0))
+        if self._estimator:
+            self._estimator.add(member)
+            if self._target is not None:
+                self._estimator.check(self._target)
+        elif self._tried is not None and is_inside:
+            self._tried.add(member.x)
+        return member
 
     def _is_random(self, origin: Origin | None) -> bool:
-        is_first = origin and not origin.run and origin.asked < self.search.population_size
-        return bool(origin and is_first and origin.kind is Kind.NEWCOMER)
+        is_early = origin and not origin.run and origin.asked < 4 * (self.space.dim + 4)
+        return bool(origin and is_early and origin.kind in (Kind.NEWCOMER, Kind.CHILD))
 
-    def _place(self, points: Array, outcomes: list[Outcome]) -> set[int]:
+    def _match(
+        self, points: Array, outcomes: list[Outcome]
+    ) -> tuple[list[Origin | None], set[int]]:
+        """Return how each point was made, or None if it was never asked; and which lie outside."""
+        origins = self._pending.pop(points, check=_told.require_finite)
+        strangers = [i for i, origin in enumerate(origins) if origin is None]
+        if not (strangers or self.space.has_fixed):  # most points are ours, and need no checks
+            return origins, set()
+        if strangers:
+            scale = np.abs(self.space.expand(self.space.scale))  # of a fixed one, its size
+            count = max(4 * self._outstanding, _RECENT)
+            rounded = self._pending.pop_rounded(points[strangers], scale, count)
+            for i, origin in zip(strangers, rounded, strict=True):
+                origins[i] = origin
+        were_asked = np.array([origin is not None for origin in origins], dtype=bool)
+        # As many as are still out were changed on their way, as by a repair.
+        for i in np.flatnonzero(~were_asked)[: max(self._outstanding - were_asked.sum(), 0)]:
+            origins[i] = self._likely_origin(points[i])
+        return origins, self._place(points, outcomes, were_asked)
+
+    def _place(self, points: Array, outcomes: list[Outcome], were_asked: Any) -> set[int]:
         """Put told points into the search's space. Return which lay outside it, and so failed."""
-        placed, holds = self.space.snap(self.space.reduce(points)), self.space.holds(points)
-        for outcome, x, is_inside in zip(outcomes, placed, holds, strict=True):
+        placed = self.space.snap(self.space.reduce(points))
+        for outcome, x in zip(outcomes, placed, strict=True):
             outcome.x = frozen(x)
-            if not is_inside:
-                outcome.value, outcome.violation, outcome.constraints = math.inf, math.inf, None
-        return {i for i, is_inside in enumerate(holds) if not is_inside}
+        outside = np.flatnonzero(~self.space.holds(points, were_asked)).tolist()
+        for outcome in map(outcomes.__getitem__, outside):
+            outcome.value, outcome.violation, outcome.constraints = math.inf, math.inf, None
+        return set(outside)
 
-    def _likely_origin(self, x: Array) -> Origin | None:
-        """Take a point that was not asked for the nearest that was, rounded or repaired.
-
-        Otherwise a model would never hear how its steps have fared.
-        """
+    def _likely_origin(self, x: Array) -> Origin:
+        """Take a changed point for the nearest asked one, or a model would never hear of it."""
         recent = self._pending.latest(min(4 * self._outstanding, _RECENT))
-        if not recent:
-            return None
-        offsets = self.space.reduce(np.array([each.x for each in recent]) - x) / self.space.scale
-        origin = recent[int(np.abs(offsets).max(axis=1).argmin())].origin
-        is_special = origin.kind not in (Kind.CHILD, Kind.NEWCOMER)
-        return origin if is_special and origin.run == self.search.run else None
+        if recent:
+            offsets = (
+                self.space.reduce(np.array([each.x for each in recent]) - x) / self.space.scale
+            )
+            origin = recent[int(np.abs(offsets).max(axis=1).argmin())].origin
+            if origin.kind not in (Kind.CHILD, Kind.NEWCOMER) and origin.run == self.search.run:
+                return origin
+        return Origin(self.search.run, self.search.evaluations, Kind.CHILD)
 
     def pending(self) -> Array:
         return np.array([each.x for each in self._pending]).reshape(-1, self.space.full_dim)
@@ -165,7 +221,7 @@ class Ledger:
     def why_done(self) -> str | None:
         if self._target is not None and self._has_met(self._target):
             return "target reached"
-        if self.budget is not None and self.search.told >= self.budget:
+        if self.budget is not None and self.spent >= self.budget:
             return "budget spent"
         return None
 
@@ -176,21 +232,24 @@ class Ledger:
 
     def result(self, otherwise: str = "running") -> Result:
         """`otherwise` is the reason to give if neither the budget nor the target is."""
-        best, nfev, message = self._best(), self.search.told, self.why_done() or otherwise
+        best, nfev, tally = self._best(), self.spent, self._tally
+        message = self.why_done() or otherwise
+        details: dict[str, Any] = {"nfail": tally.failures, "idle": nfev - tally.gained_at}
         if best is None:
-            return Result(None, math.inf, nfev, math.inf, f"{message}; no evaluation has succeeded")
+            message += "; no evaluation has succeeded"
+            return Result(None, math.inf, nfev, math.inf, message, **details)
         if best.violation:
             message += "; no feasible point found"
-        x = self.space.expand(best.x).copy()
-        judge = self._estimator or self.search.scrutiny
-        rows = self._told_at_best if best is self.search.best else None
-        found = x, best.value, nfev, best.violation, message, self._history.entries()
-        return Result(*found, is_examined=judge.is_thorough, **(rows._asdict() if rows else {}))
+        if tally.told_at_best and best is self.search.best:
+            details |= tally.told_at_best._asdict()
+        details["is_examined"] = (self._estimator or self.search.scrutiny).is_thorough
+        x, history = self.space.expand(best.x).copy(), tally.history.entries()
+        return Result(x, best.value, nfev, best.violation, message, history, **details)
 
     def state(self) -> dict[str, Any]:
         strategy = describe(self.strategy)
         return {
-            "problem": self._problem.state(),
+            "problem": self.problem.state(),
             "strategy": strategy,
             "search": {"name": strategy["name"], **self.search.state()},
             "estimator": self._estimator and self._estimator.state(),
@@ -198,10 +257,9 @@ class Ledger:
             "outstanding": self._outstanding,
             "tried": self._tried.state() if self._tried else "",
             "constraints": self.constraint_counts,
-            "told_at_best": self._told_at_best and self._told_at_best._asdict(),
-            "history": [
-                {"evaluations": at, "value": value} for at, value in self._history.entries()
-            ],
+            "earlier": self.n_earlier,
+            "notes": vars(self.notes),
+            **self._tally.state(),
         }
 
     @classmethod
@@ -211,6 +269,8 @@ class Ledger:
         return ledger
 
     def restore(self, state: dict[str, Any]) -> None:
+        self.n_earlier = state["earlier"]
+        self._plan()
         self.search.restore(state["search"])
         if self._estimator:
             self._estimator.restore(state["estimator"])
@@ -218,15 +278,13 @@ class Ledger:
         if self._tried is not None:
             self._tried.restore(state["tried"])
         self.constraint_counts = state["constraints"]
-        self._told_at_best = state["told_at_best"] and _told.Rows(**state["told_at_best"])
-        self._history = History(
-            (entry["evaluations"], entry["value"]) for entry in state["history"]
-        )
+        self.notes = Notes(**state["notes"])
+        self._tally.restore(state)
 
     def resume(self, path: Path) -> None:
         """Take the state of a checkpoint of this problem. Its budget and target may be others."""
         state = checkpoint.read(path)
-        changes = self._problem.differences(state["problem"])
+        changes = self.problem.differences(state["problem"])
         if not fits(self.strategy, state["strategy"]):
             changes.append(("strategy", state["strategy"], describe(self.strategy)))
         if changes:
@@ -237,4 +295,4 @@ class Ledger:
             )
         self.restore(state)
         if state["problem"]["budget"] != self.budget:
-            self.search.set_budget(self.budget)
+            self._plan()

@@ -14,6 +14,8 @@ from sspcx._engine.records import Origin, Proposal
 
 _REMEMBERED = 1024
 _DIGEST = 8  # bytes
+_ROUNDING, _DIGITS = 1e-3, 1e-5  # what rounding may change, of a coordinate's range and of its size
+_TWINS = 64  # pending points that may be rounded to one
 
 
 def _latest(entries: dict[bytes, Any], count: int) -> dict[bytes, Any]:
@@ -51,13 +53,34 @@ class Pending:
             if key not in self._origins:
                 check(points)
                 break
-        origins: list[Origin | None] = []
-        for key in keys:
-            twins = self._origins.pop(key, None)
-            if twins and len(twins) > 1:
-                self._origins[key] = twins[1:]
-            origins.append(twins[0] if twins else None)
+        return [*map(self._take, keys)]
+
+    def pop_rounded(self, points: Array, scale: Array, count: int) -> list[Origin | None]:
+        """Take out those of the latest `count` that these points are roundings of, like `pop`."""
+        from scipy.spatial import KDTree
+
+        origins: list[Origin | None] = [None] * len(points)
+        keys = list(islice(reversed(self._origins), count))
+        if not keys:
+            return origins
+        asked = np.array([np.frombuffer(key) for key in keys])
+        unit = _ROUNDING * scale + _DIGITS * np.abs(asked).max(axis=0) + 1e-300
+        with np.errstate(over="ignore"):
+            places = ((points - asked[0]) / unit).clip(-1e100, 1e100)
+        _, nearest = KDTree((asked - asked[0]) / unit).query(
+            places, range(1, min(len(keys), _TWINS) + 1), p=np.inf, distance_upper_bound=1
+        )
+        for i in np.flatnonzero(nearest[:, 0] < len(keys)):
+            left = (j for j in nearest[i] if j < len(keys) and keys[j] in self._origins)
+            if (j := next(left, None)) is not None:
+                origins[i] = self._take(keys[j])
         return origins
+
+    def _take(self, key: bytes) -> Origin | None:
+        twins = self._origins.pop(key, None)
+        if twins and len(twins) > 1:
+            self._origins[key] = twins[1:]
+        return twins[0] if twins else None
 
     def latest(self, count: int) -> list[Proposal]:
         entries = islice(reversed(self._origins.items()), count)
@@ -71,6 +94,10 @@ class Pending:
             yield from (Proposal(np.frombuffer(key), origin) for origin in twins)
 
 
+def _digest(x: Array) -> bytes:
+    return blake2b(x.tobytes(), digest_size=_DIGEST).digest()
+
+
 class Tried:
     """Digests of at least the latest `count` points told."""
 
@@ -80,10 +107,10 @@ class Tried:
 
     def add(self, x: Array) -> None:
         self._digests = _latest(self._digests, self._count)
-        self._digests[blake2b(x.tobytes(), digest_size=_DIGEST).digest()] = None
+        self._digests[_digest(x)] = None
 
     def __contains__(self, x: Array) -> bool:
-        return blake2b(x.tobytes(), digest_size=_DIGEST).digest() in self._digests
+        return _digest(x) in self._digests
 
     def __len__(self) -> int:
         return len(self._digests)

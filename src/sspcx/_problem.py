@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+import zlib
 from typing import Any
 
 import numpy as np
@@ -53,6 +55,10 @@ class Problem:
         if arguments.pop("start_is_guessed"):
             arguments["init_bounds"] = None
         return cls(integrality=arguments.pop("levels"), categorical=None, **arguments)
+
+    def digest(self) -> str:
+        """Return a short name for the problem, whatever its budget and target."""
+        return f"{zlib.crc32(json.dumps(_identity(self.state()), sort_keys=True).encode()):08x}"
 
     def differences(self, state: dict[str, Any]) -> list[tuple[str, Any, Any]]:
         """Return the arguments in which a saved problem is another, with its values and ours."""

@@ -18,6 +18,8 @@ class Result:
         violation: 0 if the point is feasible.
         message: why the search is done, or that it is not.
         history: (evaluations, value) for each feasible result that beat all before it.
+        nfail: how many of the results were failures.
+        idle: the results since the latest one that gained more than rounding.
         inequalities, equalities: the values of the constraints at `x`, if they were told.
         is_examined: the search has had a close look around `x`, and not only elsewhere.
     """
@@ -29,6 +31,8 @@ class Result:
     message: str
     history: tuple[tuple[int, float], ...] = field(default=(), repr=False)
     _: KW_ONLY
+    nfail: int = 0
+    idle: int = field(default=0, repr=False)
     inequalities: Array | None = field(default=None, repr=False)
     equalities: Array | None = field(default=None, repr=False)
     is_examined: bool = field(default=False, repr=False)
@@ -47,9 +51,11 @@ class History:
 
     def add(self, evaluations: int, value: float) -> None:
         entries = self._entries
+        if entries and not evaluations:  # of results from before the search, the best will do
+            entries.pop()
         if len(entries) >= _LONGEST_HISTORY:
             inner = range(1, len(entries) - 1, 2)
-            crowded = sorted(inner, key=lambda i: entries[i + 1][0] / entries[i - 1][0])
+            crowded = sorted(inner, key=lambda i: entries[i + 1][0] / max(entries[i - 1][0], 1))
             dropped = set(crowded[: len(crowded) // 2])
             entries[:] = [entry for i, entry in enumerate(entries) if i not in dropped]
         entries.append((evaluations, value))

@@ -28,12 +28,12 @@ def read_points(points: ArrayLike, dim: int) -> Array:
     return array
 
 
-def require_finite(points: Array) -> None:
+def require_finite(points: Array, name: str = "points") -> None:
     finite = np.isfinite(points).all(axis=1)
     if not finite.all():
         i = int(finite.argmin())
         raise ValueError(
-            f"points[{i}]={brief(points[i])} is not finite; for a failed evaluation, "
+            f"{name}[{i}]={brief(points[i])} is not finite; for a failed evaluation, "
             "tell the point that was asked with the value NaN"
         )
 

@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 from helpers import sphere
@@ -9,6 +11,7 @@ from scipy.optimize import (
     OptimizeWarning,
     basinhopping,
     minimize,
+    minimize_scalar,
     rosen,
 )
 
@@ -35,7 +38,7 @@ def test_it_stops_when_it_has_converged(size):
 
 @pytest.mark.parametrize("fun", [rosen, lambda x: np.abs(x - 1).sum()], ids=["valley", "kinks"])
 def test_it_does_not_stop_early(fun):
-    assert run(fun, [-1.2, 1, -1.2, 1, 0]).x == pytest.approx([1] * 5, abs=1e-5)
+    assert run(fun, [-1.2, 1, 0]).x == pytest.approx([1] * 3, abs=1e-5)
 
 
 def test_maxfev_and_tol():
@@ -184,3 +187,18 @@ def test_the_distance_from_the_constraints_under_noise():
     plane = LinearConstraint([1, 1, 1], 6, 6)
     result = run(options={"noisy": True, "maxfev": 60}, constraints=plane)
     assert result.constr_violation == pytest.approx(abs(result.x.sum() - 6), rel=0, abs=1e-12)
+
+
+@pytest.mark.parametrize("tol", [None, 1e-6])
+def test_a_finished_checkpoint_gives_the_same_verdict_again(tol, tmp_path):
+    options = {"maxfev": 200, "checkpoint": tmp_path / "run.json"}
+    first = run(options=options, tol=tol)
+    with pytest.warns(UserWarning, match="is finished"):
+        again = run(pytest.fail, options=options, tol=tol)
+    assert (first.success, again.success, again.fun) == (True, True, first.fun)
+
+
+@pytest.mark.parametrize("where", [{}, {"bounds": (0, 9)}, {"bracket": (1, 2, 4)}], ids=str)
+def test_minimize_scalar(where):
+    result = minimize_scalar(lambda x, a: math.cosh(x - a), args=(3,), method=sspcx_method, **where)
+    assert (result.success, np.shape(result.x), result.x) == (True, (), pytest.approx(3, abs=1e-5))

@@ -73,3 +73,16 @@ def test_a_value_that_is_missing_outside_the_constraint():
 def test_bad_constraints(constraints, message):
     with pytest.raises((TypeError, ValueError), match=message):
         minimize(sphere, BOX, constraints=constraints, budget=50, seed=0)
+
+
+@pytest.mark.parametrize("fun", [lambda x: x[0] > 2, lambda x: [x[0], x[1] > 2], lambda x: x > 2])
+def test_an_inequality_that_returns_a_bool_is_refused(fun):
+    with pytest.raises(TypeError, match=r"constraints\[0\]\(x\)=.* True or False.* a - b"):
+        minimize(sphere, BOX, constraints={"type": "ineq", "fun": fun}, catch=Exception, budget=9)
+
+
+@pytest.mark.parametrize("fun", [lambda x, a, b: x[0] - a - b, lambda x, a: x[0] - a.sum()])
+def test_an_array_of_arguments_is_unpacked_unless_it_is_taken_whole(fun):
+    constraint = {"type": "ineq", "fun": fun, "args": np.array([1.0, 2.0])}
+    result = minimize(sphere, BOX, constraints=constraint, budget=60, seed=0)
+    assert result.x[0] == pytest.approx(3, abs=0.01)

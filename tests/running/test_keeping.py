@@ -2,18 +2,19 @@
 
 import errno
 import os
+import shutil
 import signal
 import stat
 import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
-from helpers import BOX, both_strategies, rastrigin, search_of, sphere
+from helpers import BOX, both_strategies, posix_only, rastrigin, search_of, sphere, wait_until
 
 from sspcx import Adaptive, Optimizer, minimize
 
-posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and modes")
 SCRIPT = """
 import itertools, pathlib, sys, time, sspcx
 from concurrent.futures import ProcessPoolExecutor
@@ -50,14 +51,6 @@ def start(tmp_path):
     for process in processes:
         process.kill()
         process.wait()
-
-
-def wait_until(condition):
-    for _ in range(3000):
-        if condition():
-            return
-        time.sleep(0.02)
-    pytest.fail("it did not happen")
 
 
 def saved(path):
@@ -187,3 +180,95 @@ def test_the_schedule_is_fitted_to_a_new_budget(path):
     minimize(rastrigin, BOX, budget=4000, callback=lambda result: True, **options)
     after = search_of(Optimizer.load(path)).schedule
     assert (after.budget, 3500 < after.start + after.length < 4000) == (4000, True)
+
+
+@posix_only
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
+@pytest.mark.parametrize("options", ["workers=8", "workers=2, isolate=True"])
+def test_programs_that_a_signal_to_the_group_ends_stay_pending(start, path, number, options):
+    program = "return __import__('subprocess').run(['sleep', '600']).returncode * float('nan')"
+    process = start(program, options=options)
+    time.sleep(0.5)  # for the other workers to start theirs
+    os.killpg(process.pid, number)
+    assert process.wait(60) == -number
+    optimizer = Optimizer.load(path)
+    assert (optimizer.result.nfail, len(optimizer.pending) > 0) == (0, True)
+
+
+@posix_only
+def test_a_failure_during_a_signal_that_the_user_handles_is_evaluated_again(path):
+    calls = []
+
+    def fun(x):
+        calls.append(x.tolist())
+        return sphere(x) if len(calls) != 3 else signal.raise_signal(signal.SIGTERM) or np.nan
+
+    previous = signal.signal(signal.SIGTERM, lambda *_: None)
+    try:
+        assert minimize(fun, BOX, budget=5, checkpoint=path).nfail == 0
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    assert (len(calls), calls[2]) == (6, calls[3])
+
+
+def test_paths_stay_where_they_were_when_the_objective_changes_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("USERPROFILE", str(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "job").mkdir()
+
+    def fun(x):
+        os.chdir(tmp_path / "job")
+        return sphere(x)
+
+    minimize(fun, BOX, budget=5, checkpoint="run.json", record="runs.csv")
+    minimize(fun, BOX, budget=5, checkpoint="~/home.json")
+    files = sorted(each.name for each in tmp_path.rglob("*") if each.parent == tmp_path)
+    assert (files, [*(tmp_path / "job").iterdir()]) == (
+        ["home.json", "job", "run.json", "runs.csv"],
+        [],
+    )
+
+
+def test_copying_the_folder_does_not_release_the_lock(path, tmp_path_factory):
+    def fun(x):
+        shutil.copytree(path.parent, tmp_path_factory.mktemp("job") / "copy")
+        script = f"import sspcx; sspcx.Optimizer([(0, 1)]).save({str(path)!r})"
+        other = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+        return float("in use by another run" in other.stderr)
+
+    assert minimize(fun, BOX, budget=1, checkpoint=path).fun == 1
+
+
+@posix_only
+def test_orphaned_workers_do_not_hold_the_lock(start, path):
+    pool = "executor=ProcessPoolExecutor(1, __import__('multiprocessing').get_context('fork'))"
+    process = start(options=pool)
+    process.kill()
+    process.wait()
+    try:
+        assert minimize(sphere, BOX, seed=0, budget=40, checkpoint=path).nfev == 40
+    finally:
+        os.killpg(process.pid, signal.SIGKILL)
+
+
+def at_least(limit):
+    return {"type": "ineq", "fun": lambda x: x[0] - limit}
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "why"),
+    [
+        ([], [at_least(2)], "has 1 inequalities and 0 equalities, and had 0 and 0"),
+        ([at_least(2)], [], "has 0 inequalities"),
+        ([at_least(2)], [at_least(3)], "is violated by its best point"),
+        ([at_least(-2)], [at_least(-1)], "is tighter"),
+    ],
+)
+def test_other_constraints_are_refused_on_resuming(path, before, after, why):
+    minimize(sphere, BOX, budget=30, constraints=before, checkpoint=path, seed=0)
+    data = path.read_bytes()
+    with pytest.raises(ValueError, match=f"constraints= {why}.* earlier="):
+        minimize(pytest.fail, BOX, budget=40, constraints=after, checkpoint=path, seed=0)
+    assert path.read_bytes() == data
+    assert minimize(sphere, BOX, budget=40, constraints=before, checkpoint=path, seed=0).nfev == 40

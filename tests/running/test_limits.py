@@ -4,7 +4,8 @@ import itertools
 import subprocess
 import sys
 import threading
-from concurrent.futures import ThreadPoolExecutor
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
 from helpers import BOX, sphere
@@ -94,3 +95,34 @@ def test_chosen_exceptions_count_as_failures(workers, tmp_path, caplog):
 def test_an_exception_passes_through_the_timeout():
     with pytest.raises(TimeoutError, match="its own"):
         minimize(lambda x: (_ for _ in ()).throw(TimeoutError("its own")), BOX, timeout=60)
+
+
+def test_a_slow_start_is_no_timeout(monkeypatch):
+    monkeypatch.setattr("sspcx._running.parallel._SLACK", 0.1)
+    with ProcessPoolExecutor(2, initializer=time.sleep, initargs=(1.5,)) as executor:
+        assert minimize(sum, BOX, budget=8, timeout=0.2, executor=executor).nfail == 0
+
+
+def test_evaluations_that_outlast_max_time_are_kept(monkeypatch):
+    monkeypatch.setattr("sspcx._running.parallel._SLACK", 0.1)
+    assert minimize(lambda x: time.sleep(1.5) or 1, BOX, max_time=0.2, workers=4).nfev == 4
+
+
+def test_each_resume_waits_longer_for_an_evaluation_that_was_given_up(tmp_path):
+    def fun(x):
+        time.sleep(0.01 if x.any() else 1.8)
+        return float(x.any())
+
+    options = {"max_time": 0.3, "workers": 2, "checkpoint": tmp_path / "run.json"}
+    assert 0 in (minimize(fun, BOX, **options).fun for _ in range(4))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a cap on memory that is enforced")
+def test_too_many_workers_for_the_memory_are_refused():
+    script = """
+import resource, time, sspcx
+resource.setrlimit(resource.RLIMIT_AS, (2**32, 2**32))
+print(sspcx.minimize(lambda x: time.sleep(0.01) or x @ x, [(-5, 5)] * 4, workers=1000, budget=1200))
+"""
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=99)
+    assert "nfev=1200" in run.stdout or "workers=1000 needs more threads" in run.stderr

@@ -3,7 +3,7 @@ import os
 import threading
 import time
 import uuid
-from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import nullcontext
 from multiprocessing import get_context
 
@@ -130,3 +130,48 @@ def test_dask_with_a_worker_killed_mid_run(client, tmp_path):
     assert killed.exists()
     assert result.nfev == 100
     assert result.fun < 0.05
+
+
+def deadly_middle(x):
+    time.sleep(0.02)
+    return float(((x - 1.1) ** 2).sum()) if x.any() else os._exit(1)
+
+
+def test_a_point_that_kills_a_pools_worker_fails_alone(tmp_path):
+    options = {"budget": 30, "seed": 0, "record": tmp_path / "runs.csv"}
+    with ProcessPoolExecutor(3) as executor:
+        result = minimize(deadly_middle, BOX, executor=executor, **options)
+    assert (result.nfev, result.nfail) == (30, 1)
+    (line,) = (row for row in options["record"].read_text().splitlines() if "killed" in row)
+    assert ",0.0,0.0,0.0,0.0," in line
+
+
+def test_a_pool_that_cannot_be_replaced_gets_past_such_a_point_by_resuming(tmp_path):
+    class Own(ProcessPoolExecutor):
+        pass
+
+    options = {"budget": 30, "seed": 0, "checkpoint": tmp_path / "run.json"}
+    for _ in range(2):  # the first death finds the suspects, and the second the culprit
+        with Own(3) as executor, pytest.raises(BrokenExecutor):
+            minimize(deadly_middle, BOX, executor=executor, **options)
+    with Own(3) as executor:
+        result = minimize(deadly_middle, BOX, executor=executor, **options)
+    assert (result.nfev, result.nfail) == (30, 1)
+
+
+def test_a_pool_that_is_broken_whatever_the_point_is_not_blamed_on_one():
+    with (
+        ProcessPoolExecutor(2, initializer=os._exit, initargs=(1,)) as executor,
+        pytest.raises(BrokenExecutor),
+    ):
+        minimize(sum, BOX, executor=executor, callback=pytest.fail)
+
+
+def test_on_dask_a_point_that_kills_its_worker_fails_alone(client, monkeypatch):
+    def fun(x):
+        time.sleep(0.05)
+        return float(x @ x) if x.any() else os._exit(1)
+
+    monkeypatch.setattr(client.cluster.scheduler, "allowed_failures", 0)  # to be quick
+    result = minimize(fun, BOX, budget=12, executor=client.get_executor(), workers=4, seed=0)
+    assert (result.nfev, result.nfail) == (12, 1)

@@ -67,6 +67,11 @@ def as_doubles(text):
     return json.dumps(json.loads(text, parse_int=number, parse_float=number), sort_keys=True)
 
 
+def as_floats(text):
+    """Rewrite JSON as a tool does that knows only doubles, and writes 50 as 50.0."""
+    return json.dumps(json.loads(text, parse_int=float))
+
+
 def through_jq(text):
     if not shutil.which("jq"):
         pytest.skip("jq is not installed")
@@ -74,7 +79,7 @@ def through_jq(text):
 
 
 @both_strategies
-@pytest.mark.parametrize("formatter", [as_doubles, through_jq])
+@pytest.mark.parametrize("formatter", [as_doubles, as_floats, through_jq])
 def test_a_formatted_file_opens(strategy, formatter, path):
     optimizer = Optimizer(BOX, target=-1e22, strategy=strategy, seed=2**70 + 1)
     drive(optimizer, steps=30)

@@ -1,9 +1,12 @@
 """The model saves evaluations, and never costs a run."""
 
+import time
+
 import numpy as np
 import pytest
 from helpers import BOX, drive, rastrigin, search_of, sphere
 from scipy.optimize import rosen
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from sspcx import Adaptive, Optimizer, minimize
 from sspcx._strategies import blas_threads
@@ -117,8 +120,19 @@ def test_its_effort_fades_even_if_points_come_back_rounded(dtype):
 
 
 def test_blas_gets_its_threads_back():
-    threadpoolctl = pytest.importorskip("threadpoolctl")
-    with threadpoolctl.threadpool_limits(2, "blas"):
+    def counts():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    def limiting(x):
+        with threadpool_limits(1, "blas"):
+            time.sleep(0.001)
+        return sphere(x)
+
+    minimize(sphere, BOX, budget=10)  # which loads SciPy's
+    with threadpool_limits(2, "blas"):
+        found = counts()
         with blas_threads.ONE_THREAD, blas_threads.ONE_THREAD:
-            assert {get() for get, _ in blas_threads._switches()} <= {1}
-        assert {get() for get, _ in blas_threads._switches()} <= {2}
+            assert counts() <= {1}
+        assert counts() == found
+        minimize(limiting, BOX, budget=100, workers=2)
+        assert counts() == found

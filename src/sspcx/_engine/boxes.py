@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sspcx._checks import MAX_CHOICES, MAX_DIMENSION, Array, brief, real_array
+from sspcx._checks import MAX_CHOICES, MAX_DIMENSION, Array, brief, listed, real_array
 from sspcx._engine.grid import Levels
 
 HUGE = 1e250  # a bound beyond this counts as infinite
@@ -20,6 +20,7 @@ def read_box(name: str, value: ArrayLike, x0: Array | None) -> Array:
         value = np.column_stack([value.lb, value.ub])
         if x0 is not None and len(value) == 1:  # as in scipy, one pair serves every coordinate
             value = np.repeat(value, len(x0), axis=0)
+    value = listed(value)
     if isinstance(value, list | tuple):
         value = [_with_open_sides(pair) for pair in value]  # type: ignore[assignment]
     box = real_array(name, value, remedy).copy()
@@ -40,14 +41,39 @@ def read_box(name: str, value: ArrayLike, x0: Array | None) -> Array:
     return box
 
 
-def warn_if_transposed(box: Array) -> None:
-    """At D = 2, [lowers, uppers] has the right shape, and the wrong meaning."""
-    if box.shape == (2, 2) and (box[:, 0] == box[:, 1]).all() and box[0, 0] < box[1, 0]:
+def warn_if_transposed(given: object, box: Array) -> None:
+    """At D = 2, (lowers, uppers) has the right shape, and the wrong meaning."""
+    if box.shape != (2, 2) or not (box[0] < box[1]).all():
+        return
+    fixed = box[:, 0] == box[:, 1]
+    # A list of tuples is how pairs are written, and a host's array is made of pairs.
+    is_plain = isinstance(given, tuple) or (isinstance(given, list) and type(given[0]) is not tuple)
+    if fixed.all() or (fixed.any() and is_plain):
+        what = "both coordinates" if fixed.all() else f"coordinate {fixed.argmax()}"
         warnings.warn(
-            f"bounds={box.tolist()} fixes both coordinates, so there is only one point; if these "
-            f"are the lower and upper bounds, pass one pair a coordinate: {box.T.tolist()}",
+            f"bounds={box.tolist()} fixes {what}; if these are the lower and upper bounds, pass "
+            f"one pair a coordinate: {box.T.tolist()}",
             stacklevel=5,
         )
+
+
+def rounding_slack(box: Array) -> Array:
+    """Return the bounds, widened by what a point on them may gain as a float32 or in a text file.
+
+    That is by six significant digits, or six decimals unless the range is too small for those.
+    """
+    sizes = np.where(np.isfinite(box), np.abs(box), 0)
+    widths = np.where(box[:, 0] < box[:, 1], box[:, 1] - box[:, 0], sizes[:, 0])[:, None]
+    slack = np.minimum(np.maximum(5.1e-6 * sizes, 5.1e-7 * (sizes > 0)), 1e-3 * widths)
+    wider: Array = box + [-1, 1] * np.maximum(slack, 1e-7 * sizes)
+    return wider
+
+
+def drawn_in(values: Array, box: Array) -> Array:
+    """Put values, a row for each coordinate, onto the bounds that they miss only by rounding."""
+    lower, upper = np.hsplit(rounding_slack(box), 2)
+    is_near = (lower <= values) & (values <= upper)
+    return np.where(is_near, values.clip(box[:, :1], box[:, 1:]), values)
 
 
 def _with_open_sides(pair: object) -> object:
@@ -90,6 +116,7 @@ def require_inside(name: str, lower: Array, upper: Array, box: Array) -> None:
 
 def checked_start(start: Array, box: Array) -> Array:
     fixed = box[:, 0] == box[:, 1]
+    start = drawn_in(start, box)
     start[fixed] = box[fixed]
     useless = ~np.isfinite(start).all(axis=1) | ((start[:, 0] == start[:, 1]) & ~fixed)
     if useless.any():
@@ -125,7 +152,7 @@ def read_levels(integrality: Any, categorical: Any, dim: int) -> list[Levels | N
 
 
 def _read_flags(name: str, value: Any, dim: int) -> list[Any]:
-    flags = np.asarray(False if value is None else value, dtype=object)
+    flags = np.asarray(False if value is None else listed(value), dtype=object)
     flags = np.full(dim, flags.item(), dtype=object) if flags.shape in ((), (1,)) else flags
     if flags.shape != (dim,) or not all(isinstance(f, Levels) or f in (0, 1, None) for f in flags):
         raise ValueError(

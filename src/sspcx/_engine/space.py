@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from sspcx._checks import Array
 from sspcx._engine import boxes
@@ -35,8 +35,9 @@ class Space:
         self.full_dim = boxes.common_length(bounds=box, init_bounds=start, x0=first)
         if box is None:
             box = np.tile([-np.inf, np.inf], (self.full_dim, 1))
-        boxes.warn_if_transposed(box)
+        boxes.warn_if_transposed(bounds, box)
         if first is not None:
+            first = boxes.drawn_in(first[:, None], box)[:, 0]
             boxes.require_inside("x0", first, first, box)
         self.start_is_guessed = start is None
         start = (
@@ -113,10 +114,13 @@ class Space:
         full[..., self._free] = points
         return full
 
-    def holds(self, points: Array) -> list[bool]:
-        """Say which full points are in the space, give or take a rounding to float32."""
-        lower, upper = (self.bounds + [-1e-7, 1e-7] * np.abs(self.bounds)).T
-        inside = (points >= lower) & (points <= upper)
-        whole = [i for i, each in enumerate(self.levels) if each and each.ticks is None]
-        inside[:, whole] &= np.abs(points[:, whole] - np.rint(points[:, whole])) < 1e-6
-        return [bool(row.all()) for row in inside]
+    def holds(self, points: Array, were_asked: Any = False) -> NDArray[np.bool_]:
+        """Say which full points are in the space, give or take a rounding.
+
+        Those that `were_asked` and then rounded are within the bounds, however coarse that was.
+        """
+        lower, upper = boxes.rounding_slack(self.bounds).T
+        is_inside = ((points >= lower) & (points <= upper)).all(axis=1) | were_asked
+        whole = points[:, [i for i, each in enumerate(self.levels) if each and each.ticks is None]]
+        holds: NDArray[np.bool_] = is_inside & (np.abs(whole - np.rint(whole)) < 1e-6).all(axis=1)
+        return holds

@@ -10,33 +10,48 @@ import numpy as np
 from sspcx._checks import Array
 from sspcx._ledger import Ledger
 from sspcx._running.evaluation import Answer, Evaluation, Failure
-from sspcx._told import read_numbers, read_rows, total_violations
+from sspcx._told import Rows, read_numbers, read_rows, total_violations
 
 
 class Told(NamedTuple):
+    """The results of a batch, with a row of constraints for each point."""
+
     values: list[float]
-    violations: list[float] | None = None
-    inequalities: Array | None = None
-    equalities: Array | None = None
+    own: Rows  # what the objective returned
+    given: Rows  # what `constraints=` gave
+    reason: str = ""  # of a failure, where that is more than a value of NaN
+
+    def rows(self) -> Rows:
+        return Rows(*map(np.hstack, zip(self.own, self.given, strict=True)))
+
+    def arguments(self, ledger: Ledger) -> tuple[list[float] | None, Array | None, Array | None]:
+        """Return the violations, inequalities and equalities to tell."""
+        if not any(each.size for each in (*self.own, *self.given)):
+            return None, None, None
+        g, h = self.rows()
+        # A simulation that fails may give up before it has its constraints.
+        has_given_up = not any(each.size for each in self.own) and not any(
+            value < math.inf for value in self.values
+        )
+        if has_given_up and ledger.constraint_counts != (g.shape[1], h.shape[1]):
+            return total_violations(g, h, ledger.tolerance), None, None
+        return None, g, h
 
 
-def read_answer(answer: Answer | Failure, count: int, ledger: Ledger) -> Told:
+def no_rows(count: int) -> Rows:
+    return Rows(np.empty((count, 0)), np.empty((count, 0)))
+
+
+def read_answer(answer: Answer | Failure, count: int, name: str = "fun(x)") -> Told:
+    none = no_rows(count)
     if isinstance(answer, Failure):
-        return Told([math.nan] * count)
-    returned = answer.returned
-    own = returned if isinstance(returned, Evaluation) else Evaluation(returned)
-    values = read_numbers("fun(x)", own.value, count)
-    if own is not returned and not answer.constraints[0]:
-        return Told(values)
-    g = read_rows("fun(x).inequalities", own.inequalities, count)
-    h = read_rows("fun(x).equalities", own.equalities, count)
-    for parts in zip(*answer.constraints, strict=True):  # one constraint, at each point
-        more_g, more_h = zip(*parts, strict=True)
-        g, h = np.hstack([g, more_g]), np.hstack([h, more_h])
-    # A simulation that fails may give up before it has its constraints.
-    has_given_up = own.inequalities is own.equalities is None and not any(
-        v < math.inf for v in values
+        return Told([math.nan] * count, none, none, answer.reason)
+    returned, own = answer.returned, none
+    if isinstance(returned, Evaluation):
+        g = read_rows(f"{name}.inequalities", returned.inequalities, count)
+        own = Rows(g, read_rows(f"{name}.equalities", returned.equalities, count))
+        returned = returned.value
+    given = (
+        Rows(*map(np.array, zip(*answer.constraints, strict=True))) if answer.constraints else none
     )
-    if has_given_up and ledger.constraint_counts != (g.shape[1], h.shape[1]):
-        return Told(values, total_violations(g, h, ledger.tolerance))
-    return Told(values, None, g, h)
+    return Told(read_numbers(name, returned, count), own, given)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -12,6 +13,10 @@ from sspcx._checks import Array, brief, real_array
 _FORMS = 'a NonlinearConstraint, a LinearConstraint or a dict such as {"type": "ineq", "fun": f}'
 
 
+class Misuse(TypeError):
+    """A function is of the wrong kind, which `catch=` must not pass off as a failed evaluation."""
+
+
 class Constraint(NamedTuple):
     """lower <= function(x, *arguments) <= upper"""
 
@@ -20,10 +25,16 @@ class Constraint(NamedTuple):
     arguments: tuple[Any, ...]
     lower: Array
     upper: Array
+    takes_flags: bool = True
 
     def __call__(self, x: Array) -> tuple[Array, Array]:
         """Return its inequalities g <= 0 and its equalities h = 0."""
         returned = self.function(x.copy(), *self.arguments)
+        if not self.takes_flags and _holds_a_flag(returned):
+            raise Misuse(
+                f"{self.name}(x)={brief(returned)} is True or False, and both count as met; return "
+                "a number that is 0 or more where it is met, such as a - b for a >= b"
+            )
         values = real_array(f"{self.name}(x)", returned, "return one or more floats").ravel()
         if len(self.lower) not in (1, len(values)):
             raise ValueError(
@@ -35,6 +46,32 @@ class Constraint(NamedTuple):
         low, high = (lower > -np.inf) & ~is_equal, (upper < np.inf) & ~is_equal
         beyond = np.concatenate([lower[low] - values[low], values[high] - upper[high]])
         return beyond, values[is_equal] - lower[is_equal]
+
+
+def _holds_a_flag(returned: Any) -> bool:
+    if isinstance(returned, list | tuple):
+        return any(map(_holds_a_flag, returned))
+    return bool(np.asarray(returned).dtype == bool)
+
+
+def constraint_values(constraints: list[Constraint], x: Array) -> tuple[Array, Array]:
+    """Return all inequalities at a point, and all equalities."""
+    pairs = [(np.empty(0), np.empty(0)), *(each(x) for each in constraints)]
+    g, h = map(np.concatenate, zip(*pairs, strict=True))
+    return g, h
+
+
+def _arguments(given: Any, function: Callable[..., Any]) -> tuple[Any, ...]:
+    """scipy unpacks an array, as it does a tuple. A function that takes it whole gets it whole."""
+    if isinstance(given, tuple | list):
+        return tuple(given)
+    try:
+        inspect.signature(function).bind(None, given)
+    except TypeError:
+        return tuple(given) if np.ndim(given) else (given,)
+    except ValueError:  # a built-in that does not say
+        pass
+    return (given,)
 
 
 def read_constraints(constraints: Any, dim: int) -> list[Constraint]:
@@ -51,10 +88,9 @@ def _read(name: str, given: Any, dim: int) -> Constraint:
                 f'{name}={brief(given)} needs "type", which is "eq" or "ineq", and "fun", a '
                 "function; as in scipy, an inequality is met where it is 0 or more"
             )
-        arguments = given.get("args", ())
-        arguments = tuple(arguments) if isinstance(arguments, tuple | list) else (arguments,)
+        arguments = _arguments(given.get("args", ()), function)
         limits = _limits(name, 0, 0 if kind == "eq" else np.inf)
-        return Constraint(name, function, arguments, *limits)
+        return Constraint(name, function, arguments, *limits, takes_flags=kind == "eq")
     if not (hasattr(given, "lb") and hasattr(given, "ub")):
         raise TypeError(f"{name}={brief(given)} is not a constraint; pass {_FORMS}")
     limits = _limits(name, given.lb, given.ub)

@@ -1,7 +1,9 @@
 """One evaluation as a worker does it: the objective, the constraints and the time limit."""
 
 import contextvars
+import math
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass
@@ -9,8 +11,10 @@ from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from sspcx._checks import Array
-from sspcx._running.constraints import Constraint
+from sspcx._checks import Array, real_array
+from sspcx._running.constraints import Constraint, Misuse, constraint_values
+
+_BRIEF, _LONGEST_LINGER = 0.1, 0.5  # seconds
 
 
 @dataclass(frozen=True)
@@ -30,7 +34,8 @@ class Evaluation:
 
 class Answer(NamedTuple):
     returned: Any  # by the objective
-    constraints: list[list[tuple[Array, Array]]]  # by point and constraint: its g and its h
+    constraints: list[tuple[Array, Array]]  # the g and h of each point, if there are any
+    seconds: float = math.nan
 
 
 class Failure(NamedTuple):
@@ -38,10 +43,24 @@ class Failure(NamedTuple):
 
     kind: str
     reason: str
+    seconds: float
 
 
 def timed_out(timeout: float) -> Failure:
-    return Failure("timeout", f"took longer than timeout={timeout:g} s")
+    return Failure("timeout", f"took longer than timeout={timeout:g} s", timeout)
+
+
+def has_failed(answer: Answer | Failure) -> bool:
+    if isinstance(answer, Failure):
+        return True
+    returned = answer.returned
+    try:
+        values = real_array(
+            "", returned.value if isinstance(returned, Evaluation) else returned, ""
+        )
+    except (TypeError, ValueError):
+        return True
+    return not (values < math.inf).all()
 
 
 @dataclass(frozen=True)
@@ -53,11 +72,21 @@ class Job:
     vectorized: bool
     catch: tuple[type[Exception], ...]
     timeout: float | None
+    lingers: bool = False  # whether a failure is kept for good, and so is worth a doubt
+
+    def greet(self, token: str = "") -> None:
+        """Do nothing, which shows that a worker has started and can load the objective."""
+
+    def linger(self, answer: Answer | Failure) -> Answer | Failure:
+        """Hold a failure back a moment: its cause may be a signal that has yet to reach us."""
+        if self.lingers and answer.seconds > _BRIEF and has_failed(answer):
+            time.sleep(min(answer.seconds / 4, _LONGEST_LINGER))
+        return answer
 
     def __call__(self, points: Array, token: str = "") -> Answer | Failure:
         """`token` makes each call unlike all others, or Dask would merge those of equal points."""
         if self.timeout is None:
-            return self._evaluate(points)
+            return self.linger(self._evaluate(points))
         # The limit is kept here, so that time in a queue does not count and the worker is freed.
         future: Future[Answer | Failure] = Future()
         arguments = (settle, future, self._evaluate, points)
@@ -66,14 +95,18 @@ class Job:
         )
         thread.start()
         thread.join(min(self.timeout, threading.TIMEOUT_MAX))
-        return future.result() if future.done() else timed_out(self.timeout)
+        return self.linger(future.result()) if future.done() else timed_out(self.timeout)
 
     def _evaluate(self, points: Array) -> Answer | Failure:
+        start = time.monotonic()
         try:
             returned = self.fun((points if self.vectorized else points[0]).copy())
-            return Answer(returned, [[each(x) for each in self.constraints] for x in points])
+            rows = [constraint_values(self.constraints, x) for x in points if self.constraints]
+            return Answer(returned, rows, time.monotonic() - start)
+        except Misuse:
+            raise
         except self.catch as error:
-            return Failure(type(error).__name__, f"raised {error!r}")
+            return Failure(type(error).__name__, f"raised {error!r}", time.monotonic() - start)
 
 
 def settle(future: Future[Any], function: Callable[..., Any], *arguments: Any) -> None:

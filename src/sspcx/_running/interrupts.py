@@ -1,10 +1,12 @@
-"""Ctrl-C and SIGTERM, while a search has a checkpoint to keep."""
+"""Ctrl-C and SIGTERM, while a search has files to keep."""
 
 from __future__ import annotations
 
+import math
 import os
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
@@ -24,6 +26,7 @@ class Interrupts:
         self._depth = 0
         self._held: int | None = None
         self._is_terminated = False
+        self.latest = -math.inf  # when a signal last came
 
     @contextmanager
     def installed(self) -> Iterator[None]:
@@ -43,7 +46,7 @@ class Interrupts:
                 raise SystemExit(128 + signal.SIGTERM)  # a container's first process ignores that
 
     def _handle(self, number: int, frame: FrameType | None) -> None:
-        previous = self._previous[number]
+        previous, self.latest = self._previous[number], time.monotonic()
         if os.getpid() != self._process:  # a forked worker has inherited this handler
             signal.signal(number, previous)
             signal.raise_signal(number)

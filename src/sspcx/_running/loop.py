@@ -1,26 +1,22 @@
-"""What `minimize` does around each ask and tell: the limits, callback, checkpoint and progress."""
+"""What `minimize` does around each ask and tell: the limits, the callback and the progress."""
 
 from __future__ import annotations
 
 import logging
 import math
 import sys
-import threading
 import time
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Callable
+
+import numpy as np
 
 from sspcx._checks import Array
+from sspcx._engine.records import Counts
 from sspcx._ledger import Ledger
 from sspcx._result import Result
-from sspcx._running.answers import read_answer
+from sspcx._running.answers import Told, read_answer
 from sspcx._running.evaluation import Answer, Failure
-from sspcx._running.interrupts import Interrupts
-from sspcx._running.saver import Saver
-from sspcx._storage.locks import exclusive
-from sspcx._strategies.classic import PAPER_BUDGET
+from sspcx._running.keeping import Keeper
 
 _LOG = logging.getLogger("sspcx")
 
@@ -29,90 +25,85 @@ class Loop:
     def __init__(
         self,
         ledger: Ledger,
+        keeper: Keeper,
         callback: Callable[[Result], object] | None,
         progress: bool,
-        max_time: float | None,
+        deadline: float,
     ) -> None:
-        self._ledger, self._callback, self._progress = ledger, callback, progress
-        self._limit = ledger.budget or PAPER_BUDGET * ledger.space.dim
-        self.deadline = time.monotonic() + (math.inf if max_time is None else max_time)
+        self._ledger, self._keeper, self.notes = ledger, keeper, ledger.notes
+        self._callback, self._progress, self.deadline = callback, progress, deadline
+        self.interrupts = keeper.uninterrupted
         self._reason: str | None = None  # to stop, beyond the ledger's own
-        self._unanswered = ledger.pending()  # what was in flight when the checkpoint was saved
+        # What was in flight when the checkpoint was saved.
+        self._unanswered = ledger.pending()
         self._next_line = 0.0
         self._failures: set[str] = set()  # the kinds that have been warned of
-        self._has_asked = False
-        self._saver: Saver | None = None
-        self._guard, self._uninterrupted = threading.RLock(), Interrupts()
-
-    @contextmanager
-    def keeping(self, path: Path) -> Iterator[None]:
-        """Resume from a checkpoint if it is there, and keep it up to date."""
-        with self._uninterrupted.installed(), exclusive(path):
-            if path.exists():
-                self._resume(path)
-            self._saver = Saver(self._ledger, path, self._guard)
-            try:
-                with self._uninterrupted:
-                    self._saver.begin()
-                yield
-            finally:
-                with self._uninterrupted:
-                    self._saver.close(self._has_asked)
-
-    def _resume(self, path: Path) -> None:
-        self._ledger.resume(path)
-        self._unanswered = self._ledger.pending()
-        told = f"{self._ledger.search.evaluations:,} evaluations"
-        if self._wanted():
-            _LOG.warning("sspcx: resuming from '%s', which holds %s", path, told)
-            return
-        warnings.warn(
-            f"checkpoint='{path}' is finished with {told}, so nothing was evaluated and this is "
-            "its old result; to go on, raise the budget or lower the target, and if the objective "
-            "has changed, pass another path",
-            stacklevel=6,
-        )
-
-    def _wanted(self) -> int:
-        if self._ledger.why_done():
-            return 0
-        return max(self._limit - self._ledger.search.evaluations, 0)
 
     def room(self) -> int:
         """Return how many more results are wanted."""
-        wanted = self._wanted()
+        wanted = self._ledger.wanted()
         if wanted and not self._reason and time.monotonic() >= self.deadline:
             self._reason = "max_time reached"
         return 0 if self._reason else wanted
 
     def ask(self, count: int | None) -> Array:
-        count = count or max(min(self._ledger.search.n_offspring, self._wanted()), 1)
+        count = count or max(min(self._ledger.search.n_offspring, self._ledger.wanted()), 1)
         if len(self._unanswered):
             points, self._unanswered = self._unanswered[:count], self._unanswered[count:]
             return points
-        with self._uninterrupted, self._guard:
-            self._has_asked = True
+        with self.interrupts, self._keeper.guard:
+            self._keeper.has_changed = True
             return self._ledger.ask(count)
 
-    def tell(self, points: Array, answer: Answer | Failure) -> None:
-        with self._uninterrupted:
-            told = read_answer(answer, len(points), self._ledger)
-            with self._guard:
-                self._ledger.tell(points, *told)
-            if self._saver:
-                self._saver.note_change()
+    def put_back(self, points: Array) -> None:
+        """Have points evaluated again, before any other."""
+        self._unanswered = np.vstack([points, self._unanswered])
+
+    def save_notes(self) -> None:
+        with self.interrupts:
+            self._keeper.note_change()
+
+    def tell(self, points: Array, answer: Answer | Failure, since: float) -> None:
+        """Take the answer for points that were sent out at the time `since`."""
+        ledger = self._ledger
+        with self.interrupts:
+            told = read_answer(answer, len(points))
+            has_failed = not all(value < math.inf for value in told.values)
+            if has_failed and self.interrupts.latest > since:  # the signal may have ended it
+                self.put_back(points)
+                return
+            with self._keeper.guard:
+                self._check(told)
+                ledger.tell(points, told.values, *told.arguments(ledger))
+                if isinstance(answer, Answer):
+                    self.notes.given_counts = Counts(*(each.shape[1] for each in told.given))
+                self._keeper.record(points, told, answer.seconds)
+            self._keeper.note_change()
         if isinstance(answer, Failure) and answer.kind not in self._failures:
             self._failures.add(answer.kind)
             _LOG.warning("sspcx: an evaluation %s; it and its like count as failed", answer.reason)
         if self._progress and time.monotonic() >= self._next_line:
             self.show_progress("")
-        if self._callback and self._callback(self._ledger.result()):
+        if self._callback and self._callback(ledger.result()):
             self._reason = self._reason or "stopped by the callback"
 
+    def _check(self, told: Told) -> None:
+        """Earlier results that lack the objective's constraints would all pass for feasible."""
+        ledger = self._ledger
+        if not (ledger.n_earlier and ledger.search.best and any(each.size for each in told.own)):
+            return
+        counts = [each.shape[1] for each in told.rows()]
+        if counts != list(ledger.constraint_counts or (0, 0)):
+            raise ValueError(
+                f"earlier= lacks the constraints that fun returns ({counts[0]} inequalities and "
+                f"{counts[1]} equalities in all); pass a record that has them, or (points, "
+                "sspcx.Evaluation(values, inequalities, equalities))"
+            )
+
     def show_progress(self, end: str) -> None:
-        result = self._ledger.result()
-        line = f"\r{result.nfev:,} of {self._limit:,} evaluations, best {result.fun:<16.9g}"
-        print(line, end=end, file=sys.stderr, flush=True)
+        result, limit = self._ledger.result(), self._ledger.limit
+        counts = f"{result.nfev:,} of {limit:,} evaluations, {result.nfail:,} failed"
+        print(f"\r{counts}, best {result.fun:<16.9g}", end=end, file=sys.stderr, flush=True)
         self._next_line = time.monotonic() + 0.2
 
     def result(self) -> Result:

@@ -1,5 +1,7 @@
 """The ask/tell loop, ready made."""
 
+import math
+import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack
@@ -7,16 +9,19 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from sspcx._checks import Array, brief, real_number, whole_number
+from sspcx._checks import Array, brief, flag, real_number, whole_number
 from sspcx._ledger import Ledger
 from sspcx._problem import Problem
 from sspcx._result import Result
 from sspcx._running.constraints import read_constraints
 from sspcx._running.evaluation import Job
+from sspcx._running.isolation import isolated, pack
+from sspcx._running.keeping import Keeper
 from sspcx._running.loop import Loop
 from sspcx._running.parallel import Dispatcher
 from sspcx._running.threads import DaemonThreads
-from sspcx._storage.checkpoint import PathLike, as_path
+from sspcx._storage.checkpoint import PathLike
+from sspcx._strategies.blas_threads import ONE_THREAD
 from sspcx._strategies.choice import Strategy
 
 _MAX_WORKERS = 100_000
@@ -46,6 +51,9 @@ def minimize(
     timeout: float | None = None,
     max_time: float | None = None,
     catch: type[Exception] | Sequence[type[Exception]] = (),
+    isolate: bool = False,
+    record: PathLike | None = None,
+    earlier: PathLike | tuple[ArrayLike, Any] | None = None,
 ) -> Result:
     """Minimise `fun`, which takes a point and returns a float, or NaN if it fails.
 
@@ -62,15 +70,24 @@ def minimize(
         callback: called with the result so far after each evaluation or batch. Return True to stop.
         checkpoint: a file to keep the search in. If it exists, the search resumes from it.
         progress: show a line of progress on standard error.
-        timeout: the seconds after which an evaluation counts as failed. It is left to run on in a
-            thread of its own, and its worker takes the next point.
+        timeout: the seconds after which an evaluation counts as failed. Unless it is isolated,
+            it is left to run on in a thread of its own.
         max_time: the seconds after which this call starts no more evaluations.
         catch: the exceptions of `fun` that count as a failed evaluation, and do not end the run.
+        isolate: evaluate in worker processes. One that dies or times out is a failed evaluation,
+            and is killed with the programs that it started.
+        record: a CSV file that gets a row for each evaluation.
+        earlier: results to start from, at no cost in budget: a record, or (points, values).
     """
     if not callable(fun):
         raise TypeError(f"fun={brief(fun)} is not callable; pass the function to minimise")
     if callback is not None and not callable(callback):
         raise TypeError(f"callback={brief(callback)} is not callable; pass a function or None")
+    if flag("isolate", isolate) and executor is not None:
+        raise ValueError(
+            f"isolate=True starts workers of its own, and executor={brief(executor)} has others; "
+            "pass workers= in place of the executor"
+        )
     workers = _count_workers(executor, workers)
     problem = Problem(
         bounds,
@@ -86,21 +103,30 @@ def minimize(
     )
     ledger = Ledger(problem, strategy)
     listed = read_constraints(constraints, ledger.space.full_dim)
-    job = Job(fun, listed, vectorized, _exceptions(catch), _seconds("timeout", timeout))
-    loop = Loop(ledger, callback, progress, _seconds("max_time", max_time))
+    keeper = Keeper(ledger, checkpoint, record, earlier)
+    limits = _exceptions(catch), _seconds("timeout", timeout)
+    job = Job(fun, listed, vectorized, *limits, lingers=keeper.has_files)
+    deadline = time.monotonic() + (_seconds("max_time", max_time) or math.inf)
+    parcel = pack(job) if isolate else None
 
     with ExitStack() as stack:
-        if checkpoint is not None:
-            stack.enter_context(loop.keeping(as_path("checkpoint", checkpoint)))
+        stack.enter_context(keeper.keeping(job))
+        loop = Loop(ledger, keeper, callback, progress, deadline)
         if progress:
             stack.callback(loop.show_progress, "\n")
+        workers = min(workers, ledger.wanted())
+        if workers > 1 or job.timeout or executor:
+            stack.enter_context(ONE_THREAD.undone_in_the_end())
+        if parcel and workers:
+            job = stack.enter_context(isolated(job, parcel, workers))
         if executor is None and workers > 1:
-            executor = stack.enter_context(DaemonThreads(workers))
-        if executor is not None:
+            each = 3 if isolate else 2 if job.timeout else 1
+            executor = stack.enter_context(DaemonThreads(workers, each))
+        if executor is not None and workers:
             Dispatcher(loop, job, executor, workers).run()
         while loop.room():
-            points = loop.ask(None if vectorized else 1)
-            loop.tell(points, job(points))
+            points, since = loop.ask(None if vectorized else 1), time.monotonic()
+            loop.tell(points, job(points), since)
     return loop.result()
 
 

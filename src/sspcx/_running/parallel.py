@@ -4,23 +4,32 @@ from __future__ import annotations
 
 import concurrent.futures
 import itertools
+import math
 import time
 import uuid
-from concurrent.futures import Executor, Future
+from concurrent.futures import BrokenExecutor, Executor, Future
+from contextlib import ExitStack
+from dataclasses import dataclass
 from queue import Empty, SimpleQueue
-from typing import Any, NamedTuple
+from typing import Any
 
 from sspcx._checks import Array
-from sspcx._running.evaluation import Job, timed_out
+from sspcx._running.crashes import is_a_crash, stand_in_for
+from sspcx._running.evaluation import Failure, Job, has_failed, timed_out
 from sspcx._running.loop import Loop
 
 _POLL = 0.2  # seconds
-_SLACK = 3.0  # seconds that a worker may need beyond its evaluation, to start and to answer
+_SLACK = 3.0  # seconds that a worker may need beyond its evaluation, to answer
+_SIGNAL_LAG = 0.05  # seconds: a result that came this soon before a signal may be its doing
+_AFTER_A_CRASH = 0.5  # seconds to wait, in case a signal that is on its way to us was the cause
 
 
-class _Flight(NamedTuple):
+@dataclass
+class _Flight:
     points: Array
     since: float
+    is_alone: bool  # no other has been in flight beside it
+    arrived: float = math.inf
 
 
 class Dispatcher:
@@ -28,6 +37,9 @@ class Dispatcher:
 
     Evaluations are dear, so those that have begun are waited for and told, even after the target
     is reached or one of them has raised. Only a signal does not wait.
+
+    A worker that dies may take other evaluations with it. All of those points are suspects, and
+    are evaluated again one at a time.
     """
 
     def __init__(self, loop: Loop, job: Job, executor: Executor, workers: int) -> None:
@@ -39,65 +51,155 @@ class Dispatcher:
         self._finished: SimpleQueue[Future[Any]] = SimpleQueue()
         self._tokens = map(f"{uuid.uuid4().hex}-{{}}".format, itertools.count())
         self._error: Exception | None = None
-        self._heard = time.monotonic()  # when the latest result came
-        self._longest = 0.0  # of the evaluations so far, in seconds
+        self._breakage: BrokenExecutor | None = None
+        self._stand_ins = ExitStack()
+        self._heard = time.monotonic()  # when the latest answer came
+        self._delay: float | None = None  # the longest that a worker has needed to get going
         self._has_lost_a_worker = False
 
     def run(self) -> None:
-        try:
-            while self._send() and not self._is_overdue():
-                try:
-                    self._receive(self._finished.get(timeout=_POLL))
-                except Empty:
-                    self._give_up_on_the_silent()
-        finally:
-            for future, flight in list(self._flights.items()):
-                if future.done() and not future.cancelled() and not future.exception():
-                    self._loop.tell(flight.points, future.result())
-                future.cancel()
+        with self._stand_ins:
+            try:
+                self._time_the_start()
+                while self._send() and not self._is_overdue():
+                    try:
+                        self._receive(self._finished.get(timeout=_POLL))
+                    except Empty:
+                        self._give_up_on_the_silent()
+            finally:
+                self._wind_up()
         if self._error:
             raise self._error
+
+    def _wind_up(self) -> None:
+        """Keep what has arrived, unless a signal may have cut it short: that stays pending."""
+        signalled = self._loop.interrupts.latest
+        for future, flight in list(self._flights.items()):
+            if future.done() and not future.cancelled() and not future.exception():
+                is_sound = flight.arrived < signalled - _SIGNAL_LAG or signalled < flight.since
+                if is_sound and not has_failed(future.result()):
+                    self._loop.tell(flight.points, future.result(), flight.since)
+            future.cancel()
+
+    def _time_the_start(self) -> None:
+        """Until a worker has started and loaded the objective, silence is no timeout."""
+        sent, self._delay = time.monotonic(), None
+
+        def note(future: Future[Any]) -> None:
+            self._heard = time.monotonic()
+            self._delay = max(self._delay or 0.0, self._heard - sent)
+
+        if self._job.timeout is not None:
+            self._executor.submit(self._job.greet, next(self._tokens)).add_done_callback(note)
 
     def _send(self) -> bool:
         """Give each idle worker a point, and say whether any are in flight."""
         wanted = 0 if self._error else min(self._workers, self._loop.room())
         try:
-            while len(self._flights) < wanted:
-                points = self._loop.ask(1)
-                future = self._executor.submit(self._job, points, next(self._tokens))
-                self._flights[future] = _Flight(points, time.monotonic())
-                future.add_done_callback(self._finished.put)
+            if self._breakage and wanted and not self._flights:
+                self._replace_the_executor(self._breakage)
+            while len(self._flights) < wanted and self._launch():
+                pass
         except Exception as error:
             self._error, wanted = error, 0
         if not wanted and self._knows_what_runs:
             self._flights = {f: each for f, each in self._flights.items() if not f.cancel()}
-        return bool(self._flights)
+        return bool(self._flights or (self._breakage and wanted))
+
+    def _is_suspect(self, points: Array) -> bool:
+        return any((points[0] == each).all() for each in self._loop.notes.suspects)
+
+    def _launch(self) -> bool:
+        flights = self._flights.values()
+        if self._breakage or (len(flights) == 1 and self._is_suspect(next(iter(flights)).points)):
+            return False
+        points = self._loop.ask(1)
+        if flights and self._is_suspect(points):
+            self._loop.put_back(points)
+            return False
+        try:
+            future = self._executor.submit(self._job, points, next(self._tokens))
+        except BrokenExecutor as error:
+            self._loop.put_back(points)
+            self._breakage = error
+            return False
+        if len(flights) == 1:
+            next(iter(flights)).is_alone = False
+        flight = self._flights[future] = _Flight(points, time.monotonic(), not flights)
+
+        def arrive(future: Future[Any]) -> None:
+            flight.arrived = time.monotonic()
+            self._finished.put(future)
+
+        future.add_done_callback(arrive)
+        return True
+
+    def _replace_the_executor(self, breakage: BrokenExecutor) -> None:
+        self._stand_ins.close()
+        self._executor = self._stand_ins.enter_context(
+            stand_in_for(self._executor, self._job, breakage)
+        )
+        self._breakage, self._heard = None, time.monotonic()
 
     def _receive(self, future: Future[Any]) -> None:
-        if flight := self._flights.get(future):
-            self._heard = time.monotonic()
-            self._longest = max(self._longest, self._heard - flight.since)
-            try:
-                self._tell(future, future.result())
-            except Exception as error:
-                self._flights.pop(future, None)
+        flight = self._flights.get(future)
+        if flight is None:
+            return
+        self._heard, notes = time.monotonic(), self._loop.notes
+        try:
+            answer, took = future.result(), flight.arrived - flight.since
+            self._delay = max(self._delay or 0.0, took - answer.seconds)
+            if not has_failed(answer):  # a failure is often far quicker than a result
+                notes.longest = max(notes.longest, took)
+            self._tell(future, answer)
+        except Exception as error:
+            if self._flights.pop(future, None) and is_a_crash(error):
+                self._after_a_crash(flight, error)
+            else:
                 self._error = self._error or error
 
     def _tell(self, future: Future[Any], answer: Any) -> None:
-        self._loop.tell(self._flights.pop(future).points, answer)
+        self._settle(self._flights.pop(future), answer)
+
+    def _settle(self, flight: _Flight, answer: Any) -> None:
+        notes = self._loop.notes
+        notes.suspects = [each for each in notes.suspects if (each != flight.points[0]).any()]
+        self._loop.tell(flight.points, answer, flight.since)
+
+    def _after_a_crash(self, flight: _Flight, error: Exception) -> None:
+        if isinstance(error, BrokenExecutor):
+            self._breakage = error
+        if flight.is_alone and self._is_suspect(flight.points):
+            time.sleep(_AFTER_A_CRASH)
+            self._settle(
+                flight, Failure("crash", "killed its worker", flight.arrived - flight.since)
+            )
+            return
+        self._loop.notes.suspects = [*self._loop.notes.suspects, flight.points[0]]
+        self._loop.put_back(flight.points)
+        self._loop.save_notes()
 
     def _is_overdue(self) -> bool:
-        """Past `max_time`, what has begun gets twice as long as any evaluation has taken."""
-        now = time.monotonic()
-        if now <= self._loop.deadline:
+        """Past `max_time`, what has begun gets twice as long as any evaluation has taken.
+
+        Those that are given up count too, so each resume waits longer until they can finish.
+        """
+        now, notes = time.monotonic(), self._loop.notes
+        if now <= self._loop.deadline or not notes.longest or not self._flights:
             return False
-        patience = max(2 * self._longest, 1.0) if self._longest else _SLACK
-        return all(now > flight.since + patience for flight in self._flights.values())
+        waited = min(now - flight.since for flight in self._flights.values())
+        if waited <= max(2 * notes.longest, 1.0):
+            return False
+        notes.longest = waited
+        self._loop.save_notes()
+        return True
 
     def _give_up_on_the_silent(self) -> None:
         """A worker keeps its own timeout, unless it is stuck in code that holds the GIL."""
         timeout = self._job.timeout
-        if timeout is None or time.monotonic() - self._heard < 2 * timeout + _SLACK:
+        if timeout is None or self._delay is None:
+            return
+        if time.monotonic() - self._heard < 2 * (timeout + self._delay) + _SLACK:
             return
         for future in list(self._flights):
             if self._has_lost_a_worker or future.running():

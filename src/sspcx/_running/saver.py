@@ -29,9 +29,9 @@ class Saver:
         self._is_stale = self._is_closed = self._has_warned = False
         self._error: OSError | None = None
 
-    def begin(self) -> None:
+    def begin(self, has_changed: bool) -> None:
         """Make a new checkpoint at once: a path that may not be written is better known now."""
-        if self._path.exists():
+        if self._path.exists() and not has_changed:
             return
         self._save()
         error = self._error

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import mmap
 import threading
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
@@ -10,20 +11,38 @@ from typing import Any
 
 from sspcx._running.evaluation import settle
 
+# Under a cap on memory, BLAS does not fail when it gets no buffer: it tries again for ever.
+_HEADROOM = 2**28  # bytes
+
 
 class DaemonThreads(Executor):
     """Unlike those of a ThreadPoolExecutor, one that hangs does not keep Python from exiting."""
 
-    def __init__(self, size: int) -> None:
-        self._size, self._started = size, 0
+    def __init__(self, size: int, each: int = 1) -> None:
+        """Start them all now, to see that there is room. An evaluation takes `each` threads."""
+        self._started = 0
         self._queue: SimpleQueue[tuple[Any, ...] | None] = SimpleQueue()
+        checked = threading.Event()
+        try:
+            while self._started < size:
+                if self._started > 1:
+                    mmap.mmap(-1, _HEADROOM).close()
+                for _ in range(each - 1):
+                    threading.Thread(target=checked.wait, daemon=True).start()
+                threading.Thread(target=self._work, daemon=True).start()
+                self._started += 1
+        except (OSError, RuntimeError, MemoryError) as error:
+            self.shutdown()
+            raise ValueError(
+                f"workers={size} needs more threads than this process may have ({error}); pass at "
+                f"most {max(self._started // 2, 1)}, or raise its limits on memory and threads"
+            ) from None
+        finally:
+            checked.set()
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         future: Future[Any] = Future()
         self._queue.put((future, fn, *args))
-        if self._started < self._size:
-            self._started += 1
-            threading.Thread(target=self._work, daemon=True).start()
         return future
 
     def _work(self) -> None:

@@ -22,7 +22,7 @@ _FORMAT = "sspcx-checkpoint"
 def as_path(name: str, value: PathLike) -> Path:
     if not isinstance(value, str | os.PathLike):
         raise TypeError(f"{name}={brief(value)} is not a path; pass a str or a pathlib.Path")
-    path = Path(value)
+    path = Path(value).expanduser().absolute()  # an objective may change the working folder
     if path.is_dir():
         raise IsADirectoryError(f"{name}='{path}' is a folder; pass the path of a file")
     if not path.parent.is_dir():

@@ -85,7 +85,7 @@ def _write_array(array: Array) -> dict[str, Any]:
 
 def _read_array(data: dict[str, Any]) -> Array:
     numbers = np.frombuffer(base64.b64decode(data["float64"]), "<f8")
-    array = numbers.astype(float).reshape(data["shape"])
+    array = numbers.astype(float).reshape([*map(int, data["shape"])])
     array.setflags(write=False)
     return array
 

@@ -14,7 +14,7 @@ def write_atomically(path: Path, text: str) -> None:
     path = path.resolve()  # through a link, replace the file and not the link
     draft = path.with_name(f".{path.name}.{os.getpid()}.{threading.get_ident()}.tmp")
     try:
-        with draft.open("w", encoding="utf-8") as file:
+        with draft.open("w", encoding="utf-8", newline="") as file:
             _copy_access(path, draft)
             file.write(text)
             file.flush()

@@ -17,7 +17,7 @@ from sspcx._strategies.estimate import Estimate
 
 VERSION = 3
 
-# Points have their free coordinates only, except in "problem" and "pending".
+# Points have their free coordinates only, except in "problem", "pending" and "notes".
 MEMBER = record(Member, violation=REAL, value=REAL, tiebreak=WHOLE, x=ARRAY)
 ORIGIN = record(
     Origin,
@@ -154,6 +154,8 @@ _ESTIMATOR = {
     "confirmed": WHOLE,
 }
 
+_COUNTS = record(Counts, inequalities=WHOLE, equalities=WHOLE)
+
 REPLICA = {
     "budget": optional(WHOLE),
     "seed": WHOLE,
@@ -182,7 +184,18 @@ OPTIMIZER = {
     "outstanding": WHOLE,
     "estimator": optional(_ESTIMATOR),
     "tried": TEXT,  # the 8-byte BLAKE2b digests of told points, in hexadecimal
-    "constraints": optional(record(Counts, inequalities=WHOLE, equalities=WHOLE)),
+    "constraints": optional(_COUNTS),
+    "earlier": WHOLE,  # how many of the results cost no budget
+    "failures": WHOLE,
+    "marked": optional(MEMBER),
+    "gained_at": WHOLE,
+    "notes": {
+        "has_earlier": FLAG,
+        "record_run": optional(WHOLE),
+        "given_counts": optional(_COUNTS),
+        "suspects": [ARRAY],
+        "longest": REAL,
+    },
     "told_at_best": optional({"inequalities": ARRAY, "equalities": ARRAY}),
     "history": [{"evaluations": WHOLE, "value": REAL}],
 }

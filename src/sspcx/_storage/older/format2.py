@@ -12,6 +12,14 @@ Data = dict[str, Any]
 _SEARCH = {"unasked": 0, "scrutiny": None}
 _ADAPTIVE = {"is_near": False, "is_focused": False, "waiting": []}
 _PROBLEM = {"start_is_guessed": False, "equality_tolerance": None}
+_NOTES: Data = {
+    "has_earlier": False,
+    "record_run": None,
+    "given_counts": None,
+    "suspects": [],
+    "longest": 0.0,
+}
+_LEDGER = {"told_at_best": None, "earlier": 0, "failures": 0, "marked": None, "notes": _NOTES}
 
 
 def completed(state: Data) -> Data:
@@ -21,7 +29,8 @@ def completed(state: Data) -> Data:
         search |= _ADAPTIVE | {"phase": _phase(search["phase"])}
     state = state | {"search": search}
     if "problem" in state:
-        state |= {"problem": state["problem"] | _PROBLEM, "told_at_best": None}
+        state |= {"problem": state["problem"] | _PROBLEM, **_LEDGER}
+        state["gained_at"] = state["history"][-1]["evaluations"] if state["history"] else 0
     return state
 
 

@@ -1,0 +1,80 @@
+"""`earlier=`: results to start from, which cost no budget."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sspcx._checks import Array, brief, real_array
+from sspcx._ledger import Ledger
+from sspcx._running.answers import Told, no_rows, read_answer
+from sspcx._running.constraints import Misuse, constraint_values
+from sspcx._running.evaluation import Answer, Job
+from sspcx._storage.spreadsheet import read_table
+from sspcx._told import Rows, require_finite
+
+
+def path_of(earlier: Any) -> Path | None:
+    return Path(earlier).expanduser() if isinstance(earlier, str | os.PathLike) else None
+
+
+def tell_earlier(earlier: Any, ledger: Ledger, job: Job) -> None:
+    points, told = _read(earlier, ledger.space.full_dim)
+    inside = np.flatnonzero(ledger.space.holds(points))
+    if len(inside) < len(points):
+        warnings.warn(
+            f"earlier= has {len(points):,} results, of which {len(points) - len(inside):,} lie "
+            "outside the space and are left out",
+            stacklevel=7,
+        )
+    points, values = points[inside], np.array(told.values)[inside]
+    given = _constraints_at(points, job)
+    told = Told(values.tolist(), Rows(*(each[inside] for each in told.own)), given)
+    ledger.tell_earlier(points, told.values, told.arguments(ledger))
+
+
+def _read(earlier: Any, dim: int) -> tuple[Array, Told]:
+    if path := path_of(earlier):
+        if not path.is_file():
+            raise FileNotFoundError(f"earlier='{path}' is not a file; pass one that record= wrote")
+        points, values, *own = read_table(path)
+        if points.shape[1] != dim:
+            raise ValueError(
+                f"earlier='{path}' has {points.shape[1]} parameters, and this problem has {dim}; "
+                "add or drop columns x0, x1, …, or pass (points, values)"
+            )
+        return points, Told(values.tolist(), Rows(*own), no_rows(len(points)))
+    remedy = f"pass the path of a record, or (points, values) with points of shape (n, {dim})"
+    if not (isinstance(earlier, tuple | list) and len(earlier) == 2):
+        raise TypeError(f"earlier={brief(earlier)} is not a set of results; {remedy}")
+    points = real_array("earlier[0]", earlier[0], remedy)
+    if points.ndim == 1 and (dim == 1 or len(points) in (0, dim)):
+        points = points.reshape(-1, dim)
+    if points.shape[1:] != (dim,):
+        raise ValueError(f"earlier[0]={brief(points)} has shape {points.shape}; {remedy}")
+    require_finite(points, "earlier[0]")
+    return points, read_answer(Answer(earlier[1], []), len(points), "earlier[1]")
+
+
+def _constraints_at(points: Array, job: Job) -> Rows:
+    """Work `constraints=` out again, as they may have changed. Where they raise, all are NaN."""
+    found = {}
+    for i, x in enumerate(points if job.constraints else ()):
+        try:
+            found[i] = constraint_values(job.constraints, x)
+        except Misuse:
+            raise
+        except job.catch:
+            continue
+    if not found:  # if there are constraints, no point is known to meet them
+        return no_rows(len(points))._replace(
+            inequalities=np.full((len(points), min(len(job.constraints), 1)), np.nan)
+        )
+    rows = Rows(*(np.full((len(points), len(each)), np.nan) for each in next(iter(found.values()))))
+    for whole, known in zip(rows, zip(*found.values(), strict=True), strict=True):
+        whole[list(found)] = known
+    return rows
