@@ -48,10 +48,10 @@ def never(*_: object) -> bool:
 
 
 OF_THE_MODEL: dict[str, dict[str, Any]] = {
-    "the model's steps": {"model.stepper._CHANCE": 0},
-    "the metric learns from its curvature": {"model.stepper._CURVATURE_PACE": 0},
-    "it learns how rough and how separable": {"model.stepper._SHAPE_EVERY": 10**9},
-    "it backs off after failures": {"model.stepper._BACKING_OFF": 0},
+    "the model's steps": {"_models.stepper._CHANCE": 0},
+    "the metric learns from its curvature": {"_models.stepper._CURVATURE_PACE": 0},
+    "it learns how rough and how separable": {"_models.stepper._SHAPE_EVERY": 10**9},
+    "it backs off after failures": {"_models.stepper._BACKING_OFF": 0},
     "it ends runs early": {"phases.local.Local._model_has_finished": never},
 }
 OF_BOTH: dict[str, dict[str, Any]] = {
@@ -64,9 +64,9 @@ OF_BOTH: dict[str, dict[str, Any]] = {
     "a least width across the parents' line": {"plans._LEAST": 0},
     "bounce off far bounds": {"plans._PRESSED": np.inf},
     "stay on pressed bounds": {"plans._PINNED": 0},
-    "metric from ranks": {"metric._RATE": 0},
-    "metric from the best's path": {"metric._PATH_RATE": 0},
-    "the axes' scales are learnt faster": {"metric._DIAGONAL_BOOST": 0},
+    "metric from ranks": {"_models.metric._RATE": 0},
+    "metric from the best's path": {"_models.metric._PATH_RATE": 0},
+    "the axes' scales are learnt faster": {"_models.metric._DIAGONAL_BOOST": 0},
     "mutation runs": {"schedule.Schedule._wants_cataclysm": never},
     "wide runs": {"schedule.Schedule._wide_length": lambda *_: 0},
     "fresh local runs": {"schedule._LOCAL_SHARE": 0},
@@ -113,7 +113,8 @@ def execute(run: Run) -> Record:
     cases = [(t, f, i + 1) for t in MIX for f in t.functions for i in range(t.instances)]
     with ExitStack() as stack:
         for name, value in INGREDIENTS.get(run.without, {}).items():
-            stack.enter_context(patch(f"sspcx._strategies.adaptive.{name}", value))
+            place = "" if name.startswith("_models") else "_strategies.adaptive."
+            stack.enter_context(patch(f"sspcx.{place}{name}", value))
         scores = [round(score(*case, run.model), 2) for case in cases]
     return {**run._asdict(), "scores": scores}
 

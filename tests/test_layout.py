@@ -10,6 +10,7 @@ ADAPTERS = sorted((ROOT / "adapters").rglob("*.py"))
 LAYERS = [
     ["_checks", "_extras"],
     ["_engine"],
+    ["_models"],
     ["_strategies"],
     ["_storage"],
     ["_problem", "_tolerance"],

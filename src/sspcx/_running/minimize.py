@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from sspcx._checks import Array, brief, flag, real_number, whole_number
 from sspcx._ledger import Ledger
+from sspcx._models.blas_threads import ONE_THREAD
 from sspcx._problem import Problem
 from sspcx._result import Result
 from sspcx._running.constraints import read_constraints
@@ -21,7 +22,6 @@ from sspcx._running.loop import Loop
 from sspcx._running.parallel import Dispatcher
 from sspcx._running.threads import DaemonThreads
 from sspcx._storage.checkpoint import PathLike
-from sspcx._strategies.blas_threads import ONE_THREAD
 from sspcx._strategies.choice import Strategy
 
 _MAX_WORKERS = 100_000

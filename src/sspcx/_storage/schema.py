@@ -9,8 +9,8 @@ from __future__ import annotations
 from sspcx._engine.grid import Levels
 from sspcx._engine.population import Member
 from sspcx._engine.records import Counts, Forecast, Kind, Note, Origin, Proposal
+from sspcx._models.taylor import Shape
 from sspcx._storage.codec import ARRAY, FLAG, REAL, TEXT, WHOLE, Term, one_of, optional, record
-from sspcx._strategies.adaptive.model.taylor import Shape
 from sspcx._strategies.adaptive.phases.breeding import Lesson
 from sspcx._strategies.adaptive.stopping import CrawlMark, StallMark
 from sspcx._strategies.estimate import Estimate

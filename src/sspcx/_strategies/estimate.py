@@ -13,8 +13,8 @@ from sspcx._checks import Array
 from sspcx._engine.population import Member
 from sspcx._engine.scrutiny import closeness
 from sspcx._engine.search import Search
-from sspcx._strategies.algebra import fitting
-from sspcx._strategies.smoothing import Kernel, Process
+from sspcx._models.algebra import fitting
+from sspcx._models.smoothing import Kernel, Process
 
 _LATEST = 1000  # results kept
 _FITTED = 200  # distinct points in a fit

@@ -12,8 +12,8 @@ from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member, Population, points_of
 from sspcx._engine.records import Brood, Kind, Origin, Outcome, Request
 from sspcx._engine.space import Space
-from sspcx._strategies.adaptive.metric import Metric
-from sspcx._strategies.adaptive.model.fit import sample_size
+from sspcx._models.fit import sample_size
+from sspcx._models.metric import Metric
 from sspcx._strategies.adaptive.phases.averaging import Averaging
 from sspcx._strategies.adaptive.phases.base import Ending, Phase
 from sspcx._strategies.adaptive.phases.cataclysm import Cataclysm

@@ -6,8 +6,8 @@ from sspcx._checks import fits_in_memory
 from sspcx._engine.draws import Draws
 from sspcx._engine.search import Search
 from sspcx._engine.space import Space
-from sspcx._strategies.adaptive.metric import Metric
-from sspcx._strategies.adaptive.model.guide import Guide
+from sspcx._models.metric import Metric
+from sspcx._strategies.adaptive.guide import Guide
 from sspcx._strategies.adaptive.scales import Scales
 from sspcx._strategies.adaptive.schedule import Schedule
 from sspcx._strategies.adaptive.settings import Adaptive

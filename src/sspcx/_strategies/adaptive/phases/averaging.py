@@ -15,7 +15,7 @@ import numpy as np
 from sspcx._checks import Array
 from sspcx._engine.population import Member, points_of
 from sspcx._engine.records import Brood, Kind, Origin, Request
-from sspcx._strategies.adaptive.metric import rank_weights
+from sspcx._models.metric import rank_weights
 from sspcx._strategies.adaptive.phases.base import Ending, Phase
 from sspcx._strategies.adaptive.state import AdaptiveState
 from sspcx._strategies.estimate import tamed, typical_difference

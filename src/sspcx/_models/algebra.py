@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sspcx._checks import Array
-from sspcx._strategies.blas_threads import ONE_THREAD
+from sspcx._models.blas_threads import ONE_THREAD
 
 
 @cache

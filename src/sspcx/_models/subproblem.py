@@ -11,13 +11,13 @@ from sspcx._checks import Array
 from sspcx._engine.archive import Archive
 from sspcx._engine.records import EQUALITY_TOLERANCE, Forecast
 from sspcx._engine.space import Space
-from sspcx._strategies.adaptive.metric import Metric
-from sspcx._strategies.adaptive.model.ball import Walls, least_within
-from sspcx._strategies.adaptive.model.border import find_border
-from sspcx._strategies.adaptive.model.constrained import Limits, constrained_step
-from sspcx._strategies.adaptive.model.fit import Fit
-from sspcx._strategies.adaptive.model.merit import Merit, constraint_columns, uncensored
-from sspcx._strategies.adaptive.model.taylor import Shape
+from sspcx._models.ball import Walls, least_within
+from sspcx._models.border import find_border
+from sspcx._models.constrained import Limits, constrained_step
+from sspcx._models.fit import Fit
+from sspcx._models.merit import Merit, constraint_columns, uncensored
+from sspcx._models.metric import Metric
+from sspcx._models.taylor import Shape
 
 _MOST_CONSTRAINTS = 100  # in one step: those nearest to being violated
 _HAIR = 1e-2  # of the radius: a centre this near to the constraints can surely be put onto them

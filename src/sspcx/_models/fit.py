@@ -10,9 +10,9 @@ import numpy as np
 from sspcx._checks import Array
 from sspcx._engine.archive import Archive
 from sspcx._engine.space import Space
-from sspcx._strategies.adaptive.metric import Metric
-from sspcx._strategies.adaptive.model.ball import Bowl, Walls
-from sspcx._strategies.adaptive.model.taylor import Quadratics, Regression, Sample, Shape
+from sspcx._models.ball import Bowl, Walls
+from sspcx._models.metric import Metric
+from sspcx._models.taylor import Quadratics, Regression, Sample, Shape
 
 _DATA = 0.95
 _MOST_POINTS = 250

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sspcx._checks import Array
-from sspcx._strategies.algebra import eigenpairs
+from sspcx._models.algebra import eigenpairs
 
 _ROUNDS = 4
 

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sspcx._checks import Array
-from sspcx._strategies.adaptive.model.ball import Walls
-from sspcx._strategies.adaptive.model.taylor import Quadratics
-from sspcx._strategies.algebra import independent_rows
+from sspcx._models.algebra import independent_rows
+from sspcx._models.ball import Walls
+from sspcx._models.taylor import Quadratics
 
 _FIRST_STAGE = 0.8  # of the radius
 _MARGIN = 0.5  # of a constraint's error of prediction, so that points land just inside

@@ -15,12 +15,12 @@ from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member
 from sspcx._engine.records import Forecast, Outcome
 from sspcx._engine.space import Space
-from sspcx._strategies.adaptive.metric import Metric
-from sspcx._strategies.adaptive.model.fit import sample_size
-from sspcx._strategies.adaptive.model.merit import Merit
-from sspcx._strategies.adaptive.model.subproblem import Subproblem
-from sspcx._strategies.adaptive.model.taylor import Shape
-from sspcx._strategies.algebra import fitting
+from sspcx._models.algebra import fitting
+from sspcx._models.fit import sample_size
+from sspcx._models.merit import Merit
+from sspcx._models.metric import Metric
+from sspcx._models.subproblem import Subproblem
+from sspcx._models.taylor import Shape
 
 # Tuned on BBOB instances 1 to 5 and on pymoo's g problems.
 _CHANCE, _BACKING_OFF, _MOST_FAILURES = 0.95, 0.28, 16

@@ -8,7 +8,7 @@ import numpy as np
 
 from sspcx._checks import Array
 from sspcx._engine.space import Space
-from sspcx._strategies import algebra
+from sspcx._models import algebra
 
 _OTHER_CHOICE = 0.22  # the squared distance between two choices, in start ranges
 _REACH = 20.0  # the square of how many length scales lie between opposite corners

@@ -11,10 +11,10 @@ from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member
 from sspcx._engine.records import SET_ASIDE, Brood, Forecast, Kind, Origin, Outcome, Request
 from sspcx._engine.space import Space
-from sspcx._strategies.adaptive.metric import FULL_MATRIX_LIMIT, Metric
-from sspcx._strategies.adaptive.model.screen import Screen
-from sspcx._strategies.adaptive.model.stepper import Stepper
-from sspcx._strategies.algebra import fitting
+from sspcx._models.algebra import fitting
+from sspcx._models.metric import FULL_MATRIX_LIMIT, Metric
+from sspcx._models.screen import Screen
+from sspcx._models.stepper import Stepper
 
 # The model may choose this many points a coordinate, and after that a share of all.
 _ALLOWANCE, _LASTING_SHARE = 300, 0.02

@@ -16,8 +16,8 @@ from sspcx._engine.hops import hop
 from sspcx._engine.population import Member, points_of
 from sspcx._engine.records import SET_ASIDE, Outcome
 from sspcx._engine.space import Space
-from sspcx._strategies.adaptive.model.merit import uncensored
-from sspcx._strategies.smoothing import Kernel, Process
+from sspcx._models.merit import uncensored
+from sspcx._models.smoothing import Kernel, Process
 
 _MEMORY = 200  # results
 _FEWEST = 5

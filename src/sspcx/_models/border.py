@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sspcx._checks import Array
-from sspcx._strategies.adaptive.model.constrained import Limits
-from sspcx._strategies.adaptive.model.taylor import Quadratics
+from sspcx._models.constrained import Limits
+from sspcx._models.taylor import Quadratics
 
 _MOST, _FEWEST = 16, 3  # the results that a plane must part, times D + 1
 _MOST_POINTS = 400

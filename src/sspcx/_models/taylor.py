@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sspcx._checks import Array
-from sspcx._strategies import algebra
+from sspcx._models import algebra
 
 # The prior's weights, beside 1 for a general quadratic.
 _LINEAR, _SPHERE, _CHOICE, _CONSTANT = 10.0, 3.0, 3.0, 100.0

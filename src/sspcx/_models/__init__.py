@@ -1,0 +1,1 @@
+"""What is learnt from results. It knows no strategy, phase or host."""
