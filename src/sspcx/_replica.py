@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from sspcx._checks import Array, frozen
 from sspcx._engine.draws import Draws
 from sspcx._engine.grid import Levels
-from sspcx._engine.records import SET_ASIDE, Origin, Outcome, Proposal, Request
+from sspcx._engine.records import Origin, Outcome, Proposal, Request
 from sspcx._engine.search import Search
 from sspcx._engine.space import Space
 from sspcx._storage import pickling, schema
@@ -22,6 +22,7 @@ from sspcx._strategies.classic import Classic
 from sspcx._strategies.estimate import Estimator
 
 _MOST_LEVELS = 2048  # an ordered coordinate with more is as good as continuous
+_SET_ASIDE = 1e-100  # a host marks a value that cannot be compared by a violation under this
 _SCOUTS = 6  # results for each unexplored coordinate, in which every other point is a scout
 
 
@@ -73,7 +74,7 @@ class Replica:
     ) -> None:
         self._cells, self._seed, self._strategy = cells, seed, resolve_strategy(strategy)
         self._start(budget, noisy)
-        usable = [r for r in earlier if r[1] < math.inf or SET_ASIDE < r[2] < math.inf]
+        usable = [r for r in earlier if r[1] < math.inf or _SET_ASIDE < r[2] < math.inf]
         size = self._search.population_size
         if isinstance(self._strategy, Classic):
             usable = sorted(usable, key=lambda r: (r[2], r[1]))[:size]
@@ -150,7 +151,8 @@ class Replica:
 
     def _outcome(self, point: Any, value: float, violation: float, row: Any = None) -> Outcome:
         x = frozen(self._search.space.snap(np.asarray(point, dtype=float)))
-        return Outcome(x, value, violation, None if row is None else np.asarray(row, dtype=float))
+        row = None if row is None else np.asarray(row, dtype=float)
+        return Outcome(x, value, violation, row, is_set_aside=0 < violation < _SET_ASIDE)
 
     def _absorb(self, outcome: Outcome, origin: Origin | None) -> None:
         member = self._search.absorb(outcome, origin) if origin else self._search.adopt(outcome)

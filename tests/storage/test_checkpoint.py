@@ -151,8 +151,12 @@ def test_own_plans_must_be_passed_again(path):
 
 def lost_fields(old, new):
     for key, part in old.items():
-        if isinstance(part, dict) and isinstance(new.get(key), dict):
+        if key == "archive":
+            yield from lost_fields(part, new[key]["rows"])
+        elif isinstance(part, dict) and isinstance(new.get(key), dict):
             yield from lost_fields(part, new[key])
+        elif isinstance(part, list) and len(part) == len(new[key]):
+            yield from lost_fields(dict(enumerate(part)), dict(enumerate(new[key])))
         elif key not in new or part != new[key]:
             yield key
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ class Archive:
         self._dim, self._capacity = dim, capacity
         self._rows: Array = np.empty((0, dim + 2))  # point, violation, value, constraints
         self._size = 0
+        self._set_aside: list[bool] = []
 
     def __len__(self) -> int:
         return self._size
@@ -38,6 +40,9 @@ class Archive:
         """One column a constraint, with NaN where its value is not known."""
         return self._rows[: self._size, self._dim + 2 :]
 
+    def are_set_aside(self) -> list[bool]:
+        return self._set_aside
+
     def ranking(self) -> Any:
         """Return the places of the results, best first."""
         return np.lexsort((self.values, self.violations))
@@ -53,6 +58,7 @@ class Archive:
         if constraints is not None:
             row[dim + 2 : width] = constraints
         self._size += 1
+        self._set_aside.append(member.is_set_aside)
 
     def _grow(self, width: int) -> None:
         old = self._rows[: self._size]
@@ -65,9 +71,11 @@ class Archive:
         kept[self.ranking()[: self._size // 4]] = True
         rows = self._rows[: self._size][kept]
         self._rows[: len(rows)], self._size = rows, len(rows)
+        self._set_aside = list(compress(self._set_aside, kept))
 
-    def state(self) -> Array:
-        return self._rows[: self._size]
+    def state(self) -> dict[str, Any]:
+        return {"rows": self._rows[: self._size], "set_aside": np.array(self._set_aside, float)}
 
-    def restore(self, rows: Array) -> None:
-        self._rows, self._size = rows.copy(), len(rows)
+    def restore(self, state: dict[str, Any]) -> None:
+        self._rows, self._size = state["rows"].copy(), len(state["rows"])
+        self._set_aside = (state["set_aside"] > 0).tolist()

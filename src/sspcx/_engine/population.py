@@ -29,17 +29,20 @@ class Member(_Rank):
     those too. Of two equals the newer is better, which lets a population drift across a plateau.
     """
 
-    __match_args__ = ("violation", "value", "tiebreak", "x")
+    __match_args__ = ("violation", "value", "tiebreak", "x", "is_set_aside")
     x: Array  # the free coordinates, read-only
     standing: tuple[float, float]  # how good it is, whatever its age
+    is_set_aside: bool  # as its outcome was
 
-    def __new__(cls, violation: float, value: float, tiebreak: int, x: Array) -> Self:
+    def __new__(
+        cls, violation: float, value: float, tiebreak: int, x: Array, is_set_aside: bool = False
+    ) -> Self:
         member = tuple.__new__(cls, (violation, value, tiebreak))
-        member.x, member.standing = x, (violation, value)
+        member.x, member.standing, member.is_set_aside = x, (violation, value), is_set_aside
         return member
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Member, (*self, self.x)
+        return Member, (*self, self.x, self.is_set_aside)
 
 
 def points_of(members: Iterable[Member]) -> Array:

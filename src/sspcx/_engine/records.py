@@ -10,9 +10,6 @@ from typing import NamedTuple
 from sspcx._checks import Array
 
 EQUALITY_TOLERANCE = 1e-4
-# A host may set results aside, below the feasible ones, by violations smaller than this. Their
-# values, such as those of pruned trials, cannot be compared with the others.
-SET_ASIDE = 1e-100
 
 
 class Kind(StrEnum):
@@ -42,6 +39,8 @@ class Outcome:
     violation: float = 0.0
     constraints: Array | None = None  # the equalities, then the inequalities; NaN if unknown
     n_equalities: int = 0
+    # Its value cannot be compared with others, as a pruned trial's. Its violation only ranks it.
+    is_set_aside: bool = False
 
 
 @dataclass(slots=True)

@@ -234,4 +234,4 @@ def as_member(outcome: Outcome, number: int) -> Member:
         violation, value = violation or math.inf, math.inf
     if violation != violation:
         violation, value = FAILED
-    return Member(violation, value, -number, outcome.x)
+    return Member(violation, value, -number, outcome.x, outcome.is_set_aside)

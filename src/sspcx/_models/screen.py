@@ -14,7 +14,7 @@ from sspcx._checks import Array
 from sspcx._engine.archive import Archive
 from sspcx._engine.hops import hop
 from sspcx._engine.population import Member, points_of
-from sspcx._engine.records import SET_ASIDE, Outcome
+from sspcx._engine.records import Outcome
 from sspcx._engine.space import Space
 from sspcx._models.merit import uncensored
 from sspcx._models.smoothing import Kernel, Process
@@ -96,7 +96,7 @@ class Screen:
 
         values, violations = self._archive.values, self._archive.violations
         if by_value_alone:
-            violations = np.where(violations < SET_ASIDE, violations, 0)
+            violations = np.where(self._archive.are_set_aside(), violations, 0)
         by_value, by_violation = (
             np.unique(c, return_inverse=True)[1] for c in (values, violations)
         )

@@ -18,7 +18,7 @@ from sspcx._strategies.estimate import Estimate
 VERSION = 3
 
 # Points have their free coordinates only, except in "problem", "pending" and "notes".
-MEMBER = record(Member, violation=REAL, value=REAL, tiebreak=WHOLE, x=ARRAY)
+MEMBER = record(Member, violation=REAL, value=REAL, tiebreak=WHOLE, x=ARRAY, is_set_aside=FLAG)
 ORIGIN = record(
     Origin,
     run=WHOLE,
@@ -61,14 +61,15 @@ _BREEDING = {
     "elite_changes": WHOLE,
     "lessons": [record(Lesson, child=MEMBER, draw=ARRAY, lag=WHOLE)],
 }
-# A row of an archive is a point, its violation, its value and its constraints.
+# A row is a point, its violation, its value and its constraints.
+_ARCHIVE = {"rows": ARRAY, "set_aside": ARRAY}
 _MODEL = {
     "results": WHOLE,
     "chosen": WHOLE,
     "lag": WHOLE,
     "stepper": optional(
         {
-            "archive": ARRAY,
+            "archive": _ARCHIVE,
             "merit": {"n_equalities": WHOLE, "penalty": REAL, "weights": ARRAY},
             "shape": record(Shape, roughness=REAL, separability=REAL),
             "ways": [WHOLE],
@@ -78,7 +79,7 @@ _MODEL = {
             "success": REAL,
         }
     ),
-    "screen": optional({"archive": ARRAY, "has_equalities": FLAG}),
+    "screen": optional({"archive": _ARCHIVE, "has_equalities": FLAG}),
 }
 _ADAPTIVE = {
     **_SEARCH,

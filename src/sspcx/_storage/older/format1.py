@@ -11,6 +11,7 @@ import numpy as np
 
 from sspcx._engine.population import Member
 from sspcx._engine.records import Kind, Note, Origin, Proposal
+from sspcx._storage.older.format2 import is_set_aside
 from sspcx._strategies.adaptive.phases.breeding import Lesson
 from sspcx._strategies.adaptive.stopping import CrawlMark, StallMark
 
@@ -40,7 +41,7 @@ def decode(value: Any) -> Any:
 
 
 def member(violation: float, value: float, tiebreak: int, data: bytes) -> Member:
-    return Member(violation, value, tiebreak, np.frombuffer(data))
+    return Member(violation, value, tiebreak, np.frombuffer(data), is_set_aside(violation))
 
 
 def origin(old: tuple[int, Any]) -> Origin:

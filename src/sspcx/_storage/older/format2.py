@@ -7,6 +7,8 @@ from __future__ import annotations
 
 from typing import Any
 
+from sspcx._storage.codec import ARRAY
+
 Data = dict[str, Any]
 
 _SEARCH = {"unasked": 0, "scrutiny": None}
@@ -22,16 +24,44 @@ _NOTES: Data = {
 _LEDGER = {"told_at_best": None, "earlier": 0, "failures": 0, "marked": None, "notes": _NOTES}
 
 
+def is_set_aside(violation: Any) -> Any:
+    """Until format 3, a tiny violation said so."""
+    return (violation > 0) & (violation < 1e-100)
+
+
+def _marked(data: Any) -> Any:
+    """Add that field to each member in JSON data."""
+    if isinstance(data, list):
+        return [*map(_marked, data)]
+    if not isinstance(data, dict):
+        return data
+    if "tiebreak" in data:
+        return data | {"is_set_aside": is_set_aside(float(data["violation"]))}
+    return {key: _marked(part) for key, part in data.items()}
+
+
 def completed(state: Data) -> Data:
     """Return the state of an optimizer or a replica, with the fields that came later."""
+    state = _marked(state)
     search = state["search"] | _SEARCH
     if "phase" in search:
         search |= _ADAPTIVE | {"phase": _phase(search["phase"])}
+        if model := search["model"]:
+            dim = int(search["best"]["x"]["shape"][0]) if search["best"] else 0
+            search["model"] = model | {n: _model(model[n], dim) for n in ("stepper", "screen")}
     state = state | {"search": search}
     if "problem" in state:
         state |= {"problem": state["problem"] | _PROBLEM, **_LEDGER}
         state["gained_at"] = state["history"][-1]["evaluations"] if state["history"] else 0
     return state
+
+
+def _model(old: Data | None, dim: int) -> Data | None:
+    if old is None:
+        return None
+    violations = ARRAY.read(old["archive"])[:, dim]
+    set_aside = ARRAY.write(is_set_aside(violations) & (dim > 0))
+    return old | {"archive": {"rows": old["archive"], "set_aside": set_aside}}
 
 
 def _phase(old: Data) -> Data:

@@ -9,7 +9,7 @@ from typing import Any
 from sspcx._checks import Array
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member
-from sspcx._engine.records import SET_ASIDE, Brood, Forecast, Kind, Origin, Outcome, Request
+from sspcx._engine.records import Brood, Forecast, Kind, Origin, Outcome, Request
 from sspcx._engine.space import Space
 from sspcx._models.algebra import fitting
 from sspcx._models.metric import FULL_MATRIX_LIMIT, Metric
@@ -61,7 +61,7 @@ class Guide:
 
     def recall(self, member: Member, outcome: Outcome, forecast: Forecast | None = None) -> None:
         """Show a result to the model of this run."""
-        if 0 < member.violation < SET_ASIDE:  # it has no value to fit, but a step to it has failed
+        if member.is_set_aside:  # it has no value to fit, but a step to it has failed
             if forecast is None:
                 return
             member = Member(math.inf, math.inf, member.tiebreak, member.x)

@@ -9,7 +9,7 @@ import numpy as np
 
 from sspcx._checks import Array
 from sspcx._engine.population import Member, points_of
-from sspcx._engine.records import SET_ASIDE, Brood, Origin, Request
+from sspcx._engine.records import Brood, Origin, Request
 from sspcx._strategies.adaptive.phases.base import Ending, Phase
 from sspcx._strategies.adaptive.state import AdaptiveState
 
@@ -19,7 +19,8 @@ _PATIENCE = 50  # evaluations a coordinate
 
 def level(member: Member) -> tuple[float, float]:
     """Among points that all fail a check alike, a lower value shows no way out."""
-    return (member.violation, 0.0) if member.violation > SET_ASIDE else member.standing
+    is_infeasible = member.violation and not member.is_set_aside
+    return (member.violation, 0.0) if is_infeasible else member.standing
 
 
 def is_on_a_plateau(search: AdaptiveState) -> bool:
