@@ -48,10 +48,10 @@ def never(*_: object) -> bool:
 
 
 OF_THE_MODEL: dict[str, dict[str, Any]] = {
-    "the model's steps": {"_models.stepper._CHANCE": 0},
-    "the metric learns from its curvature": {"_models.stepper._CURVATURE_PACE": 0},
-    "it learns how rough and how separable": {"_models.stepper._SHAPE_EVERY": 10**9},
-    "it backs off after failures": {"_models.stepper._BACKING_OFF": 0},
+    "the model's steps": {"_models.small._CHANCE": 0},
+    "the metric learns from its curvature": {"_models.small._CURVATURE_PACE": 0},
+    "it learns how rough and how separable": {"_models.small._SHAPE_EVERY": 10**9},
+    "it backs off after failures": {"_models.small._BACKING_OFF": 0},
     "it ends runs early": {"phases.local.Local._model_has_finished": never},
 }
 OF_BOTH: dict[str, dict[str, Any]] = {

@@ -16,6 +16,7 @@ Array = NDArray[np.float64]
 MAX_DIMENSION = 100_000
 MAX_POPULATION = 100_000
 MAX_CONSTRAINTS = 10_000
+MAX_RESIDUALS = 1_000_000
 MAX_CHOICES = 1_000_000  # of one categorical
 MAX_BATCH = 1_000_000
 MAX_NUMBERS = 100_000_000  # in one population or one batch: 800 MB

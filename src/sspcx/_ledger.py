@@ -54,6 +54,7 @@ class Ledger:
             self._tried = Tried(_TRIED_SETTINGS if space.grid else _TRIED_POINTS)
         self.constraint_counts: Counts | None = None
         self.tolerance = problem.tolerance
+        self._n_residuals = 0
         self.n_earlier = 0  # results that cost no budget
         self.notes, self._tally = Notes(), Tally()
         self._has_warned = False  # of a point outside the space
@@ -104,7 +105,7 @@ class Ledger:
     def tell(
         self,
         points: Array,
-        values: list[float],
+        values: _told.Values,
         violations: ArrayLike | None = None,
         inequalities: ArrayLike | None = None,
         equalities: ArrayLike | None = None,
@@ -119,7 +120,9 @@ class Ledger:
             self.constraint_counts,
             self.tolerance,
         )
+        n_residuals = _told.count_residuals(values, self._n_residuals, self.space.dim)
         origins, outside = self._match(points, outcomes)
+        self._n_residuals = n_residuals
         for i, (outcome, origin) in enumerate(zip(outcomes, origins, strict=True)):
             member = self._take(outcome, origin, rows, i, is_inside=i not in outside)
             self._tally.failures += member.value == math.inf
@@ -135,10 +138,11 @@ class Ledger:
             )
 
     def tell_earlier(
-        self, points: Array, values: list[float], constraints: tuple[Any, Any, Any]
+        self, points: Array, values: _told.Values, constraints: tuple[Any, Any, Any]
     ) -> None:
         """Start from results inside the space, which cost no budget."""
         outcomes, rows = _told.read_outcomes(points, values, *constraints, None, self.tolerance)
+        self._n_residuals = _told.count_residuals(values, 0, self.space.dim)
         self._place(points, outcomes, True)
         order: Sequence[int] = range(len(outcomes))
         if isinstance(self.strategy, Classic):  # it would take any more for its own children
@@ -156,8 +160,9 @@ class Ledger:
             self.constraint_counts = Counts(*(each.shape[1] for each in rows))
         member = self.search.absorb(outcome, origin) if origin else self.search.adopt(outcome)
         if member is self.search.best:
-            row = rows and Rows(*(frozen(each[i]) for each in rows))
-            self._tally.note_best(member, row, max(self.spent, 0))
+            g, h = (frozen(each[i]) for each in rows) if rows else (None, None)
+            told = {"inequalities": g, "equalities": h, "residuals": outcome.residuals}
+            self._tally.note_best(member, told, max(self.spent, 0))
         if self._estimator:
             self._estimator.add(member)
             if self._target is not None:
@@ -197,7 +202,8 @@ class Ledger:
             outcome.x = frozen(x)
         outside = np.flatnonzero(~self.space.holds(points, were_asked)).tolist()
         for outcome in map(outcomes.__getitem__, outside):
-            outcome.value, outcome.violation, outcome.constraints = math.inf, math.inf, None
+            outcome.value = outcome.violation = math.inf
+            outcome.constraints = outcome.residuals = None
         return set(outside)
 
     def _likely_origin(self, x: Array) -> Origin:
@@ -241,7 +247,7 @@ class Ledger:
         if best.violation:
             message += "; no feasible point found"
         if tally.told_at_best and best is self.search.best:
-            details |= tally.told_at_best._asdict()
+            details |= tally.told_at_best
         details["is_examined"] = (self._estimator or self.search.scrutiny).is_thorough
         x, history = self.space.expand(best.x).copy(), tally.history.entries()
         return Result(x, best.value, nfev, best.violation, message, history, **details)
@@ -257,6 +263,7 @@ class Ledger:
             "outstanding": self._outstanding,
             "tried": self._tried.state() if self._tried else "",
             "constraints": self.constraint_counts,
+            "n_residuals": self._n_residuals,
             "earlier": self.n_earlier,
             "notes": vars(self.notes),
             **self._tally.state(),
@@ -269,7 +276,7 @@ class Ledger:
         return ledger
 
     def restore(self, state: dict[str, Any]) -> None:
-        self.n_earlier = state["earlier"]
+        self.n_earlier, self._n_residuals = state["earlier"], state["n_residuals"]
         self._plan()
         self.search.restore(state["search"])
         if self._estimator:

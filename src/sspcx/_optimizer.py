@@ -70,11 +70,12 @@ class Optimizer:
     def tell(
         self,
         points: ArrayLike,
-        values: ArrayLike,
+        values: ArrayLike | None = None,
         violations: ArrayLike | None = None,
         *,
         inequalities: ArrayLike | None = None,
         equalities: ArrayLike | None = None,
+        residuals: ArrayLike | None = None,
     ) -> None:
         """Take the values of any points, asked or not, in any order and number.
 
@@ -86,9 +87,10 @@ class Optimizer:
                 decides that.
             inequalities: a row of constraint values g a point, each met at g <= 0.
             equalities: a row of values h a point, each met within `equality_tolerance` of 0.
+            residuals: a row a point, in place of the values, which are their sums of squares.
         """
         points = _told.read_points(points, self._ledger.space.full_dim)
-        numbers = _told.read_numbers("values", values, len(points))
+        numbers = _told.read_values(values, residuals, len(points))
         self._ledger.tell(points, numbers, violations, inequalities, equalities)
 
     @property

@@ -20,7 +20,7 @@ class Result:
         history: (evaluations, value) for each feasible result that beat all before it.
         nfail: how many of the results were failures.
         idle: the results since the latest one that gained more than rounding.
-        inequalities, equalities: the values of the constraints at `x`, if they were told.
+        inequalities, equalities, residuals: those at `x`, if they were told.
         is_examined: the search has had a close look around `x`, and not only elsewhere.
     """
 
@@ -35,6 +35,7 @@ class Result:
     idle: int = field(default=0, repr=False)
     inequalities: Array | None = field(default=None, repr=False)
     equalities: Array | None = field(default=None, repr=False)
+    residuals: Array | None = field(default=None, repr=False)
     is_examined: bool = field(default=False, repr=False)
 
     @property

@@ -12,7 +12,6 @@ from sspcx._checks import Array
 from sspcx._engine.population import Member
 from sspcx._engine.records import Counts
 from sspcx._result import History
-from sspcx._told import Rows
 
 _FINEST, _ROUNDING = 1e-9, 1e-14  # relative changes of a coordinate, and of the value
 
@@ -21,12 +20,12 @@ class Tally:
     def __init__(self) -> None:
         self.history = History()
         self.failures = 0
-        self.told_at_best: Rows | None = None
+        self.told_at_best: dict[str, Array | None] | None = None
         self.gained_at = 0  # the latest result that gained more than rounding
         self._marked: Member | None = None  # that result
 
-    def note_best(self, best: Member, rows: Rows | None, now: int) -> None:
-        self.told_at_best = rows
+    def note_best(self, best: Member, told: dict[str, Array | None], now: int) -> None:
+        self.told_at_best = told
         if not best.violation:
             self.history.add(now, best.value)
         if self._marked is None or _has_gained(self._marked, best):
@@ -36,14 +35,14 @@ class Tally:
         return {
             "history": [{"evaluations": at, "value": v} for at, v in self.history.entries()],
             "failures": self.failures,
-            "told_at_best": self.told_at_best and self.told_at_best._asdict(),
+            "told_at_best": self.told_at_best,
             "marked": self._marked,
             "gained_at": self.gained_at,
         }
 
     def restore(self, state: dict[str, Any]) -> None:
         self.history = History((each["evaluations"], each["value"]) for each in state["history"])
-        self.told_at_best = state["told_at_best"] and Rows(**state["told_at_best"])
+        self.told_at_best = state["told_at_best"]
         self.failures, self.gained_at = state["failures"], state["gained_at"]
         self._marked = state["marked"]
 

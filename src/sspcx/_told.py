@@ -8,7 +8,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sspcx._checks import MAX_BATCH, MAX_CONSTRAINTS, Array, brief, frozen, real_array
+from sspcx._checks import (
+    MAX_BATCH,
+    MAX_CONSTRAINTS,
+    MAX_NUMBERS,
+    MAX_RESIDUALS,
+    Array,
+    brief,
+    frozen,
+    real_array,
+)
 from sspcx._engine.records import Counts, Outcome
 from sspcx._tolerance import Tolerance
 
@@ -38,7 +47,7 @@ def require_finite(points: Array, name: str = "points") -> None:
         )
 
 
-def read_numbers(name: str, numbers: ArrayLike, count: int) -> list[float]:
+def read_numbers(name: str, numbers: ArrayLike | None, count: int) -> list[float]:
     array = real_array(name, numbers, "pass one float a point, and NaN for a failed evaluation")
     if array.shape != (count,):
         if array.size != count or (array.ndim and len(array) != count):
@@ -49,6 +58,53 @@ def read_numbers(name: str, numbers: ArrayLike, count: int) -> list[float]:
         array = array.reshape(count)
     result: list[float] = array.tolist()
     return result
+
+
+class Values(NamedTuple):
+    numbers: list[float]
+    residuals: list[Array | None]  # of each point; None if it failed, or none were told
+
+
+def read_values(
+    values: ArrayLike | None, residuals: ArrayLike | None, count: int, owner: str = ""
+) -> Values:
+    """Read the values, or the residuals that stand in their place."""
+    if residuals is None:
+        return Values(read_numbers(owner or "values", values, count), [None] * count)
+    name, remedy = f"{owner}.residuals".lstrip("."), "pass one row of residuals a point"
+    if values is not None:
+        raise ValueError(
+            f"{name} come with a value, {brief(values)}; pass only the residuals, as the value is "
+            "the sum of their squares"
+        )
+    rows = real_array(name, residuals, remedy)
+    # A single point's may have any shape, as those of an image or of several curves have.
+    if not ((count == 1 or rows.shape[:1] == (count,)) and (rows.size or not count)):
+        raise ValueError(
+            f"{name}={brief(residuals)} has shape {rows.shape} for {count} point(s); {remedy}"
+        )
+    rows = rows.reshape(count, rows.size // max(count, 1))
+    with np.errstate(over="ignore"):
+        sums: list[float] = np.einsum("ij,ij->i", rows, rows).tolist()
+    return Values(
+        sums, [frozen(r) if s < math.inf else None for r, s in zip(rows, sums, strict=True)]
+    )
+
+
+def count_residuals(values: Values, before: int, dim: int) -> int:
+    """Return how many residuals every later result must have."""
+    count = next((len(row) for row in values.residuals if row is not None), before)
+    if before and count != before:
+        raise ValueError(
+            f"residuals has {count:,} a point, and earlier results had {before:,}; pass the same "
+            "residuals every time, with 0 for one that does not apply"
+        )
+    if count > (most := min(MAX_RESIDUALS, MAX_NUMBERS // (2 * dim))):
+        raise ValueError(
+            f"residuals has {count:,} a point, and the limit with {dim} parameters is {most:,}; "
+            "pass the root of the sum of squares of each group"
+        )
+    return count
 
 
 def _read_violations(violations: ArrayLike, count: int) -> list[float]:
@@ -71,7 +127,7 @@ class Rows(NamedTuple):
 
 def read_outcomes(
     points: Array,
-    values: list[float],
+    values: Values,
     violations: ArrayLike | None,
     inequalities: ArrayLike | None,
     equalities: ArrayLike | None,
@@ -79,15 +135,17 @@ def read_outcomes(
     tolerance: Tolerance,
 ) -> tuple[list[Outcome], Rows | None]:
     """Return the outcomes, and their constraints if there are any."""
-    count = len(values)
+    count = len(points)
     # A member keeps its row, which in one copy of a large batch would keep all the others too.
     copies = frozen(points) if count <= _SMALL_BATCH else [frozen(x) for x in points]
-    outcomes = [*map(Outcome, map(copies.__getitem__, range(count)), values)]
+    outcomes = [*map(Outcome, map(copies.__getitem__, range(count)), values.numbers)]
+    for outcome, residuals in zip(outcomes, values.residuals, strict=True):
+        outcome.residuals = residuals
     if violations is inequalities is equalities is expected is None:
         return outcomes, None
     rows, amounts = None, None if violations is None else _read_violations(violations, count)
     # Rows may be left out where the violations stand in for them, or nothing has succeeded.
-    needs_rows = expected and amounts is None and any(value < math.inf for value in values)
+    needs_rows = expected and amounts is None and any(value < math.inf for value in values.numbers)
     if count and (needs_rows or inequalities is not None or equalities is not None):
         g = read_rows("inequalities", inequalities, count)
         h = read_rows("equalities", equalities, count)

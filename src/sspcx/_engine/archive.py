@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from itertools import compress
 from typing import Any
 
@@ -10,15 +11,20 @@ import numpy as np
 from sspcx._checks import Array
 from sspcx._engine.population import Member
 
+MOST_RESIDUALS_KEPT = 500_000  # numbers, so that a checkpoint stays cheap to write
+
 
 class Archive:
     """Holds results oldest first. When it is full, it keeps the best and the latest."""
 
-    def __init__(self, dim: int, capacity: int) -> None:
-        self._dim, self._capacity = dim, capacity
+    def __init__(self, dim: int, capacity: int, least: int = 0) -> None:
+        """With many residuals it holds fewer results, down to `least`."""
+        self._dim, self._capacity, self._least = dim, capacity, least
         self._rows: Array = np.empty((0, dim + 2))  # point, violation, value, constraints
         self._size = 0
         self._set_aside: list[bool] = []
+        self.residuals: list[Array | None] = []
+        self.n_with_residuals = 0
 
     def __len__(self) -> int:
         return self._size
@@ -47,8 +53,13 @@ class Archive:
         """Return the places of the results, best first."""
         return np.lexsort((self.values, self.violations))
 
-    def add(self, member: Member, constraints: Array | None = None) -> None:
-        if self._size == self._capacity:
+    def add(
+        self, member: Member, constraints: Array | None = None, residuals: Array | None = None
+    ) -> None:
+        is_heavy = (
+            residuals is not None and self.n_with_residuals * len(residuals) > MOST_RESIDUALS_KEPT
+        )
+        if self._size == self._capacity or (is_heavy and self._size >= self._least):
             self._thin()
         dim, width = self._dim, self._dim + 2 + (0 if constraints is None else len(constraints))
         if self._size == len(self._rows) or width > self._rows.shape[1]:
@@ -59,6 +70,8 @@ class Archive:
             row[dim + 2 : width] = constraints
         self._size += 1
         self._set_aside.append(member.is_set_aside)
+        self.residuals.append(residuals)
+        self.n_with_residuals += residuals is not None
 
     def _grow(self, width: int) -> None:
         old = self._rows[: self._size]
@@ -72,10 +85,18 @@ class Archive:
         rows = self._rows[: self._size][kept]
         self._rows[: len(rows)], self._size = rows, len(rows)
         self._set_aside = list(compress(self._set_aside, kept))
+        self._keep_residuals(compress(self.residuals, kept))
+
+    def _keep_residuals(self, residuals: Iterable[Array | None]) -> None:
+        self.residuals = list(residuals)
+        self.n_with_residuals = sum(each is not None for each in self.residuals)
 
     def state(self) -> dict[str, Any]:
-        return {"rows": self._rows[: self._size], "set_aside": np.array(self._set_aside, float)}
+        residuals = self.residuals if self.n_with_residuals else None
+        set_aside = np.array(self._set_aside, float)
+        return {"rows": self._rows[: self._size], "set_aside": set_aside, "residuals": residuals}
 
     def restore(self, state: dict[str, Any]) -> None:
         self._rows, self._size = state["rows"].copy(), len(state["rows"])
         self._set_aside = (state["set_aside"] > 0).tolist()
+        self._keep_residuals(state["residuals"] or [None] * self._size)

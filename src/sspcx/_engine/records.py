@@ -41,6 +41,7 @@ class Outcome:
     n_equalities: int = 0
     # Its value cannot be compared with others, as a pruned trial's. Its violation only ranks it.
     is_set_aside: bool = False
+    residuals: Array | None = None  # the value is the sum of their squares
 
 
 @dataclass(slots=True)

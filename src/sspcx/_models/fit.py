@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -29,6 +30,8 @@ def sample_size(dim: int) -> int:
 class Fit:
     """Steps are in the metric's coordinates ÷ `unit`, from the archive's point `centre`."""
 
+    is_whole = True  # steps can go in every direction
+
     def __init__(
         self, archive: Archive, centre: int, space: Space, metric: Metric, shape: Shape
     ) -> None:
@@ -39,7 +42,13 @@ class Fit:
         offsets = metric.whiten(archive.points - self.x)
         distances = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
         known = np.flatnonzero((distances > 0) & (archive.violations < np.inf))
-        if len(known) <= metric.dim:
+        has_residuals = [archive.residuals[i] is not None for i in known]
+        self._residuals = archive.residuals[centre]
+        if self._residuals is not None and sum(has_residuals) >= metric.dim:
+            known = known[has_residuals]
+        else:  # earlier results may have only their sum
+            self._residuals = None
+        if len(known) < metric.dim + (self._residuals is None):
             raise np.linalg.LinAlgError("too few points")
         rows = known[distances[known].argsort(kind="stable")[: sample_size(metric.dim)]]
         self.unit = float(distances[rows[min(2 * metric.dim, len(rows) - 1)]])
@@ -96,7 +105,7 @@ class Fit:
         units[units == 0] = 1
         return Regression(sample, targets / units, shape, is_anchored), zeros, units
 
-    def quadratics(self, columns: Array) -> Quadratics:
+    def constraints(self, chosen: Any, columns: Array) -> Quadratics:
         """Fit each column, in its own units, to the points at which it is known."""
         count, dim = columns.shape[1], len(self._sample.axes)
         fits = Quadratics(*(np.zeros((count, *[dim] * order)) for order in (0, 1, 2, 0)))
@@ -133,18 +142,30 @@ class Fit:
         is_linear &= rank == design.shape[1] < len(rows)
         return is_linear, zeros + planes[-1] * (rows[-1] != self._centre), planes[:-1].T
 
+    def _regress_values(self, shape: Shape) -> tuple[Regression, float]:
+        """Fit the values, or the residuals if there are any. Also return the unit of the values."""
+        if self._residuals is None:
+            regression, _, units = self.regress(self._archive.values[:, None], shape)
+            return regression, float(units[0])
+        changes = np.array([self._archive.residuals[i] for i in self._rows]) - self._residuals
+        unit = float(np.abs(changes[-len(self._sample.axes) :]).max(initial=0)) or 1.0
+        return Regression(self._sample, changes / unit, shape), unit**2
+
     @cached_property
-    def _value_fit(self) -> tuple[Regression, Array, Array]:
-        return self.regress(self._archive.values[:, None], self._shape)
+    def _value_fit(self) -> tuple[Regression, float]:
+        return self._regress_values(self._shape)
 
     @cached_property
     def value(self) -> Quadratics:
         """The change of the value, in `value_unit`."""
-        return self._value_fit[0].quadratics()
+        regression, unit = self._value_fit
+        if self._residuals is None:
+            return regression.quadratics()
+        return regression.sum_of_squares(self._residuals / math.sqrt(unit))
 
     @property
     def value_unit(self) -> float:
-        return float(self._value_fit[2][0])
+        return self._value_fit[1]
 
     @cached_property
     def bowl(self) -> Bowl:
@@ -152,5 +173,4 @@ class Fit:
 
     def prefers(self, shape: Shape) -> bool:
         """Say whether the values are likelier with another shape."""
-        other, _, _ = self.regress(self._archive.values[:, None], shape)
-        return other.misfit() < self._value_fit[0].misfit()
+        return self._regress_values(shape)[0].misfit() < self._value_fit[0].misfit()

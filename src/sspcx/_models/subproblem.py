@@ -15,35 +15,42 @@ from sspcx._models.ball import Walls, least_within
 from sspcx._models.border import find_border
 from sspcx._models.constrained import Limits, constrained_step
 from sspcx._models.fit import Fit
+from sspcx._models.large.subspace import Subspace
 from sspcx._models.merit import Merit, constraint_columns, uncensored
-from sspcx._models.metric import Metric
-from sspcx._models.taylor import Shape
 
 _MOST_CONSTRAINTS = 100  # in one step: those nearest to being violated
 _HAIR = 1e-2  # of the radius: a centre this near to the constraints can surely be put onto them
 _MARKUP = 2.0  # on the least price of violation that makes a step worth its loss
 
 
+def _weighed(archive: Archive, merit: Merit) -> tuple[bool, float, Array]:
+    """Return whether there are constraints to heed, their price, and each result's excess."""
+    is_constrained = bool(merit.weights.any() and constraint_columns(archive).size)
+    penalty = merit.penalty if merit.penalty or not is_constrained else math.inf
+    excesses = archive.violations
+    return is_constrained, penalty, merit.excesses(archive) if excesses.any() else excesses
+
+
 class Subproblem:
-    """The models around the run's best point by merit. Raises LinAlgError if there are none."""
+    """The models around the run's best point by merit."""
 
     def __init__(
-        self, archive: Archive, merit: Merit, space: Space, metric: Metric, shape: Shape
+        self, archive: Archive, merit: Merit, space: Space, centre: int, fit: Fit | Subspace
     ) -> None:
-        if len(archive) < metric.dim + 2:
-            raise np.linalg.LinAlgError("too few results")
         self._archive, self._merit, self._space = archive, merit, space
-        self.is_constrained = bool(merit.weights.any() and constraint_columns(archive).size)
-        self._penalty = merit.penalty if merit.penalty or not self.is_constrained else math.inf
-        merits, excesses = archive.values, archive.violations
-        if np.count_nonzero(excesses):
-            excesses = merit.excesses(archive)
-            merits = np.fmin(merit.of(merits, excesses, self._penalty), np.inf)  # and not NaN
-        self._centre = len(merits) - 1 - int(merits[::-1].argmin())  # the latest of the best
-        self._value, self._excess = archive.values[self._centre], excesses[self._centre]
+        self._centre, self.fit = centre, fit
+        self.is_constrained, self._penalty, excesses = _weighed(archive, merit)
+        self._value, self._excess = archive.values[centre], excesses[centre]
         self._is_barred = excesses == np.inf
         self.is_feasible = not self._excess
-        self.fit = Fit(archive, self._centre, space, metric, shape)
+
+    @staticmethod
+    def centre_of(archive: Archive, merit: Merit) -> int:
+        """Return the place of the latest of the best results."""
+        (_, penalty, excesses), merits = _weighed(archive, merit), archive.values
+        if archive.violations.any():
+            merits = np.fmin(merit.of(merits, excesses, penalty), np.inf)  # and not NaN
+        return len(merits) - 1 - int(merits[::-1].argmin())
 
     @cached_property
     def _limits(self) -> Limits:
@@ -54,7 +61,7 @@ class Subproblem:
         chosen = chosen[merit.weights[chosen] > 0]
         is_equality = chosen < merit.n_equalities
         told = columns[:, chosen]
-        models = self.fit.quadratics(np.where(is_equality, told, uncensored(told)))
+        models = self.fit.constraints(chosen, np.where(is_equality, told, uncensored(told)))
         # A fit to the violated side alone may put the centre on that side, against the facts.
         is_met = ~is_equality & (told[self._centre] <= 0)
         models.constants[is_met] = np.minimum(models.constants[is_met], 0)
@@ -64,7 +71,7 @@ class Subproblem:
 
     @cached_property
     def _border(self) -> Limits | None:
-        if not self._is_barred.any() or self._is_barred[self._centre]:
+        if not (self.fit.is_whole and self._is_barred.any()) or self._is_barred[self._centre]:
             return None
         return find_border(self.fit.offsets(), self._is_barred)
 
@@ -93,7 +100,7 @@ class Subproblem:
         """Return the best step in a ball. Integers are rounded, and the rest solved for again."""
         space, fit = self._space, self.fit
         step = self._solve_between(space.lower, space.upper, radius)
-        if space.grid is None or len(space.choices) == len(space.grid.columns):
+        if not (space.grid and fit.is_whole) or len(space.choices) == len(space.grid.columns):
             return step
         lower, upper, columns = space.lower.copy(), space.upper.copy(), space.grid.columns
         lower[columns] = upper[columns] = space.snap(fit.point(step))[columns]

@@ -105,16 +105,36 @@ class Regression:
         determinant = np.log(self._factor.diagonal() / self._scaling[:, 0]).sum()
         return float(count / 2 * np.log(np.square(z).sum(axis=0) + 1e-300).mean() + determinant)
 
-    def quadratics(self) -> Quadratics:
+    def _weights(self) -> Array:
+        return algebra.solve_lower(self._factor, self._innovations, transposed=True) * self._scaling
+
+    def _hessians(self, weights: Array) -> Array:
         u, axes = self._u, self._axes
-        weights = algebra.solve_lower(self._factor, self._innovations, transposed=True)
-        weights *= self._scaling
         hessians = (u.T * weights.T[:, None]) @ u
-        hessians += (
-            axes * (self._shape.separability * weights.T.dot(self._along))[:, None]
-        ) @ axes.T
+        along = self._shape.separability * weights.T.dot(self._along)
+        hessians += (axes * along[:, None]) @ axes.T
         diagonals = hessians.reshape(len(hessians), -1)[:, :: u.shape[1] + 1]
         diagonals += _SPHERE * self._squares.dot(weights)[:, None]
+        return 2 * hessians
+
+    def quadratics(self) -> Quadratics:
+        weights = self._weights()
         errors = np.abs(self._innovations[-1]) * (self._factor[-1, -1] / self._scaling[-1])
-        constants = self._constant * weights.sum(axis=0)
-        return Quadratics(constants, _LINEAR * weights.T.dot(u), 2 * hessians, errors)
+        constants, gradients = (
+            self._constant * weights.sum(axis=0),
+            _LINEAR * weights.T.dot(self._u),
+        )
+        return Quadratics(constants, gradients, self._hessians(weights), errors)
+
+    def sum_of_squares(self, residuals: Array) -> Quadratics:
+        """Return how Σ rᵢ² changes, where the columns are residuals with these values at the centre.
+
+        Its Hessian is 2JᵀJ + 2Σ rᵢHᵢ. A fit is linear, so that sum is the Hessian of one column.
+        """
+        weights, zero = self._weights(), np.zeros(1)
+        slopes = _LINEAR * self._u.T.dot(weights)
+        hessians = slopes.dot(slopes.T) + _SECOND * self._hessians(weights.dot(residuals)[:, None])
+        return Quadratics(zero, 2 * slopes.dot(residuals)[None], 2 * hessians, zero)
+
+
+_SECOND = 1

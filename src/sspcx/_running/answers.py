@@ -10,13 +10,13 @@ import numpy as np
 from sspcx._checks import Array
 from sspcx._ledger import Ledger
 from sspcx._running.evaluation import Answer, Evaluation, Failure
-from sspcx._told import Rows, read_numbers, read_rows, total_violations
+from sspcx._told import Rows, Values, read_rows, read_values, total_violations
 
 
 class Told(NamedTuple):
     """The results of a batch, with a row of constraints for each point."""
 
-    values: list[float]
+    values: Values
     own: Rows  # what the objective returned
     given: Rows  # what `constraints=` gave
     reason: str = ""  # of a failure, where that is more than a value of NaN
@@ -31,7 +31,7 @@ class Told(NamedTuple):
         g, h = self.rows()
         # A simulation that fails may give up before it has its constraints.
         has_given_up = not any(each.size for each in self.own) and not any(
-            value < math.inf for value in self.values
+            value < math.inf for value in self.values.numbers
         )
         if has_given_up and ledger.constraint_counts != (g.shape[1], h.shape[1]):
             return total_violations(g, h, ledger.tolerance), None, None
@@ -45,13 +45,14 @@ def no_rows(count: int) -> Rows:
 def read_answer(answer: Answer | Failure, count: int, name: str = "fun(x)") -> Told:
     none = no_rows(count)
     if isinstance(answer, Failure):
-        return Told([math.nan] * count, none, none, answer.reason)
-    returned, own = answer.returned, none
+        return Told(Values([math.nan] * count, [None] * count), none, none, answer.reason)
+    returned, own, residuals = answer.returned, none, None
     if isinstance(returned, Evaluation):
         g = read_rows(f"{name}.inequalities", returned.inequalities, count)
         own = Rows(g, read_rows(f"{name}.equalities", returned.equalities, count))
+        residuals = returned.residuals
         returned = returned.value
     given = (
         Rows(*map(np.array, zip(*answer.constraints, strict=True))) if answer.constraints else none
     )
-    return Told(read_numbers(name, returned, count), own, given)
+    return Told(read_values(returned, residuals, count, name), own, given)

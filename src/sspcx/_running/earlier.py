@@ -15,7 +15,7 @@ from sspcx._running.answers import Told, no_rows, read_answer
 from sspcx._running.constraints import Misuse, constraint_values
 from sspcx._running.evaluation import Answer, Job
 from sspcx._storage.spreadsheet import read_table
-from sspcx._told import Rows, require_finite
+from sspcx._told import Rows, Values, require_finite
 
 
 def path_of(earlier: Any) -> Path | None:
@@ -31,9 +31,10 @@ def tell_earlier(earlier: Any, ledger: Ledger, job: Job) -> None:
             "outside the space and are left out",
             stacklevel=7,
         )
-    points, values = points[inside], np.array(told.values)[inside]
+    points, (numbers, residuals) = points[inside], told.values
+    values = Values([numbers[i] for i in inside], [residuals[i] for i in inside])
     given = _constraints_at(points, job)
-    told = Told(values.tolist(), Rows(*(each[inside] for each in told.own)), given)
+    told = Told(values, Rows(*(each[inside] for each in told.own)), given)
     ledger.tell_earlier(points, told.values, told.arguments(ledger))
 
 
@@ -47,7 +48,9 @@ def _read(earlier: Any, dim: int) -> tuple[Array, Told]:
                 f"earlier='{path}' has {points.shape[1]} parameters, and this problem has {dim}; "
                 "add or drop columns x0, x1, …, or pass (points, values)"
             )
-        return points, Told(values.tolist(), Rows(*own), no_rows(len(points)))
+        return points, Told(
+            Values(values.tolist(), [None] * len(values)), Rows(*own), no_rows(len(points))
+        )
     remedy = f"pass the path of a record, or (points, values) with points of shape (n, {dim})"
     if not (isinstance(earlier, tuple | list) and len(earlier) == 2):
         raise TypeError(f"earlier={brief(earlier)} is not a set of results; {remedy}")

@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
@@ -19,17 +19,20 @@ _BRIEF, _LONGEST_LINGER = 0.1, 0.5  # seconds
 
 @dataclass(frozen=True)
 class Evaluation:
-    """What `fun` may return in place of a number, when one simulation gives its constraints too.
+    """What `fun` may return in place of a number, to give constraints or residuals.
 
     Attributes:
         value: the number to minimise.
         inequalities: values g, each met at g <= 0.
         equalities: values h, each met within `equality_tolerance` of 0.
+        residuals: in place of the value, which is the sum of their squares.
     """
 
-    value: ArrayLike
+    value: ArrayLike | None = None
     inequalities: ArrayLike | None = None
     equalities: ArrayLike | None = None
+    _: KW_ONLY
+    residuals: ArrayLike | None = None
 
 
 class Answer(NamedTuple):
@@ -54,10 +57,10 @@ def has_failed(answer: Answer | Failure) -> bool:
     if isinstance(answer, Failure):
         return True
     returned = answer.returned
+    if isinstance(returned, Evaluation):
+        returned = returned.value if returned.residuals is None else returned.residuals
     try:
-        values = real_array(
-            "", returned.value if isinstance(returned, Evaluation) else returned, ""
-        )
+        values = real_array("", returned, "")
     except (TypeError, ValueError):
         return True
     return not (values < math.inf).all()

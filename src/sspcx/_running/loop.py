@@ -68,7 +68,7 @@ class Loop:
         ledger = self._ledger
         with self.interrupts:
             told = read_answer(answer, len(points))
-            has_failed = not all(value < math.inf for value in told.values)
+            has_failed = not all(value < math.inf for value in told.values.numbers)
             if has_failed and self.interrupts.latest > since:  # the signal may have ended it
                 self.put_back(points)
                 return

@@ -12,7 +12,7 @@ from sspcx._checks import Array
 from sspcx._ledger import Ledger
 from sspcx._running.answers import Told, no_rows
 from sspcx._storage.record import Record, Row
-from sspcx._told import Rows, total_violations
+from sspcx._told import Rows, Values, total_violations
 
 
 class Recorder:
@@ -50,14 +50,15 @@ class Recorder:
                 no_rows(1) if row.reason and np.isnan(np.hstack(pair)).all() else Rows(*pair)
                 for pair in ((g, h), (cg, ch))
             )
-            ledger.tell(x, [row.value], *Told([row.value], own, given).arguments(ledger))
+            values = Values([row.value], [None])
+            ledger.tell(x, values, *Told(values, own, given).arguments(ledger))
 
     def add(self, points: Array, told: Told, seconds: float) -> None:
         """Write the results that the ledger has just been told."""
         first = self._ledger.spent - len(points) + 1
         violations = total_violations(*told.rows(), self._ledger.tolerance)
         rows = []
-        for i, (x, value) in enumerate(zip(points.tolist(), told.values, strict=True)):
+        for i, (x, value) in enumerate(zip(points.tolist(), told.values.numbers, strict=True)):
             groups = [each[i].tolist() for each in (*told.own, *told.given)]
             reason = told.reason or _why_failed(value, violations[i])
             violation = math.nan if reason and not any(groups) else violations[i]

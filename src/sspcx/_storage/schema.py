@@ -62,23 +62,52 @@ _BREEDING = {
     "lessons": [record(Lesson, child=MEMBER, draw=ARRAY, lag=WHOLE)],
 }
 # A row is a point, its violation, its value and its constraints.
-_ARCHIVE = {"rows": ARRAY, "set_aside": ARRAY}
+_ARCHIVE = {"rows": ARRAY, "set_aside": ARRAY, "residuals": optional([optional(ARRAY)])}
+_STEPPER = {
+    "archive": _ARCHIVE,
+    "merit": {"n_equalities": WHOLE, "penalty": REAL, "weights": ARRAY},
+    "radius": REAL,
+    "steps": WHOLE,
+    "failures": WHOLE,
+    "success": REAL,
+}
+# Targets are the value, the constraints and the residuals of a result.
+_LARGE_STEPPER = {
+    **_STEPPER,
+    "n_constraints": WHOLE,
+    "n_residuals": WHOLE,
+    "probes": WHOLE,
+    "factors": ARRAY,
+    "sweep": optional(
+        {
+            "base": ARRAY,
+            "at_base": ARRAY,
+            "wanted": ARRAY,
+            "found": [{"side": WHOLE, "axis": WHOLE, "targets": ARRAY}],
+            "others": WHOLE,
+        }
+    ),
+    "fit": optional(
+        {
+            "origin": ARRAY,
+            "unit": REAL,
+            "folded": WHOLE,
+            "constants": ARRAY,
+            "gradients": ARRAY,
+            "diagonals": ARRAY,
+            "coupling": ARRAY,
+            "points": ARRAY,
+            "targets": ARRAY,
+        }
+    ),
+}
+_SHAPE = record(Shape, roughness=REAL, separability=REAL)
 _MODEL = {
     "results": WHOLE,
     "chosen": WHOLE,
     "lag": WHOLE,
-    "stepper": optional(
-        {
-            "archive": _ARCHIVE,
-            "merit": {"n_equalities": WHOLE, "penalty": REAL, "weights": ARRAY},
-            "shape": record(Shape, roughness=REAL, separability=REAL),
-            "ways": [WHOLE],
-            "radius": REAL,
-            "steps": WHOLE,
-            "failures": WHOLE,
-            "success": REAL,
-        }
-    ),
+    "stepper": optional({**_STEPPER, "shape": _SHAPE, "ways": [WHOLE]}),
+    "large_stepper": optional(_LARGE_STEPPER),
     "screen": optional({"archive": _ARCHIVE, "has_equalities": FLAG}),
 }
 _ADAPTIVE = {
@@ -87,7 +116,14 @@ _ADAPTIVE = {
     "start": optional({"lower": ARRAY, "scale": ARRAY}),  # narrowed for a tiny "x0"
     "is_near": FLAG,
     "is_focused": FLAG,
-    "waiting": [{"member": MEMBER, "constraints": optional(ARRAY), "n_equalities": WHOLE}],
+    "waiting": [
+        {
+            "member": MEMBER,
+            "constraints": optional(ARRAY),
+            "n_equalities": WHOLE,
+            "residuals": optional(ARRAY),
+        }
+    ],
     "model": optional(_MODEL),
     "schedule": {
         "kind": TEXT,
@@ -187,6 +223,7 @@ OPTIMIZER = {
     "tried": TEXT,  # the 8-byte BLAKE2b digests of told points, in hexadecimal
     "constraints": optional(_COUNTS),
     "earlier": WHOLE,  # how many of the results cost no budget
+    "n_residuals": WHOLE,
     "failures": WHOLE,
     "marked": optional(MEMBER),
     "gained_at": WHOLE,
@@ -197,6 +234,8 @@ OPTIMIZER = {
         "suspects": [ARRAY],
         "longest": REAL,
     },
-    "told_at_best": optional({"inequalities": ARRAY, "equalities": ARRAY}),
+    "told_at_best": optional(
+        dict.fromkeys(("inequalities", "equalities", "residuals"), optional(ARRAY))
+    ),
     "history": [{"evaluations": WHOLE, "value": REAL}],
 }

@@ -21,7 +21,14 @@ _NOTES: Data = {
     "suspects": [],
     "longest": 0.0,
 }
-_LEDGER = {"told_at_best": None, "earlier": 0, "failures": 0, "marked": None, "notes": _NOTES}
+_LEDGER = {
+    "told_at_best": None,
+    "n_residuals": 0,
+    "earlier": 0,
+    "failures": 0,
+    "marked": None,
+    "notes": _NOTES,
+}
 
 
 def is_set_aside(violation: Any) -> Any:
@@ -42,13 +49,14 @@ def _marked(data: Any) -> Any:
 
 def completed(state: Data) -> Data:
     """Return the state of an optimizer or a replica, with the fields that came later."""
-    state = _marked(state)
+    state = dict(_marked(state))
     search = state["search"] | _SEARCH
     if "phase" in search:
         search |= _ADAPTIVE | {"phase": _phase(search["phase"])}
         if model := search["model"]:
             dim = int(search["best"]["x"]["shape"][0]) if search["best"] else 0
             search["model"] = model | {n: _model(model[n], dim) for n in ("stepper", "screen")}
+            search["model"]["large_stepper"] = None
     state = state | {"search": search}
     if "problem" in state:
         state |= {"problem": state["problem"] | _PROBLEM, **_LEDGER}
@@ -61,7 +69,7 @@ def _model(old: Data | None, dim: int) -> Data | None:
         return None
     violations = ARRAY.read(old["archive"])[:, dim]
     set_aside = ARRAY.write(is_set_aside(violations) & (dim > 0))
-    return old | {"archive": {"rows": old["archive"], "set_aside": set_aside}}
+    return old | {"archive": {"rows": old["archive"], "set_aside": set_aside, "residuals": None}}
 
 
 def _phase(old: Data) -> Data:

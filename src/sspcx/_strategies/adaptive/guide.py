@@ -12,15 +12,17 @@ from sspcx._engine.population import Member
 from sspcx._engine.records import Brood, Forecast, Kind, Origin, Outcome, Request
 from sspcx._engine.space import Space
 from sspcx._models.algebra import fitting
+from sspcx._models.large.stepper import MOST_COORDINATES, LargeStepper
 from sspcx._models.metric import FULL_MATRIX_LIMIT, Metric
 from sspcx._models.screen import Screen
+from sspcx._models.small import SmallStepper
 from sspcx._models.stepper import Stepper
 
 # The model may choose this many points a coordinate, and after that a share of all.
 _ALLOWANCE, _LASTING_SHARE = 300, 0.02
 _LEAST_DIM, _MOST_DIM = 5, 20  # that the allowance counts
+_LEAST_ALLOWANCE = 60  # points a coordinate, however many those are
 _STEPS_AMONG_HOPS, _STEPS_IF_COARSE = 0.6, 0.2  # factors on their chance, with discrete coordinates
-_TRUSTED = 0.2  # a model that is given fewer turns than this does not get to end a run
 _LEADING = 0.4  # a rate of success that steps do not reach under noise
 _COARSE = 20  # values: if no coordinate has more, a quadratic is of little use
 _SCREENING_FADES = 60  # evaluations a coordinate, after which half the other points are screened
@@ -41,9 +43,12 @@ class Guide:
         self.begin_run(metric)
 
     def begin_run(self, metric: Metric) -> None:
-        # In more dimensions, the points that a fit can afford say too little to step by.
-        can_step = metric.dim > 0 and self._space.dim <= FULL_MATRIX_LIMIT
-        self._stepper = Stepper(self._space, metric) if can_step else None
+        space = self._space
+        self._stepper: Stepper | None = None
+        if metric.dim and space.dim <= FULL_MATRIX_LIMIT:
+            self._stepper = SmallStepper(space, metric)
+        elif metric.dim and space.dim <= MOST_COORDINATES:
+            self._stepper = LargeStepper(space)
 
     def learn(
         self, member: Member, outcome: Outcome, origin: Origin, now: int, is_current: bool
@@ -68,13 +73,22 @@ class Guide:
         if self._stepper:
             self._stepper.learn(member, outcome, forecast)
 
+    @property
+    def is_surveying(self) -> bool:
+        return self._stepper is not None and self._stepper.is_surveying and self._can_afford()
+
+    @property
+    def has_residuals(self) -> bool:
+        return self._stepper is not None and self._stepper.has_residuals
+
     def has_seen_all_directions(self) -> bool:
         return self._stepper is None or self._stepper.has_seen_all_directions()
 
     def _can_afford(self) -> bool:
         dim = self._space.dim
         lasting = _LASTING_SHARE * min(1, 10 / dim) * self._results
-        return self._chosen < _ALLOWANCE * min(max(dim, _LEAST_DIM), _MOST_DIM) + lasting
+        allowance = max(_ALLOWANCE * min(max(dim, _LEAST_DIM), _MOST_DIM), _LEAST_ALLOWANCE * dim)
+        return self._chosen < allowance + lasting
 
     def follows_constraints(self) -> bool:
         """Say whether its steps are under constraints, in a continuous space."""
@@ -88,7 +102,7 @@ class Guide:
         """Say, at a review, whether the model sees no more to gain in this run."""
         if self._stepper is None or self._space.grid or self._noisy or not self._can_afford():
             return False
-        return self._stepper.chance() > _TRUSTED and self._stepper.is_spent()
+        return self._stepper.is_spent()
 
     def revise(
         self, brood: Brood, members: Sequence[Member], request: Request, draws: Draws
@@ -120,18 +134,23 @@ class Guide:
                 brood.points[i] = x
                 brood.origins[i] = Origin(origin.run, origin.asked, Kind.MODELLED, None, forecast)
 
+    def _stepper_key(self) -> str:
+        return "large_stepper" if isinstance(self._stepper, LargeStepper) else "stepper"
+
     def state(self) -> dict[str, Any]:
         return {
             "results": self._results,
             "chosen": self._chosen,
             "lag": self._lag,
-            "stepper": self._stepper and self._stepper.state(),
+            "stepper": None,
+            "large_stepper": None,
+            self._stepper_key(): self._stepper and self._stepper.state(),
             "screen": self._screen and self._screen.state(),
         }
 
     def restore(self, state: dict[str, Any]) -> None:
         self._results, self._chosen, self._lag = state["results"], state["chosen"], state["lag"]
-        if self._stepper:
-            self._stepper.restore(state["stepper"])
+        if self._stepper and state[self._stepper_key()]:  # release 0.2 had no large one
+            self._stepper.restore(state[self._stepper_key()])
         if self._screen:
             self._screen.restore(state["screen"])

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from sspcx._checks import Array
+from sspcx._engine.archive import MOST_RESIDUALS_KEPT
 from sspcx._engine.population import Member, points_of
 from sspcx._engine.records import Outcome
 from sspcx._engine.space import Space
@@ -18,6 +19,7 @@ from sspcx._engine.space import Space
 _NEAREST = 1e-3  # in start ranges: of two results that are nearer, the worse is dropped
 _APART = 0.2  # the same, as a share of its distance from the best
 _SLACK = 4  # times as many results as are wanted may wait before they are thinned
+_BEYOND_A_MEMBER = ("constraints", "n_equalities", "residuals")
 
 Waiting = tuple[Member, Outcome]
 
@@ -32,6 +34,9 @@ class Unasked:
 
     def add(self, member: Member, outcome: Outcome) -> None:
         self._waiting.append((member, outcome))
+        if outcome.residuals is not None:
+            room = max(MOST_RESIDUALS_KEPT // len(outcome.residuals), self._space.dim + 2)
+            self._wanted = min(self._wanted, room)
         if len(self._waiting) >= _SLACK * self._wanted:
             self._waiting = self.take()
 
@@ -54,11 +59,11 @@ class Unasked:
 
     def state(self) -> list[dict[str, Any]]:
         return [
-            {"member": member, "constraints": told.constraints, "n_equalities": told.n_equalities}
-            for member, told in self._waiting
+            {"member": member, **{name: getattr(outcome, name) for name in _BEYOND_A_MEMBER}}
+            for member, outcome in self._waiting
         ]
 
     def restore(self, state: list[dict[str, Any]]) -> None:
         for each in state:
-            member, row = each["member"], (each["constraints"], each["n_equalities"])
-            self._waiting.append((member, Outcome(member.x, member.value, member.violation, *row)))
+            member, rest = each["member"], {name: each[name] for name in _BEYOND_A_MEMBER}
+            self.add(member, Outcome(member.x, member.value, member.violation, **rest))

@@ -43,9 +43,14 @@ class Local(Breeding):
         self._bad_looks = 0  # repeats in a row that ranked low
         self._is_probing = False  # the run is over but for a close look at its best point
 
+    @property
+    def _is_surveying(self) -> bool:
+        """Moves along the axes may all tie for a while, which says nothing of the rest."""
+        return self.search.model is not None and self.search.model.is_surveying
+
     def fill(self, request: Request) -> Brood:
         search, members = self.search, self.search.members
-        if len(members) > 2 and level(members[0]) == level(members[-1]):
+        if len(members) > 2 and level(members[0]) == level(members[-1]) and not self._is_surveying:
             return search.as_newcomers(self.spread(even_points(search, request.count)))
         unit = search.rng.random((request.count, search.space.dim))
         brood = search.as_newcomers(self.spread(unit))
@@ -59,6 +64,8 @@ class Local(Breeding):
 
     def _may_step_early(self, model: Guide) -> bool:
         search = self.search
+        if model.is_surveying or model.has_residuals:
+            return True
         if search.is_focused:
             return model.has_seen_all_directions()
         # Given a guess and a start range, the whole first population keeps to that range.
@@ -93,7 +100,9 @@ class Local(Breeding):
 
     def on_full(self) -> Ending | None:
         super().on_full()
-        return Ending.GO_PLATEAU if is_on_a_plateau(self.search) else None
+        return (
+            Ending.GO_PLATEAU if is_on_a_plateau(self.search) and not self._is_surveying else None
+        )
 
     def aim(self) -> plans.Aim:
         width = _WIDTH * (1 + 1 / self.search.space.dim) * math.exp(self._boost)
@@ -136,7 +145,8 @@ class Local(Breeding):
         if len(self.lessons) >= search.review_size:
             self.teach_metric(move=members[0].x - (self._reviewed or members[0]).x)
             self._reviewed = members[0]
-        return None if search.evaluations % search.review_size else self._review()
+        is_due = search.evaluations % search.review_size == 0 and not self._is_surveying
+        return self._review() if is_due else None
 
     def _shows_luck(self, repeat: Member) -> bool:
         """If the best now ranks low, the ranks are mostly luck. An outlier must be confirmed."""
