@@ -90,7 +90,7 @@ def sspcx_method(
         x0=_start(x0, box, options),
         constraints=constraints,
         budget=min(budgets, default=None),
-        seed=_read_seed(rng if seed is None else seed),
+        seed=read_seed(rng if seed is None else seed),
         callback=watch,
         progress=bool(disp),
         **passed,
@@ -139,7 +139,7 @@ class _Watch:
         if callback is not None and not callable(callback):
             raise TypeError(f"callback={callback!r} is not callable; pass a function or None")
         self._progress, self._callback, self._stops = progress, callback, stops
-        self._wants_result = _parameters(callback) == {"intermediate_result"}
+        self._wants_result = parameters_of(callback) == {"intermediate_result"}
         self._was_stopped = False
 
     def __call__(self, result: sspcx.Result) -> bool:
@@ -163,7 +163,7 @@ class _Watch:
         return 2 if result.message == "max_time reached" else 1
 
 
-def _parameters(function: Any) -> set[str]:
+def parameters_of(function: Any) -> set[str]:
     try:
         return set(inspect.signature(function).parameters)
     except (TypeError, ValueError):  # None, or a built-in that does not say
@@ -216,7 +216,7 @@ def _start(x0: Any, box: Any, options: dict[str, Any]) -> Any:
     return x0.clip(lower, upper)
 
 
-def _read_seed(seed: Any) -> Any:
+def read_seed(seed: Any) -> Any:
     if isinstance(seed, np.random.Generator | np.random.RandomState):
         return int.from_bytes(seed.bytes(7))
     return seed
