@@ -29,7 +29,7 @@ class Setting(NamedTuple):
     problems: str
     marks: tuple[int, ...]  # evaluations ÷ (D + 1)
     noise: float = 0.0  # relative, on each residual
-    seeds: int = 3
+    seeds: int = 5
 
 
 SETTINGS = {
@@ -131,7 +131,9 @@ def main() -> None:
             if each
         }
         print_table([f"{mark}·(D+1)" for mark in setting.marks], rows)
-    print(f"\n{PARALLEL}: {share_of_rounds(where(records, setting='Moré-Wild')):.2f} of the rounds")
+    if where(records, optimizer=PARALLEL):
+        share = share_of_rounds(where(records, setting="Moré-Wild"))
+        print(f"\n{PARALLEL}: {share:.2f} of the rounds")
 
 
 if __name__ == "__main__":

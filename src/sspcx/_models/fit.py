@@ -11,13 +11,14 @@ import numpy as np
 from sspcx._checks import Array
 from sspcx._engine.archive import Archive
 from sspcx._engine.space import Space
-from sspcx._models.ball import Bowl, Walls
+from sspcx._models.ball import Bowl, Walls, least_within
 from sspcx._models.metric import Metric
 from sspcx._models.taylor import Quadratics, Regression, Sample, Shape
 
 _DATA = 0.95
 _MOST_POINTS = 250
 _LEAST_POINTS = 12
+_ROUNDS, _ENOUGH = 12, 1e-3  # of steps on the residuals' models, and a gain that ends them
 _STRAIGHT = 1e-7  # a column that a plane misses by less than this share is linear
 _NEAREST, _FARTHEST = 1e-5, 1e5  # in units: a point beyond either adds nothing but rounding
 
@@ -170,6 +171,41 @@ class Fit:
     @cached_property
     def bowl(self) -> Bowl:
         return Bowl.of(self.value.gradients[0], self.value.hessians[0])
+
+    def _residuals_after(self, step: Array) -> tuple[Array, Array]:
+        assert self._residuals is not None
+        regression, unit = self._value_fit
+        changes, slopes = regression.at(step)
+        return self._residuals / math.sqrt(unit) + changes, slopes
+
+    def change(self, step: Array) -> float:
+        """Return how a step is expected to change the value."""
+        if self._residuals is None:
+            return float(self.value.at(step)[0]) * self.value_unit
+        changes = self._value_fit[0].at(step)[0] * math.sqrt(self.value_unit)
+        return float(changes.dot(changes + 2 * self._residuals))
+
+    def least(self, radius: float, walls: Walls) -> Array:
+        """Return the step that lowers the value most.
+
+        The squares of curved residuals are no quadratic. Gauss-Newton steps on their models
+        follow a bent valley much further than its tangent does.
+        """
+        best = step = least_within(self.bowl, radius, walls)
+        if self._residuals is None:
+            return step
+        least = math.inf
+        for _ in range(_ROUNDS):
+            residuals, slopes = self._residuals_after(step)
+            if not (value := residuals.dot(residuals)) < least:
+                step = (best + step) / 2
+                continue
+            best, least, gain = step, value, least - value
+            if gain < _ENOUGH * min(-self.change(best) / self.value_unit, least):
+                break
+            bowl = Bowl.of(slopes.dot(residuals - step.dot(slopes)), slopes.dot(slopes.T))
+            step = least_within(bowl, radius, walls)
+        return best
 
     def prefers(self, shape: Shape) -> bool:
         """Say whether the values are likelier with another shape."""

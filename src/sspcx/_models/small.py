@@ -24,11 +24,12 @@ from sspcx._models.taylor import Shape
 
 # Tuned on BBOB instances 1 to 5 and on pymoo's g problems; with residuals, on Moré-Wild.
 _CHANCE, _BACKING_OFF, _MOST_FAILURES = 0.95, 0.28, 16
-_CHANCE_WITH_RESIDUALS, _BACKING_OFF_WITH_RESIDUALS = 1.0, 0.05
-_NARROWEST, _NARROWEST_OF_COLUMNS, _WIDEST = 0.4, 0.1, 30.0  # the radius, in the fit's unit
+_BACKING_OFF_WITH_RESIDUALS = 0.02
+_NARROWEST, _NARROWEST_CONSTRAINED, _WIDEST = 0.4, 0.1, 30.0  # the radius, in the fit's unit
+_NARROWEST_WITH_RESIDUALS = 0.2
 _GROWTH, _SHRINKING = 2.8, 0.5
 _SURVEY = 0.05  # of the start range: the first moves, with residuals
-_FIRST_REACH = 1.0
+_FIRST_REACH = 2.5  # the radius after those, in their length
 _CURVATURE_PACE = 2.3
 _TRUSTED = 0.75  # with a lower rate of success, the metric learns less from the Hessian
 _RELIED_ON = 0.2  # a model that is given fewer turns than this does not get to end a run
@@ -36,15 +37,15 @@ _FLAT = 0.01  # of the start range: results that spread less in some direction h
 _SHAPE_EVERY = 3  # steps
 _SHAPE_LIMITS = Shape(1e-6, 0.01), Shape(100, 1e4)
 _SHAPE_FACTORS = Shape(4.5, 7.4)
-# With others in flight, a step's radius is varied, and all but a few steps are scattered.
-_JITTER, _SCATTER, _UNSCATTERED = 0.4, 0.3, 0.15
+# With others in flight, a step's radius is varied, and most steps are scattered.
+_JITTER, _SCATTER, _UNSCATTERED = 0.9, 0.3, 0.4
 
 
 class SmallStepper(Stepper):
-    def __init__(self, space: Space, metric: Metric) -> None:
+    def __init__(self, space: Space, metric: Metric, noisy: bool) -> None:
         capacity = max(3 * sample_size(metric.dim), 100)
         super().__init__(space, Archive(space.dim, capacity, least=2 * metric.dim + 8))
-        self._metric = metric
+        self._metric, self._noisy = metric, noisy
         self._shape, self._ways = Shape(), [1, 1]  # and whether to try more of each next, or less
         self._cached: tuple[Array, Subproblem, Fit] | None = None
 
@@ -77,7 +78,7 @@ class SmallStepper(Stepper):
 
     def chance(self) -> float:
         if self.has_residuals:
-            return _CHANCE_WITH_RESIDUALS / (1 + _BACKING_OFF_WITH_RESIDUALS * self._failures)
+            return 1 / (1 + _BACKING_OFF_WITH_RESIDUALS * self._failures)
         return _CHANCE / (1 + _BACKING_OFF * self._failures) if self._is_ready() else 0.0
 
     def propose(self, crowd: int, is_new: Callable[[Array], bool], draws: Draws) -> Step | None:
@@ -114,9 +115,10 @@ class SmallStepper(Stepper):
         return None
 
     def _reach(self, problem: Subproblem) -> float:
-        has_columns = problem.is_constrained or self.has_residuals
-        narrowest = _NARROWEST_OF_COLUMNS if has_columns else _NARROWEST
-        first = _FIRST_REACH if self.has_residuals else 1.0
+        first, narrowest = (
+            (_FIRST_REACH, _NARROWEST_WITH_RESIDUALS) if self.has_residuals else (1, _NARROWEST)
+        )
+        narrowest = _NARROWEST_CONSTRAINED if problem.is_constrained else narrowest
         return min(max(self._radius / problem.fit.unit or first, narrowest), _WIDEST)
 
     def is_spent(self) -> bool:
@@ -152,8 +154,8 @@ class SmallStepper(Stepper):
                 self._shape = Shape(*weights)
             else:
                 self._ways[i] *= -1
-        # The metric is for what the fit has to learn, and the slopes of residuals give that away.
-        if not self.has_residuals and problem.is_free(self._reach(problem)):
+        # Steps by residuals need no metric. Under noise the search goes on without them, and does.
+        if (self._noisy or not self.has_residuals) and problem.is_free(self._reach(problem)):
             pace = _CURVATURE_PACE / (self._metric.dim + 5) * min(1, self.success / _TRUSTED)
             self._metric.learn_curvature(fit.bowl.sizes, fit.bowl.directions, pace)
 

@@ -11,7 +11,7 @@ from sspcx._checks import Array
 from sspcx._engine.archive import Archive
 from sspcx._engine.records import EQUALITY_TOLERANCE, Forecast
 from sspcx._engine.space import Space
-from sspcx._models.ball import Walls, least_within
+from sspcx._models.ball import Walls
 from sspcx._models.border import find_border
 from sspcx._models.constrained import Limits, constrained_step
 from sspcx._models.fit import Fit
@@ -109,7 +109,7 @@ class Subproblem:
     def _solve_between(self, lower: Array, upper: Array, radius: float) -> Array:
         fit, walls = self.fit, self.fit.walls(lower, upper)
         if self._all_limits is None:
-            return least_within(fit.bowl, radius, walls)
+            return fit.least(radius, walls)
         free_step = self._free_step(radius, walls)
         if free_step is not None:
             return free_step
@@ -120,7 +120,7 @@ class Subproblem:
         """Return the step that heeds no constraint, if it meets them all anyway."""
         if self._merit.n_equalities or not self.is_feasible or self._penalty == math.inf:
             return None
-        step = least_within(self.fit.bowl, radius, walls)
+        step = self.fit.least(radius, walls)
         limits = self._all_limits
         return None if limits and limits.with_margins().excess(step) else step
 
@@ -133,7 +133,7 @@ class Subproblem:
 
     def forecast(self, step: Array) -> Forecast:
         fit, penalty = self.fit, self._penalty
-        loss = 0.0 if penalty == math.inf else fit.value.at(step)[0] * fit.value_unit
+        loss = 0.0 if penalty == math.inf else fit.change(step)
         gain = -loss
         if self.is_constrained:
             relief = self._limits.excess(0 * step) - self._limits.excess(step)

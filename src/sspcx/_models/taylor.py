@@ -6,6 +6,7 @@ function. So one fit serves from D + 1 points up, and far points count less by t
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -105,6 +106,7 @@ class Regression:
         determinant = np.log(self._factor.diagonal() / self._scaling[:, 0]).sum()
         return float(count / 2 * np.log(np.square(z).sum(axis=0) + 1e-300).mean() + determinant)
 
+    @cached_property
     def _weights(self) -> Array:
         return algebra.solve_lower(self._factor, self._innovations, transposed=True) * self._scaling
 
@@ -117,8 +119,21 @@ class Regression:
         diagonals += _SPHERE * self._squares.dot(weights)[:, None]
         return 2 * hessians
 
+    def at(self, step: Array) -> tuple[Array, Array]:
+        """Return each column's change (m,) and slopes (D, m) after a step, with all four orders."""
+        u, (third, separability) = self._u, self._shape
+        s, along, fourth = u.dot(step), step.dot(self._axes), third**1.5 / 2
+        kernel = s * (_LINEAR + s * (1 + s * (third + s * fourth)))
+        kernel += _SPHERE * step.dot(step) * self._squares + separability * self._along.dot(
+            along**2
+        )
+        slopes = u.T * (_LINEAR + s * (2 + s * (3 * third + s * 4 * fourth)))
+        slopes += 2 * _SPHERE * np.outer(step, self._squares)
+        slopes += 2 * separability * (self._axes * along).dot(self._along.T)
+        return kernel.dot(self._weights), slopes.dot(self._weights)
+
     def quadratics(self) -> Quadratics:
-        weights = self._weights()
+        weights = self._weights
         errors = np.abs(self._innovations[-1]) * (self._factor[-1, -1] / self._scaling[-1])
         constants, gradients = (
             self._constant * weights.sum(axis=0),
@@ -127,14 +142,11 @@ class Regression:
         return Quadratics(constants, gradients, self._hessians(weights), errors)
 
     def sum_of_squares(self, residuals: Array) -> Quadratics:
-        """Return how Σ rᵢ² changes, where the columns are residuals with these values at the centre.
+        """Return how Σ rᵢ² changes, where the columns are residuals, and these at the centre.
 
         Its Hessian is 2JᵀJ + 2Σ rᵢHᵢ. A fit is linear, so that sum is the Hessian of one column.
         """
-        weights, zero = self._weights(), np.zeros(1)
+        weights, zero = self._weights, np.zeros(1)
         slopes = _LINEAR * self._u.T.dot(weights)
-        hessians = slopes.dot(slopes.T) + _SECOND * self._hessians(weights.dot(residuals)[:, None])
+        hessians = slopes.dot(slopes.T) + self._hessians(weights.dot(residuals)[:, None])
         return Quadratics(zero, 2 * slopes.dot(residuals)[None], 2 * hessians, zero)
-
-
-_SECOND = 1

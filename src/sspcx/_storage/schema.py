@@ -77,6 +77,7 @@ _LARGE_STEPPER = {
     "n_constraints": WHOLE,
     "n_residuals": WHOLE,
     "probes": WHOLE,
+    "is_exact": FLAG,
     "factors": ARRAY,
     "sweep": optional(
         {

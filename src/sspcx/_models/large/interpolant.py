@@ -17,7 +17,7 @@ from sspcx._models import algebra
 from sspcx._models.taylor import Quadratics
 
 # The kernel's weights, beside 1 for a general quadratic.
-_LINEAR, _SEPARABLE, _REMAINDER = 10.0, 20.0, 0.1
+_LINEAR, _SEPARABLE, _REMAINDER = 10.0, 2.0, 0.1
 _JITTER = 1e-10
 _KEPT, _LEAST_KEPT, _ADDED = 2.2, 40, 0.25  # results at a fold, and between two, times D
 _NEAREST, _FARTHEST = 1e-5, 1e3  # in units: a point beyond either adds nothing but rounding
@@ -109,7 +109,8 @@ class Interpolant:
         """Multiply a vector by the Hessian of the first column."""
         weights, _, diagonals = self._fit
         bent: Array = (weights[:, 0] * self._u.dot(vector)).dot(self._u)
-        return bent + diagonals[:, 0] * vector + self._prior.coupling.dot(vector)
+        bent += diagonals[:, 0] * vector + self._prior.coupling.dot(vector)
+        return bent
 
     def within(self, basis: Array, columns: Any, slopes: Array) -> Quadratics:
         """Return how some columns change in a subspace, whose basis is a row each."""

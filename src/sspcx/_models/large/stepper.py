@@ -32,7 +32,11 @@ _CHANCE = 0.98
 _SHORT, _PROBE = 0.6, 0.5  # of the radius: a step that is joined by a probe, and that probe
 _AFTER_A_PROBE, _AFTER_A_FAILURE = 3.0, 6.0  # the radius falls by e to this, over D results
 _QUICK_SHRINKING = 0.3  # the same at each failure, where a step's slopes are all known
+_CASH_IN_EVERY = 25  # steps
+_LEAST_SPAN = 25  # results that stand in for D there, if few coordinates matter
+_EXACT = 0.01  # of a forecast gain
 _GROWTH = 2.0
+_ALONE = 2  # of the points in flight, about this many are steps without a probe
 _FINEST = 1e-13  # radius
 
 
@@ -45,6 +49,7 @@ class LargeStepper(Stepper):
         self._factors: Array = np.empty(0)  # from a point to the model's coordinates
         self._radius = 1.0  # the length of the sweep's moves
         self._probes = 0
+        self._is_exact = False  # the latest forecast
         self._cached: Subproblem | None = None
 
     @property
@@ -64,7 +69,11 @@ class LargeStepper(Stepper):
     def chance(self) -> float:
         if self._model is None:
             return float(self.is_surveying)
-        return _CHANCE / (1 + (self._failures / self._dim) ** 2) * (self._radius > _FINEST)
+        return (
+            _CHANCE
+            / (1 + (self._failures / max(self._dim, _LEAST_SPAN)) ** 2)
+            * (self._radius > _FINEST)
+        )
 
     def is_spent(self) -> bool:
         return self._radius <= _FINEST
@@ -93,21 +102,29 @@ class LargeStepper(Stepper):
             if step:
                 x, forecast = step
                 is_long = forecast.length >= _SHORT * self._radius
-                if not crowd and (is_long or self._goes_alone(problem)) and is_new(x):
+                is_first = draws.uniform() * (1 + crowd) < _ALONE
+                if is_first and (is_long or self._goes_alone()) and is_new(x):
                     return step
                 return self._probe(x, crowd, draws), replace(forecast, length=0.0)
         x = self._archive.points[self._archive.ranking()[0]] if x is None else x
         return self._probe(x, crowd, draws), Forecast(0.0, math.inf, 0.0, math.inf)
 
-    def _goes_alone(self, problem: Subproblem) -> bool:
-        """Gauss-Newton steps and those onto constraints are exact while they succeed."""
-        return bool(self._n_residuals or problem.is_constrained) and not self._failures
+    def _goes_alone(self) -> bool:
+        """A probe spoils the value of a step, so a model that is right does without."""
+        has_columns = self._n_residuals or self.is_constrained()
+        is_right = not self._failures if has_columns else self._is_exact
+        return is_right or self._steps % _CASH_IN_EVERY == 0
 
     def _probe(self, x: Array, crowd: int, draws: Draws) -> Array:
         """Add a move along the next axis in turn."""
         space, x = self._space, x.copy()
         axis = np.flatnonzero(self._factors)[(self._probes + crowd) % self._dim]
-        move = _PROBE * self._radius / self._factors[axis] * (1 if draws.uniform() < 0.5 else -1)
+        move = (
+            _PROBE
+            * min(self._radius, 1)
+            / self._factors[axis]
+            * (1 if draws.uniform() < 0.5 else -1)
+        )
         x[axis] += move if space.lower[axis] <= x[axis] + move <= space.upper[axis] else -move
         return space.snap(x)
 
@@ -167,7 +184,7 @@ class LargeStepper(Stepper):
             else archive.violations[[centre]]
         )
         residuals = archive.residuals[centre]
-        parts = [
+        parts: list[Any] = [
             archive.values[[centre]],
             told[: self._n_constraints],
             [] if residuals is None else residuals,
@@ -181,16 +198,17 @@ class LargeStepper(Stepper):
         return placed
 
     def _resize(self, forecast: Forecast, merit: float) -> None:
-        gain = forecast.merit - merit
+        gain, span = forecast.merit - merit, max(self._dim, _LEAST_SPAN)
         is_success = forecast.gain > 0 and gain > 0.1 * forecast.gain
+        self._is_exact = abs(gain - forecast.gain) < _EXACT * forecast.gain
         if not forecast.length:
             self._probes += 1
-            self._radius *= math.exp(-_AFTER_A_PROBE / self._dim)
+            self._radius = min(self._radius, 1) * math.exp(-_AFTER_A_PROBE / span)
         elif gain > 0.7 * forecast.gain:
             self._radius = max(self._radius, _GROWTH * forecast.length)
         elif not is_success:
             quick = _QUICK_SHRINKING * bool(self._n_residuals or self.is_constrained())
-            self._radius *= math.exp(-max(_AFTER_A_FAILURE / self._dim, quick))
+            self._radius *= math.exp(-max(_AFTER_A_FAILURE / span, quick))
         self._failures = 0 if is_success else self._failures + 1
         self.success += 0.05 * (is_success - self.success)
 
@@ -200,6 +218,7 @@ class LargeStepper(Stepper):
             "n_constraints": self._n_constraints,
             "n_residuals": self._n_residuals,
             "probes": self._probes,
+            "is_exact": self._is_exact,
             "factors": self._factors,
             "sweep": self._sweep and self._sweep.state(),
             "fit": self._model and self._model.state(),
@@ -209,6 +228,7 @@ class LargeStepper(Stepper):
         super().restore(state)
         self._n_constraints, self._n_residuals = state["n_constraints"], state["n_residuals"]
         self._probes, self._factors = state["probes"], state["factors"]
+        self._is_exact = state["is_exact"]
         if sweep := state["sweep"]:
             self._sweep = Sweep(self._space, sweep["base"], sweep["at_base"], self._n_residuals > 0)
             self._sweep.restore(sweep)

@@ -12,7 +12,7 @@ from sspcx._checks import Array
 from sspcx._engine.archive import Archive
 from sspcx._engine.space import Space
 from sspcx._models import algebra
-from sspcx._models.ball import Bowl, Walls
+from sspcx._models.ball import Bowl, Walls, least_in_ball
 from sspcx._models.large.interpolant import Interpolant
 from sspcx._models.taylor import Quadratics
 
@@ -25,7 +25,7 @@ _DAMPINGS = (1e-12, 1e-6, 1e-4, 1e-2)  # of Gauss-Newton steps, beside the mean 
 class Subspace:
     """It stands in for a `Fit`. The columns are the value, the constraints and the residuals."""
 
-    unit = value_unit = 1.0
+    unit = 1.0
     is_whole = False
 
     def __init__(
@@ -127,6 +127,8 @@ class Subspace:
         gradient, hessian = 2 * jacobian.dot(self._residuals), 2 * jacobian.dot(jacobian.T)
         return Quadratics(zero, gradient[None], hessian[None], zero)
 
-    @cached_property
-    def bowl(self) -> Bowl:
-        return Bowl.of(self.value.gradients[0], self.value.hessians[0])
+    def change(self, step: Array) -> float:
+        return float(self.value.at(step)[0])
+
+    def least(self, radius: float, walls: Walls) -> Array:
+        return least_in_ball(Bowl.of(self.value.gradients[0], self.value.hessians[0]), radius)

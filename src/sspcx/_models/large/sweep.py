@@ -69,16 +69,17 @@ class Sweep:
         for (side, axis), targets in self._found.items():
             quotients[side, axis] = (targets - self._at_base) / self._moves[side, axis]
         near, far = self._moves[0, :, None], self._moves[-1, :, None]
-        curvatures = np.nan_to_num(
-            2 * (quotients[1] - quotients[0]) / (far - near), posinf=0, neginf=0
-        )
-        slopes = np.where(
-            np.isnan(quotients[0]), quotients[1], quotients[0] - curvatures * near / 2
-        )
+        curvatures = 2 * (quotients[1] - quotients[0]) / (far - near)
+        # Where a move has failed, the others have to say what is usual.
+        is_whole = np.isfinite(curvatures[:, 0])
+        usual = np.median((curvatures * near**2)[is_whole], axis=0) if is_whole.any() else 0
+        curvatures[~is_whole] = usual / np.where(near, near, np.inf)[~is_whole] ** 2
+        slopes = quotients - curvatures * np.array([near, far]) / 2
+        slopes = np.where(np.isnan(slopes[0]), slopes[1], slopes[0])
         return np.nan_to_num(slopes), curvatures, ~np.isnan(slopes[:, 0])
 
     def conclude(self, space: Space) -> tuple[Array, Interpolant]:
-        """Return a factor for each coordinate, 0 if it does not matter, and a fit in those terms."""
+        """Return a factor for each coordinate, 0 if it does not matter, and the first fit."""
         slopes, curvatures, is_known = self._derivatives()
         moves = np.abs(self._moves[0, :, None])
         effects = np.abs(curvatures) * moves**2 + 0.01 * np.abs(slopes) * moves
@@ -88,7 +89,10 @@ class Sweep:
             raise np.linalg.LinAlgError("all is level")
         factors = matters / np.where(matters, moves[:, 0], 1)
         if len(self._at_base) == 1:  # with more columns, the value's shape is not all that counts
-            sizes = np.where(is_known, np.maximum(effects[:, 0], _FLATTEST), 1) ** _WHITENING
+            sizes = (
+                np.maximum(np.where(is_known, effects[:, 0], np.median(effects)), _FLATTEST)
+                ** _WHITENING
+            )
             factors *= sizes / np.sqrt(np.square(sizes[matters]).mean())
 
         used, dim = factors[matters], np.count_nonzero(matters)

@@ -46,7 +46,7 @@ class Guide:
         space = self._space
         self._stepper: Stepper | None = None
         if metric.dim and space.dim <= FULL_MATRIX_LIMIT:
-            self._stepper = SmallStepper(space, metric)
+            self._stepper = SmallStepper(space, metric, self._noisy)
         elif metric.dim and space.dim <= MOST_COORDINATES:
             self._stepper = LargeStepper(space)
 

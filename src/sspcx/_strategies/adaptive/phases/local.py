@@ -152,7 +152,9 @@ class Local(Breeding):
         """If the best now ranks low, the ranks are mostly luck. An outlier must be confirmed."""
         members = self.search.members
         best, median = members[0], members[len(members) // 2]
-        if repeat.value == math.inf:
+        model = self.search.model
+        # Residuals show the way long after their sum has ceased to.
+        if repeat.value == math.inf or (model and model.has_residuals and model.is_leading()):
             return False
         self._bad_looks = self._bad_looks + 1 if median.standing < repeat.standing else 0
         is_outlier = gap(best, repeat) > _OUTLYING * gap(best, median)
