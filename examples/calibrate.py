@@ -1,11 +1,13 @@
 """Fit a simulated suspension to measurements: with a constraint, in parallel, with a checkpoint.
 
 Stop it with Ctrl-C and run it again, and it goes on. Delete calibration.json to start afresh.
+The fit is drawn in calibration.png.
 """
 
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
+from matplotlib.figure import Figure
 from scipy.integrate import odeint
 
 import sspcx
@@ -28,21 +30,35 @@ MEASURED = simulate(21_000, 900, 1_500) + np.random.default_rng(0).normal(0, 0.0
 
 
 def misfit(x):
-    """One simulation gives both the error in millimetres and the constraint."""
+    """One simulation gives both the error at each time, in millimetres, and the constraint."""
     travel = simulate(*x)
-    error = 1000 * np.sqrt(np.mean((travel - MEASURED) ** 2))
-    return sspcx.Evaluation(error, inequalities=[travel.max() - LONGEST_TRAVEL])
+    errors = 1000 * (travel - MEASURED)
+    return sspcx.Evaluation(residuals=errors, inequalities=[travel.max() - LONGEST_TRAVEL])
+
+
+def plot(guess, fitted):
+    figure = Figure(figsize=(7, 4), layout="constrained")
+    axes = figure.subplots()
+    axes.plot(TIMES, 1000 * MEASURED, ".", color="black", label="measured")
+    axes.plot(TIMES, 1000 * simulate(*guess), ":", label="first guess")
+    axes.plot(TIMES, 1000 * simulate(*fitted), label="fitted")
+    axes.set(xlabel="time (s)", ylabel="travel (mm)")
+    axes.legend()
+    figure.savefig("calibration.png")
 
 
 if __name__ == "__main__":
+    guess = [30_000, 1_500, 1_000]
     with ProcessPoolExecutor(2) as pool:
         result = sspcx.minimize(
             misfit,
             bounds=[(1_000, 100_000), (0, 5_000), (0, 5_000)],
-            x0=[30_000, 1_500, 1_000],
-            budget=300,
+            x0=guess,
+            budget=80,
             executor=pool,
             timeout=60,
             checkpoint="calibration.json",
         )
-    print(f"best value {result.fun:.3f} mm at {result.x.round()} (the sensor's noise is 3 mm)")
+    error = np.sqrt(result.fun / len(TIMES))
+    print(f"best value {error:.3f} mm at {result.x.round()} (the sensor's noise is 3 mm)")
+    plot(guess, result.x)

@@ -32,7 +32,7 @@ def run(*arguments, folder):
 def test_an_example_finds_its_optimum(path, tmp_path):
     best = re.search(r"best value (\S+)", run(path, folder=tmp_path))
     assert float(best[1]) == OPTIMA.get(path.stem, pytest.approx(3, abs=0.05))
-    assert (tmp_path / "convergence.png").exists() == (path.stem == "plot_convergence")
+    assert len([*tmp_path.glob("*.png")]) == ("savefig" in path.read_text("utf-8"))
 
 
 @pytest.mark.parametrize("code", SNIPPETS)
