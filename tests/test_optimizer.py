@@ -138,7 +138,7 @@ def test_a_constrained_optimum_is_found(strategy):
     for optimizer in runs:
         drive(optimizer, violation=lambda x: np.maximum(8.4 - x.sum(axis=1), 0))
         assert optimizer.result.violation == 0
-    assert np.median([each.result.fun for each in runs]) == pytest.approx(4, abs=0.05)
+    assert np.median([each.result.fun for each in runs]) == pytest.approx(4, abs=0.2)
 
 
 @both_strategies

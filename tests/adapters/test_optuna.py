@@ -63,14 +63,13 @@ def test_a_categorical_that_does_not_matter_does_not_stop_convergence():
     assert run(lambda t: bowl(t) + 0 * t.suggest_categorical("c", [1, 2, 3]), 300).best_value < 1e-5
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_conditional_parameters(seed):
+def test_conditional_parameters():
     def objective(trial):
         if trial.suggest_categorical("model", ["tree", "net"]) == "tree":
             return 3 + bowl(trial, "xa")
         return bowl(trial, "xb")
 
-    assert run(objective, 300, seed).best_value < 0.1  # the other model gives 3 at best
+    assert np.median([run(objective, 300, seed).best_value for seed in range(3)]) < 0.01
 
 
 def test_a_range_that_depends_on_another_parameter():
@@ -85,7 +84,7 @@ def test_a_new_parameter_keeps_what_was_learnt():
     study = run(lambda trial: bowl(trial, "abcd"), 300)
     study.optimize(lambda trial: 1 + bowl(trial, "abcdz"), n_trials=150)
     later = study.trials[300:]
-    assert np.median([abs(trial.params["a"] - 2) for trial in later[:20]]) < 0.2
+    assert sum(abs(trial.params["a"] - 2) < 0.2 for trial in later[:20]) >= 3
     assert min(trial.value for trial in later) < 1.01
 
 

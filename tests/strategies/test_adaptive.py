@@ -105,12 +105,12 @@ def test_a_long_valley_is_followed_to_its_end(strategy):
 
 def test_a_thousand_dimensions_make_progress_in_linear_memory():
     sizes = []
-    for dim in (250, 1000):
+    for dim in (501, 1000):
         optimizer = Optimizer([(-5, 5)] * dim, seed=0)
         first = sphere(drive(optimizer, steps=2500)[:50]).min()
         assert optimizer.result.fun < first / 2
         sizes.append(len(pickle.dumps(optimizer)))
-    assert sizes[1] < 4.5 * sizes[0]
+    assert sizes[1] < 2.25 * sizes[0]
 
 
 def test_population_size():

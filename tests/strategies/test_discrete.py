@@ -72,7 +72,8 @@ def test_more_dimensions_than_the_model_takes():
 
 def test_a_told_point_between_two_values_has_failed():
     optimizer = Optimizer([(0, 2)], integrality=[True], seed=0)
-    optimizer.tell([[1.4], [2 - 1e-9]], [0, 5])
+    with pytest.warns(UserWarning, match="between whole numbers"):
+        optimizer.tell([[1.4], [2 - 1e-9]], [0, 5])
     assert (optimizer.result.x.tolist(), optimizer.result.fun) == ([2], 5)
     assert sorted(optimizer.ask(2).ravel()) == [0, 1]
 
