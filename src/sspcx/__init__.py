@@ -19,7 +19,7 @@ __all__ = [
     "minimize",
     "plans",
 ]
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # A pickle names a class by its module, so that must be one which will never move.
 for _public in (Adaptive, Classic, Evaluation, Optimizer, Result, minimize):
