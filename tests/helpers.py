@@ -37,6 +37,17 @@ def rastrigin(x):
     return (z * z + 10 * (1 - np.cos(2 * np.pi * z))).sum(axis=-1)
 
 
+def two_bowls(x):
+    """Its front is the line from 0 to 1 in all coordinates, where the roots of the two add to 1."""
+    return np.stack([np.square(x).mean(axis=-1), np.square(np.subtract(x, 1)).mean(axis=-1)], -1)
+
+
+def off_the_front(rows):
+    """Return how far the typical row of `two_bowls` is from its front, and the widest gap."""
+    roots = np.sqrt(np.abs(rows))
+    return np.median(roots.sum(axis=1)) - 1, np.diff([0, *np.sort(roots[:, 0]).clip(0, 1), 1]).max()
+
+
 def drive(optimizer, fun=sphere, steps=None, violation=None):
     """Ask and tell in lock-step, until done or for so many steps. Return all points asked."""
     asked = []

@@ -2,7 +2,7 @@
 
 from sspcx import cec2005, plans
 from sspcx._optimizer import Optimizer
-from sspcx._result import Result
+from sspcx._result import Front, Result
 from sspcx._running.evaluation import Evaluation
 from sspcx._running.minimize import minimize
 from sspcx._storage.older import pickles as _old_pickles
@@ -13,6 +13,7 @@ __all__ = [
     "Adaptive",
     "Classic",
     "Evaluation",
+    "Front",
     "Optimizer",
     "Result",
     "cec2005",
@@ -22,7 +23,7 @@ __all__ = [
 __version__ = "0.3.0"
 
 # A pickle names a class by its module, so that must be one which will never move.
-for _public in (Adaptive, Classic, Evaluation, Optimizer, Result, minimize):
+for _public in (Adaptive, Classic, Evaluation, Front, Optimizer, Result, minimize):
     _public.__module__ = __name__
 for _name in plans.__all__:
     getattr(plans, _name).__module__ = plans.__name__

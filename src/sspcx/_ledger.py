@@ -22,11 +22,20 @@ from sspcx._engine.records import Counts, Kind, Origin, Outcome, Request
 from sspcx._engine.search import as_member
 from sspcx._pending import Pending, Tried
 from sspcx._problem import Problem
-from sspcx._result import Result
+from sspcx._result import Front, Result
 from sspcx._storage import checkpoint
-from sspcx._strategies.choice import Strategy, describe, fits, resolve_strategy, start_search
+from sspcx._strategies.choice import (
+    Strategy,
+    describe,
+    fits,
+    resolve_strategy,
+    start_search,
+    state_of,
+)
 from sspcx._strategies.classic import PAPER_BUDGET, Classic
 from sspcx._strategies.estimate import Estimator
+from sspcx._strategies.front.report import FrontReport
+from sspcx._strategies.front.search import FrontSearch
 from sspcx._tally import Notes, Tally
 from sspcx._told import Rows
 
@@ -43,14 +52,21 @@ class Ledger:
             problem.noisy,
             Draws(np.random.default_rng(problem.seed)),
         )
-        self.search = start_search(self.strategy, space, self.budget, draws, noisy)
-        self._estimator = Estimator(self.search) if noisy else None
+        self.search = start_search(self.strategy, space, self.budget, draws, noisy, problem.goal)
+        self._front = (
+            FrontReport(self.search, problem.targets)
+            if isinstance(self.search, FrontSearch)
+            else None
+        )
+        self._estimator = Estimator(self.search) if noisy and not self._front else None
         self._pending = Pending()
         self._outstanding = 0  # asked less told, whether or not the points match
         # The paper's procedure does not look for repeats, and under noise they are of use.
         self._may_repeat = noisy or (isinstance(self.strategy, Classic) and not space.grid)
         self._tried: Tried | None = None  # rank alone hardly ever leads to a real point twice
-        if not self._may_repeat and (space.grid or getattr(self.strategy, "model", False)):
+        if not self._may_repeat and (
+            space.grid or self._front or getattr(self.strategy, "model", False)
+        ):
             self._tried = Tried(_TRIED_SETTINGS if space.grid else _TRIED_POINTS)
         self.constraint_counts: Counts | None = None
         self.tolerance = problem.tolerance
@@ -62,6 +78,10 @@ class Ledger:
     @property
     def spent(self) -> int:
         return self.search.told - self.n_earlier
+
+    @property
+    def default_batch(self) -> int:
+        return 2 if self._front else self.search.n_offspring
 
     @property
     def limit(self) -> int:
@@ -93,7 +113,7 @@ class Ledger:
         return self.space.expand(x) not in self._pending and x not in (self._tried or ())
 
     def batch_size(self) -> int:
-        size = self.search.n_offspring
+        size = self.default_batch
         if self.budget is None:
             return size
         untold = self.budget - self.spent
@@ -163,6 +183,8 @@ class Ledger:
             g, h = (frozen(each[i]) for each in rows) if rows else (None, None)
             told = {"inequalities": g, "equalities": h, "residuals": outcome.residuals}
             self._tally.note_best(member, told, max(self.spent, 0))
+        if self._front and outcome.objectives is not None and member.standing == (0, 0):
+            self._tally.note_objectives(outcome.objectives, max(self.spent, 0))
         if self._estimator:
             self._estimator.add(member)
             if self._target is not None:
@@ -225,13 +247,16 @@ class Ledger:
         return self._estimator.best() if self._estimator else self.search.best
 
     def why_done(self) -> str | None:
-        if self._target is not None and self._has_met(self._target):
+        has_met = self._front.has_met() if self._front else self._has_met(self._target)
+        if has_met:
             return "target reached"
         if self.budget is not None and self.spent >= self.budget:
             return "budget spent"
         return None
 
-    def _has_met(self, target: float) -> bool:
+    def _has_met(self, target: float | None) -> bool:
+        if target is None:
+            return False
         if self._estimator:
             return self._estimator.has_met(target)
         return self.search.best is not None and self.search.best.standing <= (0, target)
@@ -241,6 +266,8 @@ class Ledger:
         best, nfev, tally = self._best(), self.spent, self._tally
         message = self.why_done() or otherwise
         details: dict[str, Any] = {"nfail": tally.failures, "idle": nfev - tally.gained_at}
+        if self._front:
+            return self._result_of_a_front(self._front, message)
         if best is None:
             message += "; no evaluation has succeeded"
             return Result(None, math.inf, nfev, math.inf, message, **details)
@@ -252,12 +279,26 @@ class Ledger:
         x, history = self.space.expand(best.x).copy(), tally.history.entries()
         return Result(x, best.value, nfev, best.violation, message, history, **details)
 
+    def _result_of_a_front(self, report: FrontReport, message: str) -> Result:
+        points, objectives, violation, i = report.now()
+        points, tally = self.space.expand(points), self._tally
+        x, fun = None, np.full(objectives.shape[1], np.inf)
+        if i is None:
+            message += "; no evaluation has succeeded"
+        else:
+            x, fun = points[i].copy(), objectives[i].copy()
+            message += "; no feasible point found" * (violation > 0)
+        front = Front(*(each[: 0 if violation else None].copy() for each in (points, objectives)))
+        idle, history = min(report.idle(), self.spent), tally.history.entries()
+        details: dict[str, Any] = {"nfail": tally.failures, "idle": idle, "front": front}
+        return Result(x, fun, self.spent, violation, message, history, **details)
+
     def state(self) -> dict[str, Any]:
         strategy = describe(self.strategy)
         return {
             "problem": self.problem.state(),
             "strategy": strategy,
-            "search": {"name": strategy["name"], **self.search.state()},
+            "search": state_of(self.search),
             "estimator": self._estimator and self._estimator.state(),
             "pending": list(self._pending),
             "outstanding": self._outstanding,

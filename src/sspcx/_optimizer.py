@@ -31,6 +31,9 @@ class Optimizer:
         categorical: the same for choices: the whole numbers of the bounds, in no order.
         noisy: one point gives another value each time. The result is then an estimate.
         equality_tolerance: how near to 0 an equality is met: one number, or one for each.
+        objectives: how many values a point has. With several, the result has a `front`, and a
+            `target` has a number for each.
+        reference: the worst value of interest for each of several objectives.
     """
 
     def __init__(
@@ -40,13 +43,15 @@ class Optimizer:
         init_bounds: ArrayLike | None = None,
         x0: ArrayLike | None = None,
         budget: int | None = None,
-        target: float | None = None,
+        target: ArrayLike | None = None,
         strategy: Strategy | None = None,
         seed: int | None = None,
         integrality: ArrayLike | None = None,
         categorical: ArrayLike | None = None,
         noisy: bool = False,
         equality_tolerance: ArrayLike = 1e-4,
+        objectives: int = 1,
+        reference: ArrayLike | None = None,
     ) -> None:
         problem = Problem(
             bounds,
@@ -59,6 +64,8 @@ class Optimizer:
             categorical,
             noisy,
             equality_tolerance,
+            objectives,
+            reference,
         )
         self._ledger = Ledger(problem, strategy)
 
@@ -90,7 +97,9 @@ class Optimizer:
             residuals: a row a point, in place of the values, which are their sums of squares.
         """
         points = _told.read_points(points, self._ledger.space.full_dim)
-        numbers = _told.read_values(values, residuals, len(points))
+        numbers = _told.read_values(
+            values, residuals, len(points), self._ledger.problem.goal.objectives
+        )
         self._ledger.tell(points, numbers, violations, inequalities, equalities)
 
     @property

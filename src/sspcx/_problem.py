@@ -9,9 +9,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sspcx._checks import flag, real_number, whole_number
+from sspcx._checks import MAX_OBJECTIVES, Array, brief, flag, real_array, real_number, whole_number
 from sspcx._engine.space import Space
+from sspcx._strategies.front.state import Goal
 from sspcx._tolerance import Tolerance
+
+
+def read_goal(objectives: int, reference: ArrayLike | None) -> Goal:
+    count = whole_number("objectives", objectives, 1, MAX_OBJECTIVES)
+    if reference is not None and count == 1:
+        raise ValueError(
+            f"reference={brief(reference)} is for several objectives, and objectives=1; "
+            "pass their number as objectives=, or leave it out"
+        )
+    return Goal(count, None if reference is None else _one_for_each("reference", reference, count))
+
+
+def _one_for_each(name: str, value: ArrayLike, count: int) -> Array:
+    remedy = f"pass one number for each of objectives={count}, and inf where any will do"
+    row = real_array(name, value, remedy)
+    if row.shape != (count,) or not (row > -np.inf).all():
+        raise ValueError(f"{name}={brief(value)} is not {count} numbers; {remedy}")
+    return row.copy()
 
 
 class Problem:
@@ -21,16 +40,25 @@ class Problem:
         init_bounds: ArrayLike | None,
         x0: ArrayLike | None,
         budget: int | None,
-        target: float | None,
+        target: ArrayLike | None,
         seed: int | None,
         integrality: Any,
         categorical: Any,
         noisy: bool,
         equality_tolerance: ArrayLike | None,
+        objectives: int,
+        reference: ArrayLike | None,
     ) -> None:
         self.space = Space(bounds, init_bounds, x0, integrality, categorical)
         self.budget = None if budget is None else whole_number("budget", budget, 1)
-        self.target = None if target is None else real_number("target", target)
+        self.goal = read_goal(objectives, reference)
+        # One or the other, for one objective or several.
+        self.target: float | None = None
+        self.targets: Array | None = None
+        if target is not None and self.goal.objectives == 1:
+            self.target = real_number("target", target)
+        elif target is not None:
+            self.targets = _one_for_each("target", target, self.goal.objectives)
         self.seed = None if seed is None else whole_number("seed", seed, 0)
         self.noisy = flag("noisy", noisy)
         self.tolerance = Tolerance(equality_tolerance)
@@ -46,7 +74,9 @@ class Problem:
             "equality_tolerance": None if self.tolerance.is_default else self.tolerance.sizes,
             "budget": self.budget,
             "target": self.target,
+            "targets": self.targets,
             "seed": self.seed,
+            **self.goal._asdict(),
         }
 
     @classmethod
@@ -54,6 +84,8 @@ class Problem:
         arguments = dict(state)
         if arguments.pop("start_is_guessed"):
             arguments["init_bounds"] = None
+        if (targets := arguments.pop("targets")) is not None:
+            arguments["target"] = targets
         return cls(integrality=arguments.pop("levels"), categorical=None, **arguments)
 
     def digest(self) -> str:
@@ -63,11 +95,15 @@ class Problem:
     def differences(self, state: dict[str, Any]) -> list[tuple[str, Any, Any]]:
         """Return the arguments in which a saved problem is another, with its values and ours."""
         saved, ours = _identity(state), _identity(self.state())
-        return [(name, saved[name], ours[name]) for name in ours if saved[name] != ours[name]]
+        return [
+            (n, saved.get(n, 1), ours.get(n, 1))
+            for n in ours | saved
+            if saved.get(n) != ours.get(n)
+        ]
 
 
 def _identity(state: dict[str, Any]) -> dict[str, Any]:
-    """Return what makes a problem the one it is, in the user's terms: not its budget or target."""
+    """Return what makes a problem the one it is, in the user's terms: not its budget or aims."""
     levels = state["levels"] or [None] * len(state["bounds"])
     return {
         **{name: np.asarray(state[name]).tolist() for name in ("bounds", "x0", "init_bounds")},
@@ -76,4 +112,5 @@ def _identity(state: dict[str, Any]) -> dict[str, Any]:
         "noisy": state["noisy"],
         "equality_tolerance": Tolerance(state["equality_tolerance"]).sizes.tolist(),
         "seed": state["seed"],
+        **({"objectives": state["objectives"]} if state["objectives"] > 1 else {}),
     }

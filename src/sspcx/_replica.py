@@ -15,11 +15,13 @@ from sspcx._engine.grid import Levels
 from sspcx._engine.records import Origin, Outcome, Proposal, Request
 from sspcx._engine.search import Search
 from sspcx._engine.space import Space
+from sspcx._problem import read_goal
 from sspcx._storage import pickling, schema
 from sspcx._storage.tickets import read_ticket, write_ticket
-from sspcx._strategies.choice import Strategy, describe, resolve_strategy, start_search
+from sspcx._strategies.choice import Strategy, describe, resolve_strategy, start_search, state_of
 from sspcx._strategies.classic import Classic
 from sspcx._strategies.estimate import Estimator
+from sspcx._strategies.front.state import Goal
 
 _MOST_LEVELS = 2048  # an ordered coordinate with more is as good as continuous
 _SET_ASIDE = 1e-100  # a host marks a value that cannot be compared by a violation under this
@@ -58,7 +60,8 @@ class Replica:
             as a fourth if there are any. It starts from the best of them, and all of them count
             against the budget.
         unexplored: the coordinates whose range has changed since those results.
-        budget, strategy, seed, noisy: as for `Optimizer`.
+        budget, strategy, seed, noisy, objectives, reference: as for `Optimizer`. With several
+            objectives, each value is a row of them.
     """
 
     def __init__(
@@ -71,10 +74,14 @@ class Replica:
         seed: int = 0,
         noisy: bool = False,
         unexplored: Sequence[int] = (),
+        objectives: int = 1,
+        reference: ArrayLike | None = None,
     ) -> None:
         self._cells, self._seed, self._strategy = cells, seed, resolve_strategy(strategy)
-        self._start(budget, noisy)
-        usable = [r for r in earlier if r[1] < math.inf or _SET_ASIDE < r[2] < math.inf]
+        self._start(budget, noisy, read_goal(objectives, reference))
+        usable = [
+            r for r in earlier if np.all(np.less(r[1], math.inf)) or _SET_ASIDE < r[2] < math.inf
+        ]
         size = self._search.population_size
         if isinstance(self._strategy, Classic):
             usable = sorted(usable, key=lambda r: (r[2], r[1]))[:size]
@@ -87,12 +94,12 @@ class Replica:
         # A full population has had time to close in, and would not find the new room by itself.
         self._unexplored = list(unexplored) if len(usable) >= size else []
 
-    def _start(self, budget: int | None, noisy: bool) -> None:
+    def _start(self, budget: int | None, noisy: bool, goal: Goal) -> None:
         space = Space([(0, 1)] * len(self._cells), integrality=list(map(_levels_of, self._cells)))
         draws = Draws(np.random.default_rng(self._seed))
-        self._budget = budget
-        self._search: Search = start_search(self._strategy, space, budget, draws, noisy)
-        self._estimator = Estimator(self._search) if noisy else None
+        self._budget, self._noisy, self._goal = budget, noisy, goal
+        self._search: Search = start_search(self._strategy, space, budget, draws, noisy, goal)
+        self._estimator = Estimator(self._search) if noisy and goal.objectives == 1 else None
 
     def propose(
         self,
@@ -112,9 +119,9 @@ class Replica:
         rng = np.random.default_rng([self._seed if seed is None else seed, number, 1])
         proposal = self._scout(rng)
         if proposal is None or not is_new(proposal.x):
-            request = Request(1, in_flight, None if self._estimator else is_new)
+            request = Request(1, in_flight, None if self._noisy else is_new)
             proposal = self._search.propose_with(Draws(rng, block=16), number, request)
-        if self._estimator:
+        if self._noisy:
             is_new(proposal.x)
         return proposal.x, write_ticket(proposal.origin)
 
@@ -134,7 +141,7 @@ class Replica:
     def learn(
         self,
         point: ArrayLike,
-        value: float,
+        value: ArrayLike,
         violation: float = 0.0,
         ticket: Any = None,
         *,
@@ -149,10 +156,14 @@ class Replica:
         outcome = self._outcome(point, value, violation, inequalities)
         self._absorb(outcome, None if ticket is None else read_ticket(ticket))
 
-    def _outcome(self, point: Any, value: float, violation: float, row: Any = None) -> Outcome:
+    def _outcome(self, point: Any, value: Any, violation: float, row: Any = None) -> Outcome:
         x = frozen(self._search.space.snap(np.asarray(point, dtype=float)))
         row = None if row is None else np.asarray(row, dtype=float)
-        return Outcome(x, value, violation, row, is_set_aside=0 < violation < _SET_ASIDE)
+        outcome = Outcome(x, value, violation, row, is_set_aside=0 < violation < _SET_ASIDE)
+        if self._goal.objectives > 1:
+            outcome.objectives = np.broadcast_to(value, self._goal.objectives).astype(float)
+            outcome.value = 0.0 if (outcome.objectives < np.inf).all() else math.inf
+        return outcome
 
     def _absorb(self, outcome: Outcome, origin: Origin | None) -> None:
         member = self._search.absorb(outcome, origin) if origin else self._search.adopt(outcome)
@@ -171,7 +182,9 @@ class Replica:
             "seed": self._seed,
             "unexplored": self._unexplored,
             "strategy": strategy,
-            "search": {"name": strategy["name"], **self._search.state()},
+            "search": state_of(self._search),
+            "noisy": self._noisy,
+            **self._goal._asdict(),
             "estimator": self._estimator and self._estimator.state(),
         }
         packed = pickling.pack(state, schema.REPLICA, self._strategy)
@@ -181,7 +194,7 @@ class Replica:
         state, self._strategy, extras = pickling.unpack(packed, schema.REPLICA)
         vars(self).update(extras)
         self._seed, self._unexplored = state["seed"], state["unexplored"]
-        self._start(state["budget"], noisy=state["estimator"] is not None)
+        self._start(state["budget"], state["noisy"], Goal(state["objectives"], state["reference"]))
         self._search.restore(state["search"])
         if self._estimator:
             self._estimator.restore(state["estimator"])

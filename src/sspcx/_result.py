@@ -2,10 +2,19 @@
 
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
 
 from sspcx._checks import Array
 
 _LONGEST_HISTORY = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Front:
+    """The feasible points that none beats in every objective, one a row, by the first objective."""
+
+    x: Array
+    fun: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +27,8 @@ class Result:
         violation: 0 if the point is feasible.
         message: why the search is done, or that it is not.
         history: (evaluations, value) for each feasible result that beat all before it.
+        front: with several objectives. `x` is then a balanced point of it, and `history` has the
+            least value of each objective so far.
         nfail: how many of the results were failures.
         idle: the results since the latest one that gained more than rounding.
         inequalities, equalities, residuals: those at `x`, if they were told.
@@ -25,13 +36,14 @@ class Result:
     """
 
     x: Array | None
-    fun: float
+    fun: Any  # a float, or a row of several objectives
     nfev: int
     violation: float
     message: str
-    history: tuple[tuple[int, float], ...] = field(default=(), repr=False)
+    history: tuple[tuple[int, Any], ...] = field(default=(), repr=False)
     _: KW_ONLY
     nfail: int = 0
+    front: Front | None = field(default=None, repr=False)
     idle: int = field(default=0, repr=False)
     inequalities: Array | None = field(default=None, repr=False)
     equalities: Array | None = field(default=None, repr=False)
@@ -47,10 +59,10 @@ class Result:
 class History:
     """The improvements. Of too many, those closest on a log scale of time are dropped."""
 
-    def __init__(self, entries: Iterable[tuple[int, float]] = ()) -> None:
+    def __init__(self, entries: Iterable[tuple[int, Any]] = ()) -> None:
         self._entries = list(entries)
 
-    def add(self, evaluations: int, value: float) -> None:
+    def add(self, evaluations: int, value: Any) -> None:
         entries = self._entries
         if entries and not evaluations:  # of results from before the search, the best will do
             entries.pop()
@@ -61,5 +73,9 @@ class History:
             entries[:] = [entry for i, entry in enumerate(entries) if i not in dropped]
         entries.append((evaluations, value))
 
-    def entries(self) -> tuple[tuple[int, float], ...]:
+    @property
+    def latest(self) -> Any:
+        return self._entries[-1][1] if self._entries else None
+
+    def entries(self) -> tuple[tuple[int, Any], ...]:
         return tuple(self._entries)

@@ -31,6 +31,14 @@ class Tally:
         if self._marked is None or _has_gained(self._marked, best):
             self._marked, self.gained_at = best, now
 
+    def note_objectives(self, row: Array, now: int) -> None:
+        """Take those of a feasible result."""
+        before = self.history.latest
+        if before is None or (row < before).any():
+            self.history.add(
+                now, tuple((row if before is None else np.minimum(row, before)).tolist())
+            )
+
     def state(self) -> dict[str, Any]:
         return {
             "history": [{"evaluations": at, "value": v} for at, v in self.history.entries()],

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -54,6 +54,8 @@ def read_numbers(name: str, numbers: ArrayLike | None, count: int) -> list[float
             raise ValueError(
                 f"{name}={brief(numbers)} has shape {array.shape} for {count} point(s); "
                 "pass one number a point"
+                + ", or their number as objectives="
+                * (name != "violations")
             )
         array = array.reshape(count)
     result: list[float] = array.tolist()
@@ -63,12 +65,25 @@ def read_numbers(name: str, numbers: ArrayLike | None, count: int) -> list[float
 class Values(NamedTuple):
     numbers: list[float]
     residuals: list[Array | None]  # of each point; None if it failed, or none were told
+    objectives: Array | None = None  # a row a point, if there are several
+
+    def part(self, rows: Any) -> Values:
+        objectives = None if self.objectives is None else self.objectives[rows]
+        return Values(
+            [self.numbers[i] for i in rows], [self.residuals[i] for i in rows], objectives
+        )
 
 
 def read_values(
-    values: ArrayLike | None, residuals: ArrayLike | None, count: int, owner: str = ""
+    values: ArrayLike | None,
+    residuals: ArrayLike | None,
+    count: int,
+    objectives: int,
+    owner: str = "",
 ) -> Values:
     """Read the values, or the residuals that stand in their place."""
+    if objectives > 1:
+        return _read_objectives(owner or "values", values, residuals, count, objectives)
     if residuals is None:
         return Values(read_numbers(owner or "values", values, count), [None] * count)
     name, remedy = f"{owner}.residuals".lstrip("."), "pass one row of residuals a point"
@@ -89,6 +104,23 @@ def read_values(
     return Values(
         sums, [frozen(r) if s < math.inf else None for r, s in zip(rows, sums, strict=True)]
     )
+
+
+def _read_objectives(
+    name: str, values: ArrayLike | None, residuals: ArrayLike | None, count: int, objectives: int
+) -> Values:
+    if residuals is not None:
+        raise ValueError(f"residuals give one value, and objectives={objectives}; pass the values")
+    remedy = f"pass {objectives} numbers a point, as objectives={objectives}, or NaN for a failure"
+    rows = real_array(name, values, remedy)
+    if rows.size == count and not (rows < np.inf).any():
+        rows = np.full((count, objectives), np.nan)
+    if rows.size != count * objectives or (count > 1 and rows.shape != (count, objectives)):
+        raise ValueError(
+            f"{name}={brief(values)} has shape {rows.shape} for {count} point(s); {remedy}"
+        )
+    rows = frozen(rows.reshape(count, objectives))
+    return Values(np.where((rows < np.inf).all(axis=1), 0.0, np.nan).tolist(), [None] * count, rows)
 
 
 def count_residuals(values: Values, before: int, dim: int) -> int:
@@ -141,6 +173,9 @@ def read_outcomes(
     outcomes = [*map(Outcome, map(copies.__getitem__, range(count)), values.numbers)]
     for outcome, residuals in zip(outcomes, values.residuals, strict=True):
         outcome.residuals = residuals
+    if values.objectives is not None:
+        for outcome, row in zip(outcomes, values.objectives, strict=True):
+            outcome.objectives = row.copy()
     if violations is inequalities is equalities is expected is None:
         return outcomes, None
     rows, amounts = None, None if violations is None else _read_violations(violations, count)

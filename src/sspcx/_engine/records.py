@@ -19,6 +19,8 @@ class Kind(StrEnum):
     NEWCOMER = "newcomer"  # in any other way, to join the population
     MODELLED = "modelled"  # chosen by a model
     REPEAT = "repeat"  # as a second look at a point, under noise
+    MUTANT = "mutant"  # by changing one coordinate of a member of a front
+    CROSS = "cross"  # from the coordinates of two such members
     PROBE = "probe"  # as a close look beside the best point
     LEAP = "leap"  # to find out the scale of a coordinate
 
@@ -42,6 +44,7 @@ class Outcome:
     # Its value cannot be compared with others, as a pruned trial's. Its violation only ranks it.
     is_set_aside: bool = False
     residuals: Array | None = None  # the value is the sum of their squares
+    objectives: Array | None = None  # if there are several; the value is then 0, unless it failed
 
 
 @dataclass(slots=True)

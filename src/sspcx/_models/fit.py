@@ -34,7 +34,13 @@ class Fit:
     is_whole = True  # steps can go in every direction
 
     def __init__(
-        self, archive: Archive, centre: int, space: Space, metric: Metric, shape: Shape
+        self,
+        archive: Archive,
+        centre: int,
+        space: Space,
+        metric: Metric,
+        shape: Shape,
+        most: int = _MOST_POINTS,
     ) -> None:
         self._archive, self._centre, self._space = archive, centre, space
         self._shape = shape
@@ -43,15 +49,17 @@ class Fit:
         offsets = metric.whiten(archive.points - self.x)
         distances = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
         known = np.flatnonzero((distances > 0) & (archive.violations < np.inf))
-        has_residuals = [archive.residuals[i] is not None for i in known]
         self._residuals = archive.residuals[centre]
+        has_residuals = (
+            [archive.residuals[i] is not None for i in known] if archive.n_with_residuals else []
+        )
         if self._residuals is not None and sum(has_residuals) >= metric.dim:
             known = known[has_residuals]
         else:  # earlier results may have only their sum
             self._residuals = None
         if len(known) < metric.dim + (self._residuals is None):
             raise np.linalg.LinAlgError("too few points")
-        rows = known[distances[known].argsort(kind="stable")[: sample_size(metric.dim)]]
+        rows = known[distances[known].argsort(kind="stable")[: min(sample_size(metric.dim), most)]]
         self.unit = float(distances[rows[min(2 * metric.dim, len(rows) - 1)]])
         near = distances[rows] / self.unit
         self._offsets = offsets

@@ -29,6 +29,37 @@ _DARING = 2.5  # deviations: how much a hop gains by being unknown
 _MOST_CONSTRAINTS = 100
 
 
+def hops_from(bases: Array, space: Space, rng: np.random.Generator) -> Array:
+    """Return many hops, most of them from the first few bases."""
+    starts = bases[(rng.random(_CANDIDATES) ** 2 * len(bases)).astype(int)]
+    is_bold = rng.random((_CANDIDATES, 1)) < _BOLD_SHARE
+    moves = np.where(is_bold, min(_BOLD_MOVES * space.dim, 5), _MOVES)
+    lots = rng.random(starts.shape)
+    chosen = (lots < moves / space.dim) | (lots == lots.min(axis=1, keepdims=True))
+    return hop(starts, chosen, space, rng)
+
+
+def fitted_limits(kernel: Kernel, points: Array, inequalities: Array) -> Process | None:
+    """Fit them, each in units of its size. This model is too coarse if one is often not known."""
+    columns = uncensored(inequalities[:, :_MOST_CONSTRAINTS])
+    is_known = np.isfinite(columns)
+    if not columns.size or is_known.mean(axis=0).min() < 0.8:
+        return None
+    known = np.where(is_known, columns, 0)
+    sizes, filled = np.abs(known).max(axis=0), np.where(is_known, known, known.max(axis=0))
+    return Process(kernel, points, filled / np.where(sizes > 0, sizes, 1), 1e-4)
+
+
+def normal_scores(keys: Any) -> Array:
+    """Return the normal scores of the keys' ranks. Equal keys share theirs."""
+    from scipy.special import ndtri
+
+    ordered = np.sort(keys)
+    ranks = (ordered.searchsorted(keys) + ordered.searchsorted(keys, "right")) / 2
+    scores: Array = ndtri(ranks / len(ranks))
+    return scores
+
+
 class Screen:
     def __init__(self, space: Space, noisy: bool) -> None:
         self._space, self._noisy = space, noisy
@@ -46,16 +77,18 @@ class Screen:
         """Yield the best of some fresh hops, again and again, until none of them is new."""
         if len(self._archive) < _FEWEST:
             return
-        points, constraints = self._archive.points, self._constraints()
+        points, constraints = self._archive.points, self._archive.constraints
         kernel = Kernel(self._space, self._space.scale)
         noise = _MORE_NOISE if self._noisy else _NOISE
-        scores = Process(kernel, points, self._scores(bool(constraints.size))[:, None], noise)
-        limits = Process(kernel, points, constraints, 1e-4) if constraints.size else None
+        # It is too coarse for an equality too. Without limits, results rank by their violations.
+        limits = None if self._has_equalities else fitted_limits(kernel, points, constraints)
+        scores = Process(kernel, points, self._scores(limits is not None)[:, None], noise)
         bases = points_of(members[:_BASES])
         if self._noisy:  # the best members are the luckiest
             bases = points[scores.predict(points)[0][:, 0].argsort(kind="stable")[:_BASES]]
         while True:
-            candidates = self._candidates(bases, rng)
+            hops = hops_from(bases, self._space, rng)
+            candidates = np.vstack([hops, bases]) if self._noisy else hops
             means, deviations = scores.predict(candidates)
             keys = [means[:, 0] - _DARING * deviations]
             if limits:
@@ -65,46 +98,14 @@ class Screen:
                 return
             yield pick
 
-    def _candidates(self, bases: Array, rng: np.random.Generator) -> Array:
-        dim = self._space.dim
-        starts = bases[(rng.random(_CANDIDATES) ** 2 * len(bases)).astype(int)]
-        moves = np.where(
-            rng.random((_CANDIDATES, 1)) < _BOLD_SHARE, min(_BOLD_MOVES * dim, 5), _MOVES
-        )
-        lots = rng.random(starts.shape)
-        chosen = (lots < moves / dim) | (lots == lots.min(axis=1, keepdims=True))
-        hops = hop(starts, chosen, self._space, rng)
-        return np.vstack([hops, bases]) if self._noisy else hops
-
-    def _constraints(self) -> Array:
-        """Return the inequalities, each in units of its size; or none, to rank by violation.
-
-        This model is too coarse for an equality, and for a constraint that is often not known.
-        """
-        columns = uncensored(self._archive.constraints)
-        is_known = np.isfinite(columns)
-        if self._has_equalities or not columns.size or is_known.mean(axis=0).min() < 0.8:
-            return columns[:, :0]
-        known = np.where(is_known, columns, 0)
-        sizes = np.abs(known).max(axis=0)
-        filled: Array = np.where(is_known, known, known.max(axis=0))
-        return filled / np.where(sizes > 0, sizes, 1)
-
     def _scores(self, by_value_alone: bool) -> Array:
-        """Return the normal scores of the results' ranks. Equal results share theirs."""
-        from scipy.special import ndtri
-
         values, violations = self._archive.values, self._archive.violations
         if by_value_alone:
             violations = np.where(self._archive.are_set_aside(), violations, 0)
         by_value, by_violation = (
             np.unique(c, return_inverse=True)[1] for c in (values, violations)
         )
-        places = by_violation * len(values) + by_value
-        ordered = np.sort(places)
-        ranks = (ordered.searchsorted(places) + ordered.searchsorted(places, "right")) / 2
-        scores: Array = ndtri(ranks / len(ranks))
-        return scores
+        return normal_scores(by_violation * len(values) + by_value)
 
     def state(self) -> dict[str, Any]:
         return {"archive": self._archive.state(), "has_equalities": self._has_equalities}

@@ -42,10 +42,14 @@ def no_rows(count: int) -> Rows:
     return Rows(np.empty((count, 0)), np.empty((count, 0)))
 
 
-def read_answer(answer: Answer | Failure, count: int, name: str = "fun(x)") -> Told:
+def read_answer(
+    answer: Answer | Failure, count: int, objectives: int, name: str = "fun(x)"
+) -> Told:
     none = no_rows(count)
     if isinstance(answer, Failure):
-        return Told(Values([math.nan] * count, [None] * count), none, none, answer.reason)
+        return Told(
+            read_values([math.nan] * count, None, count, objectives), none, none, answer.reason
+        )
     returned, own, residuals = answer.returned, none, None
     if isinstance(returned, Evaluation):
         g = read_rows(f"{name}.inequalities", returned.inequalities, count)
@@ -55,4 +59,4 @@ def read_answer(answer: Answer | Failure, count: int, name: str = "fun(x)") -> T
     given = (
         Rows(*map(np.array, zip(*answer.constraints, strict=True))) if answer.constraints else none
     )
-    return Told(read_values(returned, residuals, count, name), own, given)
+    return Told(read_values(returned, residuals, count, objectives, name), own, given)

@@ -15,7 +15,7 @@ from sspcx._running.answers import Told, no_rows, read_answer
 from sspcx._running.constraints import Misuse, constraint_values
 from sspcx._running.evaluation import Answer, Job
 from sspcx._storage.spreadsheet import read_table
-from sspcx._told import Rows, Values, require_finite
+from sspcx._told import Rows, read_values, require_finite
 
 
 def path_of(earlier: Any) -> Path | None:
@@ -23,7 +23,7 @@ def path_of(earlier: Any) -> Path | None:
 
 
 def tell_earlier(earlier: Any, ledger: Ledger, job: Job) -> None:
-    points, told = _read(earlier, ledger.space.full_dim)
+    points, told = _read(earlier, ledger.space.full_dim, ledger.problem.goal.objectives)
     inside = np.flatnonzero(ledger.space.holds(points))
     if len(inside) < len(points):
         warnings.warn(
@@ -31,14 +31,13 @@ def tell_earlier(earlier: Any, ledger: Ledger, job: Job) -> None:
             "outside the space and are left out",
             stacklevel=7,
         )
-    points, (numbers, residuals) = points[inside], told.values
-    values = Values([numbers[i] for i in inside], [residuals[i] for i in inside])
+    points, values = points[inside], told.values.part(inside)
     given = _constraints_at(points, job)
     told = Told(values, Rows(*(each[inside] for each in told.own)), given)
     ledger.tell_earlier(points, told.values, told.arguments(ledger))
 
 
-def _read(earlier: Any, dim: int) -> tuple[Array, Told]:
+def _read(earlier: Any, dim: int, objectives: int) -> tuple[Array, Told]:
     if path := path_of(earlier):
         if not path.is_file():
             raise FileNotFoundError(f"earlier='{path}' is not a file; pass one that record= wrote")
@@ -48,9 +47,13 @@ def _read(earlier: Any, dim: int) -> tuple[Array, Told]:
                 f"earlier='{path}' has {points.shape[1]} parameters, and this problem has {dim}; "
                 "add or drop columns x0, x1, …, or pass (points, values)"
             )
-        return points, Told(
-            Values(values.tolist(), [None] * len(values)), Rows(*own), no_rows(len(points))
-        )
+        if values.shape[1] != objectives:
+            raise ValueError(
+                f"earlier='{path}' has {values.shape[1]} value(s) a point, and "
+                f"objectives={objectives}; pass that number, or (points, values)"
+            )
+        told = read_values(values, None, len(points), objectives)
+        return points, Told(told, Rows(*own), no_rows(len(points)))
     remedy = f"pass the path of a record, or (points, values) with points of shape (n, {dim})"
     if not (isinstance(earlier, tuple | list) and len(earlier) == 2):
         raise TypeError(f"earlier={brief(earlier)} is not a set of results; {remedy}")
@@ -60,7 +63,7 @@ def _read(earlier: Any, dim: int) -> tuple[Array, Told]:
     if points.shape[1:] != (dim,):
         raise ValueError(f"earlier[0]={brief(points)} has shape {points.shape}; {remedy}")
     require_finite(points, "earlier[0]")
-    return points, read_answer(Answer(earlier[1], []), len(points), "earlier[1]")
+    return points, read_answer(Answer(earlier[1], []), len(points), objectives, "earlier[1]")
 
 
 def _constraints_at(points: Array, job: Job) -> Rows:

@@ -47,7 +47,7 @@ class Loop:
         return 0 if self._reason else wanted
 
     def ask(self, count: int | None) -> Array:
-        count = count or max(min(self._ledger.search.n_offspring, self._ledger.wanted()), 1)
+        count = count or max(min(self._ledger.default_batch, self._ledger.wanted()), 1)
         if len(self._unanswered):
             points, self._unanswered = self._unanswered[:count], self._unanswered[count:]
             return points
@@ -67,7 +67,7 @@ class Loop:
         """Take the answer for points that were sent out at the time `since`."""
         ledger = self._ledger
         with self.interrupts:
-            told = read_answer(answer, len(points))
+            told = read_answer(answer, len(points), ledger.problem.goal.objectives)
             has_failed = not all(value < math.inf for value in told.values.numbers)
             if has_failed and self.interrupts.latest > since:  # the signal may have ended it
                 self.put_back(points)
@@ -103,7 +103,14 @@ class Loop:
     def show_progress(self, end: str) -> None:
         result, limit = self._ledger.result(), self._ledger.limit
         counts = f"{result.nfev:,} of {limit:,} evaluations, {result.nfail:,} failed"
-        print(f"\r{counts}, best {result.fun:<16.9g}", end=end, file=sys.stderr, flush=True)
+        if result.front:
+            least = result.front.fun.min(axis=0, initial=np.inf)
+            best = f"front of {len(result.front.x)}, least " + " ".join(
+                f"{v:<10.4g}" for v in least
+            )
+        else:
+            best = f"best {result.fun:<16.9g}"
+        print(f"\r{counts}, {best}", end=end, file=sys.stderr, flush=True)
         self._next_line = time.monotonic() + 0.2
 
     def result(self) -> Result:

@@ -34,13 +34,15 @@ def minimize(
     init_bounds: ArrayLike | None = None,
     x0: ArrayLike | None = None,
     budget: int | None = None,
-    target: float | None = None,
+    target: ArrayLike | None = None,
     strategy: Strategy | None = None,
     seed: int | None = None,
     integrality: ArrayLike | None = None,
     categorical: ArrayLike | None = None,
     noisy: bool = False,
     equality_tolerance: ArrayLike = 1e-4,
+    objectives: int = 1,
+    reference: ArrayLike | None = None,
     constraints: Any = (),
     vectorized: bool = False,
     executor: Executor | None = None,
@@ -59,7 +61,7 @@ def minimize(
 
     If it computes constraints too, it returns an `Evaluation`.
 
-    The arguments up to `equality_tolerance` are those of `Optimizer`. With no budget, the search
+    The arguments up to `reference` are those of `Optimizer`. With no budget, the search
     stops after 10,000·D evaluations if neither the target nor the callback has stopped it.
 
     Args:
@@ -100,6 +102,8 @@ def minimize(
         categorical,
         noisy,
         equality_tolerance,
+        objectives,
+        reference,
     )
     ledger = Ledger(problem, strategy)
     listed = read_constraints(constraints, ledger.space.full_dim)

@@ -12,15 +12,17 @@ from sspcx._checks import Array
 from sspcx._ledger import Ledger
 from sspcx._running.answers import Told, no_rows
 from sspcx._storage.record import Record, Row
-from sspcx._told import Rows, Values, total_violations
+from sspcx._told import Rows, read_values, total_violations
 
 
 class Recorder:
     """A row is written before the checkpoint is, so the record is never the one that is behind."""
 
     def __init__(self, ledger: Ledger, path: Path, is_shared: bool) -> None:
-        self._ledger = ledger
-        self._record = Record(path, ledger.space.full_dim, ledger.problem.digest(), is_shared)
+        self._ledger, self._objectives = ledger, ledger.problem.goal.objectives
+        self._record = Record(
+            path, ledger.space.full_dim, self._objectives, ledger.problem.digest(), is_shared
+        )
         self._is_failing = False
 
     def begin(self, is_vectorized: bool) -> None:
@@ -50,7 +52,7 @@ class Recorder:
                 no_rows(1) if row.reason and np.isnan(np.hstack(pair)).all() else Rows(*pair)
                 for pair in ((g, h), (cg, ch))
             )
-            values = Values([row.value], [None])
+            values = read_values(row.values, None, 1, self._objectives)
             ledger.tell(x, values, *Told(values, own, given).arguments(ledger))
 
     def add(self, points: Array, told: Told, seconds: float) -> None:
@@ -58,11 +60,13 @@ class Recorder:
         first = self._ledger.spent - len(points) + 1
         violations = total_violations(*told.rows(), self._ledger.tolerance)
         rows = []
-        for i, (x, value) in enumerate(zip(points.tolist(), told.values.numbers, strict=True)):
+        numbers, _, objectives = told.values
+        for i, x in enumerate(points.tolist()):
+            values = [numbers[i]] if objectives is None else objectives[i].tolist()
             groups = [each[i].tolist() for each in (*told.own, *told.given)]
-            reason = told.reason or _why_failed(value, violations[i])
+            reason = told.reason or _why_failed(values, violations[i])
             violation = math.nan if reason and not any(groups) else violations[i]
-            rows.append(Row(first + i, x, value, violation, groups, reason, seconds / len(points)))
+            rows.append(Row(first + i, x, values, violation, groups, reason, seconds / len(points)))
         self._append(rows, "the search goes on, and will try again")
 
     def close(self) -> None:
@@ -82,7 +86,8 @@ class Recorder:
                 )
 
 
-def _why_failed(value: float, violation: float) -> str:
-    if not value < math.inf:
-        return f"returned {value}"
+def _why_failed(values: list[float], violation: float) -> str:
+    for value in values:
+        if not value < math.inf:
+            return f"returned {value}"
     return "a constraint was nan" if math.isnan(violation) else ""

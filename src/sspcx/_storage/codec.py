@@ -97,4 +97,8 @@ def _write_whole(number: int) -> int | str:
 TEXT, FLAG = Term(str, str), Term(bool, bool)
 WHOLE = Term(_write_whole, int)
 REAL = Term(lambda number: float(number) if math.isfinite(number) else str(number), float)
+REAL_OR_ROW = Term(
+    lambda value: [*map(REAL.write, value)] if isinstance(value, tuple) else REAL.write(value),
+    lambda data: tuple(map(float, data)) if isinstance(data, list) else float(data),
+)
 ARRAY = Term(_write_array, _read_array)  # little-endian, in base64

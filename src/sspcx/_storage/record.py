@@ -3,7 +3,7 @@
 | column | meaning |
 | run, evaluation | which search in this file, and which of its results; both count from 1 |
 | x0, x1, … | the point |
-| value, violation | empty for NaN |
+| value, violation | empty for NaN; several objectives are value0, value1, … |
 | g0, …, h0, … | the inequalities and equalities that the objective returned |
 | cg0, …, ch0, … | those of `constraints=`, as g <= 0 and h = 0 |
 | failed, reason | 1 or 0, and why |
@@ -36,20 +36,24 @@ _SYNC_EVERY = 0.05  # seconds, at most
 class Row(NamedTuple):
     evaluation: int
     x: Sequence[float]
-    value: float
+    values: Sequence[float]
     violation: float
     groups: Sequence[Sequence[float]]  # of constraints; those that are not known are empty
     reason: str  # empty unless it failed
     seconds: float
 
 
-def header(dim: int, widths: Sequence[int]) -> list[str]:
+def value_names(objectives: int) -> list[str]:
+    return [f"value{i}" for i in range(objectives)] if objectives > 1 else ["value"]
+
+
+def header(dim: int, objectives: int, widths: Sequence[int]) -> list[str]:
     groups = [
         f"{name}{i}" for name, width in zip(GROUPS, widths, strict=True) for i in range(width)
     ]
     point = [f"x{i}" for i in range(dim)]
     notes = ["failed", "reason", "seconds", "problem"]
-    return ["run", "evaluation", *point, "value", "violation", *groups, *notes]
+    return ["run", "evaluation", *point, *value_names(objectives), "violation", *groups, *notes]
 
 
 def widths_of(names: Sequence[str]) -> list[int]:
@@ -75,9 +79,10 @@ def _as_plain_text(reason: str) -> str:
 class Record:
     """The file that one search appends to."""
 
-    def __init__(self, path: Path, dim: int, digest: str, is_shared: bool) -> None:
+    def __init__(self, path: Path, dim: int, objectives: int, digest: str, is_shared: bool) -> None:
         """`is_shared` says that rows of other problems may be in it, as the user knows of them."""
         self.path, self._dim, self._problem = path, dim, f"p{VERSION}-{digest}"
+        self._objectives = objectives
         self._widths = [0] * len(GROUPS)
         self._unwritten: list[Row] = []
         self._synced = 0.0
@@ -87,6 +92,9 @@ class Record:
                 raise self._refusal("is from another problem, with other bounds, start or seed")
             self.last_run = max(self.last_run, int(cells[0]))
         self.run = self.last_run + 1
+
+    def _header(self, widths: Sequence[int]) -> list[str]:
+        return header(self._dim, self._objectives, widths)
 
     def _refusal(self, why: str) -> ValueError:
         return ValueError(
@@ -103,8 +111,8 @@ class Record:
         try:
             names = next(rows, [])
             self._widths = widths_of(names)
-            if names != header(self._dim, self._widths):
-                raise self._refusal(f"is not a record of {self._dim} parameters as sspcx writes it")
+            if names != self._header(self._widths):
+                raise self._refusal("is not a record of this problem's columns as sspcx writes it")
             for cells in filter(None, rows):
                 if len(cells) != len(names) or not (cells[0] + cells[1]).isdecimal():
                     raise self._refusal(f"has been changed in line {rows.line_num}")
@@ -118,16 +126,17 @@ class Record:
             is_ours = (int(cells[0]), cells[-1]) == (self.run, self._problem)
             if is_ours and int(cells[1]) > evaluation:
                 numbers = (float(cell or "nan") for cell in cells[2:-4])
-                x, (value, violation), *groups = (
-                    [next(numbers) for _ in range(width)] for width in (self._dim, 2, *self._widths)
+                x, values, (violation,), *groups = (
+                    [next(numbers) for _ in range(width)]
+                    for width in (self._dim, self._objectives, 1, *self._widths)
                 )
-                yield Row(int(cells[1]), x, value, violation, groups, cells[-3], math.nan)
+                yield Row(int(cells[1]), x, values, violation, groups, cells[-3], math.nan)
 
     def begin(self) -> None:
         """Write the header, or end the file after its last whole row."""
         data = self.path.read_bytes() if self.path.exists() else b""
         if not data:
-            write_atomically(self.path, _text([header(self._dim, self._widths)]))
+            write_atomically(self.path, _text([self._header(self._widths)]))
         elif not data.endswith(b"\n"):
             tail = data[data.rfind(b"\n") + 1 :]
             if re.search(rb",p\d+-[0-9a-f]{8}\r?$", tail):  # an editor has only dropped the newline
@@ -149,7 +158,7 @@ class Record:
         self._unwritten = []
 
     def _cells(self, row: Row) -> list[object]:
-        numbers = [*row.x, row.value, row.violation]
+        numbers = [*row.x, *row.values, row.violation]
         for group, width in zip(row.groups, self._widths, strict=True):
             numbers += [*group, *[math.nan] * (width - len(group))]
         notes = int(bool(row.reason)), _as_plain_text(row.reason), _number(round(row.seconds, 6))
@@ -157,8 +166,8 @@ class Record:
 
     def _widen(self, widths: list[int]) -> None:
         """The constraints get their columns from the first result that has them."""
-        stored, new = list(self._stored()), header(self._dim, widths)
-        rows = (dict(zip(header(self._dim, self._widths), each, strict=True)) for each in stored)
+        stored, new = list(self._stored()), self._header(widths)
+        rows = (dict(zip(self._header(self._widths), each, strict=True)) for each in stored)
         lines = ([row.get(name, "") for name in new] for row in rows)
         write_atomically(self.path, _text([new, *lines]))
         self._widths = widths

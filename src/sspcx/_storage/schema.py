@@ -10,10 +10,22 @@ from sspcx._engine.grid import Levels
 from sspcx._engine.population import Member
 from sspcx._engine.records import Counts, Forecast, Kind, Note, Origin, Proposal
 from sspcx._models.taylor import Shape
-from sspcx._storage.codec import ARRAY, FLAG, REAL, TEXT, WHOLE, Term, one_of, optional, record
+from sspcx._storage.codec import (
+    ARRAY,
+    FLAG,
+    REAL,
+    REAL_OR_ROW,
+    TEXT,
+    WHOLE,
+    Term,
+    one_of,
+    optional,
+    record,
+)
 from sspcx._strategies.adaptive.phases.breeding import Lesson
 from sspcx._strategies.adaptive.stopping import CrawlMark, StallMark
 from sspcx._strategies.estimate import Estimate
+from sspcx._strategies.front.yardstick import Yardstick
 
 VERSION = 3
 
@@ -173,6 +185,26 @@ _ADAPTIVE = {
     ),
 }
 
+# The population's rows are an archive's, with the objectives before the constraints. A row of its
+# marks is a member's radius, failures, looks, number, and 1 if it is on the front.
+_FRONT = {
+    **_SEARCH,
+    "population": {"rows": ARRAY, "marks": ARRAY, "former": _ARCHIVE},
+    "yardstick": record(Yardstick, low=ARRAY, extent=ARRAY, reference=ARRAY),
+    "measured": WHOLE,
+    "gained_at": WHOLE,
+    "gains": ARRAY,
+    "model": optional(
+        {
+            "chosen": WHOLE,
+            "n_equalities": WHOLE,
+            "end_failures": ARRAY,
+            "near_miss": optional(WHOLE),
+        }
+    ),
+}
+_GOAL = {"objectives": WHOLE, "reference": optional(ARRAY)}
+
 _STRATEGY = one_of(
     Adaptive={"population_size": optional(WHOLE), "model": FLAG},
     Classic={
@@ -197,10 +229,12 @@ _COUNTS = record(Counts, inequalities=WHOLE, equalities=WHOLE)
 REPLICA = {
     "budget": optional(WHOLE),
     "seed": WHOLE,
+    **_GOAL,
+    "noisy": FLAG,
     "unexplored": [WHOLE],
     "estimator": optional(_ESTIMATOR),
     "strategy": _STRATEGY,
-    "search": one_of(Adaptive=_ADAPTIVE, Classic=_CLASSIC),
+    "search": one_of(Adaptive=_ADAPTIVE, Classic=_CLASSIC, Front=_FRONT),
 }
 
 OPTIMIZER = {
@@ -214,6 +248,8 @@ OPTIMIZER = {
         "equality_tolerance": optional(ARRAY),
         "budget": optional(WHOLE),
         "target": optional(REAL),
+        "targets": optional(ARRAY),
+        **_GOAL,
         "seed": optional(WHOLE),
     },
     "strategy": _STRATEGY,
@@ -238,5 +274,5 @@ OPTIMIZER = {
     "told_at_best": optional(
         dict.fromkeys(("inequalities", "equalities", "residuals"), optional(ARRAY))
     ),
-    "history": [{"evaluations": WHOLE, "value": REAL}],
+    "history": [{"evaluations": WHOLE, "value": REAL_OR_ROW}],
 }

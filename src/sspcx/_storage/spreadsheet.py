@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sspcx._checks import Array, brief
-from sspcx._storage.record import VERSION, widths_of
+from sspcx._storage.record import VERSION, value_names, widths_of
 
 _DELIMITERS = ",;\t|"
 _TITLE_LINES = 100  # at most, above the header
@@ -27,7 +27,7 @@ Line = tuple[int, list[str]]  # its number, and its cells
 
 class Table(NamedTuple):
     points: Array
-    values: Array
+    values: Array  # a column for each objective
     inequalities: Array  # those that the objective returned
     equalities: Array
 
@@ -66,7 +66,7 @@ def _parse(text: str) -> tuple[list[str], list[Line]]:
         line = stream.readline()
         for delimiter in _DELIMITERS:
             names = _names(line, delimiter)
-            if "value" in names and "x0" in names:
+            if {"value", "value0"} & set(names) and "x0" in names:
                 rows = csv.reader(stream, delimiter=delimiter, skipinitialspace=True)
                 lines = [(number + rows.line_num, row) for row in rows if "".join(row).strip()]
                 header = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
@@ -104,7 +104,8 @@ def _in_order(names: list[str], lines: list[Line]) -> list[Line]:
 def _table(names: list[str], lines: list[Line]) -> Table:
     dim = next(i for i in range(len(names) + 1) if f"x{i}" not in names)
     n_g, n_h, *_ = widths_of(names)
-    wanted = [*_numbered("x", dim), "value", *_numbered("g", n_g), *_numbered("h", n_h)]
+    count = next(i for i in range(len(names) + 1) if f"value{i}" not in names) or 1
+    wanted = [*_numbered("x", dim), *value_names(count), *_numbered("g", n_g), *_numbered("h", n_h)]
     for name in wanted:
         if names.count(name) != 1:
             raise _Unreadable(f'it has {names.count(name)} columns "{name}"; keep exactly one')
@@ -126,8 +127,8 @@ def _table(names: list[str], lines: list[Line]) -> Table:
             raise _Unreadable(
                 f"line {number} is not a result ({error}); write plain numbers, or delete the line"
             ) from None
-    points, values, g, h = np.split(numbers, np.cumsum([dim, 1, n_g]), axis=1)
-    return Table(points, values[:, 0], g, h)
+    points, values, g, h = np.split(numbers, np.cumsum([dim, count, n_g]), axis=1)
+    return Table(points, values, g, h)
 
 
 def _numbered(letter: str, count: int) -> list[str]:

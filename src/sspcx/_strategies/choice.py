@@ -11,6 +11,8 @@ from sspcx._engine.space import Space
 from sspcx._strategies.adaptive.search import AdaptiveSearch
 from sspcx._strategies.adaptive.settings import Adaptive
 from sspcx._strategies.classic import PLAN_NAMES, Classic, ClassicSearch
+from sspcx._strategies.front.search import FrontSearch
+from sspcx._strategies.front.state import Goal
 
 Strategy = Adaptive | Classic
 
@@ -28,11 +30,23 @@ def resolve_strategy(strategy: Strategy | None) -> Strategy:
 
 
 def start_search(
-    strategy: Strategy, space: Space, budget: int | None, draws: Draws, noisy: bool
+    strategy: Strategy, space: Space, budget: int | None, draws: Draws, noisy: bool, goal: Goal
 ) -> Search:
+    if goal.objectives > 1:
+        if isinstance(strategy, Classic):
+            raise ValueError(
+                f"strategy=Classic is the paper's procedure for one objective, and there are "
+                f"objectives={goal.objectives}; pass sspcx.Adaptive(), the default"
+            )
+        return FrontSearch(strategy, space, draws, noisy, goal)
     if isinstance(strategy, Classic):
         return ClassicSearch(strategy, space, budget, draws)
     return AdaptiveSearch(strategy, space, budget, draws, noisy)
+
+
+def state_of(search: Search) -> dict[str, Any]:
+    names = {ClassicSearch: "Classic", AdaptiveSearch: "Adaptive", FrontSearch: "Front"}
+    return {"name": names[type(search)], **search.state()}
 
 
 def own_plans(strategy: Strategy) -> dict[str, Any]:

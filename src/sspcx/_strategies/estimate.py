@@ -13,6 +13,7 @@ from sspcx._checks import Array
 from sspcx._engine.population import Member
 from sspcx._engine.scrutiny import closeness
 from sspcx._engine.search import Search
+from sspcx._engine.space import Space
 from sspcx._models.algebra import fitting
 from sspcx._models.smoothing import Kernel, Process
 
@@ -62,6 +63,23 @@ def _means(values: Array, group: Any, counts: Any) -> tuple[Array, float]:
     noise = typical_difference(differences, values)
     medians = values[np.lexsort((values, group))][counts.cumsum() - counts + (counts - 1) // 2]
     return np.bincount(group, tamed(values, medians[group], noise)) / counts, _SLACK * noise
+
+
+def smooth(space: Space, points: Array, means: Array, counts: Any) -> tuple[Array, Array]:
+    """Smooth the means with the likeliest of a few kernels. Also return their standard errors."""
+    least, middle = np.sort(means)[[0, len(means) // 2]]
+    unit = middle - least or np.ptp(means)
+    if not 0 < unit < math.inf:
+        return means, np.zeros(len(means))
+    targets = np.minimum((means - middle) / unit, 5)[:, None]  # huge values would hide the rest
+    deviations = np.maximum(points.std(axis=0), 1e-12 * space.scale)
+    processes = (
+        Process(Kernel(space, span * deviations), points, targets, noise / counts)
+        for span, noise in itertools.product(_SPANS, _NOISES)
+    )
+    process = min(processes, key=Process.misfit)
+    predictions, doubts = process.predict(points)
+    return middle + unit * predictions[:, 0], unit * math.sqrt(process.variance()) * doubts
 
 
 class Estimator:
@@ -133,7 +151,7 @@ class Estimator:
         is_feasible = np.bincount(group, is_feasible) > counts / 2
         rows = self._around_the_best(points, np.where(is_feasible, means, np.inf))
         points, means, counts = points[rows], means[rows], counts[rows]
-        predictions, doubts = self._predict(points, means, counts)
+        predictions, doubts = smooth(self._search.space, points, means, counts)
         predictions = predictions.clip(means - slack, means + slack)
         doubts = np.minimum(doubts, slack)
         bounds = np.where(is_feasible[rows], predictions + doubts, np.inf)
@@ -147,23 +165,6 @@ class Estimator:
         good = points[means.argsort(kind="stable")[: 1 + min(len(points) // 20, 10)]]
         distances = np.sqrt(kernel.squared_distances(points, good)[0])
         return np.median(distances, axis=1).argsort(kind="stable")[:_FITTED]
-
-    def _predict(self, points: Array, means: Array, counts: Any) -> tuple[Array, Array]:
-        """Smooth the means with the likeliest of a few kernels."""
-        space = self._search.space
-        least, middle = np.sort(means)[[0, len(means) // 2]]
-        unit = middle - least or np.ptp(means)
-        if not 0 < unit < math.inf:
-            return means, np.zeros(len(means))
-        targets = np.minimum((means - middle) / unit, 5)[:, None]  # huge values would hide the rest
-        deviations = np.maximum(points.std(axis=0), 1e-12 * space.scale)
-        processes = (
-            Process(Kernel(space, span * deviations), points, targets, noise / counts)
-            for span, noise in itertools.product(_SPANS, _NOISES)
-        )
-        process = min(processes, key=Process.misfit)
-        predictions, doubts = process.predict(points)
-        return middle + unit * predictions[:, 0], unit * math.sqrt(process.variance()) * doubts
 
     def state(self) -> dict[str, Any]:
         return {"results": np.array(self._rows), "kept": self._kept, "confirmed": self._confirmed}

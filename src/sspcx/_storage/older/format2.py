@@ -13,7 +13,8 @@ Data = dict[str, Any]
 
 _SEARCH = {"unasked": 0, "scrutiny": None}
 _ADAPTIVE = {"is_near": False, "is_focused": False, "waiting": []}
-_PROBLEM = {"start_is_guessed": False, "equality_tolerance": None}
+_GOAL = {"objectives": 1, "reference": None}
+_PROBLEM = {**_GOAL, "targets": None, "start_is_guessed": False, "equality_tolerance": None}
 _NOTES: Data = {
     "has_earlier": False,
     "record_run": None,
@@ -58,9 +59,10 @@ def completed(state: Data) -> Data:
             search["model"] = model | {n: _model(model[n], dim) for n in ("stepper", "screen")}
             search["model"]["large_stepper"] = None
     state = state | {"search": search}
-    if "problem" in state:
-        state |= {"problem": state["problem"] | _PROBLEM, **_LEDGER}
-        state["gained_at"] = state["history"][-1]["evaluations"] if state["history"] else 0
+    if "problem" not in state:
+        return state | _GOAL | {"noisy": state["estimator"] is not None}
+    state |= {"problem": state["problem"] | _PROBLEM, **_LEDGER}
+    state["gained_at"] = state["history"][-1]["evaluations"] if state["history"] else 0
     return state
 
 
