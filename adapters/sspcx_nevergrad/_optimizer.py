@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+import warnings
 from functools import cached_property
 from types import ModuleType, SimpleNamespace
 from typing import Any
@@ -14,6 +15,7 @@ from nevergrad.optimization import base
 import sspcx
 from sspcx.hosting import MAX_CONSTRAINTS, flag, resolve_strategy
 from sspcx_nevergrad._coding import Coding
+from sspcx_nevergrad._front import Front, subset_of
 from sspcx_nevergrad._space import Array
 
 _FAILED = 5e20  # what nevergrad turns NaN, inf and larger losses into
@@ -26,6 +28,8 @@ class _SSPCX(base.Optimizer):
     _constraints: Array | None = None  # of the candidate being told
     _n_constraints = 0
     _tries = _TRIES
+    _front: Front | None = None  # if the core has several objectives
+    _reference: Array | None = None
 
     def __init__(
         self,
@@ -34,8 +38,10 @@ class _SSPCX(base.Optimizer):
         num_workers: int = 1,
         strategy: sspcx.Adaptive | sspcx.Classic | None = None,
         noisy: bool = False,
+        reference: Any = None,
     ) -> None:
         super().__init__(parametrization, budget=budget, num_workers=num_workers)
+        self._reference = reference
         self._strategy, self._noisy = resolve_strategy(strategy), flag("noisy", noisy)
 
     @cached_property
@@ -57,7 +63,24 @@ class _SSPCX(base.Optimizer):
             budget=self.budget or None,
             strategy=self._strategy,
             noisy=self._noisy,
+            **(
+                {"objectives": self.num_objectives, "reference": self._reference}
+                if self._front
+                else {}
+            ),
         )
+
+    def _num_objectives_set_callback(self) -> None:
+        """The first loss says how many there are, so the asks before it were of another core."""
+        if self._num_objectives > 1 and isinstance(self._strategy, sspcx.Classic):
+            warnings.warn(
+                "Classic is the paper's procedure for one objective, so it sees several losses "
+                "only as nevergrad's hypervolume score; use the default strategy",
+                stacklevel=2,
+            )
+        elif self._num_objectives > 1:
+            self._front, self._no_hypervolume = Front(self._num_objectives), True
+            self.__dict__.pop("_core", None)
 
     @property
     def _point_key(self) -> str:
@@ -92,6 +115,9 @@ class _SSPCX(base.Optimizer):
         constraint_violation: Any = None,
         penalty_style: Any = None,
     ) -> None:
+        if isinstance(candidate, ng.p.MultiobjectiveReference) and not self.num_tell:
+            self._reference = np.asarray(loss, dtype=float)
+            self.__dict__.pop("_core", None)
         # nevergrad passes on only a penalised loss, whose penalty changes as the run goes and is
         # zero for negative losses. The search learns from the constraints themselves.
         if constraint_violation is not None:
@@ -118,9 +144,14 @@ class _SSPCX(base.Optimizer):
             violation += 1.0
         if violation and candidate.loss is not None:
             loss = candidate.loss
+        losses = np.asarray(loss, dtype=float)
+        if self._front:  # one that a cheap constraint has rejected may have none
+            losses = np.asarray(np.nan if candidate._losses is None else candidate.losses)
+            if not violation and (losses < _FAILED).all():
+                self._front.add(candidate, losses)
         self._core.tell(
             self._coding.point(candidate) if point is None else point,
-            loss if loss < _FAILED else np.nan,
+            np.where(losses < _FAILED, losses, np.nan),
             violation if violation or told is not None or self._n_constraints else None,
             inequalities=None if told is None else self._row(told),
         )
@@ -139,12 +170,35 @@ class _SSPCX(base.Optimizer):
         estimate.loss = result.fun
         return estimate
 
+    def pareto_front(
+        self, size: int | None = None, subset: str = "random", subset_tentatives: int = 12
+    ) -> list[ng.p.Parameter]:
+        """Return every feasible candidate that none beats; under noise, the estimate of those."""
+        if not self._front:
+            return list(super().pareto_front(size, subset, subset_tentatives))
+        candidates, estimate = self._front.candidates, self._core.result.front
+        if self._noisy and estimate:
+            candidates = [*map(self._coding.candidate, estimate.x)]
+            for candidate, losses in zip(candidates, estimate.fun, strict=True):
+                candidate._losses = losses
+        return subset_of(candidates, size, subset, subset_tentatives, self._rng)
+
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_coding"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
-        if self.__dict__.pop("_discrete", None) and "_core" in state and self._coding.has_integers:
+        was_discrete = self.__dict__.pop("_discrete", None)
+        if self._num_objectives > 1 and not (
+            self._front or isinstance(self._strategy, sspcx.Classic)
+        ):
+            # Up to release 0.2 it saw only a score, so the results are told to a new search.
+            told = [entry.parameter for entry in self.archive.values()]
+            told += self._hypervolume_pareto._pf.get_raw() if self._hypervolume_pareto else []
+            self._num_objectives_set_callback()
+            for candidate in {each.uid: each for each in told}.values():
+                self._internal_tell_not_asked(candidate, 0.0)
+        elif was_discrete and "_core" in state and self._coding.has_integers:
             # Release 0.1 searched other coordinates, so its results are told to a new search.
             del self._core
             for entry in self.archive.values():
@@ -158,12 +212,19 @@ class ConfiguredSSPCX(base.ConfiguredOptimizer):
         strategy: `sspcx.Adaptive()`, the default, or an `sspcx.Classic`.
         noisy: one candidate gives another loss each time, so `recommend` gives an estimate.
             `parametrization.function.deterministic = False` says the same.
+        reference: the worst value of interest for each of several losses. A
+            `MultiobjectiveReference` says the same.
     """
 
     def __init__(
-        self, *, strategy: sspcx.Adaptive | sspcx.Classic | None = None, noisy: bool = False
+        self,
+        *,
+        strategy: sspcx.Adaptive | sspcx.Classic | None = None,
+        noisy: bool = False,
+        reference: Any = None,
     ) -> None:
-        super().__init__(_SSPCX, {"strategy": strategy, "noisy": noisy})
+        listed = None if reference is None else np.asarray(reference, dtype=float).tolist()
+        super().__init__(_SSPCX, {"strategy": strategy, "noisy": noisy, "reference": listed})
 
 
 # Dumps of release 0.1 name a class that is gone. `__setstate__` drops its instance.

@@ -30,7 +30,7 @@ def _digest(trial: FrozenTrial) -> int:
         *(value for _, value in sorted(internal_values(trial).items())),
         *(trial.values or ()),
     ]
-    return zlib.crc32(("%.5g " * len(numbers) % tuple([n + 0.0 for n in numbers]))[:-1].encode())
+    return zlib.crc32(" ".join(f"{number + 0.0:.5g}" for number in numbers).encode())
 
 
 def read(trial: FrozenTrial, layout: int) -> dict[str, Any]:

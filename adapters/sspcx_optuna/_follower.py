@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+import operator
 import secrets
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
@@ -34,6 +35,7 @@ class Options:
     seed: int | None
     noisy: bool = False
     constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None
+    reference: tuple[float, ...] | None = None
 
 
 def all_trials(study: Study) -> list[FrozenTrial]:
@@ -46,9 +48,13 @@ class Follower:
         self._options = options
         # The search keeps its seed. That of the proposals to come can be drawn anew.
         self._seed = self._stream = secrets.randbits(63) if options.seed is None else options.seed
-        self._sign = -1.0 if study.direction == StudyDirection.MAXIMIZE else 1.0
+        self._signs = [-1.0 if d == StudyDirection.MAXIMIZE else 1.0 for d in study.directions]
+        self._reference = options.reference
+        if options.reference and len(options.reference) == len(self._signs):
+            self._reference = tuple(map(operator.mul, self._signs, options.reference))
+        self._new_replica([None])  # which refuses, before any trial runs, what does not fit
         self._layout = Layout()
-        self._reader = Reader(self._layout, self._sign, self._seed)
+        self._reader = Reader(self._layout, self._signs, self._seed)
         self._replica: Replica | None = None  # built when it is next needed
         self._cursor = 0
         self._trials: Sequence[FrozenTrial] = []  # all, as last seen
@@ -152,22 +158,24 @@ class Follower:
         ]
         if point is None or not complete:
             return None
-        reader = Reader(self._layout, self._sign, self._seed)
+        reader = Reader(self._layout, self._signs, self._seed)
         distances = {t.number: math.dist(reader.read(t).point, point) for t in self._finished}
         return min(complete, key=lambda trial: distances[trial.number])
 
+    def _new_replica(self, cells: Any, earlier: Any = (), **more: Any) -> Replica:
+        options = self._options
+        settings: dict[str, Any] = {"strategy": options.strategy, "noisy": options.noisy, **more}
+        goal: dict[str, Any] = {"objectives": len(self._signs), "reference": self._reference}
+        return Replica(cells, earlier, budget=options.n_trials, seed=self._seed, **settings, **goal)
+
     def _rebuild(self) -> Replica:
         """Start from the best trials of earlier layouts and samplers, and replay this layout's."""
-        self._reader = Reader(self._layout, self._sign, self._seed)
+        self._reader = Reader(self._layout, self._signs, self._seed)
         earlier = list(takewhile(lambda trial: self._ticket(trial) is None, self._finished))
         axes = self._layout.axes.values()
-        self._replica = Replica(
+        self._replica = self._new_replica(
             [axis.scale if axis.scale.levels and not axis.is_moving else None for axis in axes],
             self._reader.read_earlier(earlier),
-            budget=self._options.n_trials,
-            strategy=self._options.strategy,
-            seed=self._seed,
-            noisy=self._options.noisy,
             unexplored=[list(self._layout.axes).index(name) for name in self._layout.unexplored],
         )
         for trial in self._finished[len(earlier) :]:

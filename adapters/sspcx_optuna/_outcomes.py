@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import zlib
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from optuna.trial import FrozenTrial, TrialState
@@ -22,7 +22,7 @@ CONSTRAINTS = "constraints"  # optuna's own attribute
 
 class Outcome(NamedTuple):
     point: list[float]
-    value: float
+    value: Any  # a float, or a row of several objectives
     violation: float
     inequalities: list[float] | None
 
@@ -51,9 +51,9 @@ def internal_values(trial: FrozenTrial) -> dict[str, float]:
 class Reader:
     """Reads the trials of one study under one layout."""
 
-    def __init__(self, layout: Layout, sign: float, seed: int) -> None:
+    def __init__(self, layout: Layout, signs: list[float], seed: int) -> None:
         self._layout = layout
-        self._sign = sign
+        self._signs = signs
         self._seed = seed
         # For each parameter, the rank of the best trial that had it, and its coordinate there.
         self._incumbents: dict[str, tuple[tuple[float, float], float]] = {}
@@ -81,14 +81,17 @@ class Reader:
             elif trial.number < axis.since and not axis.conditional:
                 outdated = True  # the objective has gained a parameter since
         constraints = constraints_of(trial)
-        value, violation = self._score(trial, constraints, outdated)
+        objectives, violation = self._score(trial, constraints, outdated)
 
+        value = objectives[0] if max(objectives) < math.inf else math.inf
         rank = (violation, value) if value < math.inf else (math.inf, math.inf)
         for name, unit in units.items():
             if name not in self._incumbents or rank < self._incumbents[name][0]:
                 self._incumbents[name] = rank, unit
         point = [units[n] if n in units else self._fill(n, trial.number) for n in self._layout.axes]
-        return Outcome(point, value, violation, self._row(constraints))
+        return Outcome(
+            point, objectives if len(objectives) > 1 else value, violation, self._row(constraints)
+        )
 
     def _row(self, constraints: dict[str, float]) -> list[float] | None:
         names = self._constraint_names
@@ -106,12 +109,13 @@ class Reader:
 
     def _score(
         self, trial: FrozenTrial, constraints: dict[str, float], outdated: bool
-    ) -> tuple[float, float]:
+    ) -> tuple[list[float], float]:
         violation = sum(max(amount, 0.0) for amount in constraints.values())
         is_pruned = trial.state == TrialState.PRUNED
-        if trial.state == TrialState.FAIL or trial.value is None or (is_pruned and violation):
-            return math.inf, violation  # it has no value to compare, but may rank by its violation
+        if trial.state == TrialState.FAIL or not trial.values or (is_pruned and violation):
+            # It has no value to compare, but may rank by its violation.
+            return [math.inf] * len(self._signs), violation
         if is_pruned:  # the longer it lasted, the better it was
             violation += _PRUNED / (1 + (trial.last_step or 0))
-        value = self._sign * trial.value
-        return value, violation + _OUTDATED * (outdated and value < math.inf)
+        values = [sign * value for sign, value in zip(self._signs, trial.values, strict=True)]
+        return values, violation + _OUTDATED * (outdated and max(values) < math.inf)

@@ -22,8 +22,17 @@ from sspcx_optuna._outcomes import CONSTRAINTS
 _KEPT_STUDIES = 8
 
 
+def _read_reference(reference: Any) -> tuple[float, ...]:
+    try:
+        return tuple(map(float, reference))
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"reference={reference!r} is not a row of numbers; pass one for each objective"
+        ) from None
+
+
 class SSPCXSampler(BaseSampler):
-    """Steady-state, parent-centric search for a study with one objective.
+    """Steady-state, parent-centric search, for a study with one objective or several.
 
     Args:
         n_trials: how many trials the study will have in all, if you know. optuna does not tell a
@@ -34,6 +43,7 @@ class SSPCXSampler(BaseSampler):
             `best_trial` gives the estimate of the best.
         constraints_func: takes a finished trial, and returns values that are 0 or less if it is
             feasible. From optuna 5 on, `trial.set_constraint` does the same.
+        reference: the worst value of interest for each of several objectives, in its direction.
     """
 
     def __init__(
@@ -44,6 +54,7 @@ class SSPCXSampler(BaseSampler):
         seed: int | None = None,
         noisy: bool = False,
         constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
+        reference: Sequence[float] | None = None,
     ) -> None:
         if constraints_func is not None and not callable(constraints_func):
             raise TypeError(
@@ -55,6 +66,7 @@ class SSPCXSampler(BaseSampler):
             None if seed is None else whole_number("seed", seed, 0),
             flag("noisy", noisy),
             constraints_func,
+            None if reference is None else _read_reference(reference),
         )
         self._forget()
 
@@ -82,10 +94,9 @@ class SSPCXSampler(BaseSampler):
         With `noisy=True` this goes by the trials around it too, where `study.best_trial` is the
         luckiest.
         """
+        is_estimated = self._options.noisy and len(study.directions) == 1
         with self._lock:
-            found = (
-                self._follower(study, catch_up=True).best_trial() if self._options.noisy else None
-            )
+            found = self._follower(study, catch_up=True).best_trial() if is_estimated else None
         return study.best_trial if found is None else copy.deepcopy(found)
 
     def after_trial(
@@ -132,11 +143,6 @@ class SSPCXSampler(BaseSampler):
             return follower.value(trial.number, param_name, param_distribution)
 
     def _follower(self, study: Study, catch_up: bool) -> Follower:
-        if len(study.directions) > 1:
-            raise ValueError(
-                f"directions has {len(study.directions)} objectives, and SSPCXSampler optimises "
-                "one; combine them into one, or use a multi-objective sampler such as NSGAIISampler"
-            )
         # Every in-memory study has the id 0, so the id alone does not tell studies apart.
         key = (study._storage, study._study_id, study.study_name)
         follower = self._followers.pop(key, None)

@@ -13,21 +13,23 @@ from pymoo.core.algorithm import Algorithm
 from pymoo.core.individual import Individual
 from pymoo.core.initialization import Initialization
 from pymoo.core.population import Population
+from pymoo.util.display.multi import MultiObjectiveOutput
 from pymoo.util.display.single import SingleObjectiveOutput
 
 import sspcx
 from sspcx.hosting import flag, resolve_strategy, whole_number
 from sspcx_pymoo._coding import Coding
+from sspcx_pymoo._front import Individuals
 from sspcx_pymoo._memory import ask_for_new, estimate_of
-from sspcx_pymoo._outcomes import FAILED, constraints_of, rank_of, standing_of
-from sspcx_pymoo._setup import check_keywords, check_problem
+from sspcx_pymoo._outcomes import FAILED, constraints_of, rank_of, standing_of, values_of
+from sspcx_pymoo._setup import check_keywords
 from sspcx_pymoo._termination import NoMoreProgress, limit
 
 _GENERATION = 100  # evaluations, as in pymoo's own algorithms, where no population size is given
 
 
 class SSPCX(Algorithm):
-    """Steady-state, parent-centric search for a problem with one objective.
+    """Steady-state, parent-centric search, for one objective or several.
 
     The search moves on after every batch. A generation, at whose end pymoo checks the termination,
     prints, calls back and saves history, is `pop_size` evaluations, or 100.
@@ -40,11 +42,15 @@ class SSPCX(Algorithm):
         repair: a repair operator, applied to every point before it is evaluated.
         termination: by default, stop when several restarts have found nothing better.
         noisy: one point gives another value each time, so the optimum is an estimate.
+        reference: the worst value of interest for each of several objectives.
         **kwargs: the keywords of every pymoo algorithm, such as `callback` and `seed`.
     """
 
     opt: Population | None
+    output: Any
     noisy = False
+    reference: Any = None
+    _individuals: Individuals | None = None  # if there are several objectives
     _is_coded = False  # whether the core was told which variables are discrete
 
     def __init__(
@@ -57,6 +63,7 @@ class SSPCX(Algorithm):
         repair: Any = None,
         termination: Any = None,
         noisy: bool = False,
+        reference: Any = None,
         **kwargs: Any,
     ) -> None:
         check_keywords(kwargs)
@@ -64,6 +71,7 @@ class SSPCX(Algorithm):
         super().__init__(termination=termination or NoMoreProgress(), **kwargs)
         self.strategy, self.pop_size, self.n_offsprings = strategy, pop_size, n_offsprings
         self.sampling, self.repair, self.noisy = sampling, repair, flag("noisy", noisy)
+        self.reference = reference
         self._settings()
 
     def _settings(self) -> tuple[sspcx.Adaptive | sspcx.Classic, int]:
@@ -79,7 +87,9 @@ class SSPCX(Algorithm):
         self, problem: Any, verbose: bool = False, progress: bool = False, **kwargs: Any
     ) -> Any:
         check_keywords(kwargs)
-        check_problem(problem)
+        kinds = SingleObjectiveOutput, MultiObjectiveOutput
+        if type(self.output) in kinds:  # pymoo builds its display before `_setup`
+            self.output = kinds[problem.n_obj > 1]()
         self.__dict__.pop("_core", None)
         super().setup(problem, verbose=verbose or self.verbose, progress=progress, **kwargs)
         if not hasattr(self, "_core"):
@@ -114,12 +124,15 @@ class SSPCX(Algorithm):
         self._core = sspcx.Optimizer(
             **self._coding.space(self._sample),
             noisy=self.noisy,
+            objectives=problem.n_obj,
+            reference=self.reference,
             budget=max(math.ceil(budget), 1) if budget < math.inf else None,
             strategy=strategy,
             seed=int(self.random_state.integers(2**63)),
         )
         self._ranked: list[tuple[tuple[float, float], Individual]] = []  # the best, and the latest
         self._best = FAILED
+        self._individuals = Individuals() if problem.n_obj > 1 else None
         self._settings_seen: set[bytes] = set()
         self._latest: dict[bytes, Individual] = {}
         self._config = Individual.default_config()  # one for all, as making it is slow
@@ -169,7 +182,7 @@ class SSPCX(Algorithm):
         individuals = [infills] if isinstance(infills, Individual) else np.asarray(infills).tolist()
         standings = [standing_of(individual, self.problem) for individual in individuals]
         points = np.array([self._coding.point(individual.X) for individual in individuals])
-        values = np.array([value for _, value in standings])
+        values = np.array([values_of(each, self.problem) for each in individuals])
         if self.problem.n_constr:
             rows = constraints_of(individuals, self.problem)
             self._core.tell(points, values, [violation for violation, _ in standings], **rows)
@@ -180,7 +193,9 @@ class SSPCX(Algorithm):
             self._ranked.append((rank, individual))
             if rank < self._best or self.opt is None:
                 self._best, self.opt = rank, Population([individual])
-        if self.noisy:
+        if self._individuals:
+            self._individuals.add(points, individuals)
+        elif self.noisy:
             self._latest.update(zip(map(np.ndarray.tobytes, points), individuals, strict=True))
         self._told += len(individuals)
         # Values that were set by hand have not passed the evaluator, and must count all the same.
@@ -206,6 +221,11 @@ class SSPCX(Algorithm):
 
     def _set_optimum(self) -> None:
         """Under noise, take the estimate. Else `_advance` has it: pymoo's rule would pick a NaN."""
+        if self._individuals:
+            front = self._core.result.front
+            if front and len(front.x):
+                self.opt = self.pop = self._individuals.of(front, self._coding, self.noisy)
+            return
         result = self._core.result if self.noisy else None
         if result is not None and result.x is not None:
             self.opt = Population([estimate_of(result, self._coding, self._latest)])
@@ -213,7 +233,8 @@ class SSPCX(Algorithm):
     def result(self) -> Any:
         self._set_optimum()
         result = super().result()
-        result.pop = Population([individual for _, individual in self._the_best()])
+        if not (self._individuals and self._core.result.success):
+            result.pop = Population([individual for _, individual in self._the_best()])
         if self._best == FAILED:
             result.opt = result.X = result.F = result.CV = result.G = result.H = None
         return result

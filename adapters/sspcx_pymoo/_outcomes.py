@@ -14,15 +14,22 @@ from sspcx.hosting import MAX_CONSTRAINTS
 FAILED = (math.inf, math.inf)
 
 
-def standing_of(individual: Individual, problem: Any) -> tuple[float, float]:
-    """Return its violation and its value."""
+def values_of(individual: Individual, problem: Any) -> Any:
     values = np.asanyarray(individual.F)
-    if values.size != 1:
+    if values.size != problem.n_obj:
         raise ValueError(
-            f"infills holds an individual with F={individual.F}; evaluate it before telling, "
-            "with algorithm.evaluator.eval(problem, infills)"
+            f"infills holds an individual with F={individual.F}, for n_obj={problem.n_obj}; "
+            "evaluate it before telling, with algorithm.evaluator.eval(problem, infills)"
         )
-    value = math.nan if hasattr(values, "mask") and values.mask else float(values.item())
+    if hasattr(values, "mask"):
+        values = np.ma.filled(values.astype(float), math.nan)
+    return values.ravel()
+
+
+def standing_of(individual: Individual, problem: Any) -> tuple[float, float]:
+    """Return its violation and its value; of several, the largest, which shows a failure."""
+    values = values_of(individual, problem)
+    value = float(values.item() if len(values) == 1 else values.max())
     return float(individual.CV[0]) if problem.n_constr else 0.0, value
 
 

@@ -6,6 +6,7 @@ import math
 from typing import Any
 
 from pymoo.core.termination import TerminateIfAll, Termination
+from pymoo.termination.default import DefaultMultiObjectiveTermination
 
 
 def limit(termination: Any, name: str) -> float:
@@ -25,8 +26,10 @@ class NoMoreProgress(Termination):
     """Stop when several restarts in a row have found nothing better.
 
     pymoo's default stops 30 generations after the first run has converged, before any restart has
-    had its chance.
+    had its chance. With several objectives there are no restarts, and pymoo's default serves.
     """
+
+    _of_a_front: Any = None
 
     def __init__(self) -> None:
         super().__init__()
@@ -34,6 +37,9 @@ class NoMoreProgress(Termination):
         self._found = 0
 
     def _update(self, algorithm: Any) -> float:
+        if algorithm.problem.n_obj > 1:
+            self._of_a_front = self._of_a_front or DefaultMultiObjectiveTermination()
+            return float(self._of_a_front.update(algorithm))
         dim, now = algorithm.problem.n_var, algorithm.evaluator.n_eval
         best = (float(algorithm.opt[0].CV[0]), float(algorithm.opt[0].F[0]))
         if any(

@@ -199,8 +199,9 @@ def test_partial_fixed_sampler():
 
 
 def test_refusals():
-    with pytest.raises(ValueError, match="2 objectives.*NSGAIISampler"):
-        run(lambda trial: (bowl(trial), 0), 1, directions=["minimize"] * 2)
+    with pytest.raises(ValueError, match="Classic .* one objective.* objectives=2"):
+        sampler = SSPCXSampler(strategy=sspcx.Classic())
+        optuna.create_study(sampler=sampler, directions=["minimize"] * 2).optimize(bowl, 1)
     with pytest.raises(ValueError, match="no finite range"):
         run(lambda trial: trial.suggest_float("x", 0, math.inf), 1)
     for name, value in [("n_trials", 0), ("seed", -1), ("strategy", "fast")]:

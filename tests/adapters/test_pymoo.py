@@ -185,8 +185,8 @@ def test_seeds_and_pickling_mid_run():
 
 
 def test_refusals():
-    with pytest.raises(ValueError, match="n_obj=2.*NSGA2"):
-        minimize(get_problem("zdt1"), SSPCX())
+    with pytest.raises(ValueError, match="Classic .* one objective.* objectives=2"):
+        minimize(get_problem("zdt1"), SSPCX(strategy=sspcx.Classic()))
     with pytest.raises(TypeError, match="AdaptiveEpsilonConstraintHandling cannot wrap SSPCX"):
         minimize(get_problem("g6"), AdaptiveEpsilonConstraintHandling(SSPCX()), ("n_eval", 9))
     with pytest.raises(TypeError, match="'popsize'; did you mean pop_size"):
