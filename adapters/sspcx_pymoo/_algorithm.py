@@ -26,6 +26,8 @@ from sspcx_pymoo._setup import check_keywords
 from sspcx_pymoo._termination import NoMoreProgress, limit
 
 _GENERATION = 100  # evaluations, as in pymoo's own algorithms, where no population size is given
+# Late in the search for a front, larger batches cost no evaluations and save pymoo's time.
+_LONG_RUN, _LATE_BATCH = 2000, 25
 
 
 class SSPCX(Algorithm):
@@ -161,7 +163,10 @@ class SSPCX(Algorithm):
 
     def _infill(self) -> Population:
         room, _ = self._room()
-        count = math.ceil(room) if 0 < room < self._batch else self._batch
+        batch = self._batch
+        if self._individuals and self.n_offsprings is None and self._spent > _LONG_RUN:
+            batch = min(_LATE_BATCH, max(self._generation - self._told, 1))
+        count = math.ceil(room) if 0 < room < batch else batch
         if self.repair is None or self.noisy or not self._coding.is_discrete:
             return self._ask(count)
         return ask_for_new(self._ask, count, self._coding, self._settings_seen)

@@ -30,7 +30,7 @@ class Individuals:
             told = self._known.pop(x.tobytes(), None)
             if told is not None:
                 self._known[x.tobytes()] = told
-            if told is None or not np.array_equal(told.F, row):  # it is an estimate
+            if told is None or noisy:
                 known = {} if told is None else {"G": told.G, "H": told.H}
                 told = Individual(X=coding.design(x), F=row, **known)
             found.append(told)

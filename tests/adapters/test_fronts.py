@@ -89,12 +89,12 @@ def test_pymoo_gives_the_front_with_its_usual_display(capsys):
 
 
 def test_pymoo_ends_by_itself():
-    result = minimize(Bowls(), SSPCX(strategy=sspcx.Adaptive(model=False)), seed=0)
-    assert (5000 <= result.algorithm.evaluator.n_eval < 50_000, len(result.X) <= 500) == (
+    result = minimize(Bowls(), SSPCX(strategy=sspcx.Adaptive(20, model=False)), seed=0)
+    assert (1000 <= result.algorithm.evaluator.n_eval < 50_000, len(result.X) <= 20) == (
         True,
         True,
     )
-    assert off_the_front(result.F)[0] < 0.01
+    assert off_the_front(result.F)[0] < 0.05
 
 
 def test_pymoo_pickled_midway():

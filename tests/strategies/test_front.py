@@ -32,8 +32,10 @@ def test_the_front_is_found_and_reported(options):
     assert (result.success, result.fun.tolist()) == (True, two_bowls(result.x).tolist())
     assert result.fun == pytest.approx([0.25, 0.25], abs=0.15)
     assert result.history[-1][1] == tuple(np.min(told, axis=0))
-    if len(told) <= 500:
-        assert result.front.fun.tolist() == sorted(moocore.filter_dominated(np.array(told)).tolist())
+    if len(told) <= 300:
+        assert result.front.fun.tolist() == sorted(
+            moocore.filter_dominated(np.array(told)).tolist()
+        )
 
 
 @with_and_without_model

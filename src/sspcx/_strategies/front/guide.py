@@ -18,9 +18,9 @@ from sspcx._strategies.front.state import FrontState
 from sspcx._strategies.front.steps import Neighbourhood, Score
 
 # The model may choose this many points a coordinate, and after that a share of all.
-_ALLOWANCE, _LASTING_SHARE = 100, 0.02
+_ALLOWANCE, _LASTING_SHARE = 50, 0.005
 _LEAST_DIM, _MOST_DIM = 5, 20  # that the allowance counts
-_MEMBERS = 2  # that compete for a step
+_RIVALRY = 40  # results a coordinate, during which two members compete for each step
 _ENDS, _RAREST_ENDS, _END_FADING = 0.15, 0.02, 0.7  # steps that improve one objective's own best
 _PICKS, _PICKS_IF_COARSE = 0.4, 1.0  # the share of turns for hops, with discrete coordinates
 _COARSE = 20  # values: if no coordinate has more, a quadratic is of little use
@@ -80,7 +80,8 @@ class FrontGuide:
             score = partial(self._lowers, end)
             places = {int(pool.front[score(front).argmax()])}
         else:
-            places = {search.choose_member(heeds_failures=True)[0] for _ in range(_MEMBERS)}
+            rivals = 2 if search.told < _RIVALRY * search.space.dim else 1
+            places = {search.choose_member(heeds_failures=True)[0] for _ in range(rivals)}
         offers = filter(None, (self._around(place).best(score, is_new) for place in sorted(places)))
         best = max(offers, key=lambda offer: offer[0], default=None)
         return None if best is None else best[1]
@@ -104,7 +105,7 @@ class FrontGuide:
         parent, length = places[lengths.argmin()], float(lengths.min())
         if not is_modelled:
             return float(pool.radii[parent])
-        is_success = not pool.is_beaten(child) or child.violation < pool.violations[parent]
+        is_success = not child.is_beaten or child.violation < pool.violations[parent]
         self._note_the_ends(child, parent)
         self._note_a_miss(child)
         radius = pool.radii[parent] or length

@@ -29,7 +29,7 @@ def selection_plan(state: FrontState) -> Sequence[int]:
     if not len(pool.front):  # nothing has a value yet
         return [int(place) for place in pool.violations.argsort(kind="stable")[[0, 1, -1]]]
     first, squares = state.choose_member(heeds_failures=False)
-    others = pool.front[squares.argsort(kind="stable")[:-1]]
+    others = pool.front[squares.argsort()[:-1]]
     if len(others) < _FEW and draws.uniform() * _FEW >= len(others) - 1:
         offsets = (pool.points - pool.points[first]) / state.space.scale
         others = np.einsum("ij,ij->i", offsets, offsets).argsort(kind="stable")[1 : 3 * _FEW]
@@ -98,15 +98,13 @@ def replacement_plan(state: FrontState) -> Sequence[int]:
 def update_plan(
     rivals: Sequence[Member], offspring: Sequence[Member], state: FrontState
 ) -> Sequence[Member]:
-    """A child that is beaten may only take the place of another such. So may one in a crowd."""
+    """Any child replaces a beaten member. On a full front, it needs more room than its rival."""
     (rival,), (child,), pool = rivals, offspring, state.pool
     assert isinstance(child, Contender) and isinstance(rival, Contender)
     if len(pool.front) < len(pool.members):
         return offspring
-    if pool.is_beaten(child):
-        return rivals
     count = pool.n_objectives
     pair = state.yardstick.scaled(np.array([child.columns[:count], rival.columns[:count]]))
-    squares = np.sort(state.distances(pair), axis=1)
+    squares = np.partition(state.distances(pair), 1, axis=1)
     is_an_end = (pair[0] < state.scaled_front().min(axis=0)).any()
     return offspring if is_an_end or squares[0, 0] > squares[1, 1] else rivals

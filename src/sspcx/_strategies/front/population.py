@@ -20,6 +20,9 @@ class Contender(Member):
     """A member with its columns: the objectives, then the constraints. Its `value` is 0, or inf."""
 
     columns: Array
+    is_beaten = True  # by the front, when it arrived
+    radius = 0.0  # that it is to start with
+    place: int | None = None  # in the population, once it has had one
 
 
 class FrontPopulation(Population):
@@ -37,6 +40,7 @@ class FrontPopulation(Population):
         self.numbers: Array = np.empty(0)  # of their evaluations
         self.is_on_front: NDArray[np.bool_] = np.empty(0, dtype=bool)
         self.front: NDArray[np.intp] = np.empty(0, dtype=np.intp)  # the places of those
+        self._cached: tuple[Any, Array] = None, np.empty(0)
 
     @property
     def points(self) -> Array:
@@ -69,21 +73,27 @@ class FrontPopulation(Population):
         """Less violation wins. Of two equals the newer does, so a front can drift on a plateau."""
         if child.value == math.inf or child.violation != self.level:
             return child.value == math.inf or child.violation > self.level
-        front, own = self.objectives[self.front], child.columns[: self.n_objectives]
-        return bool((front[(front <= own).all(axis=1)] != own).any())
+        front, own = self._front_columns(), child.columns[: self.n_objectives, None]
+        as_good = (front <= own).all(axis=0)
+        return bool(as_good.any() and (front[:, as_good] != own).any())
 
-    def beaten_by(self, child: Contender) -> NDArray[np.intp]:
+    def _front_columns(self) -> Array:
+        """Return the front with a row for each objective, along which NumPy is far quicker."""
+        if self._cached[0] is not self.front:
+            self._cached = self.front, self.objectives.T.take(self.front, axis=1)
+        return self._cached[1]
+
+    def _beaten_by(self, child: Contender) -> NDArray[np.intp]:
         """Return the places on the front of those that an unbeaten child beats."""
         if child.violation < self.level:
             return self.front
-        return self.front[
-            (self.objectives[self.front] >= child.columns[: self.n_objectives]).all(1)
-        ]
+        own = child.columns[: self.n_objectives, None]
+        return self.front[(self._front_columns() >= own).all(axis=0)]
 
     def make_way_for(self, child: Contender) -> None:
-        """Take those off the front that a child beats, so that it can have one of their places."""
-        if not self.is_beaten(child):
-            self._demote(self.beaten_by(child))
+        """Take those off the front that a child beats, before it comes in."""
+        if not child.is_beaten:
+            self._demote(self._beaten_by(child))
 
     def _demote(self, places: Any) -> None:
         if self.is_on_front[places].any():
@@ -100,7 +110,8 @@ class FrontPopulation(Population):
         self._put(len(self.members) - 1, member)
 
     def swap(self, leaving: Member, entering: Member) -> None:
-        place = int((self.numbers == -leaving.tiebreak).argmax())
+        assert isinstance(leaving, Contender) and leaving.place is not None
+        place = leaving.place
         self.retire(leaving)
         self.members[place] = entering
         self._demote(place)
@@ -114,18 +125,16 @@ class FrontPopulation(Population):
 
     def _put(self, place: int, member: Member) -> None:
         assert isinstance(member, Contender)
-        is_beaten, width = self.is_beaten(member), self._dim + 2 + len(member.columns)
+        width = self._dim + 2 + len(member.columns)
         if width > self._rows.shape[1]:
             more = width - self._rows.shape[1]
             self._rows = np.pad(self._rows, ((0, 0), (0, more)), constant_values=np.nan)
-        if not is_beaten:
-            self.is_on_front[self.beaten_by(member)] = False
         row = self._rows[place]
         row[: self._dim], row[self._dim : self._dim + 2] = member.x, member.standing
         row[self._dim + 2 : width], row[width:] = member.columns, np.nan
-        self.radii[place], self.failures[place], self.looks[place] = 0, 0, 1
-        self.numbers[place] = -member.tiebreak
-        if not is_beaten:
+        self.radii[place], self.failures[place], self.looks[place] = member.radius, 0, 1
+        self.numbers[place], member.place = -member.tiebreak, place
+        if not member.is_beaten:
             self.is_on_front[place] = True
             self.front = np.flatnonzero(self.is_on_front)
 
@@ -169,5 +178,5 @@ class FrontPopulation(Population):
         for row, number in zip(state["rows"], self.numbers, strict=True):
             violation, value = row[dim : dim + 2].tolist()
             member = Contender(violation, value, -int(number), row[:dim])
-            member.columns = row[dim + 2 :]
+            member.columns, member.place = row[dim + 2 :], len(self.members)
             self.members.append(member)

@@ -28,6 +28,7 @@ _FADING = 0.08  # of a mean gain, with each result of that kind
 _LARGEST_GAIN = 0.2
 _FIRST_SPREAD, _MOST_FIRST = 0.8, 50  # the share of the start range that the first points cover
 _REPEATS = 0.25  # under noise, the share of points that are a second look at a member
+_CROWDED = 60  # members of the front, for each further child of one family
 _MODELLED_AT_ONCE = 64  # of the points in flight
 
 
@@ -45,7 +46,6 @@ class FrontSearch(FrontState):
         )
         self.model = FrontGuide(self) if settings.model else None
         self._gains: Array = np.array([0.05, 0.0, 0.0, 0.0])  # fading means, for each kind
-        self._radius = 0.0  # for the result that is being taken in
         self._measured = 0  # the results told when the yardstick was made
         self.gained_at = 0  # and when the front last took one in
 
@@ -67,6 +67,11 @@ class FrontSearch(FrontState):
         )
         return not (is_level | (pool.violations == np.inf)).all() or self.draws.uniform() < 0.5
 
+    def make(self, request: Request) -> Brood:
+        # On a crowded front, choosing parents takes most of the time, and any will do.
+        self.n_offspring = 1 + len(self.pool.front) // _CROWDED
+        return super().make(request)
+
     def fill(self, request: Request) -> Brood:
         """Start at the middle or around x0. Later points, for many workers, cover all the range."""
         space = self.space
@@ -85,7 +90,8 @@ class FrontSearch(FrontState):
         return self.as_newcomers(points)
 
     def _generate(self, parents: Array, request: Request) -> Brood:
-        families, taken = parents.reshape(-1, *parents.shape[-2:]), set[bytes]()
+        families = parents.reshape(-1, *parents.shape[-2:]).repeat(self.n_offspring, axis=0)
+        families, taken = families[: request.count], set[bytes]()
 
         def is_new(x: Array) -> bool:
             return x.tobytes() not in taken and (request.is_new is None or request.is_new(x))
@@ -140,24 +146,24 @@ class FrontSearch(FrontState):
             if not member.value and pool.has_values[twins[0]]:
                 pool.average(int(twins[0]), member)
             return False
-        is_beaten = pool.is_beaten(member)
+        is_beaten = member.is_beaten = pool.is_beaten(member)
         if origin.kind in _KINDS:
             i = _KINDS.index(origin.kind)
             self._gains[i] += _FADING * (
                 (0 if is_beaten else self._gain_of(member)) - self._gains[i]
             )
-        self._radius = (
-            self.model.learn(member, outcome, origin.kind is Kind.MODELLED) if self.model else 0.0
-        )
+        if self.model:
+            member.radius = self.model.learn(member, outcome, origin.kind is Kind.MODELLED)
         if not is_beaten:
             self.gained_at = self.told
+            pool.make_way_for(member)
         return True
 
     def _gain_of(self, child: Contender) -> float:
         if child.violation < self.pool.level:
             return _LARGEST_GAIN
         own = self.yardstick.scaled(child.columns[None, : self.goal.objectives])
-        return min(max(float(self.yardstick.gains(own, self.scaled_front())[0]), 0), _LARGEST_GAIN)
+        return min(max(float(self.yardstick.leads(own, self.scaled_front())[0]), 0), _LARGEST_GAIN)
 
     def adopt(self, outcome: Outcome) -> Member:
         """No kind of point gets the credit for it."""
@@ -166,7 +172,6 @@ class FrontSearch(FrontState):
     def enrol(self, member: Member, origin: Origin) -> None:
         super().enrol(member, origin)
         pool = self.pool
-        pool.radii[pool.numbers == -member.tiebreak] = self._radius
         if len(pool.front) and self.told > self._measured + len(pool.front) // 10:
             others = pool.bounded(pool.has_values)
             self.yardstick = measure(pool.bounded(pool.front), others, self.goal.reference)
@@ -174,9 +179,9 @@ class FrontSearch(FrontState):
 
     def receive(self, child: Member, origin: Origin) -> None:
         assert isinstance(child, Contender)
-        self.pool.make_way_for(child)
-        self.compete([child])
-        if not (self.pool.numbers == -child.tiebreak).any():
+        if not child.is_beaten or len(self.pool.front) < len(self.members):
+            self.compete([child])
+        if child.place is None:
             self.pool.retire(child)
 
     def state(self) -> dict[str, Any]:

@@ -14,8 +14,8 @@ from sspcx._engine.space import Space
 from sspcx._strategies.front.population import FrontPopulation
 from sspcx._strategies.front.yardstick import Yardstick
 
-FRONT_SIZE = 500  # members, unless the strategy gives a population size
-_SAMPLED = 12  # members of a large front that are looked at, to choose one
+FRONT_SIZE = 300  # members, unless the strategy gives a population size
+_SAMPLED = 8  # members of a large front that are looked at, to choose one
 _DISCOURAGED = 0.4  # a member's chance, for each step of its own that has failed
 _OUTSIDE = 1e-4  # the same, if it lies beyond the reference
 
@@ -48,7 +48,7 @@ class FrontState(Search):
             cached = self._scaled = (
                 front,
                 self.yardstick,
-                self.yardstick.scaled(self.pool.bounded(front)),
+                np.asfortranarray(self.yardstick.scaled(self.pool.bounded(front))),
             )
         return cached[2]
 
@@ -63,7 +63,11 @@ class FrontState(Search):
     def sample_of_the_front(self) -> tuple[NDArray[np.intp], Array]:
         """Return some positions along it, and their squared distances from all other members."""
         count = len(self.pool.front)
-        chosen = np.arange(count) if count <= _SAMPLED else self.rng.integers(count, size=_SAMPLED)
+        chosen = (
+            np.arange(count)
+            if count <= _SAMPLED
+            else (self.rng.random(_SAMPLED) * count).astype(int)
+        )
         squares = self.distances(self.scaled_front()[chosen])
         squares[np.arange(len(chosen)), chosen] = np.inf
         return chosen, squares
