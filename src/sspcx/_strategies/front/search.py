@@ -23,10 +23,13 @@ from sspcx._strategies.front.yardstick import Yardstick, measure
 
 _KINDS = (Kind.MODELLED, Kind.CHILD, Kind.MUTANT, Kind.CROSS)
 _FAVOUR = np.array([4.0, 1.0, 1.0, 1.0])  # factors on their gains
-_LEAST_SHARES = np.array([0.3, 0.03, 0.12, 0.02])
+# The least shares of turns: the model's, which has a head start for so many results a coordinate,
+# and those of the others in what is left.
+_MODEL_SHARE, _HEAD_START, _HEAD_START_FADES = 0.3, 0.55, 20
+_LEAST_SHARES, _BESIDE_THE_MODEL = np.array([0.075, 0.3, 0.05]), 0.6
 _FADING = 0.08  # of a mean gain, with each result of that kind
 _LARGEST_GAIN = 0.2
-_FIRST_SPREAD, _MOST_FIRST = 0.8, 50  # the share of the start range that the first points cover
+_FIRST_SPREAD, _MOST_FIRST = 0.5, 50  # the share of the start range that the first points cover
 _REPEATS = 0.25  # under noise, the share of points that are a second look at a member
 _CROWDED = 60  # members of the front, for each further child of one family
 _MODELLED_AT_ONCE = 64  # of the points in flight
@@ -123,10 +126,13 @@ class FrontSearch(FrontState):
         return x, kind
 
     def _choose_kind(self, may_model: bool) -> Kind:
-        first = int(not may_model)
-        gains, least = (self._gains * _FAVOUR)[first:] + 1e-300, _LEAST_SHARES[first:]
-        least = least if may_model else 2.5 * least
-        ends = (least + (1 - least.sum()) * gains / gains.sum()).cumsum()
+        first, shares = int(not may_model), np.zeros(len(_KINDS))
+        if may_model:  # at first, few results have shown what pays
+            age = self.told / (_HEAD_START_FADES * self.space.dim)
+            shares[0] = _MODEL_SHARE + _HEAD_START / (1 + age**2)
+        shares[1:] = _LEAST_SHARES * (1 - shares[0]) * (_BESIDE_THE_MODEL if may_model else 1)
+        gains = (self._gains * _FAVOUR)[first:] + 1e-300
+        ends = (shares[first:] + (1 - shares.sum()) * gains / gains.sum()).cumsum()
         return _KINDS[first + int(ends.searchsorted(self.draws.uniform() * ends[-1]))]
 
     def rank(self, outcome: Outcome, number: int) -> Member:
