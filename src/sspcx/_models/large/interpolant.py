@@ -17,7 +17,8 @@ from sspcx._models import algebra
 from sspcx._models.taylor import Quadratics
 
 # The kernel's weights, beside 1 for a general quadratic.
-_LINEAR, _SEPARABLE, _REMAINDER = 10.0, 2.0, 0.1
+_LINEAR, _SEPARABLE, _REMAINDER = 10.0, 2.0, 0.003
+_LONG = 2.0  # units
 _JITTER = 1e-10
 _KEPT, _LEAST_KEPT, _ADDED = 2.2, 40, 0.25  # results at a fold, and between two, times D
 _NEAREST, _FARTHEST = 1e-5, 1e3  # in units: a point beyond either adds nothing but rounding
@@ -63,9 +64,10 @@ class Interpolant:
         nugget: Array = _JITTER * variances + _REMAINDER * np.einsum("ij,ij->i", u, u) ** 3
         return nugget
 
-    @property
-    def is_full(self) -> bool:
-        return len(self._points) >= self._folded + max(_ADDED * len(self.origin), 2)
+    def needs_folding(self, centre: Array, radius: float) -> bool:
+        """Steps that end far from the origin would pass for noise."""
+        is_full = len(self._points) >= self._folded + max(_ADDED * len(self.origin), 2)
+        return is_full or float(np.linalg.norm(centre - self.origin)) + radius > _LONG * self._unit
 
     def add(self, point: Array, targets: Array) -> None:
         u, count = (point - self.origin)[None] / self._unit, len(self._points)

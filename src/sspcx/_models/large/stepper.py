@@ -174,10 +174,10 @@ class LargeStepper(Stepper):
     def _updated(self, model: Interpolant, x: Array, targets: Array | None) -> Interpolant:
         if targets is not None:
             model.add(self._place(x), targets)
-        if not model.is_full:
-            return model
         archive = self._archive
         centre = Subproblem.centre_of(archive, self._merit)
+        if not model.needs_folding(self._place(archive.points[centre]), self._radius):
+            return model
         told = (
             archive.constraints[centre]
             if archive.constraints.size
