@@ -58,7 +58,7 @@ class Counted(Problem):
 
 class OfPymoo(Counted):
     def __init__(self, name: str) -> None:
-        self.inner = inner = get_problem(name)
+        self.inner = inner = get_problem(name, **({"n_var": 10} if "zdt" in name else {}))
         shape = {key: getattr(inner, key) for key in ("n_var", "n_obj", "n_ieq_constr", "xl", "xu")}
         super().__init__(name, **shape)
 

@@ -24,6 +24,7 @@ from front_problems import Counted
 from records import Record, complete, parser_for, print_table, where
 
 MARKS, LONG = (10, 30, 100), 20_000  # evaluations ÷ D; and evaluations
+ALL = "bbob-biobj"
 TARGETS = np.logspace(0, -5, 26)
 
 
@@ -68,14 +69,15 @@ class Entry(NamedTuple):
     run: Callable[..., None]
     mark: int  # the last that it is run to
     is_long: bool = False  # whether it also gets a long run
+    is_full: bool = False  # whether it runs all of bbob-biobj, and not only a quarter
 
 
 ENTRIES = {
-    "sspcx": Entry(ours, 100, is_long=True),
+    "sspcx": Entry(ours, 100, is_long=True, is_full=True),
     "sspcx, model=False": Entry(partial(ours, model=False), 100, is_long=True),
     "sspcx, 8 in flight": Entry(partial(ours, in_flight=8), 100),
-    "NSGA-II, 20 members": Entry(partial(nsga2, size=20), 100),
-    "NSGA-II, 100 members": Entry(partial(nsga2, size=100), 100, is_long=True),
+    "NSGA-II, 20 members": Entry(partial(nsga2, size=20), 100, is_full=True),
+    "NSGA-II, 100 members": Entry(partial(nsga2, size=100), 100, is_long=True, is_full=True),
     "TPE": Entry(partial(in_optuna, sampler="TPESampler"), 30),
 }
 
@@ -103,21 +105,23 @@ def scores(records: list[Record]) -> Any:
 
 def main() -> None:
     args = parser_for(__file__, __doc__, ENTRIES).parse_args()
-    groups = {"bbob-biobj": front_problems.biobj((6, 7)), **front_problems.GROUPS}
-    runs = [
-        Run(name, problem, is_long, seed)
-        for group, problems in reversed(groups.items())
-        for name in args.only
-        for is_long in (False, True)[: 1 + (ENTRIES[name].is_long and group != "bbob-biobj")]
-        for problem in problems
-        for seed in range(1 if group == "bbob-biobj" or is_long else 2)
-    ]
+    biobj = front_problems.biobj((6, 7))
+    quarter = [name for name in biobj if int(name.split("-")[1]) % 4 == 1]
+    groups = {ALL: biobj, "every fourth function of it": quarter, **front_problems.GROUPS}
+    runs = []
+    for name, (group, problems) in itertools.product(args.only, reversed(groups.items())):
+        entry = ENTRIES[name]
+        if group in front_problems.GROUPS:
+            runs += [Run(name, problem, False, seed) for problem in problems for seed in range(2)]
+            runs += [Run(name, problem, True, 0) for problem in problems if entry.is_long]
+        elif (group == ALL) == entry.is_full:
+            runs += [Run(name, problem, False, 0) for problem in problems]
     for problem in itertools.chain(*front_problems.GROUPS.values()):
         front_problems.yardstick(problem)  # before the workers would all work it out
     records = complete(args, runs, execute)
     for group, problems in groups.items():
         rows = {}
-        for name in args.only:
+        for name in (each for each in args.only if ENTRIES[each].is_full or group != ALL):
             own = [r for r in where(records, optimizer=name) if r["problem"] in problems]
             short, long = (where(own, is_long=each) for each in (False, True))
             cells = [f"{score:.3f}" for score in scores(short)] + [""] * len(MARKS)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import json
 import multiprocessing
+import statistics
 from collections.abc import Callable, Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -54,6 +55,11 @@ def complete(
 
 def where(records: Iterable[Record], **fields: Any) -> list[Record]:
     return [r for r in records if all(r[name] == value for name, value in fields.items())]
+
+
+def mean_and_error(values: Sequence[float], digits: int = 3) -> str:
+    error = statistics.stdev(values) / len(values) ** 0.5
+    return f"{statistics.fmean(values):.{digits}f} ± {error:.{digits}f}"
 
 
 def print_table(header: Sequence[str], rows: dict[str, Sequence[str]]) -> None:

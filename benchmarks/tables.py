@@ -16,7 +16,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")  # set before NumPy loads
 import numpy as np
 import optuna
 from hpo_benchmarks import HPOBench, HPOLib, NASBench201
-from records import Record, complete, parser_for, print_table, where
+from records import Record, complete, mean_and_error, parser_for, print_table, where
 
 from sspcx_optuna import SSPCXSampler
 
@@ -45,18 +45,22 @@ def load(name: str) -> tuple[Any, float, dict[str, float], np.ndarray]:
     return table, sign, means, np.sort(list(means.values()))
 
 
+def suggest_cell(trial: optuna.Trial, table: Any) -> dict[str, int]:
+    return {
+        name: choices.index(trial.suggest_categorical(name, choices))
+        if table.param_types[name] is str
+        else trial.suggest_int(name, 0, len(choices) - 1)
+        for name, choices in table.search_space.items()
+    }
+
+
 def execute(run: Run) -> Record:
     table, sign, means, ranked = load(run.table)
     table.reseed(run.seed)
     visited = []
 
     def loss(trial: optuna.Trial) -> float:
-        cell = {
-            name: choices.index(trial.suggest_categorical(name, choices))
-            if table.param_types[name] is str
-            else trial.suggest_int(name, 0, len(choices) - 1)
-            for name, choices in table.search_space.items()
-        }
+        cell = suggest_cell(trial, table)
         visited.append(means["".join(map(str, cell.values()))])
         (value,) = table({name: table.search_space[name][i] for name, i in cell.items()}).values()
         return sign * value
@@ -77,7 +81,7 @@ def main() -> None:
     rows = {}
     for name in args.only:
         scores = np.array([record["scores"] for record in where(records, sampler=name)])
-        rows[name] = [f"{c.mean():.2f} ± {c.std(ddof=1) / len(c) ** 0.5:.2f}" for c in scores.T]
+        rows[name] = [mean_and_error(column, 2) for column in scores.T]
     print_table([f"{mark} trials" for mark in MARKS], rows)
 
 

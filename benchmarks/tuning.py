@@ -12,7 +12,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")  # set before NumPy loads
 
 import numpy as np
 import optuna
-from records import Record, complete, parser_for, print_table, where
+from records import Record, complete, mean_and_error, parser_for, print_table, where
 from sklearn.datasets import load_diabetes
 from sklearn.model_selection import KFold
 from sklearn.preprocessing import scale
@@ -62,7 +62,7 @@ def main() -> None:
     rows = {}
     for name in args.only:
         best = np.array([record["best"] for record in where(records, sampler=name)])
-        rows[name] = [f"{c.mean():.4f} ± {c.std(ddof=1) / len(c) ** 0.5:.4f}" for c in best.T]
+        rows[name] = [mean_and_error(column, 4) for column in best.T]
     print_table([f"{mark} trials" for mark in MARKS], rows)
 
 
