@@ -11,6 +11,7 @@ PAGES = [ROOT / "README.md", ROOT / "DEVELOPERS.md", *sorted(ROOT.glob("docs/*.m
 OPTIMA = {
     "calibrate": pytest.approx(2.9, abs=0.2),
     "plot_convergence": 0,
+    "trade_off": pytest.approx(3.2, abs=0.25),
     "with_scikit_learn": pytest.approx(1, abs=0.02),
 }
 SNIPPETS = [

@@ -15,6 +15,8 @@ LAYERS = [
     ["_storage"],
     ["_problem", "_tolerance"],
     [
+        "_asked",
+        "_findings",
         "_ledger",
         "_optimizer",
         "_pending",

@@ -57,18 +57,18 @@ class _SSPCX(base.Optimizer):
     def _core(self) -> sspcx.Optimizer:
         # Made at first use, because users seed the parametrization after making the optimizer.
         self._noisy |= not self.parametrization.function.deterministic
-        return sspcx.Optimizer(
+        core = sspcx.Optimizer(
             seed=int(self._rng.randint(2**31 - 1)),
             **self._coding.space(),
             budget=self.budget or None,
             strategy=self._strategy,
             noisy=self._noisy,
-            **(
-                {"objectives": self.num_objectives, "reference": self._reference}
-                if self._front
-                else {}
-            ),
+            objectives=self.num_objectives if self._front else 1,
+            reference=self._reference if self._front else None,
         )
+        if self._front and self.num_ask:
+            core.ask(1)  # the initial value, which has been asked already
+        return core
 
     def _num_objectives_set_callback(self) -> None:
         """The first loss says how many there are, so the asks before it were of another core."""

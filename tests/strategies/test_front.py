@@ -211,3 +211,12 @@ def test_values_of_the_wrong_length_are_refused_and_change_nothing(objectives, v
 def test_bad_arguments(options, message):
     with pytest.raises(ValueError, match=message):
         solve(pytest.fail, **options)
+
+
+def test_a_resume_is_refused_if_any_point_of_the_front_violates_a_new_constraint(tmp_path):
+    def below(limit):
+        return {"constraints": {"type": "ineq", "fun": lambda x: limit - x[0]}, "budget": 80}
+
+    front = solve(checkpoint=tmp_path / "run.json", **below(9)).front
+    with pytest.raises(ValueError, match="violated by its best points"):
+        solve(checkpoint=tmp_path / "run.json", **below(front.x[:, 0].max() - 1e-9))

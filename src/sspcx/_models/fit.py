@@ -114,7 +114,11 @@ class Fit:
         units[units == 0] = 1
         return Regression(sample, targets / units, shape, is_anchored), zeros, units
 
-    def constraints(self, chosen: Any, columns: Array) -> Quadratics:
+    def constraints(self, chosen: Any, told: Array) -> Quadratics:
+        """Return the models of the constraints with these numbers and values."""
+        return self.quadratics(told)
+
+    def quadratics(self, columns: Array) -> Quadratics:
         """Fit each column, in its own units, to the points at which it is known."""
         count, dim = columns.shape[1], len(self._sample.axes)
         fits = Quadratics(*(np.zeros((count, *[dim] * order)) for order in (0, 1, 2, 0)))

@@ -23,7 +23,7 @@ from sspcx._running.recording import Recorder
 from sspcx._running.saver import Saver
 from sspcx._storage.checkpoint import PathLike, as_path
 from sspcx._storage.locks import exclusive
-from sspcx._told import total_violations
+from sspcx._told import Rows, total_violations
 
 _LOG = logging.getLogger("sspcx")
 
@@ -139,8 +139,10 @@ def _change_of_constraints(ledger: Ledger, job: Job) -> str | None:
     again = constraint_values(job.constraints, result.x)
     if not np.array_equal(np.append(g, h), np.append(*again)):
         return None  # they are noisy, and prove nothing
-    if result.success and total_violations(g[None], h[None], ledger.tolerance)[0] > 0:
-        return "is violated by its best point"
+    for x in result.front.x if result.front else [result.x] * result.success:
+        rows = Rows(*(each[None] for each in constraint_values(job.constraints, x)))
+        if total_violations(*rows, ledger.tolerance)[0] > 0:
+            return "is violated by its best point" + "s" * bool(result.front)
     if result.inequalities is None or result.equalities is None:
         return None
     old_g, old_h = result.inequalities[::-1][: len(g)], result.equalities[::-1][: len(h)]

@@ -90,7 +90,9 @@ class Loop:
     def _check(self, told: Told) -> None:
         """Earlier results that lack the objective's constraints would all pass for feasible."""
         ledger = self._ledger
-        if not (ledger.n_earlier and ledger.search.best and any(each.size for each in told.own)):
+        if not (
+            ledger.n_earlier and ledger.findings.has_any() and any(each.size for each in told.own)
+        ):
             return
         counts = [each.shape[1] for each in told.rows()]
         if counts != list(ledger.constraint_counts or (0, 0)):

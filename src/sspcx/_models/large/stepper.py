@@ -21,7 +21,7 @@ from sspcx._engine.records import Forecast, Outcome
 from sspcx._engine.space import Space
 from sspcx._models.algebra import fitting
 from sspcx._models.large.interpolant import Interpolant
-from sspcx._models.large.subspace import MOST_CONSTRAINTS, Subspace
+from sspcx._models.large.subspace import MOST_CONSTRAINTS, Subspace, constraints_at
 from sspcx._models.large.sweep import Sweep
 from sspcx._models.stepper import Step, Stepper
 from sspcx._models.subproblem import Subproblem
@@ -119,22 +119,17 @@ class LargeStepper(Stepper):
         """Add a move along the next axis in turn."""
         space, x = self._space, x.copy()
         axis = np.flatnonzero(self._factors)[(self._probes + crowd) % self._dim]
-        move = (
-            _PROBE
-            * min(self._radius, 1)
-            / self._factors[axis]
-            * (1 if draws.uniform() < 0.5 else -1)
-        )
+        length = _PROBE * min(self._radius, 1) / self._factors[axis]
+        move = length if draws.uniform() < 0.5 else -length
         x[axis] += move if space.lower[axis] <= x[axis] + move <= space.upper[axis] else -move
         return space.snap(x)
 
     def _targets(self, member: Member, outcome: Outcome) -> Array | None:
         """Return a result's columns, or None if it lacks any. More of them start the model anew."""
         told = outcome.constraints
-        if told is None:
-            told = np.array(
-                [member.violation] * (0 < member.violation < math.inf or self._n_constraints == 1)
-            )
+        if told is None:  # a violation that is told alone is the one constraint
+            is_constraint = 0 < member.violation < math.inf or self._n_constraints == 1
+            told = np.array([member.violation] if is_constraint else [])
         residuals = np.empty(0) if outcome.residuals is None else outcome.residuals
         targets = np.concatenate([[member.value], told[:MOST_CONSTRAINTS], residuals])
         if not np.isfinite(targets).all():
@@ -178,20 +173,10 @@ class LargeStepper(Stepper):
         centre = Subproblem.centre_of(archive, self._merit)
         if not model.needs_folding(self._place(archive.points[centre]), self._radius):
             return model
-        told = (
-            archive.constraints[centre]
-            if archive.constraints.size
-            else archive.violations[[centre]]
-        )
-        residuals = archive.residuals[centre]
-        parts: list[Any] = [
-            archive.values[[centre]],
-            told[: self._n_constraints],
-            [] if residuals is None else residuals,
-        ]
-        return model.folded(
-            self._place(archive.points[centre]), np.concatenate(parts), self._radius
-        )
+        told, residuals = constraints_at(archive, centre), archive.residuals[centre]
+        targets = np.append(archive.values[centre], told[: self._n_constraints])
+        targets = targets if residuals is None else np.append(targets, residuals)
+        return model.folded(self._place(archive.points[centre]), targets, self._radius)
 
     def _place(self, x: Array) -> Array:
         placed: Array = (x * self._factors)[self._factors > 0]

@@ -22,6 +22,12 @@ _POWERS = 10  # of the Hessian, which span as much as that many steps of conjuga
 _DAMPINGS = (1e-12, 1e-6, 1e-4, 1e-2)  # of Gauss-Newton steps, beside the mean curvature
 
 
+def constraints_at(archive: Archive, place: int) -> Array:
+    """Return a result's constraints, or else its violation."""
+    told: Array = archive.constraints[place]
+    return told if len(told) else archive.violations[[place]]
+
+
 class Subspace:
     """It stands in for a `Fit`. The columns are the value, the constraints and the residuals."""
 
@@ -72,15 +78,11 @@ class Subspace:
         """Return the gradients of the constraints that the shortest steps would reach."""
         if not self._normals.size:
             return self._normals
-        values = self.columns_at_centre()[: self._normals.shape[1]]
+        values = constraints_at(self._archive, self._centre)[: self._normals.shape[1]]
         distances = np.nan_to_num(
             np.abs(values) / np.linalg.norm(self._normals, axis=0), nan=np.inf
         )
         return self._normals[:, distances.argsort(kind="stable")[:_NEAR_CONSTRAINTS]]
-
-    def columns_at_centre(self) -> Array:
-        told: Array = self._archive.constraints[self._centre]
-        return told if len(told) else self._archive.violations[[self._centre]]
 
     def _further(self, gradient: Array, is_free: Any, last: Callable[[], Array]) -> Iterator[Array]:
         if self._residuals is None:

@@ -20,6 +20,7 @@ from sspcx._strategies.front.steps import Neighbourhood, Score
 # The model may choose this many points a coordinate, and after that a share of all.
 _ALLOWANCE, _LASTING_SHARE = 50, 0.005
 _LEAST_DIM, _MOST_DIM = 5, 20  # that the allowance counts
+_FOR_EQUALITIES = 6  # times as many, as no other point meets one
 _RIVALRY = 40  # results a coordinate, during which two members compete for each step
 _ENDS, _RAREST_ENDS, _END_FADING = 0.15, 0.02, 0.7  # steps that improve one objective's own best
 _PICKS, _PICKS_IF_COARSE = 0.4, 1.0  # the share of turns for hops, with discrete coordinates
@@ -47,6 +48,7 @@ class FrontGuide:
     def is_available(self) -> bool:
         search, dim = self._search, self._search.space.dim
         allowance = _ALLOWANCE * min(max(dim, _LEAST_DIM), _MOST_DIM) + _LASTING_SHARE * search.told
+        allowance *= _FOR_EQUALITIES if self._n_equalities else 1
         return bool(self._can_step or self._pick_share) and self._chosen < allowance
 
     def propose(self, is_new: Callable[[Array], bool]) -> Array | None:

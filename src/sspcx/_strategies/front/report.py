@@ -29,6 +29,9 @@ class FrontReport:
         i = _balanced(objectives, self._targets, search.goal.reference) if len(points) else None
         return points, objectives, search.pool.level, i
 
+    def is_empty(self) -> bool:
+        return not len(self._search.pool.front)
+
     def idle(self) -> int:
         return self._search.told - self._search.gained_at
 

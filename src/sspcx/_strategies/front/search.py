@@ -65,10 +65,11 @@ class FrontSearch(FrontState):
             return False
         if len(pool.front) != 1:
             return True
-        is_level = (pool.violations == pool.level) & (
-            pool.level > 0 or (pool.objectives == pool.objectives[pool.front]).all(axis=1)
-        )
-        return not (is_level | (pool.violations == np.inf)).all() or self.draws.uniform() < 0.5
+        ties = pool.violations == pool.level
+        if not pool.level:
+            ties &= (pool.objectives == pool.objectives[pool.front]).all(axis=1)
+        is_level = (ties | (pool.violations == np.inf)).all()
+        return not is_level or self.draws.uniform() < 0.5
 
     def make(self, request: Request) -> Brood:
         # On a crowded front, choosing parents takes most of the time, and any will do.

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from sspcx._checks import Array
+from sspcx._engine.archive import Archive
 from sspcx._engine.records import EQUALITY_TOLERANCE
 from sspcx._models.fit import Fit
 from sspcx._models.merit import are_flags, uncensored
@@ -34,28 +35,17 @@ class Neighbourhood:
     def __init__(self, search: FrontState, centre: int, metric: Metric, n_equalities: int) -> None:
         pool, space, count = search.pool, search.space, search.goal.objectives
         self._search, self._centre, archive = search, centre, pool.with_former()
-        self._fit = fit = Fit(
-            archive, centre, space, metric, Shape(), max(_NEIGHBOURS, 3 * space.dim)
-        )
+        most = max(_NEIGHBOURS, 3 * space.dim)
+        self._fit = fit = Fit(archive, centre, space, metric, Shape(), most)
         self._widths = fit.unit * space.scale[space.ordered]
         self._radius = min(max(pool.radii[centre] / fit.unit or 1.0, _NARROWEST), _WIDEST)
 
-        told = archive.constraints[:, count : count + _MOST_CONSTRAINTS]
-        if not told.size and archive.violations.any():
-            told = np.where(archive.violations < np.inf, archive.violations, np.nan)[:, None]
-        is_equality = np.arange(told.shape[1]) < n_equalities
-        has_slope = ~are_flags(told)
-        told, self._is_equality = (
-            np.where(is_equality, told, uncensored(told))[:, has_slope],
-            is_equality[has_slope],
-        )
         scaled = search.yardstick.scaled(archive.constraints[:, :count])
-        models = fit.constraints(None, np.hstack([scaled, told]))
+        told, self._is_equality = _with_slopes(archive, count, n_equalities)
+        models = fit.quadratics(np.hstack([scaled, told]))
         self._objectives, self._limits = models.part(slice(count)), models.part(slice(count, None))
         if not pool.violations[centre]:  # a fit to the violated side alone may deny that
-            self._limits.constants[~self._is_equality] = np.minimum(self._limits.constants, 0)[
-                ~self._is_equality
-            ]
+            self._limits.constants[~self._is_equality & (self._limits.constants > 0)] = 0
         self._slopes = np.linalg.norm(self._limits.gradients, axis=1) + 1e-300
 
     def best(self, score: Score, is_new: Callable[[Array], bool]) -> tuple[float, Array] | None:
@@ -162,6 +152,15 @@ class Neighbourhood:
             excess = np.linalg.norm(self._overshoots(steps, aims_inside=False), axis=1)
             scores = np.where(excess > 0, -1e6 * (1 + excess), np.fmax(scores, -1e5))
         return steps, np.where(steps.any(axis=1) & ~np.isnan(scores), scores, -np.inf)
+
+
+def _with_slopes(archive: Archive, n_objectives: int, n_equalities: int) -> tuple[Array, Any]:
+    """Return the constraints that can be fitted, or the violations, and which are equalities."""
+    told = archive.constraints[:, n_objectives : n_objectives + _MOST_CONSTRAINTS]
+    if not told.size and archive.violations.any():
+        told = np.where(archive.violations < np.inf, archive.violations, np.nan)[:, None]
+    is_equality, has_slope = np.arange(told.shape[1]) < n_equalities, ~are_flags(told)
+    return np.where(is_equality, told, uncensored(told))[:, has_slope], is_equality[has_slope]
 
 
 def _at(models: Quadratics, steps: Array) -> Array:
