@@ -19,6 +19,7 @@ from sspcx._engine.records import Brood, Kind, Origin
 from sspcx._engine.space import Space
 
 _GENEROUS = 3  # bounds this much wider than the range near the guess are not taken for its scale
+_VERY_GENEROUS = 30
 _NEAR_INTEGERS = 10  # on either side of a guess, at least
 _TINY = 1e-2  # x0 ÷ the range near it
 _SMALLEST = 1e-80  # and below this, x0 is zero
@@ -59,7 +60,10 @@ class Scales:
         if (shares := (radius / self._whole.scale)[is_boxed & (size > 1)]).size:
             usual = np.maximum(radius, np.median(shares) * self._whole.scale)
             radius = np.where(size == 0, usual, radius)
-        is_generous = self._whole.scale > _GENEROUS * 2 * radius
+        room = self._whole.scale / (2 * radius)
+        # Where most bounds are tight, a coordinate of the guess may be small by chance.
+        is_tight = is_boxed & (room <= _GENEROUS)
+        is_generous = room > (_VERY_GENEROUS if is_tight.mean() > 0.5 else _GENEROUS)
         is_generous[space.choices] = False
         self.near = self._whole.where(is_generous, self._around(x0, radius))
         self.is_by_the_guess = bool((is_generous | ~is_boxed).all() and is_real.all())
