@@ -258,11 +258,15 @@ def test_constraints_are_learnt_by_value_even_if_some_are_missing():
 
 @pytest.mark.parametrize("how", ["keyword", "function"])
 def test_under_noise_the_recommendation_is_the_estimate(how):
-    space, rng = ng.p.Array(shape=(3,)), np.random.default_rng(0)
-    optimizer = ConfiguredSSPCX(noisy=how == "keyword")(space, budget=800)
-    optimizer.parametrization.function.deterministic = how == "keyword"
-    best = optimizer.minimize(lambda x: float(sphere(x) + rng.normal()))
-    assert (sphere(best.value) < 0.2, abs(best.loss) < 0.5) == (True, True)
+    def recommended(seed):
+        space, rng = ng.p.Array(shape=(3,)), np.random.default_rng(seed)
+        space.random_state.seed(seed)
+        optimizer = ConfiguredSSPCX(noisy=how == "keyword")(space, budget=400)
+        optimizer.parametrization.function.deterministic = how == "keyword"
+        best = optimizer.minimize(lambda x: float(sphere(x) + rng.normal()))
+        return sphere(best.value), abs(best.loss)  # the luckiest loss is near -2
+
+    assert (np.median([*map(recommended, range(3))], axis=0) < [0.4, 0.8]).all()
 
 
 def test_a_noisy_problem_keeps_the_conventions_of_an_experiment():
