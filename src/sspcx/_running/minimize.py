@@ -110,17 +110,17 @@ def minimize(
     keeper = Keeper(ledger, checkpoint, record, earlier)
     limits = _exceptions(catch), _seconds("timeout", timeout)
     job = Job(fun, listed, vectorized, *limits, lingers=keeper.has_files)
-    deadline = time.monotonic() + (_seconds("max_time", max_time) or math.inf)
+    seconds = _seconds("max_time", max_time) or math.inf
     parcel = pack(job) if isolate else None
 
     with ExitStack() as stack:
+        if workers > 1 or job.timeout or executor:
+            stack.enter_context(ONE_THREAD.undone_in_the_end())
         stack.enter_context(keeper.keeping(job))
-        loop = Loop(ledger, keeper, callback, progress, deadline)
+        loop = Loop(ledger, keeper, callback, progress, time.monotonic() + seconds)
         if progress:
             stack.callback(loop.show_progress, "\n")
         workers = min(workers, ledger.wanted())
-        if workers > 1 or job.timeout or executor:
-            stack.enter_context(ONE_THREAD.undone_in_the_end())
         if parcel and workers:
             job = stack.enter_context(isolated(job, parcel, workers))
         if executor is None and workers > 1:

@@ -20,6 +20,7 @@ _ALONG, _ACROSS = 1.0, 0.7  # ω_ξ, and c in ω_η = c/√D
 _LEAST = 0.2  # d ÷ |D⃗|, as neighbours on a front tend to lie on one line
 _REDRAWN = 0.3  # the share of mutations that draw a coordinate anew
 _FINEST = 4.0  # the others move it by 10 to a power from minus this to 0, in start ranges
+_DISCRETE = 0.6  # the share of mutations that hop, where steps serve the other coordinates
 _ALONG_THE_FRONT = 0.3  # the share of mutations of a coordinate in which the parents differ
 
 
@@ -64,6 +65,8 @@ def _mutant(parents: Array, state: FrontState) -> Array:
     i = int(draws.uniform() * space.dim)
     if draws.uniform() < _ALONG_THE_FRONT:  # which is where the pieces of a broken front lie
         i = int((np.abs(x - parents[-1]) / space.scale * state.rng.random(space.dim)).argmax())
+    if space.grid and space.size == math.inf and draws.uniform() < _DISCRETE:
+        i = int(state.rng.choice(space.grid.columns))
     if space.grid and i in space.grid.columns:
         hopped: Array = hop(x[None], np.arange(space.dim)[None] == i, space, state.rng)[0]
         return hopped
