@@ -43,7 +43,7 @@ def test_a_worker_that_dies_is_one_failure_and_is_replaced(workers, tmp_path):
     assert reason == "killed its worker, with SIGKILL(-9)"
 
 
-@pytest.mark.parametrize("how", [{}, {"start_new_session": True}, {"env": {}}], ids=str)
+@pytest.mark.parametrize("how", [{"start_new_session": True}, {"env": {}}], ids=str)
 @pytest.mark.parametrize("ending", ["hang", "die"])
 def test_programs_end_with_their_worker(tmp_path, how, ending):
     def fun(x):

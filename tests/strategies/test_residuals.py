@@ -66,7 +66,7 @@ def test_later_runs_find_another_optimum():
 
 
 def test_many_in_flight_and_an_exact_resume():
-    unbroken, resumed = (Optimizer(BOX, x0=[2, 1, 1, 3], seed=0) for _ in range(2))
+    unbroken, resumed = (Optimizer(BOX, x0=1.1 * TRUTH, seed=0) for _ in range(2))
     for _ in range(25):
         points = unbroken.ask(8)
         assert resumed.ask(8).tolist() == points.tolist()

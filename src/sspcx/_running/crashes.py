@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import time
 from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor
 from contextlib import contextmanager
 from typing import Any
 
@@ -22,6 +22,8 @@ def is_a_crash(error: Exception) -> bool:
 @contextmanager
 def stand_in_for(broken: Executor, job: Job, breakage: BrokenExecutor) -> Iterator[Executor]:
     """A process pool is of no more use once a worker has died, so make one like it."""
+    from concurrent.futures import ProcessPoolExecutor  # which would slow the import of sspcx
+
     if type(broken) is not ProcessPoolExecutor:
         breakage.add_note(
             "sspcx: resume from the checkpoint with a new executor, or use isolate=True"
