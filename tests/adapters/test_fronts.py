@@ -7,7 +7,7 @@ import nevergrad as ng
 import numpy as np
 import optuna
 import pytest
-from helpers import DATA, off_the_front, two_bowls
+from helpers import off_the_front, two_bowls
 from pymoo.core.problem import ElementwiseProblem
 from pymoo.core.variable import Choice, Integer, Real
 from pymoo.optimize import minimize
@@ -149,15 +149,6 @@ def test_nevergrad_with_a_reference_and_a_dump(tmp_path):
     loaded = sspcx_nevergrad.SSPCX.load(tmp_path / "run.pkl")
     assert loaded.ask().value.tolist() == optimizer.ask().value.tolist()
     assert np.mean([each.losses[0] < 0.11 for each in loaded.pareto_front()]) > 0.6
-
-
-def test_a_released_nevergrad_dump_with_several_losses_goes_on():
-    optimizer = sspcx_nevergrad.SSPCX.load(DATA / "v2/nevergrad-losses.pkl")
-    before = len(optimizer.pareto_front())
-    assert (optimizer.num_tell, optimizer._core.result.nfev) == (30, 30)
-    optimizer.minimize(two_bowls)
-    front = [each.losses for each in optimizer.pareto_front()]
-    assert (len(front) > before > 0, off_the_front(front)[0] < 0.05) == (True, True)
 
 
 def test_nevergrad_with_classic_goes_by_its_score_and_says_so():

@@ -6,7 +6,7 @@ import shutil
 
 import numpy as np
 import pytest
-from helpers import DATA, drive, future_of, rastrigin, sphere
+from helpers import DATA, drive, future_of, off_the_front, rastrigin, sphere, two_bowls
 
 import sspcx
 from sspcx import Adaptive, Classic, Optimizer, minimize
@@ -114,3 +114,14 @@ def test_a_pickled_optuna_study_goes_on_as_it_would_have():
     study.optimize(lambda t: sum((t.suggest_float(n, -5, 5) - 2) ** 2 for n in "xy"), n_trials=10)
     found = [list(trial.params.values()) for trial in study.trials[30:]]
     assert np.array(found) == pytest.approx(np.array(facts["next"]))
+
+
+def test_a_nevergrad_dump_of_release_0_2_with_several_losses_goes_on():
+    import sspcx_nevergrad
+
+    optimizer = sspcx_nevergrad.SSPCX.load(DATA / "v2/nevergrad-losses.pkl")
+    before = len(optimizer.pareto_front())
+    assert (optimizer.num_tell, optimizer._core.result.nfev) == (30, 30)
+    optimizer.minimize(two_bowls)
+    front = [each.losses for each in optimizer.pareto_front()]
+    assert (len(front) > before > 0, off_the_front(front)[0] < 0.05) == (True, True)
