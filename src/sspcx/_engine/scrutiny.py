@@ -43,6 +43,8 @@ class Scrutiny:
         """Count a result that closes in on the best point, or shows that all is level."""
         if self._anchor is None:
             self.begin(best)
+        elif self.is_thorough and member is not best:
+            return
         elif kind is not Kind.NEWCOMER and (np.abs(member.x - self._anchor) <= self._radius).all():
             self.looks += 1
         elif member is best:
