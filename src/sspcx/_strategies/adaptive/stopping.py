@@ -15,6 +15,8 @@ import numpy as np
 from sspcx._checks import Array
 from sspcx._engine.population import Member
 
+# Of the start range. Along a ridge a population still gains when it is hardly wider than this.
+_ROUNDING = 1e-14
 _STALL_WINDOW = 50  # times D + 2
 _CRAWL_WINDOW = 100  # times D^1.5
 
@@ -30,14 +32,14 @@ def has_converged(members: Sequence[Member], scale: Array) -> bool:
     best, median = members[0], members[len(members) // 2]
     if best.standing == members[-1].standing:
         return True
-    return not np.count_nonzero(np.abs(best.x - median.x) >= 1e-14 * scale)
+    return not np.count_nonzero(np.abs(best.x - median.x) >= _ROUNDING * scale)
 
 
 def has_closed_in(members: Sequence[Member], scale: Array) -> bool:
     """Say whether the best three are as one. A model gets them there long before the rest."""
     best, third = members[0], members[2]
     distance = (np.abs(best.x - third.x) / scale).max()
-    return bool(distance < (1e-3 if best.standing == third.standing else 1e-13))
+    return bool(distance < (1e-3 if best.standing == third.standing else _ROUNDING))
 
 
 class StallMark(NamedTuple):
