@@ -167,6 +167,8 @@ def test_version_2_opens_whole_and_goes_on(name, path):
     optimizer = Optimizer.load(frozen)
     optimizer.save(path)
     old, new = (json.loads(each.read_bytes())["state"] for each in (frozen, path))
+    if model := old["search"].get("model"):
+        model["overview"] = model.pop("screen")
     assert set(lost_fields(old, new)) <= {"unfinished", "noise", "pairs"}  # now kept otherwise
     assert (optimizer.result.nfev, len(optimizer.pending)) == (150 if name == "noisy" else 40, 3)
     drive(optimizer, violation=lambda x: np.zeros(len(x)))

@@ -79,9 +79,15 @@ class Archive:
         self._rows = np.full((length, max(width, old.shape[1])), np.nan)
         self._rows[: len(old), : old.shape[1]] = old
 
+    def remove(self, place: int) -> None:
+        self._keep(np.arange(self._size) != place)
+
     def _thin(self) -> None:
         kept = np.arange(self._size) >= 0.4 * self._size
         kept[self.ranking()[: self._size // 4]] = True
+        self._keep(kept)
+
+    def _keep(self, kept: Any) -> None:
         rows = self._rows[: self._size][kept]
         self._rows[: len(rows)], self._size = rows, len(rows)
         self._set_aside = list(compress(self._set_aside, kept))

@@ -18,6 +18,7 @@ class Kind(StrEnum):
     CHILD = "child"  # by the generation plan from parents, or by the user
     NEWCOMER = "newcomer"  # in any other way, to join the population
     MODELLED = "modelled"  # chosen by a model
+    PICK = "pick"  # chosen by the model of the whole range
     REPEAT = "repeat"  # as a second look at a point, under noise
     MUTANT = "mutant"  # by changing one coordinate of a member of a front
     CROSS = "cross"  # from the coordinates of two such members

@@ -33,7 +33,9 @@ _DOUBT, _DOUBT_OF_NOISE = 0.5, 1.0  # the prior deviations of their logarithms
 _BASES, _ROUNDS = 4, 2  # of hops: the first from the best results, the rest from the best hops
 _ANYWHERE = 50  # candidates beside those
 _OVERHANG = 0.3  # they are drawn this far beyond the range and cut back, as edges are often best
-_DARING = 2.3  # deviations: how much a candidate gains by being unknown
+# Deviations: how much a candidate gains by being unknown. Bold picks delay the steps, which are
+# worth most if no coordinate is discrete.
+_DARING, _DARING_IF_SMOOTH = 2.3, 1.5
 
 
 class Overview:
@@ -110,7 +112,8 @@ class Overview:
         order = self._archive.ranking()
         if self._noisy:  # the best results are the luckiest
             order = scores.predict(points)[0][:, 0].argsort(kind="stable")
-        bases, daring = points[order[:_BASES]], _DARING * math.sqrt(scores.variance())
+        bases = points[order[:_BASES]]
+        daring = (_DARING if space.grid else _DARING_IF_SMOOTH) * math.sqrt(scores.variance())
 
         def keys_of(candidates: Array) -> Array:
             means, deviations = scores.predict(candidates)

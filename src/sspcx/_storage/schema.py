@@ -121,7 +121,11 @@ _MODEL = {
     "lag": WHOLE,
     "stepper": optional({**_STEPPER, "shape": _SHAPE, "ways": [WHOLE]}),
     "large_stepper": optional(_LARGE_STEPPER),
-    "screen": optional({"archive": _ARCHIVE, "has_equalities": FLAG}),
+    # The logarithms are of each coordinate's relevance, and of the noise.
+    "overview": optional(
+        {"archive": _ARCHIVE, "has_equalities": FLAG, "logarithms": optional(ARRAY)}
+    ),
+    "misses": WHOLE,
 }
 _ADAPTIVE = {
     **_SEARCH,
@@ -166,7 +170,7 @@ _ADAPTIVE = {
             "bad_looks": WHOLE,
         },
         wide=_BREEDING,
-        cataclysm={},
+        cataclysm={"lines": optional(ARRAY)},  # a row is an axis, a place on it, and its level
         plateau={"start": WHOLE},
         averaging={
             "start": WHOLE,

@@ -56,8 +56,13 @@ def completed(state: Data) -> Data:
         search |= _ADAPTIVE | {"phase": _phase(search["phase"])}
         if model := search["model"]:
             dim = int(search["best"]["x"]["shape"][0]) if search["best"] else 0
-            search["model"] = model | {n: _model(model[n], dim) for n in ("stepper", "screen")}
-            search["model"]["large_stepper"] = None
+            screen = _model(model.pop("screen"), dim)
+            search["model"] = model | {
+                "stepper": _model(model["stepper"], dim),
+                "large_stepper": None,
+                "overview": screen and screen | {"logarithms": None},
+                "misses": 0,
+            }
     state = state | {"search": search}
     if "problem" not in state:
         return state | _GOAL | {"noisy": state["estimator"] is not None}
@@ -77,4 +82,4 @@ def _model(old: Data | None, dim: int) -> Data | None:
 def _phase(old: Data) -> Data:
     if old["name"] == "averaging":  # it kept only the mean difference of two repeats
         return old | {"values": [], "differences": [old["noise"]] * int(old["pairs"])}
-    return old | {"is_probing": False, "bad_looks": 0}
+    return old | {"is_probing": False, "bad_looks": 0, "lines": None}

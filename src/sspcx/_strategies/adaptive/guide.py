@@ -14,7 +14,7 @@ from sspcx._engine.space import Space
 from sspcx._models.algebra import fitting
 from sspcx._models.large.stepper import MOST_COORDINATES, LargeStepper
 from sspcx._models.metric import FULL_MATRIX_LIMIT, Metric
-from sspcx._models.screen import Screen
+from sspcx._models.overview import Overview
 from sspcx._models.small import SmallStepper
 from sspcx._models.stepper import Stepper
 
@@ -25,15 +25,19 @@ _LEAST_ALLOWANCE = 60  # points a coordinate, however many those are
 _STEPS_AMONG_HOPS, _STEPS_IF_COARSE = 0.6, 0.2  # factors on their chance, with discrete coordinates
 _LEADING = 0.4  # a rate of success that steps do not reach under noise
 _COARSE = 20  # values: if no coordinate has more, a quadratic is of little use
-_SCREENING_FADES = 60  # evaluations a coordinate, after which half the other points are screened
+# Evaluations a coordinate, after which half the other points are picks; and with none discrete.
+_PICKING_FADES, _PICKING_FADES_IF_SMOOTH = 100, 15
+_BACKING_OFF, _MOST_MISSES = 0.4, 6  # a factor on the chance of a pick, for each miss in a row
 
 
 class Guide:
-    """Steps come from the `Stepper` of the present run, and picks among hops from the `Screen`."""
+    """Steps come from the `Stepper` of the present run, and picks from the `Overview`."""
 
     def __init__(self, space: Space, metric: Metric, noisy: bool) -> None:
         self._space, self._noisy = space, noisy
-        self._screen = Screen(space, noisy) if space.grid else None
+        has_overview = space.grid or space.dim <= FULL_MATRIX_LIMIT
+        self._overview = Overview(space, noisy) if has_overview else None
+        self._misses = 0  # picks in a row that the population had no use for
         self._results = self._chosen = 0  # those told, and how many of them the model chose
         self._lag = 0  # the results that came between the ask and the tell of the latest
         self._step_share = 1.0
@@ -54,15 +58,29 @@ class Guide:
         self, member: Member, outcome: Outcome, origin: Origin, now: int, is_current: bool
     ) -> None:
         self._results, self._lag = now, max(now - origin.asked - 1, 0)
-        self._chosen += origin.kind is Kind.MODELLED
-        self.overhear(member, outcome)
+        self._chosen += origin.kind in (Kind.MODELLED, Kind.PICK)
+        # In a continuous space, it has found the first run its valley, and later ones need none.
+        if not self._space.grid and (origin.run or self._misses == _MOST_MISSES):
+            self._overview = None
+        if self._overview:
+            self._overview.learn(member, outcome, origin.kind is Kind.PICK)
         if is_current:
             self.recall(member, outcome, origin.forecast)
 
     def overhear(self, member: Member, outcome: Outcome) -> None:
         """Show a result to the model that outlasts the runs."""
-        if self._screen:
-            self._screen.learn(member, outcome)
+        if self._overview:
+            self._overview.learn(member, outcome, is_pick=False)
+
+    def judge_pick(self, is_useful: bool) -> None:
+        self._misses = 0 if is_useful else min(self._misses + 1, _MOST_MISSES)
+
+    def _picking_chance(self) -> float:
+        """Steps soon outdo picks on a smooth function, but cannot reach another choice."""
+        age = self._results / self._space.dim
+        if self._space.grid:
+            return 1 / (1 + age / _PICKING_FADES)
+        return _BACKING_OFF**self._misses / (1 + (age / _PICKING_FADES_IF_SMOOTH) ** 2)
 
     def recall(self, member: Member, outcome: Outcome, forecast: Forecast | None = None) -> None:
         """Show a result to the model of this run."""
@@ -118,21 +136,21 @@ class Guide:
             return x.tobytes() not in taken and (request.is_new is None or request.is_new(x))
 
         stepping = self._stepper.chance() * self._step_share if self._stepper else 0.0
-        screening = 1 / (1 + self._results / (_SCREENING_FADES * dim))
-        picks = self._screen.picks(members, is_new, draws.rng) if self._screen else None
+        picks = self._overview.picks(is_new, draws.rng) if self._overview else None
         for i, origin in enumerate(brood.origins):
             # One fit has only so much to say, however many points are asked of it.
             lot, x, forecast = draws.uniform() * max(1, (waiting + i) / (2 * dim + 16)), None, None
+            kind = Kind.MODELLED
             if self._stepper and lot < stepping:
                 step = self._stepper.propose(waiting + len(taken), is_new, draws)
                 x, forecast = step if step and is_new(step[0]) else (None, None)
-            if x is None and picks and lot < 1 and draws.uniform() < screening:
+            if x is None and picks and lot < 1 and draws.uniform() < self._picking_chance():
                 with fitting():
-                    x = next(picks, None)
+                    x, kind = next(picks, None), Kind.PICK
             if x is not None:
                 taken.add(x.tobytes())
                 brood.points[i] = x
-                brood.origins[i] = Origin(origin.run, origin.asked, Kind.MODELLED, None, forecast)
+                brood.origins[i] = Origin(origin.run, origin.asked, kind, None, forecast)
 
     def _stepper_key(self) -> str:
         return "large_stepper" if isinstance(self._stepper, LargeStepper) else "stepper"
@@ -145,12 +163,16 @@ class Guide:
             "stepper": None,
             "large_stepper": None,
             self._stepper_key(): self._stepper and self._stepper.state(),
-            "screen": self._screen and self._screen.state(),
+            "overview": self._overview and self._overview.state(),
+            "misses": self._misses,
         }
 
     def restore(self, state: dict[str, Any]) -> None:
         self._results, self._chosen, self._lag = state["results"], state["chosen"], state["lag"]
         if self._stepper and state[self._stepper_key()]:  # release 0.2 had no large one
             self._stepper.restore(state[self._stepper_key()])
-        if self._screen:
-            self._screen.restore(state["screen"])
+        self._misses = state["misses"]
+        if self._overview and state["overview"]:
+            self._overview.restore(state["overview"])
+        else:
+            self._overview = None

@@ -81,16 +81,22 @@ class AdaptiveSearch(AdaptiveState):
         return self.phase.fill(request)
 
     def inspect(self, member: Member, outcome: Outcome, origin: Origin) -> bool:
-        if self.scales.is_in_doubt and (members := self.members):
-            if member.standing < members[0].standing and self.scales.widen_to(member.x):
-                self._renew_metric()
-            # A poor leap, as a parent, would make every step as long as its own.
-            median = members[len(members) // 2]
-            if origin.kind is Kind.LEAP and member.standing >= median.standing:
-                return False
+        is_best = self.members and member.standing < self.members[0].standing
+        if self.scales.is_in_doubt and is_best and self.scales.widen_to(member.x):
+            self._renew_metric()
+        # A poor point from afar, as a parent, would make every step as long as its own.
+        if origin.kind is Kind.LEAP and self.scales.is_in_doubt and self._is_poor(member):
+            return False
         if self.model:
             self.model.learn(member, outcome, origin, self.evaluations, origin.run == self.run)
+        if self.model and origin.kind is Kind.PICK and not self.space.grid:
+            self.model.judge_pick(is_useful=not self._is_poor(member))
+            return not (self._is_poor(member) and self.can_step())
         return True
+
+    def _is_poor(self, member: Member) -> bool:
+        members = self.members
+        return bool(members) and member.standing >= members[len(members) // 2].standing
 
     def absorb(self, outcome: Outcome, origin: Origin | None) -> Member:
         if self._waiting:
@@ -143,6 +149,10 @@ class AdaptiveSearch(AdaptiveState):
             super().restart(self.run + 1)
         else:
             self.begin_run()
+
+    def enrol(self, member: Member, origin: Origin) -> None:
+        self.phase.notice(member)
+        super().enrol(member, origin)
 
     def on_full(self) -> None:
         if ending := self.phase.on_full():

@@ -55,6 +55,9 @@ class Phase(ABC):
         """Prepare for the first step, or say that the population needs another phase."""
         return None
 
+    def notice(self, member: Member) -> None:  # noqa: B027
+        """See a result of this run before the population does, even while that is being filled."""
+
     @abstractmethod
     def learn(self, child: Member, origin: Origin) -> Ending | None:
         """Take a result once the population is full, and say if the phase is over."""

@@ -2,15 +2,29 @@
 
 from __future__ import annotations
 
+from typing import Any
+
+import numpy as np
+
+from sspcx._checks import Array
 from sspcx._engine.mutation import one_coordinate_mutants
 from sspcx._engine.population import Member
 from sspcx._engine.records import Brood, Origin, Request
+from sspcx._models.lines import Lines
 from sspcx._strategies.adaptive.phases.base import Ending, Phase
 from sspcx._strategies.adaptive.schedule import CATACLYSM
+from sspcx._strategies.adaptive.state import AdaptiveState
+
+_PATIENCE_AFTER_A_GAIN = 3  # times as much: the coordinates have shown that they act independently
+_LONGEST = 10  # times its patience
 
 
 class Cataclysm(Phase):
     name = CATACLYSM
+
+    def __init__(self, search: AdaptiveState) -> None:
+        super().__init__(search)
+        self._lines = Lines(search.space) if search.model else None
 
     def begin_run(self) -> None:
         super().begin_run()
@@ -20,7 +34,24 @@ class Cataclysm(Phase):
     def fill(self, request: Request) -> Brood:
         search, best = self.search, self.search.members[0].x
         mutants = one_coordinate_mutants(best, request.count, search.space, search.draws)
+        if self._lines:
+            with np.errstate(all="ignore"):
+                self._aim(mutants, self._lines, request)
         return search.as_newcomers(mutants)
+
+    def _aim(self, mutants: Array, lines: Lines, request: Request) -> None:
+        """Let the model say where each mutant goes, on the axis that chance has chosen."""
+        best, taken = self.search.members[0].x, set()
+        for mutant in mutants:
+            for x in lines.moves(best, int((mutant != best).argmax()), self.search.draws):
+                if x.tobytes() not in taken and (request.is_new is None or request.is_new(x)):
+                    mutant[:] = x
+                    taken.add(x.tobytes())
+                    break
+
+    def notice(self, member: Member) -> None:
+        if self._lines and self.search.members:
+            self._lines.learn(member, self.search.members[0])
 
     def learn(self, child: Member, origin: Origin) -> Ending | None:
         search = self.search
@@ -28,6 +59,14 @@ class Cataclysm(Phase):
             search.population.swap(search.members[-1], child)
         start, patience = search.schedule.start, search.schedule.length
         found = -search.best.tiebreak if search.best else 0  # the evaluation that set the record
-        if search.evaluations <= min(max(found, start) + patience, start + 10 * patience):
+        end = found + _PATIENCE_AFTER_A_GAIN * patience if found > start else start + patience
+        if search.evaluations <= min(end, start + _LONGEST * patience):
             return None
         return Ending.SETTLED if search.scrutiny.is_thorough else Ending.GO_LOCAL
+
+    def state(self) -> dict[str, Any]:
+        return {"lines": self._lines and self._lines.state()}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        if self._lines and state["lines"] is not None:
+            self._lines.restore(state["lines"])
