@@ -81,12 +81,6 @@ class Watch:
         before, self.stall_mark = self.stall_mark, StallMark(now, best)
         return before is not None and not gap(best, before.best) > self._behind(best) / 100
 
-    def is_hopeless(self, members: Sequence[Member], scale: Array) -> bool:
-        """Say whether the best three have met in a hollow that is far above the record."""
-        best, third = members[0], members[2]
-        is_narrow = (np.abs(best.x - third.x) / scale).max() < 0.02
-        return bool(is_narrow and gap(best, third) < self._behind(best) / 300)
-
     def is_crawling(self, members: Sequence[Member], now: int) -> bool:
         """Say whether the run keeps gaining without converging, as under noise or along a ridge.
 

@@ -20,7 +20,6 @@ from sspcx._strategies.adaptive.state import AdaptiveState
 from sspcx._strategies.adaptive.stopping import gap, has_closed_in, has_converged
 
 _FIRST_SPREAD = 0.45  # the share of the start range that the first population covers
-_CONSTRAINED_SPREAD = 0.8  # constraints push an optimum outwards
 _NEAREST = 0.1  # of that spread, around a guess
 _WIDTH = 0.87  # c in ω_η = c/√D
 _LEAD = 0.33  # the mean of a step, in units of D⃗
@@ -83,9 +82,7 @@ class Local(Breeding):
         if focus is not None:
             guess, start = focus, (space.lower, space.upper)
         centre = space.middle if guess is None else guess
-        is_constrained = any(member.violation for member in search.members) and guess is None
-        spread = _CONSTRAINED_SPREAD if is_constrained else _FIRST_SPREAD
-        lower, upper = np.clip(space.region(centre, spread), *start)
+        lower, upper = np.clip(space.region(centre, _FIRST_SPREAD), *start)
         drawn = lower + unit[: len(close)] * (upper - lower)
         if focus is None and search.scales.is_by_the_guess:
             # Nothing says what a small change is, so the points lie at several distances.
@@ -183,13 +180,10 @@ class Local(Breeding):
 
     def _model_has_finished(self) -> bool:
         """The model's steps converge long before the population does."""
-        search, members, scale = self.search, self.search.members, self.search.space.scale
-        if search.model is None:
+        search, model = self.search, self.search.model
+        if model is None:
             return False
-        is_fresh = search.schedule.kind == LOCAL and not search.noisy  # and cheap to give up
-        if is_fresh and search.watch.is_hopeless(members, scale):
-            return True
-        return has_closed_in(members, scale) or search.model.is_spent()
+        return has_closed_in(search.members, search.space.scale) or model.is_spent()
 
     def _find_pinned(self) -> list[int]:
         """Return the coordinates in which the elite is pressed against a bound.
