@@ -122,7 +122,8 @@ class SmallStepper(Stepper):
         return min(max(self._radius / problem.fit.unit or first, narrowest), _WIDEST)
 
     def is_spent(self) -> bool:
-        if self.chance() <= _RELIED_ON:
+        # Elsewhere the population soon follows, or it is on a ridge that the model cannot see.
+        if not (self.is_constrained() or self.has_residuals) or self.chance() <= _RELIED_ON:
             return False
         with fitting():
             problem, _ = self._fitted()

@@ -19,7 +19,7 @@ from sspcx._models.small import SmallStepper
 from sspcx._models.stepper import Stepper
 
 # The model may choose this many points a coordinate, and after that a share of all.
-_ALLOWANCE, _LASTING_SHARE = 300, 0.02
+_ALLOWANCE, _LASTING_SHARE = 300, 0.01
 _LEAST_DIM, _MOST_DIM = 5, 20  # that the allowance counts
 _LEAST_ALLOWANCE = 60  # points a coordinate, however many those are
 _STEPS_AMONG_HOPS, _STEPS_IF_COARSE = 0.6, 0.2  # factors on their chance, with discrete coordinates
