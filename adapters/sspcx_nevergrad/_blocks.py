@@ -63,8 +63,8 @@ def block_of(data: ng.p.Data, is_unordered: bool) -> Block:
         if layers.Exponent in kinds:
             return _logarithmic(data, bounds, start) or continuous
         near, far = (_values_at(data, bounds.clip(-reach, reach)) for reach in (_FAR, 2 * _FAR))
-        whole = np.where(np.isfinite(bounds).all(axis=1, keepdims=True), 0, near != far)
-        limits = np.where(whole, [-np.inf, np.inf], _values_at(data, _finite(bounds)))
+        is_open = np.where(np.isfinite(bounds).all(axis=1, keepdims=True), 0, near != far)
+        limits = np.where(is_open, [-np.inf, np.inf], _values_at(data, _finite(bounds)))
         return Block(limits, _widened(_values_at(data, start), limits), [Levels()] * len(limits))
 
 

@@ -13,14 +13,13 @@ import numpy as np
 from nevergrad.optimization import base
 
 import sspcx
-from sspcx.hosting import MAX_CONSTRAINTS, flag, resolve_strategy
+from sspcx.hosting import MAX_CONSTRAINTS, flag, remember, resolve_strategy
 from sspcx_nevergrad._coding import Coding
 from sspcx_nevergrad._front import Front, subset_of
 from sspcx_nevergrad._space import Array
 
 _FAILED = 5e20  # what nevergrad turns NaN, inf and larger losses into
 _TRIES = 300  # for a setting that is new
-_REMEMBERED = 100_000  # settings
 
 
 class _SSPCX(base.Optimizer):
@@ -102,11 +101,7 @@ class _SSPCX(base.Optimizer):
         """Remember a candidate's setting, and say whether it is worth evaluating."""
         if self._noisy or not self._coding.has_twins:
             return True
-        setting = candidate.get_value_hash()
-        is_new = setting not in self._settings
-        if len(self._settings) < _REMEMBERED:
-            self._settings.add(setting)
-        return is_new
+        return remember(candidate.get_value_hash(), self._settings)
 
     def tell(
         self,

@@ -10,10 +10,10 @@ from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 
 import sspcx
+from sspcx.hosting import remember
 from sspcx_pymoo._coding import Coding
 
 _TRIES = 30
-_SETTINGS = 100_000
 _LATEST = 2000  # individuals: more than the core's estimate goes by
 
 
@@ -24,11 +24,8 @@ def ask_for_new(
     fresh: list[Individual] = []
     for tries_left in reversed(range(_TRIES)):
         for individual in ask(count - len(fresh)):
-            setting = coding.point(individual.X).tobytes()
-            if setting not in seen or not tries_left:
+            if remember(coding.point(individual.X).tobytes(), seen) or not tries_left:
                 fresh.append(individual)
-            if len(seen) < _SETTINGS:
-                seen.add(setting)
         if len(fresh) == count:
             break
     return Population(fresh)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sspcx._checks import Array, brief, real_array
-from sspcx._engine.records import EQUALITY_TOLERANCE
+from sspcx._engine.records import EQUALITY_TOLERANCE, misses_of
 
 _SUSPICIOUS = 3  # random points that meet an equality
 
@@ -25,14 +25,14 @@ class Tolerance:
         self._hits: Array | int = 0  # how many random points have met each equality
 
     def beyond(self, equalities: Array) -> Array:
-        """Return by how much rows of equalities miss, which is 0 or less for those that are met."""
+        """Return the misses of rows of equalities, once their number is checked."""
         count = equalities.shape[1]
         if count and len(self.sizes) not in (1, count):
             raise ValueError(
                 f"equality_tolerance={brief(self.sizes)} has {len(self.sizes)} numbers for "
                 f"{count} equalities; pass one number, or one for each equality"
             )
-        return np.abs(equalities) - self.sizes if count else equalities
+        return misses_of(equalities, self.sizes) if count else equalities
 
     def standardised(self, equalities: Array) -> Array:
         """Return them in the units in which the default tolerance holds, as the model expects."""

@@ -1,5 +1,8 @@
 """What an adapter needs beyond `Optimizer` to plug sspcx into a host."""
 
+from collections.abc import Hashable
+from typing import TypeVar
+
 from sspcx._checks import MAX_CONSTRAINTS, flag, whole_number
 from sspcx._engine.grid import Levels
 from sspcx._extras import require_extra
@@ -11,9 +14,24 @@ __all__ = [
     "Levels",
     "Replica",
     "flag",
+    "remember",
     "require_extra",
     "resolve_strategy",
     "whole_number",
 ]
 
 Replica.__module__ = __name__  # for pickles to name, as it will never move
+
+_Setting = TypeVar("_Setting", bound=Hashable)
+_MOST_REMEMBERED = 100_000
+
+
+def remember(setting: _Setting, seen: set[_Setting]) -> bool:
+    """Say whether a setting is new, and add it to `seen` unless that is full.
+
+    A host may round or repair many points to one setting, so its adapter asks until one is new.
+    """
+    is_new = setting not in seen
+    if len(seen) < _MOST_REMEMBERED:
+        seen.add(setting)
+    return is_new

@@ -12,6 +12,11 @@ from sspcx._checks import Array
 EQUALITY_TOLERANCE = 1e-4
 
 
+def misses_of(equalities: Array, tolerance: float | Array = EQUALITY_TOLERANCE) -> Array:
+    """Return by how much equalities miss, which is 0 or less for those that are met."""
+    return abs(equalities) - tolerance
+
+
 class Kind(StrEnum):
     """How a point was made."""
 

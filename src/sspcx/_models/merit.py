@@ -12,7 +12,7 @@ import numpy as np
 
 from sspcx._checks import Array
 from sspcx._engine.archive import Archive
-from sspcx._engine.records import EQUALITY_TOLERANCE
+from sspcx._engine.records import misses_of
 
 _RECENT = 8  # results
 _FLATTER = 1e-8  # times its slope when it was weighed
@@ -87,8 +87,7 @@ class Merit:
     def beyond(self, constraints: Array) -> Array:
         """Return how far each constraint is from being violated, which is above 0 if it is."""
         beyond = constraints.copy()
-        equalities = beyond[..., : self.n_equalities]
-        equalities[:] = np.abs(equalities) - EQUALITY_TOLERANCE
+        beyond[..., : self.n_equalities] = misses_of(constraints[..., : self.n_equalities])
         return beyond
 
     def excesses(self, archive: Archive) -> Array:
