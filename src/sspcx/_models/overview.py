@@ -162,6 +162,6 @@ def _compressed(values: Array) -> Array | None:
         return None
     heights = (values - least) / (middle - least)
     heights = np.minimum(heights, heights[np.isfinite(heights)].max())
-    heights = np.where(heights > 1, 1 + np.log(heights), heights)
+    heights = np.minimum(heights, 1) + np.log(np.maximum(heights, 1))
     standardised: Array = (heights - heights.mean()) / heights.std()
     return standardised

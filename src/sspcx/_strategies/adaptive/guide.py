@@ -33,9 +33,10 @@ _BACKING_OFF, _MOST_MISSES = 0.4, 6  # a factor on the chance of a pick, for eac
 class Guide:
     """Steps come from the `Stepper` of the present run, and picks from the `Overview`."""
 
-    def __init__(self, space: Space, metric: Metric, noisy: bool) -> None:
+    def __init__(self, space: Space, metric: Metric, noisy: bool, has_range: bool) -> None:
+        """`has_range` says that the start range is the user's, and not made up around a guess."""
         self._space, self._noisy = space, noisy
-        has_overview = space.grid or space.dim <= FULL_MATRIX_LIMIT
+        has_overview = space.grid or (has_range and space.dim <= FULL_MATRIX_LIMIT)
         self._overview = Overview(space, noisy) if has_overview else None
         self._misses = 0  # picks in a row that the population had no use for
         self._results = self._chosen = 0  # those told, and how many of them the model chose
@@ -59,8 +60,9 @@ class Guide:
     ) -> None:
         self._results, self._lag = now, max(now - origin.asked - 1, 0)
         self._chosen += origin.kind in (Kind.MODELLED, Kind.PICK)
-        # In a continuous space, it has found the first run its valley, and later ones need none.
-        if not self._space.grid and (origin.run or self._misses == _MOST_MISSES):
+        # In a continuous space it only finds the first run a valley, and only without constraints.
+        is_constrained = outcome.constraints is not None or 0 < member.violation < math.inf
+        if not self._space.grid and (origin.run or is_constrained or self._misses == _MOST_MISSES):
             self._overview = None
         if self._overview:
             self._overview.learn(member, outcome, origin.kind is Kind.PICK)

@@ -33,5 +33,6 @@ class AdaptiveState(Search):
         self.schedule = Schedule(space.dim, budget)
         self.metric = Metric(space)
         self.watch = Watch(space.dim, None, crawls=0)
-        self.model = Guide(space, self.metric, noisy) if settings.model else None
+        has_range = not self.scales.is_by_the_guess
+        self.model = Guide(space, self.metric, noisy, has_range) if settings.model else None
         self.is_focused = False  # whether this run starts around the best point

@@ -20,6 +20,7 @@ from sspcx._strategies.adaptive.state import AdaptiveState
 from sspcx._strategies.adaptive.stopping import gap, has_closed_in, has_converged
 
 _FIRST_SPREAD = 0.45  # the share of the start range that the first population covers
+_CONSTRAINED_SPREAD = 0.8  # constraints push an optimum outwards
 _NEAREST = 0.1  # of that spread, around a guess
 _WIDTH = 0.87  # c in ω_η = c/√D
 _LEAD = 0.33  # the mean of a step, in units of D⃗
@@ -82,7 +83,9 @@ class Local(Breeding):
         if focus is not None:
             guess, start = focus, (space.lower, space.upper)
         centre = space.middle if guess is None else guess
-        lower, upper = np.clip(space.region(centre, _FIRST_SPREAD), *start)
+        is_constrained = any(member.violation for member in search.members) and guess is None
+        spread = _CONSTRAINED_SPREAD if is_constrained else _FIRST_SPREAD
+        lower, upper = np.clip(space.region(centre, spread), *start)
         drawn = lower + unit[: len(close)] * (upper - lower)
         if focus is None and search.scales.is_by_the_guess:
             # Nothing says what a small change is, so the points lie at several distances.
