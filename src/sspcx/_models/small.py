@@ -24,7 +24,7 @@ from sspcx._models.taylor import Shape
 
 # Tuned on BBOB instances 1 to 5 and on pymoo's g problems; with residuals, on Moré-Wild.
 _CHANCE, _BACKING_OFF, _MOST_FAILURES = 0.95, 0.28, 16
-_BACKING_OFF_WITH_RESIDUALS = 0.02
+_SLOW_BACKING_OFF = 0.02  # where children are far worse: with residuals, and along equalities
 _NARROWEST, _NARROWEST_CONSTRAINED, _WIDEST = 0.4, 0.1, 30.0  # the radius, in the fit's unit
 _NARROWEST_WITH_RESIDUALS = 0.2
 _GROWTH, _SHRINKING = 2.8, 0.5
@@ -78,8 +78,9 @@ class SmallStepper(Stepper):
 
     def chance(self) -> float:
         if self.has_residuals:
-            return 1 / (1 + _BACKING_OFF_WITH_RESIDUALS * self._failures)
-        return _CHANCE / (1 + _BACKING_OFF * self._failures) if self._is_ready() else 0.0
+            return 1 / (1 + _SLOW_BACKING_OFF * self._failures)
+        rate = _SLOW_BACKING_OFF if self._merit.n_equalities else _BACKING_OFF
+        return _CHANCE / (1 + rate * self._failures) if self._is_ready() else 0.0
 
     def propose(self, crowd: int, is_new: Callable[[Array], bool], draws: Draws) -> Step | None:
         with fitting():
