@@ -63,6 +63,19 @@ def future_of(optimizer):
     return twin.pending.tolist(), drive(twin, steps=15).tolist(), twin.result.fun, twin.result.nfev
 
 
+def lost_fields(old, new):
+    """Yield the keys of a stored state that are missing or changed once it is stored again."""
+    for key, part in old.items():
+        if key == "archive" and "rows" not in part:  # as release 0.2 kept it
+            yield from lost_fields(part, new[key]["rows"])
+        elif isinstance(part, dict) and isinstance(new.get(key), dict):
+            yield from lost_fields(part, new[key])
+        elif isinstance(part, list) and len(part) == len(new[key]):
+            yield from lost_fields(dict(enumerate(part)), dict(enumerate(new[key])))
+        elif key not in new or part != new[key]:
+            yield key
+
+
 def wait_until(condition):
     for _ in range(3000):
         if condition():

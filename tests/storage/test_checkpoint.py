@@ -6,7 +6,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from helpers import BOX, DATA, both_strategies, drive, future_of, rastrigin, search_of
+from helpers import BOX, DATA, both_strategies, drive, future_of, lost_fields, rastrigin, search_of
 
 from sspcx import Classic, Optimizer, plans
 
@@ -147,18 +147,6 @@ def test_own_plans_must_be_passed_again(path):
         with pytest.raises(ValueError, match="your own selection plan; pass that strategy"):
             Optimizer.load(path, strategy=wrong)
     assert future_of(Optimizer.load(path, strategy=strategy)) == future_of(optimizer)
-
-
-def lost_fields(old, new):
-    for key, part in old.items():
-        if key == "archive":
-            yield from lost_fields(part, new[key]["rows"])
-        elif isinstance(part, dict) and isinstance(new.get(key), dict):
-            yield from lost_fields(part, new[key])
-        elif isinstance(part, list) and len(part) == len(new[key]):
-            yield from lost_fields(dict(enumerate(part)), dict(enumerate(new[key])))
-        elif key not in new or part != new[key]:
-            yield key
 
 
 @pytest.mark.parametrize("name", ["mixed", "noisy", "classic"])

@@ -1,0 +1,68 @@
+"""What release 0.3 stored opens whole, and goes on."""
+
+import json
+import pickle
+
+import numpy as np
+import pytest
+from helpers import DATA, each_ask, lost_fields, rastrigin, sphere, two_bowls
+
+from sspcx import Optimizer
+
+V3 = DATA / "v3"
+KINDS = {  # what each is told of a point
+    "mixed": lambda x: {"values": sphere(x), "inequalities": [x[0] - 1]},
+    "residuals": lambda x: {"residuals": np.sin(x), "equalities": [x[0] - x[1]]},
+    "front": lambda x: {"values": two_bowls(x)},
+    "large": lambda x: {"values": sphere(x)},
+    "mutation": lambda x: {"values": rastrigin(x)},
+    "noisy": lambda x: {"values": sphere(x)},
+    "classic": lambda x: {"values": sphere(x)},
+}
+
+
+def go_on(optimizer, kind, count):
+    for x in each_ask(optimizer, count):
+        optimizer.tell(x, **KINDS[kind](x))
+
+
+def unpickle(name):
+    return pickle.loads((V3 / f"{name}.pkl").read_bytes())
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_checkpoint(kind, tmp_path):
+    frozen, again = V3 / f"checkpoint-{kind}.json", tmp_path / "run.json"
+    optimizer = Optimizer.load(frozen)
+    optimizer.save(again)
+    assert not [*lost_fields(*(json.loads(path.read_bytes())["state"] for path in (frozen, again)))]
+    before = optimizer.result
+    assert len(optimizer.pending) == 3
+    go_on(optimizer, kind, 30)
+    assert (optimizer.result.nfev, optimizer.result.success) == (before.nfev + 30, True)
+
+
+def test_an_optimizer_and_its_result():
+    optimizer, result = unpickle("optimizer")
+    assert optimizer.__getstate__() == Optimizer.load(V3 / "checkpoint-front.json").__getstate__()
+    assert result.front.fun.tolist() == optimizer.result.front.fun.tolist() != []
+
+
+def test_a_nevergrad_optimizer():
+    optimizer = unpickle("nevergrad")
+    assert (optimizer.num_tell, len(optimizer.pareto_front()) > 0) == (20, True)
+    optimizer.minimize(two_bowls)
+    assert optimizer._core.result.nfev == 60
+
+
+def test_an_optuna_study():
+    study = unpickle("optuna")
+    study.optimize(lambda t: tuple(two_bowls([t.suggest_float(n, -5, 5) for n in "xy"])), 10)
+    assert len({str(trial.params) for trial in study.trials}) == 30
+
+
+def test_a_pymoo_algorithm():
+    algorithm = unpickle("pymoo")
+    assert algorithm.evaluator.n_eval == 20
+    assert len(algorithm.run().F) > 1
+    assert algorithm._core.result.nfev == 60
