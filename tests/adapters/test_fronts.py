@@ -151,6 +151,7 @@ def test_nevergrad_with_a_reference_and_a_dump(tmp_path):
     assert np.mean([each.losses[0] < 0.11 for each in loaded.pareto_front()]) > 0.6
 
 
+@pytest.mark.filterwarnings("ignore:Updating fitness with inf")
 def test_nevergrad_with_classic_goes_by_its_score_and_says_so():
     optimizer = optimizer_of(sspcx_nevergrad.ConfiguredSSPCX(strategy=sspcx.Classic()), budget=30)
     with pytest.warns(UserWarning, match="Classic is the paper's procedure for one objective"):

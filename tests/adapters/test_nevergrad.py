@@ -150,6 +150,7 @@ def test_suggested_unasked_and_repeated_tells_are_learnt_from():
         assert optimizer.recommend().loss < 0.01
 
 
+@pytest.mark.filterwarnings("ignore:Lambda as constraint")
 def test_cheap_constraints():
     space = ng.p.Array(shape=(2,))
     space.register_cheap_constraint(lambda x: x[0] - 2.1)

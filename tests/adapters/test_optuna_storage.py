@@ -176,7 +176,9 @@ def run_of(trial):
 def test_a_ticket_counts_only_in_the_study_that_gave_it():
     short, long = (optuna.create_study(sampler=SSPCXSampler(seed=seed)) for seed in (1, 2))
     short.optimize(bowl, n_trials=12)
-    long.optimize(bowl, n_trials=150)
+    long.optimize(bowl, n_trials=50)
+    while not run_of(long.trials[-1]):
+        long.optimize(bowl, n_trials=10)
     early, late = short.trials[5], long.trials[-1]
     assert run_of(early) == 0 < run_of(late)
 

@@ -11,7 +11,16 @@ import time
 
 import numpy as np
 import pytest
-from helpers import BOX, both_strategies, posix_only, rastrigin, search_of, sphere, wait_until
+from helpers import (
+    BOX,
+    both_strategies,
+    drive,
+    posix_only,
+    rastrigin,
+    search_of,
+    sphere,
+    wait_until,
+)
 
 from sspcx import Adaptive, Optimizer, minimize
 
@@ -174,12 +183,15 @@ def test_a_larger_budget_or_another_target_goes_on(strategy, path, caplog):
 
 def test_the_schedule_is_fitted_to_a_new_budget(path):
     options = {"strategy": Adaptive(model=False), "seed": 0, "checkpoint": path}
-    minimize(rastrigin, BOX, budget=100_000, callback=lambda r: r.nfev == 3000, **options)
-    before = search_of(Optimizer.load(path)).schedule
-    assert (before.kind, before.start + before.length > 4000) == ("wide", True)
-    minimize(rastrigin, BOX, budget=4000, callback=lambda result: True, **options)
+    optimizer = Optimizer(BOX, budget=100_000, strategy=options["strategy"], seed=0)
+    while search_of(optimizer).schedule.kind != "wide":
+        drive(optimizer, rastrigin, steps=1)
+    optimizer.save(path)
+    assert search_of(optimizer).schedule.length == 4000
+    budget = optimizer.result.nfev + 1000
+    minimize(rastrigin, BOX, budget=budget, callback=lambda result: True, **options)
     after = search_of(Optimizer.load(path)).schedule
-    assert (after.budget, 3500 < after.start + after.length < 4000) == (4000, True)
+    assert (after.budget, 500 < after.length < 1000) == (budget, True)
 
 
 @posix_only
