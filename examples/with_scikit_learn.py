@@ -1,5 +1,7 @@
 """Tune a scikit-learn model through OptunaSearchCV, from the package optuna-integration."""
 
+import warnings
+
 import optuna
 from optuna.distributions import CategoricalDistribution, FloatDistribution
 from optuna_integration import OptunaSearchCV
@@ -11,6 +13,9 @@ from sklearn.svm import SVC
 from sspcx_optuna import SSPCXSampler
 
 optuna.logging.set_verbosity(optuna.logging.WARNING)
+# OptunaSearchCV warns that it is experimental, and at each trial of a module that it uses.
+warnings.filterwarnings("ignore", category=optuna.exceptions.ExperimentalWarning)
+warnings.filterwarnings("ignore", "`optuna.terminator`", FutureWarning)
 search = OptunaSearchCV(
     make_pipeline(StandardScaler(), SVC()),
     {
