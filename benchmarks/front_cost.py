@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import os
 import time
+from functools import partial
 from typing import Any
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # set before NumPy loads
@@ -17,6 +18,7 @@ from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
 from records import print_table
+from timing import in_turns, ratio
 
 from sspcx_optuna import SSPCXSampler
 from sspcx_pymoo import SSPCX
@@ -24,21 +26,23 @@ from sspcx_pymoo import SSPCX
 DIM, LONG = 10, 20_000
 
 
-def in_optuna(problem: Any, sampler: Any) -> float:
+def in_optuna(problem: Any, sampler: Any, limit: float | None = None) -> tuple[float, int]:
+    """Return the seconds, and how many of 100·D trials were made within the limit."""
+
     def objective(trial: optuna.Trial) -> list[float]:
         return problem.evaluate(
             np.array([trial.suggest_float(f"x{i}", 0, 1) for i in range(DIM)])
         ).tolist()
 
     study = optuna.create_study(directions=["minimize"] * problem.n_obj, sampler=sampler)
-    start = time.process_time()
-    study.optimize(objective, n_trials=100 * DIM)
-    return time.process_time() - start
+    start = time.perf_counter()
+    study.optimize(objective, n_trials=100 * DIM, timeout=limit)
+    return time.perf_counter() - start, len(study.trials)
 
 
-def in_pymoo(problem: Any, algorithm: Any) -> float:
+def in_pymoo(problem: Any, kind: Any) -> float:
     start = time.process_time()
-    minimize(problem, algorithm, ("n_eval", LONG), seed=0)
+    minimize(problem, kind(), ("n_eval", LONG), seed=0)
     return time.process_time() - start
 
 
@@ -47,14 +51,11 @@ def main() -> None:
     rows = {}
     for name in ("zdt1", "dtlz2"):
         problem = get_problem(name, n_var=DIM)
-        short = [
-            in_optuna(problem, kind(seed=0)) for kind in (SSPCXSampler, optuna.samplers.TPESampler)
-        ]
-        long = [in_pymoo(problem, kind()) for kind in (SSPCX, NSGA2)]
-        rows[f"{problem.n_obj} objectives"] = [
-            f"{ours / peers:.2f}" for ours, peers in (short, long)
-        ]
-    print_table(["100·D, ÷ TPE", f"{LONG:,}, ÷ NSGA-II"], rows)
+        seconds, _ = in_optuna(problem, SSPCXSampler(seed=0))
+        _, trials = in_optuna(problem, optuna.samplers.TPESampler(seed=0), seconds)
+        costs = in_turns({k.__name__: partial(in_pymoo, problem, k) for k in (SSPCX, NSGA2)}, 3)
+        rows[f"{problem.n_obj} objectives"] = [str(trials), f"{ratio(costs, 'SSPCX', 'NSGA2'):.1f}"]
+    print_table(["TPE's trials in the time of our 1,000", f"{LONG:,} evaluations ÷ NSGA-II"], rows)
 
 
 if __name__ == "__main__":
