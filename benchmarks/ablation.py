@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import os
 from contextlib import ExitStack
+from itertools import product
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
@@ -27,6 +28,11 @@ def never(*_: object) -> bool:
 
 
 G = "the g problems; 10, 20 and 30·D"
+EQUALITIES = "the g problems with equalities; 10, 20 and 30·D"
+G_RUNS = {  # the problems, and the seeds
+    G: (constrained.PROBLEMS, range(5, 15)),
+    EQUALITIES: ((3, 5, 11, 13, 14, 15, 17, 21, 23), range(5, 45)),
+}
 
 # By task and part: the private name to replace, and with what.
 TASKS: dict[Task | str, dict[str, tuple[str, Any]]] = {
@@ -56,9 +62,11 @@ TASKS: dict[Task | str, dict[str, tuple[str, Any]]] = {
     Task((3, 4), 2, 150, runs=40): {
         "end a run whose best three have met": ("phases.local.has_closed_in", never),
     },
-    G: {
+    Task((1, 14), 5, 20, "feasible only near a corner", model=False, runs=400): {
         "start wider under constraints": ("phases.local._CONSTRAINED_SPREAD", 0.45),
-        "steps back off less along equalities": ("_models.small._SLOW_BACKING_OFF", 0.28),
+    },
+    EQUALITIES: {"steps back off less along equalities": ("_models.small._SLOW_BACKING_OFF", 0.28)},
+    G: {
         "only local runs at first": ("schedule._QUICK_RUNS", 0),
         "end a run that the model has finished": ("guide.Guide.is_spent", never),
     },
@@ -140,7 +148,7 @@ def execute(run: Run) -> Record:
             scores = [round(score(task, number), 2) for number in range(task.runs)]
         else:
             stack.enter_context(patch.object(constrained, "MARKS", (30,)))
-            scores = [round(solved(p, s), 2) for p in constrained.PROBLEMS for s in range(5, 15)]
+            scores = [round(solved(*each), 2) for each in product(*G_RUNS[task])]
     return {**run._asdict(), "scores": scores}
 
 

@@ -31,7 +31,7 @@ def posed(task: Task, optimum: np.ndarray, rng: np.random.Generator) -> dict[str
     match task.twist:
         case "on bounds":
             box[::2, 1] = optimum[::2] - 0.5
-        case "near a corner":
+        case "near a corner" | "feasible only near a corner":
             box = optimum[:, None] + np.where(rng.random((dim, 1)) < 0.5, [-0.2, 9.8], [-9.8, 0.2])
         case "integers" | "integers, half of them idle":
             return {"bounds": [(-10, 10)] * dim, "integrality": [True] * dim}
@@ -85,5 +85,6 @@ def score(task: Task, number: int) -> float:
     optimizer = sspcx.Optimizer(**arguments, **limits, strategy=strategy, seed=number)
     while not optimizer.done:
         points = optimizer.ask(batch)
-        optimizer.tell(points, [told(x) for x in points])
+        misses = np.maximum(np.linalg.norm(points - optimum, axis=1) - 2, 0)
+        optimizer.tell(points, [told(x) for x in points], misses if "feasible" in twist else None)
     return float(np.mean(error(optimizer.result.x) <= TARGETS))

@@ -38,7 +38,7 @@ SPACE = {
 }
 SAMPLERS = {  # and how many seeds each has
     "SSPCXSampler": (SSPCXSampler, 20),
-    "GPSampler": (optuna.samplers.GPSampler, 3),
+    "GPSampler": (optuna.samplers.GPSampler, 2),
     "TPESampler": (optuna.samplers.TPESampler, 10),
 }
 

@@ -72,7 +72,7 @@ def main() -> None:
     parser = parser_for(__file__, __doc__, ENTRIES)
     parser.add_argument("--instances", nargs="+", type=int, default=[6, 7, 8, 9, 10])
     args = parser.parse_args()
-    cases = [(f, i, repeat) for f in DEVIATIONS for i in args.instances for repeat in range(2)]
+    cases = [(f, i, repeat) for f in DEVIATIONS for i in args.instances for repeat in range(4)]
     runs = [Run(name, b, *case) for name in args.only for b in BUDGETS for case in cases]
     records = complete(args, runs, execute)
     rows = {
