@@ -28,7 +28,7 @@ def own_loss(z):
     [
         {},
         *({"loss": loss, "f_scale": 0.3} for loss in ("soft_l1", "huber", "cauchy", "arctan")),
-        {"loss": own_loss},
+        pytest.param({"loss": own_loss}, id="own loss"),
         {"bounds": (0, [2, 9, 9])},
         {"bounds": optimize.Bounds([-1] * 3, [1.2] * 3)},
         {"x_scale": [1, 0.1, 10]},
