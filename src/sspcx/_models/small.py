@@ -79,7 +79,8 @@ class SmallStepper(Stepper):
     def chance(self) -> float:
         if self.has_residuals:
             return 1 / (1 + _SLOW_BACKING_OFF * self._failures)
-        rate = _SLOW_BACKING_OFF if self._merit.n_equalities else _BACKING_OFF
+        is_narrow = self._merit.n_equalities and self._archive.violations.any()
+        rate = _SLOW_BACKING_OFF if is_narrow else _BACKING_OFF
         return _CHANCE / (1 + rate * self._failures) if self._is_ready() else 0.0
 
     def propose(self, crowd: int, is_new: Callable[[Array], bool], draws: Draws) -> Step | None:
