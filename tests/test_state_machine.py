@@ -14,7 +14,6 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, pr
 
 from sspcx import Adaptive, Classic, Optimizer
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*so it counts as failed")
 STRATEGIES = [Adaptive(), Adaptive(3), Adaptive(model=False), Classic(3), Classic(6, 3, 4, 3, 2)]
 RANGES = [(-5, 5), (0, 1e-9), (2, 2), (0, math.inf), (-math.inf, math.inf), (-1e12, 1e12)]
 INTEGERS, CHOICES = [(-3, 3), (0, math.inf)], [(0, 2)]
@@ -121,7 +120,7 @@ class Machine(RuleBasedStateMachine):
         assert self.optimizer.pending.tolist() == self.twin.pending.tolist()
 
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore:.*so it counts as failed")
 TestMachine = Machine.TestCase
 TestMachine.settings = settings(
     max_examples=60,
