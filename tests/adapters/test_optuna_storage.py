@@ -177,7 +177,7 @@ def test_a_ticket_counts_only_in_the_study_that_gave_it():
     short, long = (optuna.create_study(sampler=SSPCXSampler(seed=seed)) for seed in (1, 2))
     short.optimize(bowl, n_trials=12)
     long.optimize(bowl, n_trials=50)
-    while not run_of(long.trials[-1]):
+    while not run_of(long.trials[-1]) and len(long.trials) < 500:
         long.optimize(bowl, n_trials=10)
     early, late = short.trials[5], long.trials[-1]
     assert run_of(early) == 0 < run_of(late)

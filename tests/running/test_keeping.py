@@ -184,7 +184,7 @@ def test_a_larger_budget_or_another_target_goes_on(strategy, path, caplog):
 def test_the_schedule_is_fitted_to_a_new_budget(path):
     options = {"strategy": Adaptive(model=False), "seed": 0, "checkpoint": path}
     optimizer = Optimizer(BOX, budget=100_000, strategy=options["strategy"], seed=0)
-    while search_of(optimizer).schedule.kind != "wide":
+    while search_of(optimizer).schedule.kind != "wide" and not optimizer.done:
         drive(optimizer, rastrigin, steps=1)
     optimizer.save(path)
     assert search_of(optimizer).schedule.length == 4000
