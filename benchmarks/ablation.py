@@ -42,7 +42,7 @@ TASKS: dict[Task | str, dict[str, tuple[str, Any]]] = {
         "learnt roughness and separability": ("_models.small._SHAPE_EVERY", 10**9),
     },
     Task((6, 13, 17, 18), 5, 60): {"steps back off": ("_models.small._BACKING_OFF", 0)},
-    Task((2, 8, 10), 5, 40, "16 in flight"): {"steps scatter": ("_models.small._UNSCATTERED", 1)},
+    Task((2, 8, 10), 5, 40, "16 in a batch"): {"steps scatter": ("_models.small._UNSCATTERED", 1)},
     Task((1, 2), 5, 40, "failures beside the optimum"): {
         "a plane along failures": ("_models.subproblem.find_border", lambda *_: None),
     },

@@ -25,7 +25,7 @@ class Task(NamedTuple):
 
 
 def posed(task: Task, optimum: np.ndarray, rng: np.random.Generator) -> dict[str, Any]:
-    """Return the arguments of `minimize` that the twist changes."""
+    """Return the arguments of `Optimizer` that the twist changes, and its batch if it has one."""
     dim, box = task.dim, np.tile([-5.0, 5.0], (task.dim, 1))
     near = optimum + rng.uniform(-1, 1, dim)
     match task.twist:
@@ -47,7 +47,7 @@ def posed(task: Task, optimum: np.ndarray, rng: np.random.Generator) -> dict[str
             return {"bounds": 100 * box, "x0": np.zeros(dim)}
         case "noise":
             return {"bounds": box, "noisy": True}
-        case "16 in flight":
+        case "16 in a batch":
             return {"bounds": box, "batch": 16}
     return {"bounds": box}
 
@@ -80,11 +80,15 @@ def score(task: Task, number: int) -> float:
             return error(x) * (1 + 0.8 * abs(rng.standard_normal()))
         return error(x) + (rng.standard_normal() if twist == "noise" else 0)
 
+    def violations(points: np.ndarray) -> np.ndarray | None:
+        if twist != "feasible only near a corner":
+            return None
+        return np.maximum(np.linalg.norm(points - optimum, axis=1) - 2, 0)
+
     batch, strategy = arguments.pop("batch", 1), sspcx.Adaptive(model=task.model)
     limits = {"budget": task.budget * task.dim, "target": None if twist == "noise" else 1e-8}
     optimizer = sspcx.Optimizer(**arguments, **limits, strategy=strategy, seed=number)
     while not optimizer.done:
         points = optimizer.ask(batch)
-        misses = np.maximum(np.linalg.norm(points - optimum, axis=1) - 2, 0)
-        optimizer.tell(points, [told(x) for x in points], misses if "feasible" in twist else None)
+        optimizer.tell(points, [told(x) for x in points], violations(points))
     return float(np.mean(error(optimizer.result.x) <= TARGETS))
