@@ -8,26 +8,16 @@ from helpers import ROOT
 CORE = sorted((ROOT / "src/sspcx").rglob("*.py"))
 ADAPTERS = sorted((ROOT / "adapters").rglob("*.py"))
 LAYERS = [
-    ["_checks", "_extras"],
+    ["_domain"],
     ["_engine"],
-    ["_models"],
+    ["_surrogates"],
+    ["_trust_region"],
     ["_strategies"],
     ["_storage"],
-    ["_problem", "_tolerance"],
-    [
-        "_asked",
-        "_findings",
-        "_ledger",
-        "_optimizer",
-        "_pending",
-        "_replica",
-        "_result",
-        "_tally",
-        "_told",
-        "hosting",
-        "plans",
-    ],
-    ["_running", "cec2005"],
+    ["_ask_tell"],
+    ["_optimizer", "_replica", "hosting", "plans"],
+    ["_running"],
+    ["cec2005"],
     ["__init__"],
     ["benchmark"],
 ]

@@ -1,13 +1,13 @@
 """A steady-state, parent-centric optimizer for black-box functions."""
 
 from sspcx import cec2005, plans
+from sspcx._domain.result import Front, Result
 from sspcx._optimizer import Optimizer
-from sspcx._result import Front, Result
 from sspcx._running.evaluation import Evaluation
 from sspcx._running.minimize import minimize
-from sspcx._storage.older import pickles as _old_pickles
-from sspcx._strategies.adaptive.settings import Adaptive
+from sspcx._storage.migrations import pickles as _old_pickles
 from sspcx._strategies.classic import Classic
+from sspcx._strategies.settings import Adaptive
 
 __all__ = [
     "Adaptive",

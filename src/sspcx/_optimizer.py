@@ -4,11 +4,11 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
-from sspcx import _told
-from sspcx._checks import MAX_BATCH, Array, whole_number
-from sspcx._ledger import Ledger
-from sspcx._problem import Problem
-from sspcx._result import Result
+from sspcx._ask_tell.ledger import Ledger
+from sspcx._domain import told
+from sspcx._domain.checks import MAX_BATCH, Array, whole_number
+from sspcx._domain.problem import Problem
+from sspcx._domain.result import Result
 from sspcx._storage import checkpoint, locks, pickling, schema
 from sspcx._storage.checkpoint import PathLike
 from sspcx._strategies.choice import Strategy, rebuild
@@ -96,8 +96,8 @@ class Optimizer:
             equalities: a row of values h a point, each met within `equality_tolerance` of 0.
             residuals: a row a point, in place of the values, which are their sums of squares.
         """
-        points = _told.read_points(points, self._ledger.space.full_dim)
-        numbers = _told.read_values(
+        points = told.read_points(points, self._ledger.space.full_dim)
+        numbers = told.read_values(
             values, residuals, len(points), self._ledger.problem.goal.objectives
         )
         self._ledger.tell(points, numbers, violations, inequalities, equalities)

@@ -9,19 +9,19 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sspcx._checks import Array, frozen
+from sspcx._domain.checks import Array, frozen
+from sspcx._domain.grid import Levels
+from sspcx._domain.outcome import Outcome
+from sspcx._domain.problem import Goal, read_goal
+from sspcx._domain.space import Space
 from sspcx._engine.draws import Draws
-from sspcx._engine.grid import Levels
-from sspcx._engine.records import Origin, Outcome, Proposal, Request
+from sspcx._engine.proposals import Origin, Proposal, Request
 from sspcx._engine.search import Search
-from sspcx._engine.space import Space
-from sspcx._problem import read_goal
 from sspcx._storage import pickling, schema
 from sspcx._storage.tickets import read_ticket, write_ticket
 from sspcx._strategies.choice import Strategy, describe, resolve_strategy, start_search, state_of
 from sspcx._strategies.classic import Classic
 from sspcx._strategies.estimate import Estimator
-from sspcx._strategies.front.state import Goal
 
 _MOST_LEVELS = 2048  # an ordered coordinate with more is as good as continuous
 _SET_ASIDE = 1e-100  # a host marks a value that cannot be compared by a violation under this

@@ -3,9 +3,9 @@
 from collections.abc import Hashable
 from typing import TypeVar
 
-from sspcx._checks import MAX_CONSTRAINTS, flag, whole_number
-from sspcx._engine.grid import Levels
-from sspcx._extras import require_extra
+from sspcx._domain.checks import MAX_CONSTRAINTS, flag, whole_number
+from sspcx._domain.extras import require_extra
+from sspcx._domain.grid import Levels
 from sspcx._replica import Replica
 from sspcx._strategies.choice import resolve_strategy
 
@@ -20,7 +20,7 @@ __all__ = [
     "whole_number",
 ]
 
-Replica.__module__ = __name__  # for pickles to name, as it will never move
+Levels.__module__ = Replica.__module__ = __name__  # for pickles to name, as it will never move
 
 _Setting = TypeVar("_Setting", bound=Hashable)
 _MOST_REMEMBERED = 100_000

@@ -9,9 +9,9 @@ from scipy.optimize import rosen
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from sspcx import Adaptive, Optimizer, minimize
-from sspcx._models import blas_threads
-from sspcx._models.ball import Bowl, Walls, least_in_ball, least_within
-from sspcx._models.taylor import Regression, Sample, Shape
+from sspcx._surrogates import blas_threads
+from sspcx._surrogates.taylor import Regression, Sample, Shape
+from sspcx._trust_region.subproblem import Bowl, Walls, least_in_ball, least_within
 
 pytestmark = pytest.mark.filterwarnings("error")
 ROTATION = np.linalg.qr(np.random.default_rng(0).normal(size=(6, 6)))[0]

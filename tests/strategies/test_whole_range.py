@@ -5,11 +5,11 @@ import pytest
 from helpers import BOX, drive, each_ask, rastrigin, search_of, sphere
 
 from sspcx import Adaptive, Optimizer, minimize
+from sspcx._domain.outcome import Outcome
 from sspcx._engine.population import Member
-from sspcx._engine.records import Outcome
-from sspcx._models.lines import Lines
-from sspcx._models.overview import Overview
-from sspcx._models.smoothing import Kernel, Process
+from sspcx._strategies.adaptive.global_surrogate import Overview
+from sspcx._surrogates.gaussian_process import Kernel, Process
+from sspcx._surrogates.lines import Lines
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -1,1 +1,1 @@
-"""The parts that every strategy shares: the space, the population, PCX and the loop."""
+"""The paper: the population, PCX, mutation, the four plans and the steady-state loop."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sspcx._checks import Array
+from sspcx._domain.checks import Array
 
 
 class Draws:

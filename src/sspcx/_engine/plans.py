@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from sspcx._checks import Array
+from sspcx._domain.checks import Array
 from sspcx._engine.pcx import mean_centric_share, pcx_steps, step_widths
 from sspcx._engine.population import Member
 from sspcx._engine.state import State

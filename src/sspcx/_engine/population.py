@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from sspcx._checks import Array
+from sspcx._domain.checks import Array
 
 FAILED = (math.inf, math.inf)  # the standing of a failed evaluation
 

@@ -10,14 +10,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sspcx._checks import Array
+from sspcx._domain.checks import Array
+from sspcx._domain.neighbours import new_point_near
+from sspcx._domain.outcome import Outcome
+from sspcx._domain.space import Space
 from sspcx._engine.draws import Draws
-from sspcx._engine.hops import new_point_near
 from sspcx._engine.population import FAILED, Member
-from sspcx._engine.records import Brood, Kind, Origin, Outcome, Proposal, Request
-from sspcx._engine.scrutiny import Scrutiny
-from sspcx._engine.space import Space
+from sspcx._engine.proposals import Brood, Kind, Origin, Proposal, Request
 from sspcx._engine.state import State
+from sspcx._strategies.convergence import Scrutiny
 
 RankPlan = Callable[[State], Sequence[int]]
 UpdatePlan = Callable[[Sequence[Member], Sequence[Member], State], Sequence[Member]]

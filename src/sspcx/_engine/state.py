@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sspcx._checks import Array
+from sspcx._domain.checks import Array
+from sspcx._domain.space import Space
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member, Population
-from sspcx._engine.space import Space
 
 
 class State:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sspcx._checks import Array, brief, real_array
+from sspcx._domain.checks import Array, brief, real_array
 
 _FORMS = 'a NonlinearConstraint, a LinearConstraint or a dict such as {"type": "ineq", "fun": f}'
 

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from sspcx._checks import Array, brief, real_array
-from sspcx._ledger import Ledger
+from sspcx._ask_tell.ledger import Ledger
+from sspcx._domain.checks import Array, brief, real_array
+from sspcx._domain.told import Rows, read_values, require_finite
 from sspcx._running.answers import Told, no_rows, read_answer
 from sspcx._running.constraints import Misuse, constraint_values
 from sspcx._running.evaluation import Answer, Job
 from sspcx._storage.spreadsheet import read_table
-from sspcx._told import Rows, read_values, require_finite
 
 
 def path_of(earlier: Any) -> Path | None:

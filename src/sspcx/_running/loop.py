@@ -10,13 +10,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sspcx._checks import Array
-from sspcx._engine.records import Counts
-from sspcx._ledger import Ledger
-from sspcx._result import Result
+from sspcx._ask_tell.ledger import Ledger
+from sspcx._domain.checks import Array
+from sspcx._domain.outcome import Counts
+from sspcx._domain.result import Result
 from sspcx._running.answers import Told, read_answer
 from sspcx._running.evaluation import Answer, Failure
-from sspcx._running.keeping import Keeper
+from sspcx._running.files import Keeper
 
 _LOG = logging.getLogger("sspcx")
 

@@ -9,20 +9,20 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from sspcx._checks import Array, brief, flag, real_number, whole_number
-from sspcx._ledger import Ledger
-from sspcx._models.blas_threads import ONE_THREAD
-from sspcx._problem import Problem
-from sspcx._result import Result
+from sspcx._ask_tell.ledger import Ledger
+from sspcx._domain.checks import Array, brief, flag, real_number, whole_number
+from sspcx._domain.problem import Problem
+from sspcx._domain.result import Result
 from sspcx._running.constraints import read_constraints
 from sspcx._running.evaluation import Job
+from sspcx._running.files import Keeper
 from sspcx._running.isolation import isolated, pack
-from sspcx._running.keeping import Keeper
 from sspcx._running.loop import Loop
 from sspcx._running.parallel import Dispatcher
 from sspcx._running.threads import DaemonThreads
 from sspcx._storage.checkpoint import PathLike
 from sspcx._strategies.choice import Strategy
+from sspcx._surrogates.blas_threads import ONE_THREAD
 
 _MAX_WORKERS = 100_000
 

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from sspcx._checks import Array
-from sspcx._ledger import Ledger
+from sspcx._ask_tell.ledger import Ledger
+from sspcx._domain.checks import Array
+from sspcx._domain.told import Rows, read_values, total_violations
 from sspcx._running.answers import Told, no_rows
 from sspcx._storage.record import Record, Row
-from sspcx._told import Rows, read_values, total_violations
 
 
 class Recorder:

@@ -8,7 +8,7 @@ import time
 import warnings
 from pathlib import Path
 
-from sspcx._ledger import Ledger
+from sspcx._ask_tell.ledger import Ledger
 from sspcx._storage import checkpoint
 
 _SHARE = 0.05  # of the time may go to saving

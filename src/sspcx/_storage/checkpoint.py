@@ -8,11 +8,11 @@ import os
 from pathlib import Path
 from typing import Any
 
-from sspcx._checks import brief, whole_number
+from sspcx._domain.checks import brief, whole_number
 from sspcx._storage import schema
 from sspcx._storage.codec import decode, encode
 from sspcx._storage.files import write_atomically
-from sspcx._storage.older import format1, format2
+from sspcx._storage.migrations import format1, format2
 
 PathLike = str | os.PathLike[str]
 

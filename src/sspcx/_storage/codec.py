@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sspcx._checks import Array
+from sspcx._domain.checks import Array
 
 
 class Term(NamedTuple):

@@ -6,7 +6,7 @@ from typing import Any
 
 from sspcx._storage import schema
 from sspcx._storage.checkpoint import as_document, as_state, require_known
-from sspcx._storage.older import format2, pickles
+from sspcx._storage.migrations import format2, pickles
 from sspcx._strategies.choice import Strategy, from_description, own_plans
 
 

@@ -6,10 +6,10 @@ classes can change without a new version.
 
 from __future__ import annotations
 
-from sspcx._engine.grid import Levels
+from sspcx._domain.grid import Levels
+from sspcx._domain.outcome import Counts
 from sspcx._engine.population import Member
-from sspcx._engine.records import Counts, Forecast, Kind, Note, Origin, Proposal
-from sspcx._models.taylor import Shape
+from sspcx._engine.proposals import Forecast, Kind, Note, Origin, Proposal
 from sspcx._storage.codec import (
     ARRAY,
     FLAG,
@@ -25,7 +25,8 @@ from sspcx._storage.codec import (
 from sspcx._strategies.adaptive.phases.breeding import Lesson
 from sspcx._strategies.adaptive.stopping import CrawlMark, StallMark
 from sspcx._strategies.estimate import Estimate
-from sspcx._strategies.front.yardstick import Yardstick
+from sspcx._strategies.pareto.normalisation import Yardstick
+from sspcx._surrogates.taylor import Shape
 
 VERSION = 3
 

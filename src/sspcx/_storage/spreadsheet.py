@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sspcx._checks import Array, brief
+from sspcx._domain.checks import Array, brief
 from sspcx._storage.record import VERSION, value_names, widths_of
 
 _DELIMITERS = ",;\t|"

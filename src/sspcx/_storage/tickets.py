@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from sspcx._engine.records import Origin
+from sspcx._engine.proposals import Origin
 from sspcx._storage.codec import decode, encode
-from sspcx._storage.older import format1
+from sspcx._storage.migrations import format1
 from sspcx._storage.schema import ORIGIN
 
 

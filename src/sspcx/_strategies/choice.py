@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from typing import Any
 
-from sspcx._checks import brief
+from sspcx._domain.checks import brief
+from sspcx._domain.problem import Goal
+from sspcx._domain.space import Space
 from sspcx._engine.draws import Draws
 from sspcx._engine.search import Search
-from sspcx._engine.space import Space
 from sspcx._strategies.adaptive.search import AdaptiveSearch
-from sspcx._strategies.adaptive.settings import Adaptive
 from sspcx._strategies.classic import PLAN_NAMES, Classic, ClassicSearch
-from sspcx._strategies.front.search import FrontSearch
-from sspcx._strategies.front.state import Goal
+from sspcx._strategies.pareto.search import FrontSearch
+from sspcx._strategies.settings import Adaptive
 
 Strategy = Adaptive | Classic
 

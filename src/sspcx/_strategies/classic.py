@@ -9,15 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from sspcx._checks import MAX_BATCH, MAX_POPULATION, Array, brief, fits_in_memory, whole_number
+from sspcx._domain.checks import (
+    MAX_BATCH,
+    MAX_POPULATION,
+    Array,
+    brief,
+    fits_in_memory,
+    whole_number,
+)
+from sspcx._domain.space import Space
 from sspcx._engine import plans
 from sspcx._engine.draws import Draws
-from sspcx._engine.hops import mix_discrete
-from sspcx._engine.mutation import mutants
+from sspcx._engine.mutation import mix_discrete, mutants
 from sspcx._engine.population import Member, Population, SummedPopulation, points_of
-from sspcx._engine.records import Brood, Kind, Origin, Request
+from sspcx._engine.proposals import Brood, Kind, Origin, Request
 from sspcx._engine.search import Plans, RankPlan, Search, UpdatePlan
-from sspcx._engine.space import Space
 from sspcx._strategies import own_plans
 from sspcx._strategies.own_plans import GenerationPlan
 

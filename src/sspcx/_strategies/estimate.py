@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sspcx._checks import Array
+from sspcx._domain.checks import Array
+from sspcx._domain.space import Space
 from sspcx._engine.population import Member
-from sspcx._engine.scrutiny import closeness
 from sspcx._engine.search import Search
-from sspcx._engine.space import Space
-from sspcx._models.algebra import fitting
-from sspcx._models.smoothing import Kernel, Process
+from sspcx._strategies.convergence import closeness
+from sspcx._surrogates.gaussian_process import Kernel, Process
+from sspcx._surrogates.linalg import fitting
 
 _LATEST = 1000  # results kept
 _FITTED = 200  # distinct points in a fit

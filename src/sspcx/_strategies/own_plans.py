@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from sspcx._checks import Array, brief, real_array
+from sspcx._domain.checks import Array, brief, real_array
 from sspcx._engine.population import Member
 from sspcx._engine.search import RankPlan, UpdatePlan
 from sspcx._engine.state import State

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from sspcx._checks import brief
+from sspcx._domain.checks import brief
 
 Check = Callable[[Any], bool]
 

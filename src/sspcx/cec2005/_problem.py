@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sspcx._checks import Array, real_array, whole_number
+from sspcx._domain.checks import Array, real_array, whole_number
 from sspcx.cec2005._composition import Composition
 from sspcx.cec2005._single import Shifted, Trigonometric
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sspcx._checks import Array
-from sspcx._engine.hops import mix_discrete
+from sspcx._domain.checks import Array
+from sspcx._engine.mutation import mix_discrete
 from sspcx._engine.pcx import pcx_steps
 from sspcx._engine.plans import selection_plan, update_plan
-from sspcx._engine.records import Brood, Kind, Note, Origin, Request
+from sspcx._engine.proposals import Brood, Kind, Note, Origin, Request
 from sspcx._engine.state import State
 from sspcx._strategies.adaptive.state import AdaptiveState
 

@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from sspcx._checks import Array
+from sspcx._domain.checks import Array
+from sspcx._domain.outcome import Outcome
+from sspcx._domain.space import Space
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member, Population, points_of
-from sspcx._engine.records import Brood, Kind, Origin, Outcome, Request
-from sspcx._engine.space import Space
-from sspcx._models.fit import sample_size
-from sspcx._models.metric import Metric
+from sspcx._engine.proposals import Brood, Kind, Origin, Request
 from sspcx._strategies.adaptive.phases.averaging import Averaging
 from sspcx._strategies.adaptive.phases.base import Ending, Phase
 from sspcx._strategies.adaptive.phases.cataclysm import Cataclysm
@@ -21,10 +20,12 @@ from sspcx._strategies.adaptive.phases.local import Local
 from sspcx._strategies.adaptive.phases.plateau import Plateau
 from sspcx._strategies.adaptive.phases.wide import Wide
 from sspcx._strategies.adaptive.schedule import LOCAL
-from sspcx._strategies.adaptive.settings import Adaptive
 from sspcx._strategies.adaptive.state import AdaptiveState
 from sspcx._strategies.adaptive.stopping import Watch
 from sspcx._strategies.adaptive.unasked import Unasked
+from sspcx._strategies.settings import Adaptive
+from sspcx._surrogates.covariance import Metric
+from sspcx._surrogates.local_fit import sample_size
 
 _REACH = 2.0  # of a run, in distances from its best member to the farthest
 _PHASES: dict[str, Callable[[AdaptiveState], Phase]] = {

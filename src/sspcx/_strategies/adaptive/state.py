@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from sspcx._checks import fits_in_memory
+from sspcx._domain.checks import fits_in_memory
+from sspcx._domain.space import Space
 from sspcx._engine.draws import Draws
 from sspcx._engine.search import Search
-from sspcx._engine.space import Space
-from sspcx._models.metric import Metric
-from sspcx._strategies.adaptive.guide import Guide
-from sspcx._strategies.adaptive.scales import Scales
+from sspcx._strategies.adaptive.models import Guide
 from sspcx._strategies.adaptive.schedule import Schedule
-from sspcx._strategies.adaptive.settings import Adaptive
+from sspcx._strategies.adaptive.start_range import Scales
 from sspcx._strategies.adaptive.stopping import Watch
+from sspcx._strategies.settings import Adaptive
+from sspcx._surrogates.covariance import Metric
 
 _PARENTS = 6  # more than the paper's three, so that their mean distance d varies less
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sspcx._checks import Array
+from sspcx._domain.checks import Array
 from sspcx._engine.population import Member
 
 # Of the start range. Along a ridge a population still gains when it is hardly wider than this.

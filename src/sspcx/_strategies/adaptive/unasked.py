@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from sspcx._checks import Array
-from sspcx._engine.archive import MOST_RESIDUALS_KEPT
+from sspcx._domain.checks import Array
+from sspcx._domain.outcome import Outcome
+from sspcx._domain.space import Space
 from sspcx._engine.population import Member, points_of
-from sspcx._engine.records import Outcome
-from sspcx._engine.space import Space
+from sspcx._strategies.archive import MOST_RESIDUALS_KEPT
 
 _NEAREST = 1e-3  # in start ranges: of two results that are nearer, the worse is dropped
 _APART = 0.2  # the same, as a share of its distance from the best

@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from sspcx._checks import Array
+from sspcx._domain.checks import Array
 from sspcx._engine.population import Member, points_of
-from sspcx._engine.records import Brood, Kind, Origin, Request
-from sspcx._models.metric import rank_weights
+from sspcx._engine.proposals import Brood, Kind, Origin, Request
 from sspcx._strategies.adaptive.phases.base import Ending, Phase
 from sspcx._strategies.adaptive.state import AdaptiveState
 from sspcx._strategies.estimate import tamed, typical_difference
+from sspcx._surrogates.covariance import rank_weights
 
 _REPEATS = 0.15  # the share of points that evaluate the estimate
 _PAIRS = 21  # of repeats, which the noise is judged by

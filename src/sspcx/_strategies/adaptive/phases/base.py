@@ -8,9 +8,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from sspcx._checks import Array
+from sspcx._domain.checks import Array
 from sspcx._engine.population import Member
-from sspcx._engine.records import Brood, Origin, Request
+from sspcx._engine.proposals import Brood, Origin, Request
 from sspcx._engine.search import Plans
 from sspcx._strategies.adaptive.schedule import LOCAL
 from sspcx._strategies.adaptive.state import AdaptiveState

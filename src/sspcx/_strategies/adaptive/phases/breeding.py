@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from sspcx._checks import Array
+from sspcx._domain.checks import Array
 from sspcx._engine.population import Member
-from sspcx._engine.records import Brood, Note, Origin, Request
+from sspcx._engine.proposals import Brood, Note, Origin, Request
 from sspcx._engine.search import Plans, RankPlan
 from sspcx._strategies.adaptive import plans
 from sspcx._strategies.adaptive.phases.base import Ending, Phase

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from sspcx._checks import Array
+from sspcx._domain.checks import Array
 from sspcx._engine.mutation import one_coordinate_mutants
 from sspcx._engine.population import Member
-from sspcx._engine.records import Brood, Origin, Request
-from sspcx._models.lines import Lines
+from sspcx._engine.proposals import Brood, Origin, Request
 from sspcx._strategies.adaptive.phases.base import Ending, Phase
 from sspcx._strategies.adaptive.schedule import CATACLYSM
 from sspcx._strategies.adaptive.state import AdaptiveState
+from sspcx._surrogates.lines import Lines
 
 _PATIENCE_AFTER_A_GAIN = 3  # times as much: the coordinates have shown that they act independently
 _LONGEST = 10  # times its patience

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from sspcx._checks import Array
+from sspcx._domain.checks import Array
 from sspcx._engine.population import Member
-from sspcx._engine.records import Brood, Kind, Origin, Request
+from sspcx._engine.proposals import Brood, Kind, Origin, Request
 from sspcx._strategies.adaptive import plans
-from sspcx._strategies.adaptive.guide import Guide
+from sspcx._strategies.adaptive.models import Guide
 from sspcx._strategies.adaptive.phases.base import Ending
 from sspcx._strategies.adaptive.phases.breeding import Breeding
 from sspcx._strategies.adaptive.phases.plateau import even_points, is_on_a_plateau, level

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from sspcx._checks import Array
+from sspcx._domain.checks import Array
 from sspcx._engine.population import Member, points_of
-from sspcx._engine.records import Brood, Origin, Request
+from sspcx._engine.proposals import Brood, Origin, Request
 from sspcx._strategies.adaptive.phases.base import Ending, Phase
 from sspcx._strategies.adaptive.state import AdaptiveState
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from sspcx._checks import MAX_NUMBERS, Array
+from sspcx._domain.checks import MAX_NUMBERS, Array
 from sspcx._engine.plans import replacement_plan
 from sspcx._engine.population import Member
-from sspcx._engine.records import Kind, Origin
+from sspcx._engine.proposals import Kind, Origin
 from sspcx._strategies.adaptive.phases.base import Ending
 from sspcx._strategies.adaptive.phases.breeding import Breeding
 from sspcx._strategies.adaptive.plans import Aim

@@ -1,0 +1,105 @@
+"""Which point a result belongs to, and which points may still be asked."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from sspcx._ask_tell.pending import Pending, Tried
+from sspcx._domain.checks import Array, frozen
+from sspcx._domain.outcome import Outcome
+from sspcx._domain.told import require_finite
+from sspcx._engine.proposals import Kind, Origin, Request
+from sspcx._engine.search import Search
+
+_TRIED_SETTINGS, _TRIED_POINTS = 50_000, 128  # remembered in a discrete space, and in any other
+_RECENT = 64  # pending points that a changed one is compared with
+
+
+class Asked:
+    def __init__(self, search: Search, may_repeat: bool, aims_precisely: bool) -> None:
+        """Unless a search `aims_precisely`, it hardly ever comes to a real point twice."""
+        self._search, self._space, self._may_repeat = search, search.space, may_repeat
+        self._pending = Pending()
+        self.outstanding = 0  # asked less told, whether or not the points match
+        self._tried: Tried | None = None
+        if not may_repeat and (search.space.grid or aims_precisely):
+            self._tried = Tried(_TRIED_SETTINGS if search.space.grid else _TRIED_POINTS)
+
+    def ask(self, count: int) -> Array:
+        must_repeat = self._may_repeat or len(self._tried or ()) >= self._space.size
+        request = Request(count, self.outstanding, None if must_repeat else self._is_new)
+        brood = self._search.propose(request)
+        points = self._space.expand(brood.points)
+        self._pending.add(points, brood.origins)
+        self.outstanding += count
+        return points
+
+    def _is_new(self, x: Array) -> bool:
+        return self._space.expand(x) not in self._pending and x not in (self._tried or ())
+
+    def pending(self) -> Array:
+        return np.array([each.x for each in self._pending]).reshape(-1, self._space.full_dim)
+
+    def match(
+        self, points: Array, outcomes: list[Outcome]
+    ) -> tuple[list[Origin | None], list[int]]:
+        """Return how each point was made, or None if it was never asked; and which lie outside."""
+        origins = self._pending.pop(points, check=require_finite)
+        if strangers := [i for i, origin in enumerate(origins) if origin is None]:
+            scale = np.abs(self._space.expand(self._space.scale))  # of a fixed one, its size
+            count = max(4 * self.outstanding, _RECENT)
+            rounded = self._pending.pop_rounded(points[strangers], scale, count)
+            for i, origin in zip(strangers, rounded, strict=True):
+                origins[i] = origin
+        outside: list[int] = []
+        if strangers or self._space.has_fixed:  # most points are ours, and need no checks
+            were_asked = np.array([origin is not None for origin in origins], dtype=bool)
+            # As many as are still out were changed on their way, as by a repair.
+            for i in np.flatnonzero(~were_asked)[: max(self.outstanding - were_asked.sum(), 0)]:
+                origins[i] = self._likely_origin(points[i])
+            outside = self.place(points, outcomes, were_asked)
+        else:
+            self._note_tried(outcomes)
+        self.outstanding = max(self.outstanding - len(outcomes), 0)
+        return origins, outside
+
+    def place(self, points: Array, outcomes: list[Outcome], were_asked: Any) -> list[int]:
+        """Put told points into the search's space. Return which lay outside it, and so failed."""
+        placed, holds = (
+            self._space.snap(self._space.reduce(points)),
+            self._space.holds(points, were_asked),
+        )
+        for outcome, x, is_inside in zip(outcomes, placed, holds, strict=True):
+            outcome.x = frozen(x)
+            if not is_inside:
+                outcome.value = outcome.violation = math.inf
+                outcome.constraints = outcome.residuals = None
+        self._note_tried([outcomes[i] for i in np.flatnonzero(holds)])
+        return [int(i) for i in np.flatnonzero(~holds)]
+
+    def _note_tried(self, outcomes: list[Outcome]) -> None:
+        if self._tried is not None:
+            for outcome in outcomes:
+                self._tried.add(outcome.x)
+
+    def _likely_origin(self, x: Array) -> Origin:
+        """Take a changed point for the nearest asked one, or a model would never hear of it."""
+        search, space = self._search, self._space
+        if recent := self._pending.latest(min(4 * self.outstanding, _RECENT)):
+            offsets = space.reduce(np.array([each.x for each in recent]) - x) / space.scale
+            origin = recent[int(np.abs(offsets).max(axis=1).argmin())].origin
+            if origin.kind not in (Kind.CHILD, Kind.NEWCOMER) and origin.run == search.run:
+                return origin
+        return Origin(search.run, search.evaluations, Kind.CHILD)
+
+    def state(self) -> dict[str, Any]:
+        tried = self._tried.state() if self._tried else ""
+        return {"pending": list(self._pending), "outstanding": self.outstanding, "tried": tried}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._pending, self.outstanding = Pending(state["pending"]), state["outstanding"]
+        if self._tried is not None:
+            self._tried.restore(state["tried"])

@@ -1,0 +1,209 @@
+"""A search with its books: the problem, and what was asked and told.
+
+`Optimizer` and `minimize` are the two faces of it.
+"""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sspcx._ask_tell.asked import Asked
+from sspcx._ask_tell.best import Findings
+from sspcx._ask_tell.progress import Notes
+from sspcx._domain import told
+from sspcx._domain.checks import Array, brief, fits_in_memory
+from sspcx._domain.outcome import Counts, Outcome
+from sspcx._domain.problem import Problem
+from sspcx._domain.result import Result
+from sspcx._domain.told import Rows
+from sspcx._engine.draws import Draws
+from sspcx._engine.proposals import Kind, Origin
+from sspcx._engine.search import as_member
+from sspcx._storage import checkpoint
+from sspcx._strategies.choice import (
+    Strategy,
+    describe,
+    fits,
+    resolve_strategy,
+    start_search,
+    state_of,
+)
+from sspcx._strategies.classic import PAPER_BUDGET, Classic
+
+
+class Ledger:
+    def __init__(self, problem: Problem, strategy: Strategy | None) -> None:
+        self.problem, self.strategy = problem, resolve_strategy(strategy)
+        self.space, self.budget, self.tolerance = problem.space, problem.budget, problem.tolerance
+        draws, noisy = Draws(np.random.default_rng(problem.seed)), problem.noisy
+        self.search = start_search(
+            self.strategy, self.space, self.budget, draws, noisy, problem.goal
+        )
+        is_front = problem.goal.objectives > 1
+        self.default_batch = 2 if is_front else self.search.n_offspring
+        # The paper's procedure does not look for repeats, and under noise they are of use.
+        may_repeat = noisy or (isinstance(self.strategy, Classic) and not self.space.grid)
+        self._asked = Asked(
+            self.search, may_repeat, is_front or getattr(self.strategy, "model", False)
+        )
+        self.findings, self.notes = Findings(problem, self.search), Notes()
+        self.constraint_counts: Counts | None = None
+        self._n_residuals = 0
+        self.n_earlier = 0  # results that cost no budget
+        self._has_warned = False  # of a point outside the space
+
+    @property
+    def spent(self) -> int:
+        return self.search.told - self.n_earlier
+
+    @property
+    def limit(self) -> int:
+        """The evaluations after which `minimize` stops at the latest."""
+        return self.budget or PAPER_BUDGET * self.space.dim
+
+    def wanted(self) -> int:
+        return 0 if self.why_done() else max(self.limit - self.spent, 0)
+
+    def _plan(self) -> None:
+        self.search.set_budget(self.budget and self.budget + self.n_earlier)
+
+    def ask(self, count: int) -> Array:
+        search, space = self.search, self.space
+        if count > search.n_offspring:
+            # The parents of all steps are gathered at once, which counts when they are many.
+            crowding = math.ceil(search.n_parents / (3 * search.n_offspring))
+            fits_in_memory("n", count, space.full_dim * crowding)
+        return self._asked.ask(count)
+
+    def batch_size(self) -> int:
+        size = self.default_batch
+        if self.budget is None:
+            return size
+        untold = self.budget - self.spent
+        if untold > self._asked.outstanding:
+            return min(size, untold - self._asked.outstanding)
+        # Pending points cover the rest of the budget, but they may never be told.
+        return min(size, untold) if untold > 0 else size
+
+    def tell(
+        self,
+        points: Array,
+        values: told.Values,
+        violations: ArrayLike | None = None,
+        inequalities: ArrayLike | None = None,
+        equalities: ArrayLike | None = None,
+    ) -> None:
+        """Check all that is told, and only then take it."""
+        outcomes, rows = told.read_outcomes(
+            points,
+            values,
+            violations,
+            inequalities,
+            equalities,
+            self.constraint_counts,
+            self.tolerance,
+        )
+        n_residuals = told.count_residuals(values, self._n_residuals, self.space.dim)
+        origins, outside = self._asked.match(points, outcomes)
+        self._n_residuals = n_residuals
+        for i, (outcome, origin) in enumerate(zip(outcomes, origins, strict=True)):
+            self._take(outcome, origin, rows, i)
+        if rows and rows.equalities.size and violations is None:
+            self.tolerance.warn_if_idle(rows.equalities[list(map(self._is_random, origins))])
+        if outside and not self._has_warned:
+            self._has_warned, i = True, min(outside)
+            warnings.warn(
+                f"points[{i}]={brief(points[i])} is outside the bounds or between whole numbers, "
+                "so it counts as failed, as will its like; tell the points that were asked",
+                stacklevel=3,
+            )
+
+    def tell_earlier(
+        self, points: Array, values: told.Values, constraints: tuple[Any, Any, Any]
+    ) -> None:
+        """Start from results inside the space, which cost no budget."""
+        outcomes, rows = told.read_outcomes(points, values, *constraints, None, self.tolerance)
+        self._n_residuals = told.count_residuals(values, 0, self.space.dim)
+        self._asked.place(points, outcomes, True)
+        order: Sequence[int] = range(len(outcomes))
+        if isinstance(self.strategy, Classic):  # it would take any more for its own children
+            order = sorted(order, key=lambda i: as_member(outcomes[i], i))
+            order = order[: self.search.population_size]
+        self.n_earlier, self.notes.has_earlier = len(order), True
+        self._plan()
+        for i in order:
+            self._take(outcomes[i], None, rows, i)
+
+    def _take(self, outcome: Outcome, origin: Origin | None, rows: Rows | None, i: int) -> None:
+        if rows and not self.constraint_counts:
+            self.constraint_counts = Counts(*(each.shape[1] for each in rows))
+        member = self.search.absorb(outcome, origin) if origin else self.search.adopt(outcome)
+        self.findings.note(member, outcome, rows, i, max(self.spent, 0))
+
+    def _is_random(self, origin: Origin | None) -> bool:
+        is_early = origin and not origin.run and origin.asked < 4 * (self.space.dim + 4)
+        return bool(origin and is_early and origin.kind in (Kind.NEWCOMER, Kind.CHILD))
+
+    def pending(self) -> Array:
+        return self._asked.pending()
+
+    def why_done(self) -> str | None:
+        if self.findings.has_met_the_target():
+            return "target reached"
+        if self.budget is not None and self.spent >= self.budget:
+            return "budget spent"
+        return None
+
+    def result(self, otherwise: str = "running") -> Result:
+        """`otherwise` is the reason to give if neither the budget nor the target is."""
+        return self.findings.result(self.spent, self.why_done() or otherwise)
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "problem": self.problem.state(),
+            "strategy": describe(self.strategy),
+            "search": state_of(self.search),
+            "constraints": self.constraint_counts,
+            "n_residuals": self._n_residuals,
+            "earlier": self.n_earlier,
+            "notes": vars(self.notes),
+            **self._asked.state(),
+            **self.findings.state(),
+        }
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any], strategy: Strategy) -> Ledger:
+        ledger = cls(Problem.from_state(state["problem"]), strategy)
+        ledger.restore(state)
+        return ledger
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.n_earlier, self._n_residuals = state["earlier"], state["n_residuals"]
+        self._plan()
+        self.search.restore(state["search"])
+        self._asked.restore(state)
+        self.findings.restore(state)
+        self.constraint_counts, self.notes = state["constraints"], Notes(**state["notes"])
+
+    def resume(self, path: Path) -> None:
+        """Take the state of a checkpoint of this problem. Its budget and target may be others."""
+        state = checkpoint.read(path)
+        changes = self.problem.differences(state["problem"])
+        if not fits(self.strategy, state["strategy"]):
+            changes.append(("strategy", state["strategy"], describe(self.strategy)))
+        if changes:
+            name, old, new = changes[0]
+            raise ValueError(
+                f"checkpoint='{path}' is from another problem: it has {name}={brief(old)}, "
+                f"not {brief(new)}; pass the same arguments as before, or another path"
+            )
+        self.restore(state)
+        if state["problem"]["budget"] != self.budget:
+            self._plan()

@@ -1,0 +1,123 @@
+"""Which points are out, and which have been told: what an ask must not repeat."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from hashlib import blake2b
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from sspcx._domain.checks import Array
+from sspcx._engine.proposals import Origin, Proposal
+
+_REMEMBERED = 1024
+_DIGEST = 8  # bytes
+_ROUNDING, _DIGITS = 1e-3, 1e-5  # what rounding may change, of a coordinate's range and of its size
+_TWINS = 64  # pending points that may be rounded to one
+
+
+def _latest(entries: dict[bytes, Any], count: int) -> dict[bytes, Any]:
+    """Keep memory flat: once there are twice `count` entries, keep the latest `count`."""
+    if len(entries) <= 2 * count:
+        return entries
+    return dict(islice(entries.items(), len(entries) - count, None))
+
+
+class Pending:
+    """The points asked and not yet told. A forgotten one is told as one that was never asked."""
+
+    def __init__(self, proposals: Iterable[Proposal] = ()) -> None:
+        self._origins: dict[bytes, list[Origin]] = {}  # by the point's bytes, oldest first
+        for proposal in proposals:
+            self._origins.setdefault(proposal.x.tobytes(), []).append(proposal.origin)
+
+    def add(self, points: Array, origins: list[Origin]) -> None:
+        if len(self._origins) > _REMEMBERED:
+            self._origins = _latest(self._origins, _REMEMBERED)
+        for i, origin in enumerate(origins):
+            key = points[i].tobytes()
+            if key not in self._origins:
+                self._origins[key] = [origin]
+            elif len(self._origins[key]) < _REMEMBERED:
+                self._origins[key].append(origin)
+
+    def pop(self, points: Array, check: Callable[[Array], None]) -> list[Origin | None]:
+        """Take points out, and return their origins.
+
+        One that is not pending has None. If there is any, `check` sees the points before all else.
+        """
+        keys = [points[i].tobytes() for i in range(len(points))]
+        for key in keys:
+            if key not in self._origins:
+                check(points)
+                break
+        return [*map(self._take, keys)]
+
+    def pop_rounded(self, points: Array, scale: Array, count: int) -> list[Origin | None]:
+        """Take out those of the latest `count` that these points are roundings of, like `pop`."""
+        from scipy.spatial import KDTree
+
+        origins: list[Origin | None] = [None] * len(points)
+        keys = list(islice(reversed(self._origins), count))
+        if not keys:
+            return origins
+        asked = np.array([np.frombuffer(key) for key in keys])
+        unit = _ROUNDING * scale + _DIGITS * np.abs(asked).max(axis=0) + 1e-300
+        with np.errstate(over="ignore"):
+            places = ((points - asked[0]) / unit).clip(-1e100, 1e100)
+        _, nearest = KDTree((asked - asked[0]) / unit).query(
+            places, range(1, min(len(keys), _TWINS) + 1), p=np.inf, distance_upper_bound=1
+        )
+        for i in np.flatnonzero(nearest[:, 0] < len(keys)):
+            left = (j for j in nearest[i] if j < len(keys) and keys[j] in self._origins)
+            if (j := next(left, None)) is not None:
+                origins[i] = self._take(keys[j])
+        return origins
+
+    def _take(self, key: bytes) -> Origin | None:
+        twins = self._origins.pop(key, None)
+        if twins and len(twins) > 1:
+            self._origins[key] = twins[1:]
+        return twins[0] if twins else None
+
+    def latest(self, count: int) -> list[Proposal]:
+        entries = islice(reversed(self._origins.items()), count)
+        return [Proposal(np.frombuffer(key), twins[-1]) for key, twins in entries]
+
+    def __contains__(self, x: Array) -> bool:
+        return x.tobytes() in self._origins
+
+    def __iter__(self) -> Iterator[Proposal]:
+        for key, twins in self._origins.items():
+            yield from (Proposal(np.frombuffer(key), origin) for origin in twins)
+
+
+def _digest(x: Array) -> bytes:
+    return blake2b(x.tobytes(), digest_size=_DIGEST).digest()
+
+
+class Tried:
+    """Digests of at least the latest `count` points told."""
+
+    def __init__(self, count: int) -> None:
+        self._count = count
+        self._digests: dict[bytes, None] = {}
+
+    def add(self, x: Array) -> None:
+        self._digests = _latest(self._digests, self._count)
+        self._digests[_digest(x)] = None
+
+    def __contains__(self, x: Array) -> bool:
+        return _digest(x) in self._digests
+
+    def __len__(self) -> int:
+        return len(self._digests)
+
+    def state(self) -> str:
+        return b"".join(self._digests).hex()
+
+    def restore(self, state: str) -> None:
+        data = bytes.fromhex(state)
+        self._digests = {data[i : i + _DIGEST]: None for i in range(0, len(data), _DIGEST)}

@@ -1,0 +1,1 @@
+"""What a problem and a result are, and the checks of what a user passes."""

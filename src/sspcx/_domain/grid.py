@@ -1,0 +1,59 @@
+"""The discrete coordinates of a space: integers, and choices in no order."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sspcx._domain.checks import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """The values that a discrete coordinate takes.
+
+    Args:
+        ordered: whether neighbouring values are alike.
+        ticks: the values in rising order, such as the logarithms of 1 to 100. By default they are
+            the whole numbers of the bounds.
+    """
+
+    ordered: bool = True
+    ticks: Array | None = None
+
+
+class Grid:
+    """Numbers the values of each discrete coordinate. A whole number is its own index."""
+
+    def __init__(self, levels: Sequence[Levels | None], bounds: Array) -> None:
+        self.columns = np.flatnonzero([each is not None for each in levels])
+        present = [each for each in levels if each is not None]
+        self.unordered = np.array([not each.ordered for each in present])
+        self._ticks = {i: each.ticks for i, each in enumerate(present) if each.ticks is not None}
+        self._edges = {i: (ticks[1:] + ticks[:-1]) / 2 for i, ticks in self._ticks.items()}
+        self.first, self.last = bounds[self.columns].T.copy()  # indices
+        for i, ticks in self._ticks.items():
+            self.first[i], self.last[i] = 0, len(ticks) - 1
+        self.counts: Array = self.last - self.first + 1
+        # How many points the space has.
+        self.size = math.prod(self.counts.tolist()) if len(present) == len(levels) else math.inf
+
+    def indices(self, points: Array) -> Array:
+        """Return the index of the nearest value, for each discrete coordinate of the points."""
+        coordinates = points[..., self.columns]
+        indices: Array = np.clip(np.rint(coordinates), self.first, self.last)
+        for i, edges in self._edges.items():
+            indices[..., i] = edges.searchsorted(coordinates[..., i])
+        return indices
+
+    def place(self, points: Array, indices: Array) -> Array:
+        """Return the points with their discrete coordinates set to the values of these indices."""
+        values = indices + 0.0  # or -0.0 would pass for another point than 0.0
+        for i, ticks in self._ticks.items():
+            values[..., i] = ticks[indices[..., i].astype(int)]
+        placed = points.copy()
+        placed[..., self.columns] = values
+        return placed

@@ -1,0 +1,86 @@
+"""Hops to other values of a few coordinates: how a search moves where PCX's steps do not reach.
+
+Once a population has narrowed, its steps no longer reach another integer; they never mean anything
+for a category; and they may lead to a point that has been tried.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sspcx._domain.checks import Array
+from sspcx._domain.grid import Grid
+from sspcx._domain.space import Space
+
+_NEAR_TRIES = 48
+_FAR_TRIES = 400
+_LONGEST_WALK = 10_000
+
+
+def hop(points: Array, chosen: NDArray[np.bool_], space: Space, rng: np.random.Generator) -> Array:
+    """Move the chosen coordinates: to any other choice, or by a share of the start range."""
+    shifts = rng.standard_normal(points.shape) * 10 ** rng.uniform(-1.5, -0.3, points.shape)
+    moved = points + shifts * space.scale
+    moved = space.clip(np.where(space.clip(moved) == points, points - shifts * space.scale, moved))
+    if grid := space.grid:
+        here, there = grid.indices(points), grid.indices(moved)
+        way = np.copysign(1, shifts[:, grid.columns])
+        way = np.where((here + way < grid.first) | (here + way > grid.last), -way, way)
+        there = np.where(there == here, here + way, there)
+        first, counts = grid.first[grid.unordered], grid.counts[grid.unordered]
+        turns = 1 + np.floor(rng.random((len(points), len(counts))) * (counts - 1))
+        there[:, grid.unordered] = first + (here[:, grid.unordered] - first + turns) % counts
+        moved = grid.place(moved, there.clip(grid.first, grid.last))
+    return np.where(chosen, moved, points)
+
+
+def new_point_near(
+    x: Array, is_new: Callable[[Array], bool], space: Space, rng: np.random.Generator
+) -> Array:
+    """Hop further and further from `x`, until a point is new or none seems to be left."""
+    for point in _ever_further(x, space, rng):
+        if is_new(point):
+            return point
+    is_new(x)  # a host may count on the last point that it was shown
+    return x
+
+
+def _ever_further(x: Array, space: Space, rng: np.random.Generator) -> Iterator[Array]:
+    if space.size == 1:
+        return
+    for moves in range(1, 4):
+        chosen = np.zeros((_NEAR_TRIES // 3, space.dim), dtype=bool)
+        np.put_along_axis(chosen, rng.integers(space.dim, size=(len(chosen), moves)), True, axis=1)
+        yield from hop(np.tile(x, (len(chosen), 1)), chosen, space, rng)
+    if space.grid and space.size <= _LONGEST_WALK:
+        yield from _every_point(x, space.grid, rng)
+        return
+    for attempt in range(_FAR_TRIES // 8):  # where a side is open, the range grows
+        lower, upper = space.region(space.middle, 1.2**attempt)
+        yield from space.snap(rng.uniform(lower, upper, (8, space.dim)))
+
+
+def _every_point(x: Array, grid: Grid, rng: np.random.Generator) -> Array:
+    """Return all points of a small discrete space, those nearest to `x` first."""
+    strides = [math.prod(grid.counts[:i]) for i in range(len(x))]
+    indices = grid.first + rng.permutation(int(grid.size))[:, None] // strides % grid.counts
+    changed = (indices != grid.indices(x)).sum(axis=1)
+    return grid.place(indices, indices[changed.argsort(kind="stable")])
+
+
+def axis_moves(space: Space, x: Array, share: float) -> Array:
+    """Return two moves (2, D) for each coordinate: up and down, or both one way near a bound."""
+    length = share * space.scale
+    if space.grid:  # far enough to reach another value
+        columns = space.grid.columns
+        spacing = np.minimum((space.upper - space.lower)[columns] / space.grid.counts, 1e300)
+        length[columns] = np.maximum(length[columns], np.where(spacing < 1e300, spacing, 1))
+    first = np.where(x + length <= space.upper, length, -length)
+    is_inside = (space.lower <= x - first) & (x - first <= space.upper)
+    moves: Array = space.snap(x + np.array([first, np.where(is_inside, -first, 2 * first)])) - x
+    moves[:, space.choices] = 0
+    return moves

@@ -1,1 +1,0 @@
-"""What is learnt from results. It knows no strategy, phase or host."""

@@ -1,0 +1,151 @@
+"""The files of a run: where it starts from, its checkpoint and its record."""
+
+from __future__ import annotations
+
+import logging
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sspcx._ask_tell.ledger import Ledger
+from sspcx._domain.checks import Array
+from sspcx._domain.told import Rows, total_violations
+from sspcx._running.answers import Told
+from sspcx._running.constraints import constraint_values
+from sspcx._running.earlier import path_of, tell_earlier
+from sspcx._running.evaluation import Job
+from sspcx._running.interrupts import Interrupts
+from sspcx._running.recording import Recorder
+from sspcx._running.saver import Saver
+from sspcx._storage.checkpoint import PathLike, as_path
+from sspcx._storage.locks import exclusive
+
+_LOG = logging.getLogger("sspcx")
+
+
+class Keeper:
+    def __init__(
+        self, ledger: Ledger, checkpoint: PathLike | None, record: PathLike | None, earlier: Any
+    ) -> None:
+        self._ledger, self._earlier = ledger, earlier
+        given = {"checkpoint": checkpoint, "record": record}
+        self._paths = {
+            name: as_path(name, path) for name, path in given.items() if path is not None
+        }
+        if len({path.resolve() for path in self._paths.values()}) < len(self._paths):
+            raise ValueError(f"record='{record}' is the checkpoint too; give each its own path")
+        self.guard = threading.RLock()  # held while the ledger changes
+        self.uninterrupted = Interrupts()
+        self.has_changed = False
+        self._saver: Saver | None = None
+        self._recorder: Recorder | None = None
+
+    @property
+    def has_files(self) -> bool:
+        return bool(self._paths)
+
+    @contextmanager
+    def keeping(self, job: Job) -> Iterator[None]:
+        """Resume or start, and keep the files up to date."""
+        with ExitStack() as stack:
+            if self._paths:
+                stack.enter_context(self.uninterrupted.installed())
+            for name, path in self._paths.items():
+                stack.enter_context(exclusive(name, path))
+            self._start(job)
+            try:
+                self._begin_files(job)
+                yield
+            finally:
+                with self.uninterrupted:
+                    if self._recorder:
+                        self._recorder.close()
+                    if self._saver:
+                        self._saver.close(self.has_changed)
+
+    def _start(self, job: Job) -> None:
+        """Read all that is to be read, so that a refusal leaves every file as it is."""
+        checkpoint, record = self._paths.get("checkpoint"), self._paths.get("record")
+        source = path_of(self._earlier)
+        is_shared = bool(record and source and record.resolve() == source.resolve())
+        if checkpoint and checkpoint.exists():
+            self._resume(checkpoint, job)
+        elif is_shared and record and not record.exists():
+            self._ledger.notes.has_earlier = True  # there are none yet
+        elif self._earlier is not None:
+            tell_earlier(self._earlier, self._ledger, job)
+        if record:
+            self._recorder = Recorder(self._ledger, record, is_shared)
+
+    def _begin_files(self, job: Job) -> None:
+        before = self._ledger.spent, self._ledger.notes.record_run
+        with self.uninterrupted:
+            if self._recorder:
+                self._recorder.begin(job.vectorized)
+            if checkpoint := self._paths.get("checkpoint"):
+                self._saver = Saver(self._ledger, checkpoint, self.guard)
+                self._saver.begin(before != (self._ledger.spent, self._ledger.notes.record_run))
+
+    def _resume(self, path: Path, job: Job) -> None:
+        ledger = self._ledger
+        ledger.resume(path)
+        if change := _change_of_constraints(ledger, job):
+            raise ValueError(
+                f"checkpoint='{path}' is from another problem: constraints= {change}; pass "
+                "another path, and start from the old results with earlier=, which takes a record "
+                "or (points, values)"
+            )
+        if self._earlier is not None and not ledger.notes.has_earlier:
+            warnings.warn(
+                f"earlier= is not used, as checkpoint='{path}' was begun without it; to start "
+                "from those results, pass another path",
+                stacklevel=7,
+            )
+        told = f"{ledger.spent:,} evaluations"
+        if ledger.wanted():
+            _LOG.warning("sspcx: resuming from '%s', which holds %s", path, told)
+            return
+        warnings.warn(
+            f"checkpoint='{path}' is finished with {told}, so nothing was evaluated and this is "
+            "its old result; to go on, raise the budget or lower the target, and if the objective "
+            "has changed, pass another path",
+            stacklevel=7,
+        )
+
+    def record(self, points: Array, told: Told, seconds: float) -> None:
+        """Call this under the guard, so that no save comes between a tell and its rows."""
+        if self._recorder:
+            self._recorder.add(points, told, seconds)
+
+    def note_change(self) -> None:
+        if self._saver:
+            self._saver.note_change()
+
+
+def _change_of_constraints(ledger: Ledger, job: Job) -> str | None:
+    """Say how they have changed, as far as that shows at the best point."""
+    result, before = ledger.result(), ledger.notes.given_counts
+    if result.x is None:
+        return None
+    g, h = constraint_values(job.constraints, result.x)
+    most = before or ledger.constraint_counts or (0, 0)  # an older file has only the total
+    if len(g) > most[0] or len(h) > most[1] or (before and before != (len(g), len(h))):
+        return f"has {len(g)} inequalities and {len(h)} equalities, and had {most[0]} and {most[1]}"
+    again = constraint_values(job.constraints, result.x)
+    if not np.array_equal(np.append(g, h), np.append(*again)):
+        return None  # they are noisy, and prove nothing
+    for x in result.front.x if result.front else [result.x] * result.success:
+        rows = Rows(*(each[None] for each in constraint_values(job.constraints, x)))
+        if total_violations(*rows, ledger.tolerance)[0] > 0:
+            return "is violated by its best point" + "s" * bool(result.front)
+    if result.inequalities is None or result.equalities is None:
+        return None
+    old_g, old_h = result.inequalities[::-1][: len(g)], result.equalities[::-1][: len(h)]
+    now, then = np.append(g[::-1], np.abs(h[::-1])), np.append(old_g, np.abs(old_h))
+    is_tighter = (now > then + 1e-6 * np.abs(then) + 1e-9).any()
+    return "is tighter at its best point than it was" if is_tighter else None

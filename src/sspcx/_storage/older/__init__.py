@@ -1,1 +1,0 @@
-"""Every reader of a form that an earlier release stored."""

@@ -1,0 +1,1 @@
+"""The trust-region method of a local run, for up to 100 coordinates and for more."""

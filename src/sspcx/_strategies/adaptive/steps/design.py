@@ -1,0 +1,114 @@
+"""The first results of a large model: a move or two along each axis from one base.
+
+They give the slope and the curvature along each axis, and show which coordinates matter at all.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from sspcx._domain.checks import Array
+from sspcx._domain.neighbours import axis_moves
+from sspcx._domain.space import Space
+from sspcx._surrogates.least_change import Interpolant, Prior, around
+
+_SHARE, _SHARE_FOR_RESIDUALS = 0.2, 0.05  # of the start range
+_ROUNDING = 0.01  # of a move
+_PATIENCE = 3  # results for each that is wanted, after which the rest are done without
+_IDLE = 1e-13  # a coordinate with less than this share of the largest effect does not matter
+_WHITENING, _FLATTEST = 0.35, 1e-8  # a coordinate's length goes by this power of its curvature
+
+
+class Sweep:
+    def __init__(self, space: Space, base: Array, targets: Array, has_residuals: bool) -> None:
+        self.base, self._at_base = base, targets
+        # Residuals are modelled by their slopes, which one move gives.
+        share, sides = (_SHARE_FOR_RESIDUALS, 1) if has_residuals else (_SHARE, 2)
+        self._moves = axis_moves(space, base, share)[:sides]
+        self._is_wanted = self._moves != 0
+        self._found: dict[tuple[int, int], Array] = {}  # by side and axis
+        self._others = 0  # results that were no part of it
+
+    @property
+    def has_begun(self) -> bool:
+        return bool(self._found)
+
+    @property
+    def is_over(self) -> bool:
+        return not self._is_wanted.any() or self._others > _PATIENCE * self._moves.size
+
+    def wanted(self) -> Iterator[Array]:
+        for side, axis in np.argwhere(self._is_wanted):
+            yield self._point(side, axis)
+
+    def _point(self, side: int, axis: int) -> Array:
+        x = self.base.copy()
+        x[axis] += self._moves[side, axis]
+        return x
+
+    def note(self, x: Array, targets: Array | None) -> bool:
+        """Take a result, which has no targets if it failed, and say if it was one of the moves."""
+        offsets = (x - self.base) / np.where(self._moves[0], self._moves[0], 1)
+        axis = int(np.abs(offsets).argmax())
+        sides = np.abs(x[axis] - self.base[axis] - self._moves[:, axis]) / abs(self._moves[0, axis])
+        if np.count_nonzero(np.abs(offsets) > _ROUNDING) != 1 or not sides.min() < _ROUNDING:
+            self._others += 1
+            return False
+        self._is_wanted[sides < _ROUNDING, axis] = False
+        if targets is not None:
+            self._found[int(sides.argmin()), axis] = targets
+        return True
+
+    def _derivatives(self) -> tuple[Array, Array, Any]:
+        """Return the slopes and curvatures (D, m) by divided differences, and which are known."""
+        dim = len(self.base)
+        quotients = np.full((2, dim, len(self._at_base)), np.nan)
+        for (side, axis), targets in self._found.items():
+            quotients[side, axis] = (targets - self._at_base) / self._moves[side, axis]
+        near, far = self._moves[0, :, None], self._moves[-1, :, None]
+        curvatures = 2 * (quotients[1] - quotients[0]) / (far - near)
+        # Where a move has failed, the others have to say what is usual.
+        is_whole = np.isfinite(curvatures[:, 0])
+        usual = np.median((curvatures * near**2)[is_whole], axis=0) if is_whole.any() else 0
+        curvatures[~is_whole] = usual / np.where(near, near, np.inf)[~is_whole] ** 2
+        slopes = quotients - curvatures * np.array([near, far]) / 2
+        slopes = np.where(np.isnan(slopes[0]), slopes[1], slopes[0])
+        return np.nan_to_num(slopes), curvatures, ~np.isnan(slopes[:, 0])
+
+    def conclude(self, space: Space) -> tuple[Array, Interpolant]:
+        """Return a factor for each coordinate, 0 if it does not matter, and the first fit."""
+        slopes, curvatures, is_known = self._derivatives()
+        moves = np.abs(self._moves[0, :, None])
+        effects = np.abs(curvatures) * moves**2 + 0.01 * np.abs(slopes) * moves
+        effects /= np.maximum(effects.max(axis=0), 1e-300)
+        matters = ((effects > _IDLE).any(axis=1) | ~is_known) & (moves[:, 0] > 0)
+        if not matters.any():
+            raise np.linalg.LinAlgError("all is level")
+        factors = matters / np.where(matters, moves[:, 0], 1)
+        if len(self._at_base) == 1:  # with more columns, the value's shape is not all that counts
+            sizes = (
+                np.maximum(np.where(is_known, effects[:, 0], np.median(effects)), _FLATTEST)
+                ** _WHITENING
+            )
+            factors *= sizes / np.sqrt(np.square(sizes[matters]).mean())
+
+        used, dim = factors[matters], np.count_nonzero(matters)
+        parts = slopes[matters] / used[:, None], curvatures[matters] / np.square(used)[:, None]
+        points = np.array([self._point(*key)[matters] * used for key in self._found]).reshape(
+            -1, dim
+        )
+        targets = np.array(list(self._found.values())).reshape(len(points), len(self._at_base))
+        prior = Prior(self._at_base, *parts, np.zeros((dim, dim)))
+        return factors, around(self.base[matters] * used, prior, 1.0, points, targets)
+
+    def state(self) -> dict[str, Any]:
+        found = [{"side": s, "axis": a, "targets": row} for (s, a), row in self._found.items()]
+        own = {"wanted": self._is_wanted.astype(float), "found": found, "others": self._others}
+        return {"base": self.base, "at_base": self._at_base, **own}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._is_wanted, self._others = state["wanted"] > 0, state["others"]
+        self._found = {(each["side"], each["axis"]): each["targets"] for each in state["found"]}

@@ -1,0 +1,223 @@
+"""Steps in over 100 coordinates: a sweep along the axes, and then a model that is kept up to date.
+
+One result says little here, so a step that fails is no reason to stop making them. It corrects the
+slope in its direction, and where the model sees no more to gain, a probe along an axis does.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sspcx._domain.checks import Array
+from sspcx._domain.outcome import Outcome
+from sspcx._domain.space import Space
+from sspcx._engine.draws import Draws
+from sspcx._engine.population import Member
+from sspcx._engine.proposals import Forecast
+from sspcx._strategies.adaptive.steps.base import Step, Stepper
+from sspcx._strategies.adaptive.steps.design import Sweep
+from sspcx._strategies.archive import Archive
+from sspcx._surrogates.least_change import Interpolant
+from sspcx._surrogates.linalg import fitting
+from sspcx._surrogates.subspace import MOST_CONSTRAINTS, Subspace, constraints_at
+from sspcx._trust_region.local_problem import Subproblem
+
+MOST_COORDINATES = 500
+_MEMORY = 32  # results, among which the centre is chosen
+_CHANCE = 0.98
+_SHORT, _PROBE = 0.6, 0.5  # of the radius: a step that is joined by a probe, and that probe
+_AFTER_A_PROBE, _AFTER_A_FAILURE = 3.0, 6.0  # the radius falls by e to this, over D results
+_QUICK_SHRINKING = 0.3  # the same at each failure, where a step's slopes are all known
+_CASH_IN_EVERY = 25  # steps
+_LEAST_SPAN = 25  # results that stand in for D there, if few coordinates matter
+_EXACT = 0.01  # of a forecast gain
+_GROWTH = 2.0
+_ALONE = 2  # of the points in flight, about this many are steps without a probe
+_FINEST = 1e-13  # radius
+
+
+class LargeStepper(Stepper):
+    def __init__(self, space: Space) -> None:
+        super().__init__(space, Archive(space.dim, _MEMORY, _MEMORY // 4))
+        self._n_constraints = self._n_residuals = 0  # the columns beside the value
+        self._sweep: Sweep | None = None
+        self._model: Interpolant | None = None
+        self._factors: Array = np.empty(0)  # from a point to the model's coordinates
+        self._radius = 1.0  # the length of the sweep's moves
+        self._probes = 0
+        self._is_exact = False  # the latest forecast
+        self._cached: Subproblem | None = None
+
+    @property
+    def _dim(self) -> int:
+        return len(self._model.origin) if self._model else self._space.dim
+
+    @property
+    def is_surveying(self) -> bool:
+        return self._sweep is not None
+
+    def _is_ready(self) -> bool:
+        return self._model is not None
+
+    def has_seen_all_directions(self) -> bool:
+        return True  # the sweep sees to that
+
+    def chance(self) -> float:
+        if self._model is None:
+            return float(self.is_surveying)
+        return (
+            _CHANCE
+            / (1 + (self._failures / max(self._dim, _LEAST_SPAN)) ** 2)
+            * (self._radius > _FINEST)
+        )
+
+    def is_spent(self) -> bool:
+        return self._radius <= _FINEST
+
+    def _subproblem(self) -> Subproblem:
+        if self._cached is None:
+            assert self._model
+            archive, centre = self._archive, Subproblem.centre_of(self._archive, self._merit)
+            fit = Subspace(self._model, self._factors, archive, centre, self._space)
+            self._cached = Subproblem(archive, self._merit, self._space, centre, fit)
+        return self._cached
+
+    def _reach(self, problem: Subproblem) -> float:
+        return self._radius
+
+    def propose(self, crowd: int, is_new: Callable[[Array], bool], draws: Draws) -> Step | None:
+        if self._sweep:
+            x = next(filter(is_new, self._sweep.wanted()), None)
+            return None if x is None else (x, None)
+        x = None
+        with fitting():
+            problem = self._subproblem()
+            if restoring := self._restore_if_due(problem, is_new):
+                return restoring
+            step, x = self._vet(problem, problem.solve(self._radius)), problem.fit.x
+            if step:
+                x, forecast = step
+                is_long = forecast.length >= _SHORT * self._radius
+                is_first = draws.uniform() * (1 + crowd) < _ALONE
+                if is_first and (is_long or self._goes_alone()) and is_new(x):
+                    return step
+                return self._probe(x, crowd, draws), replace(forecast, length=0.0)
+        x = self._archive.points[self._archive.ranking()[0]] if x is None else x
+        return self._probe(x, crowd, draws), Forecast(0.0, math.inf, 0.0, math.inf)
+
+    def _goes_alone(self) -> bool:
+        """A probe spoils the value of a step, so a model that is right does without."""
+        has_columns = self._n_residuals or self.is_constrained()
+        is_right = not self._failures if has_columns else self._is_exact
+        return is_right or self._steps % _CASH_IN_EVERY == 0
+
+    def _probe(self, x: Array, crowd: int, draws: Draws) -> Array:
+        """Add a move along the next axis in turn."""
+        space, x = self._space, x.copy()
+        axis = np.flatnonzero(self._factors)[(self._probes + crowd) % self._dim]
+        length = _PROBE * min(self._radius, 1) / self._factors[axis]
+        move = length if draws.uniform() < 0.5 else -length
+        x[axis] += move if space.lower[axis] <= x[axis] + move <= space.upper[axis] else -move
+        return space.snap(x)
+
+    def _targets(self, member: Member, outcome: Outcome) -> Array | None:
+        """Return a result's columns, or None if it lacks any. More of them start the model anew."""
+        told = outcome.constraints
+        if told is None:  # a violation that is told alone is the one constraint
+            is_constraint = 0 < member.violation < math.inf or self._n_constraints == 1
+            told = np.array([member.violation] if is_constraint else [])
+        residuals = np.empty(0) if outcome.residuals is None else outcome.residuals
+        targets = np.concatenate([[member.value], told[:MOST_CONSTRAINTS], residuals])
+        if not np.isfinite(targets).all():
+            return None
+        counts = min(len(told), MOST_CONSTRAINTS), len(residuals)
+        if counts[0] > self._n_constraints or counts[1] > self._n_residuals:
+            self._n_constraints, self._n_residuals = counts
+            self._sweep, self._model, self._radius = None, None, 1.0
+            self._archive = Archive(self._space.dim, _MEMORY, _MEMORY // 4)
+        return targets if counts == (self._n_constraints, self._n_residuals) else None
+
+    def learn(self, member: Member, outcome: Outcome, forecast: Forecast | None) -> None:
+        targets, self._cached = self._targets(member, outcome), None
+        self._steps += forecast is not None
+        if targets is None:  # it cannot be the centre
+            member, outcome = Member(math.inf, math.inf, 0, member.x), Outcome(member.x, math.inf)
+        self._store(member, outcome, forecast)
+        model, self._model = self._model, None  # after a fit that fails, there is a new sweep
+        with fitting():
+            self._model = (
+                self._updated(model, member.x, targets) if model else self._swept(member, targets)
+            )
+
+    def _swept(self, member: Member, targets: Array | None) -> Interpolant | None:
+        sweep, archive = self._sweep, self._archive
+        if sweep is None or not (sweep.note(member.x, targets) or sweep.has_begun):
+            if targets is not None and (sweep is None or archive.ranking()[0] == len(archive) - 1):
+                self._sweep = Sweep(self._space, member.x, targets, self._n_residuals > 0)
+            return None
+        if not sweep.is_over:
+            return None
+        self._sweep, self._radius = None, _FINEST  # if all is level, that is the end
+        self._factors, model = sweep.conclude(self._space)
+        self._radius = 1.0
+        return model
+
+    def _updated(self, model: Interpolant, x: Array, targets: Array | None) -> Interpolant:
+        if targets is not None:
+            model.add(self._place(x), targets)
+        archive = self._archive
+        centre = Subproblem.centre_of(archive, self._merit)
+        if not model.needs_folding(self._place(archive.points[centre]), self._radius):
+            return model
+        told, residuals = constraints_at(archive, centre), archive.residuals[centre]
+        targets = np.append(archive.values[centre], told[: self._n_constraints])
+        targets = targets if residuals is None else np.append(targets, residuals)
+        return model.folded(self._place(archive.points[centre]), targets, self._radius)
+
+    def _place(self, x: Array) -> Array:
+        placed: Array = (x * self._factors)[self._factors > 0]
+        return placed
+
+    def _resize(self, forecast: Forecast, merit: float) -> None:
+        gain, span = forecast.merit - merit, max(self._dim, _LEAST_SPAN)
+        is_success = forecast.gain > 0 and gain > 0.1 * forecast.gain
+        self._is_exact = abs(gain - forecast.gain) < _EXACT * forecast.gain
+        if not forecast.length:
+            self._probes += 1
+            self._radius = min(self._radius, 1) * math.exp(-_AFTER_A_PROBE / span)
+        elif gain > 0.7 * forecast.gain:
+            self._radius = max(self._radius, _GROWTH * forecast.length)
+        elif not is_success:
+            quick = _QUICK_SHRINKING * bool(self._n_residuals or self.is_constrained())
+            self._radius *= math.exp(-max(_AFTER_A_FAILURE / span, quick))
+        self._failures = 0 if is_success else self._failures + 1
+        self.success += 0.05 * (is_success - self.success)
+
+    def state(self) -> dict[str, Any]:
+        return {
+            **super().state(),
+            "n_constraints": self._n_constraints,
+            "n_residuals": self._n_residuals,
+            "probes": self._probes,
+            "is_exact": self._is_exact,
+            "factors": self._factors,
+            "sweep": self._sweep and self._sweep.state(),
+            "fit": self._model and self._model.state(),
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        self._n_constraints, self._n_residuals = state["n_constraints"], state["n_residuals"]
+        self._probes, self._factors = state["probes"], state["factors"]
+        self._is_exact = state["is_exact"]
+        if sweep := state["sweep"]:
+            self._sweep = Sweep(self._space, sweep["base"], sweep["at_base"], self._n_residuals > 0)
+            self._sweep.restore(sweep)
+        if state["fit"]:
+            with fitting():
+                self._model = Interpolant.from_state(state["fit"])

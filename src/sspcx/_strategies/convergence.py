@@ -1,0 +1,74 @@
+"""How closely a search has looked around its best point.
+
+That nothing better has turned up for a while means little, as the search may have been elsewhere.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from sspcx._domain.checks import Array
+from sspcx._domain.space import Space
+from sspcx._engine.population import Member
+from sspcx._engine.proposals import Kind
+
+_CLOSE = 0.01  # of a coordinate's size, and at most of its start range
+
+
+def closeness(space: Space, x: Array) -> Array:
+    """Return how near to `x` is close. In a discrete coordinate, any value will do."""
+    radius: Array = _CLOSE * np.minimum(space.scale, np.maximum(np.abs(x), 1))
+    if space.grid:
+        radius[space.grid.columns] = np.inf
+    return radius
+
+
+class Scrutiny:
+    def __init__(self, space: Space) -> None:
+        self._space = space
+        self._anchor: Array | None = None  # the best point when the count began
+        self._radius: Array = np.empty(0)
+        self.looks = 0
+
+    @property
+    def is_thorough(self) -> bool:
+        return self.looks >= 2 * self._space.dim
+
+    def begin(self, best: Member) -> None:
+        self._anchor, self._radius, self.looks = best.x, closeness(self._space, best.x), 0
+
+    def note(self, member: Member, kind: Kind, best: Member) -> None:
+        """Count a result that closes in on the best point, or shows that all is level."""
+        if self._anchor is None:
+            self.begin(best)
+        elif self.is_thorough and member is not best:
+            return
+        elif kind is not Kind.NEWCOMER and (np.abs(member.x - self._anchor) <= self._radius).all():
+            self.looks += 1
+        elif member is best:
+            self.begin(best)
+        elif member.standing == best.standing:
+            self.looks += 1
+
+    def probe(self, best: Array, number: int, length: float) -> Array:
+        """Return a close point, each way along each axis in turn. `length` is from 0 to 1."""
+        space, x = self._space, best.copy()
+        i, is_down = divmod(number % (2 * space.dim), 2)
+        step = length * min(self._radius[i], space.scale[i]) * (-1 if is_down else 1)
+        x[i] += step if space.lower[i] <= x[i] + step <= space.upper[i] else -step
+        return x
+
+    def state(self) -> dict[str, Any] | None:
+        if self._anchor is None:
+            return None
+        return {"anchor": self._anchor, "radius": self._radius, "looks": self.looks}
+
+    def restore(self, state: dict[str, Any] | None) -> None:
+        if state:
+            self._anchor, self._radius, self.looks = (
+                state["anchor"],
+                state["radius"],
+                state["looks"],
+            )

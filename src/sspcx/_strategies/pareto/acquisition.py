@@ -1,0 +1,52 @@
+"""For discrete coordinates: many hops from the front, of which a coarse model picks one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sspcx._domain.checks import Array
+from sspcx._strategies.acquisition import fitted_limits, hops_from, normal_scores
+from sspcx._strategies.pareto.state import FrontState
+from sspcx._surrogates.gaussian_process import Kernel, Process
+
+_MEMORY = 150  # results
+_NOISE = 0.03  # beside the variance of the scores
+_DARING = 1.0  # deviations: how much a hop gains by being unknown
+
+
+def pick(search: FrontState, has_equalities: bool, is_new: Callable[[Array], bool]) -> Array | None:
+    pool, space, count = search.pool, search.space, search.goal.objectives
+    archive = pool.with_former()
+    bases = pool.points[[search.choose_member(heeds_failures=False)[0] for _ in range(3)]]
+    kernel = Kernel(space, space.scale)
+    rows = (
+        kernel.squared_distances(archive.points, bases)[0]
+        .min(axis=1)
+        .argsort(kind="stable")[:_MEMORY]
+    )
+    points, columns = archive.points[rows], archive.constraints[rows]
+    # A failure counts as the worst in every objective.
+    scaled = np.fmin(search.yardstick.scaled(columns[:, :count]), np.inf)
+    scores = np.column_stack([normal_scores(column) for column in scaled.T])
+
+    candidates = hops_from(bases, space, search.rng)
+    means, deviations = Process(kernel, points, scores, _NOISE).predict(candidates)
+    hopes = means - _DARING * deviations[:, None]
+    expected = np.column_stack(
+        [_unscored(hopes[:, i], scores[:, i], scaled[:, i]) for i in range(count)]
+    )
+    keys = [-search.yardstick.gains(expected, search.scaled_front())]
+    if limits := None if has_equalities else fitted_limits(kernel, points, columns[:, count:]):
+        keys.append(np.maximum(limits.predict(candidates)[0], 0).sum(axis=1))
+    return next(filter(is_new, candidates[np.lexsort(keys)]), None)
+
+
+def _unscored(wanted: Array, scores: Array, values: Array) -> Array:
+    """Return the values of some scores. Below the best, they go on falling."""
+    order = np.flatnonzero(np.isfinite(values))
+    order = order[scores[order].argsort(kind="stable")]
+    beyond = np.minimum(wanted - scores[order[0]], 0)
+    unscored: Array = np.interp(wanted, scores[order], values[order]) + 0.1 * beyond
+    return unscored

@@ -1,0 +1,148 @@
+"""The model as the search for a front sees it: where it steps from, and how the steps fare."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sspcx._domain.checks import Array
+from sspcx._domain.outcome import Outcome
+from sspcx._strategies.pareto.acquisition import pick
+from sspcx._strategies.pareto.population import Contender
+from sspcx._strategies.pareto.state import FrontState
+from sspcx._strategies.pareto.steps import Neighbourhood, Score
+from sspcx._surrogates.covariance import FULL_MATRIX_LIMIT, Metric
+from sspcx._surrogates.linalg import fitting
+
+# The model may choose this many points a coordinate, and after that a share of all.
+_ALLOWANCE, _LASTING_SHARE = 50, 0.005
+_LEAST_DIM, _MOST_DIM = 5, 20  # that the allowance counts
+_FOR_EQUALITIES = 6  # times as many, as no other point meets one
+_RIVALRY = 40  # results a coordinate, during which two members compete for each step
+_ENDS, _RAREST_ENDS, _END_FADING = 0.15, 0.02, 0.7  # steps that improve one objective's own best
+_PICKS, _PICKS_IF_COARSE = 0.4, 1.0  # the share of turns for hops, with discrete coordinates
+_COARSE = 20  # values: if no coordinate has more, a quadratic is of little use
+_GROWTH, _SHRINKING = 2.0, 0.5
+
+
+class FrontGuide:
+    def __init__(self, search: FrontState) -> None:
+        self._search, space = search, search.space
+        self._metric = Metric(
+            space
+        )  # which is never taught: each part of a front has its own shape
+        self._can_step = self._metric.dim > 0 and space.dim <= FULL_MATRIX_LIMIT
+        self._pick_share = 0.0
+        if space.grid:
+            is_coarse = space.size < np.inf and space.grid.counts.max() <= _COARSE
+            self._pick_share = _PICKS_IF_COARSE if is_coarse or not self._can_step else _PICKS
+        self._chosen = self._n_equalities = 0
+        self._end_failures: Array = np.zeros(search.goal.objectives)
+        self._near_miss: int | None = (
+            None  # the number of a step that was infeasible, and else good
+        )
+
+    def is_available(self) -> bool:
+        search, dim = self._search, self._search.space.dim
+        allowance = _ALLOWANCE * min(max(dim, _LEAST_DIM), _MOST_DIM) + _LASTING_SHARE * search.told
+        allowance *= _FOR_EQUALITIES if self._n_equalities else 1
+        return bool(self._can_step or self._pick_share) and self._chosen < allowance
+
+    def propose(self, is_new: Callable[[Array], bool]) -> Array | None:
+        search = self._search
+        with fitting():
+            if len(search.pool.front) and search.draws.uniform() < self._pick_share:
+                return pick(search, self._n_equalities > 0, is_new)
+            if self._can_step:
+                return self._step(is_new)
+        return None
+
+    def _around(self, place: int) -> Neighbourhood:
+        return Neighbourhood(self._search, place, self._metric, self._n_equalities)
+
+    def _step(self, is_new: Callable[[Array], bool]) -> Array | None:
+        search, pool = self._search, self._search.pool
+        for place in np.flatnonzero(pool.numbers == self._near_miss).tolist():
+            if is_new(x := self._around(place).restored()) and (x != pool.points[place]).any():
+                return x
+        if pool.level:  # nothing is feasible yet
+            place = int(pool.violations.argmin())
+            found = self._around(place).best(
+                lambda scaled: -np.nan_to_num(scaled).sum(axis=1), is_new
+            )
+            return None if found is None else found[1]
+        front, end = search.scaled_front(), int(search.draws.uniform() * search.goal.objectives)
+        score: Score = partial(search.yardstick.gains, front=front)
+        if search.draws.uniform() < max(
+            _ENDS * _END_FADING ** self._end_failures[end], _RAREST_ENDS
+        ):
+            score = partial(self._lowers, end)
+            places = {int(pool.front[score(front).argmax()])}
+        else:
+            rivals = 2 if search.told < _RIVALRY * search.space.dim else 1
+            places = {search.choose_member(heeds_failures=True)[0] for _ in range(rivals)}
+        offers = filter(None, (self._around(place).best(score, is_new) for place in sorted(places)))
+        best = max(offers, key=lambda offer: offer[0], default=None)
+        return None if best is None else best[1]
+
+    def _lowers(self, end: int, scaled: Array) -> Array:
+        """Score one objective, and a little of the others. Only a user's reference limits those."""
+        scores: Array = -scaled[:, end] - 1e-3 * scaled.sum(axis=1)
+        if (reference := self._search.goal.reference) is not None:
+            scores -= 10 * np.maximum(scaled - self._search.yardstick.scaled(reference), 0).sum(1)
+        return scores
+
+    def learn(self, child: Contender, outcome: Outcome, is_modelled: bool) -> float:
+        """See a result before the population does. Return the radius that it is to start with."""
+        search, pool = self._search, self._search.pool
+        self._n_equalities = outcome.n_equalities or self._n_equalities
+        self._chosen += is_modelled
+        places = pool.front if len(pool.front) else pool.violations.argsort(kind="stable")[:1]
+        if not (len(places) and self.is_available()):
+            return 0.0
+        lengths = np.linalg.norm((pool.points[places] - child.x) / search.space.scale, axis=1)
+        parent, length = places[lengths.argmin()], float(lengths.min())
+        if not is_modelled:
+            return float(pool.radii[parent])
+        is_success = not child.is_beaten or child.violation < pool.violations[parent]
+        self._note_the_ends(child, parent)
+        self._note_a_miss(child)
+        radius = pool.radii[parent] or length
+        if is_success:
+            pool.failures[parent] = 0
+            return float(max(_GROWTH * length, 0.9 * radius))
+        pool.failures[parent] += 1
+        pool.radii[parent] = min(radius, max(_SHRINKING * length, _SHRINKING**2 * radius))
+        return float(pool.radii[parent])
+
+    def _note_the_ends(self, child: Contender, parent: int) -> None:
+        search = self._search
+        if not (search.pool.level or child.violation or child.value):
+            front = search.scaled_front()
+            own = search.yardstick.scaled(child.columns[: front.shape[1]])
+            self._end_failures += search.pool.front[front.argmin(axis=0)] == parent
+            self._end_failures[own < front.min(axis=0) - 1e-3] = 0
+
+    def _note_a_miss(self, child: Contender) -> None:
+        """A step that would have gained but for a constraint is worth moving onto that."""
+        search, pool, self._near_miss = self._search, self._search.pool, None
+        if 0 < child.violation < np.inf and not child.value and not pool.level:
+            own = search.yardstick.scaled(child.columns[None, : pool.n_objectives])
+            is_good = search.yardstick.leads(own, search.scaled_front())[0] > 0
+            if is_good and search.draws.uniform() < (0.9 if self._n_equalities else 0.5):
+                self._near_miss = -child.tiebreak
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "chosen": self._chosen,
+            "n_equalities": self._n_equalities,
+            "end_failures": self._end_failures,
+            "near_miss": self._near_miss,
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._chosen, self._n_equalities = state["chosen"], state["n_equalities"]
+        self._end_failures, self._near_miss = state["end_failures"].copy(), state["near_miss"]

@@ -1,0 +1,74 @@
+"""Objectives measured by the extent of the front, so that their offsets and scales drop out."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sspcx._domain.checks import Array
+
+_TILT = 0.01  # a member that is best by less than this share of what it loses sets no extent
+_BEYOND = 0.2  # of the extent: how far past the front a point is still of interest
+_FARTHEST = 1e100
+
+
+class Yardstick(NamedTuple):
+    low: Array
+    extent: Array
+    reference: Array  # scaled: the worst values of interest
+
+    def scaled(self, objectives: Array) -> Array:
+        with np.errstate(over="ignore"):
+            scaled = (objectives - self.low) / self.extent
+        return np.minimum(np.maximum(scaled, -_FARTHEST), _FARTHEST)
+
+    def leads(self, points: Array, front: Array) -> Array:
+        """Return how much worse scaled points could be in all objectives, and still be unbeaten.
+
+        It is negative for a point that is beaten, or that lies beyond the reference.
+        """
+        margins = front[:, 0] - points[:, :1]
+        for i in range(1, front.shape[1]):
+            np.maximum(margins, front[:, i] - points[:, i, None], out=margins)
+        leads: Array = np.minimum(margins.min(axis=1), (self.reference - points).min(axis=1))
+        return leads
+
+    def gains(self, points: Array, front: Array) -> Array:
+        """Return a length for what each scaled point would add to the front, or else its lead.
+
+        With two objectives that is the root of the added area, the hypervolume.
+        """
+        leads = self.leads(points, front)
+        if front.shape[1] > 2:
+            return leads
+        across, up = np.minimum(front[front[:, 0].argsort()], self.reference).T
+        edges, roofs = np.append(across, self.reference[0]), np.append(self.reference[1], up)
+        widths = edges - np.maximum(np.append(-np.inf, across), points[:, :1])
+        areas = (np.maximum(widths, 0) * np.maximum(roofs - points[:, 1:], 0)).sum(axis=1)
+        return np.where(leads > 0, np.sqrt(areas), leads)
+
+
+def measure(front: Array, others: Array, reference: Array | None) -> Yardstick:
+    """`others` are further results, which give a scale where the front has no extent."""
+    from moocore import is_nondominated
+
+    core = front
+    if reference is not None and (is_inside := (front < reference).all(axis=1)).any():
+        core = front[is_inside]
+    for _ in range(2):
+        low, extent = core.min(axis=0), np.ptp(core, axis=0)
+        if len(core) > 2:
+            scaled = (core - low) / np.where(extent > 0, extent, 1)
+            core = core[is_nondominated(scaled + _TILT * scaled.sum(axis=1, keepdims=True))]
+    low, extent = core.min(axis=0), np.ptp(core, axis=0)
+    for i in np.flatnonzero(extent == 0):
+        distances = np.sort(np.abs(others[:, i] - low[i]))
+        distances = distances[distances > 0]
+        extent[i] = distances[min(len(distances) // 2, 8)] if len(distances) else 1
+    yardstick = Yardstick(low, extent, np.full(len(low), 1 + _BEYOND + 2 / len(core)))
+    if reference is None:
+        return yardstick
+    return yardstick._replace(
+        reference=np.minimum(yardstick.scaled(reference), yardstick.reference)
+    )

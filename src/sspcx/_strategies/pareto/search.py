@@ -1,0 +1,211 @@
+"""One long run, in which each way of making a point gets turns by what it has lately gained."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sspcx._domain.checks import Array
+from sspcx._domain.outcome import Outcome
+from sspcx._domain.problem import Goal
+from sspcx._domain.space import Space
+from sspcx._engine.draws import Draws
+from sspcx._engine.population import Member
+from sspcx._engine.proposals import Brood, Kind, Origin, Request
+from sspcx._engine.search import Plans, as_member
+from sspcx._strategies.pareto import plans
+from sspcx._strategies.pareto.models import FrontGuide
+from sspcx._strategies.pareto.normalisation import Yardstick, measure
+from sspcx._strategies.pareto.population import Contender
+from sspcx._strategies.pareto.state import FrontState
+from sspcx._strategies.settings import Adaptive
+
+_KINDS = (Kind.MODELLED, Kind.CHILD, Kind.MUTANT, Kind.CROSS)
+_FAVOUR = np.array([4.0, 1.0, 1.0, 1.0])  # factors on their gains
+# The least shares of turns: the model's, which has a head start for so many results a coordinate,
+# and those of the others in what is left.
+_MODEL_SHARE, _HEAD_START, _HEAD_START_FADES = 0.3, 0.55, 20
+_LEAST_SHARES, _BESIDE_THE_MODEL = np.array([0.075, 0.3, 0.05]), 0.6
+_FADING = 0.08  # of a mean gain, with each result of that kind
+_LARGEST_GAIN = 0.2
+_FIRST_SPREAD, _MOST_FIRST = 0.5, 50  # the share of the start range that the first points cover
+_REPEATS = 0.25  # under noise, the share of points that are a second look at a member
+_CROWDED = 60  # members of the front, for each further child of one family
+_MODELLED_AT_ONCE = 64  # of the points in flight
+
+
+class FrontSearch(FrontState):
+    def __init__(
+        self, settings: Adaptive, space: Space, draws: Draws, noisy: bool, goal: Goal
+    ) -> None:
+        super().__init__(settings.population_size, space, draws, goal)
+        self.noisy = noisy
+        self.plans = Plans(
+            lambda _: plans.selection_plan(self),
+            self._generate,
+            lambda _: plans.replacement_plan(self),
+            lambda rivals, offspring, _: plans.update_plan(rivals, offspring, self),
+        )
+        self.model = FrontGuide(self) if settings.model else None
+        self._gains: Array = np.array([0.05, 0.0, 0.0, 0.0])  # fading means, for each kind
+        self._measured = 0  # the results told when the yardstick was made
+        self.gained_at = 0  # and when the front last took one in
+
+    def set_budget(self, budget: int | None) -> None:
+        """It has no schedule: the front is as good as it can be at any time."""
+
+    def begin_run(self) -> None:
+        """There is only one."""
+
+    def can_step(self) -> bool:
+        """Sampling goes on while all is level: points that tie or fail show no way."""
+        pool, wanted = self.pool, min(self.space.dim + 3, _MOST_FIRST, self.population_size)
+        if len(self.members) < wanted or not (pool.violations < np.inf).any():
+            return False
+        if len(pool.front) != 1:
+            return True
+        ties = pool.violations == pool.level
+        if not pool.level:
+            ties &= (pool.objectives == pool.objectives[pool.front]).all(axis=1)
+        is_level = (ties | (pool.violations == np.inf)).all()
+        return not is_level or self.draws.uniform() < 0.5
+
+    def make(self, request: Request) -> Brood:
+        # On a crowded front, choosing parents takes most of the time, and any will do.
+        self.n_offspring = 1 + len(self.pool.front) // _CROWDED
+        return super().make(request)
+
+    def fill(self, request: Request) -> Brood:
+        """Start at the middle or around x0. Later points, for many workers, cover all the range."""
+        space = self.space
+        unit = self.rng.random((request.count, space.dim))
+        points, first = space.from_unit(unit), max(space.dim + 3 - self.made, 0)
+        if space.x0 is None:
+            close = space.from_unit(0.5 + _FIRST_SPREAD * (unit - 0.5))
+            close[: self.made == 0] = space.middle
+        else:  # from a tenth of its own size up to the start range
+            x0 = space.reduce(space.x0)
+            least = np.minimum(0.1 * np.maximum(np.abs(x0), 1) / space.scale, 1)
+            close = x0 + (points - x0) * least ** self.rng.random((len(points), 1))
+        if space.grid:
+            close[:, space.grid.columns] = points[:, space.grid.columns]
+        points[:first] = close[:first]
+        return self.as_newcomers(points)
+
+    def _generate(self, parents: Array, request: Request) -> Brood:
+        families = parents.reshape(-1, *parents.shape[-2:]).repeat(self.n_offspring, axis=0)
+        families, taken = families[: request.count], set[bytes]()
+
+        def is_new(x: Array) -> bool:
+            return x.tobytes() not in taken and (request.is_new is None or request.is_new(x))
+
+        points, origins = np.empty((len(families), self.space.dim)), []
+        for i, family in enumerate(families):
+            x, kind = self._make_one(family, is_new, may_model=i < _MODELLED_AT_ONCE)
+            points[i] = x
+            taken.add(x.tobytes())
+            origins.append(Origin(self.run, self.evaluations, kind))
+        return Brood(points, origins)
+
+    def _make_one(
+        self, family: Array, is_new: Callable[[Array], bool], may_model: bool
+    ) -> tuple[Array, Kind]:
+        pool = self.pool
+        if self.noisy and len(pool.front) and self.draws.uniform() < _REPEATS:
+            lots = pool.looks[pool.front] + 2 * self.rng.random(len(pool.front))
+            return pool.points[pool.front[lots.argmin()]], Kind.REPEAT
+        kind = self._choose_kind(may_model and self.model is not None and self.model.is_available())
+        if self.model and kind is Kind.MODELLED:
+            if (x := self.model.propose(is_new)) is not None:
+                return x, kind
+            kind = self._choose_kind(may_model=False)
+        make = partial(plans.generation_plan, family, state=self)
+        x = self.space.snap(make(kind))
+        if (x == family).all(axis=1).any():  # as when the parents are all but the same
+            return make(Kind.MUTANT), Kind.MUTANT
+        return x, kind
+
+    def _choose_kind(self, may_model: bool) -> Kind:
+        first, shares = int(not may_model), np.zeros(len(_KINDS))
+        if may_model:  # at first, few results have shown what pays
+            age = self.told / (_HEAD_START_FADES * self.space.dim)
+            shares[0] = _MODEL_SHARE + _HEAD_START / (1 + age**2)
+        shares[1:] = _LEAST_SHARES * (1 - shares[0]) * (_BESIDE_THE_MODEL if may_model else 1)
+        gains = (self._gains * _FAVOUR)[first:] + 1e-300
+        ends = (shares[first:] + (1 - shares.sum()) * gains / gains.sum()).cumsum()
+        return _KINDS[first + int(ends.searchsorted(self.draws.uniform() * ends[-1]))]
+
+    def rank(self, outcome: Outcome, number: int) -> Member:
+        member = as_member(outcome, number)
+        child = Contender(*member, member.x)
+        child.columns = np.full(self.goal.objectives, np.nan)
+        if outcome.objectives is not None and not member.value:
+            child.columns = outcome.objectives
+        if outcome.constraints is not None:
+            child.columns = np.append(child.columns, outcome.constraints)
+        return child
+
+    def inspect(self, member: Member, outcome: Outcome, origin: Origin) -> bool:
+        assert isinstance(member, Contender)
+        pool = self.pool
+        if self.noisy and len(twins := np.flatnonzero((pool.points == member.x).all(axis=1))):
+            if not member.value and pool.has_values[twins[0]]:
+                pool.average(int(twins[0]), member)
+            return False
+        is_beaten = member.is_beaten = pool.is_beaten(member)
+        if origin.kind in _KINDS:
+            i = _KINDS.index(origin.kind)
+            self._gains[i] += _FADING * (
+                (0 if is_beaten else self._gain_of(member)) - self._gains[i]
+            )
+        if self.model:
+            member.radius = self.model.learn(member, outcome, origin.kind is Kind.MODELLED)
+        if not is_beaten:
+            self.gained_at = self.told
+            pool.make_way_for(member)
+        return True
+
+    def _gain_of(self, child: Contender) -> float:
+        if child.violation < self.pool.level:
+            return _LARGEST_GAIN
+        own = self.yardstick.scaled(child.columns[None, : self.goal.objectives])
+        return min(max(float(self.yardstick.leads(own, self.scaled_front())[0]), 0), _LARGEST_GAIN)
+
+    def adopt(self, outcome: Outcome) -> Member:
+        """No kind of point gets the credit for it."""
+        return self.absorb(outcome, Origin(self.run, self.evaluations))
+
+    def enrol(self, member: Member, origin: Origin) -> None:
+        super().enrol(member, origin)
+        pool = self.pool
+        if len(pool.front) and self.told > self._measured + len(pool.front) // 10:
+            others = pool.bounded(pool.has_values)
+            self.yardstick = measure(pool.bounded(pool.front), others, self.goal.reference)
+            self._measured = self.told
+
+    def receive(self, child: Member, origin: Origin) -> None:
+        assert isinstance(child, Contender)
+        if not child.is_beaten or len(self.pool.front) < len(self.members):
+            self.compete([child])
+        if child.place is None:
+            self.pool.retire(child)
+
+    def state(self) -> dict[str, Any]:
+        return {
+            **super().state(),
+            "yardstick": self.yardstick,
+            "measured": self._measured,
+            "gained_at": self.gained_at,
+            "gains": self._gains,
+            "model": self.model and self.model.state(),
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        self.yardstick, self._measured = Yardstick(*state["yardstick"]), state["measured"]
+        self.gained_at, self._gains = state["gained_at"], state["gains"].copy()
+        if self.model:
+            self.model.restore(state["model"])

@@ -1,0 +1,174 @@
+"""Steps for a front: a quadratic for each objective and constraint, around one member.
+
+Many steps are tried on those models, and the one that would add most to the front is taken.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from sspcx._domain.checks import Array
+from sspcx._domain.outcome import EQUALITY_TOLERANCE
+from sspcx._strategies.archive import Archive
+from sspcx._strategies.pareto.state import FrontState
+from sspcx._surrogates.covariance import Metric
+from sspcx._surrogates.local_fit import Fit
+from sspcx._surrogates.taylor import Quadratics, Shape
+from sspcx._trust_region.merit import are_flags, uncensored
+
+_NEIGHBOURS = 120  # results in a fit, or three for each coordinate
+_MOST_CONSTRAINTS = 100
+_SUMS, _LENGTHS = 5, (1.0, 0.4, 0.12, 1e9)  # weighted sums, and their steps as shares of the radius
+_ALONG = (0.5, 0.25, -0.5, -1.5)  # of the way to each of the nearest members
+_ROUNDS, _VARIATIONS = 3, 32
+_NARROWEST, _WIDEST = 0.1, 10.0  # the radius, in the fit's unit
+_MARGIN = 0.3  # of a constraint's error of prediction
+_PROJECTIONS = 3
+
+Score = Callable[[Array], Array]  # of scaled objectives: higher is better
+
+
+class Neighbourhood:
+    def __init__(self, search: FrontState, centre: int, metric: Metric, n_equalities: int) -> None:
+        pool, space, count = search.pool, search.space, search.goal.objectives
+        self._search, self._centre, archive = search, centre, pool.with_former()
+        most = max(_NEIGHBOURS, 3 * space.dim)
+        self._fit = fit = Fit(archive, centre, space, metric, Shape(), most)
+        self._widths = fit.unit * space.scale[space.ordered]
+        self._radius = min(max(pool.radii[centre] / fit.unit or 1.0, _NARROWEST), _WIDEST)
+
+        scaled = search.yardstick.scaled(archive.constraints[:, :count])
+        told, self._is_equality = _with_slopes(archive, count, n_equalities)
+        models = fit.quadratics(np.hstack([scaled, told]))
+        self._objectives, self._limits = models.part(slice(count)), models.part(slice(count, None))
+        if not pool.violations[centre]:  # a fit to the violated side alone may deny that
+            self._limits.constants[~self._is_equality & (self._limits.constants > 0)] = 0
+        self._slopes = np.linalg.norm(self._limits.gradients, axis=1) + 1e-300
+
+    def best(self, score: Score, is_new: Callable[[Array], bool]) -> tuple[float, Array] | None:
+        """Return the best point that is new, and its score. Infeasible ones score very low."""
+        rng, dim = self._search.rng, len(self._widths)
+        steps, scores = self._tried(np.vstack([self._descents(), self._along_the_front()]), score)
+        for turn in range(_ROUNDS):
+            bases = steps[(-scores).argsort(kind="stable")[rng.integers(4, size=_VARIATIONS)]]
+            others = steps[rng.integers(len(steps), size=(2, _VARIATIONS))]
+            moves = rng.standard_normal(bases.shape) * (self._radius / np.sqrt(dim))
+            moves *= rng.random(bases.shape) < max(2 / dim, 0.15)
+            moves += (others[0] - others[1]) * (rng.random((_VARIATIONS, 1)) < 0.5)
+            more = self._tried(bases + moves * rng.random((_VARIATIONS, 1)) * 0.6**turn, score)
+            steps, scores = np.vstack([steps, more[0]]), np.append(scores, more[1])
+        for i in (-scores).argsort(kind="stable")[:_VARIATIONS]:
+            if np.isfinite(scores[i]) and is_new(x := self._points(steps[i, None])[0]):
+                return float(scores[i]), x
+        return None
+
+    def restored(self) -> Array:
+        """Return the nearest point to the centre that is expected to meet the constraints."""
+        x: Array = self._points(self._projected(np.zeros((1, len(self._widths)))))[0]
+        return x
+
+    def _points(self, steps: Array) -> Array:
+        points = np.tile(self._fit.x, (len(steps), 1))
+        points[:, self._search.space.ordered] += steps * self._widths
+        return self._search.space.snap(points)
+
+    def _steps_to(self, points: Array) -> Array:
+        steps: Array = (points - self._fit.x)[:, self._search.space.ordered] / self._widths
+        return steps
+
+    def _descents(self) -> Array:
+        """Return damped Newton steps on random weighted sums of the objectives."""
+        models = self._objectives
+        weights = self._search.rng.exponential(size=(_SUMS, len(models.constants))) ** 2
+        gradients = weights.dot(models.gradients)
+        is_free = ~self._is_pressed(self._fit.x, gradients)
+        hessians = np.tensordot(weights, models.hessians, 1) * is_free[:, None] * is_free[..., None]
+        sizes, axes = np.linalg.eigh(hessians)
+        slopes = np.einsum("sij,si->sj", axes, gradients * is_free)
+        least = np.linalg.norm(slopes, axis=1, keepdims=True) / self._radius
+        dampings = least / np.array(_LENGTHS)[:, None, None] + 1e-300
+        steps = -np.einsum("sij,lsj->lsi", axes, slopes / (np.abs(sizes) + dampings))
+        # Where the way is steep in some coordinates, the others can go to their bounds at once.
+        corners = -np.sign(gradients) * np.minimum(
+            np.abs(gradients) / np.median(np.abs(gradients) + 1e-300), 1
+        )
+        return np.vstack([*steps, corners * is_free * self._radius])
+
+    def _along_the_front(self) -> Array:
+        search, pool = self._search, self._search.pool
+        here = search.yardstick.scaled(pool.bounded([self._centre]))
+        nearest = pool.front[np.nan_to_num(search.distances(here)[0]).argsort(kind="stable")[:5]]
+        steps = self._steps_to(pool.points[nearest])
+        along: Array = np.vstack([share * steps for share in _ALONG])
+        return along
+
+    def _overshoots(self, steps: Array, aims_inside: bool) -> Array:
+        """Return by how far steps are expected to miss each constraint, as lengths."""
+        values, slack = _at(self._limits, steps), EQUALITY_TOLERANCE * (not aims_inside)
+        if aims_inside:
+            lengths = np.minimum(np.linalg.norm(steps, axis=1, keepdims=True), 1)
+            margins = _MARGIN * self._limits.errors * lengths + 1e-9 * self._slopes
+            values = values + margins * ~self._is_equality
+        misses = np.where(self._is_equality, values - values.clip(-slack, slack), values.clip(0))
+        overshoots: Array = misses / self._slopes
+        return overshoots
+
+    def _is_pressed(self, points: Array, slopes: Array) -> Any:
+        """Say in which coordinates the way down is barred by a bound."""
+        space = self._search.space
+        at_lower, at_upper = (points == side for side in (space.lower, space.upper))
+        at_lower, at_upper = at_lower[..., space.ordered], at_upper[..., space.ordered]
+        return (at_lower & (slopes > 0)) | (at_upper & (slopes < 0))
+
+    def _projected(self, steps: Array) -> Array:
+        """Move steps onto the constraints that they would violate, by Gauss-Newton iterations."""
+        for _ in range(_PROJECTIONS if len(self._slopes) else 0):
+            overshoots = self._overshoots(steps, aims_inside=True)
+            rows = np.flatnonzero(overshoots.any(axis=1))
+            if not len(rows):
+                break
+            columns = np.flatnonzero(overshoots.any(axis=0) | self._is_equality)
+            overshoots, near = overshoots[np.ix_(rows, columns)], self._limits.part(columns)
+            counts = (overshoots != 0) | self._is_equality[columns]
+            normals = near.gradients + np.einsum("cij,sj->sci", near.hessians, steps[rows])
+            normals *= (counts / self._slopes[columns])[..., None]
+            pulls = np.einsum("sc,sci->si", overshoots, normals)
+            normals *= ~self._is_pressed(self._points(steps[rows]), pulls)[:, None]
+            grams = normals @ normals.swapaxes(1, 2) + 1e-10 * np.eye(len(columns))
+            moves = (np.linalg.solve(grams, overshoots[..., None]) * normals).sum(axis=1)
+            moved = steps[rows] - _within(moves, 2 * self._radius)
+            steps[rows] = self._steps_to(self._points(moved))
+        return steps
+
+    def _tried(self, steps: Array, score: Score) -> tuple[Array, Array]:
+        """Return the steps as they can be made, and their scores."""
+        steps = self._steps_to(self._points(np.nan_to_num(steps)))
+        steps = self._projected(self._steps_to(self._points(_within(steps, self._radius))))
+        scores = score(_at(self._objectives, steps))
+        if len(self._limits.constants):
+            excess = np.linalg.norm(self._overshoots(steps, aims_inside=False), axis=1)
+            scores = np.where(excess > 0, -1e6 * (1 + excess), np.fmax(scores, -1e5))
+        return steps, np.where(steps.any(axis=1) & ~np.isnan(scores), scores, -np.inf)
+
+
+def _with_slopes(archive: Archive, n_objectives: int, n_equalities: int) -> tuple[Array, Any]:
+    """Return the constraints that can be fitted, or the violations, and which are equalities."""
+    told = archive.constraints[:, n_objectives : n_objectives + _MOST_CONSTRAINTS]
+    if not told.size and archive.violations.any():
+        told = np.where(archive.violations < np.inf, archive.violations, np.nan)[:, None]
+    is_equality, has_slope = np.arange(told.shape[1]) < n_equalities, ~are_flags(told)
+    return np.where(is_equality, told, uncensored(told))[:, has_slope], is_equality[has_slope]
+
+
+def _at(models: Quadratics, steps: Array) -> Array:
+    bends = np.einsum("csi,si->sc", steps @ models.hessians, steps)
+    values: Array = models.constants + steps.dot(models.gradients.T) + bends / 2
+    return values
+
+
+def _within(steps: Array, radius: float) -> Array:
+    shortened: Array = steps / np.maximum(np.linalg.norm(steps, axis=1, keepdims=True) / radius, 1)
+    return shortened

@@ -1,0 +1,56 @@
+"""The border of a region that is known only by which points fall into it.
+
+A failed evaluation, or a constraint that is only passed or failed, has no slope to fit. But the
+results nearby can be parted by a plane, and steps then slide along that.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sspcx._domain.checks import Array
+from sspcx._surrogates.taylor import Quadratics
+from sspcx._trust_region.constrained import Limits
+
+_MOST, _FEWEST = 16, 3  # the results that a plane must part, times D + 1
+_MOST_POINTS = 400
+_CAUTION = 0.3  # 0 aims halfway between the two sides, and 1 stays level with the nearest pass
+_THINNEST = 1e-6  # a narrower gap between the sides is rounding
+
+
+def find_border(offsets: Array, is_barred: NDArray[np.bool_]) -> Limits | None:
+    """Return a plane between the barred points and the others, which include the centre at 0.
+
+    A border may be curved, so fewer and fewer of the nearest points are tried. Failures that
+    strike anywhere cannot be parted from the rest, and give none.
+    """
+    dim = offsets.shape[1]
+    nearest = np.einsum("ij,ij->i", offsets, offsets).argsort(kind="stable")
+    count = min(_MOST * (dim + 1), _MOST_POINTS, len(nearest))
+    while np.count_nonzero(is_barred[nearest[:count]]) > 1:
+        rows = np.column_stack([offsets[nearest[:count]], np.ones(count)])
+        signs = np.where(is_barred[nearest[:count]], 1.0, -1.0)
+        plane = _widest_gap(rows * (signs / np.linalg.norm(rows, axis=1))[:, None])
+        if plane is not None:
+            plane[-1] += _CAUTION
+            plane /= np.linalg.norm(plane[:-1])
+            model = Quadratics(plane[-1:], plane[None, :-1], np.zeros((1, dim, dim)), np.zeros(1))
+            return Limits(model, np.array([-np.inf]), np.zeros(1), np.ones(1))
+        count = count * 2 // 3
+        if count < _FEWEST * (dim + 1):
+            break
+    return None
+
+
+def _widest_gap(rows: Array) -> Array | None:
+    """Return the shortest w with rows·w >= 1, by Lawson and Hanson's least-distance method."""
+    from scipy.optimize import nnls
+
+    matrix = np.vstack([rows.T, np.ones(len(rows))])
+    wanted = np.append(np.zeros(rows.shape[1]), 1)
+    try:
+        missed = matrix.dot(nnls(matrix, wanted)[0]) - wanted
+    except (RuntimeError, ValueError):  # it did not converge, or the points are too far out
+        return None
+    return -missed[:-1] / missed[-1] if -missed[-1] > _THINNEST**2 else None

@@ -1,0 +1,143 @@
+"""The coordinates that `Adaptive` runs PCX in, learnt from how its children rank."""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from sspcx._domain.checks import Array
+from sspcx._domain.space import Space
+
+FULL_MATRIX_LIMIT = 100  # in more dimensions only the diagonal is learnt, at a cost linear in D
+_RATE = 0.43
+_DIAGONAL_BOOST = 0.54  # times √D: the D scales of the axes can be learnt faster than D² angles
+_PATH_RATE = 0.45
+_PATH_MEMORY = 0.58
+_LARGEST_CHANGE = 0.6
+_FLATTEST = 1e-5  # a smaller share of the largest curvature is not to be trusted
+_LARGEST_TURN = 0.4
+_LARGEST_STRETCH = 1e12  # past this ratio of scales, whitening would lose all its digits
+
+
+class Metric:
+    """A linear map between whitened steps and steps in the problem's own coordinates.
+
+    The map is stretched along the normal draws of children that ranked well and shrunk along those
+    of the others. Its volume stays the same: the length of a step is the population's business.
+    """
+
+    def __init__(self, space: Space) -> None:
+        self._scale = space.scale
+        # Whitened steps have no coordinates for choices, between which there is no distance.
+        self._ordered = space.ordered
+        self.dim = len(self._ordered)
+        self._is_full = space.dim <= FULL_MATRIX_LIMIT
+        self._ones = np.ones(self.dim)
+        self._identity = np.eye(self.dim) if self._is_full else self._ones
+        self._path: Array = np.zeros(self.dim)  # the fading sum of the best member's moves
+        if self._is_full:
+            self._stretch = np.diag(space.scale)[self._ordered]
+            self._shrink = np.diag(1 / space.scale)[:, self._ordered]
+        self.colouring: Array
+        self._whitening: Array
+        self._set(self._identity, self._identity)
+
+    def _set(self, matrix: Array, inverse: Array) -> None:
+        self._matrix, self._inverse = matrix, inverse
+        if self._is_full:
+            self.colouring, self._whitening = matrix.dot(self._stretch), self._shrink.dot(inverse)
+        else:
+            scale = self._scale[self._ordered]
+            self.colouring, self._whitening = matrix * scale, inverse / scale
+
+    def whiten(self, rows: Array) -> Array:
+        if self._is_full:
+            whitened: Array = rows @ self._whitening if rows.ndim > 2 else rows.dot(self._whitening)
+            return whitened
+        return rows.take(self._ordered, axis=-1) * self._whitening
+
+    def colour(self, rows: Array) -> Array:
+        if self._is_full:
+            coloured: Array = rows.dot(self.colouring)
+            return coloured
+        steps = np.zeros((*rows.shape[:-1], len(self._scale)))
+        steps[..., self._ordered] = rows * self.colouring
+        return steps
+
+    def learn(self, draws: Array, pace: float, move: Array | None) -> None:
+        """Learn from the normal draws of children, best first, at `pace` times the usual rate.
+
+        `move` is how the best member has moved meanwhile. It is given in local search only, where
+        the best one's way is worth following and the axes can be scaled at a higher rate.
+        """
+        count, dim = draws.shape
+        if not dim:
+            return
+        squares = draws * draws
+        lengths = squares.dot(self._ones) + 1e-100
+        weights = rank_weights(count) * (pace * _RATE * dim / (dim + 2) ** 1.75) / lengths
+        change = (draws.T * weights).dot(draws) if self._is_full else weights.dot(squares)
+        diagonal = change.ravel()[:: dim + 1] if self._is_full else change  # a view
+        if move is not None:
+            diagonal *= 1 + _DIAGONAL_BOOST * math.sqrt(dim)
+            if self._follow(move):
+                path, rate = self._path, _PATH_RATE * count * dim / (dim + 2) ** 2.75
+                change += path[:, None].dot(rate * path[None]) if self._is_full else rate * path**2
+        diagonal -= float(diagonal.dot(self._ones)) / dim
+        size = math.sqrt(np.vdot(change, change))
+        if size > _LARGEST_CHANGE:
+            change *= _LARGEST_CHANGE / size
+        self._apply(change)
+
+    def learn_curvature(self, sizes: Array, axes: Array, pace: float) -> None:
+        """Move towards the coordinates in which a Hessian, given by its eigenpairs, is round."""
+        sizes = np.abs(sizes)
+        if (largest := sizes.max()) > 0:
+            logarithms = np.log(np.maximum(sizes / largest, _FLATTEST))
+            change = pace * (logarithms.sum() / self.dim - logarithms)
+            change = np.minimum(np.maximum(change, -_LARGEST_TURN), _LARGEST_TURN)
+            factors = np.exp(change - change.sum() / self.dim)
+            self._multiply((axes * factors).dot(axes.T), (axes / factors).dot(axes.T))
+
+    def _follow(self, move: Array) -> bool:
+        direction = self.whiten(move)
+        length = math.sqrt(direction.dot(direction))
+        if length < 1e-100:
+            return False
+        weight = math.sqrt(1 - _PATH_MEMORY**2) / length
+        self._path = _PATH_MEMORY * self._path + weight * direction
+        return True
+
+    def _apply(self, change: Array) -> None:
+        """Multiply the map by exp(change), to the second order."""
+        if self._is_full:
+            factor = self._identity + change + change.dot(change) / 2
+            self._multiply(factor, np.linalg.inv(factor))
+        else:
+            self._multiply(np.exp(change), np.exp(-change))
+
+    def _multiply(self, factor: Array, undoing: Array) -> None:
+        product = np.dot if self._is_full else np.multiply
+        matrix, inverse = product(factor, self._matrix), product(self._inverse, undoing)
+        stretch = np.vdot(matrix, matrix) * np.vdot(inverse, inverse)
+        if stretch < (_LARGEST_STRETCH * self.dim) ** 2:
+            self._set(matrix, inverse)
+
+    def state(self) -> dict[str, Any]:
+        return {"matrix": self._matrix, "inverse": self._inverse, "path": self._path}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._set(state["matrix"], state["inverse"])
+        self._path = state["path"]
+
+
+@lru_cache(maxsize=16)
+def rank_weights(count: int) -> Array:
+    """Return weights that sum to zero, and reward the best more than they punish the worst."""
+    shares = (np.arange(count) + 0.5) / count
+    weights: Array = 0.3 * np.log(1 - shares) - 0.7 * np.log(shares)
+    weights -= weights.mean()
+    return weights

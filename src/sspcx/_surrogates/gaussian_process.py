@@ -1,0 +1,111 @@
+"""A Gaussian process with a smooth kernel, for the whole range, choices, and values with noise."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from sspcx._domain.checks import Array
+from sspcx._domain.space import Space
+from sspcx._surrogates import linalg
+
+_OTHER_CHOICE = 0.22  # the squared distance between two choices, in start ranges
+_REACH = 20.0  # the square of how many length scales lie between opposite corners
+_ADDITIVE = 1.0
+_CONSTANT = 1.0
+
+
+class Kernel:
+    """Matérn 5/2, plus a part in which each choice has an effect of its own.
+
+    `relevances` are factors on each coordinate's part of a squared distance.
+    """
+
+    def __init__(self, space: Space, lengths: Array, relevances: Array | None = None) -> None:
+        self._choices, self._dim = space.choices, space.dim
+        self._relevances = np.ones(space.dim) if relevances is None else relevances
+        self._scaling = np.sqrt(self._relevances) / lengths
+        self._scaling[space.choices] = 0
+        self._rate = 5 * _REACH / space.dim
+
+    def squared_distances(self, a: Array, b: Array) -> tuple[Array, Array]:
+        """Return them, and in how many choices each two points differ."""
+        u, v = (a - b[0]) * self._scaling, (b - b[0]) * self._scaling
+        squares = np.square(u).sum(axis=1)[:, None] + np.square(v).sum(axis=1)
+        squares = np.maximum(squares - 2 * u.dot(v.T), 0)
+        differences = np.zeros(squares.shape, dtype=np.int16)
+        for i in self._choices:
+            differs = a[:, i, None] != b[:, i]
+            differences += differs
+            squares += _OTHER_CHOICE * self._relevances[i] * differs
+        return squares, differences
+
+    def __call__(self, a: Array, b: Array) -> Array:
+        squares, differences = self.squared_distances(a, b)
+        distances = np.sqrt(squares * self._rate)
+        kernel: Array = (1 + distances * (1 + distances / 3)) * np.exp(-distances) + _CONSTANT
+        if len(self._choices):
+            kernel += _ADDITIVE * (1 - differences / len(self._choices))
+        return kernel
+
+    def slopes(self, points: Array) -> Array:
+        """Return the kernel's derivative by the squared distance, between each two points."""
+        distances = np.sqrt(self.squared_distances(points, points)[0] * self._rate)
+        slopes: Array = -self._rate / 6 * (1 + distances) * np.exp(-distances)
+        return slopes
+
+    def parts(self, points: Array, weights: Array) -> Array:
+        """Return each coordinate's part of the squared distances, summed over weighted partners."""
+        u = (points - points[0]) * self._scaling
+        sums: Array = u * u * weights.sum(axis=1)[:, None] - 2 * u * weights.dot(u)
+        sums += weights.dot(u * u)
+        for i in self._choices:
+            differs = points[:, i, None] != points[:, i]
+            sums[:, i] = _OTHER_CHOICE * self._relevances[i] * (weights * differs).sum(axis=1)
+        return sums
+
+
+class Process:
+    """Columns of targets, fitted at the points. `noises` is the variance of each point's noise."""
+
+    def __init__(
+        self, kernel: Kernel, points: Array, targets: Array, noises: Array | float
+    ) -> None:
+        self._kernel, self._points, self._noises = kernel, points, noises
+        matrix = kernel(points, points)
+        self._prior = float(matrix[0, 0])
+        matrix.flat[:: len(points) + 1] += noises
+        self._factor = linalg.cholesky(matrix)
+        self._innovations = linalg.solve_lower(self._factor, targets)
+
+    def variance(self) -> float:
+        """Return the likeliest factor on the kernel and the noise."""
+        return float(np.square(self._innovations).mean())
+
+    def misfit(self) -> float:
+        """Return minus the log of the marginal likelihood, at that factor."""
+        determinant = float(np.log(self._factor.diagonal()).sum())
+        return len(self._points) / 2 * math.log(self.variance() + 1e-300) + determinant
+
+    def misfit_slopes(self) -> tuple[Array, Array]:
+        """Return its gradient and curvature, by the logarithms of the relevances and the noise.
+
+        The curvature is the average information (Gilmour, Thompson and Cullis 1995).
+        """
+        kernel, points = self._kernel, self._points
+        root = linalg.solve_lower(self._factor, np.eye(len(points)))
+        inverse, slopes = root.T.dot(root), kernel.slopes(points)
+        weights = root.T.dot(self._innovations[:, 0]) / math.sqrt(self.variance())
+        pulls = np.column_stack([kernel.parts(points, slopes * weights), self._noises * weights])
+        of_noise = np.sum(self._noises * inverse.diagonal())
+        traces = np.append(kernel.parts(points, slopes * inverse).sum(axis=0), of_noise)
+        fits = weights.dot(pulls)
+        information = pulls.T.dot(inverse).dot(pulls) - np.outer(fits, fits) / len(points)
+        return (traces - fits) / 2, information / 2
+
+    def predict(self, points: Array) -> tuple[Array, Array]:
+        """Return the mean of each column at the points, and the deviation there."""
+        shares = linalg.solve_lower(self._factor, self._kernel(points, self._points).T)
+        variances = self._prior - np.square(shares).sum(axis=0)
+        return shares.T.dot(self._innovations), np.sqrt(np.maximum(variances, 0))

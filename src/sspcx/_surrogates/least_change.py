@@ -1,0 +1,164 @@
+"""Quadratics that change as little as the results allow, after Powell's NEWUOA (2006).
+
+There are far fewer results than a quadratic has terms, so what earlier ones showed is kept as the
+prior. A result adds a row to a Cholesky factor, at a cost of D². Every D/4 results the fit is
+folded into the prior, and starts again from the points nearest to the best.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sspcx._domain.checks import Array
+from sspcx._surrogates import linalg
+from sspcx._surrogates.taylor import Quadratics
+
+# The kernel's weights, beside 1 for a general quadratic.
+_LINEAR, _SEPARABLE, _REMAINDER = 10.0, 2.0, 0.003
+_LONG = 2.0  # units
+_JITTER = 1e-10
+_KEPT, _LEAST_KEPT, _ADDED = 2.2, 40, 0.25  # results at a fold, and between two, times D
+_NEAREST, _FARTHEST = 1e-5, 1e3  # in units: a point beyond either adds nothing but rounding
+
+
+class Prior(NamedTuple):
+    """A quadratic for each column, around the origin. Only the first has terms off the diagonal."""
+
+    constants: Array  # (m,)
+    gradients: Array  # (D, m)
+    diagonals: Array  # (D, m)
+    coupling: Array  # (D, D)
+
+    def at(self, offsets: Array) -> Array:
+        values: Array = offsets.dot(self.gradients) + np.square(offsets).dot(self.diagonals) / 2
+        values[:, 0] += np.einsum("ij,ij->i", offsets.dot(self.coupling), offsets) / 2
+        return values + self.constants
+
+
+class Interpolant:
+    """Offsets are from `origin`, and the kernel sees them in `unit`s."""
+
+    def __init__(
+        self, origin: Array, prior: Prior, unit: float, points: Array, targets: Array
+    ) -> None:
+        self.origin, self._prior, self._unit = origin, prior, unit
+        self._points, self._targets, self._folded = points, targets, len(points)
+        self._u: Array = (points - origin) / unit
+        self._squares = np.square(self._u)
+        kernel = self._kernel(self._u, self._u, self._squares, self._squares)
+        kernel.flat[:: len(points) + 1] += self._nugget(self._u, kernel.diagonal())
+        self._factor = linalg.cholesky(kernel) if len(points) else kernel
+        self._misses = targets - prior.at(points - origin)
+
+    @staticmethod
+    def _kernel(u: Array, v: Array, u_squares: Array, v_squares: Array) -> Array:
+        products = u.dot(v.T)
+        kernel: Array = products * (products + _LINEAR) + _SEPARABLE * u_squares.dot(v_squares.T)
+        return kernel
+
+    @staticmethod
+    def _nugget(u: Array, variances: Array) -> Array:
+        nugget: Array = _JITTER * variances + _REMAINDER * np.einsum("ij,ij->i", u, u) ** 3
+        return nugget
+
+    def needs_folding(self, centre: Array, radius: float) -> bool:
+        """Steps that end far from the origin would pass for noise."""
+        is_full = len(self._points) >= self._folded + max(_ADDED * len(self.origin), 2)
+        return is_full or float(np.linalg.norm(centre - self.origin)) + radius > _LONG * self._unit
+
+    def add(self, point: Array, targets: Array) -> None:
+        u, count = (point - self.origin)[None] / self._unit, len(self._points)
+        if not _NEAREST < np.linalg.norm(u) < _FARTHEST:
+            return
+        squares = np.square(u)
+        own = self._kernel(u, u, squares, squares)[0]
+        nugget, factor = self._nugget(u, own)[0], np.zeros((count + 1, count + 1), order="F")
+        if count:
+            shared = self._kernel(self._u, u, self._squares, squares)
+            factor[:count, :count] = self._factor
+            factor[count, :count] = linalg.solve_lower(self._factor, shared)[:, 0]
+        factor[count, count] = np.sqrt(max(own[0] - factor[count].dot(factor[count]), 0) + nugget)
+        self._factor, self._points = factor, np.vstack([self._points, point])
+        self._u, self._squares = np.vstack([self._u, u]), np.vstack([self._squares, squares])
+        self._targets = np.vstack([self._targets, targets])
+        misses = targets - self._prior.at((point - self.origin)[None])
+        self._misses = np.vstack([self._misses, misses])
+        vars(self).pop("_fit", None)
+
+    @cached_property
+    def _fit(self) -> tuple[Array, Array, Array]:
+        """Return each point's weight in the Hessian, the gradients at the origin, and diagonals."""
+        weights, prior, unit = self._misses, self._prior, self._unit
+        if len(weights):
+            innovations = linalg.solve_lower(self._factor, weights)
+            weights = linalg.solve_lower(self._factor, innovations, transposed=True)
+        gradients = prior.gradients + self._u.T.dot(weights) * (_LINEAR / unit)
+        weights = weights * (2 / unit**2)
+        return weights, gradients, prior.diagonals + _SEPARABLE * self._squares.T.dot(weights)
+
+    def slopes(self, point: Array) -> Array:
+        """Return the gradient of each column, (D, m)."""
+        (weights, gradients, diagonals), offset = self._fit, point - self.origin
+        slopes: Array = gradients + diagonals * offset[:, None]
+        slopes += self._u.T.dot(weights * self._u.dot(offset)[:, None])
+        slopes[:, 0] += self._prior.coupling.dot(offset)
+        return slopes
+
+    def bend(self, vector: Array) -> Array:
+        """Multiply a vector by the Hessian of the first column."""
+        weights, _, diagonals = self._fit
+        bent: Array = (weights[:, 0] * self._u.dot(vector)).dot(self._u)
+        bent += diagonals[:, 0] * vector + self._prior.coupling.dot(vector)
+        return bent
+
+    def within(self, basis: Array, columns: Any, slopes: Array) -> Quadratics:
+        """Return how some columns change in a subspace, whose basis is a row each."""
+        (weights, _, diagonals), shadows = self._fit, self._u.dot(basis.T)
+        hessians = (shadows.T * weights.T[columns, None]) @ shadows
+        hessians += (basis * diagonals.T[columns, None]) @ basis.T
+        if 0 in columns:
+            hessians[list(columns).index(0)] += basis.dot(self._prior.coupling).dot(basis.T)
+        zeros = np.zeros(len(hessians))
+        return Quadratics(zeros, basis.dot(slopes[:, columns]).T, hessians, zeros.copy())
+
+    def folded(self, centre: Array, targets: Array, least_unit: float) -> Interpolant:
+        """Return the fit around a new centre, with this one as its prior."""
+        weights, _, diagonals = self._fit
+        coupling = self._prior.coupling + (self._u.T * weights[:, 0]).dot(self._u)
+        diagonals = diagonals.copy()
+        diagonals[:, 1:] += self._squares.T.dot(weights[:, 1:])
+        prior = Prior(targets, self.slopes(centre), diagonals, coupling)
+        points = np.vstack([self._points, self.origin])
+        known = np.vstack([self._targets, self._prior.constants])
+        return around(centre, prior, least_unit, points, known)
+
+    def state(self) -> dict[str, Any]:
+        own = {"origin": self.origin, "unit": self._unit, "folded": self._folded}
+        return {**own, **self._prior._asdict(), "points": self._points, "targets": self._targets}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Interpolant:
+        """Build the factor by the same steps as before, so that it is the same to the bit."""
+        prior, count = Prior(*(state[name] for name in Prior._fields)), state["folded"]
+        points, targets = state["points"], state["targets"]
+        fit = cls(state["origin"], prior, state["unit"], points[:count], targets[:count])
+        for point, row in zip(points[count:], targets[count:], strict=True):
+            fit.add(point, row)
+        return fit
+
+
+def around(
+    centre: Array, prior: Prior, least_unit: float, points: Array, targets: Array
+) -> Interpolant:
+    """Fit the points that are nearest to a centre."""
+    distances, dim = np.linalg.norm(points - centre, axis=1), len(centre)
+    rows = np.flatnonzero(distances)
+    rows = rows[distances[rows].argsort(kind="stable")[: max(int(_KEPT * dim), _LEAST_KEPT)]]
+    unit = max(float(distances[rows[: dim + 1]].max(initial=0)), least_unit)
+    rows = rows[(distances[rows] > _NEAREST * unit) & (distances[rows] < _FARTHEST * unit)]
+    if not all(np.isfinite(part).all() for part in prior):
+        raise np.linalg.LinAlgError("the fit has overflowed")
+    return Interpolant(centre, prior, unit, points[rows], targets[rows])

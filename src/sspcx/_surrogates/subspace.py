@@ -1,0 +1,136 @@
+"""A large model in the few directions that a step needs, so that the small solvers can serve."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sspcx._domain.checks import Array
+from sspcx._domain.space import Space
+from sspcx._strategies.archive import Archive
+from sspcx._surrogates import linalg
+from sspcx._surrogates.least_change import Interpolant
+from sspcx._surrogates.taylor import Quadratics
+from sspcx._trust_region.subproblem import Bowl, Walls, least_in_ball
+
+MOST_CONSTRAINTS = 200  # that are modelled
+_NEAR_CONSTRAINTS = 30  # that get a direction of their own
+_POWERS = 10  # of the Hessian, which span as much as that many steps of conjugate gradients
+_DAMPINGS = (1e-12, 1e-6, 1e-4, 1e-2)  # of Gauss-Newton steps, beside the mean curvature
+
+
+def constraints_at(archive: Archive, place: int) -> Array:
+    """Return a result's constraints, or else its violation."""
+    told: Array = archive.constraints[place]
+    return told if len(told) else archive.violations[[place]]
+
+
+class Subspace:
+    """It stands in for a `Fit`. The columns are the value, the constraints and the residuals."""
+
+    unit = 1.0
+    is_whole = False
+
+    def __init__(
+        self, model: Interpolant, factors: Array, archive: Archive, centre: int, space: Space
+    ) -> None:
+        self._model, self._archive, self._centre = model, archive, centre
+        self._columns = np.flatnonzero(factors)
+        self._factors = factors[self._columns]
+        self.x: Array = archive.points[centre].copy()
+        self._slopes = model.slopes(self.x[self._columns] * self._factors)
+        self._residuals = residuals = archive.residuals[centre]
+        count = self._slopes.shape[1] - 1 - (0 if residuals is None else len(residuals))
+        self._jacobian, self._normals = self._slopes[:, 1 + count :], self._slopes[:, 1 : 1 + count]
+        gradient = self._slopes[:, 0] if residuals is None else 2 * self._jacobian.dot(residuals)
+        self._basis = self._span(gradient, space)
+
+    def _span(self, gradient: Array, space: Space) -> Array:
+        normals = self._near_normals()
+        pull = gradient
+        if normals.size:  # what is left of it along the constraints
+            pull = gradient - normals.dot(np.linalg.lstsq(normals, gradient, None)[0])
+        x, lower, upper = (each[self._columns] for each in (self.x, space.lower, space.upper))
+        is_free = ~(((x <= lower) & (pull > 0)) | ((x >= upper) & (pull < 0)))
+        basis = np.zeros((normals.shape[1] + max(_POWERS, len(_DAMPINGS)) + 1, len(gradient)))
+        count = 0
+
+        def add(vectors: Iterable[Array]) -> None:
+            nonlocal count
+            for vector in vectors:
+                rest = vector * is_free
+                size = np.sqrt(rest.dot(rest))
+                for _ in range(2):  # once leaves too much rounding
+                    rest = rest - basis[:count].dot(rest).dot(basis[:count])
+                if (length := np.sqrt(rest.dot(rest))) > 1e-8 * size:
+                    basis[count], count = rest / length, count + 1
+
+        add([*normals.T, gradient])
+        if not count:
+            raise np.linalg.LinAlgError("there is no way down")
+        add(self._further(gradient, is_free, lambda: basis[count - 1]))
+        return basis[:count]
+
+    def _near_normals(self) -> Array:
+        """Return the gradients of the constraints that the shortest steps would reach."""
+        if not self._normals.size:
+            return self._normals
+        values = constraints_at(self._archive, self._centre)[: self._normals.shape[1]]
+        distances = np.nan_to_num(
+            np.abs(values) / np.linalg.norm(self._normals, axis=0), nan=np.inf
+        )
+        return self._normals[:, distances.argsort(kind="stable")[:_NEAR_CONSTRAINTS]]
+
+    def _further(self, gradient: Array, is_free: Any, last: Callable[[], Array]) -> Iterator[Array]:
+        if self._residuals is None:
+            yield from (self._model.bend(last()) for _ in range(_POWERS))
+            return
+        free = self._jacobian * is_free[:, None]
+        normal = free.dot(free.T)
+        for damping in _DAMPINGS:
+            shift = damping * normal.trace() / len(normal)
+            factor = linalg.cholesky(normal + shift * np.eye(len(normal)))
+            half = linalg.solve_lower(factor, (gradient * is_free)[:, None])
+            yield linalg.solve_lower(factor, half, transposed=True)[:, 0]
+
+    def offsets(self) -> Array:
+        moves = (self._archive.points - self.x)[:, self._columns] * self._factors
+        offsets: Array = moves.dot(self._basis.T)
+        return offsets
+
+    def point(self, step: Array) -> Array:
+        x = self.x.copy()
+        x[self._columns] += step.dot(self._basis) / self._factors
+        return x
+
+    def step_to(self, x: Array) -> Array:
+        step: Array = self._basis.dot((x - self.x)[self._columns] * self._factors)
+        return step
+
+    def walls(self, lower: Array, upper: Array) -> Walls:
+        """The subspace stays on the bounds that it is pressed against. Others clip the step."""
+        far = np.full(len(self._basis), np.inf)
+        return Walls(np.eye(len(far)), -far, far)
+
+    def constraints(self, chosen: Any, told: Array) -> Quadratics:
+        count, is_modelled = self._normals.shape[1], chosen < self._normals.shape[1]
+        models = self._model.within(self._basis, np.minimum(chosen + 1, count), self._slopes)
+        models.gradients[~is_modelled], models.hessians[~is_modelled] = 0, 0
+        return models._replace(constants=np.nan_to_num(told[self._centre]))
+
+    @cached_property
+    def value(self) -> Quadratics:
+        if self._residuals is None:
+            return self._model.within(self._basis, [0], self._slopes)
+        jacobian, zero = self._basis.dot(self._jacobian), np.zeros(1)
+        gradient, hessian = 2 * jacobian.dot(self._residuals), 2 * jacobian.dot(jacobian.T)
+        return Quadratics(zero, gradient[None], hessian[None], zero)
+
+    def change(self, step: Array) -> float:
+        return float(self.value.at(step)[0])
+
+    def least(self, radius: float, walls: Walls) -> Array:
+        return least_in_ball(Bowl.of(self.value.gradients[0], self.value.hessians[0]), radius)

@@ -1,0 +1,152 @@
+"""A local quadratic from scattered results: kernel regression with a Taylor series as its prior.
+
+The kernel has a term for each order up to the fourth, and two that favour a sphere and a separable
+function. So one fit serves from D + 1 points up, and far points count less by themselves.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sspcx._domain.checks import Array
+from sspcx._surrogates import linalg
+
+# The prior's weights, beside 1 for a general quadratic.
+_LINEAR, _SPHERE, _CHOICE, _CONSTANT = 10.0, 3.0, 3.0, 100.0
+_REMAINDER = 0.1
+_JITTER = 1e-12
+
+
+class Shape(NamedTuple):
+    """The weights of the prior that are learnt."""
+
+    roughness: float = 0.5  # of the third and fourth orders
+    separability: float = 2.0
+
+
+class Quadratics(NamedTuple):
+    """One quadratic for each column of the targets."""
+
+    constants: Array  # (m,)
+    gradients: Array  # (m, D)
+    hessians: Array  # (m, D, D)
+    errors: Array  # (m,): how far the others mispredict the last point
+
+    def at(self, u: Array) -> Array:
+        values: Array = self.constants + (self.gradients + self.hessians.dot(u) / 2).dot(u)
+        return values
+
+    def slopes(self, u: Array) -> Array:
+        slopes: Array = self.gradients + self.hessians.dot(u)
+        return slopes
+
+    def part(self, chosen: Any) -> Quadratics:
+        return Quadratics(*(each[chosen] for each in self))
+
+
+class Sample(NamedTuple):
+    """Points around a centre, farthest first, in units that put the nearest few within 1."""
+
+    offsets: Array  # (n, D), in the metric's coordinates
+    axes: Array  # (D, any): the problem's own axes, as unit vectors in those coordinates
+    choices: Array | None  # (n, n): in how many choices two points agree, less the centre's share
+
+    def part(self, rows: np.ndarray) -> Sample:
+        choices = None if self.choices is None else self.choices[np.ix_(rows, rows)]
+        return Sample(self.offsets[rows], self.axes, choices)
+
+
+class Regression:
+    """The weights of one fit.
+
+    Args:
+        targets: (n, m), measured from the centre's values; or, if those are not known
+            (`is_anchored` is false), from anything.
+    """
+
+    def __init__(
+        self, sample: Sample, targets: Array, shape: Shape, is_anchored: bool = True
+    ) -> None:
+        u, self._axes = sample.offsets, sample.axes
+        self._u, self._squares = u, np.einsum("ij,ij->i", u, u)
+        self._along = np.square(u.dot(sample.axes))
+        self._constant = 0.0 if is_anchored else _CONSTANT
+        self._shape = shape
+        kernel = self._kernel(shape.roughness)
+        if sample.choices is not None:
+            kernel += _CHOICE * sample.choices
+        # With a unit diagonal, near and far points can share one factorisation.
+        self._scaling = 1 / np.sqrt(kernel.diagonal())[:, None]
+        kernel *= self._scaling.dot(self._scaling.T.copy())
+        kernel.ravel()[:: len(u) + 1] += _JITTER
+        self._factor = linalg.cholesky(kernel)
+        self._innovations = linalg.solve_lower(self._factor, targets * self._scaling)
+
+    def _kernel(self, roughness: float) -> Array:
+        # With a copy for the transpose, NumPy does not take its slower way for symmetric products.
+        s, squares, fourth = self._u.dot(self._u.T.copy()), self._squares, roughness**1.5
+        kernel: Array = s * (fourth / 2)  # then Horner's rule, in place
+        for coefficient in (roughness, 1.0, _LINEAR):
+            kernel += coefficient
+            kernel *= s
+        shapes = np.empty((len(s), 2 + self._along.shape[1]))
+        shapes[:, 0], shapes[:, 1], shapes[:, 2:] = 1, squares, self._along
+        weights = np.full(shapes.shape[1], self._shape.separability)
+        weights[:2] = self._constant, _SPHERE
+        kernel += (shapes * weights).dot(shapes.T)
+        kernel.ravel()[:: len(s) + 1] += _REMAINDER * squares**3 * (roughness + fourth * squares)
+        return kernel
+
+    def misfit(self) -> float:
+        """Return minus the log of the marginal likelihood, at the likeliest scale of values."""
+        count, z = len(self._u), self._innovations
+        determinant = np.log(self._factor.diagonal() / self._scaling[:, 0]).sum()
+        return float(count / 2 * np.log(np.square(z).sum(axis=0) + 1e-300).mean() + determinant)
+
+    @cached_property
+    def _weights(self) -> Array:
+        return linalg.solve_lower(self._factor, self._innovations, transposed=True) * self._scaling
+
+    def _hessians(self, weights: Array) -> Array:
+        u, axes = self._u, self._axes
+        hessians = (u.T * weights.T[:, None]) @ u
+        along = self._shape.separability * weights.T.dot(self._along)
+        hessians += (axes * along[:, None]) @ axes.T
+        diagonals = hessians.reshape(len(hessians), -1)[:, :: u.shape[1] + 1]
+        diagonals += _SPHERE * self._squares.dot(weights)[:, None]
+        return 2 * hessians
+
+    def at(self, step: Array) -> tuple[Array, Array]:
+        """Return each column's change (m,) and slopes (D, m) after a step, with all four orders."""
+        u, (third, separability) = self._u, self._shape
+        s, along, fourth = u.dot(step), step.dot(self._axes), third**1.5 / 2
+        kernel = s * (_LINEAR + s * (1 + s * (third + s * fourth)))
+        kernel += _SPHERE * step.dot(step) * self._squares + separability * self._along.dot(
+            along**2
+        )
+        slopes = u.T * (_LINEAR + s * (2 + s * (3 * third + s * 4 * fourth)))
+        slopes += 2 * _SPHERE * np.outer(step, self._squares)
+        slopes += 2 * separability * (self._axes * along).dot(self._along.T)
+        return kernel.dot(self._weights), slopes.dot(self._weights)
+
+    def quadratics(self) -> Quadratics:
+        weights = self._weights
+        errors = np.abs(self._innovations[-1]) * (self._factor[-1, -1] / self._scaling[-1])
+        constants, gradients = (
+            self._constant * weights.sum(axis=0),
+            _LINEAR * weights.T.dot(self._u),
+        )
+        return Quadratics(constants, gradients, self._hessians(weights), errors)
+
+    def sum_of_squares(self, residuals: Array) -> Quadratics:
+        """Return how Σ rᵢ² changes, where the columns are residuals, and these at the centre.
+
+        Its Hessian is 2JᵀJ + 2Σ rᵢHᵢ. A fit is linear, so that sum is the Hessian of one column.
+        """
+        weights, zero = self._weights, np.zeros(1)
+        slopes = _LINEAR * self._u.T.dot(weights)
+        hessians = slopes.dot(slopes.T) + self._hessians(weights.dot(residuals)[:, None])
+        return Quadratics(zero, 2 * slopes.dot(residuals)[None], 2 * hessians, zero)

@@ -1,0 +1,1 @@
+"""Steps on a surrogate: the subproblems, the merit function and the radius."""

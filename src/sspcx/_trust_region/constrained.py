@@ -1,0 +1,179 @@
+"""A step under modelled constraints: first less violation, then a lower value that keeps it.
+
+The two stages are those of Byrd and Omojokun's trust-region method. SciPy's SLSQP solves each.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sspcx._domain.checks import Array
+from sspcx._surrogates.linalg import independent_rows
+from sspcx._surrogates.taylor import Quadratics
+from sspcx._trust_region.subproblem import Walls
+
+_FIRST_STAGE = 0.8  # of the radius
+_MARGIN = 0.5  # of a constraint's error of prediction, so that points land just inside
+_ITERATIONS = 30
+_REDUNDANT = 1e-5  # an equality that adds less than this to the others is left to them
+
+
+class Limits(NamedTuple):
+    """Modelled constraints, each met between its `lowest` and `highest`, and its weight."""
+
+    models: Quadratics
+    lowest: Array
+    highest: Array
+    weights: Array
+
+    def overshoots(self, step: Array) -> Array:
+        values = self.models.at(step)
+        overshoots: Array = self.weights * (values - values.clip(self.lowest, self.highest))
+        return overshoots
+
+    def excess(self, step: Array) -> float:
+        return float(np.linalg.norm(self.overshoots(step)))
+
+    def joined(self, other: Limits) -> Limits:
+        models = Quadratics(*map(np.concatenate, zip(self.models, other.models, strict=True)))
+        return Limits(models, *map(np.concatenate, zip(self[1:], other[1:], strict=True)))
+
+    def distance(self) -> float:
+        """Return the length of the Newton step from the centre to where they are all met."""
+        overshoots = self.overshoots(np.zeros(self.models.gradients.shape[1]))
+        rows = (overshoots != 0) | np.isfinite(self.lowest)
+        slopes = self.models.gradients[rows] * self.weights[rows, None]
+        if not (overshoots.any() and np.isfinite(slopes).all()):
+            return 0.0
+        return float(np.linalg.norm(np.linalg.lstsq(slopes, overshoots[rows], _REDUNDANT)[0]))
+
+    def with_margins(self) -> Limits:
+        """Draw the limits in, but not past a centre that meets them, nor past each other."""
+        here = self.models.constants
+        margins = _MARGIN * self.models.errors + 1e-9 * np.abs(self.models.gradients).sum(axis=1)
+        margins = np.minimum(margins, (self.highest - self.lowest) / 2)
+        lowest, highest = self.lowest + margins, self.highest - margins
+        is_met = (self.lowest <= here) & (here <= self.highest)
+        lowest = np.where(is_met, np.minimum(lowest, here), lowest)
+        highest = np.where(is_met, np.maximum(highest, here), highest)
+        return self._replace(lowest=lowest, highest=highest)
+
+
+def constrained_step(
+    value: Quadratics | None, limits: Limits, radius: float, walls: Walls
+) -> Array:
+    limits, region = limits.with_margins(), _Region(walls, radius)
+    step, excess = np.zeros(len(walls.axes)), limits.excess(np.zeros(len(walls.axes)))
+    if excess > 0:
+
+        def squared_excess(step: Array) -> tuple[float, Array]:
+            overshoots = limits.overshoots(step) / excess
+            slope = (overshoots * limits.weights / excess).dot(limits.models.slopes(step))
+            return overshoots.dot(overshoots) / 2, slope
+
+        step = region.minimise(squared_excess, step, _FIRST_STAGE, {})
+    if value is None:
+        return step
+
+    size = radius * np.linalg.norm(value.gradients) + radius**2 * np.abs(value.hessians).max()
+    if not size > 0:
+        return step
+
+    def scaled_value(step: Array) -> tuple[float, Array]:
+        return value.at(step)[0] / size, value.slopes(step)[0] / size
+
+    further = region.minimise(scaled_value, step, 1, _no_worse_than(step, limits, radius))
+    # SLSQP may give up at a point that undoes the first stage.
+    is_undone = excess > 0 and limits.excess(further) > (limits.excess(step) + excess) / 2
+    return step if is_undone else further
+
+
+def _no_worse_than(step: Array, limits: Limits, radius: float) -> dict[str, Quadratics]:
+    """Return conditions that hold each equality where it is, and let no inequality get worse."""
+    models, reached = limits.models, limits.models.at(step)
+    reaches = radius * np.linalg.norm(models.gradients, axis=1)
+    reaches += radius**2 / 2 * np.linalg.norm(models.hessians, axis=(1, 2))
+    is_equality = np.isfinite(limits.lowest)
+    ceilings = np.where(is_equality, reached, np.maximum(limits.highest, reached))
+    matters = (reaches > 0) & (models.constants + reaches >= ceilings)
+    room = Quadratics(*(-(part.T / reaches).T for part in models))
+    room.constants[:] += ceilings / reaches
+    return {"eq": room.part(matters & is_equality), "ineq": room.part(matters & ~is_equality)}
+
+
+class _Region:
+    """The ball and the bounds, in which SLSQP sees steps as shares of the radius."""
+
+    def __init__(self, walls: Walls, radius: float) -> None:
+        self._radius, is_free = radius, walls.free()
+        low, high = is_free & (walls.lower > -radius), is_free & (walls.upper < radius)
+        self._normals = np.vstack([walls.axes.T[low], -walls.axes.T[high]])
+        self._offsets = np.concatenate([-walls.lower[low], walls.upper[high]]) / radius
+        self._held, self._places = walls.axes.T[~is_free], walls.lower[~is_free] / radius
+
+    def _independent(self, equalities: Quadratics, at: Array) -> Quadratics:
+        """Drop those that the others and the held coordinates imply.
+
+        With dependent rows SLSQP does not move, and with more than variables it corrupts memory.
+        """
+        slopes = self._radius * equalities.slopes(at)
+        if not len(slopes) or not np.isfinite(slopes).all():
+            return equalities.part(slice(0))
+        basis = np.linalg.qr(self._held.T)[0]
+        return equalities.part(independent_rows(slopes - slopes @ basis @ basis.T, _REDUNDANT))
+
+    def minimise(
+        self,
+        function: Callable[[Array], tuple[float, Array]],
+        start: Array,
+        share: float,
+        conditions: dict[str, Quadratics],
+    ) -> Array:
+        from scipy.optimize import minimize
+
+        radius, normals, held = self._radius, self._normals, self._held
+        square = share**2 + self._places.dot(self._places)
+
+        if "eq" in conditions:
+            conditions = {**conditions, "eq": self._independent(conditions["eq"], start)}
+            if len(conditions["eq"].constants) + len(held) >= len(start):
+                return start  # there is no freedom left
+
+        def scaled(v: Array) -> tuple[float, Array]:
+            value, slope = function(radius * v)
+            return value, radius * slope
+
+        constraints: list[Any] = [
+            {
+                "type": kind,
+                "fun": lambda v, each=each: each.at(radius * v),
+                "jac": lambda v, each=each: radius * each.slopes(radius * v),
+            }
+            for kind, each in conditions.items()
+            if len(each.constants)
+        ]
+        constraints.append(
+            {
+                "type": "ineq",
+                "fun": lambda v: np.append(normals.dot(v) + self._offsets, square - v.dot(v)),
+                "jac": lambda v: np.vstack([normals, -2 * v]),
+            }
+        )
+        if len(held):
+            constraints.append(
+                {"type": "eq", "fun": lambda v: held.dot(v) - self._places, "jac": lambda v: held}
+            )
+        options: Any = {"maxiter": _ITERATIONS, "ftol": 1e-10}
+        found = minimize(
+            scaled,
+            start / radius,
+            jac=True,
+            method="SLSQP",
+            constraints=constraints,
+            options=options,
+        ).x
+        is_sound = np.isfinite(found).all() and found.dot(found) < 2 * square
+        return radius * found if is_sound else start
