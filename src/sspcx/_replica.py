@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from sspcx._domain.checks import Array, frozen
 from sspcx._domain.grid import Levels
 from sspcx._domain.outcome import Outcome
-from sspcx._domain.problem import Goal, read_goal
+from sspcx._domain.problem import Objectives, read_objectives
 from sspcx._domain.space import Space
 from sspcx._engine.draws import Draws
 from sspcx._engine.proposals import Origin, Proposal, Request
@@ -78,7 +78,7 @@ class Replica:
         reference: ArrayLike | None = None,
     ) -> None:
         self._cells, self._seed, self._strategy = cells, seed, resolve_strategy(strategy)
-        self._start(budget, noisy, read_goal(objectives, reference))
+        self._start(budget, noisy, read_objectives(objectives, reference))
         usable = [
             r for r in earlier if np.all(np.less(r[1], math.inf)) or _SET_ASIDE < r[2] < math.inf
         ]
@@ -94,7 +94,7 @@ class Replica:
         # A full population has had time to close in, and would not find the new room by itself.
         self._unexplored = list(unexplored) if len(usable) >= size else []
 
-    def _start(self, budget: int | None, noisy: bool, goal: Goal) -> None:
+    def _start(self, budget: int | None, noisy: bool, goal: Objectives) -> None:
         space = Space([(0, 1)] * len(self._cells), integrality=list(map(_levels_of, self._cells)))
         draws = Draws(np.random.default_rng(self._seed))
         self._budget, self._noisy, self._goal = budget, noisy, goal
@@ -194,7 +194,9 @@ class Replica:
         state, self._strategy, extras = pickling.unpack(packed, schema.REPLICA)
         vars(self).update(extras)
         self._seed, self._unexplored = state["seed"], state["unexplored"]
-        self._start(state["budget"], state["noisy"], Goal(state["objectives"], state["reference"]))
+        self._start(
+            state["budget"], state["noisy"], Objectives(state["objectives"], state["reference"])
+        )
         self._search.restore(state["search"])
         if self._estimator:
             self._estimator.restore(state["estimator"])

@@ -7,8 +7,8 @@ from helpers import BOX, drive, each_ask, rastrigin, search_of, sphere
 from sspcx import Adaptive, Optimizer, minimize
 from sspcx._domain.outcome import Outcome
 from sspcx._engine.population import Member
-from sspcx._strategies.adaptive.global_surrogate import Overview
-from sspcx._surrogates.gaussian_process import Kernel, Process
+from sspcx._strategies.adaptive.global_surrogate import GlobalSurrogate
+from sspcx._surrogates.gaussian_process import GaussianProcess, Kernel
 from sspcx._surrogates.lines import Lines
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -23,9 +23,9 @@ def member(x, value):
 
 
 def overview_of(fun, points, space):
-    overview = Overview(space, noisy=False)
+    overview = GlobalSurrogate(space, noisy=False)
     for x in points:
-        overview.learn(member(x, fun(x)), Outcome(x, fun(x), 0.0), is_pick=True)
+        overview.learn(member(x, fun(x)), Outcome(x, fun(x), 0.0), is_acquired=True)
     return overview
 
 
@@ -36,13 +36,15 @@ def test_the_slopes_of_the_misfit_are_its_differences():
 
     def process(logarithms):
         kernel = Kernel(space, space.scale, np.exp(logarithms[:3]))
-        return Process(kernel, points, targets, np.exp(logarithms[3]))
+        return GaussianProcess(kernel, points, targets, np.exp(logarithms[3]))
 
     at = np.log([0.5, 2, 1, 0.05])
     slopes = [
-        (process(at + h).misfit() - process(at - h).misfit()) / 2e-5 for h in 1e-5 * np.eye(4)
+        (process(at + h).negative_log_likelihood() - process(at - h).negative_log_likelihood())
+        / 2e-5
+        for h in 1e-5 * np.eye(4)
     ]
-    assert process(at).misfit_slopes()[0] == pytest.approx(slopes, abs=1e-4)
+    assert process(at).likelihood_derivatives()[0] == pytest.approx(slopes, abs=1e-4)
 
 
 def test_it_learns_which_coordinate_matters():
@@ -77,9 +79,9 @@ def test_where_there_are_picks(options, told, expected):
 
 
 def test_a_converged_run_does_not_crowd_out_the_rest():
-    rng, overview = np.random.default_rng(0), Overview(search_in(2).space, noisy=False)
+    rng, overview = np.random.default_rng(0), GlobalSurrogate(search_in(2).space, noisy=False)
     for x in [*rng.random((10, 2)), *rng.normal(0.5, 1e-5, (300, 2))]:
-        overview.learn(member(x, x.sum()), Outcome(x, x.sum(), 0.0), is_pick=False)
+        overview.learn(member(x, x.sum()), Outcome(x, x.sum(), 0.0), is_acquired=False)
     assert len(overview._archive) <= 11
 
 

@@ -31,9 +31,9 @@ class Asked:
     def ask(self, count: int) -> Array:
         must_repeat = self._may_repeat or len(self._tried or ()) >= self._space.size
         request = Request(count, self.outstanding, None if must_repeat else self._is_new)
-        brood = self._search.propose(request)
-        points = self._space.expand(brood.points)
-        self._pending.add(points, brood.origins)
+        batch = self._search.propose(request)
+        points = self._space.expand(batch.points)
+        self._pending.add(points, batch.origins)
         self.outstanding += count
         return points
 

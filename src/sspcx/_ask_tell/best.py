@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sspcx._ask_tell.progress import Tally
+from sspcx._ask_tell.progress import Progress
 from sspcx._domain.checks import frozen
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.problem import Problem
@@ -17,26 +17,26 @@ from sspcx._engine.population import Member
 from sspcx._engine.search import Search
 from sspcx._strategies.estimate import Estimator
 from sspcx._strategies.pareto.report import FrontReport
-from sspcx._strategies.pareto.search import FrontSearch
+from sspcx._strategies.pareto.search import ParetoSearch
 
 
-class Findings:
+class BestSoFar:
     def __init__(self, problem: Problem, search: Search) -> None:
-        self._search, self._target, self._tally = search, problem.target, Tally()
+        self._search, self._target, self._progress = search, problem.target, Progress()
         self._front = (
-            FrontReport(search, problem.targets) if isinstance(search, FrontSearch) else None
+            FrontReport(search, problem.targets) if isinstance(search, ParetoSearch) else None
         )
         self._estimator = Estimator(search) if problem.noisy and not self._front else None
 
     def note(self, member: Member, outcome: Outcome, rows: Rows | None, i: int, now: int) -> None:
         """Take a result that the search has had. `now` is 0 for an earlier one."""
-        self._tally.failures += member.value == math.inf and now > 0
+        self._progress.failures += member.value == math.inf and now > 0
         if member is self._search.best:
             g, h = (frozen(each[i]) for each in rows) if rows else (None, None)
             told = {"inequalities": g, "equalities": h, "residuals": outcome.residuals}
-            self._tally.note_best(member, told, now)
+            self._progress.note_best(member, told, now)
         if outcome.objectives is not None and member.standing == (0, 0):
-            self._tally.note_objectives(outcome.objectives, now)
+            self._progress.note_objectives(outcome.objectives, now)
         if self._estimator:
             self._estimator.add(member)
             if self._target is not None:
@@ -61,11 +61,11 @@ class Findings:
             message += "; no evaluation has succeeded"
         elif found["violation"]:
             message += "; no feasible point found"
-        history, nfail = self._tally.history.entries(), self._tally.failures
+        history, nfail = self._progress.history.entries(), self._progress.failures
         return Result(nfev=nfev, message=message, history=history, nfail=nfail, **found)
 
     def _of_the_best(self, nfev: int) -> dict[str, Any]:
-        search, tally = self._search, self._tally
+        search, progress = self._search, self._progress
         best = self._estimator.best() if self._estimator else search.best
         if best is None:
             return {"x": None, "fun": math.inf, "violation": math.inf, "idle": nfev}
@@ -73,9 +73,9 @@ class Findings:
             "x": search.space.expand(best.x).copy(),
             "fun": best.value,
             "violation": best.violation,
-            "idle": nfev - tally.gained_at,
-            "is_examined": (self._estimator or search.scrutiny).is_thorough,
-            **(tally.told_at_best if tally.told_at_best and best is search.best else {}),
+            "idle": nfev - progress.gained_at,
+            "is_examined": (self._estimator or search.convergence).is_examined,
+            **(progress.told_at_best if progress.told_at_best and best is search.best else {}),
         }
 
     def _of_the_front(self, report: FrontReport, nfev: int) -> dict[str, Any]:
@@ -90,9 +90,9 @@ class Findings:
         }
 
     def state(self) -> dict[str, Any]:
-        return {"estimator": self._estimator and self._estimator.state(), **self._tally.state()}
+        return {"estimator": self._estimator and self._estimator.state(), **self._progress.state()}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self._tally.restore(state)
+        self._progress.restore(state)
         if self._estimator:
             self._estimator.restore(state["estimator"])

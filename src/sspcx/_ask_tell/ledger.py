@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sspcx._ask_tell.asked import Asked
-from sspcx._ask_tell.best import Findings
+from sspcx._ask_tell.best import BestSoFar
 from sspcx._ask_tell.progress import Notes
 from sspcx._domain import told
 from sspcx._domain.checks import Array, brief, fits_in_memory
@@ -53,7 +53,7 @@ class Ledger:
         self._asked = Asked(
             self.search, may_repeat, is_front or getattr(self.strategy, "model", False)
         )
-        self.findings, self.notes = Findings(problem, self.search), Notes()
+        self.best, self.notes = BestSoFar(problem, self.search), Notes()
         self.constraint_counts: Counts | None = None
         self._n_residuals = 0
         self.n_earlier = 0  # results that cost no budget
@@ -145,7 +145,7 @@ class Ledger:
         if rows and not self.constraint_counts:
             self.constraint_counts = Counts(*(each.shape[1] for each in rows))
         member = self.search.absorb(outcome, origin) if origin else self.search.adopt(outcome)
-        self.findings.note(member, outcome, rows, i, max(self.spent, 0))
+        self.best.note(member, outcome, rows, i, max(self.spent, 0))
 
     def _is_random(self, origin: Origin | None) -> bool:
         is_early = origin and not origin.run and origin.asked < 4 * (self.space.dim + 4)
@@ -155,7 +155,7 @@ class Ledger:
         return self._asked.pending()
 
     def why_done(self) -> str | None:
-        if self.findings.has_met_the_target():
+        if self.best.has_met_the_target():
             return "target reached"
         if self.budget is not None and self.spent >= self.budget:
             return "budget spent"
@@ -163,7 +163,7 @@ class Ledger:
 
     def result(self, otherwise: str = "running") -> Result:
         """`otherwise` is the reason to give if neither the budget nor the target is."""
-        return self.findings.result(self.spent, self.why_done() or otherwise)
+        return self.best.result(self.spent, self.why_done() or otherwise)
 
     def state(self) -> dict[str, Any]:
         return {
@@ -175,7 +175,7 @@ class Ledger:
             "earlier": self.n_earlier,
             "notes": vars(self.notes),
             **self._asked.state(),
-            **self.findings.state(),
+            **self.best.state(),
         }
 
     @classmethod
@@ -189,7 +189,7 @@ class Ledger:
         self._plan()
         self.search.restore(state["search"])
         self._asked.restore(state)
-        self.findings.restore(state)
+        self.best.restore(state)
         self.constraint_counts, self.notes = state["constraints"], Notes(**state["notes"])
 
     def resume(self, path: Path) -> None:

@@ -16,7 +16,7 @@ from sspcx._engine.population import Member
 _FINEST, _ROUNDING = 1e-9, 1e-14  # relative changes of a coordinate, and of the value
 
 
-class Tally:
+class Progress:
     def __init__(self) -> None:
         self.history = History()
         self.failures = 0

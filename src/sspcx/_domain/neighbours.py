@@ -21,7 +21,9 @@ _FAR_TRIES = 400
 _LONGEST_WALK = 10_000
 
 
-def hop(points: Array, chosen: NDArray[np.bool_], space: Space, rng: np.random.Generator) -> Array:
+def neighbours(
+    points: Array, chosen: NDArray[np.bool_], space: Space, rng: np.random.Generator
+) -> Array:
     """Move the chosen coordinates: to any other choice, or by a share of the start range."""
     shifts = rng.standard_normal(points.shape) * 10 ** rng.uniform(-1.5, -0.3, points.shape)
     moved = points + shifts * space.scale
@@ -55,7 +57,7 @@ def _ever_further(x: Array, space: Space, rng: np.random.Generator) -> Iterator[
     for moves in range(1, 4):
         chosen = np.zeros((_NEAR_TRIES // 3, space.dim), dtype=bool)
         np.put_along_axis(chosen, rng.integers(space.dim, size=(len(chosen), moves)), True, axis=1)
-        yield from hop(np.tile(x, (len(chosen), 1)), chosen, space, rng)
+        yield from neighbours(np.tile(x, (len(chosen), 1)), chosen, space, rng)
     if space.grid and space.size <= _LONGEST_WALK:
         yield from _every_point(x, space.grid, rng)
         return

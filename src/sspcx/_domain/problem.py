@@ -22,21 +22,23 @@ from sspcx._domain.space import Space
 from sspcx._domain.tolerance import Tolerance
 
 
-class Goal(NamedTuple):
+class Objectives(NamedTuple):
     """What is minimised."""
 
     objectives: int = 1
     reference: Array | None = None
 
 
-def read_goal(objectives: int, reference: ArrayLike | None) -> Goal:
+def read_objectives(objectives: int, reference: ArrayLike | None) -> Objectives:
     count = whole_number("objectives", objectives, 1, MAX_OBJECTIVES)
     if reference is not None and count == 1:
         raise ValueError(
             f"reference={brief(reference)} is for several objectives, and objectives=1; "
             "pass their number as objectives=, or leave it out"
         )
-    return Goal(count, None if reference is None else _one_for_each("reference", reference, count))
+    return Objectives(
+        count, None if reference is None else _one_for_each("reference", reference, count)
+    )
 
 
 def _one_for_each(name: str, value: ArrayLike, count: int) -> Array:
@@ -65,7 +67,7 @@ class Problem:
     ) -> None:
         self.space = Space(bounds, init_bounds, x0, integrality, categorical)
         self.budget = None if budget is None else whole_number("budget", budget, 1)
-        self.goal = read_goal(objectives, reference)
+        self.goal = read_objectives(objectives, reference)
         # One or the other, for one objective or several.
         self.target: float | None = None
         self.targets: Array | None = None

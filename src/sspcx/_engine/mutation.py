@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from sspcx._domain.checks import Array
-from sspcx._domain.neighbours import hop
+from sspcx._domain.neighbours import neighbours
 from sspcx._domain.space import Space
 from sspcx._engine.draws import Draws
-from sspcx._engine.proposals import Brood, Origin
+from sspcx._engine.proposals import Batch, Origin
 
 DISTRIBUTION_INDEX = 20
-_HOP_CHANCE = 0.25
+_NEIGHBOUR_CHANCE = 0.25
 _INHERITED = 0.7  # the chance that a child has the index parent's choice, else any parent's
 
 
@@ -44,23 +44,25 @@ def one_coordinate_mutants(point: Array, count: int, space: Space, draws: Draws)
     if space.grid:  # a shift means nothing for a choice, and may be too short for an integer
         chosen = copies != point
         chosen[:, np.delete(np.arange(space.dim), space.grid.columns)] = False
-        copies = np.where(chosen, hop(np.tile(point, (count, 1)), chosen, space, draws.rng), copies)
+        copies = np.where(
+            chosen, neighbours(np.tile(point, (count, 1)), chosen, space, draws.rng), copies
+        )
     return copies
 
 
-def mix_discrete(brood: Brood, parents: Array, space: Space, rng: np.random.Generator) -> None:
+def mix_discrete(batch: Batch, parents: Array, space: Space, rng: np.random.Generator) -> None:
     """Give each child its parents' choices, and let some children hop in a discrete coordinate."""
     assert space.grid is not None
-    count, columns, choices = len(brood.points), space.grid.columns, space.choices
+    count, columns, choices = len(batch.points), space.grid.columns, space.choices
     families = parents.reshape(-1, *parents.shape[-2:])
     family = np.arange(count)[:, None] * len(families) // count
     donors = rng.integers(families.shape[1], size=(count, len(choices)))
     donors[rng.random(donors.shape) < _INHERITED] = 0
-    brood.points[:, choices] = families[family, donors, choices]
+    batch.points[:, choices] = families[family, donors, choices]
 
-    hoppers = np.flatnonzero(rng.random(count) < _HOP_CHANCE)
-    if len(hoppers):
-        chosen = rng.choice(columns, (len(hoppers), 1)) == np.arange(space.dim)
-        brood.points[hoppers] = hop(space.snap(brood.points[hoppers]), chosen, space, rng)
-        for i in hoppers:  # the hop would be mistaken for what the step did
-            brood.origins[i] = Origin(brood.origins[i].run, brood.origins[i].asked)
+    movers = np.flatnonzero(rng.random(count) < _NEIGHBOUR_CHANCE)
+    if len(movers):
+        chosen = rng.choice(columns, (len(movers), 1)) == np.arange(space.dim)
+        batch.points[movers] = neighbours(space.snap(batch.points[movers]), chosen, space, rng)
+        for i in movers:  # the hop would be mistaken for what the step did
+            batch.origins[i] = Origin(batch.origins[i].run, batch.origins[i].asked)

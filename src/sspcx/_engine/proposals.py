@@ -14,8 +14,8 @@ class Kind(StrEnum):
 
     CHILD = "child"  # by the generation plan from parents, or by the user
     NEWCOMER = "newcomer"  # in any other way, to join the population
-    MODELLED = "modelled"  # chosen by a model
-    PICK = "pick"  # chosen by the model of the whole range
+    STEP = "modelled"  # chosen by a model
+    ACQUISITION = "pick"  # chosen by the model of the whole range
     REPEAT = "repeat"  # as a second look at a point, under noise
     MUTANT = "mutant"  # by changing one coordinate of a member of a front
     CROSS = "cross"  # from the coordinates of two such members
@@ -34,7 +34,7 @@ class Note:
 
 
 @dataclass(slots=True)
-class Forecast:
+class Prediction:
     """What a model expected of a step when it made it."""
 
     length: float
@@ -51,7 +51,7 @@ class Origin:
     asked: int  # the results told by then
     kind: Kind = Kind.NEWCOMER
     note: Note | None = None
-    forecast: Forecast | None = None
+    prediction: Prediction | None = None
 
 
 @dataclass(slots=True)
@@ -61,7 +61,7 @@ class Proposal:
 
 
 @dataclass(slots=True)
-class Brood:
+class Batch:
     """Points, one a row, and the origin of each."""
 
     points: Array

@@ -16,9 +16,9 @@ from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import FAILED, Member
-from sspcx._engine.proposals import Brood, Kind, Origin, Proposal, Request
+from sspcx._engine.proposals import Batch, Kind, Origin, Proposal, Request
 from sspcx._engine.state import State
-from sspcx._strategies.convergence import Scrutiny
+from sspcx._strategies.convergence import ConvergenceCheck
 
 RankPlan = Callable[[State], Sequence[int]]
 UpdatePlan = Callable[[Sequence[Member], Sequence[Member], State], Sequence[Member]]
@@ -26,7 +26,7 @@ UpdatePlan = Callable[[Sequence[Member], Sequence[Member], State], Sequence[Memb
 
 class Plans(NamedTuple):
     selection: RankPlan
-    generation: Callable[[Array, Request], Brood]  # of a family (μ, D), or a stack (S, μ, D)
+    generation: Callable[[Array, Request], Batch]  # of a family (μ, D), or a stack (S, μ, D)
     replacement: RankPlan
     update: UpdatePlan
 
@@ -44,7 +44,7 @@ class Search(State, ABC):
         super().__init__(space, draws)
         self.evaluations = 0  # the search's own, which are its clock
         self.unasked = 0  # the results beside those
-        self.scrutiny = Scrutiny(space)
+        self.convergence = ConvergenceCheck(space)
         self.best: Member | None = None
         self.estimate: Member | None = None  # under noise: a point, with its mean value
         self.run = 0
@@ -55,7 +55,7 @@ class Search(State, ABC):
             self._spares.append(Proposal(space.reduce(space.x0), Origin(0, 0)))
 
     @abstractmethod
-    def fill(self, request: Request) -> Brood:
+    def fill(self, request: Request) -> Batch:
         """Return points to fill the population with."""
 
     @abstractmethod
@@ -78,8 +78,8 @@ class Search(State, ABC):
     def set_budget(self, budget: int | None) -> None:
         """Plan the rest of the search for another budget."""
 
-    def as_newcomers(self, points: Array) -> Brood:
-        return Brood(points, [Origin(self.run, self.evaluations)] * len(points))
+    def as_newcomers(self, points: Array) -> Batch:
+        return Batch(points, [Origin(self.run, self.evaluations)] * len(points))
 
     def on_full(self) -> None:
         """Prepare for the first step of a run."""
@@ -87,46 +87,46 @@ class Search(State, ABC):
     def can_step(self) -> bool:
         return len(self.members) >= self.population_size
 
-    def propose(self, request: Request) -> Brood:
+    def propose(self, request: Request) -> Batch:
         """Return points of the space, each of them new if the request can tell."""
         count = request.count
-        brood = self._with_spares(request) if self._spares or not count else self._made(request)
-        if len(brood.origins) > count:
-            self._spares = list(map(Proposal, brood.points[count:], brood.origins[count:]))
-            brood = Brood(brood.points[:count].copy(), brood.origins[:count], brood.is_clear)
-        if request.is_new and not brood.is_clear:
-            self._renew(brood, request.is_new)
-        return brood
+        batch = self._with_spares(request) if self._spares or not count else self._made(request)
+        if len(batch.origins) > count:
+            self._spares = list(map(Proposal, batch.points[count:], batch.origins[count:]))
+            batch = Batch(batch.points[:count].copy(), batch.origins[:count], batch.is_clear)
+        if request.is_new and not batch.is_clear:
+            self._renew(batch, request.is_new)
+        return batch
 
-    def _made(self, request: Request) -> Brood:
-        brood = self.make(request)
-        self.made += len(brood.origins)
-        if not brood.is_clear:
-            brood.points = self.space.snap(brood.points)
-        return brood
+    def _made(self, request: Request) -> Batch:
+        batch = self.make(request)
+        self.made += len(batch.origins)
+        if not batch.is_clear:
+            batch.points = self.space.snap(batch.points)
+        return batch
 
-    def _with_spares(self, request: Request) -> Brood:
+    def _with_spares(self, request: Request) -> Batch:
         spares, self._spares = self._spares, []
         points = np.array([spare.x for spare in spares]).reshape(-1, self.space.dim)
-        brood = Brood(points, [spare.origin for spare in spares])
+        batch = Batch(points, [spare.origin for spare in spares])
         if len(spares) >= request.count:
-            return brood
+            return batch
         more = self._made(replace(request, count=request.count - len(spares)))
-        return Brood(np.vstack([points, more.points]), brood.origins + more.origins)
+        return Batch(np.vstack([points, more.points]), batch.origins + more.origins)
 
     def propose_with(self, draws: Draws, number: int, request: Request) -> Proposal:
         """Make point `number` with other random numbers, and leave the search as it is."""
         own = self.draws, self.made, self._spares
         self.draws, self.made, self._spares = draws, number, []
         try:
-            brood = self.propose(request)
-            if request.is_new and brood.is_clear:  # a host's values may be coarser than points
-                self._renew(brood, request.is_new)
-            return Proposal(brood.points[0], brood.origins[0])
+            batch = self.propose(request)
+            if request.is_new and batch.is_clear:  # a host's values may be coarser than points
+                self._renew(batch, request.is_new)
+            return Proposal(batch.points[0], batch.origins[0])
         finally:
             self.draws, self.made, self._spares = own
 
-    def make(self, request: Request) -> Brood:
+    def make(self, request: Request) -> Batch:
         """Return at least the points requested: whole steps, once the population is full."""
         if self.can_step():
             return self.plans.generation(self._parents(request.count), request)
@@ -140,17 +140,17 @@ class Search(State, ABC):
         steps = range(math.ceil(count / self.n_offspring))
         return np.array([[members[rank].x for rank in select(self)] for _ in steps])
 
-    def _renew(self, brood: Brood, is_new: Callable[[Array], bool]) -> None:
+    def _renew(self, batch: Batch, is_new: Callable[[Array], bool]) -> None:
         """Move each point that is not new, or that the batch holds already."""
         taken: set[bytes] = set()
 
         def is_free(x: Array) -> bool:
             return is_new(x) and x.tobytes() not in taken
 
-        for i, x in enumerate(brood.points):
+        for i, x in enumerate(batch.points):
             if not is_free(x):
                 x[:] = new_point_near(x, is_free, self.space, self.rng)
-                brood.origins[i] = Origin(self.run, self.evaluations)
+                batch.origins[i] = Origin(self.run, self.evaluations)
             taken.add(x.tobytes())
 
     def adopt(self, outcome: Outcome) -> Member:
@@ -170,7 +170,7 @@ class Search(State, ABC):
         member = self.rank(outcome, self.evaluations)
         origin = origin or Origin(self.run, self.evaluations, Kind.CHILD)
         if self.best:
-            self.scrutiny.note(member, origin.kind, self.best)
+            self.convergence.note(member, origin.kind, self.best)
         if origin.run > self.run:  # another process that shares this search has restarted already
             self.restart(origin.run)
         # A straggler would drag the new run back to where the last one ended.
@@ -208,7 +208,7 @@ class Search(State, ABC):
         return {
             "evaluations": self.evaluations,
             "unasked": self.unasked,
-            "scrutiny": self.scrutiny.state(),
+            "scrutiny": self.convergence.state(),
             "best": self.best,
             "estimate": self.estimate,
             "run": self.run,
@@ -223,7 +223,7 @@ class Search(State, ABC):
         self.evaluations, self.best = state["evaluations"], state["best"]
         self.run, self.made, self.progress = state["run"], state["made"], state["progress"]
         self.estimate, self.unasked = state["estimate"], state["unasked"]
-        self.scrutiny.restore(state["scrutiny"])
+        self.convergence.restore(state["scrutiny"])
         self._spares = list(state["spares"])
         self.draws.restore(state["random"])
         self.population.restore(state["population"])

@@ -28,7 +28,7 @@ from sspcx._storage.locks import exclusive
 _LOG = logging.getLogger("sspcx")
 
 
-class Keeper:
+class RunFiles:
     def __init__(
         self, ledger: Ledger, checkpoint: PathLike | None, record: PathLike | None, earlier: Any
     ) -> None:
@@ -50,7 +50,7 @@ class Keeper:
         return bool(self._paths)
 
     @contextmanager
-    def keeping(self, job: Job) -> Iterator[None]:
+    def kept_up(self, job: Job) -> Iterator[None]:
         """Resume or start, and keep the files up to date."""
         with ExitStack() as stack:
             if self._paths:

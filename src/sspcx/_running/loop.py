@@ -16,7 +16,7 @@ from sspcx._domain.outcome import Counts
 from sspcx._domain.result import Result
 from sspcx._running.answers import Told, read_answer
 from sspcx._running.evaluation import Answer, Failure
-from sspcx._running.files import Keeper
+from sspcx._running.files import RunFiles
 
 _LOG = logging.getLogger("sspcx")
 
@@ -25,14 +25,14 @@ class Loop:
     def __init__(
         self,
         ledger: Ledger,
-        keeper: Keeper,
+        files: RunFiles,
         callback: Callable[[Result], object] | None,
         progress: bool,
         deadline: float,
     ) -> None:
-        self._ledger, self._keeper, self.notes = ledger, keeper, ledger.notes
+        self._ledger, self._files, self.notes = ledger, files, ledger.notes
         self._callback, self._progress, self.deadline = callback, progress, deadline
-        self.interrupts = keeper.uninterrupted
+        self.interrupts = files.uninterrupted
         self._reason: str | None = None  # to stop, beyond the ledger's own
         # What was in flight when the checkpoint was saved.
         self._unanswered = ledger.pending()
@@ -51,8 +51,8 @@ class Loop:
         if len(self._unanswered):
             points, self._unanswered = self._unanswered[:count], self._unanswered[count:]
             return points
-        with self.interrupts, self._keeper.guard:
-            self._keeper.has_changed = True
+        with self.interrupts, self._files.guard:
+            self._files.has_changed = True
             return self._ledger.ask(count)
 
     def put_back(self, points: Array) -> None:
@@ -61,7 +61,7 @@ class Loop:
 
     def save_notes(self) -> None:
         with self.interrupts:
-            self._keeper.note_change()
+            self._files.note_change()
 
     def tell(self, points: Array, answer: Answer | Failure, since: float) -> None:
         """Take the answer for points that were sent out at the time `since`."""
@@ -72,13 +72,13 @@ class Loop:
             if has_failed and self.interrupts.latest > since:  # the signal may have ended it
                 self.put_back(points)
                 return
-            with self._keeper.guard:
+            with self._files.guard:
                 self._check(told)
                 ledger.tell(points, told.values, *told.arguments(ledger))
                 if isinstance(answer, Answer):
                     self.notes.given_counts = Counts(*(each.shape[1] for each in told.given))
-                self._keeper.record(points, told, answer.seconds)
-            self._keeper.note_change()
+                self._files.record(points, told, answer.seconds)
+            self._files.note_change()
         if isinstance(answer, Failure) and answer.kind not in self._failures:
             self._failures.add(answer.kind)
             _LOG.warning("sspcx: an evaluation %s; it and its like count as failed", answer.reason)
@@ -90,9 +90,7 @@ class Loop:
     def _check(self, told: Told) -> None:
         """Earlier results that lack the objective's constraints would all pass for feasible."""
         ledger = self._ledger
-        if not (
-            ledger.n_earlier and ledger.findings.has_any() and any(each.size for each in told.own)
-        ):
+        if not (ledger.n_earlier and ledger.best.has_any() and any(each.size for each in told.own)):
             return
         counts = [each.shape[1] for each in told.rows()]
         if counts != list(ledger.constraint_counts or (0, 0)):

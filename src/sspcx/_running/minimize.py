@@ -15,7 +15,7 @@ from sspcx._domain.problem import Problem
 from sspcx._domain.result import Result
 from sspcx._running.constraints import read_constraints
 from sspcx._running.evaluation import Job
-from sspcx._running.files import Keeper
+from sspcx._running.files import RunFiles
 from sspcx._running.isolation import isolated, pack
 from sspcx._running.loop import Loop
 from sspcx._running.parallel import Dispatcher
@@ -107,17 +107,17 @@ def minimize(
     )
     ledger = Ledger(problem, strategy)
     listed = read_constraints(constraints, ledger.space.full_dim)
-    keeper = Keeper(ledger, checkpoint, record, earlier)
+    files = RunFiles(ledger, checkpoint, record, earlier)
     limits = _exceptions(catch), _seconds("timeout", timeout)
-    job = Job(fun, listed, vectorized, *limits, lingers=keeper.has_files)
+    job = Job(fun, listed, vectorized, *limits, lingers=files.has_files)
     seconds = _seconds("max_time", max_time) or math.inf
     parcel = pack(job) if isolate else None
 
     with ExitStack() as stack:
         if workers > 1 or job.timeout or executor:
             stack.enter_context(ONE_THREAD.undone_in_the_end())
-        stack.enter_context(keeper.keeping(job))
-        loop = Loop(ledger, keeper, callback, progress, time.monotonic() + seconds)
+        stack.enter_context(files.kept_up(job))
+        loop = Loop(ledger, files, callback, progress, time.monotonic() + seconds)
         if progress:
             stack.callback(loop.show_progress, "\n")
         workers = min(workers, ledger.wanted())

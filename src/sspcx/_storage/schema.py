@@ -9,7 +9,7 @@ from __future__ import annotations
 from sspcx._domain.grid import Levels
 from sspcx._domain.outcome import Counts
 from sspcx._engine.population import Member
-from sspcx._engine.proposals import Forecast, Kind, Note, Origin, Proposal
+from sspcx._engine.proposals import Kind, Note, Origin, Prediction, Proposal
 from sspcx._storage.codec import (
     ARRAY,
     FLAG,
@@ -22,11 +22,11 @@ from sspcx._storage.codec import (
     optional,
     record,
 )
-from sspcx._strategies.adaptive.phases.breeding import Lesson
+from sspcx._strategies.adaptive.phases.breeding import ChildDraw
 from sspcx._strategies.adaptive.stopping import CrawlMark, StallMark
 from sspcx._strategies.estimate import Estimate
-from sspcx._strategies.pareto.normalisation import Yardstick
-from sspcx._surrogates.taylor import Shape
+from sspcx._strategies.pareto.normalisation import Normalisation
+from sspcx._surrogates.taylor import Hyperparameters
 
 VERSION = 3
 
@@ -38,7 +38,7 @@ ORIGIN = record(
     asked=WHOLE,
     kind=Term(str, Kind),
     note=optional(record(Note, violation=REAL, value=REAL, draw=ARRAY)),
-    forecast=optional(record(Forecast, length=REAL, merit=REAL, gain=REAL, penalty=REAL)),
+    forecast=optional(record(Prediction, length=REAL, merit=REAL, gain=REAL, penalty=REAL)),
 )
 PROPOSAL = record(Proposal, x=ARRAY, origin=ORIGIN)
 
@@ -72,7 +72,7 @@ _CLASSIC = {
 _BREEDING = {
     "centre": ARRAY,
     "elite_changes": WHOLE,
-    "lessons": [record(Lesson, child=MEMBER, draw=ARRAY, lag=WHOLE)],
+    "lessons": [record(ChildDraw, child=MEMBER, draw=ARRAY, lag=WHOLE)],
 }
 # A row is a point, its violation, its value and its constraints.
 _ARCHIVE = {"rows": ARRAY, "set_aside": ARRAY, "residuals": optional([optional(ARRAY)])}
@@ -115,7 +115,7 @@ _LARGE_STEPPER = {
         }
     ),
 }
-_SHAPE = record(Shape, roughness=REAL, separability=REAL)
+_SHAPE = record(Hyperparameters, roughness=REAL, separability=REAL)
 _MODEL = {
     "results": WHOLE,
     "chosen": WHOLE,
@@ -195,7 +195,7 @@ _ADAPTIVE = {
 _FRONT = {
     **_SEARCH,
     "population": {"rows": ARRAY, "marks": ARRAY, "former": _ARCHIVE},
-    "yardstick": record(Yardstick, low=ARRAY, extent=ARRAY, reference=ARRAY),
+    "yardstick": record(Normalisation, low=ARRAY, extent=ARRAY, reference=ARRAY),
     "measured": WHOLE,
     "gained_at": WHOLE,
     "gains": ARRAY,

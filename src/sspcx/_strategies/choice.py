@@ -5,13 +5,13 @@ from __future__ import annotations
 from typing import Any
 
 from sspcx._domain.checks import brief
-from sspcx._domain.problem import Goal
+from sspcx._domain.problem import Objectives
 from sspcx._domain.space import Space
 from sspcx._engine.draws import Draws
 from sspcx._engine.search import Search
 from sspcx._strategies.adaptive.search import AdaptiveSearch
 from sspcx._strategies.classic import PLAN_NAMES, Classic, ClassicSearch
-from sspcx._strategies.pareto.search import FrontSearch
+from sspcx._strategies.pareto.search import ParetoSearch
 from sspcx._strategies.settings import Adaptive
 
 Strategy = Adaptive | Classic
@@ -30,7 +30,12 @@ def resolve_strategy(strategy: Strategy | None) -> Strategy:
 
 
 def start_search(
-    strategy: Strategy, space: Space, budget: int | None, draws: Draws, noisy: bool, goal: Goal
+    strategy: Strategy,
+    space: Space,
+    budget: int | None,
+    draws: Draws,
+    noisy: bool,
+    goal: Objectives,
 ) -> Search:
     if goal.objectives > 1:
         if isinstance(strategy, Classic):
@@ -38,14 +43,14 @@ def start_search(
                 f"strategy=Classic is the paper's procedure for one objective, and there are "
                 f"objectives={goal.objectives}; pass sspcx.Adaptive(), the default"
             )
-        return FrontSearch(strategy, space, draws, noisy, goal)
+        return ParetoSearch(strategy, space, draws, noisy, goal)
     if isinstance(strategy, Classic):
         return ClassicSearch(strategy, space, budget, draws)
     return AdaptiveSearch(strategy, space, budget, draws, noisy)
 
 
 def state_of(search: Search) -> dict[str, Any]:
-    names = {ClassicSearch: "Classic", AdaptiveSearch: "Adaptive", FrontSearch: "Front"}
+    names = {ClassicSearch: "Classic", AdaptiveSearch: "Adaptive", ParetoSearch: "Front"}
     return {"name": names[type(search)], **search.state()}
 
 

@@ -22,7 +22,7 @@ from sspcx._engine import plans
 from sspcx._engine.draws import Draws
 from sspcx._engine.mutation import mix_discrete, mutants
 from sspcx._engine.population import Member, Population, SummedPopulation, points_of
-from sspcx._engine.proposals import Brood, Kind, Origin, Request
+from sspcx._engine.proposals import Batch, Kind, Origin, Request
 from sspcx._engine.search import Plans, RankPlan, Search, UpdatePlan
 from sspcx._strategies import own_plans
 from sspcx._strategies.own_plans import GenerationPlan
@@ -112,21 +112,21 @@ class ClassicSearch(Search):
     def set_budget(self, budget: int | None) -> None:
         self._horizon = budget or PAPER_BUDGET * self.space.dim
 
-    def fill(self, request: Request) -> Brood:
+    def fill(self, request: Request) -> Batch:
         count, space = request.count, self.space
         if self.run and self.best:  # the cataclysm
             return self.as_newcomers(mutants(self.best.x, count, space.scale, self.rng))
         return self.as_newcomers(space.from_unit(self.rng.random((count, space.dim))))
 
-    def _generate(self, parents: Array, request: Request) -> Brood:
+    def _generate(self, parents: Array, request: Request) -> Batch:
         self._keep_time()
         children = self._generation_plan(parents, self)
         if children.ndim == 3:
             children = children.reshape(-1, self.space.dim)
-        brood = Brood(children, [Origin(self.run, self.evaluations, Kind.CHILD)] * len(children))
+        batch = Batch(children, [Origin(self.run, self.evaluations, Kind.CHILD)] * len(children))
         if self.space.grid:
-            mix_discrete(brood, parents, self.space, self.rng)
-        return brood
+            mix_discrete(batch, parents, self.space, self.rng)
+        return batch
 
     def receive(self, child: Member, origin: Origin) -> None:
         if origin.kind is not Kind.CHILD:  # a newcomer that came late has no siblings to wait for

@@ -25,7 +25,7 @@ def closeness(space: Space, x: Array) -> Array:
     return radius
 
 
-class Scrutiny:
+class ConvergenceCheck:
     def __init__(self, space: Space) -> None:
         self._space = space
         self._anchor: Array | None = None  # the best point when the count began
@@ -33,7 +33,7 @@ class Scrutiny:
         self.looks = 0
 
     @property
-    def is_thorough(self) -> bool:
+    def is_examined(self) -> bool:
         return self.looks >= 2 * self._space.dim
 
     def begin(self, best: Member) -> None:
@@ -43,7 +43,7 @@ class Scrutiny:
         """Count a result that closes in on the best point, or shows that all is level."""
         if self._anchor is None:
             self.begin(best)
-        elif self.is_thorough and member is not best:
+        elif self.is_examined and member is not best:
             return
         elif kind is not Kind.NEWCOMER and (np.abs(member.x - self._anchor) <= self._radius).all():
             self.looks += 1

@@ -14,7 +14,7 @@ from sspcx._domain.space import Space
 from sspcx._engine.population import Member
 from sspcx._engine.search import Search
 from sspcx._strategies.convergence import closeness
-from sspcx._surrogates.gaussian_process import Kernel, Process
+from sspcx._surrogates.gaussian_process import GaussianProcess, Kernel
 from sspcx._surrogates.linalg import fitting
 
 _LATEST = 1000  # results kept
@@ -74,10 +74,10 @@ def smooth(space: Space, points: Array, means: Array, counts: Any) -> tuple[Arra
     targets = np.minimum((means - middle) / unit, 5)[:, None]  # huge values would hide the rest
     deviations = np.maximum(points.std(axis=0), 1e-12 * space.scale)
     processes = (
-        Process(Kernel(space, span * deviations), points, targets, noise / counts)
+        GaussianProcess(Kernel(space, span * deviations), points, targets, noise / counts)
         for span, noise in itertools.product(_SPANS, _NOISES)
     )
-    process = min(processes, key=Process.misfit)
+    process = min(processes, key=GaussianProcess.negative_log_likelihood)
     predictions, doubts = process.predict(points)
     return middle + unit * predictions[:, 0], unit * math.sqrt(process.variance()) * doubts
 
@@ -115,7 +115,7 @@ class Estimator:
         return self._cached[1]
 
     @property
-    def is_thorough(self) -> bool:
+    def is_examined(self) -> bool:
         """Whether many results lie near the estimate. Under noise, a look has to be wider."""
         best, space = self.best(), self._search.space
         if best is None or not self._rows:

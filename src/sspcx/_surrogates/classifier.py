@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from sspcx._domain.checks import Array
 from sspcx._surrogates.taylor import Quadratics
-from sspcx._trust_region.constrained import Limits
+from sspcx._trust_region.constrained import ConstraintModels
 
 _MOST, _FEWEST = 16, 3  # the results that a plane must part, times D + 1
 _MOST_POINTS = 400
@@ -19,7 +19,7 @@ _CAUTION = 0.3  # 0 aims halfway between the two sides, and 1 stays level with t
 _THINNEST = 1e-6  # a narrower gap between the sides is rounding
 
 
-def find_border(offsets: Array, is_barred: NDArray[np.bool_]) -> Limits | None:
+def find_border(offsets: Array, has_failed: NDArray[np.bool_]) -> ConstraintModels | None:
     """Return a plane between the barred points and the others, which include the centre at 0.
 
     A border may be curved, so fewer and fewer of the nearest points are tried. Failures that
@@ -28,15 +28,15 @@ def find_border(offsets: Array, is_barred: NDArray[np.bool_]) -> Limits | None:
     dim = offsets.shape[1]
     nearest = np.einsum("ij,ij->i", offsets, offsets).argsort(kind="stable")
     count = min(_MOST * (dim + 1), _MOST_POINTS, len(nearest))
-    while np.count_nonzero(is_barred[nearest[:count]]) > 1:
+    while np.count_nonzero(has_failed[nearest[:count]]) > 1:
         rows = np.column_stack([offsets[nearest[:count]], np.ones(count)])
-        signs = np.where(is_barred[nearest[:count]], 1.0, -1.0)
+        signs = np.where(has_failed[nearest[:count]], 1.0, -1.0)
         plane = _widest_gap(rows * (signs / np.linalg.norm(rows, axis=1))[:, None])
         if plane is not None:
             plane[-1] += _CAUTION
             plane /= np.linalg.norm(plane[:-1])
             model = Quadratics(plane[-1:], plane[None, :-1], np.zeros((1, dim, dim)), np.zeros(1))
-            return Limits(model, np.array([-np.inf]), np.zeros(1), np.ones(1))
+            return ConstraintModels(model, np.array([-np.inf]), np.zeros(1), np.ones(1))
         count = count * 2 // 3
         if count < _FEWEST * (dim + 1):
             break

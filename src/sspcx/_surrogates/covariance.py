@@ -22,7 +22,7 @@ _LARGEST_TURN = 0.4
 _LARGEST_STRETCH = 1e12  # past this ratio of scales, whitening would lose all its digits
 
 
-class Metric:
+class Covariance:
     """A linear map between whitened steps and steps in the problem's own coordinates.
 
     The map is stretched along the normal draws of children that ranked well and shrunk along those
@@ -92,7 +92,7 @@ class Metric:
             change *= _LARGEST_CHANGE / size
         self._apply(change)
 
-    def learn_curvature(self, sizes: Array, axes: Array, pace: float) -> None:
+    def adapt_to_hessian(self, sizes: Array, axes: Array, pace: float) -> None:
         """Move towards the coordinates in which a Hessian, given by its eigenpairs, is round."""
         sizes = np.abs(sizes)
         if (largest := sizes.max()) > 0:

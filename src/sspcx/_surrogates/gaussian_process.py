@@ -66,7 +66,7 @@ class Kernel:
         return sums
 
 
-class Process:
+class GaussianProcess:
     """Columns of targets, fitted at the points. `noises` is the variance of each point's noise."""
 
     def __init__(
@@ -83,12 +83,12 @@ class Process:
         """Return the likeliest factor on the kernel and the noise."""
         return float(np.square(self._innovations).mean())
 
-    def misfit(self) -> float:
+    def negative_log_likelihood(self) -> float:
         """Return minus the log of the marginal likelihood, at that factor."""
         determinant = float(np.log(self._factor.diagonal()).sum())
         return len(self._points) / 2 * math.log(self.variance() + 1e-300) + determinant
 
-    def misfit_slopes(self) -> tuple[Array, Array]:
+    def likelihood_derivatives(self) -> tuple[Array, Array]:
         """Return its gradient and curvature, by the logarithms of the relevances and the noise.
 
         The curvature is the average information (Gilmour, Thompson and Cullis 1995).

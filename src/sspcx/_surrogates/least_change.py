@@ -38,14 +38,14 @@ class Prior(NamedTuple):
         return values + self.constants
 
 
-class Interpolant:
+class LeastChangeModel:
     """Offsets are from `origin`, and the kernel sees them in `unit`s."""
 
     def __init__(
         self, origin: Array, prior: Prior, unit: float, points: Array, targets: Array
     ) -> None:
         self.origin, self._prior, self._unit = origin, prior, unit
-        self._points, self._targets, self._folded = points, targets, len(points)
+        self._points, self._targets, self._n_base = points, targets, len(points)
         self._u: Array = (points - origin) / unit
         self._squares = np.square(self._u)
         kernel = self._kernel(self._u, self._u, self._squares, self._squares)
@@ -64,9 +64,9 @@ class Interpolant:
         nugget: Array = _JITTER * variances + _REMAINDER * np.einsum("ij,ij->i", u, u) ** 3
         return nugget
 
-    def needs_folding(self, centre: Array, radius: float) -> bool:
+    def needs_shift(self, centre: Array, radius: float) -> bool:
         """Steps that end far from the origin would pass for noise."""
-        is_full = len(self._points) >= self._folded + max(_ADDED * len(self.origin), 2)
+        is_full = len(self._points) >= self._n_base + max(_ADDED * len(self.origin), 2)
         return is_full or float(np.linalg.norm(centre - self.origin)) + radius > _LONG * self._unit
 
     def add(self, point: Array, targets: Array) -> None:
@@ -124,7 +124,7 @@ class Interpolant:
         zeros = np.zeros(len(hessians))
         return Quadratics(zeros, basis.dot(slopes[:, columns]).T, hessians, zeros.copy())
 
-    def folded(self, centre: Array, targets: Array, least_unit: float) -> Interpolant:
+    def shifted(self, centre: Array, targets: Array, least_unit: float) -> LeastChangeModel:
         """Return the fit around a new centre, with this one as its prior."""
         weights, _, diagonals = self._fit
         coupling = self._prior.coupling + (self._u.T * weights[:, 0]).dot(self._u)
@@ -136,11 +136,11 @@ class Interpolant:
         return around(centre, prior, least_unit, points, known)
 
     def state(self) -> dict[str, Any]:
-        own = {"origin": self.origin, "unit": self._unit, "folded": self._folded}
+        own = {"origin": self.origin, "unit": self._unit, "folded": self._n_base}
         return {**own, **self._prior._asdict(), "points": self._points, "targets": self._targets}
 
     @classmethod
-    def from_state(cls, state: dict[str, Any]) -> Interpolant:
+    def from_state(cls, state: dict[str, Any]) -> LeastChangeModel:
         """Build the factor by the same steps as before, so that it is the same to the bit."""
         prior, count = Prior(*(state[name] for name in Prior._fields)), state["folded"]
         points, targets = state["points"], state["targets"]
@@ -152,7 +152,7 @@ class Interpolant:
 
 def around(
     centre: Array, prior: Prior, least_unit: float, points: Array, targets: Array
-) -> Interpolant:
+) -> LeastChangeModel:
     """Fit the points that are nearest to a centre."""
     distances, dim = np.linalg.norm(points - centre, axis=1), len(centre)
     rows = np.flatnonzero(distances)
@@ -161,4 +161,4 @@ def around(
     rows = rows[(distances[rows] > _NEAREST * unit) & (distances[rows] < _FARTHEST * unit)]
     if not all(np.isfinite(part).all() for part in prior):
         raise np.linalg.LinAlgError("the fit has overflowed")
-    return Interpolant(centre, prior, unit, points[rows], targets[rows])
+    return LeastChangeModel(centre, prior, unit, points[rows], targets[rows])

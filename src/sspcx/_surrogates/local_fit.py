@@ -11,9 +11,9 @@ import numpy as np
 from sspcx._domain.checks import Array
 from sspcx._domain.space import Space
 from sspcx._strategies.archive import Archive
-from sspcx._surrogates.covariance import Metric
-from sspcx._surrogates.taylor import Quadratics, Regression, Sample, Shape
-from sspcx._trust_region.subproblem import Bowl, Walls, least_within
+from sspcx._surrogates.covariance import Covariance
+from sspcx._surrogates.taylor import Hyperparameters, Quadratics, Sample, TaylorRegression
+from sspcx._trust_region.subproblem import Bounds, Quadratic, solve_in_bounds
 
 _DATA = 0.95
 _MOST_POINTS = 250
@@ -28,7 +28,7 @@ def sample_size(dim: int) -> int:
     return min(max(int(_DATA * (dim + 1) * (dim + 2)), _LEAST_POINTS), _MOST_POINTS)
 
 
-class Fit:
+class LocalFit:
     """Steps are in the metric's coordinates ÷ `unit`, from the archive's point `centre`."""
 
     is_whole = True  # steps can go in every direction
@@ -38,34 +38,36 @@ class Fit:
         archive: Archive,
         centre: int,
         space: Space,
-        metric: Metric,
-        shape: Shape,
+        covariance: Covariance,
+        shape: Hyperparameters,
         most: int = _MOST_POINTS,
     ) -> None:
         self._archive, self._centre, self._space = archive, centre, space
         self._shape = shape
         self.x: Array = archive.points[centre].copy()
         self._ordered = space.ordered if len(space.choices) else slice(None)
-        offsets = metric.whiten(archive.points - self.x)
+        offsets = covariance.whiten(archive.points - self.x)
         distances = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
         known = np.flatnonzero((distances > 0) & (archive.violations < np.inf))
         self._residuals = archive.residuals[centre]
         has_residuals = (
             [archive.residuals[i] is not None for i in known] if archive.n_with_residuals else []
         )
-        if self._residuals is not None and sum(has_residuals) >= metric.dim:
+        if self._residuals is not None and sum(has_residuals) >= covariance.dim:
             known = known[has_residuals]
         else:  # earlier results may have only their sum
             self._residuals = None
-        if len(known) < metric.dim + (self._residuals is None):
+        if len(known) < covariance.dim + (self._residuals is None):
             raise np.linalg.LinAlgError("too few points")
-        rows = known[distances[known].argsort(kind="stable")[: min(sample_size(metric.dim), most)]]
-        self.unit = float(distances[rows[min(2 * metric.dim, len(rows) - 1)]])
+        rows = known[
+            distances[known].argsort(kind="stable")[: min(sample_size(covariance.dim), most)]
+        ]
+        self.unit = float(distances[rows[min(2 * covariance.dim, len(rows) - 1)]])
         near = distances[rows] / self.unit
         self._offsets = offsets
         self._rows = rows[(near > _NEAREST) & (near < _FARTHEST)][::-1]
 
-        colouring = metric.colouring[:, self._ordered] / space.scale[self._ordered]
+        colouring = covariance.colouring[:, self._ordered] / space.scale[self._ordered]
         lengths = np.sqrt(np.einsum("ij,ij->j", colouring, colouring))
         self._widths = lengths * self.unit * space.scale[self._ordered]
         self._sample = Sample(offsets[self._rows] / self.unit, colouring / lengths, self._choices())
@@ -94,11 +96,13 @@ class Fit:
         moves = (x - self.x)[self._ordered] / self._widths
         return np.linalg.solve(self._sample.axes.T, moves)
 
-    def walls(self, lower: Array, upper: Array) -> Walls:
+    def bounds(self, lower: Array, upper: Array) -> Bounds:
         sides = ((side - self.x)[self._ordered] / self._widths for side in (lower, upper))
-        return Walls(self._sample.axes, *sides)
+        return Bounds(self._sample.axes, *sides)
 
-    def regress(self, columns: Array, shape: Shape) -> tuple[Regression, Array, Array]:
+    def regress(
+        self, columns: Array, shape: Hyperparameters
+    ) -> tuple[TaylorRegression, Array, Array]:
         """Fit columns that have the same gaps. Also return their zeros and units."""
         targets, zeros = columns[self._rows], columns[self._centre]
         sample, known = self._sample, np.isfinite(targets[:, 0])
@@ -112,7 +116,7 @@ class Fit:
         nearest = np.sort(np.abs(targets[-2 * len(sample.axes) - 1 :]), axis=0)
         units = np.where(nearest[len(nearest) // 2] > 0, nearest[len(nearest) // 2], nearest[-1])
         units[units == 0] = 1
-        return Regression(sample, targets / units, shape, is_anchored), zeros, units
+        return TaylorRegression(sample, targets / units, shape, is_anchored), zeros, units
 
     def constraints(self, chosen: Any, told: Array) -> Quadratics:
         """Return the models of the constraints with these numbers and values."""
@@ -155,17 +159,17 @@ class Fit:
         is_linear &= rank == design.shape[1] < len(rows)
         return is_linear, zeros + planes[-1] * (rows[-1] != self._centre), planes[:-1].T
 
-    def _regress_values(self, shape: Shape) -> tuple[Regression, float]:
+    def _regress_values(self, shape: Hyperparameters) -> tuple[TaylorRegression, float]:
         """Fit the values, or the residuals if there are any. Also return the unit of the values."""
         if self._residuals is None:
             regression, _, units = self.regress(self._archive.values[:, None], shape)
             return regression, float(units[0])
         changes = np.array([self._archive.residuals[i] for i in self._rows]) - self._residuals
         unit = float(np.abs(changes[-len(self._sample.axes) :]).max(initial=0)) or 1.0
-        return Regression(self._sample, changes / unit, shape), unit**2
+        return TaylorRegression(self._sample, changes / unit, shape), unit**2
 
     @cached_property
-    def _value_fit(self) -> tuple[Regression, float]:
+    def _value_fit(self) -> tuple[TaylorRegression, float]:
         return self._regress_values(self._shape)
 
     @cached_property
@@ -181,8 +185,8 @@ class Fit:
         return self._value_fit[1]
 
     @cached_property
-    def bowl(self) -> Bowl:
-        return Bowl.of(self.value.gradients[0], self.value.hessians[0])
+    def quadratic(self) -> Quadratic:
+        return Quadratic.of(self.value.gradients[0], self.value.hessians[0])
 
     def _residuals_after(self, step: Array) -> tuple[Array, Array]:
         assert self._residuals is not None
@@ -197,13 +201,13 @@ class Fit:
         changes = self._value_fit[0].at(step)[0] * math.sqrt(self.value_unit)
         return float(changes.dot(changes + 2 * self._residuals))
 
-    def least(self, radius: float, walls: Walls) -> Array:
+    def least(self, radius: float, bounds: Bounds) -> Array:
         """Return the step that lowers the value most.
 
         The squares of curved residuals are no quadratic. Gauss-Newton steps on their models
         follow a bent valley much further than its tangent does.
         """
-        best = step = least_within(self.bowl, radius, walls)
+        best = step = solve_in_bounds(self.quadratic, radius, bounds)
         if self._residuals is None:
             return step
         least = math.inf
@@ -215,10 +219,13 @@ class Fit:
             best, least, gain = step, value, least - value
             if gain < _ENOUGH * min(-self.change(best) / self.value_unit, least):
                 break
-            bowl = Bowl.of(slopes.dot(residuals - step.dot(slopes)), slopes.dot(slopes.T))
-            step = least_within(bowl, radius, walls)
+            quadratic = Quadratic.of(slopes.dot(residuals - step.dot(slopes)), slopes.dot(slopes.T))
+            step = solve_in_bounds(quadratic, radius, bounds)
         return best
 
-    def prefers(self, shape: Shape) -> bool:
+    def prefers(self, shape: Hyperparameters) -> bool:
         """Say whether the values are likelier with another shape."""
-        return self._regress_values(shape)[0].misfit() < self._value_fit[0].misfit()
+        return (
+            self._regress_values(shape)[0].negative_log_likelihood()
+            < self._value_fit[0].negative_log_likelihood()
+        )

@@ -12,9 +12,9 @@ from sspcx._domain.checks import Array
 from sspcx._domain.space import Space
 from sspcx._strategies.archive import Archive
 from sspcx._surrogates import linalg
-from sspcx._surrogates.least_change import Interpolant
+from sspcx._surrogates.least_change import LeastChangeModel
 from sspcx._surrogates.taylor import Quadratics
-from sspcx._trust_region.subproblem import Bowl, Walls, least_in_ball
+from sspcx._trust_region.subproblem import Bounds, Quadratic, solve_in_ball
 
 MOST_CONSTRAINTS = 200  # that are modelled
 _NEAR_CONSTRAINTS = 30  # that get a direction of their own
@@ -28,14 +28,14 @@ def constraints_at(archive: Archive, place: int) -> Array:
     return told if len(told) else archive.violations[[place]]
 
 
-class Subspace:
+class SubspaceFit:
     """It stands in for a `Fit`. The columns are the value, the constraints and the residuals."""
 
     unit = 1.0
     is_whole = False
 
     def __init__(
-        self, model: Interpolant, factors: Array, archive: Archive, centre: int, space: Space
+        self, model: LeastChangeModel, factors: Array, archive: Archive, centre: int, space: Space
     ) -> None:
         self._model, self._archive, self._centre = model, archive, centre
         self._columns = np.flatnonzero(factors)
@@ -110,10 +110,10 @@ class Subspace:
         step: Array = self._basis.dot((x - self.x)[self._columns] * self._factors)
         return step
 
-    def walls(self, lower: Array, upper: Array) -> Walls:
+    def bounds(self, lower: Array, upper: Array) -> Bounds:
         """The subspace stays on the bounds that it is pressed against. Others clip the step."""
         far = np.full(len(self._basis), np.inf)
-        return Walls(np.eye(len(far)), -far, far)
+        return Bounds(np.eye(len(far)), -far, far)
 
     def constraints(self, chosen: Any, told: Array) -> Quadratics:
         count, is_modelled = self._normals.shape[1], chosen < self._normals.shape[1]
@@ -132,5 +132,5 @@ class Subspace:
     def change(self, step: Array) -> float:
         return float(self.value.at(step)[0])
 
-    def least(self, radius: float, walls: Walls) -> Array:
-        return least_in_ball(Bowl.of(self.value.gradients[0], self.value.hessians[0]), radius)
+    def least(self, radius: float, bounds: Bounds) -> Array:
+        return solve_in_ball(Quadratic.of(self.value.gradients[0], self.value.hessians[0]), radius)

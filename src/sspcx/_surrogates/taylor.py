@@ -20,7 +20,7 @@ _REMAINDER = 0.1
 _JITTER = 1e-12
 
 
-class Shape(NamedTuple):
+class Hyperparameters(NamedTuple):
     """The weights of the prior that are learnt."""
 
     roughness: float = 0.5  # of the third and fourth orders
@@ -59,7 +59,7 @@ class Sample(NamedTuple):
         return Sample(self.offsets[rows], self.axes, choices)
 
 
-class Regression:
+class TaylorRegression:
     """The weights of one fit.
 
     Args:
@@ -68,7 +68,7 @@ class Regression:
     """
 
     def __init__(
-        self, sample: Sample, targets: Array, shape: Shape, is_anchored: bool = True
+        self, sample: Sample, targets: Array, shape: Hyperparameters, is_anchored: bool = True
     ) -> None:
         u, self._axes = sample.offsets, sample.axes
         self._u, self._squares = u, np.einsum("ij,ij->i", u, u)
@@ -100,7 +100,7 @@ class Regression:
         kernel.ravel()[:: len(s) + 1] += _REMAINDER * squares**3 * (roughness + fourth * squares)
         return kernel
 
-    def misfit(self) -> float:
+    def negative_log_likelihood(self) -> float:
         """Return minus the log of the marginal likelihood, at the likeliest scale of values."""
         count, z = len(self._u), self._innovations
         determinant = np.log(self._factor.diagonal() / self._scaling[:, 0]).sum()

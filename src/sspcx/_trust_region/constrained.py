@@ -13,7 +13,7 @@ import numpy as np
 from sspcx._domain.checks import Array
 from sspcx._surrogates.linalg import independent_rows
 from sspcx._surrogates.taylor import Quadratics
-from sspcx._trust_region.subproblem import Walls
+from sspcx._trust_region.subproblem import Bounds
 
 _FIRST_STAGE = 0.8  # of the radius
 _MARGIN = 0.5  # of a constraint's error of prediction, so that points land just inside
@@ -21,7 +21,7 @@ _ITERATIONS = 30
 _REDUNDANT = 1e-5  # an equality that adds less than this to the others is left to them
 
 
-class Limits(NamedTuple):
+class ConstraintModels(NamedTuple):
     """Modelled constraints, each met between its `lowest` and `highest`, and its weight."""
 
     models: Quadratics
@@ -37,9 +37,9 @@ class Limits(NamedTuple):
     def excess(self, step: Array) -> float:
         return float(np.linalg.norm(self.overshoots(step)))
 
-    def joined(self, other: Limits) -> Limits:
+    def joined(self, other: ConstraintModels) -> ConstraintModels:
         models = Quadratics(*map(np.concatenate, zip(self.models, other.models, strict=True)))
-        return Limits(models, *map(np.concatenate, zip(self[1:], other[1:], strict=True)))
+        return ConstraintModels(models, *map(np.concatenate, zip(self[1:], other[1:], strict=True)))
 
     def distance(self) -> float:
         """Return the length of the Newton step from the centre to where they are all met."""
@@ -50,7 +50,7 @@ class Limits(NamedTuple):
             return 0.0
         return float(np.linalg.norm(np.linalg.lstsq(slopes, overshoots[rows], _REDUNDANT)[0]))
 
-    def with_margins(self) -> Limits:
+    def with_margins(self) -> ConstraintModels:
         """Draw the limits in, but not past a centre that meets them, nor past each other."""
         here = self.models.constants
         margins = _MARGIN * self.models.errors + 1e-9 * np.abs(self.models.gradients).sum(axis=1)
@@ -63,10 +63,10 @@ class Limits(NamedTuple):
 
 
 def constrained_step(
-    value: Quadratics | None, limits: Limits, radius: float, walls: Walls
+    value: Quadratics | None, limits: ConstraintModels, radius: float, bounds: Bounds
 ) -> Array:
-    limits, region = limits.with_margins(), _Region(walls, radius)
-    step, excess = np.zeros(len(walls.axes)), limits.excess(np.zeros(len(walls.axes)))
+    limits, region = limits.with_margins(), _Region(bounds, radius)
+    step, excess = np.zeros(len(bounds.axes)), limits.excess(np.zeros(len(bounds.axes)))
     if excess > 0:
 
         def squared_excess(step: Array) -> tuple[float, Array]:
@@ -91,7 +91,7 @@ def constrained_step(
     return step if is_undone else further
 
 
-def _no_worse_than(step: Array, limits: Limits, radius: float) -> dict[str, Quadratics]:
+def _no_worse_than(step: Array, limits: ConstraintModels, radius: float) -> dict[str, Quadratics]:
     """Return conditions that hold each equality where it is, and let no inequality get worse."""
     models, reached = limits.models, limits.models.at(step)
     reaches = radius * np.linalg.norm(models.gradients, axis=1)
@@ -107,12 +107,12 @@ def _no_worse_than(step: Array, limits: Limits, radius: float) -> dict[str, Quad
 class _Region:
     """The ball and the bounds, in which SLSQP sees steps as shares of the radius."""
 
-    def __init__(self, walls: Walls, radius: float) -> None:
-        self._radius, is_free = radius, walls.free()
-        low, high = is_free & (walls.lower > -radius), is_free & (walls.upper < radius)
-        self._normals = np.vstack([walls.axes.T[low], -walls.axes.T[high]])
-        self._offsets = np.concatenate([-walls.lower[low], walls.upper[high]]) / radius
-        self._held, self._places = walls.axes.T[~is_free], walls.lower[~is_free] / radius
+    def __init__(self, bounds: Bounds, radius: float) -> None:
+        self._radius, is_free = radius, bounds.free()
+        low, high = is_free & (bounds.lower > -radius), is_free & (bounds.upper < radius)
+        self._normals = np.vstack([bounds.axes.T[low], -bounds.axes.T[high]])
+        self._offsets = np.concatenate([-bounds.lower[low], bounds.upper[high]]) / radius
+        self._held, self._places = bounds.axes.T[~is_free], bounds.lower[~is_free] / radius
 
     def _independent(self, equalities: Quadratics, at: Array) -> Quadratics:
         """Drop those that the others and the held coordinates imply.

@@ -10,14 +10,14 @@ import numpy as np
 from sspcx._domain.checks import Array
 from sspcx._domain.outcome import EQUALITY_TOLERANCE
 from sspcx._domain.space import Space
-from sspcx._engine.proposals import Forecast
+from sspcx._engine.proposals import Prediction
 from sspcx._strategies.archive import Archive
 from sspcx._surrogates.classifier import find_border
-from sspcx._surrogates.local_fit import Fit
-from sspcx._surrogates.subspace import Subspace
-from sspcx._trust_region.constrained import Limits, constrained_step
+from sspcx._surrogates.local_fit import LocalFit
+from sspcx._surrogates.subspace import SubspaceFit
+from sspcx._trust_region.constrained import ConstraintModels, constrained_step
 from sspcx._trust_region.merit import Merit, constraint_columns, uncensored
-from sspcx._trust_region.subproblem import Walls
+from sspcx._trust_region.subproblem import Bounds
 
 _MOST_CONSTRAINTS = 100  # in one step: those nearest to being violated
 _HAIR = 1e-2  # of the radius: a centre this near to the constraints can surely be put onto them
@@ -32,17 +32,17 @@ def _weighed(archive: Archive, merit: Merit) -> tuple[bool, float, Array]:
     return is_constrained, penalty, merit.excesses(archive) if excesses.any() else excesses
 
 
-class Subproblem:
+class LocalProblem:
     """The models around the run's best point by merit."""
 
     def __init__(
-        self, archive: Archive, merit: Merit, space: Space, centre: int, fit: Fit | Subspace
+        self, archive: Archive, merit: Merit, space: Space, centre: int, fit: LocalFit | SubspaceFit
     ) -> None:
         self._archive, self._merit, self._space = archive, merit, space
         self._centre, self.fit = centre, fit
         self.is_constrained, self._penalty, excesses = _weighed(archive, merit)
         self._value, self._excess = archive.values[centre], excesses[centre]
-        self._is_barred = excesses == np.inf
+        self._has_failed = excesses == np.inf
         self.is_feasible = not self._excess
 
     @staticmethod
@@ -54,7 +54,7 @@ class Subproblem:
         return len(merits) - 1 - int(merits[::-1].argmin())
 
     @cached_property
-    def _limits(self) -> Limits:
+    def _limits(self) -> ConstraintModels:
         merit, columns = self._merit, constraint_columns(self._archive)
         nearness = np.nan_to_num(merit.beyond(columns[self._centre]) * merit.weights)
         nearness[: merit.n_equalities] = np.inf
@@ -68,16 +68,16 @@ class Subproblem:
         models.constants[is_met] = np.minimum(models.constants[is_met], 0)
         lowest = np.where(is_equality, -EQUALITY_TOLERANCE, -np.inf)
         highest = np.where(is_equality, EQUALITY_TOLERANCE, 0.0)
-        return Limits(models, lowest, highest, merit.weights[chosen])
+        return ConstraintModels(models, lowest, highest, merit.weights[chosen])
 
     @cached_property
-    def _border(self) -> Limits | None:
-        if not (self.fit.is_whole and self._is_barred.any()) or self._is_barred[self._centre]:
+    def _border(self) -> ConstraintModels | None:
+        if not (self.fit.is_whole and self._has_failed.any()) or self._has_failed[self._centre]:
             return None
-        return find_border(self.fit.offsets(), self._is_barred)
+        return find_border(self.fit.offsets(), self._has_failed)
 
     @cached_property
-    def _all_limits(self) -> Limits | None:
+    def _all_limits(self) -> ConstraintModels | None:
         if not self.is_constrained:
             return self._border
         return self._limits.joined(self._border) if self._border else self._limits
@@ -93,7 +93,7 @@ class Subproblem:
         lower, upper = space.lower.copy(), space.upper.copy()
         if space.grid:
             lower[space.grid.columns] = upper[space.grid.columns] = self.fit.x[space.grid.columns]
-        step = constrained_step(None, limits, 5 * distance, self.fit.walls(lower, upper))
+        step = constrained_step(None, limits, 5 * distance, self.fit.bounds(lower, upper))
         misses = np.linalg.norm(self.fit.offsets() - step, axis=1)
         return step if misses.min() > distance / 2 else None  # or it has been tried
 
@@ -108,20 +108,20 @@ class Subproblem:
         return step if len(columns) == space.dim else self._solve_between(lower, upper, radius)
 
     def _solve_between(self, lower: Array, upper: Array, radius: float) -> Array:
-        fit, walls = self.fit, self.fit.walls(lower, upper)
+        fit, bounds = self.fit, self.fit.bounds(lower, upper)
         if self._all_limits is None:
-            return fit.least(radius, walls)
-        free_step = self._free_step(radius, walls)
+            return fit.least(radius, bounds)
+        free_step = self._free_step(radius, bounds)
         if free_step is not None:
             return free_step
         value = None if self._penalty == math.inf else fit.value
-        return constrained_step(value, self._all_limits, radius, walls)
+        return constrained_step(value, self._all_limits, radius, bounds)
 
-    def _free_step(self, radius: float, walls: Walls) -> Array | None:
+    def _free_step(self, radius: float, bounds: Bounds) -> Array | None:
         """Return the step that heeds no constraint, if it meets them all anyway."""
         if self._merit.n_equalities or not self.is_feasible or self._penalty == math.inf:
             return None
-        step = self.fit.least(radius, walls)
+        step = self.fit.least(radius, bounds)
         limits = self._all_limits
         return None if limits and limits.with_margins().excess(step) else step
 
@@ -129,10 +129,10 @@ class Subproblem:
         """Say whether no constraint is in the way. Only then does the value's curvature matter."""
         if self._all_limits is None:
             return True
-        walls = self.fit.walls(self._space.lower, self._space.upper)
-        return self._free_step(radius, walls) is not None
+        bounds = self.fit.bounds(self._space.lower, self._space.upper)
+        return self._free_step(radius, bounds) is not None
 
-    def forecast(self, step: Array) -> Forecast:
+    def prediction(self, step: Array) -> Prediction:
         fit, penalty = self.fit, self._penalty
         loss = 0.0 if penalty == math.inf else fit.change(step)
         gain = -loss
@@ -144,4 +144,4 @@ class Subproblem:
         merit = self._value
         if self.is_constrained:
             merit = self._merit.of(self._value, self._excess, penalty)
-        return Forecast(math.sqrt(step.dot(step)) * fit.unit, float(merit), float(gain), penalty)
+        return Prediction(math.sqrt(step.dot(step)) * fit.unit, float(merit), float(gain), penalty)

@@ -14,7 +14,7 @@ from sspcx._surrogates.linalg import eigenpairs
 _ROUNDS = 4
 
 
-class Walls(NamedTuple):
+class Bounds(NamedTuple):
     """The bounds as a step sees them: lower <= step @ axes <= upper."""
 
     axes: Array
@@ -25,7 +25,7 @@ class Walls(NamedTuple):
         return self.lower < self.upper
 
 
-class Bowl(NamedTuple):
+class Quadratic(NamedTuple):
     """A quadratic, with the eigenpairs of its Hessian."""
 
     gradient: Array
@@ -34,13 +34,13 @@ class Bowl(NamedTuple):
     directions: Array
 
     @classmethod
-    def of(cls, gradient: Array, hessian: Array) -> Bowl:
+    def of(cls, gradient: Array, hessian: Array) -> Quadratic:
         return cls(gradient, hessian, *eigenpairs(hessian))
 
 
-def least_in_ball(bowl: Bowl, radius: float) -> Array:
+def solve_in_ball(quadratic: Quadratic, radius: float) -> Array:
     """Solve for the multiplier by Newton's method on 1/|step| (Moré and Sorensen 1983)."""
-    slopes, sizes = bowl.gradient.dot(bowl.directions), bowl.sizes
+    slopes, sizes = quadratic.gradient.dot(quadratic.directions), quadratic.sizes
     shift = max(0.0, float((np.abs(slopes) / radius - sizes).max())) + 1e-14 * abs(sizes[0]) + 1e-99
     for _ in range(20):
         step = slopes / (sizes + shift)
@@ -48,20 +48,20 @@ def least_in_ball(bowl: Bowl, radius: float) -> Array:
         if not square > (1.01 * radius) ** 2:
             break
         shift += (math.sqrt(square) / radius - 1) * square / step.dot(step / (sizes + shift))
-    least: Array = -bowl.directions.dot(step)
+    least: Array = -quadratic.directions.dot(step)
     return least
 
 
-def least_within(bowl: Bowl, radius: float, walls: Walls) -> Array:
+def solve_in_bounds(quadratic: Quadratic, radius: float, bounds: Bounds) -> Array:
     """Hold each coordinate that is pressed against a bound or crosses one, and solve again."""
-    held = np.where(walls.free(), np.nan, walls.lower)
-    if not (walls.lower.all() and walls.upper.all()):
-        slopes = np.linalg.solve(walls.axes, bowl.gradient)
-        held[((walls.lower == 0) & (slopes > 0)) | ((walls.upper == 0) & (slopes < 0))] = 0
+    held = np.where(bounds.free(), np.nan, bounds.lower)
+    if not (bounds.lower.all() and bounds.upper.all()):
+        slopes = np.linalg.solve(bounds.axes, quadratic.gradient)
+        held[((bounds.lower == 0) & (slopes > 0)) | ((bounds.upper == 0) & (slopes < 0))] = 0
     for _ in range(_ROUNDS):
-        step = _least_holding(bowl, radius, walls.axes, held)
-        moves = step.dot(walls.axes)
-        allowed = np.minimum(np.maximum(moves, walls.lower), walls.upper)
+        step = _least_holding(quadratic, radius, bounds.axes, held)
+        moves = step.dot(bounds.axes)
+        allowed = np.minimum(np.maximum(moves, bounds.lower), bounds.upper)
         crossing = (allowed != moves) & np.isnan(held)
         if not crossing.any():
             break
@@ -69,10 +69,10 @@ def least_within(bowl: Bowl, radius: float, walls: Walls) -> Array:
     return step
 
 
-def _least_holding(bowl: Bowl, radius: float, axes: Array, held: Array) -> Array:
+def _least_holding(quadratic: Quadratic, radius: float, axes: Array, held: Array) -> Array:
     fixed = np.flatnonzero(~np.isnan(held))
     if not len(fixed):
-        return least_in_ball(bowl, radius)
+        return solve_in_ball(quadratic, radius)
     basis, triangle = np.linalg.qr(axes[:, fixed], mode="complete")
     start: Array = basis[:, : len(fixed)].dot(
         np.linalg.solve(triangle[: len(fixed)].T, held[fixed])
@@ -80,8 +80,8 @@ def _least_holding(bowl: Bowl, radius: float, axes: Array, held: Array) -> Array
     rest = basis[:, len(fixed) :]
     if not rest.size:
         return start
-    gradient = (bowl.gradient + bowl.hessian.dot(start)).dot(rest)
+    gradient = (quadratic.gradient + quadratic.hessian.dot(start)).dot(rest)
     room = math.sqrt(max(radius**2 - start.dot(start), 0.1 * radius**2))
-    inner = least_in_ball(Bowl.of(gradient, rest.T.dot(bowl.hessian).dot(rest)), room)
+    inner = solve_in_ball(Quadratic.of(gradient, rest.T.dot(quadratic.hessian).dot(rest)), room)
     step: Array = start + rest.dot(inner)
     return step

@@ -12,7 +12,7 @@ import numpy as np
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Kind, Note, Origin, Proposal
 from sspcx._storage.migrations.format2 import is_set_aside
-from sspcx._strategies.adaptive.phases.breeding import Lesson
+from sspcx._strategies.adaptive.phases.breeding import ChildDraw
 from sspcx._strategies.adaptive.stopping import CrawlMark, StallMark
 
 Data = dict[str, Any]
@@ -104,6 +104,8 @@ def _adaptive_state(old: Data) -> Data:
         **{key: old[key] for key in ("elite_changes", "boost", "reviewed", "pinned")},
         "name": old["phase"],
         "centre": np.frombuffer(old["centre"]),
-        "lessons": [Lesson(child, np.frombuffer(draw), lag) for child, draw, lag in old["lessons"]],
+        "lessons": [
+            ChildDraw(child, np.frombuffer(draw), lag) for child, draw, lag in old["lessons"]
+        ],
     }
     return {"watch": {**old["watch"], **marks}, "phase": phase, "start": None, "model": None}

@@ -12,11 +12,11 @@ from sspcx._domain.checks import Array
 from sspcx._engine.mutation import mix_discrete
 from sspcx._engine.pcx import pcx_steps
 from sspcx._engine.plans import selection_plan, update_plan
-from sspcx._engine.proposals import Brood, Kind, Note, Origin, Request
+from sspcx._engine.proposals import Batch, Kind, Note, Origin, Request
 from sspcx._engine.state import State
 from sspcx._strategies.adaptive.state import AdaptiveState
 
-__all__ = ["Aim", "generation_plan", "replacement_plan", "selection_plan", "update_plan"]
+__all__ = ["ChildSettings", "generation_plan", "replacement_plan", "selection_plan", "update_plan"]
 
 _MEAN_CENTRIC = 0.8
 # Parents on one line, as on a bound, have d = 0, and their children could never leave it.
@@ -27,7 +27,7 @@ _PINNED = 0.75  # the share of children that stay on the bounds which the whole 
 
 
 @dataclass(slots=True)
-class Aim:
+class ChildSettings:
     """What a phase asks of its children."""
 
     centre: Array  # M
@@ -37,43 +37,47 @@ class Aim:
     guided: bool = False  # whether the model has a say
 
 
-def generation_plan(parents: Array, state: AdaptiveState, aim: Aim, request: Request) -> Brood:
+def generation_plan(
+    parents: Array, state: AdaptiveState, child_settings: ChildSettings, request: Request
+) -> Batch:
     """Make PCX children, and let the model put points of its own in the place of some."""
-    brood = _pcx_children(parents, state, aim)
+    batch = _pcx_children(parents, state, child_settings)
     if state.space.grid:
-        brood.is_clear = False
-        mix_discrete(brood, parents, state.space, state.rng)
-    if aim.guided and state.model:
+        batch.is_clear = False
+        mix_discrete(batch, parents, state.space, state.rng)
+    if child_settings.guided and state.model:
         # A sibling that is kept for the next ask would take the turn of a better informed point.
-        brood = Brood(brood.points[: request.count], brood.origins[: request.count])
-        state.model.revise(brood, state.members, request, state.draws)
-    return brood
+        batch = Batch(batch.points[: request.count], batch.origins[: request.count])
+        state.model.revise(batch, state.members, request, state.draws)
+    return batch
 
 
-def _pcx_children(parents: Array, state: AdaptiveState, aim: Aim) -> Brood:
+def _pcx_children(parents: Array, state: AdaptiveState, child_settings: ChildSettings) -> Batch:
     """Apply equation 1 in the metric's coordinates, with M the mean of the elite."""
-    metric, draws, best = state.metric, state.draws, state.members[0]
-    across = aim.width / math.sqrt(metric.dim or 1)
-    z = draws.normals((*parents.shape[:-2], state.n_offspring, metric.dim))
-    steps = pcx_steps(metric.whiten(parents), z, _ALONG * across, across, aim.lead, _LEAST)
+    covariance, draws, best = state.covariance, state.draws, state.members[0]
+    across = child_settings.width / math.sqrt(covariance.dim or 1)
+    z = draws.normals((*parents.shape[:-2], state.n_offspring, covariance.dim))
+    steps = pcx_steps(
+        covariance.whiten(parents), z, _ALONG * across, across, child_settings.lead, _LEAST
+    )
     if z.ndim == 3:
         steps, z = np.concatenate(steps), np.concatenate(z)
     bases, origins, run, now, kind = [], [], state.run, state.evaluations, Kind.CHILD
     violation, value = best.standing
     for i in range(len(z)):
-        bases.append(aim.centre if draws.uniform() < _MEAN_CENTRIC else best.x)
+        bases.append(child_settings.centre if draws.uniform() < _MEAN_CENTRIC else best.x)
         origins.append(Origin(run, now, kind, Note(violation, value, z[i])))
-    children = metric.colour(steps) + np.array(bases)
-    for child in children if aim.pinned else ():
+    children = covariance.colour(steps) + np.array(bases)
+    for child in children if child_settings.pinned else ():
         if draws.uniform() < _PINNED:
-            child[aim.pinned] = best.x[aim.pinned]
+            child[child_settings.pinned] = best.x[child_settings.pinned]
 
     inside = state.space.clip(children)
     if inside.tobytes() == children.tobytes():
-        return Brood(children, origins, is_clear=not aim.pinned)
+        return Batch(children, origins, is_clear=not child_settings.pinned)
     # Clipped, many children would tie. So they bounce off the bounds that the best is far from.
     lands = np.abs(inside - best.x) < _PRESSED * state.space.scale
-    return Brood(np.where(lands, inside, 2 * inside - children), origins)
+    return Batch(np.where(lands, inside, 2 * inside - children), origins)
 
 
 def replacement_plan(state: State) -> Sequence[int]:

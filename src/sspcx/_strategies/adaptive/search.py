@@ -12,7 +12,7 @@ from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member, Population, points_of
-from sspcx._engine.proposals import Brood, Kind, Origin, Request
+from sspcx._engine.proposals import Batch, Kind, Origin, Request
 from sspcx._strategies.adaptive.phases.averaging import Averaging
 from sspcx._strategies.adaptive.phases.base import Ending, Phase
 from sspcx._strategies.adaptive.phases.cataclysm import Cataclysm
@@ -21,10 +21,10 @@ from sspcx._strategies.adaptive.phases.plateau import Plateau
 from sspcx._strategies.adaptive.phases.wide import Wide
 from sspcx._strategies.adaptive.schedule import LOCAL
 from sspcx._strategies.adaptive.state import AdaptiveState
-from sspcx._strategies.adaptive.stopping import Watch
+from sspcx._strategies.adaptive.stopping import StoppingCriteria
 from sspcx._strategies.adaptive.unasked import Unasked
 from sspcx._strategies.settings import Adaptive
-from sspcx._surrogates.covariance import Metric
+from sspcx._surrogates.covariance import Covariance
 from sspcx._surrogates.local_fit import sample_size
 
 _REACH = 2.0  # of a run, in distances from its best member to the farthest
@@ -53,15 +53,15 @@ class AdaptiveSearch(AdaptiveState):
 
     def begin_run(self) -> None:
         self.use(Population())
-        self.watch = Watch(self.space.dim, self.best, self.watch.crawls)
-        self._renew_metric()
+        self.stopping = StoppingCriteria(self.space.dim, self.best, self.stopping.crawls)
+        self._renew_covariance()
         self._enter(LOCAL if self.is_focused else self.schedule.kind)
         self.phase.begin_run()
 
-    def _renew_metric(self) -> None:
-        self.metric = Metric(self.space)
+    def _renew_covariance(self) -> None:
+        self.covariance = Covariance(self.space)
         if self.model:
-            self.model.begin_run(self.metric)
+            self.model.begin_run(self.covariance)
 
     def _enter(self, name: str) -> None:
         self.phase, self.progress = _PHASES[name](self), 0.0
@@ -71,27 +71,27 @@ class AdaptiveSearch(AdaptiveState):
     def can_step(self) -> bool:
         return self.phase.plans is not None and len(self.members) >= self.population_size
 
-    def make(self, request: Request) -> Brood:
-        brood = super().make(request)
-        if self.scales.is_in_doubt and self.members:
+    def make(self, request: Request) -> Batch:
+        batch = super().make(request)
+        if self.start_range.is_in_doubt and self.members:
             best, is_first = self.members[0].x, not self.schedule.start
-            self.scales.add_leaps(brood, best, self.evaluations, is_first, self.draws)
-        return brood
+            self.start_range.add_leaps(batch, best, self.evaluations, is_first, self.draws)
+        return batch
 
-    def fill(self, request: Request) -> Brood:
+    def fill(self, request: Request) -> Batch:
         return self.phase.fill(request)
 
     def inspect(self, member: Member, outcome: Outcome, origin: Origin) -> bool:
         is_best = self.members and member.standing < self.members[0].standing
-        if self.scales.is_in_doubt and is_best and self.scales.widen_to(member.x):
-            self._renew_metric()
+        if self.start_range.is_in_doubt and is_best and self.start_range.widen_to(member.x):
+            self._renew_covariance()
         # A poor point from afar, as a parent, would make every step as long as its own.
-        if origin.kind is Kind.LEAP and self.scales.is_in_doubt and self._is_poor(member):
+        if origin.kind is Kind.LEAP and self.start_range.is_in_doubt and self._is_poor(member):
             return False
         if self.model:
             self.model.learn(member, outcome, origin, self.evaluations, origin.run == self.run)
-        if self.model and origin.kind is Kind.PICK and not self.space.grid:
-            self.model.judge_pick(is_useful=not self._is_poor(member))
+        if self.model and origin.kind is Kind.ACQUISITION and not self.space.grid:
+            self.model.judge_acquisition(is_useful=not self._is_poor(member))
             return not (self._is_poor(member) and self.can_step())
         return True
 
@@ -109,7 +109,7 @@ class AdaptiveSearch(AdaptiveState):
         chosen = self._waiting.take()
         if self.model:
             for member, outcome in reversed(chosen):
-                self.model.recall(member, outcome)
+                self.model.add_to_local(member, outcome)
         for member, _ in chosen[: self.local_size // 3]:
             if member not in self.members:
                 self.enrol(member, Origin(self.run, self.evaluations))
@@ -121,23 +121,23 @@ class AdaptiveSearch(AdaptiveState):
         member = self.rank(outcome, -self.unasked)
         self._waiting.add(member, outcome)
         if self.model:
-            self.model.overhear(member, outcome)
+            self.model.add_to_global(member, outcome)
         if member is self.best:
-            self.scrutiny.begin(member)
+            self.convergence.begin(member)
             if isinstance(self.phase, Local):
-                self._heed(member.x)
+                self._move_to(member.x)
         self.is_focused |= self.unasked > self.space.dim and not (self.run or self.can_step())
         return member
 
-    def _heed(self, x: Array) -> None:
+    def _move_to(self, x: Array) -> None:
         """Start again from a new best point, if it lies out of this run's reach."""
-        is_beyond = self.scales.is_beyond(x)
+        is_beyond = self.start_range.is_beyond(x)
         if is_beyond:
-            self.scales.stay_near(False)
-        if self.scales.widen_to(x) or is_beyond:
+            self.start_range.stay_near(False)
+        if self.start_range.widen_to(x) or is_beyond:
             self._start_from_the_best()
         elif self.can_step():
-            offsets = self.metric.whiten(
+            offsets = self.covariance.whiten(
                 np.vstack([x, points_of(self.members)]) - self.members[0].x
             )
             distances = np.linalg.norm(offsets, axis=1)
@@ -172,24 +172,24 @@ class AdaptiveSearch(AdaptiveState):
 
     def restart(self, run: int, settled: bool = True) -> None:
         if not settled:
-            self.watch.crawls += 1
+            self.stopping.crawls += 1
             if self.best and self.best == self.members[0]:
-                self.scrutiny.begin(self.best)  # so that it is taken up again
+                self.convergence.begin(self.best)  # so that it is taken up again
         # Under noise the best point is a lucky one, and its mutants could only be luckier.
         is_quick = self.model is not None and self.model.follows_constraints()
         self.schedule.advance(self.evaluations, self.best, settled and not self.noisy, is_quick)
         self.is_focused = False
-        self.scales.stay_near(self.schedule.kind == LOCAL and run % 2 == 1)
+        self.start_range.stay_near(self.schedule.kind == LOCAL and run % 2 == 1)
         super().restart(run)
 
     def state(self) -> dict[str, Any]:
         return {
             **super().state(),
             "population_size": self.population_size,
-            **self.scales.state(),
+            **self.start_range.state(),
             "schedule": self.schedule.state(),
-            "watch": self.watch.state(),
-            "metric": self.metric.state(),
+            "watch": self.stopping.state(),
+            "metric": self.covariance.state(),
             "model": self.model and self.model.state(),
             "is_focused": self.is_focused,
             "waiting": self._waiting.state(),
@@ -197,11 +197,11 @@ class AdaptiveSearch(AdaptiveState):
         }
 
     def restore(self, state: dict[str, Any]) -> None:
-        self.scales.restore(state)
-        self._renew_metric()
-        self.metric.restore(state["metric"])
+        self.start_range.restore(state)
+        self._renew_covariance()
+        self.covariance.restore(state["metric"])
         self.schedule.restore(state["schedule"])
-        self.watch.restore(state["watch"])
+        self.stopping.restore(state["watch"])
         self._enter(state["phase"]["name"])
         self.phase.restore(state["phase"])
         self.population_size, self.is_focused = state["population_size"], state["is_focused"]
@@ -213,5 +213,5 @@ class AdaptiveSearch(AdaptiveState):
         elif self.model:  # the search had none when it was saved
             for member in reversed(self.members):
                 outcome = Outcome(member.x, member.value, member.violation)
-                self.model.overhear(member, outcome)
-                self.model.recall(member, outcome)
+                self.model.add_to_global(member, outcome)
+                self.model.add_to_local(member, outcome)

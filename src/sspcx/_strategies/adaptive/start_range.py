@@ -16,7 +16,7 @@ import numpy as np
 from sspcx._domain.checks import Array
 from sspcx._domain.space import Space
 from sspcx._engine.draws import Draws
-from sspcx._engine.proposals import Brood, Kind, Origin
+from sspcx._engine.proposals import Batch, Kind, Origin
 
 _GENEROUS = 3  # bounds this much wider than the range near the guess are not taken for its scale
 _VERY_GENEROUS = 30
@@ -37,7 +37,7 @@ class Range(NamedTuple):
         return Range(*np.where(chosen, other, self))
 
 
-class Scales:
+class StartRange:
     """Narrows the start range of a space, and widens it again on evidence."""
 
     def __init__(self, space: Space) -> None:
@@ -84,19 +84,19 @@ class Scales:
         self._space.start_in(*self._usual.where(is_tiny, self._tiny))
         self.is_in_doubt = self.is_near or bool(self._doubtful)
 
-    def add_leaps(self, brood: Brood, best: Array, now: int, may_cross: bool, draws: Draws) -> None:
+    def add_leaps(self, batch: Batch, best: Array, now: int, may_cross: bool, draws: Draws) -> None:
         """Turn some points into leaps from the best: many at first, and ever fewer."""
         alone = across = 0.0
         if self._doubtful:
             alone = max(0.5 / (1 + now / (10 * len(self._doubtful))), _RAREST_LEAP)
         if self.is_near and may_cross:
             across = 0.5 / (1 + now / (len(best) + 1))
-        for row, origin in enumerate(brood.origins):
-            lot, is_child = draws.uniform(), origin.kind is not Kind.MODELLED
+        for row, origin in enumerate(batch.origins):
+            lot, is_child = draws.uniform(), origin.kind is not Kind.STEP
             if lot < alone + across * (1 - alone) * is_child:
                 leap = self._leap_alone if lot < alone else self._leap_across
-                brood.points[row], brood.is_clear = leap(best, draws), False
-                brood.origins[row] = Origin(origin.run, origin.asked, Kind.LEAP)
+                batch.points[row], batch.is_clear = leap(best, draws), False
+                batch.origins[row] = Origin(origin.run, origin.asked, Kind.LEAP)
 
     def _leap_alone(self, best: Array, draws: Draws) -> Array:
         """Move one tiny coordinate, mostly a long way."""

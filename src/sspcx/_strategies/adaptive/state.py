@@ -6,12 +6,12 @@ from sspcx._domain.checks import fits_in_memory
 from sspcx._domain.space import Space
 from sspcx._engine.draws import Draws
 from sspcx._engine.search import Search
-from sspcx._strategies.adaptive.models import Guide
+from sspcx._strategies.adaptive.models import Models
 from sspcx._strategies.adaptive.schedule import Schedule
-from sspcx._strategies.adaptive.start_range import Scales
-from sspcx._strategies.adaptive.stopping import Watch
+from sspcx._strategies.adaptive.start_range import StartRange
+from sspcx._strategies.adaptive.stopping import StoppingCriteria
 from sspcx._strategies.settings import Adaptive
-from sspcx._surrogates.covariance import Metric
+from sspcx._surrogates.covariance import Covariance
 
 _PARENTS = 6  # more than the paper's three, so that their mean distance d varies less
 
@@ -22,7 +22,7 @@ class AdaptiveState(Search):
     def __init__(
         self, settings: Adaptive, space: Space, budget: int | None, draws: Draws, noisy: bool
     ) -> None:
-        self.scales = Scales(space)
+        self.start_range = StartRange(space)
         super().__init__(space, draws)
         self.noisy = noisy
         self.local_size = settings.population_size or round(6 + 1.4 * min(space.dim, 50))
@@ -31,8 +31,8 @@ class AdaptiveState(Search):
         self.n_offspring, self.n_replaced = 2, 1
         self.review_size = int(4.5 + 1.1 * min(space.dim, 50))  # results between two reviews
         self.schedule = Schedule(space.dim, budget)
-        self.metric = Metric(space)
-        self.watch = Watch(space.dim, None, crawls=0)
-        has_range = not self.scales.is_by_the_guess
-        self.model = Guide(space, self.metric, noisy, has_range) if settings.model else None
+        self.covariance = Covariance(space)
+        self.stopping = StoppingCriteria(space.dim, None, crawls=0)
+        has_range = not self.start_range.is_by_the_guess
+        self.model = Models(space, self.covariance, noisy, has_range) if settings.model else None
         self.is_focused = False  # whether this run starts around the best point

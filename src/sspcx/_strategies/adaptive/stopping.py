@@ -53,7 +53,7 @@ class CrawlMark(NamedTuple):
 
 
 @dataclass
-class Watch:
+class StoppingCriteria:
     """Follows one run, to end it early if it is going nowhere."""
 
     dim: int

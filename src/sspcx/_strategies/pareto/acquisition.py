@@ -7,19 +7,21 @@ from collections.abc import Callable
 import numpy as np
 
 from sspcx._domain.checks import Array
-from sspcx._strategies.acquisition import fitted_limits, hops_from, normal_scores
-from sspcx._strategies.pareto.state import FrontState
-from sspcx._surrogates.gaussian_process import Kernel, Process
+from sspcx._strategies.acquisition import candidates_near, fit_constraints, normal_scores
+from sspcx._strategies.pareto.state import ParetoState
+from sspcx._surrogates.gaussian_process import GaussianProcess, Kernel
 
 _MEMORY = 150  # results
 _NOISE = 0.03  # beside the variance of the scores
-_DARING = 1.0  # deviations: how much a hop gains by being unknown
+_BETA = 1.0  # deviations: how much a hop gains by being unknown
 
 
-def pick(search: FrontState, has_equalities: bool, is_new: Callable[[Array], bool]) -> Array | None:
+def pick(
+    search: ParetoState, has_equalities: bool, is_new: Callable[[Array], bool]
+) -> Array | None:
     pool, space, count = search.pool, search.space, search.goal.objectives
     archive = pool.with_former()
-    bases = pool.points[[search.choose_member(heeds_failures=False)[0] for _ in range(3)]]
+    bases = pool.points[[search.choose_member(avoids_failures=False)[0] for _ in range(3)]]
     kernel = Kernel(space, space.scale)
     rows = (
         kernel.squared_distances(archive.points, bases)[0]
@@ -28,17 +30,17 @@ def pick(search: FrontState, has_equalities: bool, is_new: Callable[[Array], boo
     )
     points, columns = archive.points[rows], archive.constraints[rows]
     # A failure counts as the worst in every objective.
-    scaled = np.fmin(search.yardstick.scaled(columns[:, :count]), np.inf)
+    scaled = np.fmin(search.normalisation.scaled(columns[:, :count]), np.inf)
     scores = np.column_stack([normal_scores(column) for column in scaled.T])
 
-    candidates = hops_from(bases, space, search.rng)
-    means, deviations = Process(kernel, points, scores, _NOISE).predict(candidates)
-    hopes = means - _DARING * deviations[:, None]
+    candidates = candidates_near(bases, space, search.rng)
+    means, deviations = GaussianProcess(kernel, points, scores, _NOISE).predict(candidates)
+    hopes = means - _BETA * deviations[:, None]
     expected = np.column_stack(
         [_unscored(hopes[:, i], scores[:, i], scaled[:, i]) for i in range(count)]
     )
-    keys = [-search.yardstick.gains(expected, search.scaled_front())]
-    if limits := None if has_equalities else fitted_limits(kernel, points, columns[:, count:]):
+    keys = [-search.normalisation.gains(expected, search.scaled_front())]
+    if limits := None if has_equalities else fit_constraints(kernel, points, columns[:, count:]):
         keys.append(np.maximum(limits.predict(candidates)[0], 0).sum(axis=1))
     return next(filter(is_new, candidates[np.lexsort(keys)]), None)
 

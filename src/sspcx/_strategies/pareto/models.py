@@ -11,10 +11,10 @@ import numpy as np
 from sspcx._domain.checks import Array
 from sspcx._domain.outcome import Outcome
 from sspcx._strategies.pareto.acquisition import pick
-from sspcx._strategies.pareto.population import Contender
-from sspcx._strategies.pareto.state import FrontState
-from sspcx._strategies.pareto.steps import Neighbourhood, Score
-from sspcx._surrogates.covariance import FULL_MATRIX_LIMIT, Metric
+from sspcx._strategies.pareto.population import ParetoMember
+from sspcx._strategies.pareto.state import ParetoState
+from sspcx._strategies.pareto.steps import ParetoStep, Score
+from sspcx._surrogates.covariance import FULL_MATRIX_LIMIT, Covariance
 from sspcx._surrogates.linalg import fitting
 
 # The model may choose this many points a coordinate, and after that a share of all.
@@ -28,13 +28,13 @@ _COARSE = 20  # values: if no coordinate has more, a quadratic is of little use
 _GROWTH, _SHRINKING = 2.0, 0.5
 
 
-class FrontGuide:
-    def __init__(self, search: FrontState) -> None:
+class ParetoModels:
+    def __init__(self, search: ParetoState) -> None:
         self._search, space = search, search.space
-        self._metric = Metric(
+        self._covariance = Covariance(
             space
         )  # which is never taught: each part of a front has its own shape
-        self._can_step = self._metric.dim > 0 and space.dim <= FULL_MATRIX_LIMIT
+        self._can_step = self._covariance.dim > 0 and space.dim <= FULL_MATRIX_LIMIT
         self._pick_share = 0.0
         if space.grid:
             is_coarse = space.size < np.inf and space.grid.counts.max() <= _COARSE
@@ -60,8 +60,8 @@ class FrontGuide:
                 return self._step(is_new)
         return None
 
-    def _around(self, place: int) -> Neighbourhood:
-        return Neighbourhood(self._search, place, self._metric, self._n_equalities)
+    def _around(self, place: int) -> ParetoStep:
+        return ParetoStep(self._search, place, self._covariance, self._n_equalities)
 
     def _step(self, is_new: Callable[[Array], bool]) -> Array | None:
         search, pool = self._search, self._search.pool
@@ -75,7 +75,7 @@ class FrontGuide:
             )
             return None if found is None else found[1]
         front, end = search.scaled_front(), int(search.draws.uniform() * search.goal.objectives)
-        score: Score = partial(search.yardstick.gains, front=front)
+        score: Score = partial(search.normalisation.gains, front=front)
         if search.draws.uniform() < max(
             _ENDS * _END_FADING ** self._end_failures[end], _RAREST_ENDS
         ):
@@ -83,7 +83,7 @@ class FrontGuide:
             places = {int(pool.front[score(front).argmax()])}
         else:
             rivals = 2 if search.told < _RIVALRY * search.space.dim else 1
-            places = {search.choose_member(heeds_failures=True)[0] for _ in range(rivals)}
+            places = {search.choose_member(avoids_failures=True)[0] for _ in range(rivals)}
         offers = filter(None, (self._around(place).best(score, is_new) for place in sorted(places)))
         best = max(offers, key=lambda offer: offer[0], default=None)
         return None if best is None else best[1]
@@ -92,10 +92,12 @@ class FrontGuide:
         """Score one objective, and a little of the others. Only a user's reference limits those."""
         scores: Array = -scaled[:, end] - 1e-3 * scaled.sum(axis=1)
         if (reference := self._search.goal.reference) is not None:
-            scores -= 10 * np.maximum(scaled - self._search.yardstick.scaled(reference), 0).sum(1)
+            scores -= 10 * np.maximum(scaled - self._search.normalisation.scaled(reference), 0).sum(
+                1
+            )
         return scores
 
-    def learn(self, child: Contender, outcome: Outcome, is_modelled: bool) -> float:
+    def learn(self, child: ParetoMember, outcome: Outcome, is_modelled: bool) -> float:
         """See a result before the population does. Return the radius that it is to start with."""
         search, pool = self._search, self._search.pool
         self._n_equalities = outcome.n_equalities or self._n_equalities
@@ -118,20 +120,20 @@ class FrontGuide:
         pool.radii[parent] = min(radius, max(_SHRINKING * length, _SHRINKING**2 * radius))
         return float(pool.radii[parent])
 
-    def _note_the_ends(self, child: Contender, parent: int) -> None:
+    def _note_the_ends(self, child: ParetoMember, parent: int) -> None:
         search = self._search
         if not (search.pool.level or child.violation or child.value):
             front = search.scaled_front()
-            own = search.yardstick.scaled(child.columns[: front.shape[1]])
+            own = search.normalisation.scaled(child.columns[: front.shape[1]])
             self._end_failures += search.pool.front[front.argmin(axis=0)] == parent
             self._end_failures[own < front.min(axis=0) - 1e-3] = 0
 
-    def _note_a_miss(self, child: Contender) -> None:
+    def _note_a_miss(self, child: ParetoMember) -> None:
         """A step that would have gained but for a constraint is worth moving onto that."""
         search, pool, self._near_miss = self._search, self._search.pool, None
         if 0 < child.violation < np.inf and not child.value and not pool.level:
-            own = search.yardstick.scaled(child.columns[None, : pool.n_objectives])
-            is_good = search.yardstick.leads(own, search.scaled_front())[0] > 0
+            own = search.normalisation.scaled(child.columns[None, : pool.n_objectives])
+            is_good = search.normalisation.leads(own, search.scaled_front())[0] > 0
             if is_good and search.draws.uniform() < (0.9 if self._n_equalities else 0.5):
                 self._near_miss = -child.tiebreak
 

@@ -13,7 +13,7 @@ _BEYOND = 0.2  # of the extent: how far past the front a point is still of inter
 _FARTHEST = 1e100
 
 
-class Yardstick(NamedTuple):
+class Normalisation(NamedTuple):
     low: Array
     extent: Array
     reference: Array  # scaled: the worst values of interest
@@ -49,7 +49,7 @@ class Yardstick(NamedTuple):
         return np.where(leads > 0, np.sqrt(areas), leads)
 
 
-def measure(front: Array, others: Array, reference: Array | None) -> Yardstick:
+def measure(front: Array, others: Array, reference: Array | None) -> Normalisation:
     """`others` are further results, which give a scale where the front has no extent."""
     from moocore import is_nondominated
 
@@ -66,9 +66,9 @@ def measure(front: Array, others: Array, reference: Array | None) -> Yardstick:
         distances = np.sort(np.abs(others[:, i] - low[i]))
         distances = distances[distances > 0]
         extent[i] = distances[min(len(distances) // 2, 8)] if len(distances) else 1
-    yardstick = Yardstick(low, extent, np.full(len(low), 1 + _BEYOND + 2 / len(core)))
+    normalisation = Normalisation(low, extent, np.full(len(low), 1 + _BEYOND + 2 / len(core)))
     if reference is None:
-        return yardstick
-    return yardstick._replace(
-        reference=np.minimum(yardstick.scaled(reference), yardstick.reference)
+        return normalisation
+    return normalisation._replace(
+        reference=np.minimum(normalisation.scaled(reference), normalisation.reference)
     )

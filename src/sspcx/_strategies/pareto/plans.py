@@ -8,13 +8,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from sspcx._domain.checks import Array
-from sspcx._domain.neighbours import hop
+from sspcx._domain.neighbours import neighbours
 from sspcx._engine.mutation import mix_discrete
 from sspcx._engine.pcx import pcx_steps
 from sspcx._engine.population import Member
-from sspcx._engine.proposals import Brood, Kind, Origin
-from sspcx._strategies.pareto.population import Contender
-from sspcx._strategies.pareto.state import FrontState
+from sspcx._engine.proposals import Batch, Kind, Origin
+from sspcx._strategies.pareto.population import ParetoMember
+from sspcx._strategies.pareto.state import ParetoState
 
 _FEW = 10  # a front of fewer members also takes parents from behind it
 _ALONG, _ACROSS = 1.0, 0.7  # ω_ξ, and c in ω_η = c/√D
@@ -25,12 +25,12 @@ _DISCRETE = 0.6  # the share of mutations that hop, where steps serve the other 
 _ALONG_THE_FRONT = 0.3  # the share of mutations of a coordinate in which the parents differ
 
 
-def selection_plan(state: FrontState) -> Sequence[int]:
+def selection_plan(state: ParetoState) -> Sequence[int]:
     """Return a member with room around it, a neighbour of it, and another that is further off."""
     pool, draws = state.pool, state.draws
     if not len(pool.front):  # nothing has a value yet
         return [int(place) for place in pool.violations.argsort(kind="stable")[[0, 1, -1]]]
-    first, squares = state.choose_member(heeds_failures=False)
+    first, squares = state.choose_member(avoids_failures=False)
     others = pool.front[squares.argsort()[:-1]]
     if len(others) < _FEW and draws.uniform() * _FEW >= len(others) - 1:
         offsets = (pool.points - pool.points[first]) / state.space.scale
@@ -39,7 +39,7 @@ def selection_plan(state: FrontState) -> Sequence[int]:
     return first, int(others[near]), int(others[far])
 
 
-def generation_plan(parents: Array, kind: Kind, state: FrontState) -> Array:
+def generation_plan(parents: Array, kind: Kind, state: ParetoState) -> Array:
     """Return one point: a PCX child, a mutant of the first parent, or a cross with the last."""
     if kind is Kind.MUTANT:
         return _mutant(parents, state)
@@ -52,14 +52,14 @@ def generation_plan(parents: Array, kind: Kind, state: FrontState) -> Array:
     across = _ACROSS / math.sqrt(space.dim) * 10 ** -draws.uniform()
     step = pcx_steps(scaled, draws.normals((1, space.dim)), _ALONG, across, least=_LEAST)
     # What the parents agree on, as on a bound, is likely to be right.
-    brood = Brood(parents[:1] + step * space.scale * (np.ptp(scaled, axis=0) > 0), [Origin(0, 0)])
+    batch = Batch(parents[:1] + step * space.scale * (np.ptp(scaled, axis=0) > 0), [Origin(0, 0)])
     if space.grid:
-        mix_discrete(brood, parents, space, state.rng)
-    child: Array = brood.points[0]
+        mix_discrete(batch, parents, space, state.rng)
+    child: Array = batch.points[0]
     return child
 
 
-def _mutant(parents: Array, state: FrontState) -> Array:
+def _mutant(parents: Array, state: ParetoState) -> Array:
     """Change one coordinate, by any length from a hair to its whole range."""
     space, draws = state.space, state.draws
     x: Array = parents[0].copy()
@@ -69,7 +69,7 @@ def _mutant(parents: Array, state: FrontState) -> Array:
     if space.grid and space.size == math.inf and draws.uniform() < _DISCRETE:
         i = int(state.rng.choice(space.grid.columns))
     if space.grid and i in space.grid.columns:
-        hopped: Array = hop(x[None], np.arange(space.dim)[None] == i, space, state.rng)[0]
+        hopped: Array = neighbours(x[None], np.arange(space.dim)[None] == i, space, state.rng)[0]
         return hopped
     reach = max(space.scale[i], abs(x[i] - space.middle[i]))
     if draws.uniform() < _REDRAWN:
@@ -82,7 +82,7 @@ def _mutant(parents: Array, state: FrontState) -> Array:
     return x
 
 
-def replacement_plan(state: FrontState) -> Sequence[int]:
+def replacement_plan(state: ParetoState) -> Sequence[int]:
     """Return the oldest member that is beaten, or else one of two that are close on the front."""
     pool = state.pool
     if len(pool.front) < len(pool.members):
@@ -100,15 +100,15 @@ def replacement_plan(state: FrontState) -> Sequence[int]:
 
 
 def update_plan(
-    rivals: Sequence[Member], offspring: Sequence[Member], state: FrontState
+    rivals: Sequence[Member], offspring: Sequence[Member], state: ParetoState
 ) -> Sequence[Member]:
     """Any child replaces a beaten member. On a full front, it needs more room than its rival."""
     (rival,), (child,), pool = rivals, offspring, state.pool
-    assert isinstance(child, Contender) and isinstance(rival, Contender)
+    assert isinstance(child, ParetoMember) and isinstance(rival, ParetoMember)
     if len(pool.front) < len(pool.members):
         return offspring
     count = pool.n_objectives
-    pair = state.yardstick.scaled(np.array([child.columns[:count], rival.columns[:count]]))
+    pair = state.normalisation.scaled(np.array([child.columns[:count], rival.columns[:count]]))
     squares = np.partition(state.distances(pair), 1, axis=1)
     is_an_end = (pair[0] < state.scaled_front().min(axis=0)).any()
     return offspring if is_an_end or squares[0, 0] > squares[1, 1] else rivals

@@ -16,7 +16,7 @@ _FORMER = 200  # results that are no longer members, which the model still sees
 _LARGEST = 1e300  # a difference of larger values could overflow
 
 
-class Contender(Member):
+class ParetoMember(Member):
     """A member with its columns: the objectives, then the constraints. Its `value` is 0, or inf."""
 
     columns: Array
@@ -25,7 +25,7 @@ class Contender(Member):
     place: int | None = None  # in the population, once it has had one
 
 
-class FrontPopulation(Population):
+class ParetoPopulation(Population):
     """Members keep their places, in the list and in the arrays beside it."""
 
     def __init__(self, dim: int, n_objectives: int, size: int) -> None:
@@ -69,7 +69,7 @@ class FrontPopulation(Population):
         """The violation of the front, which is 0 as soon as any point is feasible."""
         return float(self.violations[self.front[0]]) if len(self.front) else math.inf
 
-    def is_beaten(self, child: Contender) -> bool:
+    def is_beaten(self, child: ParetoMember) -> bool:
         """Less violation wins. Of two equals the newer does, so a front can drift on a plateau."""
         if child.value == math.inf or child.violation != self.level:
             return child.value == math.inf or child.violation > self.level
@@ -83,14 +83,14 @@ class FrontPopulation(Population):
             self._cached = self.front, self.objectives.T.take(self.front, axis=1)
         return self._cached[1]
 
-    def _beaten_by(self, child: Contender) -> NDArray[np.intp]:
+    def _beaten_by(self, child: ParetoMember) -> NDArray[np.intp]:
         """Return the places on the front of those that an unbeaten child beats."""
         if child.violation < self.level:
             return self.front
         own = child.columns[: self.n_objectives, None]
         return self.front[(self._front_columns() >= own).all(axis=0)]
 
-    def make_way_for(self, child: Contender) -> None:
+    def make_way_for(self, child: ParetoMember) -> None:
         """Take those off the front that a child beats, before it comes in."""
         if not child.is_beaten:
             self._demote(self._beaten_by(child))
@@ -110,7 +110,7 @@ class FrontPopulation(Population):
         self._put(len(self.members) - 1, member)
 
     def swap(self, leaving: Member, entering: Member) -> None:
-        assert isinstance(leaving, Contender) and leaving.place is not None
+        assert isinstance(leaving, ParetoMember) and leaving.place is not None
         place = leaving.place
         self.retire(leaving)
         self.members[place] = entering
@@ -118,13 +118,13 @@ class FrontPopulation(Population):
         self._put(place, entering)
 
     def retire(self, member: Member) -> None:
-        assert isinstance(member, Contender)
+        assert isinstance(member, ParetoMember)
         # An archive keeps the lowest values, which are to be the latest results.
         age = member.value or float(member.tiebreak)
         self.former.add(Member(member.violation, age, 0, member.x), member.columns)
 
     def _put(self, place: int, member: Member) -> None:
-        assert isinstance(member, Contender)
+        assert isinstance(member, ParetoMember)
         width = self._dim + 2 + len(member.columns)
         if width > self._rows.shape[1]:
             more = width - self._rows.shape[1]
@@ -138,12 +138,12 @@ class FrontPopulation(Population):
             self.is_on_front[place] = True
             self.front = np.flatnonzero(self.is_on_front)
 
-    def average(self, place: int, repeat: Contender) -> None:
+    def average(self, place: int, repeat: ParetoMember) -> None:
         """Take another look at a member into its mean, which may change who is on the front."""
         from moocore import is_nondominated
 
         member, count = self.members[place], self.n_objectives
-        assert isinstance(member, Contender)
+        assert isinstance(member, ParetoMember)
         self.looks[place] += 1
         share, columns = 1 / self.looks[place], member.columns.copy()
         columns[:count] = (1 - share) * columns[:count] + share * repeat.columns[:count]
@@ -177,6 +177,6 @@ class FrontPopulation(Population):
         self.former.restore(state["former"])
         for row, number in zip(state["rows"], self.numbers, strict=True):
             violation, value = row[dim : dim + 2].tolist()
-            member = Contender(violation, value, -int(number), row[:dim])
+            member = ParetoMember(violation, value, -int(number), row[:dim])
             member.columns, member.place = row[dim + 2 :], len(self.members)
             self.members.append(member)

@@ -6,7 +6,7 @@ import numpy as np
 
 from sspcx._domain.checks import Array
 from sspcx._strategies.estimate import smooth
-from sspcx._strategies.pareto.search import FrontSearch
+from sspcx._strategies.pareto.search import ParetoSearch
 from sspcx._surrogates.linalg import fitting
 
 _FITTED = 200  # points in a fit
@@ -14,7 +14,7 @@ _CONFIRMATIONS = 3  # looks at a point
 
 
 class FrontReport:
-    def __init__(self, search: FrontSearch, targets: Array | None) -> None:
+    def __init__(self, search: ParetoSearch, targets: Array | None) -> None:
         self._search, self._targets = search, targets
         self._cached: tuple[int, Array, Array] | None = None
 
@@ -47,7 +47,7 @@ class FrontReport:
         return bool(is_confirmed and (self._front()[1] <= targets).all(axis=1).any())
 
 
-def _front_of(search: FrontSearch) -> tuple[Array, Array]:
+def _front_of(search: ParetoSearch) -> tuple[Array, Array]:
     """Return the points and objectives of the front, by its first objective.
 
     Under noise, the members on it are the luckiest, so all near it are judged by their neighbours.

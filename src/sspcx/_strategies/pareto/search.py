@@ -10,20 +10,20 @@ import numpy as np
 
 from sspcx._domain.checks import Array
 from sspcx._domain.outcome import Outcome
-from sspcx._domain.problem import Goal
+from sspcx._domain.problem import Objectives
 from sspcx._domain.space import Space
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member
-from sspcx._engine.proposals import Brood, Kind, Origin, Request
+from sspcx._engine.proposals import Batch, Kind, Origin, Request
 from sspcx._engine.search import Plans, as_member
 from sspcx._strategies.pareto import plans
-from sspcx._strategies.pareto.models import FrontGuide
-from sspcx._strategies.pareto.normalisation import Yardstick, measure
-from sspcx._strategies.pareto.population import Contender
-from sspcx._strategies.pareto.state import FrontState
+from sspcx._strategies.pareto.models import ParetoModels
+from sspcx._strategies.pareto.normalisation import Normalisation, measure
+from sspcx._strategies.pareto.population import ParetoMember
+from sspcx._strategies.pareto.state import ParetoState
 from sspcx._strategies.settings import Adaptive
 
-_KINDS = (Kind.MODELLED, Kind.CHILD, Kind.MUTANT, Kind.CROSS)
+_KINDS = (Kind.STEP, Kind.CHILD, Kind.MUTANT, Kind.CROSS)
 _FAVOUR = np.array([4.0, 1.0, 1.0, 1.0])  # factors on their gains
 # The least shares of turns: the model's, which has a head start for so many results a coordinate,
 # and those of the others in what is left.
@@ -37,9 +37,9 @@ _CROWDED = 60  # members of the front, for each further child of one family
 _MODELLED_AT_ONCE = 64  # of the points in flight
 
 
-class FrontSearch(FrontState):
+class ParetoSearch(ParetoState):
     def __init__(
-        self, settings: Adaptive, space: Space, draws: Draws, noisy: bool, goal: Goal
+        self, settings: Adaptive, space: Space, draws: Draws, noisy: bool, goal: Objectives
     ) -> None:
         super().__init__(settings.population_size, space, draws, goal)
         self.noisy = noisy
@@ -49,7 +49,7 @@ class FrontSearch(FrontState):
             lambda _: plans.replacement_plan(self),
             lambda rivals, offspring, _: plans.update_plan(rivals, offspring, self),
         )
-        self.model = FrontGuide(self) if settings.model else None
+        self.model = ParetoModels(self) if settings.model else None
         self._gains: Array = np.array([0.05, 0.0, 0.0, 0.0])  # fading means, for each kind
         self._measured = 0  # the results told when the yardstick was made
         self.gained_at = 0  # and when the front last took one in
@@ -73,12 +73,12 @@ class FrontSearch(FrontState):
         is_level = (ties | (pool.violations == np.inf)).all()
         return not is_level or self.draws.uniform() < 0.5
 
-    def make(self, request: Request) -> Brood:
+    def make(self, request: Request) -> Batch:
         # On a crowded front, choosing parents takes most of the time, and any will do.
         self.n_offspring = 1 + len(self.pool.front) // _CROWDED
         return super().make(request)
 
-    def fill(self, request: Request) -> Brood:
+    def fill(self, request: Request) -> Batch:
         """Start at the middle or around x0. Later points, for many workers, cover all the range."""
         space = self.space
         unit = self.rng.random((request.count, space.dim))
@@ -95,7 +95,7 @@ class FrontSearch(FrontState):
         points[:first] = close[:first]
         return self.as_newcomers(points)
 
-    def _generate(self, parents: Array, request: Request) -> Brood:
+    def _generate(self, parents: Array, request: Request) -> Batch:
         families = parents.reshape(-1, *parents.shape[-2:]).repeat(self.n_offspring, axis=0)
         families, taken = families[: request.count], set[bytes]()
 
@@ -108,7 +108,7 @@ class FrontSearch(FrontState):
             points[i] = x
             taken.add(x.tobytes())
             origins.append(Origin(self.run, self.evaluations, kind))
-        return Brood(points, origins)
+        return Batch(points, origins)
 
     def _make_one(
         self, family: Array, is_new: Callable[[Array], bool], may_model: bool
@@ -118,7 +118,7 @@ class FrontSearch(FrontState):
             lots = pool.looks[pool.front] + 2 * self.rng.random(len(pool.front))
             return pool.points[pool.front[lots.argmin()]], Kind.REPEAT
         kind = self._choose_kind(may_model and self.model is not None and self.model.is_available())
-        if self.model and kind is Kind.MODELLED:
+        if self.model and kind is Kind.STEP:
             if (x := self.model.propose(is_new)) is not None:
                 return x, kind
             kind = self._choose_kind(may_model=False)
@@ -140,7 +140,7 @@ class FrontSearch(FrontState):
 
     def rank(self, outcome: Outcome, number: int) -> Member:
         member = as_member(outcome, number)
-        child = Contender(*member, member.x)
+        child = ParetoMember(*member, member.x)
         child.columns = np.full(self.goal.objectives, np.nan)
         if outcome.objectives is not None and not member.value:
             child.columns = outcome.objectives
@@ -149,7 +149,7 @@ class FrontSearch(FrontState):
         return child
 
     def inspect(self, member: Member, outcome: Outcome, origin: Origin) -> bool:
-        assert isinstance(member, Contender)
+        assert isinstance(member, ParetoMember)
         pool = self.pool
         if self.noisy and len(twins := np.flatnonzero((pool.points == member.x).all(axis=1))):
             if not member.value and pool.has_values[twins[0]]:
@@ -162,17 +162,19 @@ class FrontSearch(FrontState):
                 (0 if is_beaten else self._gain_of(member)) - self._gains[i]
             )
         if self.model:
-            member.radius = self.model.learn(member, outcome, origin.kind is Kind.MODELLED)
+            member.radius = self.model.learn(member, outcome, origin.kind is Kind.STEP)
         if not is_beaten:
             self.gained_at = self.told
             pool.make_way_for(member)
         return True
 
-    def _gain_of(self, child: Contender) -> float:
+    def _gain_of(self, child: ParetoMember) -> float:
         if child.violation < self.pool.level:
             return _LARGEST_GAIN
-        own = self.yardstick.scaled(child.columns[None, : self.goal.objectives])
-        return min(max(float(self.yardstick.leads(own, self.scaled_front())[0]), 0), _LARGEST_GAIN)
+        own = self.normalisation.scaled(child.columns[None, : self.goal.objectives])
+        return min(
+            max(float(self.normalisation.leads(own, self.scaled_front())[0]), 0), _LARGEST_GAIN
+        )
 
     def adopt(self, outcome: Outcome) -> Member:
         """No kind of point gets the credit for it."""
@@ -183,11 +185,11 @@ class FrontSearch(FrontState):
         pool = self.pool
         if len(pool.front) and self.told > self._measured + len(pool.front) // 10:
             others = pool.bounded(pool.has_values)
-            self.yardstick = measure(pool.bounded(pool.front), others, self.goal.reference)
+            self.normalisation = measure(pool.bounded(pool.front), others, self.goal.reference)
             self._measured = self.told
 
     def receive(self, child: Member, origin: Origin) -> None:
-        assert isinstance(child, Contender)
+        assert isinstance(child, ParetoMember)
         if not child.is_beaten or len(self.pool.front) < len(self.members):
             self.compete([child])
         if child.place is None:
@@ -196,7 +198,7 @@ class FrontSearch(FrontState):
     def state(self) -> dict[str, Any]:
         return {
             **super().state(),
-            "yardstick": self.yardstick,
+            "yardstick": self.normalisation,
             "measured": self._measured,
             "gained_at": self.gained_at,
             "gains": self._gains,
@@ -205,7 +207,7 @@ class FrontSearch(FrontState):
 
     def restore(self, state: dict[str, Any]) -> None:
         super().restore(state)
-        self.yardstick, self._measured = Yardstick(*state["yardstick"]), state["measured"]
+        self.normalisation, self._measured = Normalisation(*state["yardstick"]), state["measured"]
         self.gained_at, self._gains = state["gained_at"], state["gains"].copy()
         if self.model:
             self.model.restore(state["model"])

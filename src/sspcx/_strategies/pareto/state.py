@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sspcx._domain.checks import MAX_NUMBERS, Array, fits_in_memory
-from sspcx._domain.problem import Goal
+from sspcx._domain.problem import Objectives
 from sspcx._domain.space import Space
 from sspcx._engine.draws import Draws
 from sspcx._engine.search import Search
-from sspcx._strategies.pareto.normalisation import Yardstick
-from sspcx._strategies.pareto.population import FrontPopulation
+from sspcx._strategies.pareto.normalisation import Normalisation
+from sspcx._strategies.pareto.population import ParetoPopulation
 
 FRONT_SIZE = 300  # members, unless the strategy gives a population size
 _SAMPLED = 8  # members of a large front that are looked at, to choose one
@@ -21,8 +21,8 @@ _DISCOURAGED = 0.4  # a member's chance, for each step of its own that has faile
 _OUTSIDE = 1e-4  # the same, if it lies beyond the reference
 
 
-class FrontState(Search):
-    def __init__(self, size: int | None, space: Space, draws: Draws, goal: Goal) -> None:
+class ParetoState(Search):
+    def __init__(self, size: int | None, space: Space, draws: Draws, goal: Objectives) -> None:
         super().__init__(space, draws)
         self.goal = goal
         self.population_size = max(
@@ -30,19 +30,19 @@ class FrontState(Search):
         )
         fits_in_memory("population_size", self.population_size, space.dim)
         self.modality, self.n_parents, self.n_offspring, self.n_replaced = 1, 3, 1, 1
-        self.pool = FrontPopulation(space.dim, goal.objectives, self.population_size)
+        self.pool = ParetoPopulation(space.dim, goal.objectives, self.population_size)
         self.use(self.pool)
         ones = np.ones(goal.objectives)
-        self.yardstick = Yardstick(0 * ones, ones, ones)
+        self.normalisation = Normalisation(0 * ones, ones, ones)
         self._scaled: tuple[Any, Any, Array] | None = None
 
     def scaled_front(self) -> Array:
         cached, front = self._scaled, self.pool.front
-        if cached is None or cached[0] is not front or cached[1] is not self.yardstick:
+        if cached is None or cached[0] is not front or cached[1] is not self.normalisation:
             cached = self._scaled = (
                 front,
-                self.yardstick,
-                np.asfortranarray(self.yardstick.scaled(self.pool.bounded(front))),
+                self.normalisation,
+                np.asfortranarray(self.normalisation.scaled(self.pool.bounded(front))),
             )
         return cached[2]
 
@@ -66,13 +66,15 @@ class FrontState(Search):
         squares[np.arange(len(chosen)), chosen] = np.inf
         return chosen, squares
 
-    def choose_member(self, heeds_failures: bool) -> tuple[int, Array]:
+    def choose_member(self, avoids_failures: bool) -> tuple[int, Array]:
         """Return the place of a member with room around it, and its distances along the front."""
         chosen, squares = self.sample_of_the_front()
         second = min(1, squares.shape[1] - 1)
         weights = np.minimum(np.partition(squares, second, axis=1)[:, second], 0.25) + 1e-30
-        weights[(self.scaled_front()[chosen] > self.yardstick.reference).any(axis=1)] *= _OUTSIDE
-        if heeds_failures:
+        weights[(self.scaled_front()[chosen] > self.normalisation.reference).any(axis=1)] *= (
+            _OUTSIDE
+        )
+        if avoids_failures:
             failures = self.pool.failures[self.pool.front[chosen]]
             weights *= _DISCOURAGED ** (failures - failures.min())
         ends = weights.cumsum()

@@ -13,10 +13,10 @@ import numpy as np
 from sspcx._domain.checks import Array
 from sspcx._domain.outcome import EQUALITY_TOLERANCE
 from sspcx._strategies.archive import Archive
-from sspcx._strategies.pareto.state import FrontState
-from sspcx._surrogates.covariance import Metric
-from sspcx._surrogates.local_fit import Fit
-from sspcx._surrogates.taylor import Quadratics, Shape
+from sspcx._strategies.pareto.state import ParetoState
+from sspcx._surrogates.covariance import Covariance
+from sspcx._surrogates.local_fit import LocalFit
+from sspcx._surrogates.taylor import Hyperparameters, Quadratics
 from sspcx._trust_region.merit import are_flags, uncensored
 
 _NEIGHBOURS = 120  # results in a fit, or three for each coordinate
@@ -31,16 +31,18 @@ _PROJECTIONS = 3
 Score = Callable[[Array], Array]  # of scaled objectives: higher is better
 
 
-class Neighbourhood:
-    def __init__(self, search: FrontState, centre: int, metric: Metric, n_equalities: int) -> None:
+class ParetoStep:
+    def __init__(
+        self, search: ParetoState, centre: int, covariance: Covariance, n_equalities: int
+    ) -> None:
         pool, space, count = search.pool, search.space, search.goal.objectives
         self._search, self._centre, archive = search, centre, pool.with_former()
         most = max(_NEIGHBOURS, 3 * space.dim)
-        self._fit = fit = Fit(archive, centre, space, metric, Shape(), most)
+        self._fit = fit = LocalFit(archive, centre, space, covariance, Hyperparameters(), most)
         self._widths = fit.unit * space.scale[space.ordered]
         self._radius = min(max(pool.radii[centre] / fit.unit or 1.0, _NARROWEST), _WIDEST)
 
-        scaled = search.yardstick.scaled(archive.constraints[:, :count])
+        scaled = search.normalisation.scaled(archive.constraints[:, :count])
         told, self._is_equality = _with_slopes(archive, count, n_equalities)
         models = fit.quadratics(np.hstack([scaled, told]))
         self._objectives, self._limits = models.part(slice(count)), models.part(slice(count, None))
@@ -99,7 +101,7 @@ class Neighbourhood:
 
     def _along_the_front(self) -> Array:
         search, pool = self._search, self._search.pool
-        here = search.yardstick.scaled(pool.bounded([self._centre]))
+        here = search.normalisation.scaled(pool.bounded([self._centre]))
         nearest = pool.front[np.nan_to_num(search.distances(here)[0]).argsort(kind="stable")[:5]]
         steps = self._steps_to(pool.points[nearest])
         along: Array = np.vstack([share * steps for share in _ALONG])

@@ -14,7 +14,7 @@ import numpy as np
 
 from sspcx._domain.checks import Array
 from sspcx._engine.population import Member, points_of
-from sspcx._engine.proposals import Brood, Kind, Origin, Request
+from sspcx._engine.proposals import Batch, Kind, Origin, Request
 from sspcx._strategies.adaptive.phases.base import Ending, Phase
 from sspcx._strategies.adaptive.state import AdaptiveState
 from sspcx._strategies.estimate import tamed, typical_difference
@@ -26,7 +26,7 @@ _SIGNAL = 1.6  # the cloud's spread of values, in differences of two repeats
 _WIDENING = 0.3
 # Luck has shrunk the population, so the cloud starts this much wider, up to a share of the range.
 _FIRST_WIDENING, _FIRST_RADIUS = 20, 0.1
-_METRIC_PACE = 1.2
+_COVARIANCE_PACE = 1.2
 _SLOWING = 200  # reviews after which the cloud moves at half the rate
 _MEMORY = 3.0  # later terms of a mean weigh more, by this power of their age
 _LARGEST = 1e307  # the difference of two larger values could overflow
@@ -53,22 +53,22 @@ class Averaging(Phase):
     def on_full(self) -> Ending | None:
         points = points_of(self.search.members)
         self._centre = self._mean = points[: len(points) // 2].mean(axis=0)
-        radius = math.sqrt(np.square(self.search.metric.whiten(points - self._mean)).mean())
+        radius = math.sqrt(np.square(self.search.covariance.whiten(points - self._mean)).mean())
         self._radius = max(radius, min(_FIRST_WIDENING * radius, _FIRST_RADIUS))
         return None if self._radius else Ending.SETTLED
 
-    def fill(self, request: Request) -> Brood:
+    def fill(self, request: Request) -> Batch:
         search = self.search
         z = search.draws.normals((request.count, search.space.dim))
-        steps = self._radius * search.metric.colour(z)
+        steps = self._radius * search.covariance.colour(z)
         # Clipping would throw a point out of a narrow valley, so the other way is tried first.
         is_outside = (search.space.clip(self._centre + steps) != self._centre + steps).any(axis=1)
-        brood = search.as_newcomers(self._centre + np.where(is_outside[:, None], -steps, steps))
+        batch = search.as_newcomers(self._centre + np.where(is_outside[:, None], -steps, steps))
         for i in range(request.count):
             if search.draws.uniform() < _REPEATS:
-                brood.points[i] = self._mean
-                brood.origins[i] = Origin(search.run, search.evaluations, Kind.REPEAT)
-        return brood
+                batch.points[i] = self._mean
+                batch.origins[i] = Origin(search.run, search.evaluations, Kind.REPEAT)
+        return batch
 
     def learn(self, child: Member, origin: Origin) -> Ending | None:
         search = self.search
@@ -107,7 +107,7 @@ class Averaging(Phase):
             self.search.estimate = min(estimate, self._rival or estimate)
 
     def _review(self, lag: int) -> None:
-        search, metric, cloud = self.search, self.search.metric, sorted(self._cloud)
+        search, covariance, cloud = self.search, self.search.covariance, sorted(self._cloud)
         self._cloud = []
         # Results that come late all answer the same question, and together would overshoot.
         pace = min(1, 2 * len(cloud) / max(lag, 1))
@@ -115,7 +115,7 @@ class Averaging(Phase):
         weights = np.maximum(rank_weights(len(cloud)), 0)
         rate = pace / (1 + self._age / _SLOWING)
         self._centre = search.space.clip(self._centre + rate * weights.dot(offsets) / weights.sum())
-        metric.learn(metric.whiten(offsets) / self._radius, _METRIC_PACE * pace, None)
+        covariance.learn(covariance.whiten(offsets) / self._radius, _COVARIANCE_PACE * pace, None)
         self._resize(cloud, pace)
         self._update_mean()
 
@@ -129,7 +129,7 @@ class Averaging(Phase):
 
     def _update_mean(self) -> None:
         behind: Array = self._centre - self._mean
-        if np.square(self.search.metric.whiten(behind)).mean() > self._radius**2:
+        if np.square(self.search.covariance.whiten(behind)).mean() > self._radius**2:
             self._age, self._looks = self._age / 2, self._looks / 2  # the cloud is on its way
         self._age += 1
         self._mean = self._mean + behind * (_MEMORY / (self._age + _MEMORY - 1))

@@ -10,7 +10,7 @@ import numpy as np
 
 from sspcx._domain.checks import Array
 from sspcx._engine.population import Member
-from sspcx._engine.proposals import Brood, Origin, Request
+from sspcx._engine.proposals import Batch, Origin, Request
 from sspcx._engine.search import Plans
 from sspcx._strategies.adaptive.schedule import LOCAL
 from sspcx._strategies.adaptive.state import AdaptiveState
@@ -39,7 +39,7 @@ class Phase(ABC):
         """Set up the population of a run that starts in this phase."""
         self.search.population_size = self.search.local_size
 
-    def fill(self, request: Request) -> Brood:
+    def fill(self, request: Request) -> Batch:
         """Return newcomers for the population."""
         unit = self.search.rng.random((request.count, self.search.space.dim))
         return self.search.as_newcomers(self.spread(unit))

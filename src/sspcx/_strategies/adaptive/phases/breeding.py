@@ -11,7 +11,7 @@ import numpy as np
 
 from sspcx._domain.checks import Array
 from sspcx._engine.population import Member
-from sspcx._engine.proposals import Brood, Note, Origin, Request
+from sspcx._engine.proposals import Batch, Note, Origin, Request
 from sspcx._engine.search import Plans, RankPlan
 from sspcx._strategies.adaptive import plans
 from sspcx._strategies.adaptive.phases.base import Ending, Phase
@@ -23,7 +23,7 @@ _BLIND_REVIEWS = 12  # the most that the metric learns from one huge batch, or i
 
 
 @dataclass(slots=True)
-class Lesson:
+class ChildDraw:
     child: Member
     draw: Array
     lag: int  # how many results came between its ask and its tell
@@ -34,7 +34,7 @@ class Breeding(Phase):
         super().__init__(search)
         self.plans = Plans(plans.selection_plan, self.generate, replacement, plans.update_plan)
         self.centre: Array = search.space.middle  # M, once the population is full
-        self.lessons: list[Lesson] = []  # since the last review
+        self.child_draws: list[ChildDraw] = []  # since the last review
         self._elite_changes = 0
 
     @property
@@ -42,10 +42,10 @@ class Breeding(Phase):
         return int(1.7 + _ELITE * self.search.population_size)
 
     @abstractmethod
-    def aim(self) -> plans.Aim: ...
+    def child_settings(self) -> plans.ChildSettings: ...
 
-    def generate(self, parents: Array, request: Request) -> Brood:
-        return plans.generation_plan(parents, self.search, self.aim(), request)
+    def generate(self, parents: Array, request: Request) -> Batch:
+        return plans.generation_plan(parents, self.search, self.child_settings(), request)
 
     def on_full(self) -> Ending | None:
         self._find_centre()
@@ -61,14 +61,14 @@ class Breeding(Phase):
         elite = self.elite()
         self.centre, self._elite_changes = sum(elite[1:], elite[0]) * (1 / len(elite)), 0
 
-    def take_lesson(self, child: Member, origin: Origin) -> Note:
+    def keep_draw(self, child: Member, origin: Origin) -> Note:
         """Keep a child for the next review, and return the note on it."""
         search, note = self.search, origin.note
         # It may have been changed after it was asked, or never asked, or made in another space.
-        if note is None or len(note.draw) != search.metric.dim:
-            draw = search.metric.whiten(child.x - self.centre)
+        if note is None or len(note.draw) != search.covariance.dim:
+            draw = search.covariance.whiten(child.x - self.centre)
             note = Note(*search.members[0].standing, draw)
-        self.lessons.append(Lesson(child, note.draw, search.evaluations - origin.asked))
+        self.child_draws.append(ChildDraw(child, note.draw, search.evaluations - origin.asked))
         return note
 
     def admit(self, child: Member) -> None:
@@ -81,23 +81,23 @@ class Breeding(Phase):
             if _STALE * self._elite_changes >= elite:  # which keeps the cost of a step free of N
                 self._find_centre()
 
-    def teach_metric(self, move: Array | None) -> None:
+    def update_covariance(self, move: Array | None) -> None:
         """Give the metric the lessons since the last review."""
         search = self.search
-        search.watch.note_lags([lesson.lag for lesson in self.lessons])
+        search.stopping.note_lags([each.lag for each in self.child_draws])
         pace = (search.local_size / search.population_size) ** 0.3
-        pace *= min(1, _BLIND_REVIEWS * search.review_size / search.watch.lag)
-        ranked = sorted(self.lessons, key=attrgetter("child"))
-        search.metric.learn(np.array([lesson.draw for lesson in ranked]), pace, move)
-        self.lessons = []
+        pace *= min(1, _BLIND_REVIEWS * search.review_size / search.stopping.lag)
+        ranked = sorted(self.child_draws, key=attrgetter("child"))
+        search.covariance.learn(np.array([each.draw for each in ranked]), pace, move)
+        self.child_draws = []
 
     def state(self) -> dict[str, Any]:
         return {
             "centre": self.centre,
             "elite_changes": self._elite_changes,
-            "lessons": self.lessons,
+            "lessons": self.child_draws,
         }
 
     def restore(self, state: dict[str, Any]) -> None:
         self.centre, self._elite_changes = state["centre"], state["elite_changes"]
-        self.lessons = list(state["lessons"])
+        self.child_draws = list(state["lessons"])

@@ -9,7 +9,7 @@ import numpy as np
 from sspcx._domain.checks import Array
 from sspcx._engine.mutation import one_coordinate_mutants
 from sspcx._engine.population import Member
-from sspcx._engine.proposals import Brood, Origin, Request
+from sspcx._engine.proposals import Batch, Origin, Request
 from sspcx._strategies.adaptive.phases.base import Ending, Phase
 from sspcx._strategies.adaptive.schedule import CATACLYSM
 from sspcx._strategies.adaptive.state import AdaptiveState
@@ -31,7 +31,7 @@ class Cataclysm(Phase):
         if self.search.best:
             self.search.population.add(self.search.best)
 
-    def fill(self, request: Request) -> Brood:
+    def fill(self, request: Request) -> Batch:
         search, best = self.search, self.search.members[0].x
         mutants = one_coordinate_mutants(best, request.count, search.space, search.draws)
         if self._lines:
@@ -62,7 +62,7 @@ class Cataclysm(Phase):
         end = found + _PATIENCE_AFTER_A_GAIN * patience if found > start else start + patience
         if search.evaluations <= min(end, start + _LONGEST * patience):
             return None
-        return Ending.SETTLED if search.scrutiny.is_thorough else Ending.GO_LOCAL
+        return Ending.SETTLED if search.convergence.is_examined else Ending.GO_LOCAL
 
     def state(self) -> dict[str, Any]:
         return {"lines": self._lines and self._lines.state()}

@@ -9,9 +9,9 @@ import numpy as np
 
 from sspcx._domain.checks import Array
 from sspcx._engine.population import Member
-from sspcx._engine.proposals import Brood, Kind, Origin, Request
+from sspcx._engine.proposals import Batch, Kind, Origin, Request
 from sspcx._strategies.adaptive import plans
-from sspcx._strategies.adaptive.models import Guide
+from sspcx._strategies.adaptive.models import Models
 from sspcx._strategies.adaptive.phases.base import Ending
 from sspcx._strategies.adaptive.phases.breeding import Breeding
 from sspcx._strategies.adaptive.phases.plateau import even_points, is_on_a_plateau, level
@@ -44,27 +44,27 @@ class Local(Breeding):
         self._is_probing = False  # the run is over but for a close look at its best point
 
     @property
-    def _is_surveying(self) -> bool:
+    def _is_in_design(self) -> bool:
         """Moves along the axes may all tie for a while, which says nothing of the rest."""
-        return self.search.model is not None and self.search.model.is_surveying
+        return self.search.model is not None and self.search.model.is_in_design
 
-    def fill(self, request: Request) -> Brood:
+    def fill(self, request: Request) -> Batch:
         search, members = self.search, self.search.members
-        if len(members) > 2 and level(members[0]) == level(members[-1]) and not self._is_surveying:
+        if len(members) > 2 and level(members[0]) == level(members[-1]) and not self._is_in_design:
             return search.as_newcomers(self.spread(even_points(search, request.count)))
         unit = search.rng.random((request.count, search.space.dim))
-        brood = search.as_newcomers(self.spread(unit))
+        batch = search.as_newcomers(self.spread(unit))
         if search.is_focused and search.best:
-            self._draw_in(brood.points, unit, search.best.x)
+            self._draw_in(batch.points, unit, search.best.x)
         elif search.run == 0 and search.made < search.local_size:
-            self._draw_in(brood.points[: search.local_size - search.made], unit, None)
+            self._draw_in(batch.points[: search.local_size - search.made], unit, None)
         if search.model and self._may_step_early(search.model):
-            search.model.revise(brood, members, request, search.draws)
-        return brood
+            search.model.revise(batch, members, request, search.draws)
+        return batch
 
-    def _may_step_early(self, model: Guide) -> bool:
+    def _may_step_early(self, model: Models) -> bool:
         search = self.search
-        if model.is_surveying or model.has_residuals:
+        if model.is_in_design or model.has_residuals:
             return True
         if search.is_focused:
             return model.has_seen_all_directions()
@@ -87,7 +87,7 @@ class Local(Breeding):
         spread = _CONSTRAINED_SPREAD if is_constrained else _FIRST_SPREAD
         lower, upper = np.clip(space.region(centre, spread), *start)
         drawn = lower + unit[: len(close)] * (upper - lower)
-        if focus is None and search.scales.is_by_the_guess:
+        if focus is None and search.start_range.is_by_the_guess:
             # Nothing says what a small change is, so the points lie at several distances.
             drawn = centre + (drawn - centre) * _NEAREST ** search.rng.random((len(drawn), 1))
         # The middle choice is nothing special, and a few integers need no drawing in.
@@ -101,35 +101,35 @@ class Local(Breeding):
     def on_full(self) -> Ending | None:
         super().on_full()
         return (
-            Ending.GO_PLATEAU if is_on_a_plateau(self.search) and not self._is_surveying else None
+            Ending.GO_PLATEAU if is_on_a_plateau(self.search) and not self._is_in_design else None
         )
 
-    def aim(self) -> plans.Aim:
+    def child_settings(self) -> plans.ChildSettings:
         width = _WIDTH * (1 + 1 / self.search.space.dim) * math.exp(self._boost)
-        return plans.Aim(self.centre, width, _LEAD, self._pinned, guided=True)
+        return plans.ChildSettings(self.centre, width, _LEAD, self._pinned, guided=True)
 
-    def generate(self, parents: Array, request: Request) -> Brood:
+    def generate(self, parents: Array, request: Request) -> Batch:
         search = self.search
         if self._is_probing:
             return self._probes(request.count)
-        brood = plans.generation_plan(parents, search, self.aim(), request)
+        batch = plans.generation_plan(parents, search, self.child_settings(), request)
         if search.noisy and not search.space.grid:
-            for i in range(len(brood.points)):
+            for i in range(len(batch.points)):
                 if search.draws.uniform() < (_SECOND_LOOKS if self._bad_looks else _REPEATS):
-                    brood.points[i] = search.members[0].x
-                    brood.origins[i] = Origin(search.run, search.evaluations, Kind.REPEAT)
-        return brood
+                    batch.points[i] = search.members[0].x
+                    batch.origins[i] = Origin(search.run, search.evaluations, Kind.REPEAT)
+        return batch
 
-    def _probes(self, count: int) -> Brood:
+    def _probes(self, count: int) -> Batch:
         search, best = self.search, self.search.members[0].x
         lengths = 10 ** search.rng.uniform(-2, -1, count)
-        probes = [search.scrutiny.probe(best, search.made + i, lengths[i]) for i in range(count)]
-        return Brood(np.array(probes), [Origin(search.run, search.evaluations, Kind.PROBE)] * count)
+        probes = [search.convergence.probe(best, search.made + i, lengths[i]) for i in range(count)]
+        return Batch(np.array(probes), [Origin(search.run, search.evaluations, Kind.PROBE)] * count)
 
     def learn(self, child: Member, origin: Origin) -> Ending | None:
         search, members = self.search, self.search.members
         if origin.kind is Kind.CHILD:
-            note = self.take_lesson(child, origin)
+            note = self.keep_draw(child, origin)
             # Frequent successes mean that the population is too tight.
             surplus = (child.standing < (note.violation, note.value)) - _SUCCESS_RATE
             boost = self._boost + self._boost_rate * surplus
@@ -138,14 +138,14 @@ class Local(Breeding):
             return Ending.GO_AVERAGING if self._shows_luck(child) else None
         if self._is_probing and child.standing < members[0].standing:
             self._is_probing = False
-            search.scrutiny.begin(search.best or child)
+            search.convergence.begin(search.best or child)
         self.admit(child)
         if self._is_probing:
             return self._settle()
-        if len(self.lessons) >= search.review_size:
-            self.teach_metric(move=members[0].x - (self._reviewed or members[0]).x)
+        if len(self.child_draws) >= search.review_size:
+            self.update_covariance(move=members[0].x - (self._reviewed or members[0]).x)
             self._reviewed = members[0]
-        is_due = search.evaluations % search.review_size == 0 and not self._is_surveying
+        is_due = search.evaluations % search.review_size == 0 and not self._is_in_design
         return self._review() if is_due else None
 
     def _shows_luck(self, repeat: Member) -> bool:
@@ -162,15 +162,17 @@ class Local(Breeding):
 
     def _review(self) -> Ending | None:
         search = self.search
-        members, now, watch = search.members, search.evaluations, search.watch
+        members, now, stopping = search.members, search.evaluations, search.stopping
         self._pinned = self._find_pinned()
         if is_on_a_plateau(search):
             return Ending.GO_PLATEAU
-        has_ended = watch.has_stalled(members[0], now) or has_converged(members, search.space.scale)
+        has_ended = stopping.has_stalled(members[0], now) or has_converged(
+            members, search.space.scale
+        )
         if has_ended or self._model_has_finished():
             return self._settle()
         # While the model's steps keep succeeding, it is a long valley and not noise.
-        if (search.model and search.model.is_leading()) or not watch.is_crawling(members, now):
+        if (search.model and search.model.is_leading()) or not stopping.is_crawling(members, now):
             return None
         return Ending.CUT_SHORT if search.schedule.can_afford_a_restart(now) else None
 
@@ -178,7 +180,9 @@ class Local(Breeding):
         """End the run, unless it holds the record and has judged that from afar."""
         search = self.search
         is_record = search.best and search.best.standing == search.members[0].standing
-        self._is_probing = bool(is_record and not search.noisy and not search.scrutiny.is_thorough)
+        self._is_probing = bool(
+            is_record and not search.noisy and not search.convergence.is_examined
+        )
         return None if self._is_probing else Ending.SETTLED
 
     def _model_has_finished(self) -> bool:
@@ -186,7 +190,7 @@ class Local(Breeding):
         search, model = self.search, self.search.model
         if model is None:
             return False
-        return has_closed_in(search.members, search.space.scale) or model.is_spent()
+        return has_closed_in(search.members, search.space.scale) or model.has_converged()
 
     def _find_pinned(self) -> list[int]:
         """Return the coordinates in which the elite is pressed against a bound.

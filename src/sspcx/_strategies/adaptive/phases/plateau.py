@@ -9,7 +9,7 @@ import numpy as np
 
 from sspcx._domain.checks import Array
 from sspcx._engine.population import Member, points_of
-from sspcx._engine.proposals import Brood, Origin, Request
+from sspcx._engine.proposals import Batch, Origin, Request
 from sspcx._strategies.adaptive.phases.base import Ending, Phase
 from sspcx._strategies.adaptive.state import AdaptiveState
 
@@ -60,7 +60,7 @@ class Plateau(Phase):
         super().__init__(search)
         self._start = search.evaluations
 
-    def fill(self, request: Request) -> Brood:
+    def fill(self, request: Request) -> Batch:
         return self.search.as_newcomers(self.spread(even_points(self.search, request.count)))
 
     def learn(self, child: Member, origin: Origin) -> Ending | None:

@@ -10,7 +10,7 @@ from sspcx._engine.population import Member
 from sspcx._engine.proposals import Kind, Origin
 from sspcx._strategies.adaptive.phases.base import Ending
 from sspcx._strategies.adaptive.phases.breeding import Breeding
-from sspcx._strategies.adaptive.plans import Aim
+from sspcx._strategies.adaptive.plans import ChildSettings
 from sspcx._strategies.adaptive.schedule import WIDE
 from sspcx._strategies.adaptive.state import AdaptiveState
 from sspcx._strategies.adaptive.stopping import has_converged
@@ -34,27 +34,29 @@ class Wide(Breeding):
 
     def spread(self, unit: Array) -> Array:
         """If the bounds are generous, some newcomers start near the guess, and rank decides."""
-        points, scales = super().spread(unit), self.search.scales
-        if scales.has_room:
+        points, start_range = super().spread(unit), self.search.start_range
+        if start_range.has_room:
             is_near = self.search.rng.random((len(unit), 1)) < _NEAR_SHARE
-            points = np.where(is_near, scales.near.lower + unit * scales.near.scale, points)
+            points = np.where(
+                is_near, start_range.near.lower + unit * start_range.near.scale, points
+            )
         return points
 
-    def aim(self) -> Aim:
+    def child_settings(self) -> ChildSettings:
         width = _FIRST_WIDTH * (_LAST_WIDTH / _FIRST_WIDTH) ** self.search.progress
-        return Aim(self.centre, width * (1 + 0.3 / self.search.space.dim))
+        return ChildSettings(self.centre, width * (1 + 0.3 / self.search.space.dim))
 
     def learn(self, child: Member, origin: Origin) -> Ending | None:
         search = self.search
         if origin.kind is Kind.CHILD:
-            self.take_lesson(child, origin)
+            self.keep_draw(child, origin)
         self.admit(child)
         self._anneal()
         if search.progress == 1:
             return Ending.GO_LOCAL
-        if len(self.lessons) < 2 * search.review_size:
+        if len(self.child_draws) < 2 * search.review_size:
             return None
-        self.teach_metric(move=None)
+        self.update_covariance(move=None)
         return Ending.SETTLED if has_converged(search.members, search.space.scale) else None
 
     def _anneal(self) -> None:

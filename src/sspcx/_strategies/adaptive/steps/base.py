@@ -18,20 +18,20 @@ from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member
-from sspcx._engine.proposals import Forecast
+from sspcx._engine.proposals import Prediction
 from sspcx._strategies.archive import Archive
 from sspcx._surrogates.linalg import fitting
-from sspcx._trust_region.local_problem import Subproblem
+from sspcx._trust_region.local_problem import LocalProblem
 from sspcx._trust_region.merit import Merit
 
 _SHORTEST, _SHORTEST_CONSTRAINED = 1e-12, 1e-8  # of the start range: a step that is worth making
 _RESTORE_EVERY = 4  # steps, so that a search which ends early has a feasible point to show
 _PENALTY_DECAY = 0.8  # a price that one step needed would otherwise shorten all later ones
 
-Step = tuple[Array, Forecast | None]  # a point that only gathers data has no forecast
+Step = tuple[Array, Prediction | None]  # a point that only gathers data has no forecast
 
 
-class Stepper(ABC):
+class TrustRegion(ABC):
     def __init__(self, space: Space, archive: Archive) -> None:
         self._space, self._archive, self._merit = space, archive, Merit()
         self._radius = 0.0  # in the model's coordinates
@@ -41,7 +41,7 @@ class Stepper(ABC):
 
     @property
     @abstractmethod
-    def is_surveying(self) -> bool:
+    def is_in_design(self) -> bool:
         """Whether it is asking for first points along the axes."""
 
     @abstractmethod
@@ -57,10 +57,10 @@ class Stepper(ABC):
         """Return a step. With a `crowd` of others in flight, it is varied to differ from them."""
 
     @abstractmethod
-    def learn(self, member: Member, outcome: Outcome, forecast: Forecast | None) -> None: ...
+    def learn(self, member: Member, outcome: Outcome, prediction: Prediction | None) -> None: ...
 
     @abstractmethod
-    def is_spent(self) -> bool:
+    def has_converged(self) -> bool:
         """Say whether the model fits, and has no step to offer."""
 
     @abstractmethod
@@ -68,11 +68,11 @@ class Stepper(ABC):
         """Say whether there are enough results to step by."""
 
     @abstractmethod
-    def _reach(self, problem: Subproblem) -> float:
+    def _reach(self, problem: LocalProblem) -> float:
         """Return the radius, in the unit of the fit."""
 
     @abstractmethod
-    def _resize(self, forecast: Forecast, merit: float) -> None:
+    def _resize(self, prediction: Prediction, merit: float) -> None:
         """Resize the trust region by the share of the forecast gain that came true."""
 
     @property
@@ -82,32 +82,34 @@ class Stepper(ABC):
     def is_constrained(self) -> bool:
         return bool(self._merit.weights.any())
 
-    def _restore_if_due(self, problem: Subproblem, is_new: Callable[[Array], bool]) -> Step | None:
+    def _restore_if_due(
+        self, problem: LocalProblem, is_new: Callable[[Array], bool]
+    ) -> Step | None:
         return None if self._steps % _RESTORE_EVERY else self._restore(problem, is_new)
 
-    def _restore(self, problem: Subproblem, is_new: Callable[[Array], bool]) -> Step | None:
+    def _restore(self, problem: LocalProblem, is_new: Callable[[Array], bool]) -> Step | None:
         step = problem.restoring_step(self._reach(problem))
         if step is None or not np.isfinite(step).all():
             return None
         x = self._space.snap(problem.fit.point(step))
         is_due = (x != problem.fit.x).any() and is_new(x)
         # Its length says nothing of how far the model holds.
-        return (x, replace(problem.forecast(step), length=0.0)) if is_due else None
+        return (x, replace(problem.prediction(step), length=0.0)) if is_due else None
 
-    def _vet(self, problem: Subproblem, step: Array) -> tuple[Array, Forecast] | None:
+    def _as_step(self, problem: LocalProblem, step: Array) -> tuple[Array, Prediction] | None:
         fit = problem.fit
         aimed = fit.point(step)
         if not np.isfinite(aimed).all():
             return None
         x = self._space.snap(aimed)
-        forecast = problem.forecast(step if (x == aimed).all() else fit.step_to(x))
-        is_sound = 0 < forecast.gain < math.inf and math.isfinite(forecast.merit)
+        prediction = problem.prediction(step if (x == aimed).all() else fit.step_to(x))
+        is_sound = 0 < prediction.gain < math.inf and math.isfinite(prediction.merit)
         is_polish = problem.is_constrained and problem.is_feasible
         shortest = _SHORTEST_CONSTRAINED if is_polish else _SHORTEST
         moves = (np.abs(x - fit.x) / self._space.scale).max() > shortest
-        return (x, forecast) if is_sound and moves else None
+        return (x, prediction) if is_sound and moves else None
 
-    def _store(self, member: Member, outcome: Outcome, forecast: Forecast | None) -> None:
+    def _store(self, member: Member, outcome: Outcome, prediction: Prediction | None) -> None:
         """Put a result into the archive, and judge the step that led to it."""
         self._archive.add(member, outcome.constraints, outcome.residuals)
         if outcome.constraints is not None:
@@ -117,13 +119,13 @@ class Stepper(ABC):
             with fitting():
                 if self._is_ready():
                     self._merit.calibrate(self._archive, self._space.scale)
-                if forecast:
+                if prediction:
                     excess = self._merit.excesses(self._archive)[-1]
-                    merit = float(self._merit.of(merit, excess, forecast.penalty))
-        if forecast:
-            if forecast.penalty < math.inf:
-                self._merit.penalty = _PENALTY_DECAY * max(self._merit.penalty, forecast.penalty)
-            self._resize(forecast, merit)
+                    merit = float(self._merit.of(merit, excess, prediction.penalty))
+        if prediction:
+            if prediction.penalty < math.inf:
+                self._merit.penalty = _PENALTY_DECAY * max(self._merit.penalty, prediction.penalty)
+            self._resize(prediction, merit)
 
     def state(self) -> dict[str, Any]:
         return {

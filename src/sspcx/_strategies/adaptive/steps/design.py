@@ -13,7 +13,7 @@ import numpy as np
 from sspcx._domain.checks import Array
 from sspcx._domain.neighbours import axis_moves
 from sspcx._domain.space import Space
-from sspcx._surrogates.least_change import Interpolant, Prior, around
+from sspcx._surrogates.least_change import LeastChangeModel, Prior, around
 
 _SHARE, _SHARE_FOR_RESIDUALS = 0.2, 0.05  # of the start range
 _ROUNDING = 0.01  # of a move
@@ -22,7 +22,7 @@ _IDLE = 1e-13  # a coordinate with less than this share of the largest effect do
 _WHITENING, _FLATTEST = 0.35, 1e-8  # a coordinate's length goes by this power of its curvature
 
 
-class Sweep:
+class AxisDesign:
     def __init__(self, space: Space, base: Array, targets: Array, has_residuals: bool) -> None:
         self.base, self._at_base = base, targets
         # Residuals are modelled by their slopes, which one move gives.
@@ -78,7 +78,7 @@ class Sweep:
         slopes = np.where(np.isnan(slopes[0]), slopes[1], slopes[0])
         return np.nan_to_num(slopes), curvatures, ~np.isnan(slopes[:, 0])
 
-    def conclude(self, space: Space) -> tuple[Array, Interpolant]:
+    def conclude(self, space: Space) -> tuple[Array, LeastChangeModel]:
         """Return a factor for each coordinate, 0 if it does not matter, and the first fit."""
         slopes, curvatures, is_known = self._derivatives()
         moves = np.abs(self._moves[0, :, None])

@@ -18,14 +18,14 @@ from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member
-from sspcx._engine.proposals import Forecast
-from sspcx._strategies.adaptive.steps.base import Step, Stepper
-from sspcx._strategies.adaptive.steps.design import Sweep
+from sspcx._engine.proposals import Prediction
+from sspcx._strategies.adaptive.steps.base import Step, TrustRegion
+from sspcx._strategies.adaptive.steps.design import AxisDesign
 from sspcx._strategies.archive import Archive
-from sspcx._surrogates.least_change import Interpolant
+from sspcx._surrogates.least_change import LeastChangeModel
 from sspcx._surrogates.linalg import fitting
-from sspcx._surrogates.subspace import MOST_CONSTRAINTS, Subspace, constraints_at
-from sspcx._trust_region.local_problem import Subproblem
+from sspcx._surrogates.subspace import MOST_CONSTRAINTS, SubspaceFit, constraints_at
+from sspcx._trust_region.local_problem import LocalProblem
 
 MOST_COORDINATES = 500
 _MEMORY = 32  # results, among which the centre is chosen
@@ -41,25 +41,25 @@ _ALONE = 2  # of the points in flight, about this many are steps without a probe
 _FINEST = 1e-13  # radius
 
 
-class LargeStepper(Stepper):
+class LargeTrustRegion(TrustRegion):
     def __init__(self, space: Space) -> None:
         super().__init__(space, Archive(space.dim, _MEMORY, _MEMORY // 4))
         self._n_constraints = self._n_residuals = 0  # the columns beside the value
-        self._sweep: Sweep | None = None
-        self._model: Interpolant | None = None
+        self._design: AxisDesign | None = None
+        self._model: LeastChangeModel | None = None
         self._factors: Array = np.empty(0)  # from a point to the model's coordinates
         self._radius = 1.0  # the length of the sweep's moves
         self._probes = 0
         self._is_exact = False  # the latest forecast
-        self._cached: Subproblem | None = None
+        self._cached: LocalProblem | None = None
 
     @property
     def _dim(self) -> int:
         return len(self._model.origin) if self._model else self._space.dim
 
     @property
-    def is_surveying(self) -> bool:
-        return self._sweep is not None
+    def is_in_design(self) -> bool:
+        return self._design is not None
 
     def _is_ready(self) -> bool:
         return self._model is not None
@@ -69,46 +69,46 @@ class LargeStepper(Stepper):
 
     def chance(self) -> float:
         if self._model is None:
-            return float(self.is_surveying)
+            return float(self.is_in_design)
         return (
             _CHANCE
             / (1 + (self._failures / max(self._dim, _LEAST_SPAN)) ** 2)
             * (self._radius > _FINEST)
         )
 
-    def is_spent(self) -> bool:
+    def has_converged(self) -> bool:
         return self._radius <= _FINEST
 
-    def _subproblem(self) -> Subproblem:
+    def _subproblem(self) -> LocalProblem:
         if self._cached is None:
             assert self._model
-            archive, centre = self._archive, Subproblem.centre_of(self._archive, self._merit)
-            fit = Subspace(self._model, self._factors, archive, centre, self._space)
-            self._cached = Subproblem(archive, self._merit, self._space, centre, fit)
+            archive, centre = self._archive, LocalProblem.centre_of(self._archive, self._merit)
+            fit = SubspaceFit(self._model, self._factors, archive, centre, self._space)
+            self._cached = LocalProblem(archive, self._merit, self._space, centre, fit)
         return self._cached
 
-    def _reach(self, problem: Subproblem) -> float:
+    def _reach(self, problem: LocalProblem) -> float:
         return self._radius
 
     def propose(self, crowd: int, is_new: Callable[[Array], bool], draws: Draws) -> Step | None:
-        if self._sweep:
-            x = next(filter(is_new, self._sweep.wanted()), None)
+        if self._design:
+            x = next(filter(is_new, self._design.wanted()), None)
             return None if x is None else (x, None)
         x = None
         with fitting():
             problem = self._subproblem()
             if restoring := self._restore_if_due(problem, is_new):
                 return restoring
-            step, x = self._vet(problem, problem.solve(self._radius)), problem.fit.x
+            step, x = self._as_step(problem, problem.solve(self._radius)), problem.fit.x
             if step:
-                x, forecast = step
-                is_long = forecast.length >= _SHORT * self._radius
+                x, prediction = step
+                is_long = prediction.length >= _SHORT * self._radius
                 is_first = draws.uniform() * (1 + crowd) < _ALONE
                 if is_first and (is_long or self._goes_alone()) and is_new(x):
                     return step
-                return self._probe(x, crowd, draws), replace(forecast, length=0.0)
+                return self._probe(x, crowd, draws), replace(prediction, length=0.0)
         x = self._archive.points[self._archive.ranking()[0]] if x is None else x
-        return self._probe(x, crowd, draws), Forecast(0.0, math.inf, 0.0, math.inf)
+        return self._probe(x, crowd, draws), Prediction(0.0, math.inf, 0.0, math.inf)
 
     def _goes_alone(self) -> bool:
         """A probe spoils the value of a step, so a model that is right does without."""
@@ -138,60 +138,64 @@ class LargeStepper(Stepper):
         counts = min(len(told), MOST_CONSTRAINTS), len(residuals)
         if counts[0] > self._n_constraints or counts[1] > self._n_residuals:
             self._n_constraints, self._n_residuals = counts
-            self._sweep, self._model, self._radius = None, None, 1.0
+            self._design, self._model, self._radius = None, None, 1.0
             self._archive = Archive(self._space.dim, _MEMORY, _MEMORY // 4)
         return targets if counts == (self._n_constraints, self._n_residuals) else None
 
-    def learn(self, member: Member, outcome: Outcome, forecast: Forecast | None) -> None:
+    def learn(self, member: Member, outcome: Outcome, prediction: Prediction | None) -> None:
         targets, self._cached = self._targets(member, outcome), None
-        self._steps += forecast is not None
+        self._steps += prediction is not None
         if targets is None:  # it cannot be the centre
             member, outcome = Member(math.inf, math.inf, 0, member.x), Outcome(member.x, math.inf)
-        self._store(member, outcome, forecast)
+        self._store(member, outcome, prediction)
         model, self._model = self._model, None  # after a fit that fails, there is a new sweep
         with fitting():
             self._model = (
-                self._updated(model, member.x, targets) if model else self._swept(member, targets)
+                self._updated(model, member.x, targets)
+                if model
+                else self._designed(member, targets)
             )
 
-    def _swept(self, member: Member, targets: Array | None) -> Interpolant | None:
-        sweep, archive = self._sweep, self._archive
-        if sweep is None or not (sweep.note(member.x, targets) or sweep.has_begun):
-            if targets is not None and (sweep is None or archive.ranking()[0] == len(archive) - 1):
-                self._sweep = Sweep(self._space, member.x, targets, self._n_residuals > 0)
+    def _designed(self, member: Member, targets: Array | None) -> LeastChangeModel | None:
+        design, archive = self._design, self._archive
+        if design is None or not (design.note(member.x, targets) or design.has_begun):
+            if targets is not None and (design is None or archive.ranking()[0] == len(archive) - 1):
+                self._design = AxisDesign(self._space, member.x, targets, self._n_residuals > 0)
             return None
-        if not sweep.is_over:
+        if not design.is_over:
             return None
-        self._sweep, self._radius = None, _FINEST  # if all is level, that is the end
-        self._factors, model = sweep.conclude(self._space)
+        self._design, self._radius = None, _FINEST  # if all is level, that is the end
+        self._factors, model = design.conclude(self._space)
         self._radius = 1.0
         return model
 
-    def _updated(self, model: Interpolant, x: Array, targets: Array | None) -> Interpolant:
+    def _updated(
+        self, model: LeastChangeModel, x: Array, targets: Array | None
+    ) -> LeastChangeModel:
         if targets is not None:
             model.add(self._place(x), targets)
         archive = self._archive
-        centre = Subproblem.centre_of(archive, self._merit)
-        if not model.needs_folding(self._place(archive.points[centre]), self._radius):
+        centre = LocalProblem.centre_of(archive, self._merit)
+        if not model.needs_shift(self._place(archive.points[centre]), self._radius):
             return model
         told, residuals = constraints_at(archive, centre), archive.residuals[centre]
         targets = np.append(archive.values[centre], told[: self._n_constraints])
         targets = targets if residuals is None else np.append(targets, residuals)
-        return model.folded(self._place(archive.points[centre]), targets, self._radius)
+        return model.shifted(self._place(archive.points[centre]), targets, self._radius)
 
     def _place(self, x: Array) -> Array:
         placed: Array = (x * self._factors)[self._factors > 0]
         return placed
 
-    def _resize(self, forecast: Forecast, merit: float) -> None:
-        gain, span = forecast.merit - merit, max(self._dim, _LEAST_SPAN)
-        is_success = forecast.gain > 0 and gain > 0.1 * forecast.gain
-        self._is_exact = abs(gain - forecast.gain) < _EXACT * forecast.gain
-        if not forecast.length:
+    def _resize(self, prediction: Prediction, merit: float) -> None:
+        gain, span = prediction.merit - merit, max(self._dim, _LEAST_SPAN)
+        is_success = prediction.gain > 0 and gain > 0.1 * prediction.gain
+        self._is_exact = abs(gain - prediction.gain) < _EXACT * prediction.gain
+        if not prediction.length:
             self._probes += 1
             self._radius = min(self._radius, 1) * math.exp(-_AFTER_A_PROBE / span)
-        elif gain > 0.7 * forecast.gain:
-            self._radius = max(self._radius, _GROWTH * forecast.length)
+        elif gain > 0.7 * prediction.gain:
+            self._radius = max(self._radius, _GROWTH * prediction.length)
         elif not is_success:
             quick = _QUICK_SHRINKING * bool(self._n_residuals or self.is_constrained())
             self._radius *= math.exp(-max(_AFTER_A_FAILURE / span, quick))
@@ -206,7 +210,7 @@ class LargeStepper(Stepper):
             "probes": self._probes,
             "is_exact": self._is_exact,
             "factors": self._factors,
-            "sweep": self._sweep and self._sweep.state(),
+            "sweep": self._design and self._design.state(),
             "fit": self._model and self._model.state(),
         }
 
@@ -215,9 +219,11 @@ class LargeStepper(Stepper):
         self._n_constraints, self._n_residuals = state["n_constraints"], state["n_residuals"]
         self._probes, self._factors = state["probes"], state["factors"]
         self._is_exact = state["is_exact"]
-        if sweep := state["sweep"]:
-            self._sweep = Sweep(self._space, sweep["base"], sweep["at_base"], self._n_residuals > 0)
-            self._sweep.restore(sweep)
+        if design := state["sweep"]:
+            self._design = AxisDesign(
+                self._space, design["base"], design["at_base"], self._n_residuals > 0
+            )
+            self._design.restore(design)
         if state["fit"]:
             with fitting():
-                self._model = Interpolant.from_state(state["fit"])
+                self._model = LeastChangeModel.from_state(state["fit"])

@@ -14,14 +14,14 @@ from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member
-from sspcx._engine.proposals import Forecast
-from sspcx._strategies.adaptive.steps.base import Step, Stepper
+from sspcx._engine.proposals import Prediction
+from sspcx._strategies.adaptive.steps.base import Step, TrustRegion
 from sspcx._strategies.archive import Archive
-from sspcx._surrogates.covariance import Metric
+from sspcx._surrogates.covariance import Covariance
 from sspcx._surrogates.linalg import fitting
-from sspcx._surrogates.local_fit import Fit, sample_size
-from sspcx._surrogates.taylor import Shape
-from sspcx._trust_region.local_problem import Subproblem
+from sspcx._surrogates.local_fit import LocalFit, sample_size
+from sspcx._surrogates.taylor import Hyperparameters
+from sspcx._trust_region.local_problem import LocalProblem
 
 # Tuned on BBOB instances 1 to 5 and on pymoo's g problems; with residuals, on Moré-Wild.
 _CHANCE, _BACKING_OFF, _MOST_FAILURES = 0.95, 0.28, 16
@@ -29,52 +29,55 @@ _SLOW_BACKING_OFF = 0.02  # where children are far worse: with residuals, and al
 _NARROWEST, _NARROWEST_CONSTRAINED, _WIDEST = 0.4, 0.1, 30.0  # the radius, in the fit's unit
 _NARROWEST_WITH_RESIDUALS = 0.2
 _GROWTH, _SHRINKING = 2.8, 0.5
-_SURVEY = 0.05  # of the start range: the first moves, with residuals
+_DESIGN_MOVE = 0.05  # of the start range: the first moves, with residuals
 _FIRST_REACH = 2.5  # the radius after those, in their length
 _CURVATURE_PACE = 2.3
 _TRUSTED = 0.75  # with a lower rate of success, the metric learns less from the Hessian
 _RELIED_ON = 0.2  # a model that is given fewer turns than this does not get to end a run
 _FLAT = 0.01  # of the start range: results that spread less in some direction have not tried it
 _SHAPE_EVERY = 3  # steps
-_SHAPE_LIMITS = Shape(1e-6, 0.01), Shape(100, 1e4)
-_SHAPE_FACTORS = Shape(4.5, 7.4)
+_SHAPE_LIMITS = Hyperparameters(1e-6, 0.01), Hyperparameters(100, 1e4)
+_SHAPE_FACTORS = Hyperparameters(4.5, 7.4)
 # With others in flight, a step's radius is varied, and most steps are scattered.
 _JITTER, _SCATTER, _UNSCATTERED = 0.9, 0.3, 0.4
 
 
-class SmallStepper(Stepper):
-    def __init__(self, space: Space, metric: Metric, noisy: bool) -> None:
-        capacity = max(3 * sample_size(metric.dim), 100)
-        super().__init__(space, Archive(space.dim, capacity, least=2 * metric.dim + 8))
-        self._metric, self._noisy = metric, noisy
-        self._shape, self._ways = Shape(), [1, 1]  # and whether to try more of each next, or less
-        self._cached: tuple[Array, Subproblem, Fit] | None = None
+class SmallTrustRegion(TrustRegion):
+    def __init__(self, space: Space, covariance: Covariance, noisy: bool) -> None:
+        capacity = max(3 * sample_size(covariance.dim), 100)
+        super().__init__(space, Archive(space.dim, capacity, least=2 * covariance.dim + 8))
+        self._covariance, self._noisy = covariance, noisy
+        self._shape, self._ways = (
+            Hyperparameters(),
+            [1, 1],
+        )  # and whether to try more of each next, or less
+        self._cached: tuple[Array, LocalProblem, LocalFit] | None = None
 
-    def _fitted(self) -> tuple[Subproblem, Fit]:
+    def _fitted(self) -> tuple[LocalProblem, LocalFit]:
         """They follow from the state alone, so a resumed search makes the same ones again."""
-        if self._cached is None or self._cached[0] is not self._metric.colouring:
+        if self._cached is None or self._cached[0] is not self._covariance.colouring:
             if not self._is_ready():
                 raise np.linalg.LinAlgError("too few results")
-            archive, centre = self._archive, Subproblem.centre_of(self._archive, self._merit)
-            fit = Fit(archive, centre, self._space, self._metric, self._shape)
-            problem = Subproblem(archive, self._merit, self._space, centre, fit)
-            self._cached = self._metric.colouring, problem, fit
+            archive, centre = self._archive, LocalProblem.centre_of(self._archive, self._merit)
+            fit = LocalFit(archive, centre, self._space, self._covariance, self._shape)
+            problem = LocalProblem(archive, self._merit, self._space, centre, fit)
+            self._cached = self._covariance.colouring, problem, fit
         return self._cached[1:]
 
     def _is_ready(self) -> bool:
-        dim = self._metric.dim
+        dim = self._covariance.dim
         return len(self._archive) >= dim + 2 or self._archive.n_with_residuals > dim
 
     @property
-    def is_surveying(self) -> bool:
+    def is_in_design(self) -> bool:
         """Residuals need D + 1 results, and those along the axes tell most."""
-        return 0 < self._archive.n_with_residuals <= self._metric.dim and not self._steps
+        return 0 < self._archive.n_with_residuals <= self._covariance.dim and not self._steps
 
     def has_seen_all_directions(self) -> bool:
         points = self._archive.points[self._archive.violations < np.inf]
         with fitting():
-            offsets = self._metric.whiten(points - points[:1])
-            return len(points) > 1 and np.linalg.matrix_rank(offsets, _FLAT) == self._metric.dim
+            offsets = self._covariance.whiten(points - points[:1])
+            return len(points) > 1 and np.linalg.matrix_rank(offsets, _FLAT) == self._covariance.dim
         return False
 
     def chance(self) -> float:
@@ -86,22 +89,24 @@ class SmallStepper(Stepper):
 
     def propose(self, crowd: int, is_new: Callable[[Array], bool], draws: Draws) -> Step | None:
         with fitting():
-            if self.is_surveying:
-                return self._survey(crowd, is_new)
+            if self.is_in_design:
+                return self._design_point(crowd, is_new)
             problem, _ = self._fitted()
             radius = self._reach(problem)
             if restoring := self._restore_if_due(problem, is_new):
                 return restoring
             if not crowd:
-                return self._vet(problem, problem.solve(radius)) or self._restore(problem, is_new)
-            z = draws.normals((self._metric.dim + 1,))
+                return self._as_step(problem, problem.solve(radius)) or self._restore(
+                    problem, is_new
+                )
+            z = draws.normals((self._covariance.dim + 1,))
             step = problem.solve(radius * math.exp(_JITTER * z[-1]))
             if draws.uniform() > _UNSCATTERED:
                 step = step + z[:-1] * (_SCATTER * math.sqrt(step.dot(step) / len(step)))
-            return self._vet(problem, step) or self._restore(problem, is_new)
+            return self._as_step(problem, step) or self._restore(problem, is_new)
         return None
 
-    def _survey(self, crowd: int, is_new: Callable[[Array], bool]) -> Step | None:
+    def _design_point(self, crowd: int, is_new: Callable[[Array], bool]) -> Step | None:
         """Move the best point along the axis that the results have varied least."""
         space, archive = self._space, self._archive
         rows = [i for i in archive.ranking() if archive.residuals[i] is not None]
@@ -109,7 +114,7 @@ class SmallStepper(Stepper):
         offsets = ((archive.points[rows[1:]] - base) / space.scale)[:, space.ordered]
         varied = np.square(np.linalg.qr(offsets.T)[0]).sum(axis=1).round(9)
         axes = space.ordered[varied.argsort(kind="stable")[: len(varied) - len(offsets)]]
-        for moves in axis_moves(space, base, _SURVEY):
+        for moves in axis_moves(space, base, _DESIGN_MOVE):
             for axis in np.roll(axes, -crowd):
                 x = base.copy()
                 x[axis] += moves[axis]
@@ -117,14 +122,14 @@ class SmallStepper(Stepper):
                     return x, None
         return None
 
-    def _reach(self, problem: Subproblem) -> float:
+    def _reach(self, problem: LocalProblem) -> float:
         first, narrowest = (
             (_FIRST_REACH, _NARROWEST_WITH_RESIDUALS) if self.has_residuals else (1, _NARROWEST)
         )
         narrowest = _NARROWEST_CONSTRAINED if problem.is_constrained else narrowest
         return min(max(self._radius / problem.fit.unit or first, narrowest), _WIDEST)
 
-    def is_spent(self) -> bool:
+    def has_converged(self) -> bool:
         # Elsewhere the population soon follows, or it is on a ridge that the model cannot see.
         if not (self.is_constrained() or self.has_residuals) or self.chance() <= _RELIED_ON:
             return False
@@ -132,18 +137,18 @@ class SmallStepper(Stepper):
             problem, _ = self._fitted()
             # Where only feasible points have values, a run that has just arrived knows too few.
             values = np.count_nonzero(np.isfinite(self._archive.values))
-            if problem.is_feasible and values < self._metric.dim + 2:
+            if problem.is_feasible and values < self._covariance.dim + 2:
                 return False
-            step = self._vet(problem, problem.solve(self._reach(problem)))
+            step = self._as_step(problem, problem.solve(self._reach(problem)))
             return not (step or self._restore(problem, lambda x: True))
         return False
 
-    def learn(self, member: Member, outcome: Outcome, forecast: Forecast | None) -> None:
-        if forecast:
+    def learn(self, member: Member, outcome: Outcome, prediction: Prediction | None) -> None:
+        if prediction:
             with fitting():
                 self._learn_from_fit()
         self._cached = None
-        self._store(member, outcome, forecast)
+        self._store(member, outcome, prediction)
 
     def _learn_from_fit(self) -> None:
         """Teach the metric and the prior, from the fit that the step was most likely made with."""
@@ -154,19 +159,19 @@ class SmallStepper(Stepper):
             weights = list(self._shape)
             weights[i] *= _SHAPE_FACTORS[i] ** self._ways[i]
             is_allowed = _SHAPE_LIMITS[0][i] < weights[i] < _SHAPE_LIMITS[1][i]
-            if is_allowed and fit.prefers(Shape(*weights)):
-                self._shape = Shape(*weights)
+            if is_allowed and fit.prefers(Hyperparameters(*weights)):
+                self._shape = Hyperparameters(*weights)
             else:
                 self._ways[i] *= -1
         # Steps by residuals need no metric. Under noise the search goes on without them, and does.
         if (self._noisy or not self.has_residuals) and problem.is_free(self._reach(problem)):
-            pace = _CURVATURE_PACE / (self._metric.dim + 5) * min(1, self.success / _TRUSTED)
-            self._metric.learn_curvature(fit.bowl.sizes, fit.bowl.directions, pace)
+            pace = _CURVATURE_PACE / (self._covariance.dim + 5) * min(1, self.success / _TRUSTED)
+            self._covariance.adapt_to_hessian(fit.quadratic.sizes, fit.quadratic.directions, pace)
 
-    def _resize(self, forecast: Forecast, merit: float) -> None:
-        if not forecast.length:
+    def _resize(self, prediction: Prediction, merit: float) -> None:
+        if not prediction.length:
             return
-        share, length = (forecast.merit - merit) / forecast.gain, forecast.length
+        share, length = (prediction.merit - merit) / prediction.gain, prediction.length
         radius, is_success = self._radius or length, share > 0.1
         if share > 0.7:
             self._radius = max(_GROWTH * length, 0.85 * radius)
