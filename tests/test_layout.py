@@ -55,6 +55,24 @@ def test_a_module_of_the_core(path):
     assert private == []
 
 
+def test_only_the_public_faces_lie_in_the_root():
+    loose = {path.stem for path in (ROOT / "src/sspcx").glob("*.py")}
+    assert loose == {"__init__", "_optimizer", "_replica", "hosting", "plans"}
+
+
+def test_the_tests_have_the_same_folders():
+    folders = {path.parent.name.lstrip("_") for path in (ROOT / "src/sspcx").glob("*/__init__.py")}
+    assert folders <= {path.parent.name for path in (ROOT / "tests").glob("*/test_*.py")}
+
+
+def test_surrogates_know_only_arrays():
+    for path in (ROOT / "src/sspcx/_surrogates").glob("*.py"):
+        for package, *parts in imports(path):
+            assert (
+                package != "sspcx" or parts[0] == "_surrogates" or parts[-1] in ("Array", "Stored")
+            )
+
+
 def test_adapters_use_the_public_core_and_not_each_other():
     for path in ADAPTERS:
         for package, *parts in imports(path):

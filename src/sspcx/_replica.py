@@ -16,12 +16,13 @@ from sspcx._domain.problem import Objectives, read_objectives
 from sspcx._domain.space import Space
 from sspcx._engine.draws import Draws
 from sspcx._engine.proposals import Origin, Proposal, Request
-from sspcx._engine.search import Search
 from sspcx._storage import pickling, schema
 from sspcx._storage.tickets import read_ticket, write_ticket
 from sspcx._strategies.choice import Strategy, describe, resolve_strategy, start_search, state_of
 from sspcx._strategies.classic import Classic
 from sspcx._strategies.estimate import Estimator
+from sspcx._strategies.pareto.search import ParetoSearch
+from sspcx._strategies.single import SingleSearch
 
 _MOST_LEVELS = 2048  # an ordered coordinate with more is as good as continuous
 _SET_ASIDE = 1e-100  # a host marks a value that cannot be compared by a violation under this
@@ -98,8 +99,9 @@ class Replica:
         space = Space([(0, 1)] * len(self._cells), integrality=list(map(_levels_of, self._cells)))
         draws = Draws(np.random.default_rng(self._seed))
         self._budget, self._noisy, self._goal = budget, noisy, goal
-        self._search: Search = start_search(self._strategy, space, budget, draws, noisy, goal)
-        self._estimator = Estimator(self._search) if noisy and goal.objectives == 1 else None
+        search = start_search(self._strategy, space, budget, draws, noisy, goal)
+        self._search: SingleSearch | ParetoSearch = search
+        self._estimator = Estimator(search) if noisy and isinstance(search, SingleSearch) else None
 
     def propose(
         self,
@@ -128,6 +130,8 @@ class Replica:
     def _scout(self, rng: np.random.Generator) -> Proposal | None:
         """Now and then, return the best earlier point with an unexplored coordinate drawn anew."""
         search, unexplored = self._search, self._unexplored
+        if not isinstance(search, SingleSearch):
+            return None
         # `Classic` counts the earlier results that it starts from as its own.
         start = search.population_size if isinstance(self._strategy, Classic) else 0
         turn, is_odd = divmod(search.evaluations - start, 2)
@@ -172,6 +176,8 @@ class Replica:
 
     def best(self) -> Array | None:
         """Return the best point learnt, which in a noisy search is an estimate."""
+        if not isinstance(self._search, SingleSearch):
+            return None
         best = self._estimator.best() if self._estimator else self._search.best
         return None if best is None else best.x.copy()
 

@@ -10,8 +10,6 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from sspcx import Adaptive, Optimizer, minimize
 from sspcx._surrogates import blas_threads
-from sspcx._surrogates.taylor import Hyperparameters, Sample, TaylorRegression
-from sspcx._trust_region.subproblem import Bounds, Quadratic, solve_in_ball, solve_in_bounds
 
 pytestmark = pytest.mark.filterwarnings("error")
 ROTATION = np.linalg.qr(np.random.default_rng(0).normal(size=(6, 6)))[0]
@@ -19,33 +17,6 @@ ROTATION = np.linalg.qr(np.random.default_rng(0).normal(size=(6, 6)))[0]
 
 def ellipsoid(x):
     return (((x - 1) @ ROTATION) ** 2) @ np.logspace(0, 4, 6)
-
-
-def test_a_fit_recovers_a_quadratic():
-    rng = np.random.default_rng(0)
-    u, gradient, root = rng.normal(size=(30, 3)) / 2, rng.normal(size=3), rng.normal(size=(3, 3))
-    hessian = root + root.T
-    targets = u @ gradient + np.einsum("ij,jk,ik->i", u, hessian, u) / 2
-    fit = TaylorRegression(
-        Sample(u, np.eye(3), None), targets[:, None], Hyperparameters(1e-5)
-    ).quadratics()
-    assert fit.gradients[0] == pytest.approx(gradient, abs=1e-4)
-    assert fit.hessians[0] == pytest.approx(hessian, abs=1e-3)
-
-
-@pytest.mark.parametrize(
-    ("sizes", "radius", "expected"),
-    [([2, 4], 9, [-3, -2]), ([0, 0], 5, [-3, -4]), ([-1, -1], 10, [-6, -8])],
-)
-def test_the_least_point_in_a_ball(sizes, radius, expected):
-    quadratic = Quadratic.of(np.array([6.0, 8.0]), np.diag(sizes).astype(float))
-    assert solve_in_ball(quadratic, radius) == pytest.approx(expected, rel=0.02)
-
-
-def test_a_coordinate_that_crosses_a_bound_is_held_and_the_rest_solved_again():
-    quadratic = Quadratic.of(np.array([-4.0, 0]), np.array([[2.0, 1], [1, 2]]))
-    bounds = Bounds(np.eye(2), np.array([-9.0, -9]), np.array([1.0, 9]))
-    assert solve_in_bounds(quadratic, 9, bounds) == pytest.approx([1, -0.5])
 
 
 @pytest.mark.parametrize("fun", [sphere, ellipsoid, rosen])

@@ -35,7 +35,7 @@ def test_the_slopes_of_the_misfit_are_its_differences():
     targets = np.sin(3 * points).sum(axis=1, keepdims=True)
 
     def process(logarithms):
-        kernel = Kernel(space, space.scale, np.exp(logarithms[:3]))
+        kernel = Kernel(space.scale, space.choices, np.exp(logarithms[:3]))
         return GaussianProcess(kernel, points, targets, np.exp(logarithms[3]))
 
     at = np.log([0.5, 2, 1, 0.05])
@@ -97,12 +97,12 @@ def test_a_line_outlasts_a_move_on_another_axis():
     def fun(x):
         return (x[0] - 0.3) ** 2 + 5 * x[1]
 
-    search, best = search_in(2), member([0.4, 0.9], fun([0.4, 0.9]))
-    lines = Lines(search.space)
+    best = member([0.4, 0.9], fun([0.4, 0.9]))
+    lines = Lines()
     for x in ([0.1, 0.9], [0.4, 0.2], [0.8, 0.2]):
-        lines.learn(member(x, fun(x)), best)
+        lines.add(np.array(x), best.x, fun(x) - best.value)
         best = min(best, member(x, fun(x)))
-    assert next(lines.moves(best.x, 0, search.draws)) == pytest.approx([0.3, 0.2])
+    assert next(lines.moves(0, best.x[0], 1, np.array([0, 1]), lambda: 0.5)) == pytest.approx(-0.1)
 
 
 def test_rugged_parameters_that_act_independently_are_solved_one_by_one():

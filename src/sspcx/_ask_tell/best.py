@@ -3,69 +3,104 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sspcx._ask_tell.progress import Progress
-from sspcx._domain.checks import frozen
+from sspcx._domain.checks import Array, frozen
 from sspcx._domain.outcome import Outcome
-from sspcx._domain.problem import Problem
-from sspcx._domain.result import Front, Result
+from sspcx._domain.result import Front, History, Result
 from sspcx._domain.told import Rows
-from sspcx._engine.population import Member
-from sspcx._engine.search import Search
+from sspcx._engine.population import Member, meets
 from sspcx._strategies.estimate import Estimator
 from sspcx._strategies.pareto.report import FrontReport
 from sspcx._strategies.pareto.search import ParetoSearch
+from sspcx._strategies.single import SingleSearch
+
+_FINEST, _ROUNDING = 1e-9, 1e-14  # relative changes of a coordinate, and of the value
 
 
-class BestSoFar:
-    def __init__(self, problem: Problem, search: Search) -> None:
-        self._search, self._target, self._progress = search, problem.target, Progress()
-        self._front = (
-            FrontReport(search, problem.targets) if isinstance(search, ParetoSearch) else None
-        )
-        self._estimator = Estimator(search) if problem.noisy and not self._front else None
+class BestSoFar(ABC):
+    def __init__(self) -> None:
+        self._history = History()
+        self._failures = 0
 
     def note(self, member: Member, outcome: Outcome, rows: Rows | None, i: int, now: int) -> None:
         """Take a result that the search has had. `now` is 0 for an earlier one."""
-        self._progress.failures += member.value == math.inf and now > 0
+        self._failures += member.value == math.inf and now > 0
+
+    @abstractmethod
+    def has_any(self) -> bool:
+        """Say whether any result has had a value."""
+
+    @abstractmethod
+    def has_met_the_target(self) -> bool: ...
+
+    @abstractmethod
+    def _found(self, nfev: int) -> dict[str, Any]:
+        """Return the fields of `Result` that describe it."""
+
+    def result(self, nfev: int, message: str) -> Result:
+        found = self._found(nfev)
+        if found["x"] is None:
+            message += "; no evaluation has succeeded"
+        elif found["violation"]:
+            message += "; no feasible point found"
+        history = tuple(self._history.entries)
+        return Result(nfev=nfev, message=message, history=history, nfail=self._failures, **found)
+
+    def state(self) -> dict[str, Any]:
+        history = [{"evaluations": at, "value": v} for at, v in self._history.entries]
+        unused = dict.fromkeys(("estimator", "told_at_best", "marked"))
+        return {"history": history, "failures": self._failures, "gained_at": 0, **unused}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._history.entries = [(each["evaluations"], each["value"]) for each in state["history"]]
+        self._failures = state["failures"]
+
+
+class _ToldAtBest(NamedTuple):
+    inequalities: Array | None = None
+    equalities: Array | None = None
+    residuals: Array | None = None
+
+
+class BestPoint(BestSoFar):
+    def __init__(self, search: SingleSearch, target: float | None, noisy: bool) -> None:
+        super().__init__()
+        self._search, self._target = search, target
+        self._estimator = Estimator(search) if noisy else None
+        self._told = _ToldAtBest()
+        self._last_gain: Member | None = None  # the latest result that gained more than rounding
+        self._gained_at = 0  # and its number
+
+    def note(self, member: Member, outcome: Outcome, rows: Rows | None, i: int, now: int) -> None:
+        super().note(member, outcome, rows, i, now)
         if member is self._search.best:
             g, h = (frozen(each[i]) for each in rows) if rows else (None, None)
-            told = {"inequalities": g, "equalities": h, "residuals": outcome.residuals}
-            self._progress.note_best(member, told, now)
-        if outcome.objectives is not None and member.standing == (0, 0):
-            self._progress.note_objectives(outcome.objectives, now)
+            self._told = _ToldAtBest(g, h, outcome.residuals)
+            if not member.violation:
+                self._history.add(now, member.value)
+            if self._last_gain is None or _has_gained(self._last_gain, member):
+                self._last_gain, self._gained_at = member, now
         if self._estimator:
             self._estimator.add(member)
             if self._target is not None:
                 self._estimator.check(self._target)
 
     def has_any(self) -> bool:
-        """Say whether any result has had a value."""
-        return not self._front.is_empty() if self._front else self._search.best is not None
+        return self._search.best is not None
 
     def has_met_the_target(self) -> bool:
-        if self._front:
-            return self._front.has_met()
         if self._target is None:
             return False
         if self._estimator:
             return self._estimator.has_met(self._target)
-        return self._search.best is not None and self._search.best.standing <= (0, self._target)
+        return meets(self._search.best, self._target)
 
-    def result(self, nfev: int, message: str) -> Result:
-        found = self._of_the_front(self._front, nfev) if self._front else self._of_the_best(nfev)
-        if found["x"] is None:
-            message += "; no evaluation has succeeded"
-        elif found["violation"]:
-            message += "; no feasible point found"
-        history, nfail = self._progress.history.entries(), self._progress.failures
-        return Result(nfev=nfev, message=message, history=history, nfail=nfail, **found)
-
-    def _of_the_best(self, nfev: int) -> dict[str, Any]:
-        search, progress = self._search, self._progress
+    def _found(self, nfev: int) -> dict[str, Any]:
+        search = self._search
         best = self._estimator.best() if self._estimator else search.best
         if best is None:
             return {"x": None, "fun": math.inf, "violation": math.inf, "idle": nfev}
@@ -73,26 +108,62 @@ class BestSoFar:
             "x": search.space.expand(best.x).copy(),
             "fun": best.value,
             "violation": best.violation,
-            "idle": nfev - progress.gained_at,
+            "idle": nfev - self._gained_at,
             "is_examined": (self._estimator or search.convergence).is_examined,
-            **(progress.told_at_best if progress.told_at_best and best is search.best else {}),
+            **(self._told._asdict() if best is search.best else {}),
         }
 
-    def _of_the_front(self, report: FrontReport, nfev: int) -> dict[str, Any]:
-        points, objectives, violation, i = report.now()
-        points, feasible = self._search.space.expand(points), slice(0 if violation else None)
+    def state(self) -> dict[str, Any]:
+        return {
+            **super().state(),
+            "estimator": self._estimator and self._estimator.state(),
+            "told_at_best": self._told._asdict() if self._last_gain else None,
+            "marked": self._last_gain,
+            "gained_at": self._gained_at,
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        self._told = _ToldAtBest(**state["told_at_best"] or {})
+        self._last_gain, self._gained_at = state["marked"], state["gained_at"]
+        if self._estimator:
+            self._estimator.restore(state["estimator"])
+
+
+def _has_gained(old: Member, new: Member) -> bool:
+    """Both tests are relative, so that neither the size of the values nor of the point matters."""
+    if old.violation:
+        return new.violation < 0.999 * old.violation
+    has_moved = (np.abs(new.x - old.x) > _FINEST * np.abs(old.x)).any()
+    is_lower = new.value == -math.inf or old.value - new.value > _ROUNDING * abs(new.value)
+    return bool(has_moved and is_lower)
+
+
+class BestFront(BestSoFar):
+    def __init__(self, search: ParetoSearch, targets: Array | None) -> None:
+        super().__init__()
+        self._search, self._report = search, FrontReport(search, targets)
+
+    def note(self, member: Member, outcome: Outcome, rows: Rows | None, i: int, now: int) -> None:
+        super().note(member, outcome, rows, i, now)
+        if (row := outcome.objectives) is not None and meets(member, 0):
+            before = self._history.entries[-1][1] if self._history.entries else np.inf
+            if (row < before).any():
+                self._history.add(now, tuple(np.minimum(row, before).tolist()))
+
+    def has_any(self) -> bool:
+        return len(self._search.pool.front) > 0
+
+    def has_met_the_target(self) -> bool:
+        return self._report.has_met()
+
+    def _found(self, nfev: int) -> dict[str, Any]:
+        search, (points, objectives, violation, i) = self._search, self._report.now()
+        points, feasible = search.space.expand(points), slice(0 if violation else None)
         return {
             "x": None if i is None else points[i].copy(),
             "fun": np.full(objectives.shape[1], np.inf) if i is None else objectives[i].copy(),
             "violation": violation,
-            "idle": min(report.idle(), nfev),
+            "idle": min(search.told - search.gained_at, nfev),
             "front": Front(points[feasible].copy(), objectives[feasible].copy()),
         }
-
-    def state(self) -> dict[str, Any]:
-        return {"estimator": self._estimator and self._estimator.state(), **self._progress.state()}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        self._progress.restore(state)
-        if self._estimator:
-            self._estimator.restore(state["estimator"])

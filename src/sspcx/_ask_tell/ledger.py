@@ -1,6 +1,6 @@
-"""A search with its books: the problem, and what was asked and told.
+"""A search with its problem, its budget, and what was asked and told.
 
-`Optimizer` and `minimize` are the two faces of it.
+`Optimizer` and `minimize` both drive one.
 """
 
 from __future__ import annotations
@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sspcx._ask_tell.asked import Asked
-from sspcx._ask_tell.best import BestSoFar
-from sspcx._ask_tell.progress import Notes
+from sspcx._ask_tell.best import BestFront, BestPoint, BestSoFar
 from sspcx._domain import told
 from sspcx._domain.checks import Array, brief, fits_in_memory
 from sspcx._domain.outcome import Counts, Outcome
@@ -36,6 +36,18 @@ from sspcx._strategies.choice import (
     state_of,
 )
 from sspcx._strategies.classic import PAPER_BUDGET, Classic
+from sspcx._strategies.pareto.search import ParetoSearch
+
+
+@dataclass
+class Notes:
+    """What one call of `minimize` leaves for the next."""
+
+    has_earlier: bool = False
+    record_run: int | None = None  # its number in the record
+    given_counts: Counts | None = None  # of `constraints=`
+    suspects: list[Array] = field(default_factory=list)  # in flight when a worker died
+    longest: float = 0.0  # of the evaluations, in seconds
 
 
 class Ledger:
@@ -53,7 +65,12 @@ class Ledger:
         self._asked = Asked(
             self.search, may_repeat, is_front or getattr(self.strategy, "model", False)
         )
-        self.best, self.notes = BestSoFar(problem, self.search), Notes()
+        self.best: BestSoFar = (
+            BestFront(self.search, problem.targets)
+            if isinstance(self.search, ParetoSearch)
+            else BestPoint(self.search, problem.target, noisy)
+        )
+        self.notes = Notes()
         self.constraint_counts: Counts | None = None
         self._n_residuals = 0
         self.n_earlier = 0  # results that cost no budget

@@ -1,4 +1,4 @@
-"""Hops to other values of a few coordinates: how a search moves where PCX's steps do not reach.
+"""Neighbours: points that differ in a few coordinates, for where PCX's steps do not reach.
 
 Once a population has narrowed, its steps no longer reach another integer; they never mean anything
 for a category; and they may lead to a point that has been tried.
@@ -43,7 +43,7 @@ def neighbours(
 def new_point_near(
     x: Array, is_new: Callable[[Array], bool], space: Space, rng: np.random.Generator
 ) -> Array:
-    """Hop further and further from `x`, until a point is new or none seems to be left."""
+    """Move further and further from `x`, until a point is new or none seems to be left."""
     for point in _ever_further(x, space, rng):
         if is_new(point):
             return point

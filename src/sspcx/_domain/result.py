@@ -1,6 +1,5 @@
 """What a search has found."""
 
-from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
@@ -59,11 +58,11 @@ class Result:
 class History:
     """The improvements. Of too many, those closest on a log scale of time are dropped."""
 
-    def __init__(self, entries: Iterable[tuple[int, Any]] = ()) -> None:
-        self._entries = list(entries)
+    def __init__(self) -> None:
+        self.entries: list[tuple[int, Any]] = []
 
     def add(self, evaluations: int, value: Any) -> None:
-        entries = self._entries
+        entries = self.entries
         if entries and not evaluations:  # of results from before the search, the best will do
             entries.pop()
         if len(entries) >= _LONGEST_HISTORY:
@@ -72,10 +71,3 @@ class History:
             dropped = set(crowded[: len(crowded) // 2])
             entries[:] = [entry for i, entry in enumerate(entries) if i not in dropped]
         entries.append((evaluations, value))
-
-    @property
-    def latest(self) -> Any:
-        return self._entries[-1][1] if self._entries else None
-
-    def entries(self) -> tuple[tuple[int, Any], ...]:
-        return tuple(self._entries)

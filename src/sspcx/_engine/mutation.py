@@ -1,4 +1,4 @@
-"""Polynomial mutation (Deb and Goyal 1996)."""
+"""Polynomial mutation (Deb and Goyal 1996), and what stands in for it in discrete coordinates."""
 
 from __future__ import annotations
 
@@ -51,7 +51,7 @@ def one_coordinate_mutants(point: Array, count: int, space: Space, draws: Draws)
 
 
 def mix_discrete(batch: Batch, parents: Array, space: Space, rng: np.random.Generator) -> None:
-    """Give each child its parents' choices, and let some children hop in a discrete coordinate."""
+    """Give each child its parents' choices, and mutate some in one discrete coordinate."""
     assert space.grid is not None
     count, columns, choices = len(batch.points), space.grid.columns, space.choices
     families = parents.reshape(-1, *parents.shape[-2:])
@@ -64,5 +64,5 @@ def mix_discrete(batch: Batch, parents: Array, space: Space, rng: np.random.Gene
     if len(movers):
         chosen = rng.choice(columns, (len(movers), 1)) == np.arange(space.dim)
         batch.points[movers] = neighbours(space.snap(batch.points[movers]), chosen, space, rng)
-        for i in movers:  # the hop would be mistaken for what the step did
+        for i in movers:  # the covariance would take the mutation's effect for the step's
             batch.origins[i] = Origin(batch.origins[i].run, batch.origins[i].asked)

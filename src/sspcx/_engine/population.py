@@ -45,6 +45,10 @@ class Member(_Rank):
         return Member, (*self, self.x, self.is_set_aside)
 
 
+def meets(member: Member | None, target: float) -> bool:
+    return member is not None and member.standing <= (0, target)
+
+
 def points_of(members: Iterable[Member]) -> Array:
     return np.array([member.x for member in members])
 

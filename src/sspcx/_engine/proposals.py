@@ -39,7 +39,7 @@ class Prediction:
 
     length: float
     merit: float  # of the point that it set out from
-    gain: float
+    reduction: float
     penalty: float  # the price of violation in that merit
 
 

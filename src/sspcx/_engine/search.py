@@ -18,7 +18,6 @@ from sspcx._engine.draws import Draws
 from sspcx._engine.population import FAILED, Member
 from sspcx._engine.proposals import Batch, Kind, Origin, Proposal, Request
 from sspcx._engine.state import State
-from sspcx._strategies.convergence import ConvergenceCheck
 
 RankPlan = Callable[[State], Sequence[int]]
 UpdatePlan = Callable[[Sequence[Member], Sequence[Member], State], Sequence[Member]]
@@ -44,9 +43,6 @@ class Search(State, ABC):
         super().__init__(space, draws)
         self.evaluations = 0  # the search's own, which are its clock
         self.unasked = 0  # the results beside those
-        self.convergence = ConvergenceCheck(space)
-        self.best: Member | None = None
-        self.estimate: Member | None = None  # under noise: a point, with its mean value
         self.run = 0
         self.made = 0  # the points made so far, asked or spare
         # Made and not yet asked: x0, then what a step makes beyond the points asked for.
@@ -66,9 +62,9 @@ class Search(State, ABC):
     def begin_run(self) -> None:
         """Set up the run that follows a restart, with a new population."""
 
+    @abstractmethod
     def inspect(self, member: Member, outcome: Outcome, origin: Origin) -> bool:
         """See every result before the population does, and say whether it may go on to that."""
-        return True
 
     @property
     def told(self) -> int:
@@ -157,20 +153,15 @@ class Search(State, ABC):
         """Take a result that was not asked for. The paper's procedure takes it for a child."""
         return self.absorb(outcome, None)
 
+    @abstractmethod
     def rank(self, outcome: Outcome, number: int) -> Member:
-        """Return a result as a member, which may be the new best."""
-        member, best = as_member(outcome, number), self.best
-        if member.value < math.inf and (best is None or member.standing < best.standing):
-            self.best = member
-        return member
+        """Return a result as a member."""
 
     def absorb(self, outcome: Outcome, origin: Origin | None) -> Member:
         """Take one result, and return it as a member. If its origin is lost, it is a child."""
         self.evaluations += 1
         member = self.rank(outcome, self.evaluations)
         origin = origin or Origin(self.run, self.evaluations, Kind.CHILD)
-        if self.best:
-            self.convergence.note(member, origin.kind, self.best)
         if origin.run > self.run:  # another process that shares this search has restarted already
             self.restart(origin.run)
         # A straggler would drag the new run back to where the last one ended.
@@ -208,9 +199,6 @@ class Search(State, ABC):
         return {
             "evaluations": self.evaluations,
             "unasked": self.unasked,
-            "scrutiny": self.convergence.state(),
-            "best": self.best,
-            "estimate": self.estimate,
             "run": self.run,
             "made": self.made,
             "progress": self.progress,
@@ -220,10 +208,8 @@ class Search(State, ABC):
         }
 
     def restore(self, state: dict[str, Any]) -> None:
-        self.evaluations, self.best = state["evaluations"], state["best"]
+        self.evaluations, self.unasked = state["evaluations"], state["unasked"]
         self.run, self.made, self.progress = state["run"], state["made"], state["progress"]
-        self.estimate, self.unasked = state["estimate"], state["unasked"]
-        self.convergence.restore(state["scrutiny"])
         self._spares = list(state["spares"])
         self.draws.restore(state["random"])
         self.population.restore(state["population"])

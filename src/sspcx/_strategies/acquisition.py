@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from sspcx._domain.checks import Array
 from sspcx._domain.neighbours import neighbours
 from sspcx._domain.space import Space
-from sspcx._surrogates.gaussian_process import GaussianProcess, Kernel
-from sspcx._trust_region.merit import uncensored
+from sspcx._surrogates.gaussian_process import LEAST_NOISE, GaussianProcess, Kernel
+from sspcx._surrogates.results import uncensored
 
 MOST_CONSTRAINTS = 100
 _CANDIDATES = 100
@@ -35,14 +33,4 @@ def fit_constraints(kernel: Kernel, points: Array, inequalities: Array) -> Gauss
         return None
     known = np.where(is_known, columns, 0)
     sizes, filled = np.abs(known).max(axis=0), np.where(is_known, known, known.max(axis=0))
-    return GaussianProcess(kernel, points, filled / np.where(sizes > 0, sizes, 1), 1e-4)
-
-
-def normal_scores(keys: Any) -> Array:
-    """Return the normal scores of the keys' ranks. Equal keys share theirs."""
-    from scipy.special import ndtri
-
-    ordered = np.sort(keys)
-    ranks = (ordered.searchsorted(keys) + ordered.searchsorted(keys, "right")) / 2
-    scores: Array = ndtri(ranks / len(ranks))
-    return scores
+    return GaussianProcess(kernel, points, filled / np.where(sizes > 0, sizes, 1), LEAST_NOISE)

@@ -10,6 +10,7 @@ import numpy as np
 
 from sspcx._domain.checks import Array
 from sspcx._engine.population import Member
+from sspcx._surrogates.results import Results
 
 MOST_RESIDUALS_KEPT = 500_000  # numbers, so that a checkpoint stays cheap to write
 
@@ -45,6 +46,10 @@ class Archive:
     def constraints(self) -> Array:
         """One column a constraint, with NaN where its value is not known."""
         return self._rows[: self._size, self._dim + 2 :]
+
+    @property
+    def results(self) -> Results:
+        return Results(self.points, self.violations, self.values, self.constraints, self.residuals)
 
     def are_set_aside(self) -> list[bool]:
         return self._set_aside

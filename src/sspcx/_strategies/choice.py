@@ -13,6 +13,7 @@ from sspcx._strategies.adaptive.search import AdaptiveSearch
 from sspcx._strategies.classic import PLAN_NAMES, Classic, ClassicSearch
 from sspcx._strategies.pareto.search import ParetoSearch
 from sspcx._strategies.settings import Adaptive
+from sspcx._strategies.single import SingleSearch
 
 Strategy = Adaptive | Classic
 
@@ -36,7 +37,7 @@ def start_search(
     draws: Draws,
     noisy: bool,
     goal: Objectives,
-) -> Search:
+) -> SingleSearch | ParetoSearch:
     if goal.objectives > 1:
         if isinstance(strategy, Classic):
             raise ValueError(

@@ -23,9 +23,10 @@ from sspcx._engine.draws import Draws
 from sspcx._engine.mutation import mix_discrete, mutants
 from sspcx._engine.population import Member, Population, SummedPopulation, points_of
 from sspcx._engine.proposals import Batch, Kind, Origin, Request
-from sspcx._engine.search import Plans, RankPlan, Search, UpdatePlan
+from sspcx._engine.search import Plans, RankPlan, UpdatePlan
 from sspcx._strategies import own_plans
 from sspcx._strategies.own_plans import GenerationPlan
+from sspcx._strategies.single import SingleSearch
 
 PLAN_NAMES = ("selection", "generation", "replacement", "update")
 _MAX_PARENTS = 1_000  # a step works out a μ × μ matrix
@@ -81,7 +82,7 @@ class Classic:
                 )
 
 
-class ClassicSearch(Search):
+class ClassicSearch(SingleSearch):
     def __init__(self, settings: Classic, space: Space, budget: int | None, draws: Draws) -> None:
         fits_in_memory("population_size", settings.population_size, space.dim)
         fits_in_memory("n_offspring", settings.n_offspring, space.full_dim)

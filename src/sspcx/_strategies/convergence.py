@@ -1,4 +1,4 @@
-"""How closely a search has looked around its best point.
+"""The convergence check: has the search sampled closely around its best point?
 
 That nothing better has turned up for a while means little, as the search may have been elsewhere.
 """
@@ -52,11 +52,11 @@ class ConvergenceCheck:
         elif member.standing == best.standing:
             self.looks += 1
 
-    def probe(self, best: Array, number: int, length: float) -> Array:
-        """Return a close point, each way along each axis in turn. `length` is from 0 to 1."""
+    def probe(self, best: Array, number: int, share: float) -> Array:
+        """Return a point of a compass search: each way along each axis in turn."""
         space, x = self._space, best.copy()
         i, is_down = divmod(number % (2 * space.dim), 2)
-        step = length * min(self._radius[i], space.scale[i]) * (-1 if is_down else 1)
+        step = share * min(self._radius[i], space.scale[i]) * (-1 if is_down else 1)
         x[i] += step if space.lower[i] <= x[i] + step <= space.upper[i] else -step
         return x
 

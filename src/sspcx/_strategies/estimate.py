@@ -11,9 +11,9 @@ import numpy as np
 
 from sspcx._domain.checks import Array
 from sspcx._domain.space import Space
-from sspcx._engine.population import Member
-from sspcx._engine.search import Search
+from sspcx._engine.population import Member, meets
 from sspcx._strategies.convergence import closeness
+from sspcx._strategies.single import SingleSearch
 from sspcx._surrogates.gaussian_process import GaussianProcess, Kernel
 from sspcx._surrogates.linalg import fitting
 
@@ -74,7 +74,7 @@ def smooth(space: Space, points: Array, means: Array, counts: Any) -> tuple[Arra
     targets = np.minimum((means - middle) / unit, 5)[:, None]  # huge values would hide the rest
     deviations = np.maximum(points.std(axis=0), 1e-12 * space.scale)
     processes = (
-        GaussianProcess(Kernel(space, span * deviations), points, targets, noise / counts)
+        GaussianProcess(Kernel(span * deviations, space.choices), points, targets, noise / counts)
         for span, noise in itertools.product(_SPANS, _NOISES)
     )
     process = min(processes, key=GaussianProcess.negative_log_likelihood)
@@ -83,7 +83,7 @@ def smooth(space: Space, points: Array, means: Array, counts: Any) -> tuple[Arra
 
 
 class Estimator:
-    def __init__(self, search: Search) -> None:
+    def __init__(self, search: SingleSearch) -> None:
         self._search = search
         self._rows: list[Array] = []  # point, value, whether it is feasible
         self._kept: Estimate | None = None  # of the results that have been let go
@@ -101,12 +101,11 @@ class Estimator:
         """Now and then, see if the estimate meets a target. Once may be luck, so it takes more."""
         search = self._search
         if search.told % _CHECK_EVERY == 0:
-            best = self.best() if search.best and search.best.standing <= (0, target) else None
-            self._confirmed = self._confirmed + 1 if best and best.standing <= (0, target) else 0
+            best = self.best() if meets(search.best, target) else None
+            self._confirmed = self._confirmed + 1 if meets(best, target) else 0
 
     def has_met(self, target: float) -> bool:
-        best = self.best() if self._confirmed >= _CONFIRMATIONS else None
-        return best is not None and best.standing <= (0, target)
+        return self._confirmed >= _CONFIRMATIONS and meets(self.best(), target)
 
     def best(self) -> Member | None:
         search = self._search
@@ -161,7 +160,7 @@ class Estimator:
 
     def _around_the_best(self, points: Array, means: Array) -> Any:
         """Choose points by distance. To choose them by value would be to choose the lucky ones."""
-        kernel = Kernel(self._search.space, self._search.space.scale)
+        kernel = Kernel(self._search.space.scale, self._search.space.choices)
         good = points[means.argsort(kind="stable")[: 1 + min(len(points) // 20, 10)]]
         distances = np.sqrt(kernel.squared_distances(points, good)[0])
         return np.median(distances, axis=1).argsort(kind="stable")[:_FITTED]

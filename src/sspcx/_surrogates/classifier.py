@@ -1,7 +1,8 @@
-"""The border of a region that is known only by which points fall into it.
+"""The feasibility classifier: the boundary of a region that is known only by which points fail.
 
 A failed evaluation, or a constraint that is only passed or failed, has no slope to fit. But the
-results nearby can be parted by a plane, and steps then slide along that.
+results nearby can be parted by a plane of the widest margin, as by a linear support vector machine,
+and steps then slide along that.
 """
 
 from __future__ import annotations
@@ -10,19 +11,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sspcx._domain.checks import Array
-from sspcx._surrogates.taylor import Quadratics
-from sspcx._trust_region.constrained import ConstraintModels
+from sspcx._surrogates.quadratic import Quadratics
 
 _MOST, _FEWEST = 16, 3  # the results that a plane must part, times D + 1
-_MOST_POINTS = 400
+_MOST_POINTS = 400  # which bounds the cost
 _CAUTION = 0.3  # 0 aims halfway between the two sides, and 1 stays level with the nearest pass
 _THINNEST = 1e-6  # a narrower gap between the sides is rounding
 
 
-def find_border(offsets: Array, has_failed: NDArray[np.bool_]) -> ConstraintModels | None:
-    """Return a plane between the barred points and the others, which include the centre at 0.
+def separating_plane(offsets: Array, has_failed: NDArray[np.bool_]) -> Quadratics | None:
+    """Return a signed distance that is above 0 at failed points, and below at the others.
 
-    A border may be curved, so fewer and fewer of the nearest points are tried. Failures that
+    The boundary may be curved, so ever fewer of the points nearest to 0 are tried. Failures that
     strike anywhere cannot be parted from the rest, and give none.
     """
     dim = offsets.shape[1]
@@ -31,20 +31,19 @@ def find_border(offsets: Array, has_failed: NDArray[np.bool_]) -> ConstraintMode
     while np.count_nonzero(has_failed[nearest[:count]]) > 1:
         rows = np.column_stack([offsets[nearest[:count]], np.ones(count)])
         signs = np.where(has_failed[nearest[:count]], 1.0, -1.0)
-        plane = _widest_gap(rows * (signs / np.linalg.norm(rows, axis=1))[:, None])
+        plane = least_distance(rows * (signs / np.linalg.norm(rows, axis=1))[:, None])
         if plane is not None:
             plane[-1] += _CAUTION
             plane /= np.linalg.norm(plane[:-1])
-            model = Quadratics(plane[-1:], plane[None, :-1], np.zeros((1, dim, dim)), np.zeros(1))
-            return ConstraintModels(model, np.array([-np.inf]), np.zeros(1), np.ones(1))
+            return Quadratics(plane[-1:], plane[None, :-1], np.zeros((1, dim, dim)), np.zeros(1))
         count = count * 2 // 3
         if count < _FEWEST * (dim + 1):
             break
     return None
 
 
-def _widest_gap(rows: Array) -> Array | None:
-    """Return the shortest w with rows·w >= 1, by Lawson and Hanson's least-distance method."""
+def least_distance(rows: Array) -> Array | None:
+    """Minimise |w| subject to rows·w >= 1, by Lawson and Hanson's reduction to NNLS."""
     from scipy.optimize import nnls
 
     matrix = np.vstack([rows.T, np.ones(len(rows))])

@@ -1,4 +1,13 @@
-"""The coordinates that `Adaptive` runs PCX in, learnt from how its children rank."""
+"""The sampling covariance C = AᵀA of a step zA, adapted as in CMA-ES and xNES.
+
+An update is A ← exp(G)·A, where G is symmetric and has no trace, so the volume stays the same: the
+length of a step is set by the population's spread. G is the sum of
+
+    rank-μ    Σᵢ wᵢ zᵢzᵢᵀ / |zᵢ|², over the normal draws of children; wᵢ < 0 for the poor ones
+    rank-one  ppᵀ, where the evolution path p is a fading sum of the best member's directions
+
+or else −log H, for a fitted Hessian H, which leads towards C ∝ H⁻¹.
+"""
 
 from __future__ import annotations
 
@@ -7,40 +16,33 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sspcx._domain.checks import Array
-from sspcx._domain.space import Space
 
 FULL_MATRIX_LIMIT = 100  # in more dimensions only the diagonal is learnt, at a cost linear in D
-_RATE = 0.43
+_RANK_MU_RATE, _RANK_ONE_RATE = 0.43, 0.45  # before their fall with D
 _DIAGONAL_BOOST = 0.54  # times √D: the D scales of the axes can be learnt faster than D² angles
-_PATH_RATE = 0.45
-_PATH_MEMORY = 0.58
-_LARGEST_CHANGE = 0.6
+_PATH_MEMORY = 0.58  # what is left of the path after one update
+_LARGEST_CHANGE = 0.6  # of |G|: up to here, exp(G) to the second order will do
 _FLATTEST = 1e-5  # a smaller share of the largest curvature is not to be trusted
-_LARGEST_TURN = 0.4
+_LARGEST_TURN = 0.4  # the logarithm of the most that one Hessian may stretch a direction
 _LARGEST_STRETCH = 1e12  # past this ratio of scales, whitening would lose all its digits
 
 
 class Covariance:
-    """A linear map between whitened steps and steps in the problem's own coordinates.
+    """The map between whitened steps and steps in the problem's own coordinates."""
 
-    The map is stretched along the normal draws of children that ranked well and shrunk along those
-    of the others. Its volume stays the same: the length of a step is the population's business.
-    """
-
-    def __init__(self, space: Space) -> None:
-        self._scale = space.scale
-        # Whitened steps have no coordinates for choices, between which there is no distance.
-        self._ordered = space.ordered
-        self.dim = len(self._ordered)
-        self._is_full = space.dim <= FULL_MATRIX_LIMIT
+    def __init__(self, scale: Array, ordered: NDArray[np.intp]) -> None:
+        """It starts as diag(`scale`²), over the `ordered` coordinates: choices have no distance."""
+        self.scale, self.ordered, self.dim = scale, ordered, len(ordered)
+        self._is_full = len(scale) <= FULL_MATRIX_LIMIT
         self._ones = np.ones(self.dim)
         self._identity = np.eye(self.dim) if self._is_full else self._ones
-        self._path: Array = np.zeros(self.dim)  # the fading sum of the best member's moves
+        self._path: Array = np.zeros(self.dim)
         if self._is_full:
-            self._stretch = np.diag(space.scale)[self._ordered]
-            self._shrink = np.diag(1 / space.scale)[:, self._ordered]
+            self._stretch = np.diag(scale)[self.ordered]
+            self._shrink = np.diag(1 / scale)[:, self.ordered]
         self.colouring: Array
         self._whitening: Array
         self._set(self._identity, self._identity)
@@ -50,25 +52,25 @@ class Covariance:
         if self._is_full:
             self.colouring, self._whitening = matrix.dot(self._stretch), self._shrink.dot(inverse)
         else:
-            scale = self._scale[self._ordered]
+            scale = self.scale[self.ordered]
             self.colouring, self._whitening = matrix * scale, inverse / scale
 
     def whiten(self, rows: Array) -> Array:
         if self._is_full:
             whitened: Array = rows @ self._whitening if rows.ndim > 2 else rows.dot(self._whitening)
             return whitened
-        return rows.take(self._ordered, axis=-1) * self._whitening
+        return rows.take(self.ordered, axis=-1) * self._whitening
 
     def colour(self, rows: Array) -> Array:
         if self._is_full:
             coloured: Array = rows.dot(self.colouring)
             return coloured
-        steps = np.zeros((*rows.shape[:-1], len(self._scale)))
-        steps[..., self._ordered] = rows * self.colouring
+        steps = np.zeros((*rows.shape[:-1], len(self.scale)))
+        steps[..., self.ordered] = rows * self.colouring
         return steps
 
-    def learn(self, draws: Array, pace: float, move: Array | None) -> None:
-        """Learn from the normal draws of children, best first, at `pace` times the usual rate.
+    def update(self, draws: Array, pace: float, move: Array | None) -> None:
+        """Take the normal draws of children, best first, at `pace` times the usual rate.
 
         `move` is how the best member has moved meanwhile. It is given in local search only, where
         the best one's way is worth following and the axes can be scaled at a higher rate.
@@ -78,13 +80,13 @@ class Covariance:
             return
         squares = draws * draws
         lengths = squares.dot(self._ones) + 1e-100
-        weights = rank_weights(count) * (pace * _RATE * dim / (dim + 2) ** 1.75) / lengths
+        weights = rank_weights(count) * (pace * _RANK_MU_RATE * dim / (dim + 2) ** 1.75) / lengths
         change = (draws.T * weights).dot(draws) if self._is_full else weights.dot(squares)
         diagonal = change.ravel()[:: dim + 1] if self._is_full else change  # a view
         if move is not None:
             diagonal *= 1 + _DIAGONAL_BOOST * math.sqrt(dim)
             if self._follow(move):
-                path, rate = self._path, _PATH_RATE * count * dim / (dim + 2) ** 2.75
+                path, rate = self._path, _RANK_ONE_RATE * count * dim / (dim + 2) ** 2.75
                 change += path[:, None].dot(rate * path[None]) if self._is_full else rate * path**2
         diagonal -= float(diagonal.dot(self._ones)) / dim
         size = math.sqrt(np.vdot(change, change))
@@ -92,11 +94,11 @@ class Covariance:
             change *= _LARGEST_CHANGE / size
         self._apply(change)
 
-    def adapt_to_hessian(self, sizes: Array, axes: Array, pace: float) -> None:
+    def adapt_to_hessian(self, eigenvalues: Array, axes: Array, pace: float) -> None:
         """Move towards the coordinates in which a Hessian, given by its eigenpairs, is round."""
-        sizes = np.abs(sizes)
-        if (largest := sizes.max()) > 0:
-            logarithms = np.log(np.maximum(sizes / largest, _FLATTEST))
+        eigenvalues = np.abs(eigenvalues)
+        if (largest := eigenvalues.max()) > 0:
+            logarithms = np.log(np.maximum(eigenvalues / largest, _FLATTEST))
             change = pace * (logarithms.sum() / self.dim - logarithms)
             change = np.minimum(np.maximum(change, -_LARGEST_TURN), _LARGEST_TURN)
             factors = np.exp(change - change.sum() / self.dim)
@@ -136,7 +138,7 @@ class Covariance:
 
 @lru_cache(maxsize=16)
 def rank_weights(count: int) -> Array:
-    """Return weights that sum to zero, and reward the best more than they punish the worst."""
+    """Return the wᵢ, best first. They sum to 0, and the best gets more than the worst loses."""
     shares = (np.arange(count) + 0.5) / count
     weights: Array = 0.3 * np.log(1 - shares) - 0.7 * np.log(shares)
     weights -= weights.mean()

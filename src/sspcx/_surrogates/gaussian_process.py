@@ -1,33 +1,44 @@
-"""A Gaussian process with a smooth kernel, for the whole range, choices, and values with noise."""
+"""A Gaussian process, for the whole range, for choices, and for values with noise.
+
+With the kernel matrix K of the n points, noise variances N and targets y, it has
+
+    mean(x)     = k(x)ᵀ (K + N)⁻¹ y
+    variance(x) = s²·(k(x, x) − k(x)ᵀ (K + N)⁻¹ k(x))
+
+where s² = yᵀ (K + N)⁻¹ y / n is the likeliest signal variance.
+"""
 
 from __future__ import annotations
 
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sspcx._domain.checks import Array
-from sspcx._domain.space import Space
 from sspcx._surrogates import linalg
 
 _OTHER_CHOICE = 0.22  # the squared distance between two choices, in start ranges
 _REACH = 20.0  # the square of how many length scales lie between opposite corners
-_ADDITIVE = 1.0
-_CONSTANT = 1.0
+_RELEVANCE_SPREAD, _NOISE_SPREAD = 0.5, 1.0  # the prior deviations of their logarithms
+LEAST_NOISE = 1e-4  # beside the signal's variance: it keeps K + N well conditioned
 
 
 class Kernel:
-    """Matérn 5/2, plus a part in which each choice has an effect of its own.
+    """Matérn 5/2, (1 + r + r²/3)·exp(−r), plus 1, plus the share of choices that agree.
 
-    `relevances` are factors on each coordinate's part of a squared distance.
+    r² = 100/D · Σᵢ ρᵢ·((aᵢ − bᵢ) / lengthᵢ)², with a relevance ρᵢ for each coordinate. The 1 stands
+    for an unknown mean, and the last term gives each choice an effect of its own.
     """
 
-    def __init__(self, space: Space, lengths: Array, relevances: Array | None = None) -> None:
-        self._choices, self._dim = space.choices, space.dim
-        self._relevances = np.ones(space.dim) if relevances is None else relevances
+    def __init__(
+        self, lengths: Array, choices: NDArray[np.intp], relevances: Array | None = None
+    ) -> None:
+        self._choices = choices
+        self._relevances = np.ones(len(lengths)) if relevances is None else relevances
         self._scaling = np.sqrt(self._relevances) / lengths
-        self._scaling[space.choices] = 0
-        self._rate = 5 * _REACH / space.dim
+        self._scaling[choices] = 0
+        self._rate = 5 * _REACH / len(lengths)
 
     def squared_distances(self, a: Array, b: Array) -> tuple[Array, Array]:
         """Return them, and in how many choices each two points differ."""
@@ -44,9 +55,9 @@ class Kernel:
     def __call__(self, a: Array, b: Array) -> Array:
         squares, differences = self.squared_distances(a, b)
         distances = np.sqrt(squares * self._rate)
-        kernel: Array = (1 + distances * (1 + distances / 3)) * np.exp(-distances) + _CONSTANT
+        kernel: Array = (1 + distances * (1 + distances / 3)) * np.exp(-distances) + 1
         if len(self._choices):
-            kernel += _ADDITIVE * (1 - differences / len(self._choices))
+            kernel += 1 - differences / len(self._choices)
         return kernel
 
     def slopes(self, points: Array) -> Array:
@@ -80,11 +91,11 @@ class GaussianProcess:
         self._innovations = linalg.solve_lower(self._factor, targets)
 
     def variance(self) -> float:
-        """Return the likeliest factor on the kernel and the noise."""
+        """Return s²."""
         return float(np.square(self._innovations).mean())
 
     def negative_log_likelihood(self) -> float:
-        """Return minus the log of the marginal likelihood, at that factor."""
+        """Return n/2·log s² + ½·log det(K + N), which is it but for a constant."""
         determinant = float(np.log(self._factor.diagonal()).sum())
         return len(self._points) / 2 * math.log(self.variance() + 1e-300) + determinant
 
@@ -105,7 +116,23 @@ class GaussianProcess:
         return (traces - fits) / 2, information / 2
 
     def predict(self, points: Array) -> tuple[Array, Array]:
-        """Return the mean of each column at the points, and the deviation there."""
+        """Return the mean of each column at the points, and the deviation there ÷ s."""
         shares = linalg.solve_lower(self._factor, self._kernel(points, self._points).T)
         variances = self._prior - np.square(shares).sum(axis=0)
         return shares.T.dot(self._innovations), np.sqrt(np.maximum(variances, 0))
+
+
+def improved(process: GaussianProcess, logarithms: Array, prior: Array) -> Array:
+    """Take one Newton step towards the most probable logarithms of the relevances and the noise.
+
+    The process has `logarithms` now. They are normal around `prior`, and none moves by more than 1.
+    """
+    gradient, curvature = process.likelihood_derivatives()
+    covariance = np.diag([_RELEVANCE_SPREAD**2] * (len(prior) - 1) + [_NOISE_SPREAD**2])
+    covariance[:-1, :-1] += _RELEVANCE_SPREAD**2  # all relevances may be off together
+    precision = np.linalg.inv(covariance)
+    step = np.linalg.solve(curvature + precision, -gradient - precision.dot(logarithms - prior))
+    if np.isfinite(step).all():
+        logarithms = logarithms + step / max(1, np.abs(step).max())
+        logarithms[-1] = max(logarithms[-1], math.log(LEAST_NOISE))
+    return logarithms

@@ -1,8 +1,12 @@
 """Quadratics that change as little as the results allow, after Powell's NEWUOA (2006).
 
-There are far fewer results than a quadratic has terms, so what earlier ones showed is kept as the
-prior. A result adds a row to a Cholesky factor, at a cost of D². Every D/4 results the fit is
-folded into the prior, and starts again from the points nearest to the best.
+There are far fewer results than a quadratic has terms. So the model is an earlier one, the prior,
+plus the correction of least norm that fits the results: a kernel regression with
+
+    k(u, v) = 10·u·v + (u·v)² + 2·Σᵢ uᵢ²vᵢ²,  and noise of variance 0.003·|u|⁶
+
+A result adds a row to a Cholesky factor, at a cost of D². Every D/4 results the base point is
+shifted to the best one, and the model becomes the prior of the next.
 """
 
 from __future__ import annotations
@@ -14,18 +18,18 @@ import numpy as np
 
 from sspcx._domain.checks import Array
 from sspcx._surrogates import linalg
-from sspcx._surrogates.taylor import Quadratics
+from sspcx._surrogates.quadratic import Quadratics
 
-# The kernel's weights, beside 1 for a general quadratic.
+# Prior variances, beside 1 for the second order: of slopes, the diagonal, and all higher orders.
 _LINEAR, _SEPARABLE, _REMAINDER = 10.0, 2.0, 0.003
-_LONG = 2.0  # units
-_JITTER = 1e-10
-_KEPT, _LEAST_KEPT, _ADDED = 2.2, 40, 0.25  # results at a fold, and between two, times D
+_LONG = 2.0  # units from the base point: further out, that noise would swamp a result
+_JITTER = 1e-10  # of each variance, so that near twins leave the kernel positive definite
+_KEPT, _LEAST_KEPT, _ADDED = 2.2, 40, 0.25  # results at a shift, and between two, times D
 _NEAREST, _FARTHEST = 1e-5, 1e3  # in units: a point beyond either adds nothing but rounding
 
 
 class Prior(NamedTuple):
-    """A quadratic for each column, around the origin. Only the first has terms off the diagonal."""
+    """A quadratic for each column. Only the first has terms off the diagonal."""
 
     constants: Array  # (m,)
     gradients: Array  # (D, m)
@@ -39,7 +43,7 @@ class Prior(NamedTuple):
 
 
 class LeastChangeModel:
-    """Offsets are from `origin`, and the kernel sees them in `unit`s."""
+    """Offsets are from the base point `origin`, and the kernel sees them in `unit`s."""
 
     def __init__(
         self, origin: Array, prior: Prior, unit: float, points: Array, targets: Array
@@ -65,7 +69,6 @@ class LeastChangeModel:
         return nugget
 
     def needs_shift(self, centre: Array, radius: float) -> bool:
-        """Steps that end far from the origin would pass for noise."""
         is_full = len(self._points) >= self._n_base + max(_ADDED * len(self.origin), 2)
         return is_full or float(np.linalg.norm(centre - self.origin)) + radius > _LONG * self._unit
 
@@ -107,7 +110,7 @@ class LeastChangeModel:
         slopes[:, 0] += self._prior.coupling.dot(offset)
         return slopes
 
-    def bend(self, vector: Array) -> Array:
+    def hessian_times(self, vector: Array) -> Array:
         """Multiply a vector by the Hessian of the first column."""
         weights, _, diagonals = self._fit
         bent: Array = (weights[:, 0] * self._u.dot(vector)).dot(self._u)

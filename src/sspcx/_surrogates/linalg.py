@@ -22,7 +22,7 @@ def _linalg() -> Any:
 
 @contextmanager
 def fitting() -> Iterator[None]:
-    """Whatever the values are, a fit that fails is silent, and costs no more than its turn."""
+    """Run a block on one thread. If its linear algebra fails, leave it without an error."""
     with ONE_THREAD, np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
         yield
 
@@ -36,6 +36,7 @@ def cholesky(matrix: Array) -> Array:
 
 
 def solve_lower(factor: Array, right: Array, transposed: bool = False) -> Array:
+    """Solve Lx = b, or Lᵀx = b, for each column b."""
     result: Array = _linalg().blas.dtrsm(1.0, factor, right, lower=True, trans_a=transposed)
     return result
 

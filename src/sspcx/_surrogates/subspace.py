@@ -1,4 +1,9 @@
-"""A large model in the few directions that a step needs, so that the small solvers can serve."""
+"""A least-change model, restricted to the few directions that a step needs.
+
+They are the gradients of the nearest constraints, and the Krylov space of g, Hg, H²g, …, in which
+conjugate gradients would search. With residuals, Levenberg-Marquardt steps (JᵀJ + λI)⁻¹g for a few
+λ take the place of that. Coordinates that are pressed against a bound are left out.
+"""
 
 from __future__ import annotations
 
@@ -9,51 +14,56 @@ from typing import Any
 import numpy as np
 
 from sspcx._domain.checks import Array
-from sspcx._domain.space import Space
-from sspcx._strategies.archive import Archive
 from sspcx._surrogates import linalg
 from sspcx._surrogates.least_change import LeastChangeModel
-from sspcx._surrogates.taylor import Quadratics
-from sspcx._trust_region.subproblem import Bounds, Quadratic, solve_in_ball
+from sspcx._surrogates.quadratic import Quadratic, Quadratics
+from sspcx._surrogates.results import Results
 
 MOST_CONSTRAINTS = 200  # that are modelled
 _NEAR_CONSTRAINTS = 30  # that get a direction of their own
 _POWERS = 10  # of the Hessian, which span as much as that many steps of conjugate gradients
-_DAMPINGS = (1e-12, 1e-6, 1e-4, 1e-2)  # of Gauss-Newton steps, beside the mean curvature
+_DAMPINGS = (1e-12, 1e-6, 1e-4, 1e-2)  # λ, beside the mean curvature
 
 
-def constraints_at(archive: Archive, place: int) -> Array:
+def constraints_at(results: Results, place: int) -> Array:
     """Return a result's constraints, or else its violation."""
-    told: Array = archive.constraints[place]
-    return told if len(told) else archive.violations[[place]]
+    columns: Array = results.constraints[place]
+    return columns if len(columns) else results.violations[[place]]
 
 
 class SubspaceFit:
-    """It stands in for a `Fit`. The columns are the value, the constraints and the residuals."""
+    """It stands in for a `LocalFit`. The columns are the value, constraints and residuals."""
 
     unit = 1.0
-    is_whole = False
+    is_full_space = False
 
     def __init__(
-        self, model: LeastChangeModel, factors: Array, archive: Archive, centre: int, space: Space
+        self,
+        model: LeastChangeModel,
+        factors: Array,
+        results: Results,
+        centre: int,
+        box: tuple[Array, Array],
     ) -> None:
-        self._model, self._archive, self._centre = model, archive, centre
+        """A point times `factors` is in the model's coordinates, less those whose factor is 0."""
+        self._model, self._results, self._centre = model, results, centre
         self._columns = np.flatnonzero(factors)
         self._factors = factors[self._columns]
-        self.x: Array = archive.points[centre].copy()
+        self.x: Array = results.points[centre].copy()
         self._slopes = model.slopes(self.x[self._columns] * self._factors)
-        self._residuals = residuals = archive.residuals[centre]
+        self._residuals = residuals = results.residuals[centre]
         count = self._slopes.shape[1] - 1 - (0 if residuals is None else len(residuals))
         self._jacobian, self._normals = self._slopes[:, 1 + count :], self._slopes[:, 1 : 1 + count]
         gradient = self._slopes[:, 0] if residuals is None else 2 * self._jacobian.dot(residuals)
-        self._basis = self._span(gradient, space)
+        self._basis = self._span(gradient, box)
 
-    def _span(self, gradient: Array, space: Space) -> Array:
+    def _span(self, gradient: Array, box: tuple[Array, Array]) -> Array:
+        """Return an orthonormal basis, a row each, by Gram-Schmidt."""
         normals = self._near_normals()
         pull = gradient
         if normals.size:  # what is left of it along the constraints
             pull = gradient - normals.dot(np.linalg.lstsq(normals, gradient, None)[0])
-        x, lower, upper = (each[self._columns] for each in (self.x, space.lower, space.upper))
+        x, lower, upper = (each[self._columns] for each in (self.x, *box))
         is_free = ~(((x <= lower) & (pull > 0)) | ((x >= upper) & (pull < 0)))
         basis = np.zeros((normals.shape[1] + max(_POWERS, len(_DAMPINGS)) + 1, len(gradient)))
         count = 0
@@ -78,7 +88,7 @@ class SubspaceFit:
         """Return the gradients of the constraints that the shortest steps would reach."""
         if not self._normals.size:
             return self._normals
-        values = constraints_at(self._archive, self._centre)[: self._normals.shape[1]]
+        values = constraints_at(self._results, self._centre)[: self._normals.shape[1]]
         distances = np.nan_to_num(
             np.abs(values) / np.linalg.norm(self._normals, axis=0), nan=np.inf
         )
@@ -86,7 +96,7 @@ class SubspaceFit:
 
     def _further(self, gradient: Array, is_free: Any, last: Callable[[], Array]) -> Iterator[Array]:
         if self._residuals is None:
-            yield from (self._model.bend(last()) for _ in range(_POWERS))
+            yield from (self._model.hessian_times(last()) for _ in range(_POWERS))
             return
         free = self._jacobian * is_free[:, None]
         normal = free.dot(free.T)
@@ -96,8 +106,9 @@ class SubspaceFit:
             half = linalg.solve_lower(factor, (gradient * is_free)[:, None])
             yield linalg.solve_lower(factor, half, transposed=True)[:, 0]
 
+    @property
     def offsets(self) -> Array:
-        moves = (self._archive.points - self.x)[:, self._columns] * self._factors
+        moves = (self._results.points - self.x)[:, self._columns] * self._factors
         offsets: Array = moves.dot(self._basis.T)
         return offsets
 
@@ -110,16 +121,16 @@ class SubspaceFit:
         step: Array = self._basis.dot((x - self.x)[self._columns] * self._factors)
         return step
 
-    def bounds(self, lower: Array, upper: Array) -> Bounds:
-        """The subspace stays on the bounds that it is pressed against. Others clip the step."""
+    def bounds(self, lower: Array, upper: Array) -> tuple[Array, Array, Array]:
+        """There are none: a step that crosses a bound is clipped afterwards."""
         far = np.full(len(self._basis), np.inf)
-        return Bounds(np.eye(len(far)), -far, far)
+        return np.eye(len(far)), -far, far
 
-    def constraints(self, chosen: Any, told: Array) -> Quadratics:
+    def constraints(self, chosen: Any, columns: Array) -> Quadratics:
         count, is_modelled = self._normals.shape[1], chosen < self._normals.shape[1]
         models = self._model.within(self._basis, np.minimum(chosen + 1, count), self._slopes)
         models.gradients[~is_modelled], models.hessians[~is_modelled] = 0, 0
-        return models._replace(constants=np.nan_to_num(told[self._centre]))
+        return models._replace(constants=np.nan_to_num(columns[self._centre]))
 
     @cached_property
     def value(self) -> Quadratics:
@@ -132,5 +143,6 @@ class SubspaceFit:
     def change(self, step: Array) -> float:
         return float(self.value.at(step)[0])
 
-    def least(self, radius: float, bounds: Bounds) -> Array:
-        return solve_in_ball(Quadratic.of(self.value.gradients[0], self.value.hessians[0]), radius)
+    @cached_property
+    def quadratic(self) -> Quadratic:
+        return Quadratic.of(self.value.gradients[0], self.value.hessians[0])

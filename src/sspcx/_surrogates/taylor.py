@@ -1,58 +1,46 @@
 """A local quadratic from scattered results: kernel regression with a Taylor series as its prior.
 
-The kernel has a term for each order up to the fourth, and two that favour a sphere and a separable
-function. So one fit serves from D + 1 points up, and far points count less by themselves.
+For offsets u and v from the centre, with t = u·v, the kernel is
+
+    k(u, v) = 10·t + t² + ρ·t³ + ½ρ^1.5·t⁴ + 3·|u|²|v|² + σ·Σᵢ (aᵢ·u)²(aᵢ·v)²
+
+It has a term for each order up to the fourth, one for a sphere, and one for a function that is
+separable along the axes aᵢ. So one fit serves from D + 1 results up. Higher orders count as noise
+of variance 0.1·|u|⁶(ρ + ρ^1.5·|u|²), by which far results count less. The quadratic is the Taylor
+polynomial, at the centre, of the posterior mean Σⱼ αⱼ k(uⱼ, s).
 """
 
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from sspcx._domain.checks import Array
 from sspcx._surrogates import linalg
+from sspcx._surrogates.quadratic import Quadratics
 
-# The prior's weights, beside 1 for a general quadratic.
+# Prior variances, beside 1 for the second order. A slope is expected before a curvature, a round
+# curvature before any other, and next to nothing of a value that is not known at the centre.
 _LINEAR, _SPHERE, _CHOICE, _CONSTANT = 10.0, 3.0, 3.0, 100.0
-_REMAINDER = 0.1
-_JITTER = 1e-12
+_REMAINDER = 0.1  # of the orders above the fourth
+_JITTER = 1e-12  # of each variance, so that near twins leave the kernel positive definite
 
 
 class Hyperparameters(NamedTuple):
-    """The weights of the prior that are learnt."""
+    """The weights of the kernel that are learnt."""
 
-    roughness: float = 0.5  # of the third and fourth orders
-    separability: float = 2.0
-
-
-class Quadratics(NamedTuple):
-    """One quadratic for each column of the targets."""
-
-    constants: Array  # (m,)
-    gradients: Array  # (m, D)
-    hessians: Array  # (m, D, D)
-    errors: Array  # (m,): how far the others mispredict the last point
-
-    def at(self, u: Array) -> Array:
-        values: Array = self.constants + (self.gradients + self.hessians.dot(u) / 2).dot(u)
-        return values
-
-    def slopes(self, u: Array) -> Array:
-        slopes: Array = self.gradients + self.hessians.dot(u)
-        return slopes
-
-    def part(self, chosen: Any) -> Quadratics:
-        return Quadratics(*(each[chosen] for each in self))
+    roughness: float = 0.5  # ρ
+    separability: float = 2.0  # σ
 
 
 class Sample(NamedTuple):
     """Points around a centre, farthest first, in units that put the nearest few within 1."""
 
-    offsets: Array  # (n, D), in the metric's coordinates
+    offsets: Array  # (n, D), whitened by the sampling covariance
     axes: Array  # (D, any): the problem's own axes, as unit vectors in those coordinates
-    choices: Array | None  # (n, n): in how many choices two points agree, less the centre's share
+    choices: Array | None  # (n, n): the kernel of the categorical coordinates
 
     def part(self, rows: np.ndarray) -> Sample:
         choices = None if self.choices is None else self.choices[np.ix_(rows, rows)]
@@ -60,7 +48,7 @@ class Sample(NamedTuple):
 
 
 class TaylorRegression:
-    """The weights of one fit.
+    """The fit of some columns.
 
     Args:
         targets: (n, m), measured from the centre's values; or, if those are not known
@@ -68,14 +56,14 @@ class TaylorRegression:
     """
 
     def __init__(
-        self, sample: Sample, targets: Array, shape: Hyperparameters, is_anchored: bool = True
+        self, sample: Sample, targets: Array, hyper: Hyperparameters, is_anchored: bool = True
     ) -> None:
         u, self._axes = sample.offsets, sample.axes
         self._u, self._squares = u, np.einsum("ij,ij->i", u, u)
         self._along = np.square(u.dot(sample.axes))
         self._constant = 0.0 if is_anchored else _CONSTANT
-        self._shape = shape
-        kernel = self._kernel(shape.roughness)
+        self._hyper = hyper
+        kernel = self._kernel(hyper.roughness)
         if sample.choices is not None:
             kernel += _CHOICE * sample.choices
         # With a unit diagonal, near and far points can share one factorisation.
@@ -92,16 +80,16 @@ class TaylorRegression:
         for coefficient in (roughness, 1.0, _LINEAR):
             kernel += coefficient
             kernel *= s
-        shapes = np.empty((len(s), 2 + self._along.shape[1]))
-        shapes[:, 0], shapes[:, 1], shapes[:, 2:] = 1, squares, self._along
-        weights = np.full(shapes.shape[1], self._shape.separability)
+        features = np.empty((len(s), 2 + self._along.shape[1]))
+        features[:, 0], features[:, 1], features[:, 2:] = 1, squares, self._along
+        weights = np.full(features.shape[1], self._hyper.separability)
         weights[:2] = self._constant, _SPHERE
-        kernel += (shapes * weights).dot(shapes.T)
+        kernel += (features * weights).dot(features.T)
         kernel.ravel()[:: len(s) + 1] += _REMAINDER * squares**3 * (roughness + fourth * squares)
         return kernel
 
     def negative_log_likelihood(self) -> float:
-        """Return minus the log of the marginal likelihood, at the likeliest scale of values."""
+        """It is that of the marginal likelihood, at the likeliest scale of values."""
         count, z = len(self._u), self._innovations
         determinant = np.log(self._factor.diagonal() / self._scaling[:, 0]).sum()
         return float(count / 2 * np.log(np.square(z).sum(axis=0) + 1e-300).mean() + determinant)
@@ -113,7 +101,7 @@ class TaylorRegression:
     def _hessians(self, weights: Array) -> Array:
         u, axes = self._u, self._axes
         hessians = (u.T * weights.T[:, None]) @ u
-        along = self._shape.separability * weights.T.dot(self._along)
+        along = self._hyper.separability * weights.T.dot(self._along)
         hessians += (axes * along[:, None]) @ axes.T
         diagonals = hessians.reshape(len(hessians), -1)[:, :: u.shape[1] + 1]
         diagonals += _SPHERE * self._squares.dot(weights)[:, None]
@@ -121,12 +109,11 @@ class TaylorRegression:
 
     def at(self, step: Array) -> tuple[Array, Array]:
         """Return each column's change (m,) and slopes (D, m) after a step, with all four orders."""
-        u, (third, separability) = self._u, self._shape
+        u, (third, separability) = self._u, self._hyper
         s, along, fourth = u.dot(step), step.dot(self._axes), third**1.5 / 2
         kernel = s * (_LINEAR + s * (1 + s * (third + s * fourth)))
-        kernel += _SPHERE * step.dot(step) * self._squares + separability * self._along.dot(
-            along**2
-        )
+        bends = separability * self._along.dot(along**2)
+        kernel += _SPHERE * step.dot(step) * self._squares + bends
         slopes = u.T * (_LINEAR + s * (2 + s * (3 * third + s * 4 * fourth)))
         slopes += 2 * _SPHERE * np.outer(step, self._squares)
         slopes += 2 * separability * (self._axes * along).dot(self._along.T)
@@ -135,10 +122,8 @@ class TaylorRegression:
     def quadratics(self) -> Quadratics:
         weights = self._weights
         errors = np.abs(self._innovations[-1]) * (self._factor[-1, -1] / self._scaling[-1])
-        constants, gradients = (
-            self._constant * weights.sum(axis=0),
-            _LINEAR * weights.T.dot(self._u),
-        )
+        constants = self._constant * weights.sum(axis=0)
+        gradients = _LINEAR * weights.T.dot(self._u)
         return Quadratics(constants, gradients, self._hessians(weights), errors)
 
     def sum_of_squares(self, residuals: Array) -> Quadratics:

@@ -1,6 +1,9 @@
-"""A step under modelled constraints: first less violation, then a lower value that keeps it.
+"""The step under modelled constraints l <= c(s) <= u, in Byrd and Omojokun's two stages.
 
-The two stages are those of Byrd and Omojokun's trust-region method. SciPy's SLSQP solves each.
+    normal      minimise |w ∘ (c(s) − clip(c(s), l, u))|², for |s| <= 0.8·Δ
+    tangential  minimise q(s), for |s| <= Δ, with no constraint worse than after the first
+
+Both keep to the bounds. The models are quadratic, so SciPy's SLSQP finds a local minimum of each.
 """
 
 from __future__ import annotations
@@ -12,12 +15,12 @@ import numpy as np
 
 from sspcx._domain.checks import Array
 from sspcx._surrogates.linalg import independent_rows
-from sspcx._surrogates.taylor import Quadratics
+from sspcx._surrogates.quadratic import Quadratics
 from sspcx._trust_region.subproblem import Bounds
 
-_FIRST_STAGE = 0.8  # of the radius
+_FIRST_STAGE = 0.8  # of the radius, which leaves room for the second
 _MARGIN = 0.5  # of a constraint's error of prediction, so that points land just inside
-_ITERATIONS = 30
+_ITERATIONS = 30  # of SLSQP: a step need not be exact
 _REDUNDANT = 1e-5  # an equality that adds less than this to the others is left to them
 
 
@@ -63,15 +66,16 @@ class ConstraintModels(NamedTuple):
 
 
 def constrained_step(
-    value: Quadratics | None, limits: ConstraintModels, radius: float, bounds: Bounds
+    value: Quadratics | None, constraints: ConstraintModels, radius: float, bounds: Bounds
 ) -> Array:
-    limits, region = limits.with_margins(), _Region(bounds, radius)
-    step, excess = np.zeros(len(bounds.axes)), limits.excess(np.zeros(len(bounds.axes)))
+    """With no `value` to lower, return the normal step alone."""
+    constraints, region = constraints.with_margins(), _Slsqp(bounds, radius)
+    step, excess = np.zeros(len(bounds.axes)), constraints.excess(np.zeros(len(bounds.axes)))
     if excess > 0:
 
         def squared_excess(step: Array) -> tuple[float, Array]:
-            overshoots = limits.overshoots(step) / excess
-            slope = (overshoots * limits.weights / excess).dot(limits.models.slopes(step))
+            overshoots = constraints.overshoots(step) / excess
+            slope = (overshoots * constraints.weights / excess).dot(constraints.models.slopes(step))
             return overshoots.dot(overshoots) / 2, slope
 
         step = region.minimise(squared_excess, step, _FIRST_STAGE, {})
@@ -85,27 +89,29 @@ def constrained_step(
     def scaled_value(step: Array) -> tuple[float, Array]:
         return value.at(step)[0] / size, value.slopes(step)[0] / size
 
-    further = region.minimise(scaled_value, step, 1, _no_worse_than(step, limits, radius))
+    further = region.minimise(scaled_value, step, 1, _no_worse_than(step, constraints, radius))
     # SLSQP may give up at a point that undoes the first stage.
-    is_undone = excess > 0 and limits.excess(further) > (limits.excess(step) + excess) / 2
+    is_undone = excess > 0 and constraints.excess(further) > (constraints.excess(step) + excess) / 2
     return step if is_undone else further
 
 
-def _no_worse_than(step: Array, limits: ConstraintModels, radius: float) -> dict[str, Quadratics]:
+def _no_worse_than(
+    step: Array, constraints: ConstraintModels, radius: float
+) -> dict[str, Quadratics]:
     """Return conditions that hold each equality where it is, and let no inequality get worse."""
-    models, reached = limits.models, limits.models.at(step)
+    models, reached = constraints.models, constraints.models.at(step)
     reaches = radius * np.linalg.norm(models.gradients, axis=1)
     reaches += radius**2 / 2 * np.linalg.norm(models.hessians, axis=(1, 2))
-    is_equality = np.isfinite(limits.lowest)
-    ceilings = np.where(is_equality, reached, np.maximum(limits.highest, reached))
+    is_equality = np.isfinite(constraints.lowest)
+    ceilings = np.where(is_equality, reached, np.maximum(constraints.highest, reached))
     matters = (reaches > 0) & (models.constants + reaches >= ceilings)
     room = Quadratics(*(-(part.T / reaches).T for part in models))
     room.constants[:] += ceilings / reaches
     return {"eq": room.part(matters & is_equality), "ineq": room.part(matters & ~is_equality)}
 
 
-class _Region:
-    """The ball and the bounds, in which SLSQP sees steps as shares of the radius."""
+class _Slsqp:
+    """SLSQP within the ball and the bounds. It sees steps as shares of the radius."""
 
     def __init__(self, bounds: Bounds, radius: float) -> None:
         self._radius, is_free = radius, bounds.free()
@@ -146,7 +152,7 @@ class _Region:
             value, slope = function(radius * v)
             return value, radius * slope
 
-        constraints: list[Any] = [
+        rows: list[Any] = [
             {
                 "type": kind,
                 "fun": lambda v, each=each: each.at(radius * v),
@@ -155,7 +161,7 @@ class _Region:
             for kind, each in conditions.items()
             if len(each.constants)
         ]
-        constraints.append(
+        rows.append(
             {
                 "type": "ineq",
                 "fun": lambda v: np.append(normals.dot(v) + self._offsets, square - v.dot(v)),
@@ -163,17 +169,11 @@ class _Region:
             }
         )
         if len(held):
-            constraints.append(
+            rows.append(
                 {"type": "eq", "fun": lambda v: held.dot(v) - self._places, "jac": lambda v: held}
             )
         options: Any = {"maxiter": _ITERATIONS, "ftol": 1e-10}
-        found = minimize(
-            scaled,
-            start / radius,
-            jac=True,
-            method="SLSQP",
-            constraints=constraints,
-            options=options,
-        ).x
+        settings = {"jac": True, "method": "SLSQP", "constraints": rows, "options": options}
+        found = minimize(scaled, start / radius, **settings).x
         is_sound = np.isfinite(found).all() and found.dot(found) < 2 * square
         return radius * found if is_sound else start

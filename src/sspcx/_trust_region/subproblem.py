@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sspcx._domain.checks import Array
-from sspcx._surrogates.linalg import eigenpairs
+from sspcx._surrogates.quadratic import Quadratic
 
 _ROUNDS = 4
 
@@ -25,30 +25,21 @@ class Bounds(NamedTuple):
         return self.lower < self.upper
 
 
-class Quadratic(NamedTuple):
-    """A quadratic, with the eigenpairs of its Hessian."""
-
-    gradient: Array
-    hessian: Array
-    sizes: Array
-    directions: Array
-
-    @classmethod
-    def of(cls, gradient: Array, hessian: Array) -> Quadratic:
-        return cls(gradient, hessian, *eigenpairs(hessian))
-
-
 def solve_in_ball(quadratic: Quadratic, radius: float) -> Array:
     """Solve for the multiplier by Newton's method on 1/|step| (Moré and Sorensen 1983)."""
-    slopes, sizes = quadratic.gradient.dot(quadratic.directions), quadratic.sizes
-    shift = max(0.0, float((np.abs(slopes) / radius - sizes).max())) + 1e-14 * abs(sizes[0]) + 1e-99
+    slopes, eigenvalues = quadratic.gradient.dot(quadratic.eigenvectors), quadratic.eigenvalues
+    shift = (
+        max(0.0, float((np.abs(slopes) / radius - eigenvalues).max()))
+        + 1e-14 * abs(eigenvalues[0])
+        + 1e-99
+    )
     for _ in range(20):
-        step = slopes / (sizes + shift)
+        step = slopes / (eigenvalues + shift)
         square = step.dot(step)
         if not square > (1.01 * radius) ** 2:
             break
-        shift += (math.sqrt(square) / radius - 1) * square / step.dot(step / (sizes + shift))
-    least: Array = -quadratic.directions.dot(step)
+        shift += (math.sqrt(square) / radius - 1) * square / step.dot(step / (eigenvalues + shift))
+    least: Array = -quadratic.eigenvectors.dot(step)
     return least
 
 

@@ -53,7 +53,7 @@ def generation_plan(
 
 
 def _pcx_children(parents: Array, state: AdaptiveState, child_settings: ChildSettings) -> Batch:
-    """Apply equation 1 in the metric's coordinates, with M the mean of the elite."""
+    """Apply equation 1 in whitened coordinates, with M the mean of the elite."""
     covariance, draws, best = state.covariance, state.draws, state.members[0]
     across = child_settings.width / math.sqrt(covariance.dim or 1)
     z = draws.normals((*parents.shape[:-2], state.n_offspring, covariance.dim))

@@ -59,7 +59,7 @@ class AdaptiveSearch(AdaptiveState):
         self.phase.begin_run()
 
     def _renew_covariance(self) -> None:
-        self.covariance = Covariance(self.space)
+        self.covariance = Covariance(self.space.scale, self.space.ordered)
         if self.model:
             self.model.begin_run(self.covariance)
 
@@ -82,6 +82,7 @@ class AdaptiveSearch(AdaptiveState):
         return self.phase.fill(request)
 
     def inspect(self, member: Member, outcome: Outcome, origin: Origin) -> bool:
+        super().inspect(member, outcome, origin)
         is_best = self.members and member.standing < self.members[0].standing
         if self.start_range.is_in_doubt and is_best and self.start_range.widen_to(member.x):
             self._renew_covariance()

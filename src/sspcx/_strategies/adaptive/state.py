@@ -5,19 +5,19 @@ from __future__ import annotations
 from sspcx._domain.checks import fits_in_memory
 from sspcx._domain.space import Space
 from sspcx._engine.draws import Draws
-from sspcx._engine.search import Search
 from sspcx._strategies.adaptive.models import Models
 from sspcx._strategies.adaptive.schedule import Schedule
 from sspcx._strategies.adaptive.start_range import StartRange
 from sspcx._strategies.adaptive.stopping import StoppingCriteria
 from sspcx._strategies.settings import Adaptive
+from sspcx._strategies.single import SingleSearch
 from sspcx._surrogates.covariance import Covariance
 
 _PARENTS = 6  # more than the paper's three, so that their mean distance d varies less
 
 
-class AdaptiveState(Search):
-    """The search as a phase sees it. Each run has a new metric and a new watch."""
+class AdaptiveState(SingleSearch):
+    """The search as a phase sees it. Each run has its own covariance and stopping criteria."""
 
     def __init__(
         self, settings: Adaptive, space: Space, budget: int | None, draws: Draws, noisy: bool
@@ -31,7 +31,7 @@ class AdaptiveState(Search):
         self.n_offspring, self.n_replaced = 2, 1
         self.review_size = int(4.5 + 1.1 * min(space.dim, 50))  # results between two reviews
         self.schedule = Schedule(space.dim, budget)
-        self.covariance = Covariance(space)
+        self.covariance = Covariance(space.scale, space.ordered)
         self.stopping = StoppingCriteria(space.dim, None, crawls=0)
         has_range = not self.start_range.is_by_the_guess
         self.model = Models(space, self.covariance, noisy, has_range) if settings.model else None

@@ -7,9 +7,10 @@ from collections.abc import Callable
 import numpy as np
 
 from sspcx._domain.checks import Array
-from sspcx._strategies.acquisition import candidates_near, fit_constraints, normal_scores
+from sspcx._strategies.acquisition import candidates_near, fit_constraints
 from sspcx._strategies.pareto.state import ParetoState
 from sspcx._surrogates.gaussian_process import GaussianProcess, Kernel
+from sspcx._surrogates.transforms import from_scores, normal_scores
 
 _MEMORY = 150  # results
 _NOISE = 0.03  # beside the variance of the scores
@@ -20,15 +21,15 @@ def pick(
     search: ParetoState, has_equalities: bool, is_new: Callable[[Array], bool]
 ) -> Array | None:
     pool, space, count = search.pool, search.space, search.goal.objectives
-    archive = pool.with_former()
+    results = pool.results()
     bases = pool.points[[search.choose_member(avoids_failures=False)[0] for _ in range(3)]]
-    kernel = Kernel(space, space.scale)
+    kernel = Kernel(space.scale, space.choices)
     rows = (
-        kernel.squared_distances(archive.points, bases)[0]
+        kernel.squared_distances(results.points, bases)[0]
         .min(axis=1)
         .argsort(kind="stable")[:_MEMORY]
     )
-    points, columns = archive.points[rows], archive.constraints[rows]
+    points, columns = results.points[rows], results.constraints[rows]
     # A failure counts as the worst in every objective.
     scaled = np.fmin(search.normalisation.scaled(columns[:, :count]), np.inf)
     scores = np.column_stack([normal_scores(column) for column in scaled.T])
@@ -37,18 +38,9 @@ def pick(
     means, deviations = GaussianProcess(kernel, points, scores, _NOISE).predict(candidates)
     hopes = means - _BETA * deviations[:, None]
     expected = np.column_stack(
-        [_unscored(hopes[:, i], scores[:, i], scaled[:, i]) for i in range(count)]
+        [from_scores(hopes[:, i], scores[:, i], scaled[:, i]) for i in range(count)]
     )
     keys = [-search.normalisation.gains(expected, search.scaled_front())]
     if limits := None if has_equalities else fit_constraints(kernel, points, columns[:, count:]):
         keys.append(np.maximum(limits.predict(candidates)[0], 0).sum(axis=1))
     return next(filter(is_new, candidates[np.lexsort(keys)]), None)
-
-
-def _unscored(wanted: Array, scores: Array, values: Array) -> Array:
-    """Return the values of some scores. Below the best, they go on falling."""
-    order = np.flatnonzero(np.isfinite(values))
-    order = order[scores[order].argsort(kind="stable")]
-    beyond = np.minimum(wanted - scores[order[0]], 0)
-    unscored: Array = np.interp(wanted, scores[order], values[order]) + 0.1 * beyond
-    return unscored

@@ -32,7 +32,7 @@ class ParetoModels:
     def __init__(self, search: ParetoState) -> None:
         self._search, space = search, search.space
         self._covariance = Covariance(
-            space
+            space.scale, space.ordered
         )  # which is never taught: each part of a front has its own shape
         self._can_step = self._covariance.dim > 0 and space.dim <= FULL_MATRIX_LIMIT
         self._pick_share = 0.0

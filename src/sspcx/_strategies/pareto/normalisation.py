@@ -1,4 +1,4 @@
-"""Objectives measured by the extent of the front, so that their offsets and scales drop out."""
+"""Objectives normalised by the extent of the front, so that their offsets and scales drop out."""
 
 from __future__ import annotations
 

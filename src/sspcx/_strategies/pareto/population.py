@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from sspcx._domain.checks import Array
 from sspcx._engine.population import Member, Population
 from sspcx._strategies.archive import Archive
+from sspcx._surrogates.results import Results
 
 _FORMER = 200  # results that are no longer members, which the model still sees
 _LARGEST = 1e300  # a difference of larger values could overflow
@@ -28,11 +29,10 @@ class ParetoMember(Member):
 class ParetoPopulation(Population):
     """Members keep their places, in the list and in the arrays beside it."""
 
-    def __init__(self, dim: int, n_objectives: int, size: int) -> None:
+    def __init__(self, dim: int, n_objectives: int) -> None:
         super().__init__()
         self._dim, self.n_objectives = dim, n_objectives
         self._rows: Array = np.empty((0, dim + 2 + n_objectives))  # as in an `Archive`
-        self._size = size
         self.former = Archive(dim, _FORMER)
         self.radii: Array = np.empty(0)  # in start ranges: how far a model holds around each
         self.failures: Array = np.empty(0)  # of the steps from each, in a row
@@ -152,16 +152,13 @@ class ParetoPopulation(Population):
         self.is_on_front[peers] = is_nondominated(self.bounded(peers))
         self.front = np.flatnonzero(self.is_on_front)
 
-    def with_former(self) -> Archive:
-        """Return all results that are kept. The members come first, in their places."""
-        former, archive = self.former.state()["rows"], Archive(self._dim, self._size + _FORMER)
-        rows = np.full(
-            (len(self._rows) + len(former), max(self._rows.shape[1], former.shape[1])), np.nan
-        )
-        rows[: len(self._rows), : self._rows.shape[1]] = self._rows
-        rows[len(self._rows) :, : former.shape[1]] = former
-        archive.restore({"rows": rows, "set_aside": np.zeros(len(rows)), "residuals": None})
-        return archive
+    def results(self) -> Results:
+        """Return the members, in their places, and then the former ones."""
+        own, former, dim = self._rows, self.former.state()["rows"], self._dim
+        rows = np.full((len(own) + len(former), max(own.shape[1], former.shape[1])), np.nan)
+        rows[: len(own), : own.shape[1]], rows[len(own) :, : former.shape[1]] = own, former
+        columns = rows[:, :dim], rows[:, dim], rows[:, dim + 1], rows[:, dim + 2 :]
+        return Results(*columns, [None] * len(rows))
 
     def state(self) -> dict[str, Any]:
         marks = np.column_stack(

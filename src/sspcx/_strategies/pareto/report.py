@@ -29,12 +29,6 @@ class FrontReport:
         i = _balanced(objectives, self._targets, search.goal.reference) if len(points) else None
         return points, objectives, search.pool.level, i
 
-    def is_empty(self) -> bool:
-        return not len(self._search.pool.front)
-
-    def idle(self) -> int:
-        return self._search.told - self._search.gained_at
-
     def has_met(self) -> bool:
         """Say whether a feasible point meets all targets: under noise, its repeats and estimate."""
         pool, targets = self._search.pool, self._targets

@@ -51,7 +51,7 @@ class ParetoSearch(ParetoState):
         )
         self.model = ParetoModels(self) if settings.model else None
         self._gains: Array = np.array([0.05, 0.0, 0.0, 0.0])  # fading means, for each kind
-        self._measured = 0  # the results told when the yardstick was made
+        self._measured = 0  # the results told when the normalisation was made
         self.gained_at = 0  # and when the front last took one in
 
     def set_budget(self, budget: int | None) -> None:
@@ -198,6 +198,7 @@ class ParetoSearch(ParetoState):
     def state(self) -> dict[str, Any]:
         return {
             **super().state(),
+            **dict.fromkeys(("scrutiny", "best", "estimate")),
             "yardstick": self.normalisation,
             "measured": self._measured,
             "gained_at": self.gained_at,

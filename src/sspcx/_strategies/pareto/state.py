@@ -30,7 +30,7 @@ class ParetoState(Search):
         )
         fits_in_memory("population_size", self.population_size, space.dim)
         self.modality, self.n_parents, self.n_offspring, self.n_replaced = 1, 3, 1, 1
-        self.pool = ParetoPopulation(space.dim, goal.objectives, self.population_size)
+        self.pool = ParetoPopulation(space.dim, goal.objectives)
         self.use(self.pool)
         ones = np.ones(goal.objectives)
         self.normalisation = Normalisation(0 * ones, ones, ones)

@@ -12,12 +12,11 @@ import numpy as np
 
 from sspcx._domain.checks import Array
 from sspcx._domain.outcome import EQUALITY_TOLERANCE
-from sspcx._strategies.archive import Archive
 from sspcx._strategies.pareto.state import ParetoState
 from sspcx._surrogates.covariance import Covariance
 from sspcx._surrogates.local_fit import LocalFit
-from sspcx._surrogates.taylor import Hyperparameters, Quadratics
-from sspcx._trust_region.merit import are_flags, uncensored
+from sspcx._surrogates.results import Results, are_flags, uncensored
+from sspcx._surrogates.taylor import Hyperparameters
 
 _NEIGHBOURS = 120  # results in a fit, or three for each coordinate
 _MOST_CONSTRAINTS = 100
@@ -36,19 +35,22 @@ class ParetoStep:
         self, search: ParetoState, centre: int, covariance: Covariance, n_equalities: int
     ) -> None:
         pool, space, count = search.pool, search.space, search.goal.objectives
-        self._search, self._centre, archive = search, centre, pool.with_former()
+        self._search, self._centre, results = search, centre, pool.results()
         most = max(_NEIGHBOURS, 3 * space.dim)
-        self._fit = fit = LocalFit(archive, centre, space, covariance, Hyperparameters(), most)
+        self._fit = fit = LocalFit(results, centre, covariance, Hyperparameters(), most)
         self._widths = fit.unit * space.scale[space.ordered]
         self._radius = min(max(pool.radii[centre] / fit.unit or 1.0, _NARROWEST), _WIDEST)
 
-        scaled = search.normalisation.scaled(archive.constraints[:, :count])
-        told, self._is_equality = _with_slopes(archive, count, n_equalities)
+        scaled = search.normalisation.scaled(results.constraints[:, :count])
+        told, self._is_equality = _with_slopes(results, count, n_equalities)
         models = fit.quadratics(np.hstack([scaled, told]))
-        self._objectives, self._limits = models.part(slice(count)), models.part(slice(count, None))
+        self._objectives, self._constraints = (
+            models.part(slice(count)),
+            models.part(slice(count, None)),
+        )
         if not pool.violations[centre]:  # a fit to the violated side alone may deny that
-            self._limits.constants[~self._is_equality & (self._limits.constants > 0)] = 0
-        self._slopes = np.linalg.norm(self._limits.gradients, axis=1) + 1e-300
+            self._constraints.constants[~self._is_equality & (self._constraints.constants > 0)] = 0
+        self._slopes = np.linalg.norm(self._constraints.gradients, axis=1) + 1e-300
 
     def best(self, score: Score, is_new: Callable[[Array], bool]) -> tuple[float, Array] | None:
         """Return the best point that is new, and its score. Infeasible ones score very low."""
@@ -88,11 +90,11 @@ class ParetoStep:
         gradients = weights.dot(models.gradients)
         is_free = ~self._is_pressed(self._fit.x, gradients)
         hessians = np.tensordot(weights, models.hessians, 1) * is_free[:, None] * is_free[..., None]
-        sizes, axes = np.linalg.eigh(hessians)
+        eigenvalues, axes = np.linalg.eigh(hessians)
         slopes = np.einsum("sij,si->sj", axes, gradients * is_free)
         least = np.linalg.norm(slopes, axis=1, keepdims=True) / self._radius
         dampings = least / np.array(_LENGTHS)[:, None, None] + 1e-300
-        steps = -np.einsum("sij,lsj->lsi", axes, slopes / (np.abs(sizes) + dampings))
+        steps = -np.einsum("sij,lsj->lsi", axes, slopes / (np.abs(eigenvalues) + dampings))
         # Where the way is steep in some coordinates, the others can go to their bounds at once.
         corners = -np.sign(gradients) * np.minimum(
             np.abs(gradients) / np.median(np.abs(gradients) + 1e-300), 1
@@ -109,10 +111,10 @@ class ParetoStep:
 
     def _overshoots(self, steps: Array, aims_inside: bool) -> Array:
         """Return by how far steps are expected to miss each constraint, as lengths."""
-        values, slack = _at(self._limits, steps), EQUALITY_TOLERANCE * (not aims_inside)
+        values, slack = self._constraints.at_each(steps), EQUALITY_TOLERANCE * (not aims_inside)
         if aims_inside:
             lengths = np.minimum(np.linalg.norm(steps, axis=1, keepdims=True), 1)
-            margins = _MARGIN * self._limits.errors * lengths + 1e-9 * self._slopes
+            margins = _MARGIN * self._constraints.errors * lengths + 1e-9 * self._slopes
             values = values + margins * ~self._is_equality
         misses = np.where(self._is_equality, values - values.clip(-slack, slack), values.clip(0))
         overshoots: Array = misses / self._slopes
@@ -133,7 +135,7 @@ class ParetoStep:
             if not len(rows):
                 break
             columns = np.flatnonzero(overshoots.any(axis=0) | self._is_equality)
-            overshoots, near = overshoots[np.ix_(rows, columns)], self._limits.part(columns)
+            overshoots, near = overshoots[np.ix_(rows, columns)], self._constraints.part(columns)
             counts = (overshoots != 0) | self._is_equality[columns]
             normals = near.gradients + np.einsum("cij,sj->sci", near.hessians, steps[rows])
             normals *= (counts / self._slopes[columns])[..., None]
@@ -149,26 +151,20 @@ class ParetoStep:
         """Return the steps as they can be made, and their scores."""
         steps = self._steps_to(self._points(np.nan_to_num(steps)))
         steps = self._projected(self._steps_to(self._points(_within(steps, self._radius))))
-        scores = score(_at(self._objectives, steps))
-        if len(self._limits.constants):
+        scores = score(self._objectives.at_each(steps))
+        if len(self._constraints.constants):
             excess = np.linalg.norm(self._overshoots(steps, aims_inside=False), axis=1)
             scores = np.where(excess > 0, -1e6 * (1 + excess), np.fmax(scores, -1e5))
         return steps, np.where(steps.any(axis=1) & ~np.isnan(scores), scores, -np.inf)
 
 
-def _with_slopes(archive: Archive, n_objectives: int, n_equalities: int) -> tuple[Array, Any]:
+def _with_slopes(results: Results, n_objectives: int, n_equalities: int) -> tuple[Array, Any]:
     """Return the constraints that can be fitted, or the violations, and which are equalities."""
-    told = archive.constraints[:, n_objectives : n_objectives + _MOST_CONSTRAINTS]
-    if not told.size and archive.violations.any():
-        told = np.where(archive.violations < np.inf, archive.violations, np.nan)[:, None]
+    told = results.constraints[:, n_objectives : n_objectives + _MOST_CONSTRAINTS]
+    if not told.size and results.violations.any():
+        told = np.where(results.violations < np.inf, results.violations, np.nan)[:, None]
     is_equality, has_slope = np.arange(told.shape[1]) < n_equalities, ~are_flags(told)
     return np.where(is_equality, told, uncensored(told))[:, has_slope], is_equality[has_slope]
-
-
-def _at(models: Quadratics, steps: Array) -> Array:
-    bends = np.einsum("csi,si->sc", steps @ models.hessians, steps)
-    values: Array = models.constants + steps.dot(models.gradients.T) + bends / 2
-    return values
 
 
 def _within(steps: Array, radius: float) -> Array:

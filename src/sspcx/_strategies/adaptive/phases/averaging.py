@@ -42,7 +42,7 @@ class Averaging(Phase):
         self._start = search.evaluations
         self._rival = search.estimate  # that of the earlier runs
         self._centre = self._mean = search.space.middle  # of the cloud, and of its path
-        self._radius = 0.0  # in the metric's coordinates
+        self._radius = 0.0  # in whitened coordinates
         self._age = 0.0  # the reviews that the mean is over
         self._cloud: list[Member] = []  # since the last review
         self._last: Member | None = None  # the latest repeat
@@ -115,7 +115,7 @@ class Averaging(Phase):
         weights = np.maximum(rank_weights(len(cloud)), 0)
         rate = pace / (1 + self._age / _SLOWING)
         self._centre = search.space.clip(self._centre + rate * weights.dot(offsets) / weights.sum())
-        covariance.learn(covariance.whiten(offsets) / self._radius, _COVARIANCE_PACE * pace, None)
+        covariance.update(covariance.whiten(offsets) / self._radius, _COVARIANCE_PACE * pace, None)
         self._resize(cloud, pace)
         self._update_mean()
 

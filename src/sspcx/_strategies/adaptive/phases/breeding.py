@@ -1,4 +1,4 @@
-"""What the phases that make PCX children have in common: an elite, and lessons for the metric."""
+"""What the phases that make PCX children share: an elite, and updates of the covariance."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from sspcx._strategies.adaptive.state import AdaptiveState
 
 _ELITE = 0.12  # M is the mean of this share of the population
 _STALE = 8  # M is found again once one in this many of the elite is new
-_BLIND_REVIEWS = 12  # the most that the metric learns from one huge batch, or it would overshoot
+_BLIND_REVIEWS = 12  # updates' worth from one huge batch, or the covariance would overshoot
 
 
 @dataclass(slots=True)
@@ -62,7 +62,7 @@ class Breeding(Phase):
         self.centre, self._elite_changes = sum(elite[1:], elite[0]) * (1 / len(elite)), 0
 
     def keep_draw(self, child: Member, origin: Origin) -> Note:
-        """Keep a child for the next review, and return the note on it."""
+        """Keep a child's draw for the next update, and return its note."""
         search, note = self.search, origin.note
         # It may have been changed after it was asked, or never asked, or made in another space.
         if note is None or len(note.draw) != search.covariance.dim:
@@ -82,13 +82,13 @@ class Breeding(Phase):
                 self._find_centre()
 
     def update_covariance(self, move: Array | None) -> None:
-        """Give the metric the lessons since the last review."""
+        """Update it by the ranks of the children since the last review."""
         search = self.search
         search.stopping.note_lags([each.lag for each in self.child_draws])
         pace = (search.local_size / search.population_size) ** 0.3
         pace *= min(1, _BLIND_REVIEWS * search.review_size / search.stopping.lag)
         ranked = sorted(self.child_draws, key=attrgetter("child"))
-        search.covariance.learn(np.array([each.draw for each in ranked]), pace, move)
+        search.covariance.update(np.array([each.draw for each in ranked]), pace, move)
         self.child_draws = []
 
     def state(self) -> dict[str, Any]:

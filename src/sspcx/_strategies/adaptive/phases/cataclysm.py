@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from sspcx._strategies.adaptive.state import AdaptiveState
 from sspcx._surrogates.lines import Lines
 
 _PATIENCE_AFTER_A_GAIN = 3  # times as much: the coordinates have shown that they act independently
+_JITTER = 0.2  # of an interval, around its middle, so that points in flight differ
 _LONGEST = 10  # times its patience
 
 
@@ -24,7 +26,7 @@ class Cataclysm(Phase):
 
     def __init__(self, search: AdaptiveState) -> None:
         super().__init__(search)
-        self._lines = Lines(search.space) if search.model else None
+        self._lines = Lines() if search.model else None
 
     def begin_run(self) -> None:
         super().begin_run()
@@ -41,17 +43,30 @@ class Cataclysm(Phase):
 
     def _aim(self, mutants: Array, lines: Lines, request: Request) -> None:
         """Let the model say where each mutant goes, on the axis that chance has chosen."""
-        best, taken = self.search.members[0].x, set()
+        space, best, taken = self.search.space, self.search.members[0].x, set()
         for mutant in mutants:
-            for x in lines.moves(best, int((mutant != best).argmax()), self.search.draws):
+            axis = int((mutant != best).argmax())
+            if space.grid and axis in space.grid.columns:
+                continue
+            ends = np.array(space.region(space.middle, 1))[:, axis]
+            for move in lines.moves(axis, best[axis], space.scale[axis], ends, self._split):
+                x = best.copy()
+                x[axis] += move
+                x = space.clip(x)
                 if x.tobytes() not in taken and (request.is_new is None or request.is_new(x)):
                     mutant[:] = x
                     taken.add(x.tobytes())
                     break
 
+    def _split(self) -> float:
+        return 0.5 + _JITTER * (self.search.draws.uniform() - 0.5)
+
     def notice(self, member: Member) -> None:
         if self._lines and self.search.members:
-            self._lines.learn(member, self.search.members[0])
+            best = self.search.members[0]
+            if not best.violation and math.isfinite(best.value):
+                rise = math.inf if member.violation else member.value - best.value
+                self._lines.add(member.x, best.x, rise)
 
     def learn(self, child: Member, origin: Origin) -> Ending | None:
         search = self.search

@@ -38,7 +38,7 @@ class Local(Breeding):
         super().__init__(search, plans.replacement_plan)
         self._boost = 0.0  # the logarithm of a factor on ω
         self._boost_rate = _BOOST_RATE / math.sqrt(search.space.dim)
-        self._reviewed: Member | None = None  # the best member when the metric last learnt
+        self._reviewed: Member | None = None  # the best member at the last update of the covariance
         self._pinned: list[int] = []
         self._bad_looks = 0  # repeats in a row that ranked low
         self._is_probing = False  # the run is over but for a close look at its best point

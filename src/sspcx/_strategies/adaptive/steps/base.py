@@ -26,7 +26,6 @@ from sspcx._trust_region.merit import Merit
 
 _SHORTEST, _SHORTEST_CONSTRAINED = 1e-12, 1e-8  # of the start range: a step that is worth making
 _RESTORE_EVERY = 4  # steps, so that a search which ends early has a feasible point to show
-_PENALTY_DECAY = 0.8  # a price that one step needed would otherwise shorten all later ones
 
 Step = tuple[Array, Prediction | None]  # a point that only gathers data has no forecast
 
@@ -103,7 +102,7 @@ class TrustRegion(ABC):
             return None
         x = self._space.snap(aimed)
         prediction = problem.prediction(step if (x == aimed).all() else fit.step_to(x))
-        is_sound = 0 < prediction.gain < math.inf and math.isfinite(prediction.merit)
+        is_sound = 0 < prediction.reduction < math.inf and math.isfinite(prediction.merit)
         is_polish = problem.is_constrained and problem.is_feasible
         shortest = _SHORTEST_CONSTRAINED if is_polish else _SHORTEST
         moves = (np.abs(x - fit.x) / self._space.scale).max() > shortest
@@ -118,13 +117,12 @@ class TrustRegion(ABC):
         if outcome.constraints is not None or member.violation or self.is_constrained():
             with fitting():
                 if self._is_ready():
-                    self._merit.calibrate(self._archive, self._space.scale)
+                    self._merit.calibrate(self._archive.results, self._space.scale)
                 if prediction:
-                    excess = self._merit.excesses(self._archive)[-1]
+                    excess = self._merit.excesses(self._archive.results)[-1]
                     merit = float(self._merit.of(merit, excess, prediction.penalty))
         if prediction:
-            if prediction.penalty < math.inf:
-                self._merit.penalty = _PENALTY_DECAY * max(self._merit.penalty, prediction.penalty)
+            self._merit.follow(prediction.penalty)
             self._resize(prediction, merit)
 
     def state(self) -> dict[str, Any]:

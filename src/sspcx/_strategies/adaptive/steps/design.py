@@ -1,6 +1,7 @@
-"""The first results of a large model: a move or two along each axis from one base.
+"""The initial design of a least-change model: a move or two along each axis from one base.
 
-They give the slope and the curvature along each axis, and show which coordinates matter at all.
+As in NEWUOA, divided differences give the slope and the curvature along each axis. They also show
+which coordinates matter at all.
 """
 
 from __future__ import annotations

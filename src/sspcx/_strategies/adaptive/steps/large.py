@@ -1,4 +1,4 @@
-"""Steps in over 100 coordinates: a sweep along the axes, and then a model that is kept up to date.
+"""Steps in over 100 coordinates: a design along the axes, and then a model that is kept up to date.
 
 One result says little here, so a step that fails is no reason to stop making them. It corrects the
 slope in its direction, and where the model sees no more to gain, a probe along an axis does.
@@ -48,7 +48,7 @@ class LargeTrustRegion(TrustRegion):
         self._design: AxisDesign | None = None
         self._model: LeastChangeModel | None = None
         self._factors: Array = np.empty(0)  # from a point to the model's coordinates
-        self._radius = 1.0  # the length of the sweep's moves
+        self._radius = 1.0  # the length of the design's moves
         self._probes = 0
         self._is_exact = False  # the latest forecast
         self._cached: LocalProblem | None = None
@@ -65,7 +65,7 @@ class LargeTrustRegion(TrustRegion):
         return self._model is not None
 
     def has_seen_all_directions(self) -> bool:
-        return True  # the sweep sees to that
+        return True  # the design sees to that
 
     def chance(self) -> float:
         if self._model is None:
@@ -82,9 +82,12 @@ class LargeTrustRegion(TrustRegion):
     def _subproblem(self) -> LocalProblem:
         if self._cached is None:
             assert self._model
-            archive, centre = self._archive, LocalProblem.centre_of(self._archive, self._merit)
-            fit = SubspaceFit(self._model, self._factors, archive, centre, self._space)
-            self._cached = LocalProblem(archive, self._merit, self._space, centre, fit)
+            results, space = self._archive.results, self._space
+            centre = LocalProblem.centre_of(results, self._merit)
+            fit = SubspaceFit(
+                self._model, self._factors, results, centre, (space.lower, space.upper)
+            )
+            self._cached = LocalProblem(results, self._merit, space, centre, fit)
         return self._cached
 
     def _reach(self, problem: LocalProblem) -> float:
@@ -148,7 +151,7 @@ class LargeTrustRegion(TrustRegion):
         if targets is None:  # it cannot be the centre
             member, outcome = Member(math.inf, math.inf, 0, member.x), Outcome(member.x, math.inf)
         self._store(member, outcome, prediction)
-        model, self._model = self._model, None  # after a fit that fails, there is a new sweep
+        model, self._model = self._model, None  # after a fit that fails, there is a new design
         with fitting():
             self._model = (
                 self._updated(model, member.x, targets)
@@ -174,7 +177,7 @@ class LargeTrustRegion(TrustRegion):
     ) -> LeastChangeModel:
         if targets is not None:
             model.add(self._place(x), targets)
-        archive = self._archive
+        archive = self._archive.results
         centre = LocalProblem.centre_of(archive, self._merit)
         if not model.needs_shift(self._place(archive.points[centre]), self._radius):
             return model
@@ -189,12 +192,12 @@ class LargeTrustRegion(TrustRegion):
 
     def _resize(self, prediction: Prediction, merit: float) -> None:
         gain, span = prediction.merit - merit, max(self._dim, _LEAST_SPAN)
-        is_success = prediction.gain > 0 and gain > 0.1 * prediction.gain
-        self._is_exact = abs(gain - prediction.gain) < _EXACT * prediction.gain
+        is_success = prediction.reduction > 0 and gain > 0.1 * prediction.reduction
+        self._is_exact = abs(gain - prediction.reduction) < _EXACT * prediction.reduction
         if not prediction.length:
             self._probes += 1
             self._radius = min(self._radius, 1) * math.exp(-_AFTER_A_PROBE / span)
-        elif gain > 0.7 * prediction.gain:
+        elif gain > 0.7 * prediction.reduction:
             self._radius = max(self._radius, _GROWTH * prediction.length)
         elif not is_success:
             quick = _QUICK_SHRINKING * bool(self._n_residuals or self.is_constrained())

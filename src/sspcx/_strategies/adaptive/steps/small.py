@@ -32,7 +32,7 @@ _GROWTH, _SHRINKING = 2.8, 0.5
 _DESIGN_MOVE = 0.05  # of the start range: the first moves, with residuals
 _FIRST_REACH = 2.5  # the radius after those, in their length
 _CURVATURE_PACE = 2.3
-_TRUSTED = 0.75  # with a lower rate of success, the metric learns less from the Hessian
+_TRUSTED = 0.75  # with a lower rate of success, the covariance learns less from the Hessian
 _RELIED_ON = 0.2  # a model that is given fewer turns than this does not get to end a run
 _FLAT = 0.01  # of the start range: results that spread less in some direction have not tried it
 _SHAPE_EVERY = 3  # steps
@@ -58,9 +58,10 @@ class SmallTrustRegion(TrustRegion):
         if self._cached is None or self._cached[0] is not self._covariance.colouring:
             if not self._is_ready():
                 raise np.linalg.LinAlgError("too few results")
-            archive, centre = self._archive, LocalProblem.centre_of(self._archive, self._merit)
-            fit = LocalFit(archive, centre, self._space, self._covariance, self._shape)
-            problem = LocalProblem(archive, self._merit, self._space, centre, fit)
+            results = self._archive.results
+            centre = LocalProblem.centre_of(results, self._merit)
+            fit = LocalFit(results, centre, self._covariance, self._shape)
+            problem = LocalProblem(results, self._merit, self._space, centre, fit)
             self._cached = self._covariance.colouring, problem, fit
         return self._cached[1:]
 
@@ -151,7 +152,7 @@ class SmallTrustRegion(TrustRegion):
         self._store(member, outcome, prediction)
 
     def _learn_from_fit(self) -> None:
-        """Teach the metric and the prior, from the fit that the step was most likely made with."""
+        """Adapt the covariance and the kernel, by the fit that most likely made the step."""
         self._steps += 1
         problem, fit = self._fitted()
         if self._steps % _SHAPE_EVERY == 0:
@@ -163,15 +164,17 @@ class SmallTrustRegion(TrustRegion):
                 self._shape = Hyperparameters(*weights)
             else:
                 self._ways[i] *= -1
-        # Steps by residuals need no metric. Under noise the search goes on without them, and does.
+        # Steps on residuals need no covariance, but the averaging that follows under noise does.
         if (self._noisy or not self.has_residuals) and problem.is_free(self._reach(problem)):
             pace = _CURVATURE_PACE / (self._covariance.dim + 5) * min(1, self.success / _TRUSTED)
-            self._covariance.adapt_to_hessian(fit.quadratic.sizes, fit.quadratic.directions, pace)
+            self._covariance.adapt_to_hessian(
+                fit.quadratic.eigenvalues, fit.quadratic.eigenvectors, pace
+            )
 
     def _resize(self, prediction: Prediction, merit: float) -> None:
         if not prediction.length:
             return
-        share, length = (prediction.merit - merit) / prediction.gain, prediction.length
+        share, length = (prediction.merit - merit) / prediction.reduction, prediction.length
         radius, is_success = self._radius or length, share > 0.1
         if share > 0.7:
             self._radius = max(_GROWTH * length, 0.85 * radius)

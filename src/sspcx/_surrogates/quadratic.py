@@ -1,0 +1,49 @@
+"""Quadratics q(s) = c + g·s + ½ sᵀHs of a step s."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sspcx._domain.checks import Array
+from sspcx._surrogates.linalg import eigenpairs
+
+
+class Quadratics(NamedTuple):
+    """One quadratic for each of m fitted columns."""
+
+    constants: Array  # (m,)
+    gradients: Array  # (m, D)
+    hessians: Array  # (m, D, D)
+    errors: Array  # (m,): the leave-one-out error at the nearest result
+
+    def at(self, step: Array) -> Array:
+        values: Array = self.constants + (self.gradients + self.hessians.dot(step) / 2).dot(step)
+        return values
+
+    def at_each(self, steps: Array) -> Array:
+        """Return a row of values for each row of `steps`."""
+        bends = np.einsum("csi,si->sc", steps @ self.hessians, steps)
+        values: Array = self.constants + steps.dot(self.gradients.T) + bends / 2
+        return values
+
+    def slopes(self, step: Array) -> Array:
+        slopes: Array = self.gradients + self.hessians.dot(step)
+        return slopes
+
+    def part(self, chosen: Any) -> Quadratics:
+        return Quadratics(*(each[chosen] for each in self))
+
+
+class Quadratic(NamedTuple):
+    """One quadratic with c = 0, and the eigenpairs of its Hessian."""
+
+    gradient: Array
+    hessian: Array
+    eigenvalues: Array  # rising
+    eigenvectors: Array  # as columns
+
+    @classmethod
+    def of(cls, gradient: Array, hessian: Array) -> Quadratic:
+        return cls(gradient, hessian, *eigenpairs(hessian))

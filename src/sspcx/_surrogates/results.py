@@ -1,0 +1,43 @@
+"""Results as the columns that a surrogate is fitted to."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sspcx._domain.checks import Array
+
+
+class Results(NamedTuple):
+    """A row for each result. A failed one has an infinite value."""
+
+    points: Array
+    violations: Array
+    values: Array
+    constraints: Array  # the equalities first; NaN where one is not known
+    residuals: list[Array | None]
+
+
+def constraint_columns(results: Results) -> Array:
+    """Return the constraints. If only violations were told, those are the one constraint."""
+    if results.constraints.size:
+        return results.constraints
+    violations = results.violations[:, None]
+    return violations if ((violations > 0) & (violations < np.inf)).any() else results.constraints
+
+
+def are_flags(columns: Array) -> Any:
+    """Say which constraints take one value if met and one if not, and so have no slope."""
+    is_failed, is_passed = columns > 0, columns <= 0
+    levels = [
+        np.where(side, columns, -np.inf).max(axis=0) <= np.where(side, columns, np.inf).min(axis=0)
+        for side in (is_failed, is_passed)
+    ]
+    return levels[0] & levels[1] & is_failed.any(axis=0)
+
+
+def uncensored(columns: Array) -> Array:
+    """Forget the zeros of a column like max(0, g), which say only that g is 0 or less there."""
+    is_censored = ~(columns < 0).any(axis=0) & (columns > 0).any(axis=0)
+    return np.where(is_censored & (columns == 0), np.nan, columns)
