@@ -45,21 +45,15 @@ def path(tmp_path):
 
 
 @pytest.fixture
-def start(tmp_path):
+def start(launch, tmp_path):
     """Start a run of 30 quick evaluations, and return when it is in its first long one."""
-    processes = []
 
     def start(long="time.sleep(600)", head_start=0, options=""):
-        script = SCRIPT.format(long=long, head_start=head_start, options=options)
-        command = [sys.executable, "-c", script]
-        processes.append(subprocess.Popen(command, cwd=tmp_path, start_new_session=True))
+        process = launch(SCRIPT.format(long=long, head_start=head_start, options=options))
         wait_until((tmp_path / "long").exists)
-        return processes[-1]
+        return process
 
-    yield start
-    for process in processes:
-        process.kill()
-        process.wait()
+    return start
 
 
 def saved(path):

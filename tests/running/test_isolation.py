@@ -59,7 +59,7 @@ def test_programs_end_with_their_worker(tmp_path, how, ending):
 
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM, signal.SIGINT])
-def test_nothing_outlives_a_run_that_is_killed(tmp_path, number):
+def test_nothing_outlives_a_run_that_is_killed(launch, tmp_path, number):
     script = """
 import os, pathlib, subprocess, sspcx
 def fun(x):
@@ -68,7 +68,7 @@ def fun(x):
     sum(range(10**13))  # which holds the GIL
 sspcx.minimize(fun, [(0, 1)], isolate=True, workers=2)
 """
-    process = subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path)
+    process = launch(script)
     wait_until(lambda: len(alive(tmp_path)) == 4)
     process.send_signal(number)
     assert process.wait(60) == -number

@@ -72,13 +72,9 @@ def test_ctrl_c_in_the_middle_of_an_update_waits_for_its_end(tmp_path):
         return plans.update_plan(rivals, offspring, state)
 
     options = {"budget": 100, "strategy": Classic(10, update=interrupting), "seed": 0}
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            minimize(sphere, BOX, checkpoint=tmp_path / "run.json", **options)
-        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    with pytest.raises(KeyboardInterrupt):
+        minimize(sphere, BOX, checkpoint=tmp_path / "run.json", **options)
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     resumed = minimize(sphere, BOX, checkpoint=tmp_path / "run.json", **options)
     assert resumed.fun == minimize(sphere, BOX, budget=100, strategy=Classic(10), seed=0).fun
 

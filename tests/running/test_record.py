@@ -4,8 +4,6 @@ import csv
 import errno
 import os
 import shutil
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
@@ -82,12 +80,12 @@ sspcx.minimize(fun, [(-4, 5)] * 4, budget=90, seed=0, **files, **{})
 
 
 @pytest.mark.parametrize("how", [{}, {"vectorized": True}, {"workers": 4}], ids=str)
-def test_a_kill_and_a_resume_leave_no_row_lost_cut_or_doubled(path, how):
+def test_a_kill_and_a_resume_leave_no_row_lost_cut_or_doubled(launch, path, how):
     def fun(x):
         calls.extend(np.atleast_2d(x))
         return (x * x - np.cos(5 * x)).sum(axis=-1)
 
-    process = subprocess.Popen([sys.executable, "-c", SCRIPT.format(how)], cwd=path.parent)
+    process = launch(SCRIPT.format(how))
     wait_until((path.parent / "long").exists)
     process.kill()
     process.wait()
