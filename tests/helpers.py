@@ -1,8 +1,12 @@
 """What several test files share."""
 
+import base64
 import copy
+import math
 import os
+import re
 import time
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -63,17 +67,23 @@ def future_of(optimizer):
     return twin.pending.tolist(), drive(twin, steps=15).tolist(), twin.result.fun, twin.result.nfev
 
 
-def lost_fields(old, new):
-    """Yield the keys of a stored state that are missing or changed once it is stored again."""
-    for key, part in old.items():
-        if key == "archive" and "rows" not in part:  # as release 0.2 kept it
-            yield from lost_fields(part, new[key]["rows"])
-        elif isinstance(part, dict) and isinstance(new.get(key), dict):
-            yield from lost_fields(part, new[key])
-        elif isinstance(part, list) and len(part) == len(new[key]):
-            yield from lost_fields(dict(enumerate(part)), dict(enumerate(new[key])))
-        elif key not in new or part != new[key]:
-            yield key
+def numbers_in(data):
+    """Count each number in stored data, those of its arrays too. Flags and names are left out."""
+    match data:
+        case {"float64": text}:
+            return numbers_in(np.frombuffer(base64.b64decode(text), "<f8").tolist())
+        case dict():
+            return numbers_in(list(data.values()))
+        case list():
+            return Counter(number for item in data for number in numbers_in(item).elements())
+        case str() if re.fullmatch(r"-?(\d+|inf)|([0-9a-f]{16})+", data):
+            return Counter([data])
+    return Counter([data] if type(data) in (int, float) and math.isfinite(data) else [])
+
+
+def lost_numbers(old, new):
+    """Return the numbers of a stored state that are gone once it is stored again, but 0 and 1."""
+    return (numbers_in(old) - numbers_in(new)).keys() - {0, 1}
 
 
 def wait_until(condition):

@@ -1,4 +1,4 @@
-"""The system attribute that says how a trial was proposed, in format version 2.
+"""The system attribute that says how a trial was proposed, in format version 3.
 
 | key | meaning |
 | layout | the fingerprint of the search's coordinates |
@@ -7,7 +7,7 @@
 | number, after | the trial's own number, and the number and digest of a trial finished before it |
 
 The last two tie a ticket to its study: they hold in a copy of the study, and not in another that
-the trial was added to. Version 1 lacks them.
+the trial was added to. Version 1 lacks them. Version 2 has a ticket of an older form.
 """
 
 from __future__ import annotations
@@ -21,7 +21,8 @@ from optuna.trial import FrozenTrial
 
 from sspcx_optuna._outcomes import internal_values
 
-_NAME, _VERSION = "sspcx", 2
+_NAME, _VERSION = "sspcx", 3
+_KNOWN = (1, 2, 3)
 
 
 def _digest(trial: FrozenTrial) -> int:
@@ -36,14 +37,14 @@ def _digest(trial: FrozenTrial) -> int:
 def read(trial: FrozenTrial, layout: int) -> dict[str, Any]:
     """Return what was stored with a trial, if it was proposed under this layout."""
     record: dict[str, Any] = trial.system_attrs.get(_NAME, {})
-    return record if record.get("version") in (1, _VERSION) and record["layout"] == layout else {}
+    return record if record.get("version") in _KNOWN and record["layout"] == layout else {}
 
 
 class Tickets:
     """Writes a study's tickets, and tells them from those that added trials have brought along."""
 
     def __init__(self) -> None:
-        self._first_new: int | None = None  # the number of the first trial of version 2
+        self._first_new: int | None = None  # the number of the first trial after version 1
         self._latest: tuple[FrozenTrial, int] | None = None
 
     def _digest_of(self, trial: FrozenTrial) -> int:

@@ -183,8 +183,9 @@ class Follower:
         return self._replica
 
     def _learn(self, replica: Replica, trial: FrozenTrial) -> None:
-        point, value, violation, row = self._reader.read(trial)
-        replica.learn(point, value, violation, self._ticket(trial), inequalities=row)
+        point, value, violation, row, outdated, pruned_at = self._reader.read(trial)
+        facts: dict[str, Any] = {"inequalities": row, "outdated": outdated, "pruned_at": pruned_at}
+        replica.learn(point, value, violation, self._ticket(trial), **facts)
 
     def _ticket(self, trial: FrozenTrial) -> Any:
         return self._tickets.own(trial, self._layout.fingerprint, self._trials)

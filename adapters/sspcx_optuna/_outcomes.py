@@ -13,10 +13,6 @@ from sspcx.hosting import MAX_CONSTRAINTS
 from sspcx_optuna._layout import Layout
 from sspcx_optuna._units import Scale
 
-# Trials whose values cannot be compared with the rest are ranked in tiers of their own, by
-# violations far smaller than any real one: complete, outdated, pruned, infeasible, failed.
-_OUTDATED = 1e-250
-_PRUNED = 1e-200
 CONSTRAINTS = "constraints"  # optuna's own attribute
 
 
@@ -25,6 +21,8 @@ class Outcome(NamedTuple):
     value: Any  # a float, or a row of several objectives
     violation: float
     inequalities: list[float] | None
+    outdated: bool  # its value is from before the objective changed
+    pruned_at: int | None  # its last step
 
 
 def constraints_of(trial: FrozenTrial) -> dict[str, float]:
@@ -56,7 +54,7 @@ class Reader:
         self._signs = signs
         self._seed = seed
         # For each parameter, the rank of the best trial that had it, and its coordinate there.
-        self._incumbents: dict[str, tuple[tuple[float, float], float]] = {}
+        self._incumbents: dict[str, tuple[tuple[float, ...], float]] = {}
         self._constraint_names: dict[str, None] = {}  # in the order first seen
 
     def read_earlier(self, trials: list[FrozenTrial]) -> list[Outcome]:
@@ -66,8 +64,10 @@ class Reader:
         would lead the search, however bad it was.
         """
         outcomes = [self.read(trial) for trial in trials]
-        if any(outcome.violation == _OUTDATED for outcome in outcomes):
-            return [each._replace(violation=max(each.violation, _OUTDATED)) for each in outcomes]
+        if any(
+            each.outdated and not each.violation and each.pruned_at is None for each in outcomes
+        ):
+            return [each._replace(outdated=True) for each in outcomes]
         return outcomes
 
     def read(self, trial: FrozenTrial) -> Outcome:
@@ -81,17 +81,21 @@ class Reader:
             elif trial.number < axis.since and not axis.conditional:
                 outdated = True  # the objective has gained a parameter since
         constraints = constraints_of(trial)
-        objectives, violation = self._score(trial, constraints, outdated)
+        violation = sum(max(amount, 0.0) for amount in constraints.values())
+        objectives, pruned_at = self._score(trial, violation)
 
         value = objectives[0] if max(objectives) < math.inf else math.inf
-        rank = (violation, value) if value < math.inf else (math.inf, math.inf)
+        outdated &= value < math.inf
+        pruning = (
+            (0, 0) if pruned_at is None else (1, -pruned_at)
+        )  # the longer it lasted, the better
+        rank = (violation, *pruning, outdated, value) if value < math.inf else (math.inf,)
         for name, unit in units.items():
             if name not in self._incumbents or rank < self._incumbents[name][0]:
                 self._incumbents[name] = rank, unit
         point = [units[n] if n in units else self._fill(n, trial.number) for n in self._layout.axes]
-        return Outcome(
-            point, objectives if len(objectives) > 1 else value, violation, self._row(constraints)
-        )
+        told = objectives if len(objectives) > 1 else value
+        return Outcome(point, told, violation, self._row(constraints), outdated, pruned_at)
 
     def _row(self, constraints: dict[str, float]) -> list[float] | None:
         names = self._constraint_names
@@ -107,15 +111,10 @@ class Reader:
             return self._incumbents[name][1]
         return random_unit(self._seed, number, name)
 
-    def _score(
-        self, trial: FrozenTrial, constraints: dict[str, float], outdated: bool
-    ) -> tuple[list[float], float]:
-        violation = sum(max(amount, 0.0) for amount in constraints.values())
+    def _score(self, trial: FrozenTrial, violation: float) -> tuple[list[float], int | None]:
+        """Return the values to minimise, and the last step if the trial was pruned."""
         is_pruned = trial.state == TrialState.PRUNED
         if trial.state == TrialState.FAIL or not trial.values or (is_pruned and violation):
-            # It has no value to compare, but may rank by its violation.
-            return [math.inf] * len(self._signs), violation
-        if is_pruned:  # the longer it lasted, the better it was
-            violation += _PRUNED / (1 + (trial.last_step or 0))
+            return [math.inf] * len(self._signs), None  # but it may rank by its violation
         values = [sign * value for sign, value in zip(self._signs, trial.values, strict=True)]
-        return values, violation + _OUTDATED * (outdated and max(values) < math.inf)
+        return values, (trial.last_step or 0) if is_pruned else None

@@ -9,8 +9,9 @@ from sspcx._domain import told
 from sspcx._domain.checks import MAX_BATCH, Array, whole_number
 from sspcx._domain.problem import Problem
 from sspcx._domain.result import Result
-from sspcx._storage import checkpoint, locks, pickling, schema
+from sspcx._storage import checkpoint, locks, pickling
 from sspcx._storage.checkpoint import PathLike
+from sspcx._storage.codec import ARRAY
 from sspcx._strategies.choice import Strategy, rebuild
 
 
@@ -53,21 +54,7 @@ class Optimizer:
         objectives: int = 1,
         reference: ArrayLike | None = None,
     ) -> None:
-        problem = Problem(
-            bounds,
-            init_bounds,
-            x0,
-            budget,
-            target,
-            seed,
-            integrality,
-            categorical,
-            noisy,
-            equality_tolerance,
-            objectives,
-            reference,
-        )
-        self._ledger = Ledger(problem, strategy)
+        self._ledger = Ledger(Problem.of(locals()), strategy)
 
     def ask(self, n: int | None = None) -> Array:
         """Return points to evaluate, one a row: λ of them (fewer where the budget ends), or `n`."""
@@ -97,9 +84,7 @@ class Optimizer:
             residuals: a row a point, in place of the values, which are their sums of squares.
         """
         points = told.read_points(points, self._ledger.space.full_dim)
-        numbers = told.read_values(
-            values, residuals, len(points), self._ledger.problem.goal.objectives
-        )
+        numbers = told.read_values(values, residuals, len(points), self._ledger.problem.objectives)
         self._ledger.tell(points, numbers, violations, inequalities, equalities)
 
     @property
@@ -130,15 +115,15 @@ class Optimizer:
         A file holds no code: if the strategy had plans of your own, pass it again.
         """
         state = checkpoint.read(checkpoint.as_path("path", path))
-        optimizer = cls(state["problem"]["bounds"])
+        optimizer = cls(ARRAY.read(state["problem"]["bounds"]))
         optimizer._ledger = Ledger.from_state(state, rebuild(state["strategy"], strategy))
         return optimizer
 
     def __getstate__(self) -> dict[str, Any]:
-        packed = pickling.pack(self._ledger.state(), schema.OPTIMIZER, self._ledger.strategy)
-        return {**packed, "extras": {k: v for k, v in vars(self).items() if k != "_ledger"}}
+        extras = {name: value for name, value in vars(self).items() if name != "_ledger"}
+        return pickling.pack(self._ledger.state(), self._ledger.strategy, extras)
 
     def __setstate__(self, packed: dict[str, Any]) -> None:
-        state, strategy, extras = pickling.unpack(packed, schema.OPTIMIZER)
+        state, strategy, extras = pickling.unpack(packed)
         vars(self).update(extras)  # what a subclass or a user has added
         self._ledger = Ledger.from_state(state, strategy)

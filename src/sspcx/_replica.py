@@ -1,31 +1,31 @@
 """One search shared by processes that have only a log of results in common."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sspcx._domain.checks import Array, frozen
 from sspcx._domain.grid import Levels
-from sspcx._domain.outcome import Outcome
+from sspcx._domain.outcome import Caveat, Outcome, Reason, split_violation
 from sspcx._domain.problem import Objectives, read_objectives
 from sspcx._domain.space import Space
+from sspcx._domain.stored import Stored
 from sspcx._engine.draws import Draws
+from sspcx._engine.population import as_member
 from sspcx._engine.proposals import Origin, Proposal, Request
-from sspcx._storage import pickling, schema
+from sspcx._engine.search import Search
+from sspcx._storage import pickling
+from sspcx._storage.codec import restore, save, term
 from sspcx._storage.tickets import read_ticket, write_ticket
-from sspcx._strategies.choice import Strategy, describe, resolve_strategy, start_search, state_of
+from sspcx._strategies.choice import Strategy, describe, resolve_strategy, start_search
 from sspcx._strategies.classic import Classic
 from sspcx._strategies.estimate import Estimator
-from sspcx._strategies.pareto.search import ParetoSearch
 from sspcx._strategies.single import SingleSearch
 
 _MOST_LEVELS = 2048  # an ordered coordinate with more is as good as continuous
-_SET_ASIDE = 1e-100  # a host marks a value that cannot be compared by a violation under this
 _SCOUTS = 6  # results for each unexplored coordinate, in which every other point is a scout
 
 
@@ -49,6 +49,14 @@ def _levels_of(cells: Cells | None) -> Levels | None:
     return Levels(True, np.sort(np.bincount(cell, units) / np.bincount(cell)))
 
 
+class _Settings(NamedTuple):
+    budget: int | None
+    seed: int
+    noisy: bool
+    objectives: int
+    reference: Array | None
+
+
 class Replica:
     """A copy of a search over the unit cube, for a host that keeps the results itself.
 
@@ -57,13 +65,18 @@ class Replica:
 
     Args:
         cells: for each coordinate, how it is read as a discrete value; None if it is continuous.
-        earlier: results from before this search, as (point, value, violation), with inequalities
-            as a fourth if there are any. It starts from the best of them, and all of them count
-            against the budget.
+        earlier: results from before this search, as (point, value, violation) and then, as far as
+            needed, `learn`'s inequalities, outdated and pruned_at. It starts from the best of
+            them, and all of them count against the budget.
         unexplored: the coordinates whose range has changed since those results.
         budget, strategy, seed, noisy, objectives, reference: as for `Optimizer`. With several
             objectives, each value is a row of them.
     """
+
+    _settings: _Settings
+    _search: Stored[Search]
+    _estimator: Stored[Estimator | None]
+    _unexplored: Stored[list[int]]
 
     def __init__(
         self,
@@ -78,29 +91,29 @@ class Replica:
         objectives: int = 1,
         reference: ArrayLike | None = None,
     ) -> None:
-        self._cells, self._seed, self._strategy = cells, seed, resolve_strategy(strategy)
-        self._start(budget, noisy, read_objectives(objectives, reference))
+        self._cells, self._strategy = cells, resolve_strategy(strategy)
+        self._start(_Settings(budget, seed, noisy, *read_objectives(objectives, reference)))
+        outcomes = (self._outcome(*result) for result in earlier)
         usable = [
-            r for r in earlier if np.all(np.less(r[1], math.inf)) or _SET_ASIDE < r[2] < math.inf
+            each for each in outcomes if each.value < math.inf or 0 < each.violation < math.inf
         ]
         size = self._search.population_size
         if isinstance(self._strategy, Classic):
-            usable = sorted(usable, key=lambda r: (r[2], r[1]))[:size]
+            usable = sorted(usable, key=lambda outcome: as_member(outcome, 0))[:size]
         if budget is not None and len(usable) < len(earlier):
             left = budget - len(earlier) + len(usable)
-            self._budget = left if left > len(usable) else None
-            self._search.set_budget(self._budget)
-        for result in usable:
-            self._absorb(self._outcome(*result), None)
+            self._settings = self._settings._replace(budget=left if left > len(usable) else None)
+            self._search.set_budget(self._settings.budget)
+        for outcome in usable:
+            self._absorb(outcome, None)
         # A full population has had time to close in, and would not find the new room by itself.
         self._unexplored = list(unexplored) if len(usable) >= size else []
 
-    def _start(self, budget: int | None, noisy: bool, goal: Objectives) -> None:
+    def _start(self, settings: _Settings) -> None:
+        budget, seed, noisy, objectives, reference = self._settings = settings
         space = Space([(0, 1)] * len(self._cells), integrality=list(map(_levels_of, self._cells)))
-        draws = Draws(np.random.default_rng(self._seed))
-        self._budget, self._noisy, self._goal = budget, noisy, goal
-        search = start_search(self._strategy, space, budget, draws, noisy, goal)
-        self._search: SingleSearch | ParetoSearch = search
+        draws, goal = Draws(np.random.default_rng(seed)), Objectives(objectives, reference)
+        self._search = search = start_search(self._strategy, space, budget, draws, noisy, goal)
         self._estimator = Estimator(search) if noisy and isinstance(search, SingleSearch) else None
 
     def propose(
@@ -118,12 +131,12 @@ class Replica:
         saw. `in_flight` is how many others are being evaluated, and `seed` takes the place of the
         replica's own for this point.
         """
-        rng = np.random.default_rng([self._seed if seed is None else seed, number, 1])
+        rng = np.random.default_rng([self._settings.seed if seed is None else seed, number, 1])
         proposal = self._scout(rng)
         if proposal is None or not is_new(proposal.x):
-            request = Request(1, in_flight, None if self._noisy else is_new)
+            request = Request(1, in_flight, None if self._settings.noisy else is_new)
             proposal = self._search.propose_with(Draws(rng, block=16), number, request)
-        if self._noisy:
+        if self._settings.noisy:
             is_new(proposal.x)
         return proposal.x, write_ticket(proposal.origin)
 
@@ -137,7 +150,7 @@ class Replica:
         turn, is_odd = divmod(search.evaluations - start, 2)
         if search.run or is_odd or not search.best or not 0 <= 2 * turn < _SCOUTS * len(unexplored):
             return None
-        earlier = [member for member in search.members if member.tiebreak > 0]
+        earlier = [member for member in search.members if member.is_unasked]
         x, visit = (earlier or search.members or [search.best])[0].x.copy(), turn // len(unexplored)
         x[unexplored[turn % len(unexplored)]] = ((1 + visit + rng.random()) * 2 / _SCOUTS) % 1
         return Proposal(search.space.snap(x), Origin(0, search.evaluations))
@@ -150,22 +163,41 @@ class Replica:
         ticket: Any = None,
         *,
         inequalities: ArrayLike | None = None,
+        outdated: bool = False,
+        pruned_at: float | None = None,
     ) -> None:
         """Take a result. NaN or inf marks a failure. Only a proposed point has a ticket.
 
         `inequalities` are the values of constraints g <= 0, with NaN for any that is not known. A
-        later row may be longer. The violation alone says what is feasible; one under 1e-100 also
-        says that the value cannot be compared with the others.
+        later row may be longer. The violation alone says what is feasible.
+
+        Some values cannot be compared with the others: one that is `outdated`, as the problem has
+        changed since, and one that was `pruned_at` a step. If feasible, these rank in that order
+        between the other feasible results and the infeasible ones, and a later step ranks before
+        an earlier. A violation under 1e-100 gives a result such a rank too.
         """
-        outcome = self._outcome(point, value, violation, inequalities)
+        outcome = self._outcome(point, value, violation, inequalities, outdated, pruned_at)
         self._absorb(outcome, None if ticket is None else read_ticket(ticket))
 
-    def _outcome(self, point: Any, value: Any, violation: float, row: Any = None) -> Outcome:
+    def _outcome(
+        self,
+        point: Any,
+        value: Any,
+        violation: float,
+        row: Any = None,
+        outdated: bool = False,
+        pruned_at: float | None = None,
+    ) -> Outcome:
         x = frozen(self._search.space.snap(np.asarray(point, dtype=float)))
         row = None if row is None else np.asarray(row, dtype=float)
-        outcome = Outcome(x, value, violation, row, is_set_aside=0 < violation < _SET_ASIDE)
-        if self._goal.objectives > 1:
-            outcome.objectives = np.broadcast_to(value, self._goal.objectives).astype(float)
+        violation, caveat = split_violation(violation)
+        if not violation and pruned_at is not None:
+            caveat = Caveat(Reason.PRUNED, 1 / (1 + pruned_at))
+        elif not violation and outdated:
+            caveat = caveat or Caveat(Reason.OUTDATED)
+        outcome = Outcome(x, value, violation, row, caveat=caveat)
+        if self._settings.objectives > 1:
+            outcome.objectives = np.broadcast_to(value, self._settings.objectives).astype(float)
             outcome.value = 0.0 if (outcome.objectives < np.inf).all() else math.inf
         return outcome
 
@@ -182,27 +214,15 @@ class Replica:
         return None if best is None else best.x.copy()
 
     def __getstate__(self) -> dict[str, Any]:
-        strategy = describe(self._strategy)
-        state = {
-            "budget": self._budget,
-            "seed": self._seed,
-            "unexplored": self._unexplored,
-            "strategy": strategy,
-            "search": state_of(self._search),
-            "noisy": self._noisy,
-            **self._goal._asdict(),
-            "estimator": self._estimator and self._estimator.state(),
+        given = {
+            "problem": term(_Settings).write(self._settings),
+            "strategy": describe(self._strategy),
         }
-        packed = pickling.pack(state, schema.REPLICA, self._strategy)
-        return {**packed, "extras": {"_cells": self._cells}}
+        return pickling.pack(given | save(self), self._strategy, {"_cells": self._cells})
 
     def __setstate__(self, packed: dict[str, Any]) -> None:
-        state, self._strategy, extras = pickling.unpack(packed, schema.REPLICA)
+        state, self._strategy, extras = pickling.unpack(packed)
         vars(self).update(extras)
-        self._seed, self._unexplored = state["seed"], state["unexplored"]
-        self._start(
-            state["budget"], state["noisy"], Objectives(state["objectives"], state["reference"])
-        )
-        self._search.restore(state["search"])
-        if self._estimator:
-            self._estimator.restore(state["estimator"])
+        self._start(term(_Settings).read(state["problem"]))
+        restore(self, state, beside=("problem", "strategy"))
+        self._search.set_budget(self._settings.budget)

@@ -6,7 +6,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from helpers import BOX, DATA, both_strategies, drive, future_of, lost_fields, rastrigin, search_of
+from helpers import BOX, DATA, both_strategies, drive, future_of, lost_numbers, rastrigin, search_of
 
 from sspcx import Classic, Optimizer, plans
 
@@ -46,15 +46,15 @@ def test_a_pickle_is_the_checkpoints_data_and_names_no_private_module(strategy, 
     optimizer.ask(3)
     optimizer.save(path)
     packed, stored = optimizer.__getstate__(), json.loads(path.read_bytes())
-    assert (packed["version"], packed["state"]) == (3, stored["state"])
+    assert (packed["version"], packed["state"]) == (4, stored["state"])
     pickled = pickle.dumps([optimizer, strategy, optimizer.result, plans.update_plan])
     assert b"sspcx._" not in pickled
     assert future_of(pickle.loads(pickled)[0]) == future_of(optimizer)
 
 
 def test_a_pickle_from_a_later_release_is_refused():
-    packed = {**Optimizer(BOX).__getstate__(), "version": 4}
-    with pytest.raises(ValueError, match="version 4.* upgrade"):
+    packed = {**Optimizer(BOX).__getstate__(), "version": 5}
+    with pytest.raises(ValueError, match="version 5.* upgrade"):
         Optimizer.__new__(Optimizer).__setstate__(packed)
 
 
@@ -95,10 +95,10 @@ def test_a_formatted_file_opens(strategy, formatter, path):
         (lambda data: data[: len(data) // 2], "cut short"),
         (lambda data: b"", "not an sspcx checkpoint"),
         (lambda data: b"\x80\x04K\x01.", "not an sspcx checkpoint"),
-        (lambda data: data.replace(b'"version": 3', b'"version": "3"'), "not an sspcx checkpoint"),
+        (lambda data: data.replace(b'"version": 4', b'"version": "4"'), "not an sspcx checkpoint"),
         (lambda data: b"[1, 2]", "not an sspcx checkpoint"),
         (lambda data: b'{"format": "other", "version": 1}', "not an sspcx checkpoint"),
-        (lambda data: data.replace(b'"version": 3', b'"version": 4'), "version 4.* upgrade"),
+        (lambda data: data.replace(b'"version": 4', b'"version": 5'), "version 5.* upgrade"),
         (lambda data: data.replace(b'"evaluations": 60', b'"evaluations": 61'), "checksum"),
     ],
 )
@@ -155,9 +155,8 @@ def test_version_2_opens_whole_and_goes_on(name, path):
     optimizer = Optimizer.load(frozen)
     optimizer.save(path)
     old, new = (json.loads(each.read_bytes())["state"] for each in (frozen, path))
-    if model := old["search"].get("model"):
-        model["overview"] = model.pop("screen")
-    assert set(lost_fields(old, new)) <= {"unfinished", "noise", "pairs"}  # now kept otherwise
+    old["search"].get("phase", {}).pop("pairs", None)  # now the length of a list
+    assert lost_numbers(old, new) == set()
     assert (optimizer.result.nfev, len(optimizer.pending)) == (150 if name == "noisy" else 40, 3)
     drive(optimizer, violation=lambda x: np.zeros(len(x)))
     assert optimizer.result.message == "budget spent"

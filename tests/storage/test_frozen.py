@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import DATA, each_ask, lost_fields, rastrigin, sphere, two_bowls
+from helpers import DATA, each_ask, lost_numbers, rastrigin, sphere, two_bowls
 
 from sspcx import Optimizer
 
@@ -35,7 +35,10 @@ def test_a_checkpoint(kind, tmp_path):
     frozen, again = V3 / f"checkpoint-{kind}.json", tmp_path / "run.json"
     optimizer = Optimizer.load(frozen)
     optimizer.save(again)
-    assert not [*lost_fields(*(json.loads(path.read_bytes())["state"] for path in (frozen, again)))]
+    old, new = (json.loads(path.read_bytes())["state"] for path in (frozen, again))
+    if old["problem"].get("start_is_guessed"):
+        del old["problem"]["init_bounds"]  # which follow from the rest
+    assert lost_numbers(old, new) == set()
     before = optimizer.result
     assert len(optimizer.pending) == 3
     go_on(optimizer, kind, 30)

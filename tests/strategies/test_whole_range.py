@@ -50,7 +50,7 @@ def test_the_slopes_of_the_misfit_are_its_differences():
 def test_it_learns_which_coordinate_matters():
     points = np.random.default_rng(0).random((40, 4))
     overview = overview_of(lambda x: np.sin(7 * x[2]), points, search_in(4).space)
-    relevances = np.exp(overview.state()["logarithms"][:4])
+    relevances = np.exp(overview._logarithms[:4])
     assert relevances[2] > 3 * np.delete(relevances, 2).max()
 
 
@@ -75,7 +75,7 @@ def test_where_there_are_picks(options, told, expected):
     optimizer = Optimizer(**options, seed=0)
     for x in each_ask(optimizer, 3):
         optimizer.tell(x, sphere(x), **told)
-    assert (search_of(optimizer).model.state()["overview"] is not None) == expected
+    assert (search_of(optimizer).models._global is not None) == expected
 
 
 def test_a_converged_run_does_not_crowd_out_the_rest():

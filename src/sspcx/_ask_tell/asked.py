@@ -10,6 +10,7 @@ import numpy as np
 from sspcx._ask_tell.pending import Pending, Tried
 from sspcx._domain.checks import Array, frozen
 from sspcx._domain.outcome import Outcome
+from sspcx._domain.stored import Stored
 from sspcx._domain.told import require_finite
 from sspcx._engine.proposals import Kind, Origin, Request
 from sspcx._engine.search import Search
@@ -19,12 +20,14 @@ _RECENT = 64  # pending points that a changed one is compared with
 
 
 class Asked:
+    _pending: Stored[Pending]
+    _tried: Stored[Tried | None] = None
+    outstanding: Stored[int] = 0  # asked less told, whether or not the points match
+
     def __init__(self, search: Search, may_repeat: bool, aims_precisely: bool) -> None:
         """Unless a search `aims_precisely`, it hardly ever comes to a real point twice."""
         self._search, self._space, self._may_repeat = search, search.space, may_repeat
         self._pending = Pending()
-        self.outstanding = 0  # asked less told, whether or not the points match
-        self._tried: Tried | None = None
         if not may_repeat and (search.space.grid or aims_precisely):
             self._tried = Tried(_TRIED_SETTINGS if search.space.grid else _TRIED_POINTS)
 
@@ -41,7 +44,9 @@ class Asked:
         return self._space.expand(x) not in self._pending and x not in (self._tried or ())
 
     def pending(self) -> Array:
-        return np.array([each.x for each in self._pending]).reshape(-1, self._space.full_dim)
+        return np.array([each.x for each in self._pending.proposals]).reshape(
+            -1, self._space.full_dim
+        )
 
     def match(
         self, points: Array, outcomes: list[Outcome]
@@ -94,12 +99,3 @@ class Asked:
             if origin.kind not in (Kind.CHILD, Kind.NEWCOMER) and origin.run == search.run:
                 return origin
         return Origin(search.run, search.evaluations, Kind.CHILD)
-
-    def state(self) -> dict[str, Any]:
-        tried = self._tried.state() if self._tried else ""
-        return {"pending": list(self._pending), "outstanding": self.outstanding, "tried": tried}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        self._pending, self.outstanding = Pending(state["pending"]), state["outstanding"]
-        if self._tried is not None:
-            self._tried.restore(state["tried"])

@@ -7,10 +7,12 @@ from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sspcx._domain.checks import Array, frozen
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.result import Front, History, Result
+from sspcx._domain.stored import Stored
 from sspcx._domain.told import Rows
 from sspcx._engine.population import Member, meets
 from sspcx._strategies.estimate import Estimator
@@ -22,9 +24,11 @@ _FINEST, _ROUNDING = 1e-9, 1e-14  # relative changes of a coordinate, and of the
 
 
 class BestSoFar(ABC):
+    _history: Stored[History]
+    _failures: Stored[int] = 0
+
     def __init__(self) -> None:
         self._history = History()
-        self._failures = 0
 
     def note(self, member: Member, outcome: Outcome, rows: Rows | None, i: int, now: int) -> None:
         """Take a result that the search has had. `now` is 0 for an earlier one."""
@@ -50,15 +54,6 @@ class BestSoFar(ABC):
         history = tuple(self._history.entries)
         return Result(nfev=nfev, message=message, history=history, nfail=self._failures, **found)
 
-    def state(self) -> dict[str, Any]:
-        history = [{"evaluations": at, "value": v} for at, v in self._history.entries]
-        unused = dict.fromkeys(("estimator", "told_at_best", "marked"))
-        return {"history": history, "failures": self._failures, "gained_at": 0, **unused}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        self._history.entries = [(each["evaluations"], each["value"]) for each in state["history"]]
-        self._failures = state["failures"]
-
 
 class _ToldAtBest(NamedTuple):
     inequalities: Array | None = None
@@ -67,13 +62,15 @@ class _ToldAtBest(NamedTuple):
 
 
 class BestPoint(BestSoFar):
-    def __init__(self, search: SingleSearch, target: float | None, noisy: bool) -> None:
+    _estimator: Stored[Estimator | None]
+    _told: Stored[_ToldAtBest] = _ToldAtBest()
+    _last_gain: Stored[Member | None] = None  # the latest result that gained more than rounding
+    _gained_at: Stored[int] = 0  # and its number
+
+    def __init__(self, search: SingleSearch, target: Any, noisy: bool) -> None:
         super().__init__()
         self._search, self._target = search, target
         self._estimator = Estimator(search) if noisy else None
-        self._told = _ToldAtBest()
-        self._last_gain: Member | None = None  # the latest result that gained more than rounding
-        self._gained_at = 0  # and its number
 
     def note(self, member: Member, outcome: Outcome, rows: Rows | None, i: int, now: int) -> None:
         super().note(member, outcome, rows, i, now)
@@ -113,22 +110,6 @@ class BestPoint(BestSoFar):
             **(self._told._asdict() if best is search.best else {}),
         }
 
-    def state(self) -> dict[str, Any]:
-        return {
-            **super().state(),
-            "estimator": self._estimator and self._estimator.state(),
-            "told_at_best": self._told._asdict() if self._last_gain else None,
-            "marked": self._last_gain,
-            "gained_at": self._gained_at,
-        }
-
-    def restore(self, state: dict[str, Any]) -> None:
-        super().restore(state)
-        self._told = _ToldAtBest(**state["told_at_best"] or {})
-        self._last_gain, self._gained_at = state["marked"], state["gained_at"]
-        if self._estimator:
-            self._estimator.restore(state["estimator"])
-
 
 def _has_gained(old: Member, new: Member) -> bool:
     """Both tests are relative, so that neither the size of the values nor of the point matters."""
@@ -140,7 +121,7 @@ def _has_gained(old: Member, new: Member) -> bool:
 
 
 class BestFront(BestSoFar):
-    def __init__(self, search: ParetoSearch, targets: Array | None) -> None:
+    def __init__(self, search: ParetoSearch, targets: ArrayLike | None) -> None:
         super().__init__()
         self._search, self._report = search, FrontReport(search, targets)
 

@@ -22,19 +22,15 @@ from sspcx._domain.checks import Array, brief, fits_in_memory
 from sspcx._domain.outcome import Counts, Outcome
 from sspcx._domain.problem import Problem
 from sspcx._domain.result import Result
+from sspcx._domain.stored import Stored
 from sspcx._domain.told import Rows
 from sspcx._engine.draws import Draws
+from sspcx._engine.population import as_member
 from sspcx._engine.proposals import Kind, Origin
-from sspcx._engine.search import as_member
+from sspcx._engine.search import Search
 from sspcx._storage import checkpoint
-from sspcx._strategies.choice import (
-    Strategy,
-    describe,
-    fits,
-    resolve_strategy,
-    start_search,
-    state_of,
-)
+from sspcx._storage.codec import restore, save, term
+from sspcx._strategies.choice import Strategy, describe, fits, resolve_strategy, start_search
 from sspcx._strategies.classic import PAPER_BUDGET, Classic
 from sspcx._strategies.pareto.search import ParetoSearch
 
@@ -51,29 +47,31 @@ class Notes:
 
 
 class Ledger:
+    search: Stored[Search]
+    _asked: Stored[Asked]
+    best: Stored[BestSoFar]
+    notes: Stored[Notes]
+    constraint_counts: Stored[Counts | None] = None
+    _n_residuals: Stored[int] = 0
+    n_earlier: Stored[int] = 0  # results that cost no budget
+
     def __init__(self, problem: Problem, strategy: Strategy | None) -> None:
         self.problem, self.strategy = problem, resolve_strategy(strategy)
         self.space, self.budget, self.tolerance = problem.space, problem.budget, problem.tolerance
         draws, noisy = Draws(np.random.default_rng(problem.seed)), problem.noisy
-        self.search = start_search(
-            self.strategy, self.space, self.budget, draws, noisy, problem.goal
-        )
-        is_front = problem.goal.objectives > 1
+        search = start_search(self.strategy, self.space, self.budget, draws, noisy, problem.goal)
+        self.search, self.notes = search, Notes()
+        is_front = problem.objectives > 1
         self.default_batch = 2 if is_front else self.search.n_offspring
         # The paper's procedure does not look for repeats, and under noise they are of use.
         may_repeat = noisy or (isinstance(self.strategy, Classic) and not self.space.grid)
         self._asked = Asked(
             self.search, may_repeat, is_front or getattr(self.strategy, "model", False)
         )
-        self.best: BestSoFar = (
-            BestFront(self.search, problem.targets)
-            if isinstance(self.search, ParetoSearch)
-            else BestPoint(self.search, problem.target, noisy)
-        )
-        self.notes = Notes()
-        self.constraint_counts: Counts | None = None
-        self._n_residuals = 0
-        self.n_earlier = 0  # results that cost no budget
+        if isinstance(search, ParetoSearch):
+            self.best = BestFront(search, problem.target)
+        else:
+            self.best = BestPoint(search, problem.target, noisy)
         self._has_warned = False  # of a point outside the space
 
     @property
@@ -183,36 +181,23 @@ class Ledger:
         return self.best.result(self.spent, self.why_done() or otherwise)
 
     def state(self) -> dict[str, Any]:
-        return {
-            "problem": self.problem.state(),
-            "strategy": describe(self.strategy),
-            "search": state_of(self.search),
-            "constraints": self.constraint_counts,
-            "n_residuals": self._n_residuals,
-            "earlier": self.n_earlier,
-            "notes": vars(self.notes),
-            **self._asked.state(),
-            **self.best.state(),
-        }
+        """Return all of it as JSON data, which shares nothing with the search."""
+        problem = term(Problem).write(self.problem)
+        return {"problem": problem, "strategy": describe(self.strategy), **save(self)}
 
     @classmethod
     def from_state(cls, state: dict[str, Any], strategy: Strategy) -> Ledger:
-        ledger = cls(Problem.from_state(state["problem"]), strategy)
-        ledger.restore(state)
+        ledger = cls(term(Problem).read(state["problem"]), strategy)
+        restore(ledger, state, beside=("problem", "strategy"))
         return ledger
 
-    def restore(self, state: dict[str, Any]) -> None:
-        self.n_earlier, self._n_residuals = state["earlier"], state["n_residuals"]
+    def restored(self) -> None:
         self._plan()
-        self.search.restore(state["search"])
-        self._asked.restore(state)
-        self.best.restore(state)
-        self.constraint_counts, self.notes = state["constraints"], Notes(**state["notes"])
 
     def resume(self, path: Path) -> None:
         """Take the state of a checkpoint of this problem. Its budget and target may be others."""
         state = checkpoint.read(path)
-        changes = self.problem.differences(state["problem"])
+        changes = self.problem.differences(term(Problem).read(state["problem"]))
         if not fits(self.strategy, state["strategy"]):
             changes.append(("strategy", state["strategy"], describe(self.strategy)))
         if changes:
@@ -221,6 +206,4 @@ class Ledger:
                 f"checkpoint='{path}' is from another problem: it has {name}={brief(old)}, "
                 f"not {brief(new)}; pass the same arguments as before, or another path"
             )
-        self.restore(state)
-        if state["problem"]["budget"] != self.budget:
-            self._plan()
+        restore(self, state, beside=("problem", "strategy"))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from hashlib import blake2b
 from itertools import islice
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from sspcx._domain.checks import Array
+from sspcx._domain.stored import Stored
 from sspcx._engine.proposals import Origin, Proposal
 
 _REMEMBERED = 1024
@@ -28,8 +29,16 @@ def _latest(entries: dict[bytes, Any], count: int) -> dict[bytes, Any]:
 class Pending:
     """The points asked and not yet told. A forgotten one is told as one that was never asked."""
 
-    def __init__(self, proposals: Iterable[Proposal] = ()) -> None:
+    def __init__(self) -> None:
         self._origins: dict[bytes, list[Origin]] = {}  # by the point's bytes, oldest first
+
+    @property
+    def proposals(self) -> Stored[list[Proposal]]:
+        entries = self._origins.items()
+        return [Proposal(np.frombuffer(key), origin) for key, twins in entries for origin in twins]
+
+    @proposals.setter
+    def proposals(self, proposals: list[Proposal]) -> None:
         for proposal in proposals:
             self._origins.setdefault(proposal.x.tobytes(), []).append(proposal.origin)
 
@@ -89,10 +98,6 @@ class Pending:
     def __contains__(self, x: Array) -> bool:
         return x.tobytes() in self._origins
 
-    def __iter__(self) -> Iterator[Proposal]:
-        for key, twins in self._origins.items():
-            yield from (Proposal(np.frombuffer(key), origin) for origin in twins)
-
 
 def _digest(x: Array) -> bytes:
     return blake2b(x.tobytes(), digest_size=_DIGEST).digest()
@@ -115,9 +120,11 @@ class Tried:
     def __len__(self) -> int:
         return len(self._digests)
 
-    def state(self) -> str:
+    @property
+    def in_hex(self) -> Stored[str]:
         return b"".join(self._digests).hex()
 
-    def restore(self, state: str) -> None:
-        data = bytes.fromhex(state)
+    @in_hex.setter
+    def in_hex(self, text: str) -> None:
+        data = bytes.fromhex(text)
         self._digests = {data[i : i + _DIGEST]: None for i in range(0, len(data), _DIGEST)}

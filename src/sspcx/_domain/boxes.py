@@ -53,7 +53,7 @@ def warn_if_transposed(given: object, box: Array) -> None:
         warnings.warn(
             f"bounds={box.tolist()} fixes {what}; if these are the lower and upper bounds, pass "
             f"one pair a coordinate: {box.T.tolist()}",
-            stacklevel=5,
+            stacklevel=7,
         )
 
 

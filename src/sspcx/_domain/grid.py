@@ -1,7 +1,5 @@
 """The discrete coordinates of a space: integers, and choices in no order."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

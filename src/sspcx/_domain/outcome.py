@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import NamedTuple
 
 from sspcx._domain.checks import Array
@@ -22,6 +23,29 @@ class Counts(NamedTuple):
     equalities: int
 
 
+class Reason(IntEnum):
+    OUTDATED = 1  # it is from before the problem changed
+    PRUNED = 2  # its evaluation was stopped early
+
+
+class Caveat(NamedTuple):
+    """Why a feasible result's value cannot be compared with others.
+
+    It ranks behind all feasible results that have none, and among those that have one, by this.
+    """
+
+    reason: Reason
+    weight: float = 1.0  # of a pruned one, 1 ÷ (1 + the steps that it lasted)
+
+
+def split_violation(violation: float) -> tuple[float, Caveat | None]:
+    """Read a violation of a host, which may still encode a caveat as releases up to 0.3 did."""
+    if not 0 < violation < 1e-100:
+        return violation, None
+    reason, unit = (Reason.OUTDATED, 1e-250) if violation < 1e-225 else (Reason.PRUNED, 1e-200)
+    return 0.0, Caveat(reason, violation / unit)
+
+
 @dataclass(slots=True)
 class Outcome:
     """The result of one evaluation, as it was told."""
@@ -31,7 +55,6 @@ class Outcome:
     violation: float = 0.0
     constraints: Array | None = None  # the equalities, then the inequalities; NaN if unknown
     n_equalities: int = 0
-    # Its value cannot be compared with others, as a pruned trial's. Its violation only ranks it.
-    is_set_aside: bool = False
+    caveat: Caveat | None = None
     residuals: Array | None = None  # the value is the sum of their squares
     objectives: Array | None = None  # if there are several; the value is then 0, unless it failed

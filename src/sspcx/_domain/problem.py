@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import json
 import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +20,7 @@ from sspcx._domain.checks import (
     real_number,
     whole_number,
 )
+from sspcx._domain.grid import Levels
 from sspcx._domain.space import Space
 from sspcx._domain.tolerance import Tolerance
 
@@ -49,84 +52,65 @@ def _one_for_each(name: str, value: ArrayLike, count: int) -> Array:
     return row.copy()
 
 
+@dataclass
 class Problem:
-    def __init__(
-        self,
-        bounds: ArrayLike | None,
-        init_bounds: ArrayLike | None,
-        x0: ArrayLike | None,
-        budget: int | None,
-        target: ArrayLike | None,
-        seed: int | None,
-        integrality: Any,
-        categorical: Any,
-        noisy: bool,
-        equality_tolerance: ArrayLike | None,
-        objectives: int,
-        reference: ArrayLike | None,
-    ) -> None:
-        self.space = Space(bounds, init_bounds, x0, integrality, categorical)
-        self.budget = None if budget is None else whole_number("budget", budget, 1)
-        self.goal = read_objectives(objectives, reference)
-        # One or the other, for one objective or several.
-        self.target: float | None = None
-        self.targets: Array | None = None
-        if target is not None and self.goal.objectives == 1:
-            self.target = real_number("target", target)
-        elif target is not None:
-            self.targets = _one_for_each("target", target, self.goal.objectives)
-        self.seed = None if seed is None else whole_number("seed", seed, 0)
-        self.noisy = flag("noisy", noisy)
-        self.tolerance = Tolerance(equality_tolerance)
+    """Its fields take what a user passes. Once they are checked, they have the stated types."""
 
-    def state(self) -> dict[str, Any]:
-        return {
-            "bounds": self.space.bounds,
-            "x0": self.space.x0,
-            "init_bounds": self.space.init_bounds,
-            "start_is_guessed": self.space.start_is_guessed,
-            "levels": self.space.levels if any(self.space.levels) else None,
-            "noisy": self.noisy,
-            "equality_tolerance": None if self.tolerance.is_default else self.tolerance.sizes,
-            "budget": self.budget,
-            "target": self.target,
-            "targets": self.targets,
-            "seed": self.seed,
-            **self.goal._asdict(),
-        }
+    bounds: Array
+    init_bounds: Array | None
+    x0: Array | None
+    budget: int | None
+    target: float | tuple[float, ...] | None
+    seed: int | None
+    integrality: list[Levels | None] | None  # of the categoricals too
+    categorical: None
+    noisy: bool
+    equality_tolerance: Array | None
+    objectives: int
+    reference: Array | None
 
     @classmethod
-    def from_state(cls, state: dict[str, Any]) -> Problem:
-        arguments = dict(state)
-        if arguments.pop("start_is_guessed"):
-            arguments["init_bounds"] = None
-        if (targets := arguments.pop("targets")) is not None:
-            arguments["target"] = targets
-        return cls(integrality=arguments.pop("levels"), categorical=None, **arguments)
+    def of(cls, arguments: Mapping[str, Any]) -> Problem:
+        """Take those of `Optimizer` or `minimize`, which spell them out for help and editors."""
+        return cls(*(arguments[each.name] for each in fields(cls)))
+
+    def __post_init__(self) -> None:
+        space = Space(self.bounds, self.init_bounds, self.x0, self.integrality, self.categorical)
+        self.space, self.bounds, self.x0 = space, space.bounds, space.x0
+        self.init_bounds = None if space.start_is_guessed else space.init_bounds
+        self.integrality, self.categorical = space.levels if any(space.levels) else None, None
+        self.budget = None if self.budget is None else whole_number("budget", self.budget, 1)
+        self.objectives, self.reference = self.goal = read_objectives(
+            self.objectives, self.reference
+        )
+        if self.target is not None and self.objectives == 1:
+            self.target = real_number("target", self.target)
+        elif self.target is not None:
+            self.target = tuple(_one_for_each("target", self.target, self.objectives).tolist())
+        self.seed = None if self.seed is None else whole_number("seed", self.seed, 0)
+        self.noisy = flag("noisy", self.noisy)
+        self.tolerance = Tolerance(self.equality_tolerance)
+        self.equality_tolerance = self.tolerance.sizes
+
+    def identity(self) -> dict[str, Any]:
+        """Return what makes it the problem that it is, in the user's terms: not budget or aims."""
+        space = self.space
+        return {
+            **{n: np.asarray(getattr(space, n)).tolist() for n in ("bounds", "x0", "init_bounds")},
+            "integrality": [each is not None and each.ordered for each in space.levels],
+            "categorical": [each is not None and not each.ordered for each in space.levels],
+            "noisy": self.noisy,
+            "equality_tolerance": self.tolerance.sizes.tolist(),
+            "seed": self.seed,
+            **({"objectives": self.objectives} if self.objectives > 1 else {}),
+        }
 
     def digest(self) -> str:
-        """Return a short name for the problem, whatever its budget and target."""
-        return f"{zlib.crc32(json.dumps(_identity(self.state()), sort_keys=True).encode()):08x}"
+        """Return a short name for the identity, which records carry."""
+        return f"{zlib.crc32(json.dumps(self.identity(), sort_keys=True).encode()):08x}"
 
-    def differences(self, state: dict[str, Any]) -> list[tuple[str, Any, Any]]:
-        """Return the arguments in which a saved problem is another, with its values and ours."""
-        saved, ours = _identity(state), _identity(self.state())
-        return [
-            (n, saved.get(n, 1), ours.get(n, 1))
-            for n in ours | saved
-            if saved.get(n) != ours.get(n)
-        ]
-
-
-def _identity(state: dict[str, Any]) -> dict[str, Any]:
-    """Return what makes a problem the one it is, in the user's terms: not its budget or aims."""
-    levels = state["levels"] or [None] * len(state["bounds"])
-    return {
-        **{name: np.asarray(state[name]).tolist() for name in ("bounds", "x0", "init_bounds")},
-        "integrality": [each is not None and each.ordered for each in levels],
-        "categorical": [each is not None and not each.ordered for each in levels],
-        "noisy": state["noisy"],
-        "equality_tolerance": Tolerance(state["equality_tolerance"]).sizes.tolist(),
-        "seed": state["seed"],
-        **({"objectives": state["objectives"]} if state["objectives"] > 1 else {}),
-    }
+    def differences(self, other: Problem) -> list[tuple[str, Any, Any]]:
+        """Return the arguments in which another differs, with its values and ours."""
+        theirs, ours = other.identity(), self.identity()
+        names = [name for name in ours | theirs if theirs.get(name) != ours.get(name)]
+        return [(name, theirs.get(name, 1), ours.get(name, 1)) for name in names]

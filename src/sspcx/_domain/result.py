@@ -4,6 +4,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 from sspcx._domain.checks import Array
+from sspcx._domain.stored import Stored
 
 _LONGEST_HISTORY = 1000
 
@@ -58,8 +59,10 @@ class Result:
 class History:
     """The improvements. Of too many, those closest on a log scale of time are dropped."""
 
+    entries: Stored[list[tuple[int, float | tuple[float, ...]]]]
+
     def __init__(self) -> None:
-        self.entries: list[tuple[int, Any]] = []
+        self.entries = []
 
     def add(self, evaluations: int, value: Any) -> None:
         entries = self.entries

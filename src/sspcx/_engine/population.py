@@ -1,7 +1,5 @@
 """The population, kept ranked as its members change."""
 
-from __future__ import annotations
-
 import math
 from bisect import bisect_left, insort
 from collections.abc import Iterable
@@ -10,16 +8,21 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from sspcx._domain.checks import Array
+from sspcx._domain.outcome import Caveat, Outcome
+from sspcx._domain.stored import Stored
 
-FAILED = (math.inf, math.inf)  # the standing of a failed evaluation
+Standing = tuple[float, Caveat | tuple[()], float]  # how good a result is, whatever its age
+FAILED: Standing = (math.inf, (), math.inf)
 
 
 class _Rank(NamedTuple):
     """A tuple, as sorting compares those several times as fast as objects."""
 
     violation: float
+    tier: Caveat | tuple[()]
     value: float
-    tiebreak: int  # minus the number of its evaluation; above 0 if the search did not ask for it
+    is_unasked: bool  # the search did not ask for it
+    tiebreak: int  # minus its number, among the results that were asked for or among the others
 
 
 class Member(_Rank):
@@ -29,24 +32,49 @@ class Member(_Rank):
     those too. Of two equals the newer is better, which lets a population drift across a plateau.
     """
 
-    __match_args__ = ("violation", "value", "tiebreak", "x", "is_set_aside")
+    __match_args__ = ("violation", "value", "tiebreak", "x", "caveat", "is_unasked")
     x: Array  # the free coordinates, read-only
-    standing: tuple[float, float]  # how good it is, whatever its age
-    is_set_aside: bool  # as its outcome was
+    caveat: Caveat | None
+    standing: Standing
 
     def __new__(
-        cls, violation: float, value: float, tiebreak: int, x: Array, is_set_aside: bool = False
+        cls,
+        violation: float,
+        value: float,
+        tiebreak: int,
+        x: Array,
+        caveat: Caveat | None = None,
+        is_unasked: bool = False,
     ) -> Self:
-        member = tuple.__new__(cls, (violation, value, tiebreak))
-        member.x, member.standing, member.is_set_aside = x, (violation, value), is_set_aside
+        member = tuple.__new__(cls, (violation, caveat or (), value, is_unasked, tiebreak))
+        member.x, member.caveat, member.standing = x, caveat, member[:3]
         return member
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Member, (*self, self.x, self.is_set_aside)
+        caveat = self.caveat and tuple(map(float, self.caveat))  # no private class
+        return Member, (self.violation, self.value, self.tiebreak, self.x, caveat, self.is_unasked)
+
+    @property
+    def grade(self) -> tuple[Any, ...]:
+        """All that counts before the value. Only values of one grade can be compared."""
+        return self.standing[:2]
+
+    @property
+    def is_valid(self) -> bool:
+        return not (self.violation or self.caveat)
+
+
+def as_member(outcome: Outcome, number: int, is_unasked: bool = False) -> Member:
+    violation, value = outcome.violation, outcome.value
+    if not value < math.inf:  # a simulation often has no value where a constraint is violated
+        violation, value = violation if violation or outcome.caveat else math.inf, math.inf
+    if math.isnan(violation):
+        violation = value = math.inf
+    return Member(violation, value, -number, outcome.x, outcome.caveat, is_unasked)
 
 
 def meets(member: Member | None, target: float) -> bool:
-    return member is not None and member.standing <= (0, target)
+    return member is not None and member.standing <= (0, (), target)
 
 
 def points_of(members: Iterable[Member]) -> Array:
@@ -54,8 +82,10 @@ def points_of(members: Iterable[Member]) -> Array:
 
 
 class Population:
+    members: Stored[list[Member]]  # best first
+
     def __init__(self) -> None:
-        self.members: list[Member] = []  # best first
+        self.members = []
 
     def mean(self) -> Array:
         mean: Array = points_of(self.members).mean(axis=0)
@@ -68,20 +98,16 @@ class Population:
         del self.members[bisect_left(self.members, leaving)]
         insort(self.members, entering)
 
-    def state(self) -> dict[str, Any]:
-        return {"members": self.members, "sum": None}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        self.members[:] = state["members"]
-
 
 class SummedPopulation(Population):
     """Keeps the sum of its points, so that a step can have the mean at a cost free of N."""
 
+    _sum: Stored[Array]
+    _swaps: Stored[int] = 0  # since it was last summed anew
+
     def __init__(self, dim: int) -> None:
         super().__init__()
-        self._sum: Array = np.zeros(dim)
-        self._swaps = 0
+        self._sum = np.zeros(dim)
 
     def mean(self) -> Array:
         return self._sum / len(self.members)
@@ -97,10 +123,3 @@ class SummedPopulation(Population):
         # Rounding errors of a wide population would swamp the sum once it has shrunk.
         if self._swaps >= len(self.members):
             self._sum, self._swaps = points_of(self.members).sum(axis=0), 0
-
-    def state(self) -> dict[str, Any]:
-        return {**super().state(), "sum": {"total": self._sum, "swaps": self._swaps}}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        super().restore(state)
-        self._sum, self._swaps = state["sum"]["total"], state["sum"]["swaps"]

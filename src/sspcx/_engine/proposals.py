@@ -4,23 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import StrEnum
+from enum import Enum, auto
 
 from sspcx._domain.checks import Array
+from sspcx._domain.outcome import Caveat
 
 
-class Kind(StrEnum):
+class Kind(Enum):
     """How a point was made."""
 
-    CHILD = "child"  # by the generation plan from parents, or by the user
-    NEWCOMER = "newcomer"  # in any other way, to join the population
-    STEP = "modelled"  # chosen by a model
-    ACQUISITION = "pick"  # chosen by the model of the whole range
-    REPEAT = "repeat"  # as a second look at a point, under noise
-    MUTANT = "mutant"  # by changing one coordinate of a member of a front
-    CROSS = "cross"  # from the coordinates of two such members
-    PROBE = "probe"  # as a close look beside the best point
-    LEAP = "leap"  # to find out the scale of a coordinate
+    CHILD = auto()  # by the generation plan from parents, or by the user
+    NEWCOMER = auto()  # in any other way, to join the population
+    STEP = auto()  # chosen by a model
+    ACQUISITION = auto()  # chosen by the model of the whole range
+    REPEAT = auto()  # as a second look at a point, under noise
+    MUTANT = auto()  # by changing one coordinate of a member of a front
+    CROSS = auto()  # from the coordinates of two such members
+    PROBE = auto()  # as a close look beside the best point
+    LEAP = auto()  # to find out the scale of a coordinate
 
 
 @dataclass(slots=True)
@@ -29,6 +30,7 @@ class Note:
 
     # The best member then: a late child is judged against the one that it set out to beat.
     violation: float
+    caveat: Caveat | None
     value: float
     draw: Array  # the normal numbers behind its step
 
@@ -40,7 +42,8 @@ class Prediction:
     length: float
     merit: float  # of the point that it set out from
     reduction: float
-    penalty: float  # the price of violation in that merit
+    penalty: float  # that of the merit function
+    tests_radius: bool = True  # and does not only restore feasibility, or gather data
 
 
 @dataclass(slots=True)

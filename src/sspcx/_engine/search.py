@@ -6,7 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from sspcx._domain.checks import Array
 from sspcx._domain.neighbours import new_point_near
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
+from sspcx._domain.stored import Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import FAILED, Member
 from sspcx._engine.proposals import Batch, Kind, Origin, Proposal, Request
@@ -38,15 +39,15 @@ class Search(State, ABC):
     """
 
     plans: Plans
+    evaluations: Stored[int] = 0  # the search's own, which are its clock
+    unasked: Stored[int] = 0  # the results beside those
+    run: Stored[int] = 0
+    made: Stored[int] = 0  # the points made so far, asked or spare
+    _spares: Stored[list[Proposal]]  # x0, then what a step makes beyond the points asked for
 
     def __init__(self, space: Space, draws: Draws) -> None:
         super().__init__(space, draws)
-        self.evaluations = 0  # the search's own, which are its clock
-        self.unasked = 0  # the results beside those
-        self.run = 0
-        self.made = 0  # the points made so far, asked or spare
-        # Made and not yet asked: x0, then what a step makes beyond the points asked for.
-        self._spares: list[Proposal] = []
+        self._spares = []
         if space.x0 is not None:
             self._spares.append(Proposal(space.reduce(space.x0), Origin(0, 0)))
 
@@ -154,7 +155,7 @@ class Search(State, ABC):
         return self.absorb(outcome, None)
 
     @abstractmethod
-    def rank(self, outcome: Outcome, number: int) -> Member:
+    def rank(self, outcome: Outcome, number: int, is_unasked: bool = False) -> Member:
         """Return a result as a member."""
 
     def absorb(self, outcome: Outcome, origin: Origin | None) -> Member:
@@ -194,31 +195,3 @@ class Search(State, ABC):
         self.run = run
         self._spares = []
         self.begin_run()
-
-    def state(self) -> dict[str, Any]:
-        return {
-            "evaluations": self.evaluations,
-            "unasked": self.unasked,
-            "run": self.run,
-            "made": self.made,
-            "progress": self.progress,
-            "spares": self._spares,
-            "random": self.draws.state(),
-            "population": self.population.state(),
-        }
-
-    def restore(self, state: dict[str, Any]) -> None:
-        self.evaluations, self.unasked = state["evaluations"], state["unasked"]
-        self.run, self.made, self.progress = state["run"], state["made"], state["progress"]
-        self._spares = list(state["spares"])
-        self.draws.restore(state["random"])
-        self.population.restore(state["population"])
-
-
-def as_member(outcome: Outcome, number: int) -> Member:
-    violation, value = outcome.violation, outcome.value
-    if not value < math.inf:  # a simulation often has no value where a constraint is violated
-        violation, value = violation or math.inf, math.inf
-    if violation != violation:
-        violation, value = FAILED
-    return Member(violation, value, -number, outcome.x, outcome.is_set_aside)

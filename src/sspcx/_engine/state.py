@@ -1,13 +1,12 @@
 """What a plan can see of a search."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np
 
 from sspcx._domain.checks import Array
 from sspcx._domain.space import Space
+from sspcx._domain.stored import Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member, Population
 
@@ -20,17 +19,21 @@ class State:
     n_parents: int  # μ
     n_offspring: int  # λ
     n_replaced: int  # r
-    progress: float  # α: the share of the schedule that is spent, from 0 to 1
+    progress: Stored[float] = 0.0  # α: the share of the schedule that is spent, from 0 to 1
+    draws: Stored[Draws]
+    population: Stored[Population]
 
     def __init__(self, space: Space, draws: Draws) -> None:
         self.space = space
         self.draws = draws
         self.use(Population())
-        self.progress = 0.0
 
     def use(self, population: Population) -> None:
         self.population = population
         self.members: Sequence[Member] = population.members  # best first: a rank is a place here
+
+    def restored(self) -> None:
+        self.use(self.population)
 
     @property
     def mean(self) -> Array:

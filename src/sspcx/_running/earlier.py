@@ -23,7 +23,7 @@ def path_of(earlier: Any) -> Path | None:
 
 
 def tell_earlier(earlier: Any, ledger: Ledger, job: Job) -> None:
-    points, told = _read(earlier, ledger.space.full_dim, ledger.problem.goal.objectives)
+    points, told = _read(earlier, ledger.space.full_dim, ledger.problem.objectives)
     inside = np.flatnonzero(ledger.space.holds(points))
     if len(inside) < len(points):
         warnings.warn(

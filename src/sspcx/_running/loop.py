@@ -67,7 +67,7 @@ class Loop:
         """Take the answer for points that were sent out at the time `since`."""
         ledger = self._ledger
         with self.interrupts:
-            told = read_answer(answer, len(points), ledger.problem.goal.objectives)
+            told = read_answer(answer, len(points), ledger.problem.objectives)
             has_failed = not all(value < math.inf for value in told.values.numbers)
             if has_failed and self.interrupts.latest > since:  # the signal may have ended it
                 self.put_back(points)

@@ -91,21 +91,7 @@ def minimize(
             "pass workers= in place of the executor"
         )
     workers = _count_workers(executor, workers)
-    problem = Problem(
-        bounds,
-        init_bounds,
-        x0,
-        budget,
-        target,
-        seed,
-        integrality,
-        categorical,
-        noisy,
-        equality_tolerance,
-        objectives,
-        reference,
-    )
-    ledger = Ledger(problem, strategy)
+    ledger = Ledger(Problem.of(locals()), strategy)
     listed = read_constraints(constraints, ledger.space.full_dim)
     files = RunFiles(ledger, checkpoint, record, earlier)
     limits = _exceptions(catch), _seconds("timeout", timeout)

@@ -19,7 +19,7 @@ class Recorder:
     """A row is written before the checkpoint is, so the record is never the one that is behind."""
 
     def __init__(self, ledger: Ledger, path: Path, is_shared: bool) -> None:
-        self._ledger, self._objectives = ledger, ledger.problem.goal.objectives
+        self._ledger, self._objectives = ledger, ledger.problem.objectives
         self._record = Record(
             path, ledger.space.full_dim, self._objectives, ledger.problem.digest(), is_shared
         )

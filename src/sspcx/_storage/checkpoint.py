@@ -9,10 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from sspcx._domain.checks import brief, whole_number
-from sspcx._storage import schema
-from sspcx._storage.codec import decode, encode
 from sspcx._storage.files import write_atomically
-from sspcx._storage.migrations import format1, format2
+from sspcx._storage.migrations import format1
+from sspcx._storage.migrations.chain import VERSION, upgraded
 
 PathLike = str | os.PathLike[str]
 
@@ -32,16 +31,15 @@ def as_path(name: str, value: PathLike) -> Path:
     return path
 
 
-def as_document(state: dict[str, Any], form: dict[str, Any] = schema.OPTIMIZER) -> dict[str, Any]:
-    """Return a state as versioned JSON data, which shares nothing with the search."""
-    return {"format": _FORMAT, "version": schema.VERSION, "state": encode(form, state)}
+def as_document(state: dict[str, Any]) -> dict[str, Any]:
+    return {"format": _FORMAT, "version": VERSION, "state": state}
 
 
 def require_known(version: int, what: str) -> None:
-    if not 1 <= version <= schema.VERSION:
+    if not 1 <= version <= VERSION:
         raise ValueError(
             f"{what} has checkpoint format version {brief(version)}, and this release reads "
-            f"versions 1 to {schema.VERSION}; upgrade sspcx to open a newer one"
+            f"versions 1 to {VERSION}; upgrade sspcx to open a newer one"
         )
 
 
@@ -51,7 +49,7 @@ def write(path: Path, document: dict[str, Any]) -> None:
 
 
 def read(path: Path) -> dict[str, Any]:
-    """Return the state in a file of any released version."""
+    """Return the state in a file of any released version, as JSON data of the present one."""
     remedy = "restore a good copy, or start again with another path"
     try:
         document = json.loads(path.read_bytes())
@@ -66,15 +64,7 @@ def read(path: Path) -> dict[str, Any]:
     content = document.get("state")
     if document.get("sha256") != (format1.digest if version == 1 else _digest)(content):
         raise ValueError(f"'{path}' is damaged or was edited: its checksum is wrong; {remedy}")
-    if version == 1:
-        return format2.completed(format1.optimizer_state(format1.decode(content)))
-    return as_state(content, version)
-
-
-def as_state(content: Any, version: int, form: dict[str, Any] = schema.OPTIMIZER) -> dict[str, Any]:
-    """Undo `as_document`, of version 2 or later."""
-    state: dict[str, Any] = decode(form, format2.completed(content) if version == 2 else content)
-    return state
+    return upgraded(content, version)
 
 
 def _digest(content: object) -> str:

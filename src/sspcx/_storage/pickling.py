@@ -4,26 +4,24 @@ from __future__ import annotations
 
 from typing import Any
 
-from sspcx._storage import schema
-from sspcx._storage.checkpoint import as_document, as_state, require_known
-from sspcx._storage.migrations import format2, pickles
+from sspcx._storage.checkpoint import as_document, require_known
+from sspcx._storage.migrations import chain, pickles
 from sspcx._strategies.choice import Strategy, from_description, own_plans
 
 
-def pack(state: dict[str, Any], form: dict[str, Any], strategy: Strategy) -> dict[str, Any]:
-    return {**as_document(state, form), "plans": own_plans(strategy)}
+def pack(state: dict[str, Any], strategy: Strategy, extras: dict[str, Any]) -> dict[str, Any]:
+    return {**as_document(state), "plans": own_plans(strategy), "extras": extras}
 
 
-def unpack(
-    packed: dict[str, Any], form: dict[str, Any]
-) -> tuple[dict[str, Any], Strategy, dict[str, Any]]:
+def unpack(packed: dict[str, Any]) -> tuple[dict[str, Any], Strategy, dict[str, Any]]:
     """Return the state, the strategy and the further attributes in a pickle of any release."""
     if "_search" in packed:
-        read = pickles.optimizer_state if form is schema.OPTIMIZER else pickles.replica_state
-        state = format2.completed(read(packed))
+        state, version = pickles.in_format_2(packed), 2
         plans, extras = pickles.own_plans(packed), pickles.extras(packed)
     else:
-        require_known(packed["version"], "this pickle")
-        state = as_state(packed["state"], packed["version"], form)
-        plans, extras = packed["plans"], packed["extras"]
+        state, version, plans, extras = (packed[k] for k in ("state", "version", "plans", "extras"))
+        require_known(version, "this pickle")
+    if version < 4 and "problem" not in state:
+        state = state | {"dim": len(extras["_cells"])}
+    state = chain.upgraded(state, version)
     return state, from_description(state["strategy"], plans), extras

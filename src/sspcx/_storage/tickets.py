@@ -5,17 +5,17 @@ from __future__ import annotations
 from typing import Any
 
 from sspcx._engine.proposals import Origin
-from sspcx._storage.codec import decode, encode
-from sspcx._storage.migrations import format1
-from sspcx._storage.schema import ORIGIN
+from sspcx._storage.codec import term
+from sspcx._storage.migrations import format1, format3
 
 
 def write_ticket(origin: Origin) -> Any:
-    return encode(ORIGIN, origin)
+    return term(Origin).write(origin)
 
 
 def read_ticket(ticket: Any) -> Origin:
+    """A ticket has no version, so its shape has to tell its format."""
     if not isinstance(ticket, dict):
-        return format1.origin(format1.decode(ticket))
-    origin: Origin = decode(ORIGIN, ticket)
+        ticket = format1.origin(format1.decode(ticket))
+    origin: Origin = term(Origin).read(format3.origin(ticket) if "forecast" in ticket else ticket)
     return origin

@@ -8,7 +8,6 @@ from sspcx._domain.checks import brief
 from sspcx._domain.problem import Objectives
 from sspcx._domain.space import Space
 from sspcx._engine.draws import Draws
-from sspcx._engine.search import Search
 from sspcx._strategies.adaptive.search import AdaptiveSearch
 from sspcx._strategies.classic import PLAN_NAMES, Classic, ClassicSearch
 from sspcx._strategies.pareto.search import ParetoSearch
@@ -48,11 +47,6 @@ def start_search(
     if isinstance(strategy, Classic):
         return ClassicSearch(strategy, space, budget, draws)
     return AdaptiveSearch(strategy, space, budget, draws, noisy)
-
-
-def state_of(search: Search) -> dict[str, Any]:
-    names = {ClassicSearch: "Classic", AdaptiveSearch: "Adaptive", ParetoSearch: "Front"}
-    return {"name": names[type(search)], **search.state()}
 
 
 def own_plans(strategy: Strategy) -> dict[str, Any]:

@@ -18,6 +18,7 @@ from sspcx._domain.checks import (
     whole_number,
 )
 from sspcx._domain.space import Space
+from sspcx._domain.stored import Stored
 from sspcx._engine import plans
 from sspcx._engine.draws import Draws
 from sspcx._engine.mutation import mix_discrete, mutants
@@ -83,6 +84,9 @@ class Classic:
 
 
 class ClassicSearch(SingleSearch):
+    _steps: Stored[int] = 0
+    _offspring: Stored[list[Member]]  # told, and waiting for the update plan
+
     def __init__(self, settings: Classic, space: Space, budget: int | None, draws: Draws) -> None:
         fits_in_memory("population_size", settings.population_size, space.dim)
         fits_in_memory("n_offspring", settings.n_offspring, space.full_dim)
@@ -91,7 +95,6 @@ class ClassicSearch(SingleSearch):
         self.n_parents, self.n_offspring = settings.n_parents, settings.n_offspring
         self.n_replaced = settings.n_replaced
         self.set_budget(budget)
-        self._steps = 0
         self._reads_the_mean = self.modality > 1 or any(getattr(settings, n) for n in PLAN_NAMES)
         self.plans = Plans(
             _plan(settings.selection, own_plans.checked_selection, plans.selection_plan),
@@ -106,7 +109,7 @@ class ClassicSearch(SingleSearch):
 
     def begin_run(self) -> None:
         self.use(SummedPopulation(self.space.dim) if self._reads_the_mean else Population())
-        self._offspring: list[Member] = []  # told, and waiting for the update plan
+        self._offspring = []
         if self.best:
             self.population.add(self.best)
 
@@ -154,14 +157,6 @@ class ClassicSearch(SingleSearch):
         extent = np.ptp(points_of(self.members), axis=0)
         resolution = 1e-12 * self.space.scale + 1e-15 * np.abs(best.x)
         return best.standing == worst.standing or bool(np.all(extent <= resolution))
-
-    def state(self) -> dict[str, Any]:
-        return {**super().state(), "steps": self._steps, "offspring": self._offspring}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        super().restore(state)
-        self._steps = state["steps"]
-        self._offspring = list(state["offspring"])
 
 
 def _plan(own: Any, checked: Callable[..., Any], papers: Callable[..., Any]) -> Callable[..., Any]:

@@ -5,12 +5,11 @@ That nothing better has turned up for a while means little, as the search may ha
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from sspcx._domain.checks import Array
 from sspcx._domain.space import Space
+from sspcx._domain.stored import Stored
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Kind
 
@@ -26,11 +25,12 @@ def closeness(space: Space, x: Array) -> Array:
 
 
 class ConvergenceCheck:
+    _anchor: Stored[Array | None] = None  # the best point when the count began
+    _radius: Stored[Array] = np.empty(0)
+    looks: Stored[int] = 0
+
     def __init__(self, space: Space) -> None:
         self._space = space
-        self._anchor: Array | None = None  # the best point when the count began
-        self._radius: Array = np.empty(0)
-        self.looks = 0
 
     @property
     def is_examined(self) -> bool:
@@ -59,16 +59,3 @@ class ConvergenceCheck:
         step = share * min(self._radius[i], space.scale[i]) * (-1 if is_down else 1)
         x[i] += step if space.lower[i] <= x[i] + step <= space.upper[i] else -step
         return x
-
-    def state(self) -> dict[str, Any] | None:
-        if self._anchor is None:
-            return None
-        return {"anchor": self._anchor, "radius": self._radius, "looks": self.looks}
-
-    def restore(self, state: dict[str, Any] | None) -> None:
-        if state:
-            self._anchor, self._radius, self.looks = (
-                state["anchor"],
-                state["radius"],
-                state["looks"],
-            )

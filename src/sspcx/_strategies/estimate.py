@@ -11,6 +11,7 @@ import numpy as np
 
 from sspcx._domain.checks import Array
 from sspcx._domain.space import Space
+from sspcx._domain.stored import Stored
 from sspcx._engine.population import Member, meets
 from sspcx._strategies.convergence import closeness
 from sspcx._strategies.single import SingleSearch
@@ -83,11 +84,12 @@ def smooth(space: Space, points: Array, means: Array, counts: Any) -> tuple[Arra
 
 
 class Estimator:
+    _rows: Stored[list[Array]]  # point, value, whether it is feasible
+    _kept: Stored[Estimate | None] = None  # of the results that have been let go
+    _confirmed: Stored[int] = 0  # checks in a row at which it met the target
+
     def __init__(self, search: SingleSearch) -> None:
-        self._search = search
-        self._rows: list[Array] = []  # point, value, whether it is feasible
-        self._kept: Estimate | None = None  # of the results that have been let go
-        self._confirmed = 0  # checks in a row at which it met the target
+        self._search, self._rows = search, []
         self._cached: tuple[int, Member | None] = (0, None)
 
     def add(self, member: Member) -> None:
@@ -95,7 +97,7 @@ class Estimator:
             return
         if len(self._rows) == _LATEST:
             self._kept, self._rows = self._smoothed(), self._rows[_LATEST // 2 :]
-        self._rows.append(np.append(member.x, [member.value, member.violation == 0]))
+        self._rows.append(np.append(member.x, [member.value, member.is_valid]))
 
     def check(self, target: float) -> None:
         """Now and then, see if the estimate meets a target. Once may be luck, so it takes more."""
@@ -164,10 +166,3 @@ class Estimator:
         good = points[means.argsort(kind="stable")[: 1 + min(len(points) // 20, 10)]]
         distances = np.sqrt(kernel.squared_distances(points, good)[0])
         return np.median(distances, axis=1).argsort(kind="stable")[:_FITTED]
-
-    def state(self) -> dict[str, Any]:
-        return {"results": np.array(self._rows), "kept": self._kept, "confirmed": self._confirmed}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        self._rows, self._kept = list(state["results"]), state["kept"]
-        self._confirmed = state["confirmed"]

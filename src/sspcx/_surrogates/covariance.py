@@ -13,12 +13,12 @@ from __future__ import annotations
 
 import math
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sspcx._domain.checks import Array
+from sspcx._domain.stored import Stored
 
 FULL_MATRIX_LIMIT = 100  # in more dimensions only the diagonal is learnt, at a cost linear in D
 _RANK_MU_RATE, _RANK_ONE_RATE = 0.43, 0.45  # before their fall with D
@@ -33,24 +33,31 @@ _LARGEST_STRETCH = 1e12  # past this ratio of scales, whitening would lose all i
 class Covariance:
     """The map between whitened steps and steps in the problem's own coordinates."""
 
+    _matrix: Stored[Array]  # A, in units of the scale
+    _inverse: Stored[Array]
+    _path: Stored[Array]
+
     def __init__(self, scale: Array, ordered: NDArray[np.intp]) -> None:
         """It starts as diag(`scale`²), over the `ordered` coordinates: choices have no distance."""
-        self.scale, self.ordered, self.dim = scale, ordered, len(ordered)
+        self.ordered, self.dim = ordered, len(ordered)
         self._is_full = len(scale) <= FULL_MATRIX_LIMIT
         self._ones = np.ones(self.dim)
         self._identity = np.eye(self.dim) if self._is_full else self._ones
-        self._path: Array = np.zeros(self.dim)
+        self._matrix, self._inverse, self._path = self._identity, self._identity, np.zeros(self.dim)
+        self.rescale(scale)
+
+    def rescale(self, scale: Array) -> None:
+        self.scale = scale
         if self._is_full:
             self._stretch = np.diag(scale)[self.ordered]
             self._shrink = np.diag(1 / scale)[:, self.ordered]
-        self.colouring: Array
-        self._whitening: Array
-        self._set(self._identity, self._identity)
+        self._set(self._matrix, self._inverse)
 
     def _set(self, matrix: Array, inverse: Array) -> None:
         self._matrix, self._inverse = matrix, inverse
         if self._is_full:
-            self.colouring, self._whitening = matrix.dot(self._stretch), self._shrink.dot(inverse)
+            self.colouring: Array = matrix.dot(self._stretch)
+            self._whitening: Array = self._shrink.dot(inverse)
         else:
             scale = self.scale[self.ordered]
             self.colouring, self._whitening = matrix * scale, inverse / scale
@@ -127,13 +134,6 @@ class Covariance:
         stretch = np.vdot(matrix, matrix) * np.vdot(inverse, inverse)
         if stretch < (_LARGEST_STRETCH * self.dim) ** 2:
             self._set(matrix, inverse)
-
-    def state(self) -> dict[str, Any]:
-        return {"matrix": self._matrix, "inverse": self._inverse, "path": self._path}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        self._set(state["matrix"], state["inverse"])
-        self._path = state["path"]
 
 
 @lru_cache(maxsize=16)

@@ -11,8 +11,9 @@ shifted to the best one, and the model becomes the prior of the next.
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -42,20 +43,31 @@ class Prior(NamedTuple):
         return values + self.constants
 
 
+@dataclass(eq=False)
 class LeastChangeModel:
     """Offsets are from the base point `origin`, and the kernel sees them in `unit`s."""
 
-    def __init__(
-        self, origin: Array, prior: Prior, unit: float, points: Array, targets: Array
-    ) -> None:
-        self.origin, self._prior, self._unit = origin, prior, unit
-        self._points, self._targets, self._n_base = points, targets, len(points)
-        self._u: Array = (points - origin) / unit
+    origin: Array
+    prior: Prior
+    unit: float
+    points: Array
+    targets: Array  # a row for each point
+    n_base: int  # how many of the points it had at the shift
+
+    def factorised(self) -> Self:
+        """Get ready for use, by the same steps as ever, so that a stored model is the same."""
+        count = self.n_base
+        later = zip(self.points[count:], self.targets[count:], strict=True)
+        self.points, self.targets = self.points[:count], self.targets[:count]
+        self._u: Array = (self.points - self.origin) / self.unit
         self._squares = np.square(self._u)
         kernel = self._kernel(self._u, self._u, self._squares, self._squares)
-        kernel.flat[:: len(points) + 1] += self._nugget(self._u, kernel.diagonal())
-        self._factor = linalg.cholesky(kernel) if len(points) else kernel
-        self._misses = targets - prior.at(points - origin)
+        kernel.flat[:: count + 1] += self._nugget(self._u, kernel.diagonal())
+        self._factor = linalg.cholesky(kernel) if count else kernel
+        self._misses = self.targets - self.prior.at(self.points - self.origin)
+        for point, targets in later:
+            self.add(point, targets)
+        return self
 
     @staticmethod
     def _kernel(u: Array, v: Array, u_squares: Array, v_squares: Array) -> Array:
@@ -69,11 +81,11 @@ class LeastChangeModel:
         return nugget
 
     def needs_shift(self, centre: Array, radius: float) -> bool:
-        is_full = len(self._points) >= self._n_base + max(_ADDED * len(self.origin), 2)
-        return is_full or float(np.linalg.norm(centre - self.origin)) + radius > _LONG * self._unit
+        is_full = len(self.points) >= self.n_base + max(_ADDED * len(self.origin), 2)
+        return is_full or float(np.linalg.norm(centre - self.origin)) + radius > _LONG * self.unit
 
     def add(self, point: Array, targets: Array) -> None:
-        u, count = (point - self.origin)[None] / self._unit, len(self._points)
+        u, count = (point - self.origin)[None] / self.unit, len(self.points)
         if not _NEAREST < np.linalg.norm(u) < _FARTHEST:
             return
         squares = np.square(u)
@@ -84,17 +96,17 @@ class LeastChangeModel:
             factor[:count, :count] = self._factor
             factor[count, :count] = linalg.solve_lower(self._factor, shared)[:, 0]
         factor[count, count] = np.sqrt(max(own[0] - factor[count].dot(factor[count]), 0) + nugget)
-        self._factor, self._points = factor, np.vstack([self._points, point])
+        self._factor, self.points = factor, np.vstack([self.points, point])
         self._u, self._squares = np.vstack([self._u, u]), np.vstack([self._squares, squares])
-        self._targets = np.vstack([self._targets, targets])
-        misses = targets - self._prior.at((point - self.origin)[None])
+        self.targets = np.vstack([self.targets, targets])
+        misses = targets - self.prior.at((point - self.origin)[None])
         self._misses = np.vstack([self._misses, misses])
         vars(self).pop("_fit", None)
 
     @cached_property
     def _fit(self) -> tuple[Array, Array, Array]:
         """Return each point's weight in the Hessian, the gradients at the origin, and diagonals."""
-        weights, prior, unit = self._misses, self._prior, self._unit
+        weights, prior, unit = self._misses, self.prior, self.unit
         if len(weights):
             innovations = linalg.solve_lower(self._factor, weights)
             weights = linalg.solve_lower(self._factor, innovations, transposed=True)
@@ -107,14 +119,14 @@ class LeastChangeModel:
         (weights, gradients, diagonals), offset = self._fit, point - self.origin
         slopes: Array = gradients + diagonals * offset[:, None]
         slopes += self._u.T.dot(weights * self._u.dot(offset)[:, None])
-        slopes[:, 0] += self._prior.coupling.dot(offset)
+        slopes[:, 0] += self.prior.coupling.dot(offset)
         return slopes
 
     def hessian_times(self, vector: Array) -> Array:
         """Multiply a vector by the Hessian of the first column."""
         weights, _, diagonals = self._fit
         bent: Array = (weights[:, 0] * self._u.dot(vector)).dot(self._u)
-        bent += diagonals[:, 0] * vector + self._prior.coupling.dot(vector)
+        bent += diagonals[:, 0] * vector + self.prior.coupling.dot(vector)
         return bent
 
     def within(self, basis: Array, columns: Any, slopes: Array) -> Quadratics:
@@ -123,34 +135,20 @@ class LeastChangeModel:
         hessians = (shadows.T * weights.T[columns, None]) @ shadows
         hessians += (basis * diagonals.T[columns, None]) @ basis.T
         if 0 in columns:
-            hessians[list(columns).index(0)] += basis.dot(self._prior.coupling).dot(basis.T)
+            hessians[list(columns).index(0)] += basis.dot(self.prior.coupling).dot(basis.T)
         zeros = np.zeros(len(hessians))
         return Quadratics(zeros, basis.dot(slopes[:, columns]).T, hessians, zeros.copy())
 
     def shifted(self, centre: Array, targets: Array, least_unit: float) -> LeastChangeModel:
         """Return the fit around a new centre, with this one as its prior."""
         weights, _, diagonals = self._fit
-        coupling = self._prior.coupling + (self._u.T * weights[:, 0]).dot(self._u)
+        coupling = self.prior.coupling + (self._u.T * weights[:, 0]).dot(self._u)
         diagonals = diagonals.copy()
         diagonals[:, 1:] += self._squares.T.dot(weights[:, 1:])
         prior = Prior(targets, self.slopes(centre), diagonals, coupling)
-        points = np.vstack([self._points, self.origin])
-        known = np.vstack([self._targets, self._prior.constants])
+        points = np.vstack([self.points, self.origin])
+        known = np.vstack([self.targets, self.prior.constants])
         return around(centre, prior, least_unit, points, known)
-
-    def state(self) -> dict[str, Any]:
-        own = {"origin": self.origin, "unit": self._unit, "folded": self._n_base}
-        return {**own, **self._prior._asdict(), "points": self._points, "targets": self._targets}
-
-    @classmethod
-    def from_state(cls, state: dict[str, Any]) -> LeastChangeModel:
-        """Build the factor by the same steps as before, so that it is the same to the bit."""
-        prior, count = Prior(*(state[name] for name in Prior._fields)), state["folded"]
-        points, targets = state["points"], state["targets"]
-        fit = cls(state["origin"], prior, state["unit"], points[:count], targets[:count])
-        for point, row in zip(points[count:], targets[count:], strict=True):
-            fit.add(point, row)
-        return fit
 
 
 def around(
@@ -164,4 +162,6 @@ def around(
     rows = rows[(distances[rows] > _NEAREST * unit) & (distances[rows] < _FARTHEST * unit)]
     if not all(np.isfinite(part).all() for part in prior):
         raise np.linalg.LinAlgError("the fit has overflowed")
-    return LeastChangeModel(centre, prior, unit, points[rows], targets[rows])
+    return LeastChangeModel(
+        centre, prior, unit, points[rows], targets[rows], len(rows)
+    ).factorised()

@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from sspcx._domain.checks import Array
+from sspcx._domain.stored import Stored
 
 _MARGIN = 0.03  # ε, as a share of the median rise on a line
 _LEAST_GAIN = 1e-13  # the same, at the bottom of a dip: any less is rounding
@@ -22,8 +23,10 @@ _MOST_PLACES = 200  # on one line, which bounds the cost
 class Lines:
     """Takes the value for a sum with a term for each axis, so that no line goes out of date."""
 
+    _lines: Stored[dict[int, dict[float, float]]]  # by axis: the term at each place
+
     def __init__(self) -> None:
-        self._lines: dict[int, dict[float, float]] = {}  # by axis: the term at each place
+        self._lines = {}
 
     def add(self, x: Array, best: Array, rise: float) -> None:
         """Take a point whose value is `rise` above the best, which may have moved since its ask."""
@@ -56,13 +59,6 @@ class Lines:
         gap = _easiest_gap(places, levels, (ends - here) / scale, split())
         for move in filter(math.isfinite, (_deepest_dip(places, levels), gap)):
             yield move * scale
-
-    def state(self) -> Array:
-        return np.array([(i, *each) for i, line in self._lines.items() for each in line.items()])
-
-    def restore(self, state: Array) -> None:
-        for axis, place, level in state.tolist():
-            self._lines.setdefault(int(axis), {})[place] = level
 
 
 def _deepest_dip(places: Array, levels: Array) -> float:

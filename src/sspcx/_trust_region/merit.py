@@ -13,6 +13,7 @@ import numpy as np
 
 from sspcx._domain.checks import Array
 from sspcx._domain.outcome import misses_of
+from sspcx._domain.stored import Stored
 from sspcx._surrogates.results import Results, are_flags, constraint_columns
 
 _RECENT = 8  # results between two looks at the weights, and in one such look
@@ -32,10 +33,9 @@ def _spreads(columns: Array) -> Array:
 
 
 class Merit:
-    def __init__(self) -> None:
-        self.n_equalities = 0
-        self.penalty = 0.0  # μ; it starts as the spread of the values
-        self.weights: Array = np.empty(0)  # 0 for a constraint that has shown no slope yet
+    n_equalities: Stored[int] = 0
+    penalty: Stored[float] = 0.0  # μ; it starts as the spread of the values
+    weights: Stored[Array] = np.empty(0)  # 0 for a constraint that has shown no slope yet
 
     def calibrate(self, results: Results, scale: Array) -> None:
         """Weigh each constraint by 1 ÷ its spread, as soon as it has one.
@@ -90,10 +90,3 @@ class Merit:
         """Take the penalty that a step has been judged by."""
         if penalty < np.inf:
             self.penalty = _PENALTY_DECAY * max(self.penalty, penalty)
-
-    def state(self) -> dict[str, Any]:
-        return {"n_equalities": self.n_equalities, "penalty": self.penalty, "weights": self.weights}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        self.n_equalities, self.penalty = state["n_equalities"], state["penalty"]
-        self.weights = state["weights"].copy()

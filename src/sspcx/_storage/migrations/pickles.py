@@ -1,4 +1,4 @@
-"""The unversioned pickles of release 0.1, which name its private modules.
+"""Pickles that name private modules which are gone, above all the unversioned ones of release 0.1.
 
 Stand-ins for those modules let pickle build bare objects, from which format 1 is read off.
 """
@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from sspcx._domain.grid import Levels
+from sspcx._engine.population import Member
 from sspcx._storage.migrations import format1
 from sspcx._storage.migrations.format1 import Data
 from sspcx._strategies.classic import Classic
@@ -34,7 +35,8 @@ class Relic:
 
 class _MemberOfOld:
     def __new__(cls, *fields: Any) -> Any:
-        return format1.member(*fields)
+        violation, value, tiebreak, x = fields
+        return Member(violation, value, tiebreak, np.frombuffer(x))
 
 
 def _stand_in(module: str, *relics: str, **others: object) -> None:
@@ -75,25 +77,24 @@ def extras(attributes: Data) -> Data:
     return {key: value for key, value in attributes.items() if key[1:] not in ours.split()}
 
 
-def optimizer_state(attributes: Data) -> Data:
-    optimizer = _fields(attributes)
-    arguments = {
-        name: getattr(optimizer["space"], name) for name in ("bounds", "x0", "init_bounds")
-    }
-    arguments |= {name: optimizer[name] for name in ("budget", "target", "seed")}
+def in_format_2(attributes: Data) -> Any:
+    """Return the state of an optimizer or a replica."""
+    old, search = _fields(attributes), _search(attributes["_search"])
+    if "cells" in old:
+        return _replica_state(attributes, search)
+    arguments = {name: getattr(old["space"], name) for name in ("bounds", "x0", "init_bounds")}
     return format1.optimizer_state(
         {
-            "arguments": arguments,
-            "strategy": _strategy(attributes, optimizer["strategy"].population_size),
-            "search": _search(optimizer["search"]),
-            "pending": optimizer["pending"].items(),
-            "outstanding": optimizer["outstanding"],
+            "arguments": arguments | {name: old[name] for name in ("budget", "target", "seed")},
+            "strategy": _strategy(attributes, old["strategy"].population_size),
+            "search": search,
+            "pending": old["pending"].items(),
+            "outstanding": old["outstanding"],
         }
     )
 
 
-def replica_state(attributes: Data) -> Data:
-    search = _search(attributes["_search"])
+def _replica_state(attributes: Data, search: Data) -> Any:
     strategy = _strategy(attributes, search.get("local_size"))
     if "phase" in search and attributes["_unordered"]:  # the metric had coordinates for choices
         dim = len(attributes["_cells"]) - len(attributes["_unordered"])
@@ -102,14 +103,9 @@ def replica_state(attributes: Data) -> Data:
             "metric": {"matrix": unit, "inverse": unit, "path": np.zeros(dim)},
             "lessons": [],
         }
-    return {
-        "unexplored": [],
-        "estimator": None,
-        "budget": search["schedule"]["budget"] if "schedule" in search else search["horizon"],
-        "seed": attributes["_seed"],
-        "strategy": {"name": strategy["name"], **strategy["settings"]},
-        "search": format1.search_state(search),
-    }
+    budget = search["schedule"]["budget"] if "schedule" in search else search["horizon"]
+    own = {"unexplored": [], "budget": budget, "seed": attributes["_seed"]}
+    return format1.shared_state(own, strategy, search)
 
 
 def _strategy(attributes: Data, size: int | None) -> Data:

@@ -8,13 +8,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 
 from sspcx._domain.checks import Array
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
+from sspcx._domain.stored import Stored
 from sspcx._engine.population import Member
 from sspcx._strategies.acquisition import MOST_CONSTRAINTS, candidates_near, fit_constraints
 from sspcx._strategies.archive import Archive
@@ -38,12 +38,15 @@ _BETA, _BETA_IF_SMOOTH = 2.3, 1.5
 
 
 class GlobalSurrogate:
+    _archive: Stored[Archive]
+    _has_equalities: Stored[bool] = False
+    _logarithms: Stored[Array]  # of each coordinate's relevance, and of the noise
+
     def __init__(self, space: Space, noisy: bool) -> None:
         self._space, self._noisy = space, noisy
         self._archive = Archive(space.dim, _MEMORY)
-        self._has_equalities = False
         self._prior = np.log([_RELEVANCE] * space.dim + [_MORE_NOISE if noisy else _NOISE])
-        self._logarithms = self._prior  # of each coordinate's relevance, and of the noise
+        self._logarithms = self._prior
 
     def learn(self, member: Member, outcome: Outcome, is_acquired: bool) -> None:
         self._has_equalities |= outcome.n_equalities > 0
@@ -59,23 +62,23 @@ class GlobalSurrogate:
         """Say whether a result is worth keeping. A run's last ones would crowd out all others."""
         archive, space = self._archive, self._space
         with np.errstate(over="ignore"):
-            offsets = (archive.points - member.x) / space.scale
+            offsets = (archive.results.points - member.x) / space.scale
             squares = np.einsum("ij,ij->i", offsets, offsets)
         if not squares.min(initial=math.inf) < _NEAR**2 * space.dim:
             return True
         i = int(squares.argmin())
         if offsets[i, space.choices].any():
             return True
-        if is_better := member.standing < (archive.violations[i], archive.values[i]):
+        if is_better := member.standing < archive.standing(i):
             archive.remove(i)
         return bool(is_better)
 
     def _fit(self) -> tuple[GaussianProcess, GaussianProcess | None]:
         """Fit the scores and the inequalities. If that fails, results rank by their violations."""
-        space, points, limits = self._space, self._archive.points, None
+        space, points, limits = self._space, self._archive.results.points, None
         if not self._has_equalities:  # for which this model is too coarse
             limits = fit_constraints(
-                Kernel(space.scale, space.choices), points, self._archive.constraints
+                Kernel(space.scale, space.choices), points, self._archive.results.constraints
             )
         kernel = Kernel(space.scale, space.choices, np.exp(self._logarithms[:-1]))
         scores = self._scores(by_value_alone=limits is not None)
@@ -84,21 +87,22 @@ class GlobalSurrogate:
         ), limits
 
     def _scores(self, by_value_alone: bool) -> Array:
-        values, violations = self._archive.values, self._archive.violations
-        if by_value_alone:
-            violations = np.where(self._archive.are_set_aside(), violations, 0)
-        by_value, by_violation = (
-            np.unique(c, return_inverse=True)[1] for c in (values, violations)
+        values, violations = self._archive.results.values, self._archive.results.violations
+        violations, tiers = np.where(by_value_alone, 0, violations), self._archive.tiers()
+        keys = np.zeros(len(values), dtype=int)
+        for column in (violations, tiers, values):
+            keys = keys * len(values) + np.unique(column, return_inverse=True)[1]
+        by_rank, heights = (
+            normal_scores(keys),
+            log_tailed(np.where(violations + tiers, np.inf, values)),
         )
-        by_rank = normal_scores(by_violation * len(values) + by_value)
-        heights = log_tailed(np.where(violations > 0, np.inf, values))
         return by_rank if heights is None else _BY_RANK * by_rank + (1 - _BY_RANK) * heights
 
     def picks(self, is_new: Callable[[Array], bool], rng: np.random.Generator) -> Iterator[Array]:
         """Yield the best of some fresh candidates, again and again, until none of them is new."""
         if len(self._archive) < _FEWEST:
             return
-        space, points = self._space, self._archive.points
+        space, points = self._space, self._archive.results.points
         scores, limits = self._fit()
         order = self._archive.ranking()
         if self._noisy:  # the best results are the luckiest
@@ -128,16 +132,3 @@ class GlobalSurrogate:
             if pick is None:
                 return
             yield pick
-
-    def state(self) -> dict[str, Any]:
-        return {
-            "archive": self._archive.state(),
-            "has_equalities": self._has_equalities,
-            "logarithms": self._logarithms,
-        }
-
-    def restore(self, state: dict[str, Any]) -> None:
-        self._archive.restore(state["archive"])
-        self._has_equalities = state["has_equalities"]
-        if state["logarithms"] is not None:  # release 0.2 learnt none
-            self._logarithms = state["logarithms"]

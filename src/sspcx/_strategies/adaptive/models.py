@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 from sspcx._domain.checks import Array
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
+from sspcx._domain.stored import Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Batch, Kind, Origin, Prediction, Request
@@ -34,14 +34,18 @@ _BACKING_OFF, _MOST_MISSES = 0.4, 6  # a factor on the chance of a pick, for eac
 class Models:
     """The `TrustRegion` of the present run, and the `GlobalSurrogate`."""
 
+    _trust_region: Stored[TrustRegion | None]
+    _global: Stored[GlobalSurrogate | None]
+    _misses: Stored[int] = 0  # acquisitions in a row that the population had no use for
+    _results: Stored[int] = 0  # those told
+    _chosen: Stored[int] = 0  # how many of them a model chose
+    _lag: Stored[int] = 0  # the results that came between the ask and the tell of the latest
+
     def __init__(self, space: Space, covariance: Covariance, noisy: bool, has_range: bool) -> None:
         """`has_range` says that the start range is the user's, and not made up around a guess."""
         self._space, self._noisy = space, noisy
         has_global = space.grid or (has_range and space.dim <= FULL_MATRIX_LIMIT)
         self._global = GlobalSurrogate(space, noisy) if has_global else None
-        self._misses = 0  # picks in a row that the population had no use for
-        self._results = self._chosen = 0  # those told, and how many of them the model chose
-        self._lag = 0  # the results that came between the ask and the tell of the latest
         self._step_share = 1.0
         if space.grid:
             is_coarse = space.size < math.inf and space.grid.counts.max() <= _COARSE
@@ -50,7 +54,7 @@ class Models:
 
     def begin_run(self, covariance: Covariance) -> None:
         space = self._space
-        self._trust_region: TrustRegion | None = None
+        self._trust_region = None
         if covariance.dim and space.dim <= FULL_MATRIX_LIMIT:
             self._trust_region = SmallTrustRegion(space, covariance, self._noisy)
         elif covariance.dim and space.dim <= MOST_COORDINATES:
@@ -89,7 +93,7 @@ class Models:
         self, member: Member, outcome: Outcome, prediction: Prediction | None = None
     ) -> None:
         """Show a result to the model of this run."""
-        if member.is_set_aside:  # it has no value to fit, but a step to it has failed
+        if member.caveat:  # it has no value to fit, but a step to it has failed
             if prediction is None:
                 return
             member = Member(math.inf, math.inf, member.tiebreak, member.x)
@@ -172,28 +176,3 @@ class Models:
                 taken.add(x.tobytes())
                 batch.points[i] = x
                 batch.origins[i] = Origin(origin.run, origin.asked, kind, None, prediction)
-
-    def _stepper_key(self) -> str:
-        return "large_stepper" if isinstance(self._trust_region, LargeTrustRegion) else "stepper"
-
-    def state(self) -> dict[str, Any]:
-        return {
-            "results": self._results,
-            "chosen": self._chosen,
-            "lag": self._lag,
-            "stepper": None,
-            "large_stepper": None,
-            self._stepper_key(): self._trust_region and self._trust_region.state(),
-            "overview": self._global and self._global.state(),
-            "misses": self._misses,
-        }
-
-    def restore(self, state: dict[str, Any]) -> None:
-        self._results, self._chosen, self._lag = state["results"], state["chosen"], state["lag"]
-        if self._trust_region and state[self._stepper_key()]:  # release 0.2 had no large one
-            self._trust_region.restore(state[self._stepper_key()])
-        self._misses = state["misses"]
-        if self._global and state["overview"]:
-            self._global.restore(state["overview"])
-        else:
-            self._global = None

@@ -45,10 +45,10 @@ def generation_plan(
     if state.space.grid:
         batch.is_clear = False
         mix_discrete(batch, parents, state.space, state.rng)
-    if child_settings.guided and state.model:
+    if child_settings.guided and state.models:
         # A sibling that is kept for the next ask would take the turn of a better informed point.
         batch = Batch(batch.points[: request.count], batch.origins[: request.count])
-        state.model.revise(batch, state.members, request, state.draws)
+        state.models.revise(batch, state.members, request, state.draws)
     return batch
 
 
@@ -63,10 +63,9 @@ def _pcx_children(parents: Array, state: AdaptiveState, child_settings: ChildSet
     if z.ndim == 3:
         steps, z = np.concatenate(steps), np.concatenate(z)
     bases, origins, run, now, kind = [], [], state.run, state.evaluations, Kind.CHILD
-    violation, value = best.standing
     for i in range(len(z)):
         bases.append(child_settings.centre if draws.uniform() < _MEAN_CENTRIC else best.x)
-        origins.append(Origin(run, now, kind, Note(violation, value, z[i])))
+        origins.append(Origin(run, now, kind, Note(best.violation, best.caveat, best.value, z[i])))
     children = covariance.colour(steps) + np.array(bases)
     for child in children if child_settings.pinned else ():
         if draws.uniform() < _PINNED:

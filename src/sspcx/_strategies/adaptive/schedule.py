@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
-
+from sspcx._domain.stored import Stored
 from sspcx._engine.population import Member
 
 # A run begins in one of these phases. The first two lead on to the third.
@@ -21,20 +19,20 @@ _LOCAL_SHARE = 0.2  # fresh local runs get this share of what wide runs have spe
 _CATACLYSM_PATIENCE = 20  # evaluations a coordinate
 
 
-@dataclass
 class Schedule:
     """The present run, and the accounts that decide the next."""
 
-    dim: int
-    budget: int | None
-    kind: str = LOCAL
-    start: int = 0  # the evaluations told before this run
-    length: int = 0  # of a wide phase; for a cataclysm, how long it waits for an improvement
-    wide_runs: int = 0
-    last_wide: float = 0.0
-    spent_wide: int = 0
-    spent_local: int = 0
-    mutated: Member | None = None  # the best point as the last cataclysm left it
+    kind: Stored[str] = LOCAL
+    start: Stored[int] = 0  # the evaluations told before this run
+    length: Stored[int] = 0  # of a wide phase; or how long a cataclysm waits for a gain
+    wide_runs: Stored[int] = 0
+    last_wide: Stored[float] = 0.0
+    spent_wide: Stored[int] = 0
+    spent_local: Stored[int] = 0
+    mutated: Stored[Member | None] = None  # the best point as the last cataclysm left it
+
+    def __init__(self, dim: int, budget: int | None) -> None:
+        self.dim, self.budget = dim, budget
 
     def advance(self, now: int, best: Member | None, settled: bool, is_quick: bool) -> None:
         """Move on to the next run.
@@ -86,21 +84,3 @@ class Schedule:
 
     def can_afford_a_restart(self, now: int) -> bool:
         return self.budget is None or not 0 < self.budget - now < 3 * (now - self.start)
-
-    def state(self) -> dict[str, Any]:
-        return {
-            "kind": self.kind,
-            "start": self.start,
-            "length": self.length,
-            "wide_runs": self.wide_runs,
-            "last_wide": self.last_wide,
-            "spent_wide": self.spent_wide,
-            "spent_local": self.spent_local,
-            "mutated": self.mutated,
-        }
-
-    def restore(self, state: dict[str, Any]) -> None:
-        self.kind, self.start, self.length = state["kind"], state["start"], state["length"]
-        self.wide_runs, self.last_wide = state["wide_runs"], state["last_wide"]
-        self.spent_wide, self.spent_local = state["spent_wide"], state["spent_local"]
-        self.mutated = state["mutated"]

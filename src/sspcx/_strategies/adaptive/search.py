@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+from typing import get_args
 
 import numpy as np
 
 from sspcx._domain.checks import Array
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
+from sspcx._domain.stored import Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member, Population, points_of
 from sspcx._engine.proposals import Batch, Kind, Origin, Request
 from sspcx._strategies.adaptive.phases.averaging import Averaging
-from sspcx._strategies.adaptive.phases.base import Ending, Phase
+from sspcx._strategies.adaptive.phases.base import Ending
 from sspcx._strategies.adaptive.phases.cataclysm import Cataclysm
 from sspcx._strategies.adaptive.phases.local import Local
 from sspcx._strategies.adaptive.phases.plateau import Plateau
@@ -28,20 +28,20 @@ from sspcx._surrogates.covariance import Covariance
 from sspcx._surrogates.local_fit import sample_size
 
 _REACH = 2.0  # of a run, in distances from its best member to the farthest
-_PHASES: dict[str, Callable[[AdaptiveState], Phase]] = {
-    kind.name: kind for kind in (Local, Wide, Cataclysm, Plateau, Averaging)
-}
+AnyPhase = Local | Wide | Cataclysm | Plateau | Averaging
+_PHASES: dict[str, type[AnyPhase]] = {kind.name: kind for kind in get_args(AnyPhase)}
 
 
 class AdaptiveSearch(AdaptiveState):
-    phase: Phase
+    phase: Stored[AnyPhase]
+    _waiting: Stored[Unasked]
 
     def __init__(
         self, settings: Adaptive, space: Space, budget: int | None, draws: Draws, noisy: bool
     ) -> None:
         super().__init__(settings, space, budget, draws, noisy)
         self._budget = budget
-        self._waiting = Unasked(space, sample_size(space.dim) if self.model else self.local_size)
+        self._waiting = Unasked(space, sample_size(space.dim) if self.models else self.local_size)
         self.begin_run()
 
     def set_budget(self, budget: int | None) -> None:
@@ -60,8 +60,8 @@ class AdaptiveSearch(AdaptiveState):
 
     def _renew_covariance(self) -> None:
         self.covariance = Covariance(self.space.scale, self.space.ordered)
-        if self.model:
-            self.model.begin_run(self.covariance)
+        if self.models:
+            self.models.begin_run(self.covariance)
 
     def _enter(self, name: str) -> None:
         self.phase, self.progress = _PHASES[name](self), 0.0
@@ -89,10 +89,10 @@ class AdaptiveSearch(AdaptiveState):
         # A poor point from afar, as a parent, would make every step as long as its own.
         if origin.kind is Kind.LEAP and self.start_range.is_in_doubt and self._is_poor(member):
             return False
-        if self.model:
-            self.model.learn(member, outcome, origin, self.evaluations, origin.run == self.run)
-        if self.model and origin.kind is Kind.ACQUISITION and not self.space.grid:
-            self.model.judge_acquisition(is_useful=not self._is_poor(member))
+        if self.models:
+            self.models.learn(member, outcome, origin, self.evaluations, origin.run == self.run)
+        if self.models and origin.kind is Kind.ACQUISITION and not self.space.grid:
+            self.models.judge_acquisition(is_useful=not self._is_poor(member))
             return not (self._is_poor(member) and self.can_step())
         return True
 
@@ -108,9 +108,9 @@ class AdaptiveSearch(AdaptiveState):
     def _take_in_the_unasked(self) -> None:
         """The model sees all that were chosen, and the best few of them join the population."""
         chosen = self._waiting.take()
-        if self.model:
+        if self.models:
             for member, outcome in reversed(chosen):
-                self.model.add_to_local(member, outcome)
+                self.models.add_to_local(member, outcome)
         for member, _ in chosen[: self.local_size // 3]:
             if member not in self.members:
                 self.enrol(member, Origin(self.run, self.evaluations))
@@ -119,10 +119,10 @@ class AdaptiveSearch(AdaptiveState):
         """It does not move the run or the schedule on, but it does spend the budget."""
         self.unasked += 1
         self.set_budget(self._budget)
-        member = self.rank(outcome, -self.unasked)
+        member = self.rank(outcome, self.unasked, is_unasked=True)
         self._waiting.add(member, outcome)
-        if self.model:
-            self.model.add_to_global(member, outcome)
+        if self.models:
+            self.models.add_to_global(member, outcome)
         if member is self.best:
             self.convergence.begin(member)
             if isinstance(self.phase, Local):
@@ -177,42 +177,13 @@ class AdaptiveSearch(AdaptiveState):
             if self.best and self.best == self.members[0]:
                 self.convergence.begin(self.best)  # so that it is taken up again
         # Under noise the best point is a lucky one, and its mutants could only be luckier.
-        is_quick = self.model is not None and self.model.follows_constraints()
+        is_quick = self.models is not None and self.models.follows_constraints()
         self.schedule.advance(self.evaluations, self.best, settled and not self.noisy, is_quick)
         self.is_focused = False
         self.start_range.stay_near(self.schedule.kind == LOCAL and run % 2 == 1)
         super().restart(run)
 
-    def state(self) -> dict[str, Any]:
-        return {
-            **super().state(),
-            "population_size": self.population_size,
-            **self.start_range.state(),
-            "schedule": self.schedule.state(),
-            "watch": self.stopping.state(),
-            "metric": self.covariance.state(),
-            "model": self.model and self.model.state(),
-            "is_focused": self.is_focused,
-            "waiting": self._waiting.state(),
-            "phase": {"name": self.phase.name, **self.phase.state()},
-        }
-
-    def restore(self, state: dict[str, Any]) -> None:
-        self.start_range.restore(state)
-        self._renew_covariance()
-        self.covariance.restore(state["metric"])
-        self.schedule.restore(state["schedule"])
-        self.stopping.restore(state["watch"])
-        self._enter(state["phase"]["name"])
-        self.phase.restore(state["phase"])
-        self.population_size, self.is_focused = state["population_size"], state["is_focused"]
-        self._waiting.restore(state["waiting"])
-        super().restore(state)
-        self.schedule.budget = self._own_budget()
-        if self.model and state["model"]:
-            self.model.restore(state["model"])
-        elif self.model:  # the search had none when it was saved
-            for member in reversed(self.members):
-                outcome = Outcome(member.x, member.value, member.violation)
-                self.model.add_to_global(member, outcome)
-                self.model.add_to_local(member, outcome)
+    def restored(self) -> None:
+        super().restored()
+        self.covariance.rescale(self.space.scale)
+        self.plans = self.phase.plans or self.plans

@@ -15,6 +15,7 @@ import numpy as np
 
 from sspcx._domain.checks import Array
 from sspcx._domain.space import Space
+from sspcx._domain.stored import Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.proposals import Batch, Kind, Origin
 
@@ -39,6 +40,8 @@ class Range(NamedTuple):
 
 class StartRange:
     """Narrows the start range of a space, and widens it again on evidence."""
+
+    is_near: Stored[bool]
 
     def __init__(self, space: Space) -> None:
         self._space = space
@@ -131,9 +134,13 @@ class StartRange:
         self.stay_near(self.is_near)
         return True
 
-    def state(self) -> dict[str, Any]:
-        return {"start": self._tiny._asdict() if self._doubtful else None, "is_near": self.is_near}
+    @property
+    def _tiny_ranges(self) -> Stored[Range | None]:
+        return self._tiny if self._doubtful else None
 
-    def restore(self, state: dict[str, Any]) -> None:
-        self._tiny = Range(**state["start"]) if state["start"] else self._whole
-        self.stay_near(state["is_near"])
+    @_tiny_ranges.setter
+    def _tiny_ranges(self, ranges: Range | None) -> None:
+        self._tiny = ranges or self._whole
+
+    def restored(self) -> None:
+        self.stay_near(self.is_near)

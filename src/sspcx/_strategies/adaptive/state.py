@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from sspcx._domain.checks import fits_in_memory
 from sspcx._domain.space import Space
+from sspcx._domain.stored import Stored
 from sspcx._engine.draws import Draws
 from sspcx._strategies.adaptive.models import Models
 from sspcx._strategies.adaptive.schedule import Schedule
@@ -18,6 +19,14 @@ _PARENTS = 6  # more than the paper's three, so that their mean distance d varie
 
 class AdaptiveState(SingleSearch):
     """The search as a phase sees it. Each run has its own covariance and stopping criteria."""
+
+    population_size: Stored[int]
+    start_range: Stored[StartRange]  # which sets the scale that those below are read with
+    schedule: Stored[Schedule]
+    covariance: Stored[Covariance]
+    stopping: Stored[StoppingCriteria]
+    models: Stored[Models | None]
+    is_focused: Stored[bool] = False  # whether this run starts around the best point
 
     def __init__(
         self, settings: Adaptive, space: Space, budget: int | None, draws: Draws, noisy: bool
@@ -34,5 +43,4 @@ class AdaptiveState(SingleSearch):
         self.covariance = Covariance(space.scale, space.ordered)
         self.stopping = StoppingCriteria(space.dim, None, crawls=0)
         has_range = not self.start_range.is_by_the_guess
-        self.model = Models(space, self.covariance, noisy, has_range) if settings.model else None
-        self.is_focused = False  # whether this run starts around the best point
+        self.models = Models(space, self.covariance, noisy, has_range) if settings.model else None

@@ -7,12 +7,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from sspcx._domain.checks import Array
+from sspcx._domain.stored import Stored
 from sspcx._engine.population import Member
 
 # Of the start range. Along a ridge a population still gains when it is hardly wider than this.
@@ -23,7 +23,7 @@ _CRAWL_WINDOW = 100  # times D^1.5
 
 def gap(better: Member, worse: Member) -> float:
     """Return how far `worse` is behind: in violation, or in value if the violations are equal."""
-    if better.violation == worse.violation:
+    if better.grade == worse.grade:
         return worse.value - better.value
     return worse.violation - better.violation if better.violation else math.inf
 
@@ -52,16 +52,17 @@ class CrawlMark(NamedTuple):
     spread: float  # the gap from the best member to the median
 
 
-@dataclass
 class StoppingCriteria:
     """Follows one run, to end it early if it is going nowhere."""
 
-    dim: int
-    record: Member | None  # the best point of the earlier runs
-    crawls: int  # how many earlier runs were ended for crawling
-    lag: float = 1  # how many results come between the ask and the tell of a child
-    stall_mark: StallMark | None = None
-    crawl_mark: CrawlMark | None = None
+    record: Stored[Member | None]  # the best point of the earlier runs
+    crawls: Stored[int]  # how many earlier runs were ended for crawling
+    lag: Stored[float] = 1  # how many results come between the ask and the tell of a child
+    stall_mark: Stored[StallMark | None] = None
+    crawl_mark: Stored[CrawlMark | None] = None
+
+    def __init__(self, dim: int, record: Member | None, crawls: int) -> None:
+        self.dim, self.record, self.crawls = dim, record, crawls
 
     def note_lags(self, lags: Sequence[int]) -> None:
         """Keep a fading maximum of the median, which ignores a straggler but not a large batch."""
@@ -69,7 +70,7 @@ class StoppingCriteria:
 
     def _behind(self, best: Member) -> float:
         """Return the gap to the record, or 0 if there is none or the two cannot be compared."""
-        if self.record is None or best < self.record or best.violation != self.record.violation:
+        if self.record is None or best < self.record or best.grade != self.record.grade:
             return 0.0
         return gap(self.record, best)
 
@@ -92,16 +93,3 @@ class StoppingCriteria:
         spread = gap(members[0], members[len(members) // 2])
         before, self.crawl_mark = self.crawl_mark, CrawlMark(now, spread)
         return before is not None and spread > 0.03 * before.spread
-
-    def state(self) -> dict[str, Any]:
-        return {
-            "record": self.record,
-            "crawls": self.crawls,
-            "lag": self.lag,
-            "stall_mark": self.stall_mark,
-            "crawl_mark": self.crawl_mark,
-        }
-
-    def restore(self, state: dict[str, Any]) -> None:
-        self.record, self.crawls, self.lag = state["record"], state["crawls"], state["lag"]
-        self.stall_mark, self.crawl_mark = state["stall_mark"], state["crawl_mark"]

@@ -6,43 +6,43 @@ Neither is a population, so they wait here, and a run is handed a few good ones 
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from sspcx._domain.checks import Array
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
+from sspcx._domain.stored import Stored
 from sspcx._engine.population import Member, points_of
 from sspcx._strategies.archive import MOST_RESIDUALS_KEPT
 
 _NEAREST = 1e-3  # in start ranges: of two results that are nearer, the worse is dropped
 _APART = 0.2  # the same, as a share of its distance from the best
 _SLACK = 4  # times as many results as are wanted may wait before they are thinned
-_BEYOND_A_MEMBER = ("constraints", "n_equalities", "residuals")
 
 Waiting = tuple[Member, Outcome]
 
 
 class Unasked:
+    _results: Stored[list[Waiting]]
+    _wanted: Stored[int]
+
     def __init__(self, space: Space, wanted: int) -> None:
-        self._space, self._wanted = space, wanted
-        self._waiting: list[Waiting] = []
+        self._space, self._wanted, self._results = space, wanted, []
 
     def __bool__(self) -> bool:
-        return bool(self._waiting)
+        return bool(self._results)
 
     def add(self, member: Member, outcome: Outcome) -> None:
-        self._waiting.append((member, outcome))
+        self._results.append((member, outcome))
         if outcome.residuals is not None:
             room = max(MOST_RESIDUALS_KEPT // len(outcome.residuals), self._space.dim + 2)
             self._wanted = min(self._wanted, room)
-        if len(self._waiting) >= _SLACK * self._wanted:
-            self._waiting = self.take()
+        if len(self._results) >= _SLACK * self._wanted:
+            self._results = self.take()
 
     def take(self) -> list[Waiting]:
         """Return the chosen results, best first, and forget all."""
-        ranked, self._waiting = sorted(self._waiting, key=lambda each: each[0]), []
+        ranked, self._results = sorted(self._results, key=lambda each: each[0]), []
         offsets = (points_of(member for member, _ in ranked) - ranked[0][0].x) / self._space.scale
         with np.errstate(all="ignore"):
             squares: Array = np.einsum("ij,ij->i", offsets, offsets)
@@ -56,14 +56,3 @@ class Unasked:
             is_left &= is_apart[i]
             is_left[i] = False
         return chosen
-
-    def state(self) -> list[dict[str, Any]]:
-        return [
-            {"member": member, **{name: getattr(outcome, name) for name in _BEYOND_A_MEMBER}}
-            for member, outcome in self._waiting
-        ]
-
-    def restore(self, state: list[dict[str, Any]]) -> None:
-        for each in state:
-            member, rest = each["member"], {name: each[name] for name in _BEYOND_A_MEMBER}
-            self.add(member, Outcome(member.x, member.value, member.violation, **rest))

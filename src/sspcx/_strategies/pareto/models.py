@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from sspcx._domain.checks import Array
 from sspcx._domain.outcome import Outcome
+from sspcx._domain.stored import Stored
 from sspcx._strategies.pareto.acquisition import pick
 from sspcx._strategies.pareto.population import ParetoMember
 from sspcx._strategies.pareto.state import ParetoState
@@ -29,21 +29,21 @@ _GROWTH, _SHRINKING = 2.0, 0.5
 
 
 class ParetoModels:
+    _chosen: Stored[int] = 0  # of the results, how many a model chose
+    _n_equalities: Stored[int] = 0
+    _end_failures: Stored[Array]  # for each objective: steps in a row that did not lower its best
+    _near_miss: Stored[int | None] = None  # the number of a step that was infeasible, and else good
+
     def __init__(self, search: ParetoState) -> None:
         self._search, space = search, search.space
-        self._covariance = Covariance(
-            space.scale, space.ordered
-        )  # which is never taught: each part of a front has its own shape
+        # It is never updated, as each part of a front has a shape of its own.
+        self._covariance = Covariance(space.scale, space.ordered)
         self._can_step = self._covariance.dim > 0 and space.dim <= FULL_MATRIX_LIMIT
         self._pick_share = 0.0
         if space.grid:
             is_coarse = space.size < np.inf and space.grid.counts.max() <= _COARSE
             self._pick_share = _PICKS_IF_COARSE if is_coarse or not self._can_step else _PICKS
-        self._chosen = self._n_equalities = 0
-        self._end_failures: Array = np.zeros(search.goal.objectives)
-        self._near_miss: int | None = (
-            None  # the number of a step that was infeasible, and else good
-        )
+        self._end_failures = np.zeros(search.goal.objectives)
 
     def is_available(self) -> bool:
         search, dim = self._search, self._search.space.dim
@@ -136,15 +136,3 @@ class ParetoModels:
             is_good = search.normalisation.leads(own, search.scaled_front())[0] > 0
             if is_good and search.draws.uniform() < (0.9 if self._n_equalities else 0.5):
                 self._near_miss = -child.tiebreak
-
-    def state(self) -> dict[str, Any]:
-        return {
-            "chosen": self._chosen,
-            "n_equalities": self._n_equalities,
-            "end_failures": self._end_failures,
-            "near_miss": self._near_miss,
-        }
-
-    def restore(self, state: dict[str, Any]) -> None:
-        self._chosen, self._n_equalities = state["chosen"], state["n_equalities"]
-        self._end_failures, self._near_miss = state["end_failures"].copy(), state["near_miss"]

@@ -9,8 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sspcx._domain.checks import Array
-from sspcx._engine.population import Member, Population
-from sspcx._strategies.archive import Archive
+from sspcx._domain.outcome import Caveat
+from sspcx._domain.stored import Stored
+from sspcx._engine.population import FAILED, Member, Population
+from sspcx._strategies.archive import Archive, as_results
 from sspcx._surrogates.results import Results
 
 _FORMER = 200  # results that are no longer members, which the model still sees
@@ -29,17 +31,22 @@ class ParetoMember(Member):
 class ParetoPopulation(Population):
     """Members keep their places, in the list and in the arrays beside it."""
 
+    members: list[Member]  # which follow from the rest
+    _rows: Stored[Array]  # as in an `Archive`, with the objectives before the constraints
+    _caveats: Stored[list[Caveat | None]]
+    radii: Stored[Array] = np.empty(0)  # in start ranges: how far a model holds around each
+    failures: Stored[Array] = np.empty(0)  # of the steps from each, in a row
+    looks: Stored[Array] = np.empty(0)  # how many results each is the mean of
+    numbers: Stored[Array] = np.empty(0)  # of their evaluations
+    is_on_front: Stored[NDArray[np.bool_]] = np.empty(0, dtype=bool)
+    former: Stored[Archive]
+
     def __init__(self, dim: int, n_objectives: int) -> None:
         super().__init__()
         self._dim, self.n_objectives = dim, n_objectives
-        self._rows: Array = np.empty((0, dim + 2 + n_objectives))  # as in an `Archive`
+        self._rows, self._caveats = np.empty((0, dim + 2 + n_objectives)), []
         self.former = Archive(dim, _FORMER)
-        self.radii: Array = np.empty(0)  # in start ranges: how far a model holds around each
-        self.failures: Array = np.empty(0)  # of the steps from each, in a row
-        self.looks: Array = np.empty(0)  # how many results each is the mean of
-        self.numbers: Array = np.empty(0)  # of their evaluations
-        self.is_on_front: NDArray[np.bool_] = np.empty(0, dtype=bool)
-        self.front: NDArray[np.intp] = np.empty(0, dtype=np.intp)  # the places of those
+        self.front: NDArray[np.intp] = np.empty(0, dtype=np.intp)  # the places of those on it
         self._cached: tuple[Any, Array] = None, np.empty(0)
 
     @property
@@ -69,10 +76,19 @@ class ParetoPopulation(Population):
         """The violation of the front, which is 0 as soon as any point is feasible."""
         return float(self.violations[self.front[0]]) if len(self.front) else math.inf
 
+    @property
+    def grade(self) -> tuple[Any, ...]:
+        """That of the members on the front."""
+        return self.members[self.front[0]].grade if len(self.front) else FAILED[:2]
+
+    def of_its_grade(self) -> NDArray[np.bool_]:
+        grade = self.grade
+        return np.array([member.grade == grade for member in self.members], dtype=bool)
+
     def is_beaten(self, child: ParetoMember) -> bool:
         """Less violation wins. Of two equals the newer does, so a front can drift on a plateau."""
-        if child.value == math.inf or child.violation != self.level:
-            return child.value == math.inf or child.violation > self.level
+        if child.value == math.inf or child.grade != self.grade:
+            return child.value == math.inf or child.grade > self.grade
         front, own = self._front_columns(), child.columns[: self.n_objectives, None]
         as_good = (front <= own).all(axis=0)
         return bool(as_good.any() and (front[:, as_good] != own).any())
@@ -85,7 +101,7 @@ class ParetoPopulation(Population):
 
     def _beaten_by(self, child: ParetoMember) -> NDArray[np.intp]:
         """Return the places on the front of those that an unbeaten child beats."""
-        if child.violation < self.level:
+        if child.grade < self.grade:
             return self.front
         own = child.columns[: self.n_objectives, None]
         return self.front[(self._front_columns() >= own).all(axis=0)]
@@ -102,6 +118,7 @@ class ParetoPopulation(Population):
 
     def add(self, member: Member) -> None:
         self.members.append(member)
+        self._caveats.append(None)
         self._rows = np.vstack([self._rows, np.full(self._rows.shape[1], np.nan)])
         self.radii, self.failures, self.looks, self.numbers = (
             np.append(each, 0) for each in (self.radii, self.failures, self.looks, self.numbers)
@@ -119,9 +136,7 @@ class ParetoPopulation(Population):
 
     def retire(self, member: Member) -> None:
         assert isinstance(member, ParetoMember)
-        # An archive keeps the lowest values, which are to be the latest results.
-        age = member.value or float(member.tiebreak)
-        self.former.add(Member(member.violation, age, 0, member.x), member.columns)
+        self.former.add(member, member.columns)
 
     def _put(self, place: int, member: Member) -> None:
         assert isinstance(member, ParetoMember)
@@ -130,10 +145,14 @@ class ParetoPopulation(Population):
             more = width - self._rows.shape[1]
             self._rows = np.pad(self._rows, ((0, 0), (0, more)), constant_values=np.nan)
         row = self._rows[place]
-        row[: self._dim], row[self._dim : self._dim + 2] = member.x, member.standing
+        row[: self._dim], row[self._dim : self._dim + 2] = (
+            member.x,
+            (member.violation, member.value),
+        )
         row[self._dim + 2 : width], row[width:] = member.columns, np.nan
         self.radii[place], self.failures[place], self.looks[place] = member.radius, 0, 1
-        self.numbers[place], member.place = -member.tiebreak, place
+        self.numbers[place], self._caveats[place] = -member.tiebreak, member.caveat
+        member.place = place
         if not member.is_beaten:
             self.is_on_front[place] = True
             self.front = np.flatnonzero(self.is_on_front)
@@ -148,32 +167,21 @@ class ParetoPopulation(Population):
         share, columns = 1 / self.looks[place], member.columns.copy()
         columns[:count] = (1 - share) * columns[:count] + share * repeat.columns[:count]
         member.columns, self.objectives[place] = columns, columns[:count]
-        peers = np.flatnonzero((self.violations == self.level) & self.has_values)
+        peers = np.flatnonzero(self.of_its_grade() & self.has_values)
         self.is_on_front[peers] = is_nondominated(self.bounded(peers))
         self.front = np.flatnonzero(self.is_on_front)
 
     def results(self) -> Results:
         """Return the members, in their places, and then the former ones."""
-        own, former, dim = self._rows, self.former.state()["rows"], self._dim
+        own, former = self._rows, self.former.rows
         rows = np.full((len(own) + len(former), max(own.shape[1], former.shape[1])), np.nan)
         rows[: len(own), : own.shape[1]], rows[len(own) :, : former.shape[1]] = own, former
-        columns = rows[:, :dim], rows[:, dim], rows[:, dim + 1], rows[:, dim + 2 :]
-        return Results(*columns, [None] * len(rows))
+        return as_results(rows, self._dim, [None] * len(rows))
 
-    def state(self) -> dict[str, Any]:
-        marks = np.column_stack(
-            [self.radii, self.failures, self.looks, self.numbers, self.is_on_front]
-        )
-        return {"rows": self._rows, "marks": marks, "former": self.former.state()}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        self._rows, dim = state["rows"].copy(), self._dim
-        self.radii, self.failures, self.looks, self.numbers, is_on_front = state["marks"].T.copy()
-        self.is_on_front = is_on_front > 0
-        self.front = np.flatnonzero(self.is_on_front)
-        self.former.restore(state["former"])
-        for row, number in zip(state["rows"], self.numbers, strict=True):
+    def restored(self) -> None:
+        self.front, dim = np.flatnonzero(self.is_on_front), self._dim
+        for row, number, caveat in zip(self._rows.copy(), self.numbers, self._caveats, strict=True):
             violation, value = row[dim : dim + 2].tolist()
-            member = ParetoMember(violation, value, -int(number), row[:dim])
+            member = ParetoMember(violation, value, -int(number), row[:dim], caveat)
             member.columns, member.place = row[dim + 2 :], len(self.members)
             self.members.append(member)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sspcx._domain.checks import Array
 from sspcx._strategies.estimate import smooth
@@ -14,8 +15,8 @@ _CONFIRMATIONS = 3  # looks at a point
 
 
 class FrontReport:
-    def __init__(self, search: ParetoSearch, targets: Array | None) -> None:
-        self._search, self._targets = search, targets
+    def __init__(self, search: ParetoSearch, targets: ArrayLike | None) -> None:
+        self._search, self._targets = search, None if targets is None else np.array(targets)
         self._cached: tuple[int, Array, Array] | None = None
 
     def _front(self) -> tuple[Array, Array]:
@@ -51,7 +52,7 @@ def _front_of(search: ParetoSearch) -> tuple[Array, Array]:
     pool = search.pool
     places, objectives = pool.front, pool.objectives[pool.front]
     if search.noisy and len(places):
-        peers = np.flatnonzero((pool.violations == pool.level) & pool.has_values)
+        peers = np.flatnonzero(pool.of_its_grade() & pool.has_values)
         offsets = (
             pool.points[peers, None] - pool.points[places[:: len(places) // 30 + 1]]
         ) / search.space.scale

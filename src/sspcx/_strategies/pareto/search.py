@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -12,13 +11,14 @@ from sspcx._domain.checks import Array
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.problem import Objectives
 from sspcx._domain.space import Space
+from sspcx._domain.stored import Stored
 from sspcx._engine.draws import Draws
-from sspcx._engine.population import Member
+from sspcx._engine.population import Member, as_member
 from sspcx._engine.proposals import Batch, Kind, Origin, Request
-from sspcx._engine.search import Plans, as_member
+from sspcx._engine.search import Plans
 from sspcx._strategies.pareto import plans
 from sspcx._strategies.pareto.models import ParetoModels
-from sspcx._strategies.pareto.normalisation import Normalisation, measure
+from sspcx._strategies.pareto.normalisation import measure
 from sspcx._strategies.pareto.population import ParetoMember
 from sspcx._strategies.pareto.state import ParetoState
 from sspcx._strategies.settings import Adaptive
@@ -38,6 +38,11 @@ _MODELLED_AT_ONCE = 64  # of the points in flight
 
 
 class ParetoSearch(ParetoState):
+    models: Stored[ParetoModels | None]
+    _gains: Stored[Array]  # fading means, for each kind
+    _measured: Stored[int] = 0  # the results told when the normalisation was made
+    gained_at: Stored[int] = 0  # and when the front last took one in
+
     def __init__(
         self, settings: Adaptive, space: Space, draws: Draws, noisy: bool, goal: Objectives
     ) -> None:
@@ -49,10 +54,8 @@ class ParetoSearch(ParetoState):
             lambda _: plans.replacement_plan(self),
             lambda rivals, offspring, _: plans.update_plan(rivals, offspring, self),
         )
-        self.model = ParetoModels(self) if settings.model else None
-        self._gains: Array = np.array([0.05, 0.0, 0.0, 0.0])  # fading means, for each kind
-        self._measured = 0  # the results told when the normalisation was made
-        self.gained_at = 0  # and when the front last took one in
+        self.models = ParetoModels(self) if settings.model else None
+        self._gains = np.array([0.05, 0.0, 0.0, 0.0])
 
     def set_budget(self, budget: int | None) -> None:
         """It has no schedule: the front is as good as it can be at any time."""
@@ -67,7 +70,7 @@ class ParetoSearch(ParetoState):
             return False
         if len(pool.front) != 1:
             return True
-        ties = pool.violations == pool.level
+        ties = pool.of_its_grade()
         if not pool.level:
             ties &= (pool.objectives == pool.objectives[pool.front]).all(axis=1)
         is_level = (ties | (pool.violations == np.inf)).all()
@@ -117,9 +120,11 @@ class ParetoSearch(ParetoState):
         if self.noisy and len(pool.front) and self.draws.uniform() < _REPEATS:
             lots = pool.looks[pool.front] + 2 * self.rng.random(len(pool.front))
             return pool.points[pool.front[lots.argmin()]], Kind.REPEAT
-        kind = self._choose_kind(may_model and self.model is not None and self.model.is_available())
-        if self.model and kind is Kind.STEP:
-            if (x := self.model.propose(is_new)) is not None:
+        kind = self._choose_kind(
+            may_model and self.models is not None and self.models.is_available()
+        )
+        if self.models and kind is Kind.STEP:
+            if (x := self.models.propose(is_new)) is not None:
                 return x, kind
             kind = self._choose_kind(may_model=False)
         make = partial(plans.generation_plan, family, state=self)
@@ -138,9 +143,9 @@ class ParetoSearch(ParetoState):
         ends = (shares[first:] + (1 - shares.sum()) * gains / gains.sum()).cumsum()
         return _KINDS[first + int(ends.searchsorted(self.draws.uniform() * ends[-1]))]
 
-    def rank(self, outcome: Outcome, number: int) -> Member:
+    def rank(self, outcome: Outcome, number: int, is_unasked: bool = False) -> Member:
         member = as_member(outcome, number)
-        child = ParetoMember(*member, member.x)
+        child = ParetoMember(member.violation, member.value, -number, member.x, member.caveat)
         child.columns = np.full(self.goal.objectives, np.nan)
         if outcome.objectives is not None and not member.value:
             child.columns = outcome.objectives
@@ -161,15 +166,15 @@ class ParetoSearch(ParetoState):
             self._gains[i] += _FADING * (
                 (0 if is_beaten else self._gain_of(member)) - self._gains[i]
             )
-        if self.model:
-            member.radius = self.model.learn(member, outcome, origin.kind is Kind.STEP)
+        if self.models:
+            member.radius = self.models.learn(member, outcome, origin.kind is Kind.STEP)
         if not is_beaten:
             self.gained_at = self.told
             pool.make_way_for(member)
         return True
 
     def _gain_of(self, child: ParetoMember) -> float:
-        if child.violation < self.pool.level:
+        if child.grade < self.pool.grade:
             return _LARGEST_GAIN
         own = self.normalisation.scaled(child.columns[None, : self.goal.objectives])
         return min(
@@ -194,21 +199,3 @@ class ParetoSearch(ParetoState):
             self.compete([child])
         if child.place is None:
             self.pool.retire(child)
-
-    def state(self) -> dict[str, Any]:
-        return {
-            **super().state(),
-            **dict.fromkeys(("scrutiny", "best", "estimate")),
-            "yardstick": self.normalisation,
-            "measured": self._measured,
-            "gained_at": self.gained_at,
-            "gains": self._gains,
-            "model": self.model and self.model.state(),
-        }
-
-    def restore(self, state: dict[str, Any]) -> None:
-        super().restore(state)
-        self.normalisation, self._measured = Normalisation(*state["yardstick"]), state["measured"]
-        self.gained_at, self._gains = state["gained_at"], state["gains"].copy()
-        if self.model:
-            self.model.restore(state["model"])

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from sspcx._domain.checks import MAX_NUMBERS, Array, fits_in_memory
 from sspcx._domain.problem import Objectives
 from sspcx._domain.space import Space
+from sspcx._domain.stored import Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.search import Search
 from sspcx._strategies.pareto.normalisation import Normalisation
@@ -22,6 +23,8 @@ _OUTSIDE = 1e-4  # the same, if it lies beyond the reference
 
 
 class ParetoState(Search):
+    normalisation: Stored[Normalisation]
+
     def __init__(self, size: int | None, space: Space, draws: Draws, goal: Objectives) -> None:
         super().__init__(space, draws)
         self.goal = goal

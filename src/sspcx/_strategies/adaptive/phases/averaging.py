@@ -8,11 +8,11 @@ again and again, which shows the noise, and the cloud is kept wide enough to sta
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
 from sspcx._domain.checks import Array
+from sspcx._domain.stored import Stored
 from sspcx._engine.population import Member, points_of
 from sspcx._engine.proposals import Batch, Kind, Origin, Request
 from sspcx._strategies.adaptive.phases.base import Ending, Phase
@@ -36,19 +36,24 @@ _PATIENCE = 2000  # evaluations a coordinate, and ten times what came before
 
 class Averaging(Phase):
     name = Ending.GO_AVERAGING.value
+    _start: Stored[int]
+    _rival: Stored[Member | None]  # the estimate of the earlier runs
+    _centre: Stored[Array]  # of the cloud
+    _mean: Stored[Array]  # of the centre's path
+    _radius: Stored[float] = 0.0  # in whitened coordinates
+    _age: Stored[float] = 0.0  # the reviews that the mean is over
+    _cloud: Stored[list[Member]]  # since the last review
+    _last: Stored[Member | None] = None  # the latest repeat
+    _values: Stored[list[float]]  # of the latest repeats
+    _differences: Stored[list[float]]  # of the latest pairs of repeats
+    _level: Stored[float] = 0.0  # the mean value of the repeats
+    _looks: Stored[float] = 0.0  # and of how many
 
     def __init__(self, search: AdaptiveState) -> None:
         super().__init__(search)
-        self._start = search.evaluations
-        self._rival = search.estimate  # that of the earlier runs
-        self._centre = self._mean = search.space.middle  # of the cloud, and of its path
-        self._radius = 0.0  # in whitened coordinates
-        self._age = 0.0  # the reviews that the mean is over
-        self._cloud: list[Member] = []  # since the last review
-        self._last: Member | None = None  # the latest repeat
-        self._values: list[float] = []  # of the latest repeats
-        self._differences: list[float] = []  # of the latest pairs of repeats
-        self._level, self._looks = 0.0, 0.0  # the mean value of the repeats, and of how many
+        self._start, self._rival = search.evaluations, search.estimate
+        self._centre = self._mean = search.space.middle
+        self._cloud, self._values, self._differences = [], [], []
 
     def on_full(self) -> Ending | None:
         points = points_of(self.search.members)
@@ -91,7 +96,7 @@ class Averaging(Phase):
         if self._last and (repeat.x == self._last.x).all():
             self._differences = [*self._differences, abs(repeat.value - self._last.value)][-_PAIRS:]
         self._last = repeat
-        if repeat.violation:
+        if not repeat.is_valid:
             return
         self._looks += 1
         self._values = [*self._values, repeat.value][-_PAIRS:]
@@ -133,26 +138,3 @@ class Averaging(Phase):
             self._age, self._looks = self._age / 2, self._looks / 2  # the cloud is on its way
         self._age += 1
         self._mean = self._mean + behind * (_MEMORY / (self._age + _MEMORY - 1))
-
-    def state(self) -> dict[str, Any]:
-        return {
-            "start": self._start,
-            "rival": self._rival,
-            "centre": self._centre,
-            "mean": self._mean,
-            "radius": self._radius,
-            "age": self._age,
-            "cloud": self._cloud,
-            "last": self._last,
-            "values": self._values,
-            "differences": self._differences,
-            "level": self._level,
-            "looks": self._looks,
-        }
-
-    def restore(self, state: dict[str, Any]) -> None:
-        self._start, self._rival = state["start"], state["rival"]
-        self._centre, self._mean, self._radius = state["centre"], state["mean"], state["radius"]
-        self._cloud, self._last = list(state["cloud"]), state["last"]
-        self._values, self._differences = list(state["values"]), list(state["differences"])
-        self._age, self._level, self._looks = state["age"], state["level"], state["looks"]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from enum import Enum
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -61,9 +61,3 @@ class Phase(ABC):
     @abstractmethod
     def learn(self, child: Member, origin: Origin) -> Ending | None:
         """Take a result once the population is full, and say if the phase is over."""
-
-    def state(self) -> dict[str, Any]:
-        return {}
-
-    def restore(self, state: dict[str, Any]) -> None:  # noqa: B027
-        """Undo `state`."""

@@ -5,11 +5,11 @@ from __future__ import annotations
 from abc import abstractmethod
 from dataclasses import dataclass
 from operator import attrgetter
-from typing import Any
 
 import numpy as np
 
 from sspcx._domain.checks import Array
+from sspcx._domain.stored import Stored
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Batch, Note, Origin, Request
 from sspcx._engine.search import Plans, RankPlan
@@ -30,12 +30,14 @@ class ChildDraw:
 
 
 class Breeding(Phase):
+    centre: Stored[Array]  # M, once the population is full
+    child_draws: Stored[list[ChildDraw]]  # since the last update of the covariance
+    _elite_changes: Stored[int] = 0
+
     def __init__(self, search: AdaptiveState, replacement: RankPlan) -> None:
         super().__init__(search)
         self.plans = Plans(plans.selection_plan, self.generate, replacement, plans.update_plan)
-        self.centre: Array = search.space.middle  # M, once the population is full
-        self.child_draws: list[ChildDraw] = []  # since the last review
-        self._elite_changes = 0
+        self.centre, self.child_draws = search.space.middle, []
 
     @property
     def _elite_size(self) -> int:
@@ -66,8 +68,8 @@ class Breeding(Phase):
         search, note = self.search, origin.note
         # It may have been changed after it was asked, or never asked, or made in another space.
         if note is None or len(note.draw) != search.covariance.dim:
-            draw = search.covariance.whiten(child.x - self.centre)
-            note = Note(*search.members[0].standing, draw)
+            best, draw = search.members[0], search.covariance.whiten(child.x - self.centre)
+            note = Note(best.violation, best.caveat, best.value, draw)
         self.child_draws.append(ChildDraw(child, note.draw, search.evaluations - origin.asked))
         return note
 
@@ -90,14 +92,3 @@ class Breeding(Phase):
         ranked = sorted(self.child_draws, key=attrgetter("child"))
         search.covariance.update(np.array([each.draw for each in ranked]), pace, move)
         self.child_draws = []
-
-    def state(self) -> dict[str, Any]:
-        return {
-            "centre": self.centre,
-            "elite_changes": self._elite_changes,
-            "lessons": self.child_draws,
-        }
-
-    def restore(self, state: dict[str, Any]) -> None:
-        self.centre, self._elite_changes = state["centre"], state["elite_changes"]
-        self.child_draws = list(state["lessons"])

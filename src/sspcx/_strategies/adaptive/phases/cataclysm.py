@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
 from sspcx._domain.checks import Array
+from sspcx._domain.stored import Stored
 from sspcx._engine.mutation import one_coordinate_mutants
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Batch, Origin, Request
@@ -23,10 +23,11 @@ _LONGEST = 10  # times its patience
 
 class Cataclysm(Phase):
     name = CATACLYSM
+    _lines: Stored[Lines | None]
 
     def __init__(self, search: AdaptiveState) -> None:
         super().__init__(search)
-        self._lines = Lines() if search.model else None
+        self._lines = Lines() if search.models else None
 
     def begin_run(self) -> None:
         super().begin_run()
@@ -64,8 +65,8 @@ class Cataclysm(Phase):
     def notice(self, member: Member) -> None:
         if self._lines and self.search.members:
             best = self.search.members[0]
-            if not best.violation and math.isfinite(best.value):
-                rise = math.inf if member.violation else member.value - best.value
+            if best.is_valid and math.isfinite(best.value):
+                rise = member.value - best.value if member.is_valid else math.inf
                 self._lines.add(member.x, best.x, rise)
 
     def learn(self, child: Member, origin: Origin) -> Ending | None:
@@ -73,15 +74,9 @@ class Cataclysm(Phase):
         if child < search.members[-1]:
             search.population.swap(search.members[-1], child)
         start, patience = search.schedule.start, search.schedule.length
-        found = -search.best.tiebreak if search.best else 0  # the evaluation that set the record
+        best = search.best
+        found = -best.tiebreak if best and not best.is_unasked else 0  # the evaluation that was it
         end = found + _PATIENCE_AFTER_A_GAIN * patience if found > start else start + patience
         if search.evaluations <= min(end, start + _LONGEST * patience):
             return None
         return Ending.SETTLED if search.convergence.is_examined else Ending.GO_LOCAL
-
-    def state(self) -> dict[str, Any]:
-        return {"lines": self._lines and self._lines.state()}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        if self._lines and state["lines"] is not None:
-            self._lines.restore(state["lines"])

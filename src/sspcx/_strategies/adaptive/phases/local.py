@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
 from sspcx._domain.checks import Array
+from sspcx._domain.stored import Stored
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Batch, Kind, Origin, Request
 from sspcx._strategies.adaptive import plans
@@ -33,20 +33,20 @@ _BAD_LOOKS = 3  # outliers in a row, which are then no outliers
 
 class Local(Breeding):
     name = LOCAL
+    _boost: Stored[float] = 0.0  # the logarithm of a factor on ω
+    _reviewed: Stored[Member | None] = None  # the best member at the last update of the covariance
+    _pinned: Stored[list[int]]
+    _bad_looks: Stored[int] = 0  # repeats in a row that ranked low
+    _is_probing: Stored[bool] = False  # the run is over but for the convergence check
 
     def __init__(self, search: AdaptiveState) -> None:
         super().__init__(search, plans.replacement_plan)
-        self._boost = 0.0  # the logarithm of a factor on ω
-        self._boost_rate = _BOOST_RATE / math.sqrt(search.space.dim)
-        self._reviewed: Member | None = None  # the best member at the last update of the covariance
-        self._pinned: list[int] = []
-        self._bad_looks = 0  # repeats in a row that ranked low
-        self._is_probing = False  # the run is over but for a close look at its best point
+        self._pinned, self._boost_rate = [], _BOOST_RATE / math.sqrt(search.space.dim)
 
     @property
     def _is_in_design(self) -> bool:
         """Moves along the axes may all tie for a while, which says nothing of the rest."""
-        return self.search.model is not None and self.search.model.is_in_design
+        return self.search.models is not None and self.search.models.is_in_design
 
     def fill(self, request: Request) -> Batch:
         search, members = self.search, self.search.members
@@ -58,8 +58,8 @@ class Local(Breeding):
             self._draw_in(batch.points, unit, search.best.x)
         elif search.run == 0 and search.made < search.local_size:
             self._draw_in(batch.points[: search.local_size - search.made], unit, None)
-        if search.model and self._may_step_early(search.model):
-            search.model.revise(batch, members, request, search.draws)
+        if search.models and self._may_step_early(search.models):
+            search.models.revise(batch, members, request, search.draws)
         return batch
 
     def _may_step_early(self, model: Models) -> bool:
@@ -130,8 +130,9 @@ class Local(Breeding):
         search, members = self.search, self.search.members
         if origin.kind is Kind.CHILD:
             note = self.keep_draw(child, origin)
+            is_success = child.standing < (note.violation, note.caveat or (), note.value)
             # Frequent successes mean that the population is too tight.
-            surplus = (child.standing < (note.violation, note.value)) - _SUCCESS_RATE
+            surplus = is_success - _SUCCESS_RATE
             boost = self._boost + self._boost_rate * surplus
             self._boost = 0.0 if boost < 0.0 else 2.0 if boost > 2.0 else boost
         elif origin.kind is Kind.REPEAT:
@@ -152,7 +153,7 @@ class Local(Breeding):
         """If the best now ranks low, the ranks are mostly luck. An outlier must be confirmed."""
         members = self.search.members
         best, median = members[0], members[len(members) // 2]
-        model = self.search.model
+        model = self.search.models
         # Residuals show the way long after their sum has ceased to.
         if repeat.value == math.inf or (model and model.has_residuals and model.is_leading()):
             return False
@@ -172,7 +173,7 @@ class Local(Breeding):
         if has_ended or self._model_has_finished():
             return self._settle()
         # While the model's steps keep succeeding, it is a long valley and not noise.
-        if (search.model and search.model.is_leading()) or not stopping.is_crawling(members, now):
+        if (search.models and search.models.is_leading()) or not stopping.is_crawling(members, now):
             return None
         return Ending.CUT_SHORT if search.schedule.can_afford_a_restart(now) else None
 
@@ -187,7 +188,7 @@ class Local(Breeding):
 
     def _model_has_finished(self) -> bool:
         """The model's steps converge long before the population does."""
-        search, model = self.search, self.search.model
+        search, model = self.search, self.search.models
         if model is None:
             return False
         return has_closed_in(search.members, search.space.scale) or model.has_converged()
@@ -203,18 +204,3 @@ class Local(Breeding):
             return []
         is_pressed = on_bound & (np.array(self.elite()) == best).all(axis=0)
         return [int(i) for i in np.flatnonzero(is_pressed)]
-
-    def state(self) -> dict[str, Any]:
-        own = {"boost": self._boost, "reviewed": self._reviewed, "pinned": self._pinned}
-        return {
-            **super().state(),
-            **own,
-            "is_probing": self._is_probing,
-            "bad_looks": self._bad_looks,
-        }
-
-    def restore(self, state: dict[str, Any]) -> None:
-        super().restore(state)
-        self._boost, self._reviewed = state["boost"], state["reviewed"]
-        self._pinned, self._is_probing = list(state["pinned"]), state["is_probing"]
-        self._bad_looks = state["bad_looks"]

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from sspcx._domain.checks import Array
-from sspcx._engine.population import Member, points_of
+from sspcx._domain.stored import Stored
+from sspcx._engine.population import Member, Standing, points_of
 from sspcx._engine.proposals import Batch, Origin, Request
 from sspcx._strategies.adaptive.phases.base import Ending, Phase
 from sspcx._strategies.adaptive.state import AdaptiveState
@@ -17,10 +17,9 @@ _WIDE = 0.1  # of the start range: a level population that is narrower has simpl
 _PATIENCE = 50  # evaluations a coordinate
 
 
-def level(member: Member) -> tuple[float, float]:
+def level(member: Member) -> Standing:
     """Among points that all fail a check alike, a lower value shows no way out."""
-    is_infeasible = member.violation and not member.is_set_aside
-    return (member.violation, 0.0) if is_infeasible else member.standing
+    return (member.violation, (), 0.0) if member.violation else member.standing
 
 
 def is_on_a_plateau(search: AdaptiveState) -> bool:
@@ -55,6 +54,7 @@ def _strides(dim: int) -> Array:
 
 class Plateau(Phase):
     name = Ending.GO_PLATEAU.value
+    _start: Stored[int]
 
     def __init__(self, search: AdaptiveState) -> None:
         super().__init__(search)
@@ -70,9 +70,3 @@ class Plateau(Phase):
             return Ending.GO_LOCAL
         is_over = search.evaluations - self._start > _PATIENCE * (search.space.dim + 2)
         return Ending.SETTLED if is_over else None
-
-    def state(self) -> dict[str, Any]:
-        return {"start": self._start}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        self._start = state["start"]

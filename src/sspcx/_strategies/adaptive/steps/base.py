@@ -9,13 +9,13 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from sspcx._domain.checks import Array
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
+from sspcx._domain.stored import Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Prediction
@@ -31,12 +31,15 @@ Step = tuple[Array, Prediction | None]  # a point that only gathers data has no 
 
 
 class TrustRegion(ABC):
+    _archive: Stored[Archive]
+    _merit: Stored[Merit]
+    _radius: Stored[float] = 0.0  # in the model's coordinates; 0 until a step has been judged
+    _steps: Stored[int] = 0
+    _failures: Stored[int] = 0  # in a row
+    success: Stored[float] = 0.5  # a fading mean
+
     def __init__(self, space: Space, archive: Archive) -> None:
         self._space, self._archive, self._merit = space, archive, Merit()
-        self._radius = 0.0  # in the model's coordinates
-        self._steps = 0
-        self._failures = 0  # in a row
-        self.success = 0.5  # a fading mean
 
     @property
     @abstractmethod
@@ -93,7 +96,7 @@ class TrustRegion(ABC):
         x = self._space.snap(problem.fit.point(step))
         is_due = (x != problem.fit.x).any() and is_new(x)
         # Its length says nothing of how far the model holds.
-        return (x, replace(problem.prediction(step), length=0.0)) if is_due else None
+        return (x, replace(problem.prediction(step), tests_radius=False)) if is_due else None
 
     def _as_step(self, problem: LocalProblem, step: Array) -> tuple[Array, Prediction] | None:
         fit = problem.fit
@@ -124,19 +127,3 @@ class TrustRegion(ABC):
         if prediction:
             self._merit.follow(prediction.penalty)
             self._resize(prediction, merit)
-
-    def state(self) -> dict[str, Any]:
-        return {
-            "archive": self._archive.state(),
-            "merit": self._merit.state(),
-            "radius": self._radius,
-            "steps": self._steps,
-            "failures": self._failures,
-            "success": self.success,
-        }
-
-    def restore(self, state: dict[str, Any]) -> None:
-        self._archive.restore(state["archive"])
-        self._merit.restore(state["merit"])
-        self._radius, self._steps = state["radius"], state["steps"]
-        self._failures, self.success = state["failures"], state["success"]

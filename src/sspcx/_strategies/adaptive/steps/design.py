@@ -7,9 +7,11 @@ which coordinates matter at all.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sspcx._domain.checks import Array
 from sspcx._domain.neighbours import axis_moves
@@ -23,26 +25,30 @@ _IDLE = 1e-13  # a coordinate with less than this share of the largest effect do
 _WHITENING, _FLATTEST = 0.35, 1e-8  # a coordinate's length goes by this power of its curvature
 
 
+@dataclass(eq=False)
 class AxisDesign:
-    def __init__(self, space: Space, base: Array, targets: Array, has_residuals: bool) -> None:
-        self.base, self._at_base = base, targets
+    base: Array
+    at_base: Array  # the columns there
+    is_wanted: NDArray[np.bool_] = field(default_factory=lambda: np.array(True))  # of each move
+    found: dict[tuple[int, int], Array] = field(default_factory=dict)  # by side and axis
+    others: int = 0  # results that were no part of it
+
+    def lay_out(self, space: Space, has_residuals: bool) -> None:
         # Residuals are modelled by their slopes, which one move gives.
         share, sides = (_SHARE_FOR_RESIDUALS, 1) if has_residuals else (_SHARE, 2)
-        self._moves = axis_moves(space, base, share)[:sides]
-        self._is_wanted = self._moves != 0
-        self._found: dict[tuple[int, int], Array] = {}  # by side and axis
-        self._others = 0  # results that were no part of it
+        self._moves = axis_moves(space, self.base, share)[:sides]
+        self.is_wanted = self.is_wanted & (self._moves != 0)
 
     @property
     def has_begun(self) -> bool:
-        return bool(self._found)
+        return bool(self.found)
 
     @property
     def is_over(self) -> bool:
-        return not self._is_wanted.any() or self._others > _PATIENCE * self._moves.size
+        return not self.is_wanted.any() or self.others > _PATIENCE * self._moves.size
 
     def wanted(self) -> Iterator[Array]:
-        for side, axis in np.argwhere(self._is_wanted):
+        for side, axis in np.argwhere(self.is_wanted):
             yield self._point(side, axis)
 
     def _point(self, side: int, axis: int) -> Array:
@@ -56,19 +62,19 @@ class AxisDesign:
         axis = int(np.abs(offsets).argmax())
         sides = np.abs(x[axis] - self.base[axis] - self._moves[:, axis]) / abs(self._moves[0, axis])
         if np.count_nonzero(np.abs(offsets) > _ROUNDING) != 1 or not sides.min() < _ROUNDING:
-            self._others += 1
+            self.others += 1
             return False
-        self._is_wanted[sides < _ROUNDING, axis] = False
+        self.is_wanted[sides < _ROUNDING, axis] = False
         if targets is not None:
-            self._found[int(sides.argmin()), axis] = targets
+            self.found[int(sides.argmin()), axis] = targets
         return True
 
     def _derivatives(self) -> tuple[Array, Array, Any]:
         """Return the slopes and curvatures (D, m) by divided differences, and which are known."""
         dim = len(self.base)
-        quotients = np.full((2, dim, len(self._at_base)), np.nan)
-        for (side, axis), targets in self._found.items():
-            quotients[side, axis] = (targets - self._at_base) / self._moves[side, axis]
+        quotients = np.full((2, dim, len(self.at_base)), np.nan)
+        for (side, axis), targets in self.found.items():
+            quotients[side, axis] = (targets - self.at_base) / self._moves[side, axis]
         near, far = self._moves[0, :, None], self._moves[-1, :, None]
         curvatures = 2 * (quotients[1] - quotients[0]) / (far - near)
         # Where a move has failed, the others have to say what is usual.
@@ -89,7 +95,7 @@ class AxisDesign:
         if not matters.any():
             raise np.linalg.LinAlgError("all is level")
         factors = matters / np.where(matters, moves[:, 0], 1)
-        if len(self._at_base) == 1:  # with more columns, the value's shape is not all that counts
+        if len(self.at_base) == 1:  # with more columns, the value's shape is not all that counts
             sizes = (
                 np.maximum(np.where(is_known, effects[:, 0], np.median(effects)), _FLATTEST)
                 ** _WHITENING
@@ -98,18 +104,9 @@ class AxisDesign:
 
         used, dim = factors[matters], np.count_nonzero(matters)
         parts = slopes[matters] / used[:, None], curvatures[matters] / np.square(used)[:, None]
-        points = np.array([self._point(*key)[matters] * used for key in self._found]).reshape(
+        points = np.array([self._point(*key)[matters] * used for key in self.found]).reshape(
             -1, dim
         )
-        targets = np.array(list(self._found.values())).reshape(len(points), len(self._at_base))
-        prior = Prior(self._at_base, *parts, np.zeros((dim, dim)))
+        targets = np.array(list(self.found.values())).reshape(len(points), len(self.at_base))
+        prior = Prior(self.at_base, *parts, np.zeros((dim, dim)))
         return factors, around(self.base[matters] * used, prior, 1.0, points, targets)
-
-    def state(self) -> dict[str, Any]:
-        found = [{"side": s, "axis": a, "targets": row} for (s, a), row in self._found.items()]
-        own = {"wanted": self._is_wanted.astype(float), "found": found, "others": self._others}
-        return {"base": self.base, "at_base": self._at_base, **own}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        self._is_wanted, self._others = state["wanted"] > 0, state["others"]
-        self._found = {(each["side"], each["axis"]): each["targets"] for each in state["found"]}

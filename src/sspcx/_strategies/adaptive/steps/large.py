@@ -9,13 +9,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from sspcx._domain.checks import Array
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
+from sspcx._domain.stored import Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Prediction
@@ -42,16 +42,26 @@ _FINEST = 1e-13  # radius
 
 
 class LargeTrustRegion(TrustRegion):
+    _n_constraints: Stored[int] = 0  # the columns beside the value
+    _n_residuals: Stored[int] = 0
+    _design: Stored[AxisDesign | None] = None
+    _model: Stored[LeastChangeModel | None] = None
+    _factors: Stored[Array] = np.empty(0)  # from a point to the model's coordinates
+    _probes: Stored[int] = 0
+    _is_exact: Stored[bool] = False  # the latest prediction
+
     def __init__(self, space: Space) -> None:
         super().__init__(space, Archive(space.dim, _MEMORY, _MEMORY // 4))
-        self._n_constraints = self._n_residuals = 0  # the columns beside the value
-        self._design: AxisDesign | None = None
-        self._model: LeastChangeModel | None = None
-        self._factors: Array = np.empty(0)  # from a point to the model's coordinates
         self._radius = 1.0  # the length of the design's moves
-        self._probes = 0
-        self._is_exact = False  # the latest forecast
         self._cached: LocalProblem | None = None
+
+    def restored(self) -> None:
+        if self._design:
+            self._design.lay_out(self._space, self._n_residuals > 0)
+        if model := self._model:
+            self._model = None
+            with fitting():
+                self._model = model.factorised()
 
     @property
     def _dim(self) -> int:
@@ -109,9 +119,9 @@ class LargeTrustRegion(TrustRegion):
                 is_first = draws.uniform() * (1 + crowd) < _ALONE
                 if is_first and (is_long or self._goes_alone()) and is_new(x):
                     return step
-                return self._probe(x, crowd, draws), replace(prediction, length=0.0)
-        x = self._archive.points[self._archive.ranking()[0]] if x is None else x
-        return self._probe(x, crowd, draws), Prediction(0.0, math.inf, 0.0, math.inf)
+                return self._probe(x, crowd, draws), replace(prediction, tests_radius=False)
+        x = self._archive.results.points[self._archive.ranking()[0]] if x is None else x
+        return self._probe(x, crowd, draws), Prediction(0.0, math.inf, 0.0, math.inf, False)
 
     def _goes_alone(self) -> bool:
         """A probe spoils the value of a step, so a model that is right does without."""
@@ -163,7 +173,8 @@ class LargeTrustRegion(TrustRegion):
         design, archive = self._design, self._archive
         if design is None or not (design.note(member.x, targets) or design.has_begun):
             if targets is not None and (design is None or archive.ranking()[0] == len(archive) - 1):
-                self._design = AxisDesign(self._space, member.x, targets, self._n_residuals > 0)
+                self._design = AxisDesign(member.x, targets)
+                self._design.lay_out(self._space, self._n_residuals > 0)
             return None
         if not design.is_over:
             return None
@@ -194,7 +205,7 @@ class LargeTrustRegion(TrustRegion):
         gain, span = prediction.merit - merit, max(self._dim, _LEAST_SPAN)
         is_success = prediction.reduction > 0 and gain > 0.1 * prediction.reduction
         self._is_exact = abs(gain - prediction.reduction) < _EXACT * prediction.reduction
-        if not prediction.length:
+        if not prediction.tests_radius:
             self._probes += 1
             self._radius = min(self._radius, 1) * math.exp(-_AFTER_A_PROBE / span)
         elif gain > 0.7 * prediction.reduction:
@@ -204,29 +215,3 @@ class LargeTrustRegion(TrustRegion):
             self._radius *= math.exp(-max(_AFTER_A_FAILURE / span, quick))
         self._failures = 0 if is_success else self._failures + 1
         self.success += 0.05 * (is_success - self.success)
-
-    def state(self) -> dict[str, Any]:
-        return {
-            **super().state(),
-            "n_constraints": self._n_constraints,
-            "n_residuals": self._n_residuals,
-            "probes": self._probes,
-            "is_exact": self._is_exact,
-            "factors": self._factors,
-            "sweep": self._design and self._design.state(),
-            "fit": self._model and self._model.state(),
-        }
-
-    def restore(self, state: dict[str, Any]) -> None:
-        super().restore(state)
-        self._n_constraints, self._n_residuals = state["n_constraints"], state["n_residuals"]
-        self._probes, self._factors = state["probes"], state["factors"]
-        self._is_exact = state["is_exact"]
-        if design := state["sweep"]:
-            self._design = AxisDesign(
-                self._space, design["base"], design["at_base"], self._n_residuals > 0
-            )
-            self._design.restore(design)
-        if state["fit"]:
-            with fitting():
-                self._model = LeastChangeModel.from_state(state["fit"])

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from sspcx._domain.checks import Array
 from sspcx._domain.neighbours import axis_moves
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
+from sspcx._domain.stored import Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Prediction
@@ -43,14 +43,14 @@ _JITTER, _SCATTER, _UNSCATTERED = 0.9, 0.3, 0.4
 
 
 class SmallTrustRegion(TrustRegion):
+    _hyper: Stored[Hyperparameters] = Hyperparameters()
+    _ways: Stored[list[int]]  # whether to try more of each next, or less
+
     def __init__(self, space: Space, covariance: Covariance, noisy: bool) -> None:
         capacity = max(3 * sample_size(covariance.dim), 100)
         super().__init__(space, Archive(space.dim, capacity, least=2 * covariance.dim + 8))
         self._covariance, self._noisy = covariance, noisy
-        self._shape, self._ways = (
-            Hyperparameters(),
-            [1, 1],
-        )  # and whether to try more of each next, or less
+        self._ways = [1, 1]
         self._cached: tuple[Array, LocalProblem, LocalFit] | None = None
 
     def _fitted(self) -> tuple[LocalProblem, LocalFit]:
@@ -60,7 +60,7 @@ class SmallTrustRegion(TrustRegion):
                 raise np.linalg.LinAlgError("too few results")
             results = self._archive.results
             centre = LocalProblem.centre_of(results, self._merit)
-            fit = LocalFit(results, centre, self._covariance, self._shape)
+            fit = LocalFit(results, centre, self._covariance, self._hyper)
             problem = LocalProblem(results, self._merit, self._space, centre, fit)
             self._cached = self._covariance.colouring, problem, fit
         return self._cached[1:]
@@ -75,7 +75,7 @@ class SmallTrustRegion(TrustRegion):
         return 0 < self._archive.n_with_residuals <= self._covariance.dim and not self._steps
 
     def has_seen_all_directions(self) -> bool:
-        points = self._archive.points[self._archive.violations < np.inf]
+        points = self._archive.results.points[self._archive.results.violations < np.inf]
         with fitting():
             offsets = self._covariance.whiten(points - points[:1])
             return len(points) > 1 and np.linalg.matrix_rank(offsets, _FLAT) == self._covariance.dim
@@ -84,7 +84,7 @@ class SmallTrustRegion(TrustRegion):
     def chance(self) -> float:
         if self.has_residuals:
             return 1 / (1 + _SLOW_BACKING_OFF * self._failures)
-        is_narrow = self._merit.n_equalities and self._archive.violations.any()
+        is_narrow = self._merit.n_equalities and self._archive.results.violations.any()
         rate = _SLOW_BACKING_OFF if is_narrow else _BACKING_OFF
         return _CHANCE / (1 + rate * self._failures) if self._is_ready() else 0.0
 
@@ -111,8 +111,8 @@ class SmallTrustRegion(TrustRegion):
         """Move the best point along the axis that the results have varied least."""
         space, archive = self._space, self._archive
         rows = [i for i in archive.ranking() if archive.residuals[i] is not None]
-        base = archive.points[rows[0]]
-        offsets = ((archive.points[rows[1:]] - base) / space.scale)[:, space.ordered]
+        base = archive.results.points[rows[0]]
+        offsets = ((archive.results.points[rows[1:]] - base) / space.scale)[:, space.ordered]
         varied = np.square(np.linalg.qr(offsets.T)[0]).sum(axis=1).round(9)
         axes = space.ordered[varied.argsort(kind="stable")[: len(varied) - len(offsets)]]
         for moves in axis_moves(space, base, _DESIGN_MOVE):
@@ -137,7 +137,7 @@ class SmallTrustRegion(TrustRegion):
         with fitting():
             problem, _ = self._fitted()
             # Where only feasible points have values, a run that has just arrived knows too few.
-            values = np.count_nonzero(np.isfinite(self._archive.values))
+            values = np.count_nonzero(np.isfinite(self._archive.results.values))
             if problem.is_feasible and values < self._covariance.dim + 2:
                 return False
             step = self._as_step(problem, problem.solve(self._reach(problem)))
@@ -157,11 +157,11 @@ class SmallTrustRegion(TrustRegion):
         problem, fit = self._fitted()
         if self._steps % _SHAPE_EVERY == 0:
             i = self._steps // _SHAPE_EVERY % 2
-            weights = list(self._shape)
+            weights = list(self._hyper)
             weights[i] *= _SHAPE_FACTORS[i] ** self._ways[i]
             is_allowed = _SHAPE_LIMITS[0][i] < weights[i] < _SHAPE_LIMITS[1][i]
             if is_allowed and fit.prefers(Hyperparameters(*weights)):
-                self._shape = Hyperparameters(*weights)
+                self._hyper = Hyperparameters(*weights)
             else:
                 self._ways[i] *= -1
         # Steps on residuals need no covariance, but the averaging that follows under noise does.
@@ -172,7 +172,7 @@ class SmallTrustRegion(TrustRegion):
             )
 
     def _resize(self, prediction: Prediction, merit: float) -> None:
-        if not prediction.length:
+        if not prediction.tests_radius:
             return
         share, length = (prediction.merit - merit) / prediction.reduction, prediction.length
         radius, is_success = self._radius or length, share > 0.1
@@ -184,10 +184,3 @@ class SmallTrustRegion(TrustRegion):
             self._radius = _SHRINKING * min(radius, length)
         self._failures = 0 if is_success else min(self._failures + 1, _MOST_FAILURES)
         self.success += 0.05 * (is_success - self.success)
-
-    def state(self) -> dict[str, Any]:
-        return {**super().state(), "shape": self._shape, "ways": self._ways}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        super().restore(state)
-        self._shape, self._ways = state["shape"], list(state["ways"])
