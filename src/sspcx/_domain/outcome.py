@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
@@ -58,3 +59,8 @@ class Outcome:
     caveat: Caveat | None = None
     residuals: Array | None = None  # the value is the sum of their squares
     objectives: Array | None = None  # if there are several; the value is then 0, unless it failed
+
+    @property
+    def is_constrained(self) -> bool:
+        """Whether it shows that the problem has constraints, which a mere failure does not."""
+        return self.constraints is not None or 0 < self.violation < math.inf

@@ -61,7 +61,7 @@ class Space:
         self.choices = np.flatnonzero((is_choice & free)[self._free])  # the unordered coordinates
         levels = [self.levels[i] if free[i] else None for i in self._free]
         self.grid = Grid(levels, box[self._free]) if any(levels) else None
-
+        self.is_discrete = np.array([each is not None for each in levels])
         self.ordered = np.delete(np.arange(self.dim), self.choices)
         self.size = self.grid.size if self.grid else math.inf if free.any() else 1  # in points
 
@@ -91,6 +91,12 @@ class Space:
         """Return the nearest points that may be asked."""
         points = self.clip(points)
         return self.grid.place(points, self.grid.indices(points)) if self.grid else points
+
+    def moved(self, point: Array, axis: int, step: float) -> Array:
+        """Return a copy that is moved along an axis: the other way, if a bound would clip it."""
+        x = point.copy()
+        x[axis] += step if self.lower[axis] <= x[axis] + step <= self.upper[axis] else -step
+        return x
 
     def from_unit(self, unit: Array) -> Array:
         """Map the unit cube onto the start range."""

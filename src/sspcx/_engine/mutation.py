@@ -31,23 +31,15 @@ def mutants(point: Array, count: int, scale: Array, rng: np.random.Generator) ->
     return point + chosen * scale * polynomial_shifts(rng.random((count, dim)))
 
 
-def one_coordinate_mutants(point: Array, count: int, space: Space, draws: Draws) -> Array:
-    """Mutate copies of `point` in one coordinate each, with wider shifts than `mutants` makes."""
-    copies = np.empty((count, len(point)))
-    copies[:] = point
-    shifts = polynomial_shifts(np.array([draws.uniform() for _ in range(count)]), index=10)
-    for copy, shift in zip(copies, shifts.tolist(), strict=True):
-        i = int(draws.uniform() * len(point))
-        step = shift * space.scale[i]
-        # At a bound, a clipped mutant would be the point itself over again.
-        copy[i] += step if space.lower[i] <= point[i] + step <= space.upper[i] else -step
-    if space.grid:  # a shift means nothing for a choice, and may be too short for an integer
-        chosen = copies != point
-        chosen[:, np.delete(np.arange(space.dim), space.grid.columns)] = False
-        copies = np.where(
-            chosen, neighbours(np.tile(point, (count, 1)), chosen, space, draws.rng), copies
-        )
-    return copies
+def mutant_along(axis: int, point: Array, space: Space, draws: Draws) -> Array:
+    """Mutate a copy of `point` in one coordinate, by a wider shift than `mutants` makes."""
+    if space.is_discrete[axis]:  # a shift means nothing for a choice, and may not leave an integer
+        moved: Array = neighbours(
+            point[None], np.arange(space.dim)[None] == axis, space, draws.rng
+        )[0]
+        return moved
+    shift = polynomial_shifts(np.array(draws.uniform()), index=10)
+    return space.moved(point, axis, float(shift) * space.scale[axis])
 
 
 def mix_discrete(batch: Batch, parents: Array, space: Space, rng: np.random.Generator) -> None:

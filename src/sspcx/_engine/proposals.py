@@ -1,10 +1,12 @@
-"""What passes into a search and out of it."""
+"""What goes out of a search: points, each with how it was made."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
+
+import numpy as np
 
 from sspcx._domain.checks import Array
 from sspcx._domain.outcome import Caveat
@@ -14,19 +16,19 @@ class Kind(Enum):
     """How a point was made."""
 
     CHILD = auto()  # by the generation plan from parents, or by the user
-    NEWCOMER = auto()  # in any other way, to join the population
-    STEP = auto()  # chosen by a model
-    ACQUISITION = auto()  # chosen by the model of the whole range
-    REPEAT = auto()  # as a second look at a point, under noise
+    NEWCOMER = auto()  # to join the population, in none of the ways below
+    STEP = auto()  # by a trust-region method, or for a front by either surrogate
+    ACQUISITION = auto()  # by the global surrogate
+    REPEAT = auto()  # as another evaluation of a point, under noise
     MUTANT = auto()  # by changing one coordinate of a member of a front
-    CROSS = auto()  # from the coordinates of two such members
-    PROBE = auto()  # as a close look beside the best point
-    LEAP = auto()  # to find out the scale of a coordinate
+    CROSS = auto()  # by uniform crossover of two such members
+    PROBE = auto()  # beside the best point, for the convergence check
+    LEAP = auto()  # far from the guess, to find out if the start range is too narrow
 
 
 @dataclass(slots=True)
 class Note:
-    """What a strategy that learns from its children writes down when it makes one."""
+    """What the adaptation of the step width and the covariance needs to know of a child."""
 
     # The best member then: a late child is judged against the one that it set out to beat.
     violation: float
@@ -37,11 +39,11 @@ class Note:
 
 @dataclass(slots=True)
 class Prediction:
-    """What a model expected of a step when it made it."""
+    """What a model predicted of a step when it made it."""
 
     length: float
     merit: float  # of the point that it set out from
-    reduction: float
+    reduction: float  # of the merit
     penalty: float  # that of the merit function
     tests_radius: bool = True  # and does not only restore feasibility, or gather data
 
@@ -71,6 +73,12 @@ class Batch:
     origins: list[Origin]
     is_clear: bool = False  # all lie in the space, and are as good as sure to be new
 
+    def after(self, proposals: list[Proposal]) -> Batch:
+        if not proposals:
+            return self
+        points = np.vstack([[each.x for each in proposals], self.points])
+        return Batch(points, [each.origin for each in proposals] + self.origins)
+
 
 @dataclass(slots=True)
 class Request:
@@ -78,4 +86,12 @@ class Request:
 
     count: int
     in_flight: int = 0
-    is_new: Callable[[Array], bool] | None = None  # None if a point may be asked twice
+    is_unused: Callable[[Array], bool] | None = None  # None if a point may be asked twice
+    turn: int = 0  # the place in the batch of the point that is being chosen
+    taken: set[bytes] = field(default_factory=set)  # the points that the batch has so far
+
+    def is_new(self, x: Array) -> bool:
+        return (self.is_unused is None or self.is_unused(x)) and x.tobytes() not in self.taken
+
+
+Proposer = Callable[[Request], Proposal | None]  # it returns None to pass its turn on

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from sspcx._domain.space import Space
 from sspcx._domain.stored import Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import FAILED, Member
-from sspcx._engine.proposals import Batch, Kind, Origin, Proposal, Request
+from sspcx._engine.proposals import Batch, Kind, Origin, Prediction, Proposal, Proposer, Request
 from sspcx._engine.state import State
 
 RankPlan = Callable[[State], Sequence[int]]
@@ -26,7 +25,7 @@ UpdatePlan = Callable[[Sequence[Member], Sequence[Member], State], Sequence[Memb
 
 class Plans(NamedTuple):
     selection: RankPlan
-    generation: Callable[[Array, Request], Batch]  # of a family (μ, D), or a stack (S, μ, D)
+    generation: Callable[[Array, int], Batch]  # so many of a family (μ, D), or a stack (S, μ, D)
     replacement: RankPlan
     update: UpdatePlan
 
@@ -52,7 +51,7 @@ class Search(State, ABC):
             self._spares.append(Proposal(space.reduce(space.x0), Origin(0, 0)))
 
     @abstractmethod
-    def fill(self, request: Request) -> Batch:
+    def fill(self, count: int) -> Batch:
         """Return points to fill the population with."""
 
     @abstractmethod
@@ -84,32 +83,47 @@ class Search(State, ABC):
     def can_step(self) -> bool:
         return len(self.members) >= self.population_size
 
+    def proposers(self, can_step: bool) -> Iterable[Proposer | None]:
+        """Return those that have a say before the four plans, in their order; None for one off."""
+        return ()
+
+    def proposal(self, x: Array, kind: Kind, prediction: Prediction | None = None) -> Proposal:
+        return Proposal(x, Origin(self.run, self.evaluations, kind, None, prediction))
+
     def propose(self, request: Request) -> Batch:
         """Return points of the space, each of them new if the request can tell."""
-        count = request.count
-        batch = self._with_spares(request) if self._spares or not count else self._made(request)
+        count, spares, self._spares = request.count, self._spares, []
+        batch = self._make(request, count - len(spares)).after(spares)
         if len(batch.origins) > count:
             self._spares = list(map(Proposal, batch.points[count:], batch.origins[count:]))
             batch = Batch(batch.points[:count].copy(), batch.origins[:count], batch.is_clear)
-        if request.is_new and not batch.is_clear:
-            self._renew(batch, request.is_new)
+        if not batch.is_clear:
+            self._renew(batch, request)
         return batch
 
-    def _made(self, request: Request) -> Batch:
-        batch = self.make(request)
+    def _make(self, request: Request, count: int) -> Batch:
+        """Give each point to the first proposer that has one, and the rest to the plans."""
+        batch = Batch(np.empty((0, self.space.dim)), [])
+        if count <= 0:
+            return batch
+        can_step, chosen = self.can_step(), []
+        proposers = [*filter(None, self.proposers(can_step))]
+        for request.turn in range(count if proposers else 0):
+            if proposal := next(filter(None, (each(request) for each in proposers)), None):
+                chosen.append(proposal)
+                request.taken.add(proposal.x.tobytes())
+        self.made, count = self.made + len(chosen), count - len(chosen)
+        if count and can_step:
+            # A step's siblings wait for the next ask, unless they would take a proposer's turn.
+            count += 0 if proposers else -count % self.n_offspring
+            batch = self.plans.generation(self._parents(count), count)
+        elif count:
+            batch = self.fill(count)
         self.made += len(batch.origins)
+        batch = batch.after(chosen)
         if not batch.is_clear:
             batch.points = self.space.snap(batch.points)
         return batch
-
-    def _with_spares(self, request: Request) -> Batch:
-        spares, self._spares = self._spares, []
-        points = np.array([spare.x for spare in spares]).reshape(-1, self.space.dim)
-        batch = Batch(points, [spare.origin for spare in spares])
-        if len(spares) >= request.count:
-            return batch
-        more = self._made(replace(request, count=request.count - len(spares)))
-        return Batch(np.vstack([points, more.points]), batch.origins + more.origins)
 
     def propose_with(self, draws: Draws, number: int, request: Request) -> Proposal:
         """Make point `number` with other random numbers, and leave the search as it is."""
@@ -117,17 +131,11 @@ class Search(State, ABC):
         self.draws, self.made, self._spares = draws, number, []
         try:
             batch = self.propose(request)
-            if request.is_new and batch.is_clear:  # a host's values may be coarser than points
-                self._renew(batch, request.is_new)
+            if batch.is_clear:  # a host's values may be coarser than points
+                self._renew(batch, request)
             return Proposal(batch.points[0], batch.origins[0])
         finally:
             self.draws, self.made, self._spares = own
-
-    def make(self, request: Request) -> Batch:
-        """Return at least the points requested: whole steps, once the population is full."""
-        if self.can_step():
-            return self.plans.generation(self._parents(request.count), request)
-        return self.fill(request)
 
     def _parents(self, count: int) -> Array:
         """Apply the selection plan, once for every λ children."""
@@ -137,18 +145,14 @@ class Search(State, ABC):
         steps = range(math.ceil(count / self.n_offspring))
         return np.array([[members[rank].x for rank in select(self)] for _ in steps])
 
-    def _renew(self, batch: Batch, is_new: Callable[[Array], bool]) -> None:
-        """Move each point that is not new, or that the batch holds already."""
-        taken: set[bytes] = set()
-
-        def is_free(x: Array) -> bool:
-            return is_new(x) and x.tobytes() not in taken
-
-        for i, x in enumerate(batch.points):
-            if not is_free(x):
-                x[:] = new_point_near(x, is_free, self.space, self.rng)
+    def _renew(self, batch: Batch, request: Request) -> None:
+        """Move each point that is not new to a neighbour that is."""
+        request.taken.clear()
+        for i, x in enumerate(batch.points if request.is_unused else ()):
+            if not request.is_new(x):
+                x[:] = new_point_near(x, request.is_new, self.space, self.rng)
                 batch.origins[i] = Origin(self.run, self.evaluations)
-            taken.add(x.tobytes())
+            request.taken.add(x.tobytes())
 
     def adopt(self, outcome: Outcome) -> Member:
         """Take a result that was not asked for. The paper's procedure takes it for a child."""

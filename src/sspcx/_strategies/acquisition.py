@@ -1,36 +1,85 @@
-"""What it takes to screen many candidates with a coarse model: hops, limits and scores."""
+"""Acquisition by the lower confidence bound, mean − β·deviation, of a Gaussian process.
+
+It is minimised over candidates, so it serves integers and choices too: random points, neighbours of
+some good results, and then neighbours of the best of all those. Candidates that are predicted to
+violate the inequalities come last.
+"""
 
 from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from sspcx._domain.checks import Array
 from sspcx._domain.neighbours import neighbours
 from sspcx._domain.space import Space
+from sspcx._engine.proposals import Request
+from sspcx._engine.state import State
 from sspcx._surrogates.gaussian_process import LEAST_NOISE, GaussianProcess, Kernel
-from sspcx._surrogates.results import uncensored
+from sspcx._surrogates.results import MOST_CONSTRAINTS, uncensored
 
-MOST_CONSTRAINTS = 100
-_CANDIDATES = 100
-_MOVES, _BOLD_SHARE, _BOLD_MOVES = 1.5, 0.3, 0.6  # coordinates that hop; and a share of them
-
-
-def candidates_near(bases: Array, space: Space, rng: np.random.Generator) -> Array:
-    """Return many hops, most of them from the first few bases."""
-    starts = bases[(rng.random(_CANDIDATES) ** 2 * len(bases)).astype(int)]
-    is_bold = rng.random((_CANDIDATES, 1)) < _BOLD_SHARE
-    moves = np.where(is_bold, min(_BOLD_MOVES * space.dim, 5), _MOVES)
-    lots = rng.random(starts.shape)
-    chosen = (lots < moves / space.dim) | (lots == lots.min(axis=1, keepdims=True))
-    return neighbours(starts, chosen, space, rng)
+BASES, _ROUNDS = 4, 2  # the points that neighbours are made of, and how often
+_NEIGHBOURS, _ANYWHERE = 100, 50  # candidates in a round, and beside the rounds
+_OVERHANG = 0.3  # random ones are drawn this far beyond the range and clipped: edges are often best
+# Most neighbours differ in a coordinate or two. Some differ in many, to get out of a local minimum.
+_MOVES, _BOLD_SHARE, _BOLD_MOVES = 1.5, 0.3, 0.6
 
 
-def fit_constraints(kernel: Kernel, points: Array, inequalities: Array) -> GaussianProcess | None:
-    """Fit them, each in units of its size. This model is too coarse if one is often not known."""
+class Surrogates(NamedTuple):
+    scores: GaussianProcess  # a column for each objective
+    constraints: GaussianProcess | None
+
+
+def fit_constraints(space: Space, points: Array, inequalities: Array) -> GaussianProcess | None:
+    """Fit them, each in units of its size; or return None if one is often not known."""
     columns = uncensored(inequalities[:, :MOST_CONSTRAINTS])
     is_known = np.isfinite(columns)
     if not columns.size or is_known.mean(axis=0).min() < 0.8:
         return None
     known = np.where(is_known, columns, 0)
     sizes, filled = np.abs(known).max(axis=0), np.where(is_known, known, known.max(axis=0))
-    return GaussianProcess(kernel, points, filled / np.where(sizes > 0, sizes, 1), LEAST_NOISE)
+    targets = filled / np.where(sizes > 0, sizes, 1)
+    return GaussianProcess(Kernel(space.scale, space.choices), points, targets, LEAST_NOISE)
+
+
+def acquire(
+    surrogates: Surrogates,
+    beta: float,
+    loss: Callable[[Array], Array],
+    bases: Array,
+    search: State,
+    request: Request,
+) -> Array | None:
+    """Return the best new candidate. `loss` makes one number of each row of confidence bounds."""
+    space, rng = search.space, search.rng
+
+    def keys_of(candidates: Array) -> Array:
+        means, deviations = surrogates.scores.predict(candidates)
+        keys = [loss(means - beta * deviations[:, None])]
+        if surrogates.constraints:
+            keys.append(np.maximum(surrogates.constraints.predict(candidates)[0], 0).sum(axis=1))
+        return np.array(keys)
+
+    unit = rng.uniform(-_OVERHANG, 1 + _OVERHANG, (_ANYWHERE, space.dim)).clip(0, 1)
+    unit[:, space.choices] = rng.random((_ANYWHERE, len(space.choices)))
+    candidates = space.snap(space.from_unit(unit))
+    if request.is_unused is None:  # under noise, a point may be worth another evaluation
+        candidates = np.vstack([candidates, bases])
+    keys = keys_of(candidates)
+    for _ in range(_ROUNDS):
+        more = _neighbours_of(bases, space, rng)
+        candidates, keys = np.vstack([candidates, more]), np.hstack([keys, keys_of(more)])
+        bases = candidates[np.lexsort(keys)[:BASES]]
+    return next(filter(request.is_new, candidates[np.lexsort(keys)]), None)
+
+
+def _neighbours_of(bases: Array, space: Space, rng: np.random.Generator) -> Array:
+    """The first bases get most."""
+    starts = bases[(rng.random(_NEIGHBOURS) ** 2 * len(bases)).astype(int)]
+    is_bold = rng.random((_NEIGHBOURS, 1)) < _BOLD_SHARE
+    moves = np.where(is_bold, min(_BOLD_MOVES * space.dim, 5), _MOVES)
+    lots = rng.random(starts.shape)
+    chosen = (lots < moves / space.dim) | (lots == lots.min(axis=1, keepdims=True))
+    return neighbours(starts, chosen, space, rng)

@@ -23,7 +23,7 @@ from sspcx._engine import plans
 from sspcx._engine.draws import Draws
 from sspcx._engine.mutation import mix_discrete, mutants
 from sspcx._engine.population import Member, Population, SummedPopulation, points_of
-from sspcx._engine.proposals import Batch, Kind, Origin, Request
+from sspcx._engine.proposals import Batch, Kind, Origin
 from sspcx._engine.search import Plans, RankPlan, UpdatePlan
 from sspcx._strategies import own_plans
 from sspcx._strategies.own_plans import GenerationPlan
@@ -116,13 +116,14 @@ class ClassicSearch(SingleSearch):
     def set_budget(self, budget: int | None) -> None:
         self._horizon = budget or PAPER_BUDGET * self.space.dim
 
-    def fill(self, request: Request) -> Batch:
-        count, space = request.count, self.space
+    def fill(self, count: int) -> Batch:
+        space = self.space
         if self.run and self.best:  # the cataclysm
             return self.as_newcomers(mutants(self.best.x, count, space.scale, self.rng))
         return self.as_newcomers(space.from_unit(self.rng.random((count, space.dim))))
 
-    def _generate(self, parents: Array, request: Request) -> Batch:
+    def _generate(self, parents: Array, count: int) -> Batch:
+        """With no proposers, the count is always that of whole steps."""
         self._keep_time()
         children = self._generation_plan(parents, self)
         if children.ndim == 3:

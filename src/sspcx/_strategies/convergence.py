@@ -19,8 +19,7 @@ _CLOSE = 0.01  # of a coordinate's size, and at most of its start range
 def closeness(space: Space, x: Array) -> Array:
     """Return how near to `x` is close. In a discrete coordinate, any value will do."""
     radius: Array = _CLOSE * np.minimum(space.scale, np.maximum(np.abs(x), 1))
-    if space.grid:
-        radius[space.grid.columns] = np.inf
+    radius[space.is_discrete] = np.inf
     return radius
 
 
@@ -54,8 +53,7 @@ class ConvergenceCheck:
 
     def probe(self, best: Array, number: int, share: float) -> Array:
         """Return a point of a compass search: each way along each axis in turn."""
-        space, x = self._space, best.copy()
+        space = self._space
         i, is_down = divmod(number % (2 * space.dim), 2)
-        step = share * min(self._radius[i], space.scale[i]) * (-1 if is_down else 1)
-        x[i] += step if space.lower[i] <= x[i] + step <= space.upper[i] else -step
-        return x
+        step = share * min(self._radius[i], space.scale[i])
+        return space.moved(best, i, -step if is_down else step)

@@ -80,7 +80,7 @@ def smooth(space: Space, points: Array, means: Array, counts: Any) -> tuple[Arra
     )
     process = min(processes, key=GaussianProcess.negative_log_likelihood)
     predictions, doubts = process.predict(points)
-    return middle + unit * predictions[:, 0], unit * math.sqrt(process.variance()) * doubts
+    return middle + unit * predictions[:, 0], unit * doubts
 
 
 class Estimator:

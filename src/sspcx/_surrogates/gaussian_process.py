@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sspcx._domain.checks import Array
-from sspcx._surrogates import linalg
+from sspcx._surrogates.regression import KernelRegression
 
 _OTHER_CHOICE = 0.22  # the squared distance between two choices, in start ranges
 _REACH = 20.0  # the square of how many length scales lie between opposite corners
@@ -77,7 +77,7 @@ class Kernel:
         return sums
 
 
-class GaussianProcess:
+class GaussianProcess(KernelRegression):
     """Columns of targets, fitted at the points. `noises` is the variance of each point's noise."""
 
     def __init__(
@@ -86,28 +86,17 @@ class GaussianProcess:
         self._kernel, self._points, self._noises = kernel, points, noises
         matrix = kernel(points, points)
         self._prior = float(matrix[0, 0])
-        matrix.flat[:: len(points) + 1] += noises
-        self._factor = linalg.cholesky(matrix)
-        self._innovations = linalg.solve_lower(self._factor, targets)
-
-    def variance(self) -> float:
-        """Return s²."""
-        return float(np.square(self._innovations).mean())
-
-    def negative_log_likelihood(self) -> float:
-        """Return n/2·log s² + ½·log det(K + N), which is it but for a constant."""
-        determinant = float(np.log(self._factor.diagonal()).sum())
-        return len(self._points) / 2 * math.log(self.variance() + 1e-300) + determinant
+        super().__init__(matrix, noises, targets)
 
     def likelihood_derivatives(self) -> tuple[Array, Array]:
-        """Return its gradient and curvature, by the logarithms of the relevances and the noise.
+        """Return the gradient and curvature of minus the log likelihood, by log ρᵢ and log N.
 
         The curvature is the average information (Gilmour, Thompson and Cullis 1995).
         """
         kernel, points = self._kernel, self._points
-        root = linalg.solve_lower(self._factor, np.eye(len(points)))
+        root = self.whiten(np.eye(len(points)))
         inverse, slopes = root.T.dot(root), kernel.slopes(points)
-        weights = root.T.dot(self._innovations[:, 0]) / math.sqrt(self.variance())
+        weights = self.weights[:, 0] / math.sqrt(self.variance())
         pulls = np.column_stack([kernel.parts(points, slopes * weights), self._noises * weights])
         of_noise = np.sum(self._noises * inverse.diagonal())
         traces = np.append(kernel.parts(points, slopes * inverse).sum(axis=0), of_noise)
@@ -116,9 +105,9 @@ class GaussianProcess:
         return (traces - fits) / 2, information / 2
 
     def predict(self, points: Array) -> tuple[Array, Array]:
-        """Return the mean of each column at the points, and the deviation there ÷ s."""
-        shares = linalg.solve_lower(self._factor, self._kernel(points, self._points).T)
-        variances = self._prior - np.square(shares).sum(axis=0)
+        """Return the mean of each column at the points, and the deviation there."""
+        shares = self.whiten(self._kernel(points, self._points).T)
+        variances = self.variance() * (self._prior - np.square(shares).sum(axis=0))
         return shares.T.dot(self._innovations), np.sqrt(np.maximum(variances, 0))
 
 

@@ -18,15 +18,14 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from sspcx._domain.checks import Array
-from sspcx._surrogates import linalg
 from sspcx._surrogates.quadratic import Quadratics
+from sspcx._surrogates.regression import NEAREST, KernelRegression
 
 # Prior variances, beside 1 for the second order: of slopes, the diagonal, and all higher orders.
 _LINEAR, _SEPARABLE, _REMAINDER = 10.0, 2.0, 0.003
 _LONG = 2.0  # units from the base point: further out, that noise would swamp a result
-_JITTER = 1e-10  # of each variance, so that near twins leave the kernel positive definite
 _KEPT, _LEAST_KEPT, _ADDED = 2.2, 40, 0.25  # results at a shift, and between two, times D
-_NEAREST, _FARTHEST = 1e-5, 1e3  # in units: a point beyond either adds nothing but rounding
+_FARTHEST = 1e3  # in units: a point beyond adds nothing but rounding
 
 
 class Prior(NamedTuple):
@@ -41,6 +40,17 @@ class Prior(NamedTuple):
         values: Array = offsets.dot(self.gradients) + np.square(offsets).dot(self.diagonals) / 2
         values[:, 0] += np.einsum("ij,ij->i", offsets.dot(self.coupling), offsets) / 2
         return values + self.constants
+
+
+def _kernel(u: Array, v: Array) -> Array:
+    products = u.dot(v.T)
+    kernel: Array = products * (products + _LINEAR) + _SEPARABLE * np.square(u).dot(np.square(v).T)
+    return kernel
+
+
+def _noises(u: Array) -> Array:
+    noises: Array = _REMAINDER * np.einsum("ij,ij->i", u, u) ** 3
+    return noises
 
 
 @dataclass(eq=False)
@@ -60,59 +70,33 @@ class LeastChangeModel:
         later = zip(self.points[count:], self.targets[count:], strict=True)
         self.points, self.targets = self.points[:count], self.targets[:count]
         self._u: Array = (self.points - self.origin) / self.unit
-        self._squares = np.square(self._u)
-        kernel = self._kernel(self._u, self._u, self._squares, self._squares)
-        kernel.flat[:: count + 1] += self._nugget(self._u, kernel.diagonal())
-        self._factor = linalg.cholesky(kernel) if count else kernel
-        self._misses = self.targets - self.prior.at(self.points - self.origin)
+        misses = self.targets - self.prior.at(self.points - self.origin)
+        self._regression = KernelRegression(_kernel(self._u, self._u), _noises(self._u), misses)
         for point, targets in later:
             self.add(point, targets)
         return self
-
-    @staticmethod
-    def _kernel(u: Array, v: Array, u_squares: Array, v_squares: Array) -> Array:
-        products = u.dot(v.T)
-        kernel: Array = products * (products + _LINEAR) + _SEPARABLE * u_squares.dot(v_squares.T)
-        return kernel
-
-    @staticmethod
-    def _nugget(u: Array, variances: Array) -> Array:
-        nugget: Array = _JITTER * variances + _REMAINDER * np.einsum("ij,ij->i", u, u) ** 3
-        return nugget
 
     def needs_shift(self, centre: Array, radius: float) -> bool:
         is_full = len(self.points) >= self.n_base + max(_ADDED * len(self.origin), 2)
         return is_full or float(np.linalg.norm(centre - self.origin)) + radius > _LONG * self.unit
 
     def add(self, point: Array, targets: Array) -> None:
-        u, count = (point - self.origin)[None] / self.unit, len(self.points)
-        if not _NEAREST < np.linalg.norm(u) < _FARTHEST:
+        u = (point - self.origin)[None] / self.unit
+        if not NEAREST < np.linalg.norm(u) < _FARTHEST:
             return
-        squares = np.square(u)
-        own = self._kernel(u, u, squares, squares)[0]
-        nugget, factor = self._nugget(u, own)[0], np.zeros((count + 1, count + 1), order="F")
-        if count:
-            shared = self._kernel(self._u, u, self._squares, squares)
-            factor[:count, :count] = self._factor
-            factor[count, :count] = linalg.solve_lower(self._factor, shared)[:, 0]
-        factor[count, count] = np.sqrt(max(own[0] - factor[count].dot(factor[count]), 0) + nugget)
-        self._factor, self.points = factor, np.vstack([self.points, point])
-        self._u, self._squares = np.vstack([self._u, u]), np.vstack([self._squares, squares])
+        misses = targets - self.prior.at((point - self.origin)[None])[0]
+        self._regression.add(_kernel(self._u, u)[:, 0], _kernel(u, u)[0, 0], _noises(u)[0], misses)
+        self.points, self._u = np.vstack([self.points, point]), np.vstack([self._u, u])
         self.targets = np.vstack([self.targets, targets])
-        misses = targets - self.prior.at((point - self.origin)[None])
-        self._misses = np.vstack([self._misses, misses])
         vars(self).pop("_fit", None)
 
     @cached_property
     def _fit(self) -> tuple[Array, Array, Array]:
         """Return each point's weight in the Hessian, the gradients at the origin, and diagonals."""
-        weights, prior, unit = self._misses, self.prior, self.unit
-        if len(weights):
-            innovations = linalg.solve_lower(self._factor, weights)
-            weights = linalg.solve_lower(self._factor, innovations, transposed=True)
+        weights, prior, unit = self._regression.weights, self.prior, self.unit
         gradients = prior.gradients + self._u.T.dot(weights) * (_LINEAR / unit)
         weights = weights * (2 / unit**2)
-        return weights, gradients, prior.diagonals + _SEPARABLE * self._squares.T.dot(weights)
+        return weights, gradients, prior.diagonals + _SEPARABLE * np.square(self._u).T.dot(weights)
 
     def slopes(self, point: Array) -> Array:
         """Return the gradient of each column, (D, m)."""
@@ -144,7 +128,7 @@ class LeastChangeModel:
         weights, _, diagonals = self._fit
         coupling = self.prior.coupling + (self._u.T * weights[:, 0]).dot(self._u)
         diagonals = diagonals.copy()
-        diagonals[:, 1:] += self._squares.T.dot(weights[:, 1:])
+        diagonals[:, 1:] += np.square(self._u).T.dot(weights[:, 1:])
         prior = Prior(targets, self.slopes(centre), diagonals, coupling)
         points = np.vstack([self.points, self.origin])
         known = np.vstack([self.targets, self.prior.constants])
@@ -159,7 +143,7 @@ def around(
     rows = np.flatnonzero(distances)
     rows = rows[distances[rows].argsort(kind="stable")[: max(int(_KEPT * dim), _LEAST_KEPT)]]
     unit = max(float(distances[rows[: dim + 1]].max(initial=0)), least_unit)
-    rows = rows[(distances[rows] > _NEAREST * unit) & (distances[rows] < _FARTHEST * unit)]
+    rows = rows[(distances[rows] > NEAREST * unit) & (distances[rows] < _FARTHEST * unit)]
     if not all(np.isfinite(part).all() for part in prior):
         raise np.linalg.LinAlgError("the fit has overflowed")
     return LeastChangeModel(

@@ -29,6 +29,8 @@ def fitting() -> Iterator[None]:
 
 def cholesky(matrix: Array) -> Array:
     """Return the lower factor of a symmetric matrix, which is overwritten."""
+    if not matrix.size:
+        return matrix
     factor, info = _linalg().lapack.dpotrf(matrix.T, lower=True, overwrite_a=True, clean=False)
     if info:
         raise np.linalg.LinAlgError("the kernel is singular")
@@ -37,6 +39,8 @@ def cholesky(matrix: Array) -> Array:
 
 def solve_lower(factor: Array, right: Array, transposed: bool = False) -> Array:
     """Solve Lx = b, or Lᵀx = b, for each column b."""
+    if not right.size:
+        return right
     result: Array = _linalg().blas.dtrsm(1.0, factor, right, lower=True, trans_a=transposed)
     return result
 

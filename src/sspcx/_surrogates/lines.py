@@ -8,7 +8,6 @@ could reach one: that with the largest width / (√(f₁ − f* + ε) + √(f₂
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -40,25 +39,22 @@ class Lines:
             rise += line.setdefault(here[i], 0.0) - (0 if i in new else line[there[i]])
         self._lines[new[0]][there[new[0]]] = rise if math.isfinite(rise) else math.inf
 
-    def moves(
-        self, axis: int, here: float, scale: float, ends: Array, split: Callable[[], float]
-    ) -> Iterator[float]:
-        """Yield the moves from the best place, `here`, that are worth trying, the likelier first.
+    def moves(self, axis: int, here: float, scale: float, ends: Array, split: float) -> list[float]:
+        """Return the moves from the best place, `here`, that are worth trying, the likelier first.
 
         The line runs at least between `ends`, and an interval is cut at the share `split`.
         """
         line = self._lines.get(axis, {})
         if not 2 <= len(line) < _MOST_PLACES or here not in line:
-            return
+            return []
         places, levels = np.array(sorted(line.items())).T
         places, levels = (places - here) / scale, levels - line[here]
         known = np.sort(levels[np.isfinite(levels)])
         if not (len(known) and 0 < (unit := np.median(np.abs(known))) < math.inf):
-            return
+            return []
         levels = np.minimum(levels, 2 * known[-1] + unit) / unit  # a failure counts as a hill
-        gap = _easiest_gap(places, levels, (ends - here) / scale, split())
-        for move in filter(math.isfinite, (_deepest_dip(places, levels), gap)):
-            yield move * scale
+        gap = _easiest_gap(places, levels, (ends - here) / scale, split)
+        return [move * scale for move in (_deepest_dip(places, levels), gap) if math.isfinite(move)]
 
 
 def _deepest_dip(places: Array, levels: Array) -> float:

@@ -11,13 +11,14 @@ import numpy as np
 from sspcx._domain.checks import Array
 from sspcx._surrogates.covariance import Covariance
 from sspcx._surrogates.quadratic import Quadratic, Quadratics
+from sspcx._surrogates.regression import NEAREST
 from sspcx._surrogates.results import Results
 from sspcx._surrogates.taylor import Hyperparameters, Sample, TaylorRegression
 
 _DATA = 0.95  # of twice the terms of a quadratic: the rest show the higher orders
 _LEAST_POINTS, _MOST_POINTS = 12, 250  # a fit costs the cube of their number
 _STRAIGHT = 1e-7  # a column that a plane misses by less than this share is linear
-_NEAREST, _FARTHEST = 1e-5, 1e5  # in units: a point beyond either adds nothing but rounding
+_FARTHEST = 1e5  # in units: a point beyond adds nothing but rounding
 
 
 def sample_size(dim: int) -> int:
@@ -58,7 +59,7 @@ class LocalFit:
         self.unit = float(distances[rows[min(2 * dim, len(rows) - 1)]])
         self.offsets: Array = offsets / self.unit  # the step to each result
         near = distances[rows] / self.unit
-        self._rows = rows[(near > _NEAREST) & (near < _FARTHEST)][::-1]
+        self._rows = rows[(near > NEAREST) & (near < _FARTHEST)][::-1]
 
         scale = covariance.scale[ordered]  # divided out for a while, so that no square overflows
         colouring = covariance.colouring[:, self._ordered] / scale

@@ -47,3 +47,6 @@ class Quadratic(NamedTuple):
     @classmethod
     def of(cls, gradient: Array, hessian: Array) -> Quadratic:
         return cls(gradient, hessian, *eigenpairs(hessian))
+
+    def at(self, step: Array) -> float:
+        return float(step.dot(self.gradient + self.hessian.dot(step) / 2))

@@ -8,6 +8,8 @@ import numpy as np
 
 from sspcx._domain.checks import Array
 
+MOST_CONSTRAINTS = 100  # that are fitted for one point, which bounds the cost
+
 
 class Results(NamedTuple):
     """A row for each result. A failed one has an infinite value."""
@@ -18,13 +20,17 @@ class Results(NamedTuple):
     constraints: Array  # the equalities first; NaN where one is not known
     residuals: list[Array | None]
 
+    @property
+    def columns(self) -> Array:
+        """The constraints to be modelled."""
+        return constraint_columns(self.constraints, self.violations)
 
-def constraint_columns(results: Results) -> Array:
-    """Return the constraints. If only violations were told, those are the one constraint."""
-    if results.constraints.size:
-        return results.constraints
-    violations = results.violations[:, None]
-    return violations if ((violations > 0) & (violations < np.inf)).any() else results.constraints
+
+def constraint_columns(constraints: Array, violations: Any) -> Array:
+    """Return the constraints of one result or many. If none are told, the violation is the one."""
+    if constraints.shape[-1]:
+        return constraints
+    return np.where(violations < np.inf, violations, np.nan)[..., None]
 
 
 def are_flags(columns: Array) -> Any:

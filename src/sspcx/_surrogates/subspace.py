@@ -19,16 +19,9 @@ from sspcx._surrogates.least_change import LeastChangeModel
 from sspcx._surrogates.quadratic import Quadratic, Quadratics
 from sspcx._surrogates.results import Results
 
-MOST_CONSTRAINTS = 200  # that are modelled
 _NEAR_CONSTRAINTS = 30  # that get a direction of their own
 _POWERS = 10  # of the Hessian, which span as much as that many steps of conjugate gradients
 _DAMPINGS = (1e-12, 1e-6, 1e-4, 1e-2)  # λ, beside the mean curvature
-
-
-def constraints_at(results: Results, place: int) -> Array:
-    """Return a result's constraints, or else its violation."""
-    columns: Array = results.constraints[place]
-    return columns if len(columns) else results.violations[[place]]
 
 
 class SubspaceFit:
@@ -88,7 +81,7 @@ class SubspaceFit:
         """Return the gradients of the constraints that the shortest steps would reach."""
         if not self._normals.size:
             return self._normals
-        values = constraints_at(self._results, self._centre)[: self._normals.shape[1]]
+        values = self._results.columns[self._centre, : self._normals.shape[1]]
         distances = np.nan_to_num(
             np.abs(values) / np.linalg.norm(self._normals, axis=0), nan=np.inf
         )

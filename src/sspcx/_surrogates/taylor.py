@@ -12,20 +12,18 @@ polynomial, at the centre, of the posterior mean Σⱼ αⱼ k(uⱼ, s).
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from sspcx._domain.checks import Array
-from sspcx._surrogates import linalg
 from sspcx._surrogates.quadratic import Quadratics
+from sspcx._surrogates.regression import KernelRegression
 
 # Prior variances, beside 1 for the second order. A slope is expected before a curvature, a round
 # curvature before any other, and next to nothing of a value that is not known at the centre.
 _LINEAR, _SPHERE, _CHOICE, _CONSTANT = 10.0, 3.0, 3.0, 100.0
 _REMAINDER = 0.1  # of the orders above the fourth
-_JITTER = 1e-12  # of each variance, so that near twins leave the kernel positive definite
 
 
 class Hyperparameters(NamedTuple):
@@ -47,7 +45,7 @@ class Sample(NamedTuple):
         return Sample(self.offsets[rows], self.axes, choices)
 
 
-class TaylorRegression:
+class TaylorRegression(KernelRegression):
     """The fit of some columns.
 
     Args:
@@ -66,12 +64,10 @@ class TaylorRegression:
         kernel = self._kernel(hyper.roughness)
         if sample.choices is not None:
             kernel += _CHOICE * sample.choices
-        # With a unit diagonal, near and far points can share one factorisation.
-        self._scaling = 1 / np.sqrt(kernel.diagonal())[:, None]
-        kernel *= self._scaling.dot(self._scaling.T.copy())
-        kernel.ravel()[:: len(u) + 1] += _JITTER
-        self._factor = linalg.cholesky(kernel)
-        self._innovations = linalg.solve_lower(self._factor, targets * self._scaling)
+        noises = (
+            _REMAINDER * self._squares**3 * (hyper.roughness + hyper.roughness**1.5 * self._squares)
+        )
+        super().__init__(kernel, noises, targets)
 
     def _kernel(self, roughness: float) -> Array:
         # With a copy for the transpose, NumPy does not take its slower way for symmetric products.
@@ -85,18 +81,7 @@ class TaylorRegression:
         weights = np.full(features.shape[1], self._hyper.separability)
         weights[:2] = self._constant, _SPHERE
         kernel += (features * weights).dot(features.T)
-        kernel.ravel()[:: len(s) + 1] += _REMAINDER * squares**3 * (roughness + fourth * squares)
         return kernel
-
-    def negative_log_likelihood(self) -> float:
-        """It is that of the marginal likelihood, at the likeliest scale of values."""
-        count, z = len(self._u), self._innovations
-        determinant = np.log(self._factor.diagonal() / self._scaling[:, 0]).sum()
-        return float(count / 2 * np.log(np.square(z).sum(axis=0) + 1e-300).mean() + determinant)
-
-    @cached_property
-    def _weights(self) -> Array:
-        return linalg.solve_lower(self._factor, self._innovations, transposed=True) * self._scaling
 
     def _hessians(self, weights: Array) -> Array:
         u, axes = self._u, self._axes
@@ -117,21 +102,20 @@ class TaylorRegression:
         slopes = u.T * (_LINEAR + s * (2 + s * (3 * third + s * 4 * fourth)))
         slopes += 2 * _SPHERE * np.outer(step, self._squares)
         slopes += 2 * separability * (self._axes * along).dot(self._along.T)
-        return kernel.dot(self._weights), slopes.dot(self._weights)
+        return kernel.dot(self.weights), slopes.dot(self.weights)
 
     def quadratics(self) -> Quadratics:
-        weights = self._weights
-        errors = np.abs(self._innovations[-1]) * (self._factor[-1, -1] / self._scaling[-1])
+        weights = self.weights
         constants = self._constant * weights.sum(axis=0)
         gradients = _LINEAR * weights.T.dot(self._u)
-        return Quadratics(constants, gradients, self._hessians(weights), errors)
+        return Quadratics(constants, gradients, self._hessians(weights), self.last_errors())
 
     def sum_of_squares(self, residuals: Array) -> Quadratics:
         """Return how Σ rᵢ² changes, where the columns are residuals, and these at the centre.
 
         Its Hessian is 2JᵀJ + 2Σ rᵢHᵢ. A fit is linear, so that sum is the Hessian of one column.
         """
-        weights, zero = self._weights, np.zeros(1)
+        weights, zero = self.weights, np.zeros(1)
         slopes = _LINEAR * self._u.T.dot(weights)
         hessians = slopes.dot(slopes.T) + self._hessians(weights.dot(residuals)[:, None])
         return Quadratics(zero, 2 * slopes.dot(residuals)[None], 2 * hessians, zero)

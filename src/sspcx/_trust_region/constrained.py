@@ -15,11 +15,12 @@ import numpy as np
 
 from sspcx._domain.checks import Array
 from sspcx._surrogates.linalg import independent_rows
-from sspcx._surrogates.quadratic import Quadratics
-from sspcx._trust_region.subproblem import Bounds
+from sspcx._surrogates.quadratic import Quadratic, Quadratics
+from sspcx._trust_region.subproblem import Bounds, hard_directions
 
 _FIRST_STAGE = 0.8  # of the radius, which leaves room for the second
 _MARGIN = 0.5  # of a constraint's error of prediction, so that points land just inside
+_NUDGE = 0.05  # of the radius: far enough for SLSQP to see a slope
 _ITERATIONS = 30  # of SLSQP: a step need not be exact
 _REDUNDANT = 1e-5  # an equality that adds less than this to the others is left to them
 
@@ -78,7 +79,15 @@ def constrained_step(
             slope = (overshoots * constraints.weights / excess).dot(constraints.models.slopes(step))
             return overshoots.dot(overshoots) / 2, slope
 
-        step = region.minimise(squared_excess, step, _FIRST_STAGE, {})
+        models, overshoots = constraints.models, constraints.overshoots(step)
+        normals = models.gradients * (constraints.weights * (overshoots != 0))[:, None]
+        bends = np.tensordot(overshoots * constraints.weights, models.hessians, 1)
+        near = Quadratic.of(overshoots.dot(normals), normals.T.dot(normals) + bends)
+        steps = (
+            region.minimise(squared_excess, each, _FIRST_STAGE, {})
+            for each in _starts(step, near, radius)
+        )
+        step = min(steps, key=constraints.excess)
     if value is None:
         return step
 
@@ -89,10 +98,23 @@ def constrained_step(
     def scaled_value(step: Array) -> tuple[float, Array]:
         return value.at(step)[0] / size, value.slopes(step)[0] / size
 
-    further = region.minimise(scaled_value, step, 1, _no_worse_than(step, constraints, radius))
+    conditions, allowed = (
+        _no_worse_than(step, constraints, radius),
+        (constraints.excess(step) + excess) / 2,
+    )
+    near = Quadratic.of(value.slopes(step)[0], value.hessians[0])
+    steps = (
+        region.minimise(scaled_value, each, 1, conditions) for each in _starts(step, near, radius)
+    )
     # SLSQP may give up at a point that undoes the first stage.
-    is_undone = excess > 0 and constraints.excess(further) > (constraints.excess(step) + excess) / 2
-    return step if is_undone else further
+    kept = [each for each in steps if not (excess > 0 and constraints.excess(each) > allowed)]
+    return min(kept, key=lambda each: value.at(each)[0], default=step)
+
+
+def _starts(step: Array, near: Quadratic, radius: float) -> list[Array]:
+    """SLSQP follows gradients, so in the hard case it must start off the ridge, on either side."""
+    off = near.eigenvectors.dot(hard_directions(near, radius)) * (_NUDGE * radius)
+    return [step + off, step - off] if off.any() else [step]
 
 
 def _no_worse_than(

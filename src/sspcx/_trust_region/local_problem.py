@@ -13,24 +13,15 @@ from sspcx._domain.space import Space
 from sspcx._engine.proposals import Prediction
 from sspcx._surrogates.classifier import separating_plane
 from sspcx._surrogates.local_fit import LocalFit
-from sspcx._surrogates.results import Results, constraint_columns, uncensored
+from sspcx._surrogates.results import MOST_CONSTRAINTS, Results, uncensored
 from sspcx._surrogates.subspace import SubspaceFit
 from sspcx._trust_region.constrained import ConstraintModels, constrained_step
 from sspcx._trust_region.gauss_newton import gauss_newton
 from sspcx._trust_region.merit import Merit
 from sspcx._trust_region.subproblem import Bounds, solve_in_bounds
 
-_MOST_CONSTRAINTS = 100  # in one step: those nearest to being violated
 _NEAR = 1e-2  # of the radius: a centre this near to the constraints can surely be put onto them
 _PENALTY_MARKUP = 2.0  # on the least penalty at which a step that raises the value pays
-
-
-def _weighed(results: Results, merit: Merit) -> tuple[bool, float, Array]:
-    """Return whether constraints are modelled, the penalty, and each result's excess."""
-    is_constrained = bool(merit.weights.any() and constraint_columns(results).size)
-    penalty = merit.penalty if merit.penalty or not is_constrained else math.inf
-    excesses = results.violations
-    return is_constrained, penalty, merit.excesses(results) if excesses.any() else excesses
 
 
 class LocalProblem:
@@ -41,25 +32,17 @@ class LocalProblem:
     ) -> None:
         self._results, self._merit, self._space = results, merit, space
         self._centre, self.fit = centre, fit
-        self.is_constrained, self._penalty, excesses = _weighed(results, merit)
+        self._penalty, excesses = merit.price, merit.excesses(results)
         self._value, self._excess = results.values[centre], excesses[centre]
         self._has_failed = excesses == np.inf
         self.is_feasible = not self._excess
 
-    @staticmethod
-    def centre_of(results: Results, merit: Merit) -> int:
-        """Return the place of the latest of the best results."""
-        (_, penalty, excesses), merits = _weighed(results, merit), results.values
-        if results.violations.any():
-            merits = np.fmin(merit.of(merits, excesses, penalty), np.inf)  # and not NaN
-        return len(merits) - 1 - int(merits[::-1].argmin())
-
     @cached_property
     def _constraints(self) -> ConstraintModels:
-        merit, columns = self._merit, constraint_columns(self._results)
+        merit, columns = self._merit, self._results.columns
         nearness = np.nan_to_num(merit.beyond(columns[self._centre]) * merit.weights)
         nearness[: merit.n_equalities] = np.inf
-        chosen = np.argsort(-nearness, kind="stable")[:_MOST_CONSTRAINTS]
+        chosen = np.argsort(-nearness, kind="stable")[:MOST_CONSTRAINTS]
         chosen = chosen[merit.weights[chosen] > 0]
         is_equality = chosen < merit.n_equalities
         told = columns[:, chosen]
@@ -83,13 +66,13 @@ class LocalProblem:
 
     @cached_property
     def _all_constraints(self) -> ConstraintModels | None:
-        if not self.is_constrained:
+        if not self._merit.is_active:
             return self._boundary
         return self._constraints.joined(self._boundary) if self._boundary else self._constraints
 
     def restoring_step(self, radius: float) -> Array | None:
         """Return a step that only makes the centre feasible, if it all but is."""
-        if self.is_feasible or not self.is_constrained:
+        if self.is_feasible or not self._merit.is_active:
             return None
         constraints, space = self._constraints, self._space
         distance = constraints.with_margins().distance()
@@ -147,16 +130,15 @@ class LocalProblem:
         return self._free_step(radius, bounds) is not None
 
     def prediction(self, step: Array) -> Prediction:
+        """Return the predicted reduction of the merit, with a penalty at which the step pays."""
         fit, penalty = self.fit, self._penalty
         rise = 0.0 if penalty == math.inf else fit.change(step)
-        reduction = -rise
-        if self.is_constrained:
+        reduction, merit = -rise, self._value
+        if self._merit.is_active:
             less_excess = self._constraints.excess(0 * step) - self._constraints.excess(step)
             if less_excess > 0:
                 penalty = max(penalty, _PENALTY_MARKUP * rise / less_excess)
             reduction = less_excess if penalty == math.inf else penalty * less_excess - rise
-        merit = self._value
-        if self.is_constrained:
             merit = self._merit.of(self._value, self._excess, penalty)
         return Prediction(
             math.sqrt(step.dot(step)) * fit.unit, float(merit), float(reduction), penalty

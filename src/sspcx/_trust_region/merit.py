@@ -14,7 +14,7 @@ import numpy as np
 from sspcx._domain.checks import Array
 from sspcx._domain.outcome import misses_of
 from sspcx._domain.stored import Stored
-from sspcx._surrogates.results import Results, are_flags, constraint_columns
+from sspcx._surrogates.results import Results, are_flags
 
 _RECENT = 8  # results between two looks at the weights, and in one such look
 _FLATTER = 1e-8  # a weighted slope under this has all but vanished from the excess
@@ -37,20 +37,28 @@ class Merit:
     penalty: Stored[float] = 0.0  # μ; it starts as the spread of the values
     weights: Stored[Array] = np.empty(0)  # 0 for a constraint that has shown no slope yet
 
+    @property
+    def is_active(self) -> bool:
+        """Whether steps are under constraints. One that is only passed or failed does not count."""
+        return bool(self.weights.any())
+
+    @property
+    def price(self) -> float:
+        """The penalty, or inf while the values have shown no spread to set it by."""
+        return self.penalty or (np.inf if self.is_active else 0.0)
+
     def calibrate(self, results: Results, scale: Array) -> None:
         """Weigh each constraint by 1 ÷ its spread, as soon as it has one.
 
         A weight then stays, so that merits can be compared from step to step, unless its constraint
         turns out far flatter than it was: then it is set anew, and so is the penalty.
         """
-        columns = constraint_columns(results)
-        if not columns.size:
-            return
+        columns = results.columns
         self.weights = np.append(self.weights, np.zeros(columns.shape[1] - len(self.weights)))
         is_flag = are_flags(columns)
         self.weights[is_flag] = 0
         unknown = np.flatnonzero((self.weights == 0) & ~is_flag)
-        if len(unknown) and (len(results.points) % _RECENT == 0 or not self.weights.any()):
+        if len(unknown) and (len(results.points) % _RECENT == 0 or not self.is_active):
             spreads = _spreads(columns[:, unknown])
             self.weights[unknown] = np.where(spreads > 0, 1 / spreads, 0)
         if len(results.points) % _RECENT == 0:
@@ -71,8 +79,8 @@ class Merit:
         return beyond
 
     def excesses(self, results: Results) -> Array:
-        columns, violations = constraint_columns(results), results.violations
-        if columns.shape[1] != len(self.weights) or not columns.size:
+        columns, violations = results.columns, results.violations
+        if columns.shape[1] != len(self.weights) or not violations.any():
             return np.where(violations > 0, np.inf, 0.0)
         beyond = self.beyond(columns)
         excesses = np.linalg.norm(np.fmax(beyond * self.weights, 0), axis=1)
@@ -85,6 +93,13 @@ class Merit:
     def of(self, value: Any, excess: Any, penalty: float) -> Any:
         """An infinite penalty ranks by excess alone, as is needed until results have values."""
         return excess if penalty == np.inf else value + np.where(excess > 0, penalty * excess, 0)
+
+    def best(self, results: Results) -> int:
+        """Return the place of the latest of the best results."""
+        merits = results.values
+        if results.violations.any():
+            merits = np.fmin(self.of(merits, self.excesses(results), self.price), np.inf)  # not NaN
+        return len(merits) - 1 - int(merits[::-1].argmin())
 
     def follow(self, penalty: float) -> None:
         """Take the penalty that a step has been judged by."""

@@ -1,4 +1,4 @@
-"""The least point of a quadratic within a ball and the bounds: the trust-region subproblem."""
+"""The trust-region subproblem: minimise g·s + ½ sᵀHs for |s| <= Δ, and within bounds."""
 
 from __future__ import annotations
 
@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 from sspcx._domain.checks import Array
 from sspcx._surrogates.quadratic import Quadratic
 
-_ROUNDS = 4
+_TOLERANCE = 1e-10  # relative: of the step's length, and of what counts as 0
+_ITERATIONS = 50  # of Newton's method, which mostly needs three or four
+_LEAST_ROOM = 0.1  # of Δ², left to the others however far the fixed coordinates must move
 
 
 class Bounds(NamedTuple):
@@ -25,54 +27,117 @@ class Bounds(NamedTuple):
         return self.lower < self.upper
 
 
-def solve_in_ball(quadratic: Quadratic, radius: float) -> Array:
-    """Solve for the multiplier by Newton's method on 1/|step| (Moré and Sorensen 1983)."""
-    slopes, eigenvalues = quadratic.gradient.dot(quadratic.eigenvectors), quadratic.eigenvalues
-    shift = (
-        max(0.0, float((np.abs(slopes) / radius - eigenvalues).max()))
-        + 1e-14 * abs(eigenvalues[0])
-        + 1e-99
-    )
-    for _ in range(20):
-        step = slopes / (eigenvalues + shift)
+def solve_in_ball(quadratic: Quadratic, radius: float) -> list[Array]:
+    """Return the global minimiser: s = −(H + λI)⁻¹g, with the least λ >= max(0, −λ₁) that fits.
+
+    λ comes from Newton's method on 1/|s| = 1/Δ, which rises to it (Moré and Sorensen 1983). In the
+    hard case, g has no part along the eigenvector of λ₁ < 0, and s falls short of the boundary. It
+    then goes the rest of the way along that vector, and both directions are returned.
+    """
+    _, _, eigenvalues, eigenvectors = quadratic
+    slopes, lifted = quadratic.gradient.dot(eigenvectors), eigenvalues - min(eigenvalues[0], 0)
+    shift = max(float((np.abs(slopes) / radius - lifted).max()), 1e-99)
+    for _ in range(_ITERATIONS):
+        step = -slopes / (lifted + shift)
         square = step.dot(step)
-        if not square > (1.01 * radius) ** 2:
+        if not square > (1 + _TOLERANCE) * radius**2:
             break
-        shift += (math.sqrt(square) / radius - 1) * square / step.dot(step / (eigenvalues + shift))
-    least: Array = -quadratic.eigenvectors.dot(step)
-    return least
+        shift += (math.sqrt(square) / radius - 1) * square / step.dot(step / (lifted + shift))
+    if not hard_directions(quadratic, radius)[0]:
+        return [eigenvectors.dot(step)]
+    rest = math.sqrt(max(radius**2 - step[1:].dot(step[1:]), 0))
+    return [eigenvectors.dot([way, *step[1:]]) for way in (rest, -rest)]
+
+
+def hard_directions(quadratic: Quadratic, radius: float) -> NDArray[np.bool_]:
+    """Say which eigenvectors curve down and have no slope, so that no gradient leads along them."""
+    eigenvalues, slopes = quadratic.eigenvalues, quadratic.gradient.dot(quadratic.eigenvectors)
+    is_level = np.abs(slopes) < -_TOLERANCE * radius * eigenvalues
+    return is_level & (eigenvalues < -_TOLERANCE * eigenvalues[-1])  # type: ignore[no-any-return]
 
 
 def solve_in_bounds(quadratic: Quadratic, radius: float, bounds: Bounds) -> Array:
-    """Hold each coordinate that is pressed against a bound or crosses one, and solve again."""
-    held = np.where(bounds.free(), np.nan, bounds.lower)
-    if not (bounds.lower.all() and bounds.upper.all()):
-        slopes = np.linalg.solve(bounds.axes, quadratic.gradient)
-        held[((bounds.lower == 0) & (slopes > 0)) | ((bounds.upper == 0) & (slopes < 0))] = 0
-    for _ in range(_ROUNDS):
-        step = _least_holding(quadratic, radius, bounds.axes, held)
-        moves = step.dot(bounds.axes)
-        allowed = np.minimum(np.maximum(moves, bounds.lower), bounds.upper)
-        crossing = (allowed != moves) & np.isnan(held)
-        if not crossing.any():
+    """Solve it by the primal active-set method (Nocedal and Wright 2006, section 16.5).
+
+    With some coordinates held, go towards the minimiser in the ball. A bound in the way is held
+    too. Once there, release the bound whose multiplier has the wrong sign by most. If H is positive
+    semidefinite, that ends at the minimiser. If not, return the lowest point on the way.
+    """
+    axes, lower, upper = bounds
+    step, held = _first_point(quadratic.gradient, bounds)
+    radius = math.sqrt(max(radius**2, step.dot(step) + _LEAST_ROOM * radius**2))
+    way, faces = [step], set()
+    while True:
+        targets, multiplier = _solve_on_face(quadratic, radius, axes, held)
+        stops = [_first_bound(step, target, bounds, held) for target in targets]
+        _, step, axis, side = max(stops, key=lambda stop: stop[0])
+        way.append(step)
+        if axis is not None:
+            held[axis] = side
+            continue
+        signs = (held == lower).astype(float) - (held == upper)  # 0 for a fixed coordinate
+        if not signs.any() or held.tobytes() in faces:  # only negative curvature leads in a circle
             break
-        held[crossing] = allowed[crossing]
-    return step
+        faces.add(held.tobytes())
+        slope = quadratic.gradient + quadratic.hessian.dot(step) + multiplier * step
+        pressures = signs * np.linalg.solve(axes, slope)
+        if not pressures.min() < -_TOLERANCE * np.abs(quadratic.gradient).max():
+            break
+        held[pressures.argmin()] = np.nan
+    return min(reversed(way), key=quadratic.at)
 
 
-def _least_holding(quadratic: Quadratic, radius: float, axes: Array, held: Array) -> Array:
+def _first_point(gradient: Array, bounds: Bounds) -> tuple[Array, Array]:
+    """Return a short step that keeps to the bounds, and where each coordinate is held, or NaN."""
+    axes, lower, upper = bounds
+    step, held = np.zeros(len(axes)), np.where(bounds.free(), np.nan, lower)
+    if not (lower.all() and upper.all()):  # the centre is on a bound, and may be pressed against it
+        slopes = np.linalg.solve(axes, gradient)
+        held[((lower == 0) & (slopes > 0)) | ((upper == 0) & (slopes < 0))] = 0
+    is_outside = (lower > 0) | (upper < 0)
+    held[is_outside] = np.clip(0, lower, upper)[is_outside]
+    while is_outside.any():
+        step = _face(axes, held)[0]
+        moves = step.dot(axes)
+        is_outside = ((moves < lower) | (moves > upper)) & np.isnan(held)
+        held[is_outside] = moves.clip(lower, upper)[is_outside]
+    return step, held
+
+
+def _face(axes: Array, held: Array) -> tuple[Array, Array]:
+    """Return the shortest step to the held values, and a basis of the steps that keep them."""
     fixed = np.flatnonzero(~np.isnan(held))
-    if not len(fixed):
-        return solve_in_ball(quadratic, radius)
     basis, triangle = np.linalg.qr(axes[:, fixed], mode="complete")
-    start: Array = basis[:, : len(fixed)].dot(
-        np.linalg.solve(triangle[: len(fixed)].T, held[fixed])
-    )
-    rest = basis[:, len(fixed) :]
-    if not rest.size:
-        return start
+    count = len(fixed)
+    return basis[:, :count].dot(np.linalg.solve(triangle[:count].T, held[fixed])), basis[:, count:]
+
+
+def _solve_on_face(
+    quadratic: Quadratic, radius: float, axes: Array, held: Array
+) -> tuple[list[Array], float]:
+    """Return the minimisers in the ball with the held values, and the ball's multiplier λ."""
+    if np.isnan(held).all():
+        return solve_in_ball(quadratic, radius), 0.0  # with nothing to release, λ is not needed
+    start, rest = _face(axes, held)
+    room = radius**2 - start.dot(start)
+    if not (rest.size and room > 0):
+        return [start], 0.0
     gradient = (quadratic.gradient + quadratic.hessian.dot(start)).dot(rest)
-    room = math.sqrt(max(radius**2 - start.dot(start), 0.1 * radius**2))
-    inner = solve_in_ball(Quadratic.of(gradient, rest.T.dot(quadratic.hessian).dot(rest)), room)
-    step: Array = start + rest.dot(inner)
-    return step
+    hessian = rest.T.dot(quadratic.hessian).dot(rest)
+    inner = solve_in_ball(Quadratic.of(gradient, hessian), math.sqrt(room))
+    multiplier = -inner[0].dot(gradient + hessian.dot(inner[0])) / room  # 0 inside the ball
+    return [start + rest.dot(each) for each in inner], multiplier
+
+
+def _first_bound(
+    step: Array, target: Array, bounds: Bounds, held: Array
+) -> tuple[float, Array, int | None, float]:
+    """Go towards a target. Return the share of the way, the step, and the axis and bound hit."""
+    here, there = step.dot(bounds.axes), target.dot(bounds.axes)
+    sides = np.minimum(np.maximum(there, bounds.lower), bounds.upper)
+    crossing = np.flatnonzero((np.abs(sides - there) > 0) & np.isnan(held) & (here != there))
+    if not len(crossing):
+        return 1.0, target, None, math.nan
+    shares = ((sides - here)[crossing] / (there - here)[crossing]).clip(0, 1)
+    axis, share = int(crossing[shares.argmin()]), float(shares.min())
+    return share, step + share * (target - step), axis, sides[axis]

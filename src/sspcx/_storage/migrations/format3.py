@@ -181,7 +181,7 @@ def _models(old: Data, rows: _Rows) -> Data:
         own = {"archive": rows.archive(coarse["archive"])}
         coarse = coarse | own | {"logarithms": coarse["logarithms"] or FRESH}
     parts = {"trust_region": region or FRESH, "global": coarse}
-    return _take(old, "results chosen lag misses") | parts
+    return _take(old, "chosen lag misses") | parts
 
 
 def _large(old: Data) -> Data:

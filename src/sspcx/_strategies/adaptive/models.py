@@ -1,98 +1,115 @@
-"""The model as the generation plan sees it: which points it chooses, and how much it may cost."""
+"""The two proposers that use a surrogate, `step` and `acquisition`, and how often each does."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from typing import final
 
-from sspcx._domain.checks import Array
+import numpy as np
+
 from sspcx._domain.outcome import Outcome
-from sspcx._domain.space import Space
 from sspcx._domain.stored import Stored
-from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member
-from sspcx._engine.proposals import Batch, Kind, Origin, Prediction, Request
+from sspcx._engine.proposals import Kind, Origin, Prediction, Proposal, Request
+from sspcx._engine.search import Search
+from sspcx._strategies.acquisition import acquire
 from sspcx._strategies.adaptive.global_surrogate import GlobalSurrogate
 from sspcx._strategies.adaptive.steps.base import TrustRegion
 from sspcx._strategies.adaptive.steps.large import MOST_COORDINATES, LargeTrustRegion
 from sspcx._strategies.adaptive.steps.small import SmallTrustRegion
+from sspcx._strategies.allowance import allowance, is_coarse
 from sspcx._surrogates.covariance import FULL_MATRIX_LIMIT, Covariance
 from sspcx._surrogates.linalg import fitting
 
-# The model may choose this many points a coordinate, and after that a share of all.
-_ALLOWANCE, _LASTING_SHARE = 300, 0.01
-_LEAST_DIM, _MOST_DIM = 5, 20  # that the allowance counts
-_LEAST_ALLOWANCE = 60  # points a coordinate, however many those are
-_STEPS_AMONG_HOPS, _STEPS_IF_COARSE = 0.6, 0.2  # factors on their chance, with discrete coordinates
+_ALLOWANCE, _LASTING_SHARE = 300, 0.01  # as `allowance` takes them
+_STEPS_IF_DISCRETE, _STEPS_IF_COARSE = 0.6, 0.2  # factors on their chance: they keep the choices
 _LEADING = 0.4  # a rate of success that steps do not reach under noise
-_COARSE = 20  # values: if no coordinate has more, a quadratic is of little use
-# Evaluations a coordinate, after which half the other points are picks; and with none discrete.
+# Acquisition: β, and the evaluations a coordinate after which its chance has halved. A bold one
+# delays the steps, which are worth most if no coordinate is discrete.
+_BETA, _BETA_IF_SMOOTH = 2.3, 1.5
 _ACQUISITION_FADES, _ACQUISITION_FADES_IF_SMOOTH = 100, 15
-_BACKING_OFF, _MOST_MISSES = 0.4, 6  # a factor on the chance of a pick, for each miss in a row
+_BACKING_OFF, _MOST_MISSES = 0.4, 6  # then also a factor on that chance for each miss in a row
 
 
+@final
 class Models:
-    """The `TrustRegion` of the present run, and the `GlobalSurrogate`."""
-
-    _trust_region: Stored[TrustRegion | None]
+    _trust_region: Stored[TrustRegion | None]  # of the present run
     _global: Stored[GlobalSurrogate | None]
     _misses: Stored[int] = 0  # acquisitions in a row that the population had no use for
-    _results: Stored[int] = 0  # those told
-    _chosen: Stored[int] = 0  # how many of them a model chose
+    _chosen: Stored[int] = 0  # of the results, how many a surrogate chose
     _lag: Stored[int] = 0  # the results that came between the ask and the tell of the latest
 
-    def __init__(self, space: Space, covariance: Covariance, noisy: bool, has_range: bool) -> None:
+    def __init__(self, search: Search, noisy: bool, has_range: bool) -> None:
         """`has_range` says that the start range is the user's, and not made up around a guess."""
-        self._space, self._noisy = space, noisy
+        self._search, self._space, self._noisy, space = search, search.space, noisy, search.space
         has_global = space.grid or (has_range and space.dim <= FULL_MATRIX_LIMIT)
         self._global = GlobalSurrogate(space, noisy) if has_global else None
         self._step_share = 1.0
         if space.grid:
-            is_coarse = space.size < math.inf and space.grid.counts.max() <= _COARSE
-            self._step_share = _STEPS_IF_COARSE if is_coarse else _STEPS_AMONG_HOPS
-        self.begin_run(covariance)
+            self._step_share = _STEPS_IF_COARSE if is_coarse(space) else _STEPS_IF_DISCRETE
 
     def begin_run(self, covariance: Covariance) -> None:
-        space = self._space
-        self._trust_region = None
+        space, self._trust_region = self._space, None
         if covariance.dim and space.dim <= FULL_MATRIX_LIMIT:
             self._trust_region = SmallTrustRegion(space, covariance, self._noisy)
         elif covariance.dim and space.dim <= MOST_COORDINATES:
             self._trust_region = LargeTrustRegion(space)
 
-    def learn(
-        self, member: Member, outcome: Outcome, origin: Origin, now: int, is_current: bool
-    ) -> None:
-        self._results, self._lag = now, max(now - origin.asked - 1, 0)
+    def can_afford(self) -> bool:
+        told = self._search.evaluations
+        return self._chosen < allowance(self._space.dim, told, _ALLOWANCE, _LASTING_SHARE)
+
+    def _waiting(self, request: Request) -> int:
+        """Points that are never told stay in flight for ever, and do not delay those that are."""
+        return min(request.in_flight, self._lag)
+
+    def _has_turn(self, chance: float, request: Request) -> bool:
+        """One fit has only so much to say, however many points are asked of it."""
+        crowding = (self._waiting(request) + request.turn) / (2 * self._space.dim + 16)
+        return self._search.draws.uniform() * max(1, crowding) < chance
+
+    def step(self, request: Request) -> Proposal | None:
+        search, region = self._search, self._trust_region
+        if not (region and self._has_turn(region.chance() * self._step_share, request)):
+            return None
+        crowd = self._waiting(request) + len(request.taken)
+        step = region.propose(crowd, request.is_new, search.draws)
+        if step is None or not request.is_new(step.x):
+            return None
+        return search.proposal(step.x, Kind.STEP, step.prediction)
+
+    def acquisition(self, request: Request) -> Proposal | None:
+        """Steps soon outdo it on a smooth function, but cannot reach another choice."""
+        search, age = self._search, self._search.evaluations / self._space.dim
+        beta, chance = _BETA, 1 / (1 + age / _ACQUISITION_FADES)
+        if not self._space.grid:
+            fading = 1 + (age / _ACQUISITION_FADES_IF_SMOOTH) ** 2
+            beta, chance = _BETA_IF_SMOOTH, _BACKING_OFF**self._misses / fading
+        if self._global and self._global.is_ready and self._has_turn(chance, request):
+            with fitting():
+                surrogates, bases = self._global.fitted()
+                x = acquire(surrogates, beta, np.ravel, bases, search, request)
+                return None if x is None else search.proposal(x, Kind.ACQUISITION)
+        return None
+
+    def learn(self, member: Member, outcome: Outcome, origin: Origin) -> None:
+        self._lag = max(self._search.evaluations - origin.asked - 1, 0)
         self._chosen += origin.kind in (Kind.STEP, Kind.ACQUISITION)
-        # In a continuous space it only finds the first run a valley, and only without constraints.
-        is_constrained = outcome.constraints is not None or 0 < member.violation < math.inf
-        if not self._space.grid and (origin.run or is_constrained or self._misses == _MOST_MISSES):
+        # Among reals it only finds the first run a valley, and under constraints steps do better.
+        has_served = origin.run or outcome.is_constrained or self._misses == _MOST_MISSES
+        if has_served and not self._space.grid:
             self._global = None
-        if self._global:
-            self._global.learn(member, outcome, origin.kind is Kind.ACQUISITION)
-        if is_current:
+        self.add_to_global(member, outcome, origin.kind is Kind.ACQUISITION)
+        if origin.run == self._search.run:
             self.add_to_local(member, outcome, origin.prediction)
 
-    def add_to_global(self, member: Member, outcome: Outcome) -> None:
-        """Show a result to the model that outlasts the runs."""
+    def add_to_global(self, member: Member, outcome: Outcome, is_acquired: bool = False) -> None:
         if self._global:
-            self._global.learn(member, outcome, is_acquired=False)
-
-    def judge_acquisition(self, is_useful: bool) -> None:
-        self._misses = 0 if is_useful else min(self._misses + 1, _MOST_MISSES)
-
-    def _acquisition_chance(self) -> float:
-        """Steps soon outdo picks on a smooth function, but cannot reach another choice."""
-        age = self._results / self._space.dim
-        if self._space.grid:
-            return 1 / (1 + age / _ACQUISITION_FADES)
-        return _BACKING_OFF**self._misses / (1 + (age / _ACQUISITION_FADES_IF_SMOOTH) ** 2)
+            self._global.learn(member, outcome, is_acquired)
 
     def add_to_local(
         self, member: Member, outcome: Outcome, prediction: Prediction | None = None
     ) -> None:
-        """Show a result to the model of this run."""
         if member.caveat:  # it has no value to fit, but a step to it has failed
             if prediction is None:
                 return
@@ -100,79 +117,31 @@ class Models:
         if self._trust_region:
             self._trust_region.learn(member, outcome, prediction)
 
+    def judge_acquisition(self, is_useful: bool) -> None:
+        self._misses = 0 if is_useful else min(self._misses + 1, _MOST_MISSES)
+
     @property
     def is_in_design(self) -> bool:
-        return (
-            self._trust_region is not None
-            and self._trust_region.is_in_design
-            and self._can_afford()
-        )
+        return bool(self._trust_region and self._trust_region.is_in_design and self.can_afford())
 
     @property
     def has_residuals(self) -> bool:
-        return self._trust_region is not None and self._trust_region.has_residuals
+        return bool(self._trust_region and self._trust_region.has_residuals)
 
     def has_seen_all_directions(self) -> bool:
         return self._trust_region is None or self._trust_region.has_seen_all_directions()
 
-    def _can_afford(self) -> bool:
-        dim = self._space.dim
-        lasting = _LASTING_SHARE * min(1, 10 / dim) * self._results
-        allowance = max(_ALLOWANCE * min(max(dim, _LEAST_DIM), _MOST_DIM), _LEAST_ALLOWANCE * dim)
-        return self._chosen < allowance + lasting
-
     def follows_constraints(self) -> bool:
         """Say whether its steps are under constraints, in a continuous space."""
-        return (
-            self._trust_region is not None
-            and self._trust_region.is_constrained()
-            and not self._space.grid
-        )
+        region = self._trust_region
+        return bool(region and region.merit.is_active and not self._space.grid)
 
     def is_leading(self) -> bool:
         """Say whether its steps keep succeeding."""
-        return (
-            self._trust_region is not None
-            and self._can_afford()
-            and self._trust_region.success > _LEADING
-        )
+        region = self._trust_region
+        return bool(region and region.success > _LEADING and self.can_afford())
 
     def has_converged(self) -> bool:
-        """Say, at a review, whether the model sees no more to gain in this run."""
-        if self._trust_region is None or self._space.grid or self._noisy or not self._can_afford():
-            return False
-        return self._trust_region.has_converged()
-
-    def revise(
-        self, batch: Batch, members: Sequence[Member], request: Request, draws: Draws
-    ) -> None:
-        """Put points of the model's choosing in the place of some of the brood."""
-        if not (members and self._can_afford()):
-            return
-        # Points that are never told stay in flight for ever, and do not delay those that are.
-        waiting, dim = min(request.in_flight, self._lag), self._space.dim
-        taken: set[bytes] = set()
-
-        def is_new(x: Array) -> bool:
-            return x.tobytes() not in taken and (request.is_new is None or request.is_new(x))
-
-        stepping = self._trust_region.chance() * self._step_share if self._trust_region else 0.0
-        picks = self._global.picks(is_new, draws.rng) if self._global else None
-        for i, origin in enumerate(batch.origins):
-            # One fit has only so much to say, however many points are asked of it.
-            lot, x, prediction = (
-                draws.uniform() * max(1, (waiting + i) / (2 * dim + 16)),
-                None,
-                None,
-            )
-            kind = Kind.STEP
-            if self._trust_region and lot < stepping:
-                step = self._trust_region.propose(waiting + len(taken), is_new, draws)
-                x, prediction = step if step and is_new(step[0]) else (None, None)
-            if x is None and picks and lot < 1 and draws.uniform() < self._acquisition_chance():
-                with fitting():
-                    x, kind = next(picks, None), Kind.ACQUISITION
-            if x is not None:
-                taken.add(x.tobytes())
-                batch.points[i] = x
-                batch.origins[i] = Origin(origin.run, origin.asked, kind, None, prediction)
+        """Say whether the local model sees no more to gain, where that can be trusted."""
+        region, is_exact = self._trust_region, not (self._space.grid or self._noisy)
+        return bool(region and is_exact and self.can_afford() and region.has_converged())

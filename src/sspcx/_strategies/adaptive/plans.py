@@ -12,13 +12,13 @@ from sspcx._domain.checks import Array
 from sspcx._engine.mutation import mix_discrete
 from sspcx._engine.pcx import pcx_steps
 from sspcx._engine.plans import selection_plan, update_plan
-from sspcx._engine.proposals import Batch, Kind, Note, Origin, Request
+from sspcx._engine.proposals import Batch, Kind, Note, Origin
 from sspcx._engine.state import State
 from sspcx._strategies.adaptive.state import AdaptiveState
 
 __all__ = ["ChildSettings", "generation_plan", "replacement_plan", "selection_plan", "update_plan"]
 
-_MEAN_CENTRIC = 0.8
+_MEAN_CENTRIC = 0.8  # the share of children around M, which averages out small dips
 # Parents on one line, as on a bound, have d = 0, and their children could never leave it.
 _LEAST = 0.6  # d ÷ |D⃗|
 _PRESSED = 0.1  # of the start range: children land on a bound that the best point is this near to
@@ -34,46 +34,41 @@ class ChildSettings:
     width: float  # c in ω_η = c/√D
     lead: float = 0.0  # the mean of a step, in units of D⃗
     pinned: Sequence[int] = ()  # the coordinates to keep on their bounds
-    guided: bool = False  # whether the model has a say
 
 
 def generation_plan(
-    parents: Array, state: AdaptiveState, child_settings: ChildSettings, request: Request
+    parents: Array, count: int, state: AdaptiveState, settings: ChildSettings
 ) -> Batch:
-    """Make PCX children, and let the model put points of its own in the place of some."""
-    batch = _pcx_children(parents, state, child_settings)
+    """Return `count` children. Choices, which PCX cannot make, come from the parents."""
+    batch = _pcx_children(parents, count, state, settings)
     if state.space.grid:
         batch.is_clear = False
         mix_discrete(batch, parents, state.space, state.rng)
-    if child_settings.guided and state.models:
-        # A sibling that is kept for the next ask would take the turn of a better informed point.
-        batch = Batch(batch.points[: request.count], batch.origins[: request.count])
-        state.models.revise(batch, state.members, request, state.draws)
     return batch
 
 
-def _pcx_children(parents: Array, state: AdaptiveState, child_settings: ChildSettings) -> Batch:
+def _pcx_children(
+    parents: Array, count: int, state: AdaptiveState, settings: ChildSettings
+) -> Batch:
     """Apply equation 1 in whitened coordinates, with M the mean of the elite."""
     covariance, draws, best = state.covariance, state.draws, state.members[0]
-    across = child_settings.width / math.sqrt(covariance.dim or 1)
-    z = draws.normals((*parents.shape[:-2], state.n_offspring, covariance.dim))
-    steps = pcx_steps(
-        covariance.whiten(parents), z, _ALONG * across, across, child_settings.lead, _LEAST
-    )
+    across = settings.width / math.sqrt(covariance.dim or 1)
+    z = draws.normals((*parents.shape[:-2], min(state.n_offspring, count), covariance.dim))
+    steps = pcx_steps(covariance.whiten(parents), z, _ALONG * across, across, settings.lead, _LEAST)
     if z.ndim == 3:
-        steps, z = np.concatenate(steps), np.concatenate(z)
+        steps, z = np.concatenate(steps)[:count], np.concatenate(z)[:count]
     bases, origins, run, now, kind = [], [], state.run, state.evaluations, Kind.CHILD
     for i in range(len(z)):
-        bases.append(child_settings.centre if draws.uniform() < _MEAN_CENTRIC else best.x)
+        bases.append(settings.centre if draws.uniform() < _MEAN_CENTRIC else best.x)
         origins.append(Origin(run, now, kind, Note(best.violation, best.caveat, best.value, z[i])))
     children = covariance.colour(steps) + np.array(bases)
-    for child in children if child_settings.pinned else ():
+    for child in children if settings.pinned else ():
         if draws.uniform() < _PINNED:
-            child[child_settings.pinned] = best.x[child_settings.pinned]
+            child[settings.pinned] = best.x[settings.pinned]
 
     inside = state.space.clip(children)
     if inside.tobytes() == children.tobytes():
-        return Batch(children, origins, is_clear=not child_settings.pinned)
+        return Batch(children, origins, is_clear=not settings.pinned)
     # Clipped, many children would tie. So they bounce off the bounds that the best is far from.
     lands = np.abs(inside - best.x) < _PRESSED * state.space.scale
     return Batch(np.where(lands, inside, 2 * inside - children), origins)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import get_args
 
 import numpy as np
@@ -12,7 +13,7 @@ from sspcx._domain.space import Space
 from sspcx._domain.stored import Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member, Population, points_of
-from sspcx._engine.proposals import Batch, Kind, Origin, Request
+from sspcx._engine.proposals import Batch, Kind, Origin, Proposer
 from sspcx._strategies.adaptive.phases.averaging import Averaging
 from sspcx._strategies.adaptive.phases.base import Ending
 from sspcx._strategies.adaptive.phases.cataclysm import Cataclysm
@@ -71,15 +72,11 @@ class AdaptiveSearch(AdaptiveState):
     def can_step(self) -> bool:
         return self.phase.plans is not None and len(self.members) >= self.population_size
 
-    def make(self, request: Request) -> Batch:
-        batch = super().make(request)
-        if self.start_range.is_in_doubt and self.members:
-            best, is_first = self.members[0].x, not self.schedule.start
-            self.start_range.add_leaps(batch, best, self.evaluations, is_first, self.draws)
-        return batch
+    def proposers(self, can_step: bool) -> Iterable[Proposer | None]:
+        return self.phase.proposers(can_step)
 
-    def fill(self, request: Request) -> Batch:
-        return self.phase.fill(request)
+    def fill(self, count: int) -> Batch:
+        return self.phase.fill(count)
 
     def inspect(self, member: Member, outcome: Outcome, origin: Origin) -> bool:
         super().inspect(member, outcome, origin)
@@ -90,7 +87,7 @@ class AdaptiveSearch(AdaptiveState):
         if origin.kind is Kind.LEAP and self.start_range.is_in_doubt and self._is_poor(member):
             return False
         if self.models:
-            self.models.learn(member, outcome, origin, self.evaluations, origin.run == self.run)
+            self.models.learn(member, outcome, origin)
         if self.models and origin.kind is Kind.ACQUISITION and not self.space.grid:
             self.models.judge_acquisition(is_useful=not self._is_poor(member))
             return not (self._is_poor(member) and self.can_step())
@@ -126,11 +123,11 @@ class AdaptiveSearch(AdaptiveState):
         if member is self.best:
             self.convergence.begin(member)
             if isinstance(self.phase, Local):
-                self._move_to(member.x)
+                self._follow_record(member.x)
         self.is_focused |= self.unasked > self.space.dim and not (self.run or self.can_step())
         return member
 
-    def _move_to(self, x: Array) -> None:
+    def _follow_record(self, x: Array) -> None:
         """Start again from a new best point, if it lies out of this run's reach."""
         is_beyond = self.start_range.is_beyond(x)
         if is_beyond:
@@ -176,8 +173,8 @@ class AdaptiveSearch(AdaptiveState):
             self.stopping.crawls += 1
             if self.best and self.best == self.members[0]:
                 self.convergence.begin(self.best)  # so that it is taken up again
-        # Under noise the best point is a lucky one, and its mutants could only be luckier.
         is_quick = self.models is not None and self.models.follows_constraints()
+        # Under noise the best point is a lucky one, and its mutants could only be luckier.
         self.schedule.advance(self.evaluations, self.best, settled and not self.noisy, is_quick)
         self.is_focused = False
         self.start_range.stay_near(self.schedule.kind == LOCAL and run % 2 == 1)

@@ -16,18 +16,14 @@ import numpy as np
 from sspcx._domain.checks import Array
 from sspcx._domain.space import Space
 from sspcx._domain.stored import Stored
-from sspcx._engine.draws import Draws
-from sspcx._engine.proposals import Batch, Kind, Origin
 
 _GENEROUS = 3  # bounds this much wider than the range near the guess are not taken for its scale
-_VERY_GENEROUS = 30
+_VERY_GENEROUS = 30  # the same, where most other bounds are tight
 _NEAR_INTEGERS = 10  # on either side of a guess, at least
-_TINY = 1e-2  # x0 ÷ the range near it
+_TINY = 1e-2  # x0 ÷ the range near it: below this, x0 may be in units of its own
 _SMALLEST = 1e-80  # and below this, x0 is zero
 _POOR = 2  # start ranges: a better point this far from the guess shows that it was a poor one
 _FAR = 30  # start ranges: a better point this far out shows that the range was too narrow
-_RAREST_LEAP = 0.02
-_LEAP = 0.45  # the share of the bounds that leaps across them cover
 
 
 class Range(NamedTuple):
@@ -45,102 +41,70 @@ class StartRange:
 
     def __init__(self, space: Space) -> None:
         self._space = space
-        self._whole = self.near = self._tiny = Range(space.start_lower, space.scale)
+        self.whole = self.near = self._tiny = Range(space.start_lower, space.scale)
         self.is_by_the_guess = False  # whether the bounds give no coordinate its scale
         if space.x0 is not None and space.start_is_guessed:
             self._narrow_to(space.reduce(space.x0))
-        self.has_room = bool((self.near.scale < self._whole.scale).any())  # beyond the near range
+        self.has_room = bool((self.near.scale < self.whole.scale).any())  # beyond the near range
         self.stay_near(True)
 
     def _narrow_to(self, x0: Array) -> None:
         space, size = self._space, np.abs(x0)
-        is_real = np.ones(space.dim, dtype=bool)
-        if space.grid:
-            is_real[space.grid.columns] = False
+        is_real = ~space.is_discrete
         radius = np.maximum(size, np.where(is_real, 1, _NEAR_INTEGERS))
         # A zero says nothing of its scale, so it takes the share of its bounds that others have.
         is_boxed = np.isfinite(space.reduce(space.bounds.T)).all(axis=0)
-        if (shares := (radius / self._whole.scale)[is_boxed & (size > 1)]).size:
-            usual = np.maximum(radius, np.median(shares) * self._whole.scale)
+        if (shares := (radius / self.whole.scale)[is_boxed & (size > 1)]).size:
+            usual = np.maximum(radius, np.median(shares) * self.whole.scale)
             radius = np.where(size == 0, usual, radius)
-        room = self._whole.scale / (2 * radius)
+        room = self.whole.scale / (2 * radius)
         # Where most bounds are tight, a coordinate of the guess may be small by chance.
         is_tight = is_boxed & (room <= _GENEROUS)
         is_generous = room > (_VERY_GENEROUS if is_tight.mean() > 0.5 else _GENEROUS)
         is_generous[space.choices] = False
-        self.near = self._whole.where(is_generous, self._around(x0, radius))
+        self.near = self.whole.where(is_generous, self.around(x0, radius))
         self.is_by_the_guess = bool((is_generous | ~is_boxed).all() and is_real.all())
         share = size / self.near.scale
         is_tiny = is_real & (share > _SMALLEST) & (share < _TINY)
-        self._tiny = self._whole.where(is_tiny, self._around(x0, size))
+        self._tiny = self.whole.where(is_tiny, self.around(x0, size))
 
-    def _around(self, centre: Array, radius: Array) -> Range:
+    def around(self, centre: Array, radius: Array) -> Range:
         lower, upper = self._space.clip(centre - radius), self._space.clip(centre + radius)
         return Range(lower, upper - lower)
 
     def stay_near(self, is_near: bool) -> None:
         """Start near the guess, or in the whole bounds. Tiny coordinates stay so either way."""
         self.is_near = is_near and self.has_room
-        self._usual = self.near if self.is_near else self._whole
-        is_tiny = self._tiny.scale < self._whole.scale
-        self._doubtful = np.flatnonzero(is_tiny).tolist()
-        self._space.start_in(*self._usual.where(is_tiny, self._tiny))
-        self.is_in_doubt = self.is_near or bool(self._doubtful)
-
-    def add_leaps(self, batch: Batch, best: Array, now: int, may_cross: bool, draws: Draws) -> None:
-        """Turn some points into leaps from the best: many at first, and ever fewer."""
-        alone = across = 0.0
-        if self._doubtful:
-            alone = max(0.5 / (1 + now / (10 * len(self._doubtful))), _RAREST_LEAP)
-        if self.is_near and may_cross:
-            across = 0.5 / (1 + now / (len(best) + 1))
-        for row, origin in enumerate(batch.origins):
-            lot, is_child = draws.uniform(), origin.kind is not Kind.STEP
-            if lot < alone + across * (1 - alone) * is_child:
-                leap = self._leap_alone if lot < alone else self._leap_across
-                batch.points[row], batch.is_clear = leap(best, draws), False
-                batch.origins[row] = Origin(origin.run, origin.asked, Kind.LEAP)
-
-    def _leap_alone(self, best: Array, draws: Draws) -> Array:
-        """Move one tiny coordinate, mostly a long way."""
-        space, usual, x = self._space, self._usual.scale, best.copy()
-        i = self._doubtful[int(draws.uniform() * len(self._doubtful))]
-        shortening = (space.scale[i] / usual[i]) ** (draws.uniform() ** 3)
-        leap = usual[i] / 4 * shortening * (1 if draws.uniform() < 0.5 else -1)
-        x[i] += leap if space.lower[i] <= x[i] + leap <= space.upper[i] else -leap
-        return x
-
-    def _leap_across(self, best: Array, draws: Draws) -> Array:
-        """Move all coordinates that have room."""
-        has_room = self.near.scale < self._whole.scale
-        has_room[self._doubtful] = False
-        lower, scale = self._around(best, _LEAP / 2 * self._whole.scale)
-        return np.where(has_room, lower + scale * draws.rng.random(len(best)), best)
+        self.usual = self.near if self.is_near else self.whole
+        is_tiny = self._tiny.scale < self.whole.scale
+        self.doubtful: list[int] = np.flatnonzero(is_tiny).tolist()
+        self._space.start_in(*self.usual.where(is_tiny, self._tiny))
+        self.is_in_doubt = self.is_near or bool(self.doubtful)
 
     def is_beyond(self, x: Array) -> bool:
         """Say whether a point is so far from the guess as to show that it was a poor one."""
         is_far = np.abs(x - self._space.middle) > _POOR * self.near.scale
-        return self.is_near and bool((is_far & (self.near.scale < self._whole.scale)).any())
+        return self.is_near and bool((is_far & (self.near.scale < self.whole.scale)).any())
 
     def widen_to(self, x: Array) -> bool:
         """Widen the tiny ranges that a better point has left far behind, and say if any were."""
         distance = np.abs(x - self._space.middle)
-        is_far = (distance > _FAR * self._tiny.scale) & (self._tiny.scale < self._whole.scale)
+        is_far = (distance > _FAR * self._tiny.scale) & (self._tiny.scale < self.whole.scale)
         if not is_far.any():
             return False
-        wider = self._around(x, 2 * distance)
-        wider = wider.where(distance > _TINY * self._usual.scale / 4, self._whole)
+        wider = self.around(x, 2 * distance)
+        wider = wider.where(distance > _TINY * self.usual.scale / 4, self.whole)
         self._tiny = self._tiny.where(is_far, wider)
         self.stay_near(self.is_near)
         return True
 
     @property
     def _tiny_ranges(self) -> Stored[Range | None]:
-        return self._tiny if self._doubtful else None
+        return self._tiny if self.doubtful else None
 
     @_tiny_ranges.setter
     def _tiny_ranges(self, ranges: Range | None) -> None:
-        self._tiny = ranges or self._whole
+        self._tiny = ranges or self.whole
 
     def restored(self) -> None:
         self.stay_near(self.is_near)

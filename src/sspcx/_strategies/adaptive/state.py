@@ -6,6 +6,7 @@ from sspcx._domain.checks import fits_in_memory
 from sspcx._domain.space import Space
 from sspcx._domain.stored import Stored
 from sspcx._engine.draws import Draws
+from sspcx._strategies.adaptive.leaps import Leaps
 from sspcx._strategies.adaptive.models import Models
 from sspcx._strategies.adaptive.schedule import Schedule
 from sspcx._strategies.adaptive.start_range import StartRange
@@ -43,4 +44,9 @@ class AdaptiveState(SingleSearch):
         self.covariance = Covariance(space.scale, space.ordered)
         self.stopping = StoppingCriteria(space.dim, None, crawls=0)
         has_range = not self.start_range.is_by_the_guess
-        self.models = Models(space, self.covariance, noisy, has_range) if settings.model else None
+        self.models = Models(self, noisy, has_range) if settings.model else None
+        self._leaps = Leaps(self, self.start_range, self.schedule)
+
+    @property
+    def leaps(self) -> Leaps | None:
+        return self._leaps if self.start_range.is_in_doubt and self.members else None

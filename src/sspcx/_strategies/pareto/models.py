@@ -1,4 +1,4 @@
-"""The model as the search for a front sees it: where it steps from, and how the steps fare."""
+"""The surrogates of a search for a front: where they step from, and how the steps fare."""
 
 from __future__ import annotations
 
@@ -10,22 +10,23 @@ import numpy as np
 from sspcx._domain.checks import Array
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.stored import Stored
-from sspcx._strategies.pareto.acquisition import pick
+from sspcx._engine.proposals import Request
+from sspcx._strategies.allowance import allowance, is_coarse
+from sspcx._strategies.pareto.acquisition import acquire_for_front
 from sspcx._strategies.pareto.population import ParetoMember
 from sspcx._strategies.pareto.state import ParetoState
 from sspcx._strategies.pareto.steps import ParetoStep, Score
 from sspcx._surrogates.covariance import FULL_MATRIX_LIMIT, Covariance
 from sspcx._surrogates.linalg import fitting
+from sspcx._trust_region.radius import RadiusRule
 
-# The model may choose this many points a coordinate, and after that a share of all.
-_ALLOWANCE, _LASTING_SHARE = 50, 0.005
-_LEAST_DIM, _MOST_DIM = 5, 20  # that the allowance counts
+_ALLOWANCE, _LASTING_SHARE = 50, 0.005  # as `allowance` takes them
 _FOR_EQUALITIES = 6  # times as many, as no other point meets one
 _RIVALRY = 40  # results a coordinate, during which two members compete for each step
 _ENDS, _RAREST_ENDS, _END_FADING = 0.15, 0.02, 0.7  # steps that improve one objective's own best
-_PICKS, _PICKS_IF_COARSE = 0.4, 1.0  # the share of turns for hops, with discrete coordinates
-_COARSE = 20  # values: if no coordinate has more, a quadratic is of little use
-_GROWTH, _SHRINKING = 2.0, 0.5
+_ACQUIRED = 0.4  # of its turns, with discrete coordinates; and all, if a quadratic is of no use
+# A step counts as good if the front does not beat it, whatever was predicted.
+_RULE = RadiusRule(growth=2.0, kept=0.9, kept_if_fair=0.9, shrinking=0.5, floor=0.5)
 
 
 class ParetoModels:
@@ -39,25 +40,22 @@ class ParetoModels:
         # It is never updated, as each part of a front has a shape of its own.
         self._covariance = Covariance(space.scale, space.ordered)
         self._can_step = self._covariance.dim > 0 and space.dim <= FULL_MATRIX_LIMIT
-        self._pick_share = 0.0
-        if space.grid:
-            is_coarse = space.size < np.inf and space.grid.counts.max() <= _COARSE
-            self._pick_share = _PICKS_IF_COARSE if is_coarse or not self._can_step else _PICKS
+        self._acquired = 1.0 if is_coarse(space) or not self._can_step else _ACQUIRED
+        self._acquired *= space.grid is not None
         self._end_failures = np.zeros(search.goal.objectives)
 
     def is_available(self) -> bool:
-        search, dim = self._search, self._search.space.dim
-        allowance = _ALLOWANCE * min(max(dim, _LEAST_DIM), _MOST_DIM) + _LASTING_SHARE * search.told
-        allowance *= _FOR_EQUALITIES if self._n_equalities else 1
-        return bool(self._can_step or self._pick_share) and self._chosen < allowance
+        most = allowance(self._search.space.dim, self._search.told, _ALLOWANCE, _LASTING_SHARE)
+        most *= _FOR_EQUALITIES if self._n_equalities else 1
+        return bool(self._can_step or self._acquired) and self._chosen < most
 
-    def propose(self, is_new: Callable[[Array], bool]) -> Array | None:
+    def propose(self, request: Request) -> Array | None:
         search = self._search
         with fitting():
-            if len(search.pool.front) and search.draws.uniform() < self._pick_share:
-                return pick(search, self._n_equalities > 0, is_new)
+            if len(search.pool.front) and search.draws.uniform() < self._acquired:
+                return acquire_for_front(search, self._n_equalities > 0, request)
             if self._can_step:
-                return self._step(is_new)
+                return self._step(request.is_new)
         return None
 
     def _around(self, place: int) -> ParetoStep:
@@ -112,13 +110,11 @@ class ParetoModels:
         is_success = not child.is_beaten or child.violation < pool.violations[parent]
         self._note_the_ends(child, parent)
         self._note_a_miss(child)
-        radius = pool.radii[parent] or length
-        if is_success:
-            pool.failures[parent] = 0
-            return float(max(_GROWTH * length, 0.9 * radius))
-        pool.failures[parent] += 1
-        pool.radii[parent] = min(radius, max(_SHRINKING * length, _SHRINKING**2 * radius))
-        return float(pool.radii[parent])
+        radius = _RULE.resized(float(pool.radii[parent]) or length, length, float(is_success))
+        pool.failures[parent] = 0 if is_success else pool.failures[parent] + 1
+        if not is_success:
+            pool.radii[parent] = radius
+        return radius
 
     def _note_the_ends(self, child: ParetoMember, parent: int) -> None:
         search = self._search

@@ -8,8 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sspcx._domain.checks import Array
-from sspcx._domain.neighbours import neighbours
-from sspcx._engine.mutation import mix_discrete
+from sspcx._engine.mutation import mix_discrete, mutant_along
 from sspcx._engine.pcx import pcx_steps
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Batch, Kind, Origin
@@ -21,7 +20,7 @@ _ALONG, _ACROSS = 1.0, 0.7  # ω_ξ, and c in ω_η = c/√D
 _LEAST = 0.2  # d ÷ |D⃗|, as neighbours on a front tend to lie on one line
 _REDRAWN = 0.3  # the share of mutations that draw a coordinate anew
 _FINEST = 4.0  # the others move it by 10 to a power from minus this to 0, in start ranges
-_DISCRETE = 0.6  # the share of mutations that hop, where steps serve the other coordinates
+_DISCRETE = 0.6  # the share of mutations in a discrete coordinate, as steps serve the others
 _ALONG_THE_FRONT = 0.3  # the share of mutations of a coordinate in which the parents differ
 
 
@@ -68,9 +67,8 @@ def _mutant(parents: Array, state: ParetoState) -> Array:
         i = int((np.abs(x - parents[-1]) / space.scale * state.rng.random(space.dim)).argmax())
     if space.grid and space.size == math.inf and draws.uniform() < _DISCRETE:
         i = int(state.rng.choice(space.grid.columns))
-    if space.grid and i in space.grid.columns:
-        hopped: Array = neighbours(x[None], np.arange(space.dim)[None] == i, space, state.rng)[0]
-        return hopped
+    if space.is_discrete[i]:
+        return mutant_along(i, x, space, draws)
     reach = max(space.scale[i], abs(x[i] - space.middle[i]))
     if draws.uniform() < _REDRAWN:
         low, high = max(x[i] - reach, space.lower[i]), min(x[i] + reach, space.upper[i])

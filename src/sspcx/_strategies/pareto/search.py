@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from sspcx._domain.space import Space
 from sspcx._domain.stored import Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member, as_member
-from sspcx._engine.proposals import Batch, Kind, Origin, Request
+from sspcx._engine.proposals import Batch, Kind, Origin, Proposal, Proposer, Request
 from sspcx._engine.search import Plans
 from sspcx._strategies.pareto import plans
 from sspcx._strategies.pareto.models import ParetoModels
@@ -63,6 +62,11 @@ class ParetoSearch(ParetoState):
     def begin_run(self) -> None:
         """There is only one."""
 
+    @property
+    def n_offspring(self) -> int:  # type: ignore[override]
+        """On a crowded front, choosing parents takes most of the time, and any will do."""
+        return 1 + len(self.pool.front) // _CROWDED
+
     def can_step(self) -> bool:
         """Sampling goes on while all is level: points that tie or fail show no way."""
         pool, wanted = self.pool, min(self.space.dim + 3, _MOST_FIRST, self.population_size)
@@ -76,15 +80,43 @@ class ParetoSearch(ParetoState):
         is_level = (ties | (pool.violations == np.inf)).all()
         return not is_level or self.draws.uniform() < 0.5
 
-    def make(self, request: Request) -> Batch:
-        # On a crowded front, choosing parents takes most of the time, and any will do.
-        self.n_offspring = 1 + len(self.pool.front) // _CROWDED
-        return super().make(request)
+    def proposers(self, can_step: bool) -> Iterable[Proposer | None]:
+        return (
+            self._repeat if can_step and self.noisy and len(self.pool.front) else None,
+            self._modelled if can_step and self._has_models() else None,
+        )
 
-    def fill(self, request: Request) -> Batch:
+    def _has_models(self) -> bool:
+        return self.models is not None and self.models.is_available()
+
+    def _repeat(self, request: Request) -> Proposal | None:
+        pool = self.pool
+        if self.draws.uniform() >= _REPEATS:
+            return None
+        lots = pool.looks[pool.front] + 2 * self.rng.random(len(pool.front))
+        return self.proposal(pool.points[pool.front[lots.argmin()]], Kind.REPEAT)
+
+    def _modelled(self, request: Request) -> Proposal | None:
+        is_due = request.turn < _MODELLED_AT_ONCE and self.draws.uniform() < self._shares()[0]
+        x = self.models.propose(request) if self.models and is_due else None
+        return None if x is None else self.proposal(x, Kind.STEP)
+
+    def _shares(self) -> Array:
+        """Share out the turns by probability matching: a least share each, the rest by gains."""
+        shares, gains = np.append(0, _LEAST_SHARES), self._gains * _FAVOUR + 1e-300
+        if self._has_models():  # at first, few results have shown what pays
+            age = self.told / (_HEAD_START_FADES * self.space.dim)
+            shares[0] = _MODEL_SHARE + _HEAD_START / (1 + age**2)
+            shares[1:] *= (1 - shares[0]) * _BESIDE_THE_MODEL
+        else:
+            gains[0] = 0
+        shares += (1 - shares.sum()) * gains / gains.sum()
+        return shares
+
+    def fill(self, count: int) -> Batch:
         """Start at the middle or around x0. Later points, for many workers, cover all the range."""
         space = self.space
-        unit = self.rng.random((request.count, space.dim))
+        unit = self.rng.random((count, space.dim))
         points, first = space.from_unit(unit), max(space.dim + 3 - self.made, 0)
         if space.x0 is None:
             close = space.from_unit(0.5 + _FIRST_SPREAD * (unit - 0.5))
@@ -98,50 +130,16 @@ class ParetoSearch(ParetoState):
         points[:first] = close[:first]
         return self.as_newcomers(points)
 
-    def _generate(self, parents: Array, request: Request) -> Batch:
-        families = parents.reshape(-1, *parents.shape[-2:]).repeat(self.n_offspring, axis=0)
-        families, taken = families[: request.count], set[bytes]()
-
-        def is_new(x: Array) -> bool:
-            return x.tobytes() not in taken and (request.is_new is None or request.is_new(x))
-
-        points, origins = np.empty((len(families), self.space.dim)), []
-        for i, family in enumerate(families):
-            x, kind = self._make_one(family, is_new, may_model=i < _MODELLED_AT_ONCE)
-            points[i] = x
-            taken.add(x.tobytes())
-            origins.append(Origin(self.run, self.evaluations, kind))
-        return Batch(points, origins)
-
-    def _make_one(
-        self, family: Array, is_new: Callable[[Array], bool], may_model: bool
-    ) -> tuple[Array, Kind]:
-        pool = self.pool
-        if self.noisy and len(pool.front) and self.draws.uniform() < _REPEATS:
-            lots = pool.looks[pool.front] + 2 * self.rng.random(len(pool.front))
-            return pool.points[pool.front[lots.argmin()]], Kind.REPEAT
-        kind = self._choose_kind(
-            may_model and self.models is not None and self.models.is_available()
-        )
-        if self.models and kind is Kind.STEP:
-            if (x := self.models.propose(is_new)) is not None:
-                return x, kind
-            kind = self._choose_kind(may_model=False)
-        make = partial(plans.generation_plan, family, state=self)
-        x = self.space.snap(make(kind))
-        if (x == family).all(axis=1).any():  # as when the parents are all but the same
-            return make(Kind.MUTANT), Kind.MUTANT
-        return x, kind
-
-    def _choose_kind(self, may_model: bool) -> Kind:
-        first, shares = int(not may_model), np.zeros(len(_KINDS))
-        if may_model:  # at first, few results have shown what pays
-            age = self.told / (_HEAD_START_FADES * self.space.dim)
-            shares[0] = _MODEL_SHARE + _HEAD_START / (1 + age**2)
-        shares[1:] = _LEAST_SHARES * (1 - shares[0]) * (_BESIDE_THE_MODEL if may_model else 1)
-        gains = (self._gains * _FAVOUR)[first:] + 1e-300
-        ends = (shares[first:] + (1 - shares.sum()) * gains / gains.sum()).cumsum()
-        return _KINDS[first + int(ends.searchsorted(self.draws.uniform() * ends[-1]))]
+    def _generate(self, parents: Array, count: int) -> Batch:
+        families = parents.reshape(-1, *parents.shape[-2:]).repeat(self.n_offspring, axis=0)[:count]
+        batch, ends = Batch(np.empty((count, self.space.dim)), []), self._shares()[1:].cumsum()
+        for x, family in zip(batch.points, families, strict=True):
+            kind = _KINDS[1 + int(ends.searchsorted(self.draws.uniform() * ends[-1]))]
+            x[:] = self.space.snap(plans.generation_plan(family, kind, self))
+            if (x == family).all(axis=1).any():  # as when the parents are all but the same
+                x[:], kind = plans.generation_plan(family, Kind.MUTANT, self), Kind.MUTANT
+            batch.origins.append(Origin(self.run, self.evaluations, kind))
+        return batch
 
     def rank(self, outcome: Outcome, number: int, is_unasked: bool = False) -> Member:
         member = as_member(outcome, number)

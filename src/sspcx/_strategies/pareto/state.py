@@ -32,7 +32,7 @@ class ParetoState(Search):
             size or min(FRONT_SIZE, MAX_NUMBERS // 10 // space.dim), goal.objectives + 1
         )
         fits_in_memory("population_size", self.population_size, space.dim)
-        self.modality, self.n_parents, self.n_offspring, self.n_replaced = 1, 3, 1, 1
+        self.modality, self.n_parents, self.n_replaced = 1, 3, 1
         self.pool = ParetoPopulation(space.dim, goal.objectives)
         self.use(self.pool)
         ones = np.ones(goal.objectives)

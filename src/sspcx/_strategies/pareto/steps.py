@@ -15,11 +15,16 @@ from sspcx._domain.outcome import EQUALITY_TOLERANCE
 from sspcx._strategies.pareto.state import ParetoState
 from sspcx._surrogates.covariance import Covariance
 from sspcx._surrogates.local_fit import LocalFit
-from sspcx._surrogates.results import Results, are_flags, uncensored
+from sspcx._surrogates.results import (
+    MOST_CONSTRAINTS,
+    Results,
+    are_flags,
+    constraint_columns,
+    uncensored,
+)
 from sspcx._surrogates.taylor import Hyperparameters
 
 _NEIGHBOURS = 120  # results in a fit, or three for each coordinate
-_MOST_CONSTRAINTS = 100
 _SUMS, _LENGTHS = 5, (1.0, 0.4, 0.12, 1e9)  # weighted sums, and their steps as shares of the radius
 _ALONG = (0.5, 0.25, -0.5, -1.5)  # of the way to each of the nearest members
 _ROUNDS, _VARIATIONS = 3, 32
@@ -160,10 +165,10 @@ class ParetoStep:
 
 def _with_slopes(results: Results, n_objectives: int, n_equalities: int) -> tuple[Array, Any]:
     """Return the constraints that can be fitted, or the violations, and which are equalities."""
-    told = results.constraints[:, n_objectives : n_objectives + _MOST_CONSTRAINTS]
-    if not told.size and results.violations.any():
-        told = np.where(results.violations < np.inf, results.violations, np.nan)[:, None]
-    is_equality, has_slope = np.arange(told.shape[1]) < n_equalities, ~are_flags(told)
+    told = constraint_columns(results.constraints[:, n_objectives:], results.violations)
+    told = told[:, :MOST_CONSTRAINTS]
+    is_equality = np.arange(told.shape[1]) < n_equalities
+    has_slope = ~are_flags(told) & (np.abs(told) > 0).any(axis=0)
     return np.where(is_equality, told, uncensored(told))[:, has_slope], is_equality[has_slope]
 
 

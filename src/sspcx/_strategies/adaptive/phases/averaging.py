@@ -8,13 +8,14 @@ again and again, which shows the noise, and the cloud is kept wide enough to sta
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
 from sspcx._domain.checks import Array
 from sspcx._domain.stored import Stored
 from sspcx._engine.population import Member, points_of
-from sspcx._engine.proposals import Batch, Kind, Origin, Request
+from sspcx._engine.proposals import Batch, Kind, Origin, Proposal, Proposer, Request
 from sspcx._strategies.adaptive.phases.base import Ending, Phase
 from sspcx._strategies.adaptive.state import AdaptiveState
 from sspcx._strategies.estimate import tamed, typical_difference
@@ -62,18 +63,20 @@ class Averaging(Phase):
         self._radius = max(radius, min(_FIRST_WIDENING * radius, _FIRST_RADIUS))
         return None if self._radius else Ending.SETTLED
 
-    def fill(self, request: Request) -> Batch:
+    def proposers(self, can_step: bool) -> Iterable[Proposer | None]:
+        return (*super().proposers(can_step), self._repeat)
+
+    def _repeat(self, request: Request) -> Proposal | None:
+        is_due = self.search.draws.uniform() < _REPEATS
+        return self.search.proposal(self._mean, Kind.REPEAT) if is_due else None
+
+    def fill(self, count: int) -> Batch:
         search = self.search
-        z = search.draws.normals((request.count, search.space.dim))
+        z = search.draws.normals((count, search.space.dim))
         steps = self._radius * search.covariance.colour(z)
         # Clipping would throw a point out of a narrow valley, so the other way is tried first.
         is_outside = (search.space.clip(self._centre + steps) != self._centre + steps).any(axis=1)
-        batch = search.as_newcomers(self._centre + np.where(is_outside[:, None], -steps, steps))
-        for i in range(request.count):
-            if search.draws.uniform() < _REPEATS:
-                batch.points[i] = self._mean
-                batch.origins[i] = Origin(search.run, search.evaluations, Kind.REPEAT)
-        return batch
+        return search.as_newcomers(self._centre + np.where(is_outside[:, None], -steps, steps))
 
     def learn(self, child: Member, origin: Origin) -> Ending | None:
         search = self.search

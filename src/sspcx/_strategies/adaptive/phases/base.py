@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from enum import Enum
 from typing import ClassVar
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from sspcx._domain.checks import Array
 from sspcx._engine.population import Member
-from sspcx._engine.proposals import Batch, Origin, Request
+from sspcx._engine.proposals import Batch, Origin, Proposer
 from sspcx._engine.search import Plans
 from sspcx._strategies.adaptive.schedule import LOCAL
 from sspcx._strategies.adaptive.state import AdaptiveState
@@ -39,9 +40,14 @@ class Phase(ABC):
         """Set up the population of a run that starts in this phase."""
         self.search.population_size = self.search.local_size
 
-    def fill(self, request: Request) -> Batch:
+    def proposers(self, can_step: bool) -> Iterable[Proposer | None]:
+        """Return those that have a say before the plans or `fill`, in their order."""
+        leaps = self.search.leaps
+        return (leaps.alone, leaps.across) if leaps else ()
+
+    def fill(self, count: int) -> Batch:
         """Return newcomers for the population."""
-        unit = self.search.rng.random((request.count, self.search.space.dim))
+        unit = self.search.rng.random((count, self.search.space.dim))
         return self.search.as_newcomers(self.spread(unit))
 
     def spread(self, unit: Array) -> Array:

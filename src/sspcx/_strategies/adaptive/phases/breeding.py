@@ -11,7 +11,7 @@ import numpy as np
 from sspcx._domain.checks import Array
 from sspcx._domain.stored import Stored
 from sspcx._engine.population import Member
-from sspcx._engine.proposals import Batch, Note, Origin, Request
+from sspcx._engine.proposals import Batch, Note, Origin
 from sspcx._engine.search import Plans, RankPlan
 from sspcx._strategies.adaptive import plans
 from sspcx._strategies.adaptive.phases.base import Ending, Phase
@@ -46,8 +46,8 @@ class Breeding(Phase):
     @abstractmethod
     def child_settings(self) -> plans.ChildSettings: ...
 
-    def generate(self, parents: Array, request: Request) -> Batch:
-        return plans.generation_plan(parents, self.search, self.child_settings(), request)
+    def generate(self, parents: Array, count: int) -> Batch:
+        return plans.generation_plan(parents, count, self.search, self.child_settings())
 
     def on_full(self) -> Ending | None:
         self._find_centre()

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
 from sspcx._domain.checks import Array
 from sspcx._domain.stored import Stored
-from sspcx._engine.mutation import one_coordinate_mutants
+from sspcx._engine.mutation import mutant_along
 from sspcx._engine.population import Member
-from sspcx._engine.proposals import Batch, Origin, Request
+from sspcx._engine.proposals import Kind, Origin, Proposal, Proposer, Request
 from sspcx._strategies.adaptive.phases.base import Ending, Phase
 from sspcx._strategies.adaptive.schedule import CATACLYSM
 from sspcx._strategies.adaptive.state import AdaptiveState
@@ -34,33 +35,27 @@ class Cataclysm(Phase):
         if self.search.best:
             self.search.population.add(self.search.best)
 
-    def fill(self, request: Request) -> Batch:
+    def proposers(self, can_step: bool) -> Iterable[Proposer | None]:
+        return (*super().proposers(can_step), self._mutation)
+
+    def _mutation(self, request: Request) -> Proposal:
+        """Change one coordinate: to where the model of its line says, or else at random."""
         search, best = self.search, self.search.members[0].x
-        mutants = one_coordinate_mutants(best, request.count, search.space, search.draws)
-        if self._lines:
-            with np.errstate(all="ignore"):
-                self._aim(mutants, self._lines, request)
-        return search.as_newcomers(mutants)
+        axis = int(search.draws.uniform() * search.space.dim)
+        x = next(filter(request.is_new, self._on_the_line(best, axis)), None)
+        if x is None:
+            x = mutant_along(axis, best, search.space, search.draws)
+        return search.proposal(x, Kind.NEWCOMER)
 
-    def _aim(self, mutants: Array, lines: Lines, request: Request) -> None:
-        """Let the model say where each mutant goes, on the axis that chance has chosen."""
-        space, best, taken = self.search.space, self.search.members[0].x, set()
-        for mutant in mutants:
-            axis = int((mutant != best).argmax())
-            if space.grid and axis in space.grid.columns:
-                continue
-            ends = np.array(space.region(space.middle, 1))[:, axis]
-            for move in lines.moves(axis, best[axis], space.scale[axis], ends, self._split):
-                x = best.copy()
-                x[axis] += move
-                x = space.clip(x)
-                if x.tobytes() not in taken and (request.is_new is None or request.is_new(x)):
-                    mutant[:] = x
-                    taken.add(x.tobytes())
-                    break
-
-    def _split(self) -> float:
-        return 0.5 + _JITTER * (self.search.draws.uniform() - 0.5)
+    def _on_the_line(self, best: Array, axis: int) -> list[Array]:
+        space = self.search.space
+        if self._lines is None or space.is_discrete[axis]:
+            return []
+        ends = np.array(space.region(space.middle, 1))[:, axis]
+        split = 0.5 + _JITTER * (self.search.draws.uniform() - 0.5)
+        with np.errstate(all="ignore"):
+            moves = self._lines.moves(axis, best[axis], space.scale[axis], ends, split)
+        return [space.clip(best + move * (np.arange(space.dim) == axis)) for move in moves]
 
     def notice(self, member: Member) -> None:
         if self._lines and self.search.members:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
 from sspcx._domain.checks import Array
 from sspcx._domain.stored import Stored
 from sspcx._engine.population import Member
-from sspcx._engine.proposals import Batch, Kind, Origin, Request
+from sspcx._engine.proposals import Batch, Kind, Origin, Proposal, Proposer, Request
 from sspcx._strategies.adaptive import plans
 from sspcx._strategies.adaptive.models import Models
 from sspcx._strategies.adaptive.phases.base import Ending
@@ -20,11 +21,11 @@ from sspcx._strategies.adaptive.state import AdaptiveState
 from sspcx._strategies.adaptive.stopping import gap, has_closed_in, has_converged
 
 _FIRST_SPREAD = 0.45  # the share of the start range that the first population covers
-_CONSTRAINED_SPREAD = 0.8  # constraints push an optimum outwards
+_WIDER_SPREAD = 0.8  # once a point has failed or is infeasible, as that pushes an optimum outwards
 _NEAREST = 0.1  # of that spread, around a guess
 _WIDTH = 0.87  # c in ω_η = c/√D
 _LEAD = 0.33  # the mean of a step, in units of D⃗
-_SUCCESS_RATE, _BOOST_RATE = 0.23, 0.2
+_SUCCESS_RATE, _BOOST_RATE = 0.23, 0.2  # the one-fifth success rule, which may only widen steps
 _REPEATS = 0.12  # under noise, the share of points that are a second look at the best
 _SECOND_LOOKS = 0.7  # the same, after one has ranked low
 _OUTLYING = 10  # times the gap from the best member to the median
@@ -48,22 +49,52 @@ class Local(Breeding):
         """Moves along the axes may all tie for a while, which says nothing of the rest."""
         return self.search.models is not None and self.search.models.is_in_design
 
-    def fill(self, request: Request) -> Batch:
-        search, members = self.search, self.search.members
-        if len(members) > 2 and level(members[0]) == level(members[-1]) and not self._is_in_design:
-            return search.as_newcomers(self.spread(even_points(search, request.count)))
-        unit = search.rng.random((request.count, search.space.dim))
+    def proposers(self, can_step: bool) -> Iterable[Proposer | None]:
+        search, leaps, models = self.search, self.search.leaps, self.search.models
+        if models and not (models.can_afford() and (can_step or self._may_step_early(models))):
+            models = None
+        return (
+            leaps and leaps.alone,
+            self._probe if self._is_probing else None,
+            self._repeat if can_step and search.noisy and not search.space.grid else None,
+            models and models.step,
+            leaps and leaps.across,
+            models and models.acquisition,
+        )
+
+    def _probe(self, request: Request) -> Proposal:
+        search, share = self.search, 10 ** -(1 + self.search.draws.uniform())
+        x = search.convergence.probe(search.members[0].x, search.made + request.turn, share)
+        return search.proposal(x, Kind.PROBE)
+
+    def _repeat(self, request: Request) -> Proposal | None:
+        search, chance = self.search, _SECOND_LOOKS if self._bad_looks else _REPEATS
+        is_due = search.draws.uniform() < chance
+        return search.proposal(search.members[0].x, Kind.REPEAT) if is_due else None
+
+    def _is_level(self) -> bool:
+        members = self.search.members
+        return (
+            len(members) > 2 and level(members[0]) == level(members[-1]) and not self._is_in_design
+        )
+
+    def fill(self, count: int) -> Batch:
+        search = self.search
+        if self._is_level():
+            return search.as_newcomers(self.spread(even_points(search, count)))
+        unit = search.rng.random((count, search.space.dim))
         batch = search.as_newcomers(self.spread(unit))
         if search.is_focused and search.best:
             self._draw_in(batch.points, unit, search.best.x)
         elif search.run == 0 and search.made < search.local_size:
             self._draw_in(batch.points[: search.local_size - search.made], unit, None)
-        if search.models and self._may_step_early(search.models):
-            search.models.revise(batch, members, request, search.draws)
         return batch
 
     def _may_step_early(self, model: Models) -> bool:
+        """Say whether the surrogates have a say before the population is full."""
         search = self.search
+        if not search.members or self._is_level():
+            return False
         if model.is_in_design or model.has_residuals:
             return True
         if search.is_focused:
@@ -83,8 +114,8 @@ class Local(Breeding):
         if focus is not None:
             guess, start = focus, (space.lower, space.upper)
         centre = space.middle if guess is None else guess
-        is_constrained = any(member.violation for member in search.members) and guess is None
-        spread = _CONSTRAINED_SPREAD if is_constrained else _FIRST_SPREAD
+        has_missed = any(member.violation for member in search.members) and guess is None
+        spread = _WIDER_SPREAD if has_missed else _FIRST_SPREAD
         lower, upper = np.clip(space.region(centre, spread), *start)
         drawn = lower + unit[: len(close)] * (upper - lower)
         if focus is None and search.start_range.is_by_the_guess:
@@ -106,25 +137,7 @@ class Local(Breeding):
 
     def child_settings(self) -> plans.ChildSettings:
         width = _WIDTH * (1 + 1 / self.search.space.dim) * math.exp(self._boost)
-        return plans.ChildSettings(self.centre, width, _LEAD, self._pinned, guided=True)
-
-    def generate(self, parents: Array, request: Request) -> Batch:
-        search = self.search
-        if self._is_probing:
-            return self._probes(request.count)
-        batch = plans.generation_plan(parents, search, self.child_settings(), request)
-        if search.noisy and not search.space.grid:
-            for i in range(len(batch.points)):
-                if search.draws.uniform() < (_SECOND_LOOKS if self._bad_looks else _REPEATS):
-                    batch.points[i] = search.members[0].x
-                    batch.origins[i] = Origin(search.run, search.evaluations, Kind.REPEAT)
-        return batch
-
-    def _probes(self, count: int) -> Batch:
-        search, best = self.search, self.search.members[0].x
-        lengths = 10 ** search.rng.uniform(-2, -1, count)
-        probes = [search.convergence.probe(best, search.made + i, lengths[i]) for i in range(count)]
-        return Batch(np.array(probes), [Origin(search.run, search.evaluations, Kind.PROBE)] * count)
+        return plans.ChildSettings(self.centre, width, _LEAD, self._pinned)
 
     def learn(self, child: Member, origin: Origin) -> Ending | None:
         search, members = self.search, self.search.members

@@ -9,7 +9,7 @@ import numpy as np
 from sspcx._domain.checks import Array
 from sspcx._domain.stored import Stored
 from sspcx._engine.population import Member, Standing, points_of
-from sspcx._engine.proposals import Batch, Origin, Request
+from sspcx._engine.proposals import Batch, Origin
 from sspcx._strategies.adaptive.phases.base import Ending, Phase
 from sspcx._strategies.adaptive.state import AdaptiveState
 
@@ -60,8 +60,8 @@ class Plateau(Phase):
         super().__init__(search)
         self._start = search.evaluations
 
-    def fill(self, request: Request) -> Batch:
-        return self.search.as_newcomers(self.spread(even_points(self.search, request.count)))
+    def fill(self, count: int) -> Batch:
+        return self.search.as_newcomers(self.spread(even_points(self.search, count)))
 
     def learn(self, child: Member, origin: Origin) -> Ending | None:
         search, members = self.search, self.search.members

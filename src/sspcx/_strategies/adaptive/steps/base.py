@@ -1,7 +1,4 @@
-"""Steps to the least point of a local model, within a radius in which it has proved right.
-
-This is what steps have in common, whichever model makes them: `small.py`, or `large/`.
-"""
+"""What the two trust-region methods share: the archive and merit, and how a step is judged."""
 
 from __future__ import annotations
 
@@ -9,6 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,28 +21,33 @@ from sspcx._strategies.archive import Archive
 from sspcx._surrogates.linalg import fitting
 from sspcx._trust_region.local_problem import LocalProblem
 from sspcx._trust_region.merit import Merit
+from sspcx._trust_region.radius import FAIR
 
 _SHORTEST, _SHORTEST_CONSTRAINED = 1e-12, 1e-8  # of the start range: a step that is worth making
 _RESTORE_EVERY = 4  # steps, so that a search which ends early has a feasible point to show
+_FADING = 0.05  # of the rate of success, with each step
 
-Step = tuple[Array, Prediction | None]  # a point that only gathers data has no forecast
+
+class Step(NamedTuple):
+    x: Array
+    prediction: Prediction | None = None  # a point of the initial design has none
 
 
 class TrustRegion(ABC):
     _archive: Stored[Archive]
-    _merit: Stored[Merit]
+    merit: Stored[Merit]
     _radius: Stored[float] = 0.0  # in the model's coordinates; 0 until a step has been judged
     _steps: Stored[int] = 0
     _failures: Stored[int] = 0  # in a row
     success: Stored[float] = 0.5  # a fading mean
 
     def __init__(self, space: Space, archive: Archive) -> None:
-        self._space, self._archive, self._merit = space, archive, Merit()
+        self._space, self._archive, self.merit = space, archive, Merit()
 
     @property
     @abstractmethod
     def is_in_design(self) -> bool:
-        """Whether it is asking for first points along the axes."""
+        """Whether it is asking for the points of its initial design."""
 
     @abstractmethod
     def has_seen_all_directions(self) -> bool:
@@ -74,31 +77,28 @@ class TrustRegion(ABC):
         """Return the radius, in the unit of the fit."""
 
     @abstractmethod
-    def _resize(self, prediction: Prediction, merit: float) -> None:
-        """Resize the trust region by the share of the forecast gain that came true."""
+    def _judge(self, prediction: Prediction, ratio: float) -> None:
+        """Take the ratio of a step's actual reduction to the predicted one."""
 
     @property
     def has_residuals(self) -> bool:
         return self._archive.n_with_residuals > 0
 
-    def is_constrained(self) -> bool:
-        return bool(self._merit.weights.any())
-
-    def _restore_if_due(
+    def _restoration_if_due(
         self, problem: LocalProblem, is_new: Callable[[Array], bool]
     ) -> Step | None:
-        return None if self._steps % _RESTORE_EVERY else self._restore(problem, is_new)
+        return None if self._steps % _RESTORE_EVERY else self._restoration(problem, is_new)
 
-    def _restore(self, problem: LocalProblem, is_new: Callable[[Array], bool]) -> Step | None:
+    def _restoration(self, problem: LocalProblem, is_new: Callable[[Array], bool]) -> Step | None:
         step = problem.restoring_step(self._reach(problem))
         if step is None or not np.isfinite(step).all():
             return None
         x = self._space.snap(problem.fit.point(step))
         is_due = (x != problem.fit.x).any() and is_new(x)
-        # Its length says nothing of how far the model holds.
-        return (x, replace(problem.prediction(step), tests_radius=False)) if is_due else None
+        return Step(x, replace(problem.prediction(step), tests_radius=False)) if is_due else None
 
-    def _as_step(self, problem: LocalProblem, step: Array) -> tuple[Array, Prediction] | None:
+    def _as_step(self, problem: LocalProblem, step: Array) -> Step | None:
+        """Snap a step to the space, unless it then predicts no reduction, or hardly moves."""
         fit = problem.fit
         aimed = fit.point(step)
         if not np.isfinite(aimed).all():
@@ -106,24 +106,29 @@ class TrustRegion(ABC):
         x = self._space.snap(aimed)
         prediction = problem.prediction(step if (x == aimed).all() else fit.step_to(x))
         is_sound = 0 < prediction.reduction < math.inf and math.isfinite(prediction.merit)
-        is_polish = problem.is_constrained and problem.is_feasible
+        is_polish = self.merit.is_active and problem.is_feasible
         shortest = _SHORTEST_CONSTRAINED if is_polish else _SHORTEST
         moves = (np.abs(x - fit.x) / self._space.scale).max() > shortest
-        return (x, prediction) if is_sound and moves else None
+        return Step(x, prediction) if is_sound and moves else None
 
     def _store(self, member: Member, outcome: Outcome, prediction: Prediction | None) -> None:
         """Put a result into the archive, and judge the step that led to it."""
         self._archive.add(member, outcome.constraints, outcome.residuals)
         if outcome.constraints is not None:
-            self._merit.n_equalities = outcome.n_equalities
+            self.merit.n_equalities = outcome.n_equalities
         merit = member.value
-        if outcome.constraints is not None or member.violation or self.is_constrained():
+        if outcome.is_constrained or self.merit.is_active:
             with fitting():
                 if self._is_ready():
-                    self._merit.calibrate(self._archive.results, self._space.scale)
+                    self.merit.calibrate(self._archive.results, self._space.scale)
                 if prediction:
-                    excess = self._merit.excesses(self._archive.results)[-1]
-                    merit = float(self._merit.of(merit, excess, prediction.penalty))
+                    excess = self.merit.excesses(self._archive.results)[-1]
+                    merit = float(self.merit.of(merit, excess, prediction.penalty))
         if prediction:
-            self._merit.follow(prediction.penalty)
-            self._resize(prediction, merit)
+            self.merit.follow(prediction.penalty)
+            expected = prediction.reduction
+            self._judge(prediction, (prediction.merit - merit) / expected if expected > 0 else 0.0)
+
+    def _count(self, ratio: float) -> None:
+        self._failures = 0 if ratio > FAIR else self._failures + 1
+        self.success += _FADING * ((ratio > FAIR) - self.success)

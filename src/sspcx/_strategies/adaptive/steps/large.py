@@ -24,10 +24,12 @@ from sspcx._strategies.adaptive.steps.design import AxisDesign
 from sspcx._strategies.archive import Archive
 from sspcx._surrogates.least_change import LeastChangeModel
 from sspcx._surrogates.linalg import fitting
-from sspcx._surrogates.subspace import MOST_CONSTRAINTS, SubspaceFit, constraints_at
+from sspcx._surrogates.results import constraint_columns
+from sspcx._surrogates.subspace import SubspaceFit
 from sspcx._trust_region.local_problem import LocalProblem
+from sspcx._trust_region.radius import RadiusRule
 
-MOST_COORDINATES = 500
+MOST_COORDINATES, _MOST_COLUMNS = 500, 200  # and constraints: beyond these, a step takes too long
 _MEMORY = 32  # results, among which the centre is chosen
 _CHANCE = 0.98
 _SHORT, _PROBE = 0.6, 0.5  # of the radius: a step that is joined by a probe, and that probe
@@ -36,7 +38,7 @@ _QUICK_SHRINKING = 0.3  # the same at each failure, where a step's slopes are al
 _CASH_IN_EVERY = 25  # steps
 _LEAST_SPAN = 25  # results that stand in for D there, if few coordinates matter
 _EXACT = 0.01  # of a forecast gain
-_GROWTH = 2.0
+_RULE = RadiusRule(growth=2.0, kept=1.0, kept_if_fair=1.0, shrinking=1.0, floor=1.0)
 _ALONE = 2  # of the points in flight, about this many are steps without a probe
 _FINEST = 1e-13  # radius
 
@@ -93,11 +95,11 @@ class LargeTrustRegion(TrustRegion):
         if self._cached is None:
             assert self._model
             results, space = self._archive.results, self._space
-            centre = LocalProblem.centre_of(results, self._merit)
+            centre = self.merit.best(results)
             fit = SubspaceFit(
                 self._model, self._factors, results, centre, (space.lower, space.upper)
             )
-            self._cached = LocalProblem(results, self._merit, space, centre, fit)
+            self._cached = LocalProblem(results, self.merit, space, centre, fit)
         return self._cached
 
     def _reach(self, problem: LocalProblem) -> float:
@@ -106,49 +108,45 @@ class LargeTrustRegion(TrustRegion):
     def propose(self, crowd: int, is_new: Callable[[Array], bool], draws: Draws) -> Step | None:
         if self._design:
             x = next(filter(is_new, self._design.wanted()), None)
-            return None if x is None else (x, None)
+            return None if x is None else Step(x)
         x = None
         with fitting():
             problem = self._subproblem()
-            if restoring := self._restore_if_due(problem, is_new):
+            if restoring := self._restoration_if_due(problem, is_new):
                 return restoring
             step, x = self._as_step(problem, problem.solve(self._radius)), problem.fit.x
-            if step:
-                x, prediction = step
-                is_long = prediction.length >= _SHORT * self._radius
+            if step and step.prediction:
+                is_long = step.prediction.length >= _SHORT * self._radius
                 is_first = draws.uniform() * (1 + crowd) < _ALONE
-                if is_first and (is_long or self._goes_alone()) and is_new(x):
+                if is_first and (is_long or self._goes_alone()) and is_new(step.x):
                     return step
-                return self._probe(x, crowd, draws), replace(prediction, tests_radius=False)
+                return self._probed(step.x, step.prediction, crowd, draws)
         x = self._archive.results.points[self._archive.ranking()[0]] if x is None else x
-        return self._probe(x, crowd, draws), Prediction(0.0, math.inf, 0.0, math.inf, False)
+        return self._probed(x, Prediction(0.0, math.inf, 0.0, math.inf), crowd, draws)
 
     def _goes_alone(self) -> bool:
         """A probe spoils the value of a step, so a model that is right does without."""
-        has_columns = self._n_residuals or self.is_constrained()
+        has_columns = self._n_residuals or self.merit.is_active
         is_right = not self._failures if has_columns else self._is_exact
         return is_right or self._steps % _CASH_IN_EVERY == 0
 
-    def _probe(self, x: Array, crowd: int, draws: Draws) -> Array:
-        """Add a move along the next axis in turn."""
-        space, x = self._space, x.copy()
+    def _probed(self, x: Array, prediction: Prediction, crowd: int, draws: Draws) -> Step:
+        """Add a move along the next axis in turn, which stands in for NEWUOA's geometry step."""
         axis = np.flatnonzero(self._factors)[(self._probes + crowd) % self._dim]
         length = _PROBE * min(self._radius, 1) / self._factors[axis]
-        move = length if draws.uniform() < 0.5 else -length
-        x[axis] += move if space.lower[axis] <= x[axis] + move <= space.upper[axis] else -move
-        return space.snap(x)
+        x = self._space.moved(x, axis, length if draws.uniform() < 0.5 else -length)
+        return Step(self._space.snap(x), replace(prediction, tests_radius=False))
 
     def _targets(self, member: Member, outcome: Outcome) -> Array | None:
         """Return a result's columns, or None if it lacks any. More of them start the model anew."""
-        told = outcome.constraints
-        if told is None:  # a violation that is told alone is the one constraint
-            is_constraint = 0 < member.violation < math.inf or self._n_constraints == 1
-            told = np.array([member.violation] if is_constraint else [])
+        told = np.empty(0) if outcome.constraints is None else outcome.constraints
+        if outcome.is_constrained or self._n_constraints:
+            told = constraint_columns(told, member.violation)
         residuals = np.empty(0) if outcome.residuals is None else outcome.residuals
-        targets = np.concatenate([[member.value], told[:MOST_CONSTRAINTS], residuals])
+        targets = np.concatenate([[member.value], told[:_MOST_COLUMNS], residuals])
         if not np.isfinite(targets).all():
             return None
-        counts = min(len(told), MOST_CONSTRAINTS), len(residuals)
+        counts = min(len(told), _MOST_COLUMNS), len(residuals)
         if counts[0] > self._n_constraints or counts[1] > self._n_residuals:
             self._n_constraints, self._n_residuals = counts
             self._design, self._model, self._radius = None, None, 1.0
@@ -189,10 +187,10 @@ class LargeTrustRegion(TrustRegion):
         if targets is not None:
             model.add(self._place(x), targets)
         archive = self._archive.results
-        centre = LocalProblem.centre_of(archive, self._merit)
+        centre = self.merit.best(archive)
         if not model.needs_shift(self._place(archive.points[centre]), self._radius):
             return model
-        told, residuals = constraints_at(archive, centre), archive.residuals[centre]
+        told, residuals = archive.columns[centre], archive.residuals[centre]
         targets = np.append(archive.values[centre], told[: self._n_constraints])
         targets = targets if residuals is None else np.append(targets, residuals)
         return model.shifted(self._place(archive.points[centre]), targets, self._radius)
@@ -201,17 +199,13 @@ class LargeTrustRegion(TrustRegion):
         placed: Array = (x * self._factors)[self._factors > 0]
         return placed
 
-    def _resize(self, prediction: Prediction, merit: float) -> None:
-        gain, span = prediction.merit - merit, max(self._dim, _LEAST_SPAN)
-        is_success = prediction.reduction > 0 and gain > 0.1 * prediction.reduction
-        self._is_exact = abs(gain - prediction.reduction) < _EXACT * prediction.reduction
-        if not prediction.tests_radius:
+    def _judge(self, prediction: Prediction, ratio: float) -> None:
+        span, self._is_exact = max(self._dim, _LEAST_SPAN), abs(ratio - 1) < _EXACT
+        self._count(ratio)
+        if prediction.tests_radius:
+            quick = _QUICK_SHRINKING * bool(self._n_residuals or self.merit.is_active)
+            rule = _RULE._replace(shrinking=math.exp(-max(_AFTER_A_FAILURE / span, quick)))
+            self._radius = rule.resized(self._radius, prediction.length, ratio)
+        else:
             self._probes += 1
             self._radius = min(self._radius, 1) * math.exp(-_AFTER_A_PROBE / span)
-        elif gain > 0.7 * prediction.reduction:
-            self._radius = max(self._radius, _GROWTH * prediction.length)
-        elif not is_success:
-            quick = _QUICK_SHRINKING * bool(self._n_residuals or self.is_constrained())
-            self._radius *= math.exp(-max(_AFTER_A_FAILURE / span, quick))
-        self._failures = 0 if is_success else self._failures + 1
-        self.success += 0.05 * (is_success - self.success)

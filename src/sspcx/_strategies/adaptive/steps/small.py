@@ -22,13 +22,14 @@ from sspcx._surrogates.linalg import fitting
 from sspcx._surrogates.local_fit import LocalFit, sample_size
 from sspcx._surrogates.taylor import Hyperparameters
 from sspcx._trust_region.local_problem import LocalProblem
+from sspcx._trust_region.radius import RadiusRule
 
 # Tuned on BBOB instances 1 to 5 and on pymoo's g problems; with residuals, on Moré-Wild.
 _CHANCE, _BACKING_OFF, _MOST_FAILURES = 0.95, 0.28, 16
 _SLOW_BACKING_OFF = 0.02  # where children are far worse: with residuals, and along equalities
 _NARROWEST, _NARROWEST_CONSTRAINED, _WIDEST = 0.4, 0.1, 30.0  # the radius, in the fit's unit
 _NARROWEST_WITH_RESIDUALS = 0.2
-_GROWTH, _SHRINKING = 2.8, 0.5
+_RULE = RadiusRule(growth=2.8, kept=0.85, kept_if_fair=0.6, shrinking=0.5, floor=0.0)
 _DESIGN_MOVE = 0.05  # of the start range: the first moves, with residuals
 _FIRST_REACH = 2.5  # the radius after those, in their length
 _CURVATURE_PACE = 2.3
@@ -59,9 +60,9 @@ class SmallTrustRegion(TrustRegion):
             if not self._is_ready():
                 raise np.linalg.LinAlgError("too few results")
             results = self._archive.results
-            centre = LocalProblem.centre_of(results, self._merit)
+            centre = self.merit.best(results)
             fit = LocalFit(results, centre, self._covariance, self._hyper)
-            problem = LocalProblem(results, self._merit, self._space, centre, fit)
+            problem = LocalProblem(results, self.merit, self._space, centre, fit)
             self._cached = self._covariance.colouring, problem, fit
         return self._cached[1:]
 
@@ -82,11 +83,12 @@ class SmallTrustRegion(TrustRegion):
         return False
 
     def chance(self) -> float:
+        failures = min(self._failures, _MOST_FAILURES)
         if self.has_residuals:
-            return 1 / (1 + _SLOW_BACKING_OFF * self._failures)
-        is_narrow = self._merit.n_equalities and self._archive.results.violations.any()
+            return 1 / (1 + _SLOW_BACKING_OFF * failures)
+        is_narrow = self.merit.n_equalities and self._archive.results.violations.any()
         rate = _SLOW_BACKING_OFF if is_narrow else _BACKING_OFF
-        return _CHANCE / (1 + rate * self._failures) if self._is_ready() else 0.0
+        return _CHANCE / (1 + rate * failures) if self._is_ready() else 0.0
 
     def propose(self, crowd: int, is_new: Callable[[Array], bool], draws: Draws) -> Step | None:
         with fitting():
@@ -94,17 +96,17 @@ class SmallTrustRegion(TrustRegion):
                 return self._design_point(crowd, is_new)
             problem, _ = self._fitted()
             radius = self._reach(problem)
-            if restoring := self._restore_if_due(problem, is_new):
+            if restoring := self._restoration_if_due(problem, is_new):
                 return restoring
             if not crowd:
-                return self._as_step(problem, problem.solve(radius)) or self._restore(
+                return self._as_step(problem, problem.solve(radius)) or self._restoration(
                     problem, is_new
                 )
             z = draws.normals((self._covariance.dim + 1,))
             step = problem.solve(radius * math.exp(_JITTER * z[-1]))
             if draws.uniform() > _UNSCATTERED:
                 step = step + z[:-1] * (_SCATTER * math.sqrt(step.dot(step) / len(step)))
-            return self._as_step(problem, step) or self._restore(problem, is_new)
+            return self._as_step(problem, step) or self._restoration(problem, is_new)
         return None
 
     def _design_point(self, crowd: int, is_new: Callable[[Array], bool]) -> Step | None:
@@ -120,19 +122,19 @@ class SmallTrustRegion(TrustRegion):
                 x = base.copy()
                 x[axis] += moves[axis]
                 if moves[axis] and is_new(x):
-                    return x, None
+                    return Step(x)
         return None
 
     def _reach(self, problem: LocalProblem) -> float:
         first, narrowest = (
             (_FIRST_REACH, _NARROWEST_WITH_RESIDUALS) if self.has_residuals else (1, _NARROWEST)
         )
-        narrowest = _NARROWEST_CONSTRAINED if problem.is_constrained else narrowest
+        narrowest = _NARROWEST_CONSTRAINED if self.merit.is_active else narrowest
         return min(max(self._radius / problem.fit.unit or first, narrowest), _WIDEST)
 
     def has_converged(self) -> bool:
         # Elsewhere the population soon follows, or it is on a ridge that the model cannot see.
-        if not (self.is_constrained() or self.has_residuals) or self.chance() <= _RELIED_ON:
+        if not (self.merit.is_active or self.has_residuals) or self.chance() <= _RELIED_ON:
             return False
         with fitting():
             problem, _ = self._fitted()
@@ -141,7 +143,7 @@ class SmallTrustRegion(TrustRegion):
             if problem.is_feasible and values < self._covariance.dim + 2:
                 return False
             step = self._as_step(problem, problem.solve(self._reach(problem)))
-            return not (step or self._restore(problem, lambda x: True))
+            return not (step or self._restoration(problem, lambda x: True))
         return False
 
     def learn(self, member: Member, outcome: Outcome, prediction: Prediction | None) -> None:
@@ -171,16 +173,9 @@ class SmallTrustRegion(TrustRegion):
                 fit.quadratic.eigenvalues, fit.quadratic.eigenvectors, pace
             )
 
-    def _resize(self, prediction: Prediction, merit: float) -> None:
-        if not prediction.tests_radius:
-            return
-        share, length = (prediction.merit - merit) / prediction.reduction, prediction.length
-        radius, is_success = self._radius or length, share > 0.1
-        if share > 0.7:
-            self._radius = max(_GROWTH * length, 0.85 * radius)
-        elif is_success:
-            self._radius = max(length, 0.6 * radius)
-        else:
-            self._radius = _SHRINKING * min(radius, length)
-        self._failures = 0 if is_success else min(self._failures + 1, _MOST_FAILURES)
-        self.success += 0.05 * (is_success - self.success)
+    def _judge(self, prediction: Prediction, ratio: float) -> None:
+        if prediction.tests_radius:
+            self._radius = _RULE.resized(
+                self._radius or prediction.length, prediction.length, ratio
+            )
+            self._count(ratio)
