@@ -22,3 +22,8 @@ def shifted_seeds(request, monkeypatch):
             return plain([shift, *np.ravel(seed).tolist()] if is_number else seed)
 
         monkeypatch.setattr(np.random, "default_rng", shifted)
+
+
+@pytest.fixture
+def rng(shifted_seeds):
+    return np.random.default_rng(0)

@@ -127,6 +127,7 @@ def _no_worse_than(
     is_equality = np.isfinite(constraints.lowest)
     ceilings = np.where(is_equality, reached, np.maximum(constraints.highest, reached))
     matters = (reaches > 0) & (models.constants + reaches >= ceilings)
+    reaches[~matters] = 1
     room = Quadratics(*(-(part.T / reaches).T for part in models))
     room.constants[:] += ceilings / reaches
     return {"eq": room.part(matters & is_equality), "ineq": room.part(matters & ~is_equality)}

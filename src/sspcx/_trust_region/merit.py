@@ -60,7 +60,7 @@ class Merit:
         unknown = np.flatnonzero((self.weights == 0) & ~is_flag)
         if len(unknown) and (len(results.points) % _RECENT == 0 or not self.is_active):
             spreads = _spreads(columns[:, unknown])
-            self.weights[unknown] = np.where(spreads > 0, 1 / spreads, 0)
+            self.weights[unknown] = 1 / np.where(spreads > 0, spreads, np.inf)
         if len(results.points) % _RECENT == 0:
             self._reweigh(results.points[-_RECENT:] / scale, columns[-_RECENT:])
         self.penalty = self.penalty or float(_spreads(results.values[:, None])[0])
