@@ -15,6 +15,7 @@ from collections.abc import Callable, Iterable
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
+from unittest.mock import patch
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # set before NumPy loads
 
@@ -40,7 +41,7 @@ FUNCTIONS = range(1, 25)
 
 class Benchmark(NamedTuple):
     marks: str
-    cases: Callable[[int], Iterable[tuple[Any, ...]]]  # of a repeat, which counts from 1 to 5
+    cases: Callable[[int], Iterable[tuple[Any, ...]]]  # of an instance or seed, from 1 to 5
     scores: Callable[..., Iterable[float]]  # of a case, at each mark
 
 
@@ -135,6 +136,11 @@ BENCHMARKS = {
         lambda i: product([p for ps in front_problems.GROUPS.values() for p in ps], [10 + i]),
         of_fronts,
     ),
+    "biobj": Benchmark(
+        "(10, 30, 100)·D",
+        lambda i: [(f"biobj-{f}-{3 + i % 2 * 2}-{1 + i % 3}", 10 + i) for f in range(i, 56, 3)],
+        of_fronts,
+    ),
     "front-tables": Benchmark(
         "(50, 100)",
         lambda i: product(TIMED, range(100 * i, 100 * i + 4)),
@@ -146,16 +152,24 @@ BENCHMARKS = {
 class Run(NamedTuple):
     benchmark: str
     case: str
+    shift: int  # mixed into every seed
 
 
 def execute(run: Run) -> Record:
-    scores = BENCHMARKS[run.benchmark].scores(*literal_eval(run.case))
+    plain = np.random.default_rng
+
+    def shifted(seed: Any = None) -> np.random.Generator:
+        is_shifted = run.shift and isinstance(seed, int | np.integer | list)
+        return plain([run.shift, *np.ravel(seed).tolist()] if is_shifted else seed)
+
+    with patch("numpy.random.default_rng", shifted):
+        scores = BENCHMARKS[run.benchmark].scores(*literal_eval(run.case))
     return {**run._asdict(), "scores": [*map(float, scores)]}
 
 
 def compared(ours: list[Record], theirs: list[Record]) -> list[str]:
-    others = {record["case"]: record["scores"] for record in theirs}
-    pairs = [(r["scores"], others[r["case"]]) for r in ours if r["case"] in others]
+    others = {(r["case"], r["shift"]): r["scores"] for r in theirs}
+    pairs = [(r["scores"], others[key]) for r in ours if (key := (r["case"], r["shift"])) in others]
     if not pairs:
         return ["", ""]
     new, old = np.transpose(pairs, (1, 0, 2))
@@ -171,12 +185,12 @@ def listed(numbers: Iterable[float]) -> str:
 def main() -> None:
     parser = parser_for(__file__, __doc__, BENCHMARKS)
     parser.add_argument("--beside", type=Path, help="the results of another version")
-    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--repeats", type=int, default=1, help="of all runs, on other seeds")
     args = parser.parse_args()
     runs = [
-        Run(name, repr(case))
-        for name in args.only
-        for case in sorted(c for i in range(args.repeats) for c in BENCHMARKS[name].cases(i + 1))
+        Run(name, repr(case), shift)
+        for shift, name in product(range(args.repeats), args.only)
+        for case in sorted(each for i in range(1, 6) for each in BENCHMARKS[name].cases(i))
     ]
     records, others = complete(args, runs, execute), read(args.beside) if args.beside else []
     rows = {}

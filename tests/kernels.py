@@ -5,6 +5,7 @@ import pytest
 
 from sspcx._surrogates.quadratic import Quadratics
 from sspcx._surrogates.results import Results
+from sspcx._trust_region.merit import Merit
 
 INF, NAN = np.inf, np.nan
 
@@ -55,3 +56,13 @@ def results_of(points, values=0.0, constraints=(), violations=0.0, residuals=Non
     residuals = [None] * count if residuals is None else list(residuals)
     zeros = np.zeros(count)
     return Results(points, zeros + violations, zeros + values, constraints, residuals)
+
+
+def merit_of(weights, penalty=1.0, n_equalities=0):
+    merit = Merit()
+    merit.weights, merit.penalty, merit.n_equalities = (
+        np.array(weights, float),
+        penalty,
+        n_equalities,
+    )
+    return merit

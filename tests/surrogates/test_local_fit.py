@@ -30,8 +30,8 @@ def covariance(rng):
     return covariance
 
 
-def test_the_sample_is_about_twice_the_terms_of_a_quadratic():
-    assert [sample_size(dim) for dim in (1, 5, 10, 50)] == [12, 39, 125, 250]
+def test_the_sample_is_twice_the_terms_of_a_quadratic():
+    assert [sample_size(dim) for dim in (1, 5, 10, 50)] == [12, 42, 132, 250]
 
 
 def test_steps_points_and_bounds_agree(points, covariance):

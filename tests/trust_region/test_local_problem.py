@@ -7,6 +7,7 @@ import pytest
 from kernels import (
     INF,
     close,
+    merit_of,
     results_of,
 )
 
@@ -32,16 +33,6 @@ def problem_at(x, value, constraints=(), merit=None, fails=None, **space):
     results = results_of(points, told, columns.T, violations, residuals)
     fit = LocalFit(results, 0, Covariance(np.array([2.0, 2]), np.arange(2)), Hyperparameters(1e-7))
     return LocalProblem(results, merit, Space(**{"bounds": [(-9, 9)] * 2} | space), 0, fit)
-
-
-def weighted(*weights, penalty=1.0, n_equalities=0):
-    merit = Merit()
-    merit.weights, merit.penalty, merit.n_equalities = (
-        np.array(weights, float),
-        penalty,
-        n_equalities,
-    )
-    return merit
 
 
 def bowl(x):
@@ -73,13 +64,13 @@ def test_curved_residuals_are_followed():
 
 @pytest.mark.parametrize(("limit", "expected"), [(1.5, 1.5), (5, 2.3)])
 def test_an_inequality_counts_only_if_it_is_in_the_way(limit, expected):
-    problem = problem_at([1, 0], bowl, [lambda x: x[0] - limit], weighted(1))
+    problem = problem_at([1, 0], bowl, [lambda x: x[0] - limit], merit_of([1]))
     assert solved(problem, 9) == close([expected] * 2, 1e-3)
     assert problem.is_free(9) == (limit == 5)
 
 
 def test_an_equality_is_met():
-    problem = problem_at([1, 0], bowl, [lambda x: x[0] - 3], weighted(1, n_equalities=1))
+    problem = problem_at([1, 0], bowl, [lambda x: x[0] - 3], merit_of([1], n_equalities=1))
     assert solved(problem, 9) == close([3, 3], 1e-3)
 
 
@@ -89,7 +80,7 @@ def test_an_equality_is_met():
 def test_the_penalty_rises_until_a_step_towards_feasibility_pays(penalty, raised, merit, reduction):
     """The step from x₀ = 1 to 3 raises the value from 1 by 3, and lowers the excess from 4 to 0."""
     problem = problem_at(
-        [1, 0], lambda x: 1.5 * x[0] - 0.5, [lambda x: 3 - x[0]], weighted(2, penalty=penalty)
+        [1, 0], lambda x: 1.5 * x[0] - 0.5, [lambda x: 3 - x[0]], merit_of([2], penalty=penalty)
     )
     prediction = problem.prediction(problem.fit.step_to(np.array([3.0, 0])))
     assert [prediction.penalty, prediction.merit, prediction.reduction] == close(
@@ -99,7 +90,7 @@ def test_the_penalty_rises_until_a_step_towards_feasibility_pays(penalty, raised
 
 @pytest.mark.parametrize(("miss", "is_near"), [(0.02, True), (0.2, False)])
 def test_a_centre_that_is_all_but_feasible_is_restored(miss, is_near):
-    problem = problem_at([1, 0], bowl, [lambda x: x[0] - 1 + miss], weighted(1))
+    problem = problem_at([1, 0], bowl, [lambda x: x[0] - 1 + miss], merit_of([1]))
     step = problem.restoring_step(10)
     assert (step is not None) == is_near
     if is_near:

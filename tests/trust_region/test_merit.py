@@ -5,20 +5,11 @@ import pytest
 from kernels import (
     INF,
     close,
+    merit_of,
     results_of,
 )
 
 from sspcx._trust_region.merit import Merit
-
-
-def merit_of(weights, penalty=1.0, n_equalities=0):
-    merit = Merit()
-    merit.weights, merit.penalty, merit.n_equalities = (
-        np.array(weights, float),
-        penalty,
-        n_equalities,
-    )
-    return merit
 
 
 def test_weights_and_the_penalty_come_from_the_spreads_and_then_stay():

@@ -44,9 +44,7 @@ class Asked:
         return self._space.expand(x) not in self._pending and x not in (self._tried or ())
 
     def pending(self) -> Array:
-        return np.array([each.x for each in self._pending.proposals]).reshape(
-            -1, self._space.full_dim
-        )
+        return np.reshape([each.x for each in self._pending.proposals], (-1, self._space.full_dim))
 
     def match(
         self, points: Array, outcomes: list[Outcome]
@@ -73,10 +71,8 @@ class Asked:
 
     def place(self, points: Array, outcomes: list[Outcome], were_asked: Any) -> list[int]:
         """Put told points into the search's space. Return which lay outside it, and so failed."""
-        placed, holds = (
-            self._space.snap(self._space.reduce(points)),
-            self._space.holds(points, were_asked),
-        )
+        placed = self._space.snap(self._space.reduce(points))
+        holds = self._space.holds(points, were_asked)
         for outcome, x, is_inside in zip(outcomes, placed, holds, strict=True):
             outcome.x = frozen(x)
             if not is_inside:

@@ -65,9 +65,7 @@ class Ledger:
         self.default_batch = 2 if is_front else self.search.n_offspring
         # The paper's procedure does not look for repeats, and under noise they are of use.
         may_repeat = noisy or (isinstance(self.strategy, Classic) and not self.space.grid)
-        self._asked = Asked(
-            self.search, may_repeat, is_front or getattr(self.strategy, "model", False)
-        )
+        self._asked = Asked(search, may_repeat, is_front or getattr(self.strategy, "model", False))
         if isinstance(search, ParetoSearch):
             self.best = BestFront(search, problem.target)
         else:
@@ -116,15 +114,8 @@ class Ledger:
         equalities: ArrayLike | None = None,
     ) -> None:
         """Check all that is told, and only then take it."""
-        outcomes, rows = told.read_outcomes(
-            points,
-            values,
-            violations,
-            inequalities,
-            equalities,
-            self.constraint_counts,
-            self.tolerance,
-        )
+        constraints = violations, inequalities, equalities, self.constraint_counts
+        outcomes, rows = told.read_outcomes(points, values, *constraints, self.tolerance)
         n_residuals = told.count_residuals(values, self._n_residuals, self.space.dim)
         origins, outside = self._asked.match(points, outcomes)
         self._n_residuals = n_residuals

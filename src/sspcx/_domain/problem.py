@@ -39,9 +39,8 @@ def read_objectives(objectives: int, reference: ArrayLike | None) -> Objectives:
             f"reference={brief(reference)} is for several objectives, and objectives=1; "
             "pass their number as objectives=, or leave it out"
         )
-    return Objectives(
-        count, None if reference is None else _one_for_each("reference", reference, count)
-    )
+    row = None if reference is None else _one_for_each("reference", reference, count)
+    return Objectives(count, row)
 
 
 def _one_for_each(name: str, value: ArrayLike, count: int) -> Array:
@@ -80,9 +79,8 @@ class Problem:
         self.init_bounds = None if space.start_is_guessed else space.init_bounds
         self.integrality, self.categorical = space.levels if any(space.levels) else None, None
         self.budget = None if self.budget is None else whole_number("budget", self.budget, 1)
-        self.objectives, self.reference = self.goal = read_objectives(
-            self.objectives, self.reference
-        )
+        self.goal = read_objectives(self.objectives, self.reference)
+        self.objectives, self.reference = self.goal
         if self.target is not None and self.objectives == 1:
             self.target = real_number("target", self.target)
         elif self.target is not None:

@@ -34,9 +34,8 @@ def mutants(point: Array, count: int, scale: Array, rng: np.random.Generator) ->
 def mutant_along(axis: int, point: Array, space: Space, draws: Draws) -> Array:
     """Mutate a copy of `point` in one coordinate, by a wider shift than `mutants` makes."""
     if space.is_discrete[axis]:  # a shift means nothing for a choice, and may not leave an integer
-        moved: Array = neighbours(
-            point[None], np.arange(space.dim)[None] == axis, space, draws.rng
-        )[0]
+        chosen = np.arange(space.dim)[None] == axis
+        moved: Array = neighbours(point[None], chosen, space, draws.rng)[0]
         return moved
     shift = polynomial_shifts(np.array(draws.uniform()), index=10)
     return space.moved(point, axis, float(shift) * space.scale[axis])

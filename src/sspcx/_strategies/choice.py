@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 from sspcx._domain.checks import brief
@@ -67,10 +68,8 @@ def describe(strategy: Strategy) -> dict[str, Any]:
 
 def from_description(description: dict[str, Any], plans: dict[str, Any]) -> Strategy:
     settings = {k: v for k, v in description.items() if k not in ("name", "own_plans")}
-    strategy: Strategy = (Classic if description["name"] == "Classic" else Adaptive)(
-        **settings, **plans
-    )
-    return strategy
+    kind: Callable[..., Strategy] = Classic if description["name"] == "Classic" else Adaptive
+    return kind(**settings, **plans)
 
 
 def fits(strategy: Strategy, description: dict[str, Any]) -> bool:

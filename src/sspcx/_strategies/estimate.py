@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
+from statistics import median_low
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,20 +23,20 @@ _LATEST = 1000  # results kept
 _FITTED = 200  # distinct points in a fit
 _SPANS = (3, 10)  # the start range that the kernel is told, in deviations of those points
 _NOISES = (1e-6, 1e-3, 0.03, 0.3, 3)  # beside the variance of the signal
-_CHECK_EVERY, _CONFIRMATIONS = 16, 4
+_CHECK_EVERY, _CONFIRMATIONS = 16, 4  # results between checks of a target; and checks in a row
 _WIDER = 10  # a close look under noise, beside one without
-_OUTLYING = 4  # times the median
+_OUTLYING = 4  # times the median: a larger difference of two repeats counts as this
 _SLACK = 5.5  # differences of two repeats: a value that is further off is an outlier
-_FRESH = 100  # results: the search's own estimate needs no second opinion for this long
+_FRESH = 100  # results: for this long, the averaging phase's estimate is taken unchecked
 
 
 class Estimate(NamedTuple):
     member: Member  # its value is the estimated one
-    doubt: float  # a standard error
+    error: float  # a standard error
 
     @property
     def bound(self) -> float:
-        return self.member.value + self.doubt
+        return self.member.value + self.error
 
 
 def typical_difference(
@@ -46,7 +47,7 @@ def typical_difference(
     If the values are mostly ties, as wins and losses are, rare differences are no outliers.
     """
     is_coarse = 2 * len(set(values)) < len(values)
-    most = math.inf if is_coarse else _OUTLYING * sorted(differences)[(len(differences) - 1) // 2]
+    most = math.inf if is_coarse else _OUTLYING * median_low(differences)
     return float((np.minimum(differences, most) / len(differences)).sum())
 
 
@@ -79,8 +80,8 @@ def smooth(space: Space, points: Array, means: Array, counts: Any) -> tuple[Arra
         for span, noise in itertools.product(_SPANS, _NOISES)
     )
     process = min(processes, key=GaussianProcess.negative_log_likelihood)
-    predictions, doubts = process.predict(points)
-    return middle + unit * predictions[:, 0], unit * doubts
+    predictions, errors = process.predict(points)
+    return middle + unit * predictions[:, 0], unit * errors
 
 
 class Estimator:
@@ -131,7 +132,7 @@ class Estimator:
         if averaged and search.evaluations + averaged.tiebreak < _FRESH:
             return averaged
         smoothed = self._smoothed()
-        if smoothed and not (averaged and averaged.value < smoothed.bound + 2 * smoothed.doubt):
+        if smoothed and not (averaged and averaged.value < smoothed.bound + 2 * smoothed.error):
             return smoothed.member
         return averaged or search.best
 
@@ -152,13 +153,13 @@ class Estimator:
         is_feasible = np.bincount(group, is_feasible) > counts / 2
         rows = self._around_the_best(points, np.where(is_feasible, means, np.inf))
         points, means, counts = points[rows], means[rows], counts[rows]
-        predictions, doubts = smooth(self._search.space, points, means, counts)
+        predictions, errors = smooth(self._search.space, points, means, counts)
         predictions = predictions.clip(means - slack, means + slack)
-        doubts = np.minimum(doubts, slack)
-        bounds = np.where(is_feasible[rows], predictions + doubts, np.inf)
+        errors = np.minimum(errors, slack)
+        bounds = np.where(is_feasible[rows], predictions + errors, np.inf)
         i = int(bounds.argmin())
         member = Member(0.0, float(predictions[i]), 0, points[i])
-        return Estimate(member, float(doubts[i])) if bounds[i] < math.inf else None
+        return Estimate(member, float(errors[i])) if bounds[i] < math.inf else None
 
     def _around_the_best(self, points: Array, means: Array) -> Any:
         """Choose points by distance. To choose them by value would be to choose the lucky ones."""

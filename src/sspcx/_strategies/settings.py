@@ -9,7 +9,7 @@ from sspcx._domain.checks import MAX_POPULATION, flag, whole_number
 
 @dataclass(frozen=True)
 class Adaptive:
-    """Steady-state PCX that chooses its population, steps, metric and restarts as it goes.
+    """Steady-state PCX that chooses its population, steps, covariance and restarts itself.
 
     Args:
         population_size: N in local search; by default 6 + 1.4·D, and at most 76. Wide runs start

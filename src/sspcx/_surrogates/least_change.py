@@ -146,6 +146,5 @@ def around(
     rows = rows[(distances[rows] > NEAREST * unit) & (distances[rows] < _FARTHEST * unit)]
     if not all(np.isfinite(part).all() for part in prior):
         raise np.linalg.LinAlgError("the fit has overflowed")
-    return LeastChangeModel(
-        centre, prior, unit, points[rows], targets[rows], len(rows)
-    ).factorised()
+    model = LeastChangeModel(centre, prior, unit, points[rows], targets[rows], len(rows))
+    return model.factorised()

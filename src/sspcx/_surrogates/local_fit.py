@@ -15,15 +15,14 @@ from sspcx._surrogates.regression import NEAREST
 from sspcx._surrogates.results import Results
 from sspcx._surrogates.taylor import Hyperparameters, Sample, TaylorRegression
 
-_DATA = 0.95  # of twice the terms of a quadratic: the rest show the higher orders
 _LEAST_POINTS, _MOST_POINTS = 12, 250  # a fit costs the cube of their number
 _STRAIGHT = 1e-7  # a column that a plane misses by less than this share is linear
 _FARTHEST = 1e5  # in units: a point beyond adds nothing but rounding
 
 
 def sample_size(dim: int) -> int:
-    """Return about twice as many points as a quadratic has terms, within limits."""
-    return min(max(int(_DATA * (dim + 1) * (dim + 2)), _LEAST_POINTS), _MOST_POINTS)
+    """Return twice as many points as a quadratic has terms: the rest show the higher orders."""
+    return min(max((dim + 1) * (dim + 2), _LEAST_POINTS), _MOST_POINTS)
 
 
 class LocalFit:

@@ -82,9 +82,7 @@ class SubspaceFit:
         if not self._normals.size:
             return self._normals
         values = self._results.columns[self._centre, : self._normals.shape[1]]
-        distances = np.nan_to_num(
-            np.abs(values) / np.linalg.norm(self._normals, axis=0), nan=np.inf
-        )
+        distances = np.abs(values) / np.linalg.norm(self._normals, axis=0)  # NaN sorts last
         return self._normals[:, distances.argsort(kind="stable")[:_NEAR_CONSTRAINTS]]
 
     def _further(self, gradient: Array, is_free: Any, last: Callable[[], Array]) -> Iterator[Array]:

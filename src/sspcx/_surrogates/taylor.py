@@ -46,12 +46,7 @@ class Sample(NamedTuple):
 
 
 class TaylorRegression(KernelRegression):
-    """The fit of some columns.
-
-    Args:
-        targets: (n, m), measured from the centre's values; or, if those are not known
-            (`is_anchored` is false), from anything.
-    """
+    """The targets (n, m) are measured from the centre's values, if it `is_anchored` by them."""
 
     def __init__(
         self, sample: Sample, targets: Array, hyper: Hyperparameters, is_anchored: bool = True
@@ -60,13 +55,11 @@ class TaylorRegression(KernelRegression):
         self._u, self._squares = u, np.einsum("ij,ij->i", u, u)
         self._along = np.square(u.dot(sample.axes))
         self._constant = 0.0 if is_anchored else _CONSTANT
-        self._hyper = hyper
-        kernel = self._kernel(hyper.roughness)
+        self._hyper, rho = hyper, hyper.roughness
+        kernel = self._kernel(rho)
         if sample.choices is not None:
             kernel += _CHOICE * sample.choices
-        noises = (
-            _REMAINDER * self._squares**3 * (hyper.roughness + hyper.roughness**1.5 * self._squares)
-        )
+        noises = _REMAINDER * self._squares**3 * (rho + rho**1.5 * self._squares)
         super().__init__(kernel, noises, targets)
 
     def _kernel(self, roughness: float) -> Array:

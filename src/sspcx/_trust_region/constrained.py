@@ -70,27 +70,12 @@ def constrained_step(
     value: Quadratics | None, constraints: ConstraintModels, radius: float, bounds: Bounds
 ) -> Array:
     """With no `value` to lower, return the normal step alone."""
-    constraints, region = constraints.with_margins(), _Slsqp(bounds, radius)
-    step, excess = np.zeros(len(bounds.axes)), constraints.excess(np.zeros(len(bounds.axes)))
-    if excess > 0:
-
-        def squared_excess(step: Array) -> tuple[float, Array]:
-            overshoots = constraints.overshoots(step) / excess
-            slope = (overshoots * constraints.weights / excess).dot(constraints.models.slopes(step))
-            return overshoots.dot(overshoots) / 2, slope
-
-        models, overshoots = constraints.models, constraints.overshoots(step)
-        normals = models.gradients * (constraints.weights * (overshoots != 0))[:, None]
-        bends = np.tensordot(overshoots * constraints.weights, models.hessians, 1)
-        near = Quadratic.of(overshoots.dot(normals), normals.T.dot(normals) + bends)
-        steps = (
-            region.minimise(squared_excess, each, _FIRST_STAGE, {})
-            for each in _starts(step, near, radius)
-        )
-        step = min(steps, key=constraints.excess)
+    constraints, solver = constraints.with_margins(), _Slsqp(bounds, radius)
+    step = np.zeros(len(bounds.axes))
+    if (excess := constraints.excess(step)) > 0:
+        step = _normal_step(constraints._replace(weights=constraints.weights / excess), solver)
     if value is None:
         return step
-
     size = radius * np.linalg.norm(value.gradients) + radius**2 * np.abs(value.hessians).max()
     if not size > 0:
         return step
@@ -98,23 +83,29 @@ def constrained_step(
     def scaled_value(step: Array) -> tuple[float, Array]:
         return value.at(step)[0] / size, value.slopes(step)[0] / size
 
-    conditions, allowed = (
-        _no_worse_than(step, constraints, radius),
-        (constraints.excess(step) + excess) / 2,
-    )
-    near = Quadratic.of(value.slopes(step)[0], value.hessians[0])
-    steps = (
-        region.minimise(scaled_value, each, 1, conditions) for each in _starts(step, near, radius)
-    )
-    # SLSQP may give up at a point that undoes the first stage.
-    kept = [each for each in steps if not (excess > 0 and constraints.excess(each) > allowed)]
-    return min(kept, key=lambda each: value.at(each)[0], default=step)
+    conditions = _no_worse_than(step, constraints, radius)
+    starts = solver.starts(step, Quadratic.of(value.slopes(step)[0], value.hessians[0]))
+    steps = [solver.minimise(scaled_value, start, 1, conditions) for start in starts]
+    if excess > 0:  # SLSQP may give up at a point that undoes the normal step
+        halfway = (constraints.excess(step) + excess) / 2
+        steps = [each for each in steps if not constraints.excess(each) > halfway]
+    return min(steps, key=lambda each: value.at(each)[0], default=step)
 
 
-def _starts(step: Array, near: Quadratic, radius: float) -> list[Array]:
-    """SLSQP follows gradients, so in the hard case it must start off the ridge, on either side."""
-    off = near.eigenvectors.dot(hard_directions(near, radius)) * (_NUDGE * radius)
-    return [step + off, step - off] if off.any() else [step]
+def _normal_step(constraints: ConstraintModels, solver: _Slsqp) -> Array:
+    models, weights = constraints.models, constraints.weights
+
+    def half_square(step: Array) -> tuple[float, Array]:
+        overshoots = constraints.overshoots(step)
+        return overshoots.dot(overshoots) / 2, (overshoots * weights).dot(models.slopes(step))
+
+    centre = np.zeros(models.gradients.shape[1])
+    overshoots = constraints.overshoots(centre)
+    normals = (models.gradients * weights[:, None])[overshoots != 0]
+    hessian = normals.T.dot(normals) + np.tensordot(overshoots * weights, models.hessians, 1)
+    starts = solver.starts(centre, Quadratic.of(half_square(centre)[1], hessian))
+    steps = (solver.minimise(half_square, start, _FIRST_STAGE, {}) for start in starts)
+    return min(steps, key=constraints.excess)
 
 
 def _no_worse_than(
@@ -142,6 +133,11 @@ class _Slsqp:
         self._normals = np.vstack([bounds.axes.T[low], -bounds.axes.T[high]])
         self._offsets = np.concatenate([-bounds.lower[low], bounds.upper[high]]) / radius
         self._held, self._places = bounds.axes.T[~is_free], bounds.lower[~is_free] / radius
+
+    def starts(self, step: Array, near: Quadratic) -> list[Array]:
+        """It follows gradients, so in the hard case it must start off the ridge, on either side."""
+        off = near.eigenvectors.dot(hard_directions(near, self._radius)) * (_NUDGE * self._radius)
+        return [step + off, step - off] if off.any() else [step]
 
     def _independent(self, equalities: Quadratics, at: Array) -> Quadratics:
         """Drop those that the others and the held coordinates imply.

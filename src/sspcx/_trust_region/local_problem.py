@@ -56,10 +56,8 @@ class LocalProblem:
 
     @cached_property
     def _boundary(self) -> ConstraintModels | None:
-        if (
-            not (self.fit.is_full_space and self._has_failed.any())
-            or self._has_failed[self._centre]
-        ):
+        has_sides = self._has_failed.any() and not self._has_failed[self._centre]
+        if not (has_sides and self.fit.is_full_space):
             return None
         plane = separating_plane(self.fit.offsets, self._has_failed)
         return plane and ConstraintModels(plane, np.array([-np.inf]), np.zeros(1), np.ones(1))
@@ -81,9 +79,8 @@ class LocalProblem:
         lower, upper = space.lower.copy(), space.upper.copy()
         if space.grid:
             lower[space.grid.columns] = upper[space.grid.columns] = self.fit.x[space.grid.columns]
-        step = constrained_step(
-            None, constraints, 5 * distance, Bounds(*self.fit.bounds(lower, upper))
-        )
+        bounds = Bounds(*self.fit.bounds(lower, upper))
+        step = constrained_step(None, constraints, 5 * distance, bounds)
         misses = np.linalg.norm(self.fit.offsets - step, axis=1)
         return step if misses.min() > distance / 2 else None  # or it has been tried
 
@@ -140,6 +137,5 @@ class LocalProblem:
                 penalty = max(penalty, _PENALTY_MARKUP * rise / less_excess)
             reduction = less_excess if penalty == math.inf else penalty * less_excess - rise
             merit = self._merit.of(self._value, self._excess, penalty)
-        return Prediction(
-            math.sqrt(step.dot(step)) * fit.unit, float(merit), float(reduction), penalty
-        )
+        length = math.sqrt(step.dot(step)) * fit.unit
+        return Prediction(length, float(merit), float(reduction), penalty)

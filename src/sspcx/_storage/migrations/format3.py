@@ -87,7 +87,9 @@ def next_state(state: Data) -> Data:
     old = _with_members(state, in_replica := "problem" not in state)
     rows = _Rows(old["dim"] if in_replica else _dim_of(old["problem"]), in_replica)
     new = {"strategy": old["strategy"], "search": _search(old["search"], old["strategy"], rows)}
-    estimator = old["estimator"] and _take(old["estimator"], "rows=results kept confirmed")
+    if estimator := old["estimator"]:
+        kept = estimator["kept"] and _take(estimator["kept"], "member error=doubt")
+        estimator = _take(estimator, "rows=results confirmed") | {"kept": kept}
     if in_replica:
         problem = _take(old, "budget seed noisy objectives reference")
         return new | {"problem": problem, "unexplored": old["unexplored"], "estimator": estimator}

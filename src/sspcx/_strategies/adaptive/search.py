@@ -66,8 +66,7 @@ class AdaptiveSearch(AdaptiveState):
 
     def _enter(self, name: str) -> None:
         self.phase, self.progress = _PHASES[name](self), 0.0
-        if self.phase.plans:
-            self.plans = self.phase.plans
+        self.plans = self.phase.plans or self.plans
 
     def can_step(self) -> bool:
         return self.phase.plans is not None and len(self.members) >= self.population_size
@@ -135,10 +134,8 @@ class AdaptiveSearch(AdaptiveState):
         if self.start_range.widen_to(x) or is_beyond:
             self._start_from_the_best()
         elif self.can_step():
-            offsets = self.covariance.whiten(
-                np.vstack([x, points_of(self.members)]) - self.members[0].x
-            )
-            distances = np.linalg.norm(offsets, axis=1)
+            offsets = np.vstack([x, points_of(self.members)]) - self.members[0].x
+            distances = np.linalg.norm(self.covariance.whiten(offsets), axis=1)
             if distances[0] > _REACH * distances[1:].max() > 0:
                 self._start_from_the_best()
 

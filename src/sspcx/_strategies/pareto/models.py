@@ -64,13 +64,11 @@ class ParetoModels:
     def _step(self, is_new: Callable[[Array], bool]) -> Array | None:
         search, pool = self._search, self._search.pool
         for place in np.flatnonzero(pool.numbers == self._near_miss).tolist():
-            if is_new(x := self._around(place).restored()) and (x != pool.points[place]).any():
+            if is_new(x := self._around(place).restoration()) and (x != pool.points[place]).any():
                 return x
         if pool.level:  # nothing is feasible yet
-            place = int(pool.violations.argmin())
-            found = self._around(place).best(
-                lambda scaled: -np.nan_to_num(scaled).sum(axis=1), is_new
-            )
+            around = self._around(int(pool.violations.argmin()))
+            found = around.best(lambda scaled: -np.nan_to_num(scaled).sum(axis=1), is_new)
             return None if found is None else found[1]
         front, end = search.scaled_front(), int(search.draws.uniform() * search.goal.objectives)
         score: Score = partial(search.normalisation.gains, front=front)
@@ -90,9 +88,8 @@ class ParetoModels:
         """Score one objective, and a little of the others. Only a user's reference limits those."""
         scores: Array = -scaled[:, end] - 1e-3 * scaled.sum(axis=1)
         if (reference := self._search.goal.reference) is not None:
-            scores -= 10 * np.maximum(scaled - self._search.normalisation.scaled(reference), 0).sum(
-                1
-            )
+            beyond = scaled - self._search.normalisation.scaled(reference)
+            scores -= 10 * np.maximum(beyond, 0).sum(axis=1)
         return scores
 
     def learn(self, child: ParetoMember, outcome: Outcome, is_modelled: bool) -> float:

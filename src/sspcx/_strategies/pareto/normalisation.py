@@ -8,9 +8,9 @@ import numpy as np
 
 from sspcx._domain.checks import Array
 
-_TILT = 0.01  # a member that is best by less than this share of what it loses sets no extent
+_TILT = 0.01  # a member that trades off worse than this is dominance-resistant, and sets no extent
 _BEYOND = 0.2  # of the extent: how far past the front a point is still of interest
-_FARTHEST = 1e100
+_FARTHEST = 1e100  # so that no square overflows
 
 
 class Normalisation(NamedTuple):
@@ -26,7 +26,7 @@ class Normalisation(NamedTuple):
     def leads(self, points: Array, front: Array) -> Array:
         """Return how much worse scaled points could be in all objectives, and still be unbeaten.
 
-        It is negative for a point that is beaten, or that lies beyond the reference.
+        That is the additive ε-indicator: negative for one that is beaten or beyond the reference.
         """
         margins = front[:, 0] - points[:, :1]
         for i in range(1, front.shape[1]):
@@ -66,9 +66,7 @@ def measure(front: Array, others: Array, reference: Array | None) -> Normalisati
         distances = np.sort(np.abs(others[:, i] - low[i]))
         distances = distances[distances > 0]
         extent[i] = distances[min(len(distances) // 2, 8)] if len(distances) else 1
-    normalisation = Normalisation(low, extent, np.full(len(low), 1 + _BEYOND + 2 / len(core)))
+    own = Normalisation(low, extent, np.full(len(low), 1 + _BEYOND + 2 / len(core)))
     if reference is None:
-        return normalisation
-    return normalisation._replace(
-        reference=np.minimum(normalisation.scaled(reference), normalisation.reference)
-    )
+        return own
+    return Normalisation(low, extent, np.minimum(own.scaled(reference), own.reference))

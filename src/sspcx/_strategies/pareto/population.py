@@ -144,12 +144,8 @@ class ParetoPopulation(Population):
         if width > self._rows.shape[1]:
             more = width - self._rows.shape[1]
             self._rows = np.pad(self._rows, ((0, 0), (0, more)), constant_values=np.nan)
-        row = self._rows[place]
-        row[: self._dim], row[self._dim : self._dim + 2] = (
-            member.x,
-            (member.violation, member.value),
-        )
-        row[self._dim + 2 : width], row[width:] = member.columns, np.nan
+        row, standing = self._rows[place], (member.violation, member.value)
+        row[:width], row[width:] = np.concatenate([member.x, standing, member.columns]), np.nan
         self.radii[place], self.failures[place], self.looks[place] = member.radius, 0, 1
         self.numbers[place], self._caveats[place] = -member.tiebreak, member.caveat
         member.place = place

@@ -11,7 +11,7 @@ from sspcx._strategies.pareto.search import ParetoSearch
 from sspcx._surrogates.linalg import fitting
 
 _FITTED = 200  # points in a fit
-_CONFIRMATIONS = 3  # looks at a point
+_CONFIRMATIONS = 3  # evaluations of a point, before it counts as meeting the targets under noise
 
 
 class FrontReport:
@@ -53,21 +53,15 @@ def _front_of(search: ParetoSearch) -> tuple[Array, Array]:
     places, objectives = pool.front, pool.objectives[pool.front]
     if search.noisy and len(places):
         peers = np.flatnonzero(pool.of_its_grade() & pool.has_values)
-        offsets = (
-            pool.points[peers, None] - pool.points[places[:: len(places) // 30 + 1]]
-        ) / search.space.scale
+        spread = pool.points[places[:: len(places) // 30 + 1]]
+        offsets = (pool.points[peers, None] - spread) / search.space.scale
         peers = peers[np.square(offsets).sum(axis=2).min(axis=1).argsort(kind="stable")[:_FITTED]]
         with fitting():
-            columns = pool.bounded(peers).T
-            means, doubts = np.transpose(
-                [
-                    smooth(search.space, pool.points[peers], each, pool.looks[peers])
-                    for each in columns
-                ],
-                (1, 2, 0),
-            )
-            if np.isfinite(means + doubts).all():
-                kept = np.flatnonzero(is_nondominated(means + doubts))
+            points, looks = pool.points[peers], pool.looks[peers]
+            fits = [smooth(search.space, points, each, looks) for each in pool.bounded(peers).T]
+            means, errors = np.transpose(fits, (1, 2, 0))
+            if np.isfinite(means + errors).all():
+                kept = np.flatnonzero(is_nondominated(means + errors))
                 kept = kept[is_nondominated(means[kept])]
                 places, objectives = peers[kept], means[kept]
     order = np.lexsort(objectives.T[::-1])

@@ -29,9 +29,9 @@ _FAVOUR = np.array([4.0, 1.0, 1.0, 1.0])  # factors on their gains
 _MODEL_SHARE, _HEAD_START, _HEAD_START_FADES = 0.3, 0.55, 20
 _LEAST_SHARES, _BESIDE_THE_MODEL = np.array([0.075, 0.3, 0.05]), 0.6
 _FADING = 0.08  # of a mean gain, with each result of that kind
-_LARGEST_GAIN = 0.2
+_LARGEST_GAIN = 0.2  # of the extent: one lucky point is not to take all turns
 _FIRST_SPREAD, _MOST_FIRST = 0.5, 50  # the share of the start range that the first points cover
-_REPEATS = 0.25  # under noise, the share of points that are a second look at a member
+_REPEATS = 0.25  # under noise, the share of points that evaluate a member again
 _CROWDED = 60  # members of the front, for each further child of one family
 _MODELLED_AT_ONCE = 64  # of the points in flight
 
@@ -161,9 +161,7 @@ class ParetoSearch(ParetoState):
         is_beaten = member.is_beaten = pool.is_beaten(member)
         if origin.kind in _KINDS:
             i = _KINDS.index(origin.kind)
-            self._gains[i] += _FADING * (
-                (0 if is_beaten else self._gain_of(member)) - self._gains[i]
-            )
+            self._gains[i] += _FADING * (self._gain_of(member) - self._gains[i])
         if self.models:
             member.radius = self.models.learn(member, outcome, origin.kind is Kind.STEP)
         if not is_beaten:
@@ -172,12 +170,10 @@ class ParetoSearch(ParetoState):
         return True
 
     def _gain_of(self, child: ParetoMember) -> float:
-        if child.grade < self.pool.grade:
-            return _LARGEST_GAIN
+        if child.is_beaten or child.grade < self.pool.grade:
+            return 0.0 if child.is_beaten else _LARGEST_GAIN
         own = self.normalisation.scaled(child.columns[None, : self.goal.objectives])
-        return min(
-            max(float(self.normalisation.leads(own, self.scaled_front())[0]), 0), _LARGEST_GAIN
-        )
+        return float(self.normalisation.leads(own, self.scaled_front()).clip(0, _LARGEST_GAIN)[0])
 
     def adopt(self, outcome: Outcome) -> Member:
         """No kind of point gets the credit for it."""

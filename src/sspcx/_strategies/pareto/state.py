@@ -28,9 +28,8 @@ class ParetoState(Search):
     def __init__(self, size: int | None, space: Space, draws: Draws, goal: Objectives) -> None:
         super().__init__(space, draws)
         self.goal = goal
-        self.population_size = max(
-            size or min(FRONT_SIZE, MAX_NUMBERS // 10 // space.dim), goal.objectives + 1
-        )
+        size = size or min(FRONT_SIZE, MAX_NUMBERS // 10 // space.dim)
+        self.population_size = max(size, goal.objectives + 1)
         fits_in_memory("population_size", self.population_size, space.dim)
         self.modality, self.n_parents, self.n_replaced = 1, 3, 1
         self.pool = ParetoPopulation(space.dim, goal.objectives)
@@ -42,11 +41,8 @@ class ParetoState(Search):
     def scaled_front(self) -> Array:
         cached, front = self._scaled, self.pool.front
         if cached is None or cached[0] is not front or cached[1] is not self.normalisation:
-            cached = self._scaled = (
-                front,
-                self.normalisation,
-                np.asfortranarray(self.normalisation.scaled(self.pool.bounded(front))),
-            )
+            scaled = np.asfortranarray(self.normalisation.scaled(self.pool.bounded(front)))
+            cached = self._scaled = front, self.normalisation, scaled
         return cached[2]
 
     def distances(self, points: Array) -> Array:
@@ -60,11 +56,9 @@ class ParetoState(Search):
     def sample_of_the_front(self) -> tuple[NDArray[np.intp], Array]:
         """Return some positions along it, and their squared distances from all other members."""
         count = len(self.pool.front)
-        chosen = (
-            np.arange(count)
-            if count <= _SAMPLED
-            else (self.rng.random(_SAMPLED) * count).astype(int)
-        )
+        chosen = np.arange(count)
+        if count > _SAMPLED:
+            chosen = (self.rng.random(_SAMPLED) * count).astype(int)
         squares = self.distances(self.scaled_front()[chosen])
         squares[np.arange(len(chosen)), chosen] = np.inf
         return chosen, squares
@@ -74,9 +68,8 @@ class ParetoState(Search):
         chosen, squares = self.sample_of_the_front()
         second = min(1, squares.shape[1] - 1)
         weights = np.minimum(np.partition(squares, second, axis=1)[:, second], 0.25) + 1e-30
-        weights[(self.scaled_front()[chosen] > self.normalisation.reference).any(axis=1)] *= (
-            _OUTSIDE
-        )
+        is_outside = (self.scaled_front()[chosen] > self.normalisation.reference).any(axis=1)
+        weights[is_outside] *= _OUTSIDE
         if avoids_failures:
             failures = self.pool.failures[self.pool.front[chosen]]
             weights *= _DISCOURAGED ** (failures - failures.min())

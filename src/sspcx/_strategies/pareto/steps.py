@@ -49,10 +49,8 @@ class ParetoStep:
         scaled = search.normalisation.scaled(results.constraints[:, :count])
         told, self._is_equality = _with_slopes(results, count, n_equalities)
         models = fit.quadratics(np.hstack([scaled, told]))
-        self._objectives, self._constraints = (
-            models.part(slice(count)),
-            models.part(slice(count, None)),
-        )
+        self._objectives = models.part(slice(count))
+        self._constraints = models.part(slice(count, None))
         if not pool.violations[centre]:  # a fit to the violated side alone may deny that
             self._constraints.constants[~self._is_equality & (self._constraints.constants > 0)] = 0
         self._slopes = np.linalg.norm(self._constraints.gradients, axis=1) + 1e-300
@@ -74,7 +72,7 @@ class ParetoStep:
                 return float(scores[i]), x
         return None
 
-    def restored(self) -> Array:
+    def restoration(self) -> Array:
         """Return the nearest point to the centre that is expected to meet the constraints."""
         x: Array = self._points(self._projected(np.zeros((1, len(self._widths)))))[0]
         return x

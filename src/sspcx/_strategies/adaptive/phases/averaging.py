@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from statistics import median_low
 
 import numpy as np
 
@@ -24,14 +25,13 @@ from sspcx._surrogates.covariance import rank_weights
 _REPEATS = 0.15  # the share of points that evaluate the estimate
 _PAIRS = 21  # of repeats, which the noise is judged by
 _SIGNAL = 1.6  # the cloud's spread of values, in differences of two repeats
-_WIDENING = 0.3
+_WIDENING = 0.3  # the share of a mismatch with that which one review makes up, in logarithms
 # Luck has shrunk the population, so the cloud starts this much wider, up to a share of the range.
 _FIRST_WIDENING, _FIRST_RADIUS = 20, 0.1
-_COVARIANCE_PACE = 1.2
 _SLOWING = 200  # reviews after which the cloud moves at half the rate
 _MEMORY = 3.0  # later terms of a mean weigh more, by this power of their age
 _LARGEST = 1e307  # the difference of two larger values could overflow
-_FEWEST_REPEATS = 3
+_FEWEST_REPEATS = 3  # before their mean counts: fewer have no median to show an outlier by
 _PATIENCE = 2000  # evaluations a coordinate, and ten times what came before
 
 
@@ -104,9 +104,7 @@ class Averaging(Phase):
         self._looks += 1
         self._values = [*self._values, repeat.value][-_PAIRS:]
         noise = typical_difference(self._differences or [0.0], self._values)
-        value = float(
-            tamed(repeat.value, sorted(self._values)[(len(self._values) - 1) // 2], noise)
-        )
+        value = float(tamed(repeat.value, median_low(self._values), noise))
         if self._looks <= _FEWEST_REPEATS:  # the first may have been an outlier itself
             self._level = value
         self._level += (value - self._level) * _MEMORY / (self._looks + _MEMORY - 1)
@@ -117,13 +115,13 @@ class Averaging(Phase):
     def _review(self, lag: int) -> None:
         search, covariance, cloud = self.search, self.search.covariance, sorted(self._cloud)
         self._cloud = []
-        # Results that come late all answer the same question, and together would overshoot.
+        # Results that come late were all drawn around one centre, and together would overshoot.
         pace = min(1, 2 * len(cloud) / max(lag, 1))
         offsets = points_of(cloud) - self._centre
         weights = np.maximum(rank_weights(len(cloud)), 0)
         rate = pace / (1 + self._age / _SLOWING)
         self._centre = search.space.clip(self._centre + rate * weights.dot(offsets) / weights.sum())
-        covariance.update(covariance.whiten(offsets) / self._radius, _COVARIANCE_PACE * pace, None)
+        covariance.update(covariance.whiten(offsets) / self._radius, pace, None)
         self._resize(cloud, pace)
         self._update_mean()
 

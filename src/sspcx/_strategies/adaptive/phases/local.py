@@ -26,7 +26,7 @@ _NEAREST = 0.1  # of that spread, around a guess
 _WIDTH = 0.87  # c in ω_η = c/√D
 _LEAD = 0.33  # the mean of a step, in units of D⃗
 _SUCCESS_RATE, _BOOST_RATE = 0.23, 0.2  # the one-fifth success rule, which may only widen steps
-_REPEATS = 0.12  # under noise, the share of points that are a second look at the best
+_REPEATS = 0.12  # under noise, the share of points that evaluate the best again
 _SECOND_LOOKS = 0.7  # the same, after one has ranked low
 _OUTLYING = 10  # times the gap from the best member to the median
 _BAD_LOOKS = 3  # outliers in a row, which are then no outliers
@@ -74,9 +74,8 @@ class Local(Breeding):
 
     def _is_level(self) -> bool:
         members = self.search.members
-        return (
-            len(members) > 2 and level(members[0]) == level(members[-1]) and not self._is_in_design
-        )
+        is_level = len(members) > 2 and level(members[0]) == level(members[-1])
+        return is_level and not self._is_in_design
 
     def fill(self, count: int) -> Batch:
         search = self.search
@@ -131,9 +130,8 @@ class Local(Breeding):
 
     def on_full(self) -> Ending | None:
         super().on_full()
-        return (
-            Ending.GO_PLATEAU if is_on_a_plateau(self.search) and not self._is_in_design else None
-        )
+        is_flat = is_on_a_plateau(self.search) and not self._is_in_design
+        return Ending.GO_PLATEAU if is_flat else None
 
     def child_settings(self) -> plans.ChildSettings:
         width = _WIDTH * (1 + 1 / self.search.space.dim) * math.exp(self._boost)
@@ -163,11 +161,11 @@ class Local(Breeding):
         return self._review() if is_due else None
 
     def _shows_luck(self, repeat: Member) -> bool:
-        """If the best now ranks low, the ranks are mostly luck. An outlier must be confirmed."""
+        """If a repeat of the best ranks low, ranks are mostly luck. An outlier proves nothing."""
         members = self.search.members
         best, median = members[0], members[len(members) // 2]
         model = self.search.models
-        # Residuals show the way long after their sum has ceased to.
+        # Steps on residuals go on succeeding long after noise has hidden the ranks of their sum.
         if repeat.value == math.inf or (model and model.has_residuals and model.is_leading()):
             return False
         self._bad_looks = self._bad_looks + 1 if median.standing < repeat.standing else 0
@@ -180,10 +178,7 @@ class Local(Breeding):
         self._pinned = self._find_pinned()
         if is_on_a_plateau(search):
             return Ending.GO_PLATEAU
-        has_ended = stopping.has_stalled(members[0], now) or has_converged(
-            members, search.space.scale
-        )
-        if has_ended or self._model_has_finished():
+        if stopping.has_stalled(members[0], now) or self._has_converged():
             return self._settle()
         # While the model's steps keep succeeding, it is a long valley and not noise.
         if (search.models and search.models.is_leading()) or not stopping.is_crawling(members, now):
@@ -191,20 +186,18 @@ class Local(Breeding):
         return Ending.CUT_SHORT if search.schedule.can_afford_a_restart(now) else None
 
     def _settle(self) -> Ending | None:
-        """End the run, unless it holds the record and has judged that from afar."""
+        """End the run, unless it holds the record and the convergence check is not yet done."""
         search = self.search
         is_record = search.best and search.best.standing == search.members[0].standing
-        self._is_probing = bool(
-            is_record and not search.noisy and not search.convergence.is_examined
-        )
+        self._is_probing = bool(is_record) and not (search.noisy or search.convergence.is_examined)
         return None if self._is_probing else Ending.SETTLED
 
-    def _model_has_finished(self) -> bool:
-        """The model's steps converge long before the population does."""
-        search, model = self.search, self.search.models
-        if model is None:
-            return False
-        return has_closed_in(search.members, search.space.scale) or model.has_converged()
+    def _has_converged(self) -> bool:
+        """Steps converge long before the population does."""
+        members, scale, models = self.search.members, self.search.space.scale, self.search.models
+        if has_converged(members, scale):
+            return True
+        return models is not None and (has_closed_in(members, scale) or models.has_converged())
 
     def _find_pinned(self) -> list[int]:
         """Return the coordinates in which the elite is pressed against a bound.

@@ -15,9 +15,9 @@ from sspcx._strategies.adaptive.schedule import WIDE
 from sspcx._strategies.adaptive.state import AdaptiveState
 from sspcx._strategies.adaptive.stopping import has_converged
 
-_FIRST_WIDTH, _LAST_WIDTH = 0.95, 0.6
-_LARGEST = 2000
-_NEAR_SHARE = 0.5
+_FIRST_WIDTH, _LAST_WIDTH = 0.95, 0.6  # c in ω_η = c/√D, which falls as the paper's does
+_NEAR_SHARE = 0.5  # of the newcomers in generous bounds, as the guess may be good or poor
+_LARGEST = 2000  # members; below that, they grow with the length of the phase
 
 
 class Wide(Breeding):
@@ -34,12 +34,10 @@ class Wide(Breeding):
 
     def spread(self, unit: Array) -> Array:
         """If the bounds are generous, some newcomers start near the guess, and rank decides."""
-        points, start_range = super().spread(unit), self.search.start_range
-        if start_range.has_room:
+        points, start = super().spread(unit), self.search.start_range
+        if start.has_room:
             is_near = self.search.rng.random((len(unit), 1)) < _NEAR_SHARE
-            points = np.where(
-                is_near, start_range.near.lower + unit * start_range.near.scale, points
-            )
+            points = np.where(is_near, start.near.lower + unit * start.near.scale, points)
         return points
 
     def child_settings(self) -> ChildSettings:

@@ -18,8 +18,8 @@ from sspcx._domain.neighbours import axis_moves
 from sspcx._domain.space import Space
 from sspcx._surrogates.least_change import LeastChangeModel, Prior, around
 
-_SHARE, _SHARE_FOR_RESIDUALS = 0.2, 0.05  # of the start range
-_ROUNDING = 0.01  # of a move
+_SHARE, _SHARE_FOR_RESIDUALS = 0.2, 0.05  # of the start range: curvature needs long moves
+_ROUNDING = 0.01  # of a move: a told point that is off by less is still that move
 _PATIENCE = 3  # results for each that is wanted, after which the rest are done without
 _IDLE = 1e-13  # a coordinate with less than this share of the largest effect does not matter
 _WHITENING, _FLATTEST = 0.35, 1e-8  # a coordinate's length goes by this power of its curvature
@@ -96,17 +96,13 @@ class AxisDesign:
             raise np.linalg.LinAlgError("all is level")
         factors = matters / np.where(matters, moves[:, 0], 1)
         if len(self.at_base) == 1:  # with more columns, the value's shape is not all that counts
-            sizes = (
-                np.maximum(np.where(is_known, effects[:, 0], np.median(effects)), _FLATTEST)
-                ** _WHITENING
-            )
+            sizes = np.where(is_known, effects[:, 0], np.median(effects))
+            sizes = np.maximum(sizes, _FLATTEST) ** _WHITENING
             factors *= sizes / np.sqrt(np.square(sizes[matters]).mean())
 
         used, dim = factors[matters], np.count_nonzero(matters)
         parts = slopes[matters] / used[:, None], curvatures[matters] / np.square(used)[:, None]
-        points = np.array([self._point(*key)[matters] * used for key in self.found]).reshape(
-            -1, dim
-        )
+        points = np.reshape([self._point(*key)[matters] * used for key in self.found], (-1, dim))
         targets = np.array(list(self.found.values())).reshape(len(points), len(self.at_base))
         prior = Prior(self.at_base, *parts, np.zeros((dim, dim)))
         return factors, around(self.base[matters] * used, prior, 1.0, points, targets)

@@ -1,4 +1,4 @@
-"""Steps in over 100 coordinates: a design along the axes, and then a model that is kept up to date.
+"""The trust-region method for over 100 coordinates, on a least-change model.
 
 One result says little here, so a step that fails is no reason to stop making them. It corrects the
 slope in its direction, and where the model sees no more to gain, a probe along an axis does.
@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -37,7 +38,7 @@ _AFTER_A_PROBE, _AFTER_A_FAILURE = 3.0, 6.0  # the radius falls by e to this, ov
 _QUICK_SHRINKING = 0.3  # the same at each failure, where a step's slopes are all known
 _CASH_IN_EVERY = 25  # steps
 _LEAST_SPAN = 25  # results that stand in for D there, if few coordinates matter
-_EXACT = 0.01  # of a forecast gain
+_EXACT = 0.01  # a ratio this near to 1 shows that the model is right
 _RULE = RadiusRule(growth=2.0, kept=1.0, kept_if_fair=1.0, shrinking=1.0, floor=1.0)
 _ALONE = 2  # of the points in flight, about this many are steps without a probe
 _FINEST = 1e-13  # radius
@@ -82,11 +83,8 @@ class LargeTrustRegion(TrustRegion):
     def chance(self) -> float:
         if self._model is None:
             return float(self.is_in_design)
-        return (
-            _CHANCE
-            / (1 + (self._failures / max(self._dim, _LEAST_SPAN)) ** 2)
-            * (self._radius > _FINEST)
-        )
+        span = max(self._dim, _LEAST_SPAN)
+        return 0.0 if self.has_converged() else _CHANCE / (1 + (self._failures / span) ** 2)
 
     def has_converged(self) -> bool:
         return self._radius <= _FINEST
@@ -95,10 +93,8 @@ class LargeTrustRegion(TrustRegion):
         if self._cached is None:
             assert self._model
             results, space = self._archive.results, self._space
-            centre = self.merit.best(results)
-            fit = SubspaceFit(
-                self._model, self._factors, results, centre, (space.lower, space.upper)
-            )
+            centre, box = self.merit.best(results), (space.lower, space.upper)
+            fit = SubspaceFit(self._model, self._factors, results, centre, box)
             self._cached = LocalProblem(results, self.merit, space, centre, fit)
         return self._cached
 
@@ -161,17 +157,14 @@ class LargeTrustRegion(TrustRegion):
         self._store(member, outcome, prediction)
         model, self._model = self._model, None  # after a fit that fails, there is a new design
         with fitting():
-            self._model = (
-                self._updated(model, member.x, targets)
-                if model
-                else self._designed(member, targets)
-            )
+            learn = partial(self._updated, model) if model else self._designed
+            self._model = learn(member.x, targets)
 
-    def _designed(self, member: Member, targets: Array | None) -> LeastChangeModel | None:
+    def _designed(self, x: Array, targets: Array | None) -> LeastChangeModel | None:
         design, archive = self._design, self._archive
-        if design is None or not (design.note(member.x, targets) or design.has_begun):
+        if design is None or not (design.note(x, targets) or design.has_begun):
             if targets is not None and (design is None or archive.ranking()[0] == len(archive) - 1):
-                self._design = AxisDesign(member.x, targets)
+                self._design = AxisDesign(x, targets)
                 self._design.lay_out(self._space, self._n_residuals > 0)
             return None
         if not design.is_over:

@@ -1,4 +1,4 @@
-"""Steps in up to 100 coordinates, where the model is fitted anew for each."""
+"""The trust-region method for up to 100 coordinates, whose model is fitted anew for each step."""
 
 from __future__ import annotations
 
@@ -95,19 +95,18 @@ class SmallTrustRegion(TrustRegion):
             if self.is_in_design:
                 return self._design_point(crowd, is_new)
             problem, _ = self._fitted()
-            radius = self._reach(problem)
             if restoring := self._restoration_if_due(problem, is_new):
                 return restoring
-            if not crowd:
-                return self._as_step(problem, problem.solve(radius)) or self._restoration(
-                    problem, is_new
-                )
-            z = draws.normals((self._covariance.dim + 1,))
-            step = problem.solve(radius * math.exp(_JITTER * z[-1]))
-            if draws.uniform() > _UNSCATTERED:
-                step = step + z[:-1] * (_SCATTER * math.sqrt(step.dot(step) / len(step)))
+            step = self._scattered(problem, draws) if crowd else problem.solve(self._reach(problem))
             return self._as_step(problem, step) or self._restoration(problem, is_new)
         return None
+
+    def _scattered(self, problem: LocalProblem, draws: Draws) -> Array:
+        z = draws.normals((self._covariance.dim + 1,))
+        step = problem.solve(self._reach(problem) * math.exp(_JITTER * z[-1]))
+        if draws.uniform() > _UNSCATTERED:
+            step = step + z[:-1] * (_SCATTER * math.sqrt(step.dot(step) / len(step)))
+        return step
 
     def _design_point(self, crowd: int, is_new: Callable[[Array], bool]) -> Step | None:
         """Move the best point along the axis that the results have varied least."""
@@ -133,7 +132,7 @@ class SmallTrustRegion(TrustRegion):
         return min(max(self._radius / problem.fit.unit or first, narrowest), _WIDEST)
 
     def has_converged(self) -> bool:
-        # Elsewhere the population soon follows, or it is on a ridge that the model cannot see.
+        # With plain values the model may be blind to a sharp ridge along which children still gain.
         if not (self.merit.is_active or self.has_residuals) or self.chance() <= _RELIED_ON:
             return False
         with fitting():
@@ -169,13 +168,11 @@ class SmallTrustRegion(TrustRegion):
         # Steps on residuals need no covariance, but the averaging that follows under noise does.
         if (self._noisy or not self.has_residuals) and problem.is_free(self._reach(problem)):
             pace = _CURVATURE_PACE / (self._covariance.dim + 5) * min(1, self.success / _TRUSTED)
-            self._covariance.adapt_to_hessian(
-                fit.quadratic.eigenvalues, fit.quadratic.eigenvectors, pace
-            )
+            _, _, eigenvalues, eigenvectors = fit.quadratic
+            self._covariance.adapt_to_hessian(eigenvalues, eigenvectors, pace)
 
     def _judge(self, prediction: Prediction, ratio: float) -> None:
         if prediction.tests_radius:
-            self._radius = _RULE.resized(
-                self._radius or prediction.length, prediction.length, ratio
-            )
+            length = prediction.length
+            self._radius = _RULE.resized(self._radius or length, length, ratio)
             self._count(ratio)
