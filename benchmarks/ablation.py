@@ -37,38 +37,41 @@ G_RUNS = {  # the problems, and the seeds
 # By task and part: the private name to replace, and with what.
 TASKS: dict[Task | str, dict[str, tuple[str, Any]]] = {
     Task((2, 8, 10, 11, 14), 5, 30): {
-        "model steps": ("_models.small._CHANCE", 0),
-        "curvature teaches the metric": ("_models.small._CURVATURE_PACE", 0),
-        "learnt roughness and separability": ("_models.small._SHAPE_EVERY", 10**9),
+        "model steps": ("steps.small._CHANCE", 0),
+        "curvature adapts the covariance": ("steps.small._CURVATURE_PACE", 0),
+        "learnt roughness and separability": ("steps.small._SHAPE_EVERY", 10**9),
     },
-    Task((6, 13, 17, 18), 5, 60): {"steps back off": ("_models.small._BACKING_OFF", 0)},
-    Task((2, 8, 10), 5, 40, "16 in a batch"): {"steps scatter": ("_models.small._UNSCATTERED", 1)},
+    Task((6, 13, 17, 18), 5, 60): {"steps back off": ("steps.small._BACKING_OFF", 0)},
+    Task((2, 8, 10), 5, 40, "16 in a batch"): {"steps scatter": ("steps.small._UNSCATTERED", 1)},
     Task((1, 2), 5, 40, "failures beside the optimum"): {
-        "a plane along failures": ("_models.subproblem.find_border", lambda *_: None),
+        "the feasibility classifier": (
+            "_trust_region.local_problem.separating_plane",
+            lambda *_: None,
+        ),
     },
     Task((7, 17, 21, 22), 5, 8, "near a corner", runs=200): {
-        "picks among reals": ("guide._PICKING_FADES_IF_SMOOTH", 1e-9),
+        "acquisition among reals": ("models._ACQUISITION_FADES_IF_SMOOTH", 1e-9),
     },
     Task((1, 2, 7, 14), 6, 10, "integers", runs=120): {
-        "picks among integers": ("guide._PICKING_FADES", 1e-9),
+        "acquisition among integers": ("models._ACQUISITION_FADES", 1e-9),
     },
     Task((7, 8, 14, 17), 8, 8, "integers, half of them idle", runs=100): {
-        "learnt relevances": ("_models.overview.Overview._adapt", never),
+        "learnt relevances": ("global_surrogate.improved", lambda _, now, prior: now),
     },
     Task((3, 4), 5, 200, runs=20): {
         "mutation runs": ("schedule.Schedule._wants_cataclysm", never),
-        "a model along each axis": ("phases.cataclysm.Cataclysm._aim", never),
+        "a model along each axis": ("phases.cataclysm.Cataclysm._on_the_line", lambda *_: []),
     },
     Task((3, 4), 2, 150, runs=40): {
         "end a run whose best three have met": ("phases.local.has_closed_in", never),
     },
     Task((1, 14), 5, 20, "feasible only near a corner", model=False, runs=400): {
-        "start wider under constraints": ("phases.local._CONSTRAINED_SPREAD", 0.45),
+        "start wider under constraints": ("phases.local._WIDER_SPREAD", 0.45),
     },
-    EQUALITIES: {"steps back off less along equalities": ("_models.small._SLOW_BACKING_OFF", 0.28)},
+    EQUALITIES: {"steps back off less along equalities": ("steps.small._SLOW_BACKING_OFF", 0.28)},
     G: {
         "only local runs at first": ("schedule._QUICK_RUNS", 0),
-        "end a run that the model has finished": ("guide.Guide.is_spent", never),
+        "end a run that the model has finished": ("models.Models.has_converged", never),
     },
     Task((1, 8, 9, 19), 10, 10, model=False, runs=200): {
         "start near the middle": ("phases.local._FIRST_SPREAD", 1.0),
@@ -77,7 +80,7 @@ TASKS: dict[Task | str, dict[str, tuple[str, Any]]] = {
         "start at several distances": ("phases.local._NEAREST", 1.0),
     },
     Task((1, 7, 15, 21), 5, 10, "a poor guess", runs=100): {
-        "leaps across the bounds": ("scales.Scales.add_leaps", never),
+        "leaps across the bounds": ("leaps.Leaps.across", lambda *_: None),
     },
     Task((1, 14), 3, 150, "a plateau"): {
         "cover a plateau evenly": ("phases.local.is_on_a_plateau", never),
@@ -86,7 +89,7 @@ TASKS: dict[Task | str, dict[str, tuple[str, Any]]] = {
         "replace worse members first": ("plans.replacement_plan", sspcx.plans.replacement_plan),
         "children around the elite's mean": ("plans._MEAN_CENTRIC", 0),
         "children lean away from the other parents": ("phases.local._LEAD", 0),
-        "ranks teach the metric": ("_models.metric._RATE", 0),
+        "rank-μ updates": ("_surrogates.covariance._RANK_MU_RATE", 0),
     },
     Task((16, 23), 3, 1000, model=False): {"children around the best": ("plans._MEAN_CENTRIC", 1)},
     Task((1, 8, 14), 5, 100, "a far, narrow start", model=False): {
@@ -100,10 +103,10 @@ TASKS: dict[Task | str, dict[str, tuple[str, Any]]] = {
         "stay on pressed bounds": ("plans._PINNED", 0),
     },
     Task((8, 9, 12), 5, 200, model=False): {
-        "the best's path teaches the metric": ("_models.metric._PATH_RATE", 0),
+        "rank-one updates": ("_surrogates.covariance._RANK_ONE_RATE", 0),
     },
     Task((2,), 10, 150, model=False, runs=30): {
-        "the axes' scales are learnt faster": ("_models.metric._DIAGONAL_BOOST", 0),
+        "the axes' scales are learnt faster": ("_surrogates.covariance._DIAGONAL_BOOST", 0),
     },
     Task((1, 7, 14), 3, 200, "noise", runs=45): {"averaging": ("phases.local._REPEATS", 0)},
     Task((17, 18), 3, 600, runs=20): {
@@ -142,7 +145,7 @@ def execute(run: Run) -> Record:
     with ExitStack() as stack:
         if run.without:
             name, value = TASKS[task][run.without]
-            place = "" if name.startswith("_models") else "_strategies.adaptive."
+            place = "" if name.startswith("_") else "_strategies.adaptive."
             stack.enter_context(patch(f"sspcx.{place}{name}", value))
         if isinstance(task, Task):
             scores = [round(score(task, number), 2) for number in range(task.runs)]

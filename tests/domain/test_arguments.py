@@ -1,5 +1,6 @@
 """What a user passes is read leniently, or refused by name."""
 
+import inspect
 import subprocess
 import sys
 import warnings
@@ -11,6 +12,7 @@ from scipy.optimize import Bounds
 
 import sspcx
 from sspcx import Adaptive, Classic, Optimizer
+from sspcx._domain.problem import Problem
 
 INF = np.inf
 
@@ -130,3 +132,9 @@ def test_bounds_in_the_form_of_lowers_and_uppers_are_warned_of():
 def test_scalar_bounds_serve_every_coordinate_of_x0():
     points = Optimizer(Bounds(-5, 5), x0=[1, 2, 3], seed=0).ask(99)
     assert (points.shape, np.abs(points).max() <= 5) == ((99, 3), True)
+
+
+def test_minimize_takes_every_argument_of_optimizer_in_the_same_way():
+    ours, theirs = (inspect.signature(each).parameters for each in (Optimizer, sspcx.minimize))
+    assert [*ours.values()] == [*theirs.values()][1 : 1 + len(ours)]
+    assert ours.keys() == {"strategy", *Problem.__match_args__}

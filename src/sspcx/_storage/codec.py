@@ -60,6 +60,7 @@ def restore(part: Any, data: dict[str, Any], beside: Iterable[str] = ("class",))
             setattr(part, name, None if kinds else term(hint).read(data[key]))
             continue
         if len(kinds) > 1:  # such a part is made from its owner
+            _require_keys(type(part), kinds, kinds.keys() | {data[key]["class"]})
             setattr(part, name, kinds[data[key]["class"]](part))
         if (inner := getattr(part, name)) is not None:
             restore(inner, data[key])
@@ -70,8 +71,8 @@ def restore(part: Any, data: dict[str, Any], beside: Iterable[str] = ("class",))
 def _require_keys(kind: type, declared: Iterable[str], found: Iterable[str]) -> None:
     if odd := sorted(set(declared) ^ set(found)):
         raise ValueError(
-            f"the stored {kind.__name__} lacks or has too many of the fields {odd}, so no release "
-            "of sspcx wrote it; open it with the version that did"
+            f"the stored {kind.__name__} does not match this release in {odd}; open it with the "
+            "version of sspcx that wrote it"
         )
 
 

@@ -1,0 +1,60 @@
+"""Results whose values cannot be compared with the others, as a host tells them."""
+
+import pickle
+
+import numpy as np
+import pytest
+from helpers import both_strategies, sphere, two_bowls
+
+from sspcx.hosting import Replica
+
+# Best first: as this release is told them, and as releases up to 0.3 were.
+TIERS = [
+    ({}, 0.0),
+    ({"outdated": True}, 1e-250),
+    ({"pruned_at": 7}, 1e-200 / 8),
+    ({"pruned_at": 1}, 1e-200 / 2),
+    ({"violation": 1e-9}, 1e-9),
+]
+
+
+@both_strategies
+def test_they_rank_between_feasible_and_infeasible_results_whatever_their_values(strategy):
+    replica = Replica([None], strategy=strategy)
+    for i, (facts, violation) in reversed(list(enumerate(TIERS))):
+        replica.learn([i / 10], -10 * i, **facts)
+        assert replica.best() == [i / 10]
+        replica.learn([0.9], 1 - 10 * i, violation)
+        assert replica.best() == [i / 10]
+        replica.learn([0.8], -1 - 10 * i, violation)
+        assert replica.best() == [0.8]
+
+
+@pytest.mark.parametrize(("fun", "objectives"), [(sphere, 1), (two_bowls, 2)])
+def test_a_tiny_violation_still_means_the_same(fun, objectives):
+    new, old = (Replica([None] * 3, objectives=objectives) for _ in range(2))
+    for number in range(60):
+        (x, ticket), (same, _) = (each.propose(number, lambda x: True) for each in (new, old))
+        assert x.tolist() == same.tolist()
+        facts, violation = TIERS[1 if number < 8 else number % 4 * (number < 40)]
+        new.learn(x, fun(x), ticket=ticket, **facts)
+        old.learn(x, fun(x), violation, ticket)
+        old = pickle.loads(pickle.dumps(old))
+
+
+def test_a_pruned_result_is_no_constraint():
+    replica = Replica([None] * 3)
+    for number in range(12):
+        x, ticket = replica.propose(number, lambda x: True)
+        replica.learn(x, sphere(x), ticket=ticket, pruned_at=3 if number % 3 == 1 else None)
+    models = replica._search.models
+    assert (models._global is not None, models.follows_constraints()) == (True, False)
+
+
+def test_one_fresh_result_takes_an_outdated_front_off():
+    line = np.linspace(0, 1, 5)
+    replica = Replica([None], [([x], two_bowls([x]), 0, None, True) for x in line], objectives=2)
+    pool = replica._search.pool
+    assert (len(pool.front), pool.level) == (5, 0)
+    replica.learn([0.4], [9, 9])
+    assert pool.points[pool.front].tolist() == [[0.4]]
