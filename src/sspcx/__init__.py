@@ -20,7 +20,7 @@ __all__ = [
     "minimize",
     "plans",
 ]
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 # A pickle names a class by its module, so that must be one which will never move.
 for _public in (Adaptive, Classic, Evaluation, Front, Optimizer, Result, minimize):

@@ -1,4 +1,4 @@
-"""What release 0.3 stored opens whole, and goes on."""
+"""What was stored in formats 3 and 4 opens whole, and goes on."""
 
 import json
 import pickle
@@ -30,15 +30,36 @@ def unpickle(name):
     return pickle.loads((V3 / f"{name}.pkl").read_bytes())
 
 
+def replicate(replica, numbers):
+    """Some results are outdated or pruned, and are told so in the oldest way."""
+    for number in numbers:
+        x, ticket = replica.propose(number, lambda x: True)
+        replica.learn(x, sphere(x), [1e-250, 0, 1e-200 / 2, 0, 0][number % 5], ticket)
+
+
+@pytest.mark.parametrize("version", [3, 4])
+def test_a_replica(version):
+    replica = pickle.loads((DATA / f"v{version}/replica.pkl").read_bytes())
+    best = replica.best()
+    ranked = [member.caveat and member.caveat.reason.name for member in replica._search.members]
+    assert ranked == [None] * 5 + ["OUTDATED"] * 2 + ["PRUNED"] * 2
+    replica.learn([0.5] * 3, -1, pruned_at=9)
+    assert replica.best().tolist() == best.tolist()
+    replicate(replica, range(9, 60))
+    assert (replica._search.told, sphere(replica.best()) <= sphere(best)) == (61, True)
+
+
+@pytest.mark.parametrize("version", [3, 4])
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_checkpoint(kind, tmp_path):
-    frozen, again = V3 / f"checkpoint-{kind}.json", tmp_path / "run.json"
+def test_a_checkpoint(kind, version, tmp_path):
+    frozen, again = DATA / f"v{version}" / f"checkpoint-{kind}.json", tmp_path / "run.json"
     optimizer = Optimizer.load(frozen)
     optimizer.save(again)
     old, new = (json.loads(path.read_bytes())["state"] for path in (frozen, again))
     if old["problem"].get("start_is_guessed"):
         del old["problem"]["init_bounds"]  # which follow from the rest
     assert lost_numbers(old, new) == set()
+    assert version < 4 or old == new
     before = optimizer.result
     assert len(optimizer.pending) == 3
     go_on(optimizer, kind, 30)

@@ -1,0 +1,45 @@
+"""Write the frozen files of the present format: python tests/storage/freeze.py"""
+
+import pickle
+import sys
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parent.parent))
+
+import optuna
+from helpers import BOX, DATA
+from optuna.storages.journal import JournalFileBackend, JournalStorage
+from test_frozen import go_on, replicate
+
+from sspcx import Adaptive, Classic, Optimizer
+from sspcx._storage.migrations.chain import VERSION
+from sspcx.hosting import Replica
+from sspcx_optuna import SSPCXSampler
+
+RUNS = {  # the arguments, and how many results are told
+    "mixed": ({"bounds": BOX, "integrality": [1, 0, 0, 0], "categorical": [0, 1, 0, 0]}, 40),
+    "residuals": ({"bounds": [(-99, 99)] * 3, "x0": [1, 1e-6, 2]}, 20),
+    "front": ({"bounds": BOX, "objectives": 2}, 30),
+    "large": ({"bounds": [(-5, 5)] * 101}, 20),
+    "mutation": ({"bounds": BOX[:2], "strategy": Adaptive(4)}, 60),
+    "noisy": ({"bounds": BOX, "noisy": True}, 40),
+    "classic": ({"bounds": BOX, "strategy": Classic(10, 2)}, 41),
+}
+
+if __name__ == "__main__":
+    folder = DATA / f"v{VERSION}"
+    folder.mkdir(exist_ok=True)
+    for kind, (arguments, count) in RUNS.items():
+        optimizer = Optimizer(**arguments, seed=0)
+        go_on(optimizer, kind, count)
+        while kind == "mutation" and optimizer._ledger.search.phase.name != "cataclysm":
+            go_on(optimizer, kind, 10)
+        optimizer.ask(3)
+        optimizer.save(folder / f"checkpoint-{kind}.json")
+    replica = Replica([None] * 3)
+    replicate(replica, range(9))
+    (folder / "replica.pkl").write_bytes(pickle.dumps(replica))
+    (folder / "optuna.log").unlink(missing_ok=True)
+    storage = JournalStorage(JournalFileBackend(str(folder / "optuna.log")))
+    study = optuna.create_study(storage=storage, study_name="s", sampler=SSPCXSampler(seed=0))
+    study.optimize(lambda t: sum(abs(t.suggest_float(n, -5, 5) - 2) for n in "xy") + 1, 12)
