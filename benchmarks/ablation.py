@@ -39,7 +39,7 @@ TASKS: dict[Task | str, dict[str, tuple[str, Any]]] = {
     Task((2, 8, 10, 11, 14), 5, 30): {
         "model steps": ("steps.small._CHANCE", 0),
         "curvature adapts the covariance": ("steps.small._CURVATURE_PACE", 0),
-        "learnt roughness and separability": ("steps.small._SHAPE_EVERY", 10**9),
+        "learnt roughness and separability": ("steps.small._TUNE_EVERY", 10**9),
     },
     Task((6, 13, 17, 18), 5, 60): {"steps back off": ("steps.small._BACKING_OFF", 0)},
     Task((2, 8, 10), 5, 40, "16 in a batch"): {"steps scatter": ("steps.small._UNSCATTERED", 1)},
@@ -71,7 +71,10 @@ TASKS: dict[Task | str, dict[str, tuple[str, Any]]] = {
     EQUALITIES: {"steps back off less along equalities": ("steps.small._SLOW_BACKING_OFF", 0.28)},
     G: {
         "only local runs at first": ("schedule._QUICK_RUNS", 0),
-        "end a run that the model has finished": ("models.Models.has_converged", never),
+        "end a run that the model has finished": (
+            "steps.small.SmallTrustRegion.has_converged",
+            never,
+        ),
     },
     Task((1, 8, 9, 19), 10, 10, model=False, runs=200): {
         "start near the middle": ("phases.local._FIRST_SPREAD", 1.0),

@@ -83,6 +83,13 @@ def numbers_in(data):
 
 def lost_numbers(old, new):
     """Return the numbers of a stored state that are gone once it is stored again, but 0 and 1."""
+    old = copy.deepcopy(old)
+    model, phase = (old["search"].get(key) or {} for key in ("model", "phase"))
+    model.pop("results", None)  # which was a copy of "evaluations"
+    model.pop("end_failures", None)  # which nothing gained from
+    phase.pop("pairs", None)  # which is now the length of a list
+    if old["problem"].get("start_is_guessed"):
+        del old["problem"]["init_bounds"]  # which follow from the rest
     return (numbers_in(old) - numbers_in(new)).keys() - {0, 1}
 
 

@@ -68,9 +68,7 @@ def test_the_tests_have_the_same_folders():
 def test_surrogates_know_only_arrays():
     for path in (ROOT / "src/sspcx/_surrogates").glob("*.py"):
         for package, *parts in imports(path):
-            assert (
-                package != "sspcx" or parts[0] == "_surrogates" or parts[-1] in ("Array", "Stored")
-            )
+            assert package != "sspcx" or parts[0] == "_surrogates" or parts[1] == "types"
 
 
 def test_adapters_use_the_public_core_and_not_each_other():

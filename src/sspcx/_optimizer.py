@@ -6,9 +6,10 @@ from numpy.typing import ArrayLike
 
 from sspcx._ask_tell.ledger import Ledger
 from sspcx._domain import told
-from sspcx._domain.checks import MAX_BATCH, Array, whole_number
+from sspcx._domain.checks import MAX_BATCH, whole_number
 from sspcx._domain.problem import Problem
 from sspcx._domain.result import Result
+from sspcx._domain.types import Array
 from sspcx._storage import checkpoint, locks, pickling
 from sspcx._storage.checkpoint import PathLike
 from sspcx._storage.codec import ARRAY

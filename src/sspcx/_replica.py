@@ -7,12 +7,12 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sspcx._domain.checks import Array, frozen
+from sspcx._domain.checks import frozen
 from sspcx._domain.grid import Levels
 from sspcx._domain.outcome import Caveat, Outcome, Reason, split_violation
 from sspcx._domain.problem import Objectives, read_objectives
 from sspcx._domain.space import Space
-from sspcx._domain.stored import Stored
+from sspcx._domain.types import Array, Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import as_member
 from sspcx._engine.proposals import Origin, Proposal, Request

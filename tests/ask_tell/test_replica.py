@@ -48,7 +48,7 @@ def test_a_pruned_result_is_no_constraint():
         x, ticket = replica.propose(number, lambda x: True)
         replica.learn(x, sphere(x), ticket=ticket, pruned_at=3 if number % 3 == 1 else None)
     models = replica._search.models
-    assert (models._global is not None, models.follows_constraints()) == (True, False)
+    assert (models._global is not None, models.trust_region.merit.is_active) == (True, False)
 
 
 def test_one_fresh_result_takes_an_outdated_front_off():

@@ -155,7 +155,6 @@ def test_version_2_opens_whole_and_goes_on(name, path):
     optimizer = Optimizer.load(frozen)
     optimizer.save(path)
     old, new = (json.loads(each.read_bytes())["state"] for each in (frozen, path))
-    old["search"].get("phase", {}).pop("pairs", None)  # now the length of a list
     assert lost_numbers(old, new) == set()
     assert (optimizer.result.nfev, len(optimizer.pending)) == (150 if name == "noisy" else 40, 3)
     drive(optimizer, violation=lambda x: np.zeros(len(x)))

@@ -56,8 +56,6 @@ def test_a_checkpoint(kind, version, tmp_path):
     optimizer = Optimizer.load(frozen)
     optimizer.save(again)
     old, new = (json.loads(path.read_bytes())["state"] for path in (frozen, again))
-    if old["problem"].get("start_is_guessed"):
-        del old["problem"]["init_bounds"]  # which follow from the rest
     assert lost_numbers(old, new) == set()
     assert version < 4 or old == new
     before = optimizer.result

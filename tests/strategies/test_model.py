@@ -76,7 +76,7 @@ def test_asking_teaches_it_nothing():
 
     def learnt():
         search = optimizer.__getstate__()["state"]["search"]
-        return {key: part for key, part in search.items() if key not in ("random", "made")}
+        return {key: part for key, part in search.items() if key not in ("draws", "made")}
 
     before = learnt()
     optimizer.ask(30)

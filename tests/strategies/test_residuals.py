@@ -117,5 +117,5 @@ def test_of_long_rows_fewer_are_kept():
     for _ in range(45):
         (x,) = optimizer.ask(1)
         optimizer.tell(x, residuals=curve(x, times) - data)
-        assert len(search_of(optimizer).models._trust_region._archive) <= 16
+        assert len(search_of(optimizer).models.trust_region._archive) <= 16
     assert optimizer.result.x == pytest.approx(TRUTH, abs=1e-2)

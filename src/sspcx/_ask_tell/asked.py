@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from sspcx._ask_tell.pending import Pending, Tried
-from sspcx._domain.checks import Array, frozen
+from sspcx._domain.checks import frozen
 from sspcx._domain.outcome import Outcome
-from sspcx._domain.stored import Stored
 from sspcx._domain.told import require_finite
+from sspcx._domain.types import Array, Stored
 from sspcx._engine.proposals import Kind, Origin, Request
 from sspcx._engine.search import Search
 

@@ -9,18 +9,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sspcx._domain.checks import Array, frozen
+from sspcx._domain.checks import frozen
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.result import Front, History, Result
-from sspcx._domain.stored import Stored
 from sspcx._domain.told import Rows
+from sspcx._domain.types import Array, Stored
 from sspcx._engine.population import Member, meets
 from sspcx._strategies.estimate import Estimator
-from sspcx._strategies.pareto.report import FrontReport
+from sspcx._strategies.pareto.report import balanced, front_of
 from sspcx._strategies.pareto.search import ParetoSearch
 from sspcx._strategies.single import SingleSearch
 
 _FINEST, _ROUNDING = 1e-9, 1e-14  # relative changes of a coordinate, and of the value
+_CONFIRMATIONS = 3  # evaluations of a point of a noisy front, before it can meet the targets
 
 
 class BestSoFar(ABC):
@@ -123,10 +124,16 @@ def _has_gained(old: Member, new: Member) -> bool:
 class BestFront(BestSoFar):
     def __init__(self, search: ParetoSearch, targets: ArrayLike | None) -> None:
         super().__init__()
-        self._search, self._report = search, FrontReport(search, targets)
+        self._search, self._targets = search, None if targets is None else np.array(targets)
+        self._cached: tuple[Array, Array] | None = None
+
+    def _front(self) -> tuple[Array, Array]:
+        self._cached = self._cached or front_of(self._search)
+        return self._cached
 
     def note(self, member: Member, outcome: Outcome, rows: Rows | None, i: int, now: int) -> None:
         super().note(member, outcome, rows, i, now)
+        self._cached = None
         if (row := outcome.objectives) is not None and meets(member, 0):
             before = self._history.entries[-1][1] if self._history.entries else np.inf
             if (row < before).any():
@@ -136,10 +143,20 @@ class BestFront(BestSoFar):
         return len(self._search.pool.front) > 0
 
     def has_met_the_target(self) -> bool:
-        return self._report.has_met()
+        """Say whether a feasible point meets all targets: under noise, its repeats and estimate."""
+        pool, targets = self._search.pool, self._targets
+        if targets is None or pool.level:
+            return False
+        is_met = (pool.objectives[pool.front] <= targets).all(axis=1)
+        if not self._search.noisy:
+            return bool(is_met.any())
+        is_confirmed = (is_met & (pool.looks[pool.front] >= _CONFIRMATIONS)).any()
+        return bool(is_confirmed and (self._front()[1] <= targets).all(axis=1).any())
 
     def _found(self, nfev: int) -> dict[str, Any]:
-        search, (points, objectives, violation, i) = self._search, self._report.now()
+        search, violation = self._search, self._search.pool.level
+        points, objectives = self._front()
+        i = balanced(objectives, self._targets, search.goal.reference) if len(points) else None
         points, feasible = search.space.expand(points), slice(0 if violation else None)
         return {
             "x": None if i is None else points[i].copy(),

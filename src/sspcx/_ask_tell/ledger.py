@@ -18,12 +18,12 @@ from numpy.typing import ArrayLike
 from sspcx._ask_tell.asked import Asked
 from sspcx._ask_tell.best import BestFront, BestPoint, BestSoFar
 from sspcx._domain import told
-from sspcx._domain.checks import Array, brief, fits_in_memory
+from sspcx._domain.checks import brief, fits_in_memory
 from sspcx._domain.outcome import Counts, Outcome
 from sspcx._domain.problem import Problem
 from sspcx._domain.result import Result
-from sspcx._domain.stored import Stored
 from sspcx._domain.told import Rows
+from sspcx._domain.types import Array, Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import as_member
 from sspcx._engine.proposals import Kind, Origin

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sspcx._domain.checks import Array
-from sspcx._domain.stored import Stored
+from sspcx._domain.types import Array, Stored
 from sspcx._engine.proposals import Origin, Proposal
 
 _REMEMBERED = 1024

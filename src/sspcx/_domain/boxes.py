@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sspcx._domain.checks import MAX_CHOICES, MAX_DIMENSION, Array, brief, listed, real_array
+from sspcx._domain.checks import MAX_CHOICES, MAX_DIMENSION, brief, listed, real_array
 from sspcx._domain.grid import Levels
+from sspcx._domain.types import Array
 
 HUGE = 1e250  # a bound beyond this counts as infinite
 

@@ -9,9 +9,8 @@ from collections.abc import Iterator, ValuesView
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from sspcx._domain.types import Array
 
 MAX_DIMENSION = 100_000
 MAX_POPULATION = 100_000

@@ -10,20 +10,17 @@ import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sspcx._domain.checks import Array
 from sspcx._domain.grid import Grid
 from sspcx._domain.space import Space
+from sspcx._domain.types import Array, Flags
 
 _NEAR_TRIES = 48
 _FAR_TRIES = 400
 _LONGEST_WALK = 10_000
 
 
-def neighbours(
-    points: Array, chosen: NDArray[np.bool_], space: Space, rng: np.random.Generator
-) -> Array:
+def neighbours(points: Array, chosen: Flags, space: Space, rng: np.random.Generator) -> Array:
     """Move the chosen coordinates: to any other choice, or by a share of the start range."""
     shifts = rng.standard_normal(points.shape) * 10 ** rng.uniform(-1.5, -0.3, points.shape)
     moved = points + shifts * space.scale

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
-from sspcx._domain.checks import Array
+from sspcx._domain.types import Array
 
 EQUALITY_TOLERANCE = 1e-4
 

@@ -11,18 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sspcx._domain.checks import (
-    MAX_OBJECTIVES,
-    Array,
-    brief,
-    flag,
-    real_array,
-    real_number,
-    whole_number,
-)
+from sspcx._domain.checks import MAX_OBJECTIVES, brief, flag, real_array, real_number, whole_number
 from sspcx._domain.grid import Levels
 from sspcx._domain.space import Space
 from sspcx._domain.tolerance import Tolerance
+from sspcx._domain.types import Array
 
 
 class Objectives(NamedTuple):

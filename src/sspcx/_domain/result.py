@@ -3,8 +3,7 @@
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
-from sspcx._domain.checks import Array
-from sspcx._domain.stored import Stored
+from sspcx._domain.types import Array, Stored
 
 _LONGEST_HISTORY = 1000
 

@@ -6,12 +6,12 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from sspcx._domain import boxes
 from sspcx._domain.boxes import HUGE
-from sspcx._domain.checks import Array
 from sspcx._domain.grid import Grid
+from sspcx._domain.types import Array, Flags
 
 # A search stays within this many start ranges of its start, so that squared distances and sums of
 # points cannot overflow.
@@ -120,7 +120,7 @@ class Space:
         full[..., self._free] = points
         return full
 
-    def holds(self, points: Array, were_asked: Any = False) -> NDArray[np.bool_]:
+    def holds(self, points: Array, were_asked: Any = False) -> Flags:
         """Say which full points are in the space, give or take a rounding.
 
         Those that `were_asked` and then rounded are within the bounds, however coarse that was.
@@ -128,5 +128,5 @@ class Space:
         lower, upper = boxes.rounding_slack(self.bounds).T
         is_inside = ((points >= lower) & (points <= upper)).all(axis=1) | were_asked
         whole = points[:, [i for i, each in enumerate(self.levels) if each and each.ticks is None]]
-        holds: NDArray[np.bool_] = is_inside & (np.abs(whole - np.rint(whole)) < 1e-6).all(axis=1)
+        holds: Flags = is_inside & (np.abs(whole - np.rint(whole)) < 1e-6).all(axis=1)
         return holds

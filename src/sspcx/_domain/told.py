@@ -13,13 +13,13 @@ from sspcx._domain.checks import (
     MAX_CONSTRAINTS,
     MAX_NUMBERS,
     MAX_RESIDUALS,
-    Array,
     brief,
     frozen,
     real_array,
 )
 from sspcx._domain.outcome import Counts, Outcome
 from sspcx._domain.tolerance import Tolerance
+from sspcx._domain.types import Array
 
 _SMALL_BATCH = 8
 

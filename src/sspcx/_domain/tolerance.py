@@ -7,8 +7,9 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sspcx._domain.checks import Array, brief, real_array
+from sspcx._domain.checks import brief, real_array
 from sspcx._domain.outcome import EQUALITY_TOLERANCE, misses_of
+from sspcx._domain.types import Array
 
 _SUSPICIOUS = 3  # random points that meet an equality
 

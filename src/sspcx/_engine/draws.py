@@ -6,8 +6,7 @@ import math
 
 import numpy as np
 
-from sspcx._domain.checks import Array
-from sspcx._domain.stored import Stored
+from sspcx._domain.types import Array, Stored
 
 
 class Draws:

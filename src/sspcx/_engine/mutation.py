@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from sspcx._domain.checks import Array
 from sspcx._domain.neighbours import neighbours
 from sspcx._domain.space import Space
+from sspcx._domain.types import Array
 from sspcx._engine.draws import Draws
 from sspcx._engine.proposals import Batch, Origin
 

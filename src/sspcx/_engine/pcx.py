@@ -12,7 +12,7 @@ from math import sqrt
 
 import numpy as np
 
-from sspcx._domain.checks import Array
+from sspcx._domain.types import Array
 
 _NO_LENGTH = 1e-100  # a shorter D⃗ gives no direction, and steps are then alike in all of them
 

@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sspcx._domain.checks import Array
+from sspcx._domain.types import Array, Places
 from sspcx._engine.pcx import mean_centric_share, pcx_steps, step_widths
 from sspcx._engine.population import Member
 from sspcx._engine.state import State
@@ -47,7 +46,7 @@ def generation_plan(parents: Array, state: State) -> Array:
 
 
 @lru_cache(maxsize=8)
-def _index_parent(count: int) -> NDArray[np.intp]:
+def _index_parent(count: int) -> Places:
     """Return its place among the parents, once for each child."""
     return np.zeros(count, dtype=np.intp)
 

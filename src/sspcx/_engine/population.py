@@ -7,9 +7,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from sspcx._domain.checks import Array
 from sspcx._domain.outcome import Caveat, Outcome
-from sspcx._domain.stored import Stored
+from sspcx._domain.types import Array, Stored
 
 Standing = tuple[float, Caveat | tuple[()], float]  # how good a result is, whatever its age
 FAILED: Standing = (math.inf, (), math.inf)

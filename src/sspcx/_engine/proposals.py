@@ -8,8 +8,8 @@ from enum import Enum, auto
 
 import numpy as np
 
-from sspcx._domain.checks import Array
 from sspcx._domain.outcome import Caveat
+from sspcx._domain.types import Array
 
 
 class Kind(Enum):

@@ -9,11 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sspcx._domain.checks import Array
 from sspcx._domain.neighbours import new_point_near
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
-from sspcx._domain.stored import Stored
+from sspcx._domain.types import Array, Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import FAILED, Member
 from sspcx._engine.proposals import Batch, Kind, Origin, Prediction, Proposal, Proposer, Request
@@ -108,7 +107,8 @@ class Search(State, ABC):
             return batch
         can_step, chosen = self.can_step(), []
         proposers = [*filter(None, self.proposers(can_step))]
-        for request.turn in range(count if proposers else 0):
+        for turn in range(count if proposers else 0):
+            request.turn = turn
             if proposal := next(filter(None, (each(request) for each in proposers)), None):
                 chosen.append(proposal)
                 request.taken.add(proposal.x.tobytes())

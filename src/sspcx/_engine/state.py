@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sspcx._domain.checks import Array
 from sspcx._domain.space import Space
-from sspcx._domain.stored import Stored
+from sspcx._domain.types import Array, Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member, Population
 

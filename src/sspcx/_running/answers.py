@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sspcx._ask_tell.ledger import Ledger
-from sspcx._domain.checks import Array
 from sspcx._domain.told import Rows, Values, read_rows, read_values, total_violations
+from sspcx._domain.types import Array
 from sspcx._running.evaluation import Answer, Evaluation, Failure
 
 

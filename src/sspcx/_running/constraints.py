@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sspcx._domain.checks import Array, brief, real_array
+from sspcx._domain.checks import brief, real_array
+from sspcx._domain.types import Array
 
 _FORMS = 'a NonlinearConstraint, a LinearConstraint or a dict such as {"type": "ineq", "fun": f}'
 

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from sspcx._domain.checks import Array, real_array
+from sspcx._domain.checks import real_array
+from sspcx._domain.types import Array
 from sspcx._running.constraints import Constraint, Misuse, constraint_values
 
 _BRIEF, _LONGEST_LINGER = 0.1, 0.5  # seconds

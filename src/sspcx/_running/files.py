@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from sspcx._ask_tell.ledger import Ledger
-from sspcx._domain.checks import Array
 from sspcx._domain.told import Rows, total_violations
+from sspcx._domain.types import Array
 from sspcx._running.answers import Told
 from sspcx._running.constraints import constraint_values
 from sspcx._running.earlier import path_of, tell_earlier

@@ -19,8 +19,9 @@ from functools import cache
 from queue import SimpleQueue
 from typing import Any
 
-from sspcx._domain.checks import Array, brief
+from sspcx._domain.checks import brief
 from sspcx._domain.extras import require_extra
+from sspcx._domain.types import Array
 from sspcx._running import reaper
 from sspcx._running.evaluation import Answer, Failure, Job, timed_out
 

@@ -11,9 +11,9 @@ from collections.abc import Callable
 import numpy as np
 
 from sspcx._ask_tell.ledger import Ledger
-from sspcx._domain.checks import Array
 from sspcx._domain.outcome import Counts
 from sspcx._domain.result import Result
+from sspcx._domain.types import Array
 from sspcx._running.answers import Told, read_answer
 from sspcx._running.evaluation import Answer, Failure
 from sspcx._running.files import RunFiles

@@ -10,9 +10,10 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from sspcx._ask_tell.ledger import Ledger
-from sspcx._domain.checks import Array, brief, flag, real_number, whole_number
+from sspcx._domain.checks import brief, flag, real_number, whole_number
 from sspcx._domain.problem import Problem
 from sspcx._domain.result import Result
+from sspcx._domain.types import Array
 from sspcx._running.constraints import read_constraints
 from sspcx._running.evaluation import Job
 from sspcx._running.files import RunFiles

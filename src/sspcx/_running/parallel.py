@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from sspcx._domain.checks import Array
+from sspcx._domain.types import Array
 from sspcx._running.crashes import is_a_crash, stand_in_for
 from sspcx._running.evaluation import Failure, Job, has_failed, timed_out
 from sspcx._running.loop import Loop

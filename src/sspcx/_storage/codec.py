@@ -25,9 +25,9 @@ from types import NoneType, UnionType
 from typing import Annotated, Any, NamedTuple, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from sspcx._domain.checks import Array
+from sspcx._domain.types import Array, Flags
 
 # What a migration puts for a field that an earlier release lacked: it stays as it is constructed.
 FRESH = "fresh"
@@ -187,7 +187,7 @@ _PLAIN: dict[Any, Term] = {
         lambda data: tuple(map(float, data)) if isinstance(data, list) else float(data),
     ),
     Array: ARRAY,
-    NDArray[np.bool_]: Term(_write_array, lambda data: _read_array(data) > 0),
+    Flags: Term(_write_array, lambda data: _read_array(data) > 0),
     list[float]: Term(_write_array, lambda data: _read_array(data).tolist()),
     list[Array]: Term(_write_array, lambda data: list(_read_array(data))),
     np.random.Generator: Term(_write_generator, _read_generator),

@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sspcx._domain.checks import Array, brief
+from sspcx._domain.checks import brief
+from sspcx._domain.types import Array
 from sspcx._storage.record import VERSION, value_names, widths_of
 
 _DELIMITERS = ",;\t|"

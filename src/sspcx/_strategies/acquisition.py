@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sspcx._domain.checks import Array
 from sspcx._domain.neighbours import neighbours
 from sspcx._domain.space import Space
+from sspcx._domain.types import Array
 from sspcx._engine.proposals import Request
 from sspcx._engine.state import State
 from sspcx._surrogates.gaussian_process import LEAST_NOISE, GaussianProcess, Kernel
@@ -23,8 +23,7 @@ from sspcx._surrogates.results import MOST_CONSTRAINTS, uncensored
 BASES, _ROUNDS = 4, 2  # the points that neighbours are made of, and how often
 _NEIGHBOURS, _ANYWHERE = 100, 50  # candidates in a round, and beside the rounds
 _OVERHANG = 0.3  # random ones are drawn this far beyond the range and clipped: edges are often best
-# Most neighbours differ in a coordinate or two. Some differ in many, to get out of a local minimum.
-_MOVES, _BOLD_SHARE, _BOLD_MOVES = 1.5, 0.3, 0.6
+_MOVES = 2.0  # coordinates in which a neighbour differs, on average
 
 
 class Surrogates(NamedTuple):
@@ -78,8 +77,6 @@ def acquire(
 def _neighbours_of(bases: Array, space: Space, rng: np.random.Generator) -> Array:
     """The first bases get most."""
     starts = bases[(rng.random(_NEIGHBOURS) ** 2 * len(bases)).astype(int)]
-    is_bold = rng.random((_NEIGHBOURS, 1)) < _BOLD_SHARE
-    moves = np.where(is_bold, min(_BOLD_MOVES * space.dim, 5), _MOVES)
     lots = rng.random(starts.shape)
-    chosen = (lots < moves / space.dim) | (lots == lots.min(axis=1, keepdims=True))
+    chosen = (lots < _MOVES / space.dim) | (lots == lots.min(axis=1, keepdims=True))
     return neighbours(starts, chosen, space, rng)

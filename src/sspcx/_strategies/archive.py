@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sspcx._domain.checks import Array
 from sspcx._domain.outcome import Caveat
-from sspcx._domain.stored import Stored
+from sspcx._domain.types import Array, Stored
 from sspcx._engine.population import Member, Standing
 from sspcx._surrogates.results import Results
 

@@ -57,11 +57,8 @@ def own_plans(strategy: Strategy) -> dict[str, Any]:
 def describe(strategy: Strategy) -> dict[str, Any]:
     """Return the settings. Of a user's own plans, which are code, only the names can be kept."""
     if isinstance(strategy, Adaptive):
-        return {
-            "name": "Adaptive",
-            "population_size": strategy.population_size,
-            "model": strategy.model,
-        }
+        size, model = strategy.population_size, strategy.model
+        return {"name": "Adaptive", "population_size": size, "model": model}
     settings = {key: value for key, value in vars(strategy).items() if key not in PLAN_NAMES}
     return {"name": "Classic", **settings, "own_plans": list(own_plans(strategy))}
 

@@ -9,16 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from sspcx._domain.checks import (
-    MAX_BATCH,
-    MAX_POPULATION,
-    Array,
-    brief,
-    fits_in_memory,
-    whole_number,
-)
+from sspcx._domain.checks import MAX_BATCH, MAX_POPULATION, brief, fits_in_memory, whole_number
 from sspcx._domain.space import Space
-from sspcx._domain.stored import Stored
+from sspcx._domain.types import Array, Stored
 from sspcx._engine import plans
 from sspcx._engine.draws import Draws
 from sspcx._engine.mutation import mix_discrete, mutants

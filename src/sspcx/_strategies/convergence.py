@@ -7,9 +7,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from sspcx._domain.checks import Array
 from sspcx._domain.space import Space
-from sspcx._domain.stored import Stored
+from sspcx._domain.types import Array, Stored
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Kind
 

@@ -10,9 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sspcx._domain.checks import Array
 from sspcx._domain.space import Space
-from sspcx._domain.stored import Stored
+from sspcx._domain.types import Array, Stored
 from sspcx._engine.population import Member, meets
 from sspcx._strategies.convergence import closeness
 from sspcx._strategies.single import SingleSearch

@@ -6,7 +6,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from sspcx._domain.checks import Array, brief, real_array
+from sspcx._domain.checks import brief, real_array
+from sspcx._domain.types import Array
 from sspcx._engine.population import Member
 from sspcx._engine.search import RankPlan, UpdatePlan
 from sspcx._engine.state import State

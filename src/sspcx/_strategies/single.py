@@ -6,7 +6,7 @@ import math
 
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
-from sspcx._domain.stored import Stored
+from sspcx._domain.types import Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member, as_member
 from sspcx._engine.proposals import Origin

@@ -8,9 +8,8 @@ and steps then slide along that.
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sspcx._domain.checks import Array
+from sspcx._domain.types import Array, Flags
 from sspcx._surrogates.quadratic import Quadratics
 
 _MOST, _FEWEST = 16, 3  # the results that a plane must part, times D + 1
@@ -19,7 +18,7 @@ _CAUTION = 0.3  # 0 aims halfway between the two sides, and 1 stays level with t
 _THINNEST = 1e-6  # a narrower gap between the sides is rounding
 
 
-def separating_plane(offsets: Array, has_failed: NDArray[np.bool_]) -> Quadratics | None:
+def separating_plane(offsets: Array, has_failed: Flags) -> Quadratics | None:
     """Return a signed distance that is above 0 at failed points, and below at the others.
 
     The boundary may be curved, so ever fewer of the points nearest to 0 are tried. Failures that

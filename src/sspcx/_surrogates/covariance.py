@@ -15,10 +15,8 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sspcx._domain.checks import Array
-from sspcx._domain.stored import Stored
+from sspcx._domain.types import Array, Places, Stored
 
 FULL_MATRIX_LIMIT = 100  # in more dimensions only the diagonal is learnt, at a cost linear in D
 _RANK_MU_RATE, _RANK_ONE_RATE = 0.43, 0.45  # before their fall with D
@@ -37,7 +35,7 @@ class Covariance:
     _inverse: Stored[Array]
     _path: Stored[Array]
 
-    def __init__(self, scale: Array, ordered: NDArray[np.intp]) -> None:
+    def __init__(self, scale: Array, ordered: Places) -> None:
         """It starts as diag(`scale`²), over the `ordered` coordinates: choices have no distance."""
         self.ordered, self.dim = ordered, len(ordered)
         self._is_full = len(scale) <= FULL_MATRIX_LIMIT

@@ -13,9 +13,8 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sspcx._domain.checks import Array
+from sspcx._domain.types import Array, Places
 from sspcx._surrogates.regression import KernelRegression
 
 _OTHER_CHOICE = 0.22  # the squared distance between two choices, in start ranges
@@ -31,9 +30,7 @@ class Kernel:
     for an unknown mean, and the last term gives each choice an effect of its own.
     """
 
-    def __init__(
-        self, lengths: Array, choices: NDArray[np.intp], relevances: Array | None = None
-    ) -> None:
+    def __init__(self, lengths: Array, choices: Places, relevances: Array | None = None) -> None:
         self._choices = choices
         self._relevances = np.ones(len(lengths)) if relevances is None else relevances
         self._scaling = np.sqrt(self._relevances) / lengths

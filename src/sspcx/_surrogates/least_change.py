@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from sspcx._domain.checks import Array
+from sspcx._domain.types import Array
 from sspcx._surrogates.quadratic import Quadratics
 from sspcx._surrogates.regression import NEAREST, KernelRegression
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sspcx._domain.checks import Array
+from sspcx._domain.types import Array
 from sspcx._surrogates.blas_threads import ONE_THREAD
 
 

@@ -11,8 +11,7 @@ import math
 
 import numpy as np
 
-from sspcx._domain.checks import Array
-from sspcx._domain.stored import Stored
+from sspcx._domain.types import Array, Stored
 
 _MARGIN = 0.03  # ε, as a share of the median rise on a line
 _LEAST_GAIN = 1e-13  # the same, at the bottom of a dip: any less is rounding

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sspcx._domain.checks import Array
+from sspcx._domain.types import Array
 from sspcx._surrogates.covariance import Covariance
 from sspcx._surrogates.quadratic import Quadratic, Quadratics
 from sspcx._surrogates.regression import NEAREST

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sspcx._domain.checks import Array
+from sspcx._domain.types import Array
 from sspcx._surrogates.linalg import cholesky, solve_lower
 
 JITTER = 1e-12  # of each variance: the least noise, so that near twins leave K positive definite

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sspcx._domain.checks import Array
+from sspcx._domain.types import Array
 
 MOST_CONSTRAINTS = 100  # that are fitted for one point, which bounds the cost
 

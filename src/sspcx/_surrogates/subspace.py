@@ -7,21 +7,38 @@ conjugate gradients would search. With residuals, Levenberg-Marquardt steps (Jáµ
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from sspcx._domain.checks import Array
-from sspcx._surrogates import linalg
+from sspcx._domain.types import Array
 from sspcx._surrogates.least_change import LeastChangeModel
+from sspcx._surrogates.linalg import cholesky, solve_lower
 from sspcx._surrogates.quadratic import Quadratic, Quadratics
 from sspcx._surrogates.results import Results
 
 _NEAR_CONSTRAINTS = 30  # that get a direction of their own
 _POWERS = 10  # of the Hessian, which span as much as that many steps of conjugate gradients
 _DAMPINGS = (1e-12, 1e-6, 1e-4, 1e-2)  # Î», beside the mean curvature
+
+
+def _extended(basis: Array, vectors: Iterable[Array]) -> Array:
+    """Add what each vector has beyond the rows, by Gram-Schmidt: twice, against rounding."""
+    for vector in vectors:
+        rest = vector - basis.dot(vector).dot(basis)
+        rest -= basis.dot(rest).dot(basis)
+        if (length := np.linalg.norm(rest)) > 1e-8 * np.linalg.norm(vector):
+            basis = np.vstack([basis, rest / length])
+    return basis
+
+
+def _damped(slopes: Array, gradient: Array) -> Iterator[Array]:
+    normal = slopes.dot(slopes.T)
+    for damping in _DAMPINGS:
+        factor = cholesky(normal + damping * normal.diagonal().mean() * np.eye(len(normal)))
+        yield solve_lower(factor, solve_lower(factor, gradient[:, None]), transposed=True)[:, 0]
 
 
 class SubspaceFit:
@@ -51,31 +68,21 @@ class SubspaceFit:
         self._basis = self._span(gradient, box)
 
     def _span(self, gradient: Array, box: tuple[Array, Array]) -> Array:
-        """Return an orthonormal basis, a row each, by Gram-Schmidt."""
+        """Return an orthonormal basis, a row each."""
         normals = self._near_normals()
         pull = gradient
         if normals.size:  # what is left of it along the constraints
             pull = gradient - normals.dot(np.linalg.lstsq(normals, gradient, None)[0])
         x, lower, upper = (each[self._columns] for each in (self.x, *box))
         is_free = ~(((x <= lower) & (pull > 0)) | ((x >= upper) & (pull < 0)))
-        basis = np.zeros((normals.shape[1] + max(_POWERS, len(_DAMPINGS)) + 1, len(gradient)))
-        count = 0
-
-        def add(vectors: Iterable[Array]) -> None:
-            nonlocal count
-            for vector in vectors:
-                rest = vector * is_free
-                size = np.sqrt(rest.dot(rest))
-                for _ in range(2):  # once leaves too much rounding
-                    rest = rest - basis[:count].dot(rest).dot(basis[:count])
-                if (length := np.sqrt(rest.dot(rest))) > 1e-8 * size:
-                    basis[count], count = rest / length, count + 1
-
-        add([*normals.T, gradient])
-        if not count:
+        basis = _extended(np.empty((0, len(gradient))), [*normals.T * is_free, gradient * is_free])
+        if not len(basis):
             raise np.linalg.LinAlgError("there is no way down")
-        add(self._further(gradient, is_free, lambda: basis[count - 1]))
-        return basis[:count]
+        if self._residuals is not None:
+            return _extended(basis, _damped(self._jacobian * is_free[:, None], gradient * is_free))
+        for _ in range(_POWERS):
+            basis = _extended(basis, [self._model.hessian_times(basis[-1]) * is_free])
+        return basis
 
     def _near_normals(self) -> Array:
         """Return the gradients of the constraints that the shortest steps would reach."""
@@ -84,18 +91,6 @@ class SubspaceFit:
         values = self._results.columns[self._centre, : self._normals.shape[1]]
         distances = np.abs(values) / np.linalg.norm(self._normals, axis=0)  # NaN sorts last
         return self._normals[:, distances.argsort(kind="stable")[:_NEAR_CONSTRAINTS]]
-
-    def _further(self, gradient: Array, is_free: Any, last: Callable[[], Array]) -> Iterator[Array]:
-        if self._residuals is None:
-            yield from (self._model.hessian_times(last()) for _ in range(_POWERS))
-            return
-        free = self._jacobian * is_free[:, None]
-        normal = free.dot(free.T)
-        for damping in _DAMPINGS:
-            shift = damping * normal.trace() / len(normal)
-            factor = linalg.cholesky(normal + shift * np.eye(len(normal)))
-            half = linalg.solve_lower(factor, (gradient * is_free)[:, None])
-            yield linalg.solve_lower(factor, half, transposed=True)[:, 0]
 
     @property
     def offsets(self) -> Array:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sspcx._domain.checks import Array
+from sspcx._domain.types import Array
 from sspcx._surrogates.quadratic import Quadratics
 from sspcx._surrogates.regression import KernelRegression
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sspcx._domain.checks import Array
+from sspcx._domain.types import Array
 
 _BEYOND = 0.1  # the slope of `from_scores` below the best score, so that hopes there still rank
 

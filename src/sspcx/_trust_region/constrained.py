@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sspcx._domain.checks import Array
+from sspcx._domain.types import Array
 from sspcx._surrogates.linalg import independent_rows
 from sspcx._surrogates.quadratic import Quadratic, Quadratics
 from sspcx._trust_region.subproblem import Bounds, hard_directions

@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sspcx._domain.checks import Array
+from sspcx._domain.types import Array
 from sspcx._surrogates.quadratic import Quadratic
 from sspcx._trust_region.subproblem import Bounds, solve_in_bounds
 

@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from sspcx._domain.checks import Array
 from sspcx._domain.outcome import EQUALITY_TOLERANCE
 from sspcx._domain.space import Space
+from sspcx._domain.types import Array
 from sspcx._engine.proposals import Prediction
 from sspcx._surrogates.classifier import separating_plane
 from sspcx._surrogates.local_fit import LocalFit
@@ -55,18 +55,14 @@ class LocalProblem:
         return ConstraintModels(models, lowest, highest, merit.weights[chosen])
 
     @cached_property
-    def _boundary(self) -> ConstraintModels | None:
-        has_sides = self._has_failed.any() and not self._has_failed[self._centre]
-        if not (has_sides and self.fit.is_full_space):
-            return None
-        plane = separating_plane(self.fit.offsets, self._has_failed)
-        return plane and ConstraintModels(plane, np.array([-np.inf]), np.zeros(1), np.ones(1))
-
-    @cached_property
     def _all_constraints(self) -> ConstraintModels | None:
-        if not self._merit.is_active:
-            return self._boundary
-        return self._constraints.joined(self._boundary) if self._boundary else self._constraints
+        """The modelled ones, and the classifier's plane between the failures and the rest."""
+        own, failed = self._constraints if self._merit.is_active else None, self._has_failed
+        has_sides = self.fit.is_full_space and failed.any() and not failed[self._centre]
+        if not (plane := has_sides and separating_plane(self.fit.offsets, failed)):
+            return own
+        boundary = ConstraintModels(plane, np.array([-np.inf]), np.zeros(1), np.ones(1))
+        return own.joined(boundary) if own else boundary
 
     def restoring_step(self, radius: float) -> Array | None:
         """Return a step that only makes the centre feasible, if it all but is."""

@@ -11,9 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from sspcx._domain.checks import Array
 from sspcx._domain.outcome import misses_of
-from sspcx._domain.stored import Stored
+from sspcx._domain.types import Array, Stored
 from sspcx._surrogates.results import Results, are_flags
 
 _RECENT = 8  # results between two looks at the weights, and in one such look

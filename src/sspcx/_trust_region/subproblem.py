@@ -6,9 +6,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sspcx._domain.checks import Array
+from sspcx._domain.types import Array, Flags
 from sspcx._surrogates.quadratic import Quadratic
 
 _TOLERANCE = 1e-10  # relative: of the step's length, and of what counts as 0
@@ -23,7 +22,7 @@ class Bounds(NamedTuple):
     lower: Array
     upper: Array
 
-    def free(self) -> NDArray[np.bool_]:
+    def free(self) -> Flags:
         return self.lower < self.upper
 
 
@@ -49,7 +48,7 @@ def solve_in_ball(quadratic: Quadratic, radius: float) -> list[Array]:
     return [eigenvectors.dot([way, *step[1:]]) for way in (rest, -rest)]
 
 
-def hard_directions(quadratic: Quadratic, radius: float) -> NDArray[np.bool_]:
+def hard_directions(quadratic: Quadratic, radius: float) -> Flags:
     """Say which eigenvectors curve down and have no slope, so that no gradient leads along them."""
     eigenvalues, slopes = quadratic.eigenvalues, quadratic.gradient.dot(quadratic.eigenvectors)
     is_level = np.abs(slopes) < -_TOLERANCE * radius * eigenvalues

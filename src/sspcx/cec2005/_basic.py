@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sspcx._domain.checks import Array
+from sspcx._domain.types import Array
 
 _TAU = 2 * np.pi
 _HALVINGS = 0.5 ** np.arange(21)

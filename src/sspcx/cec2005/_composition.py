@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sspcx._domain.checks import Array
+from sspcx._domain.types import Array
 from sspcx.cec2005 import _basic as f
 from sspcx.cec2005._constants import constant
 

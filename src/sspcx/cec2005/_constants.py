@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from sspcx._domain.checks import Array
 from sspcx._domain.extras import require_extra
+from sspcx._domain.types import Array
 
 
 def constant(number: int, name: str, dim: int) -> Array:

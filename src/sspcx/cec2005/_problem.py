@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sspcx._domain.checks import Array, real_array, whole_number
+from sspcx._domain.checks import real_array, whole_number
+from sspcx._domain.types import Array
 from sspcx.cec2005._composition import Composition
 from sspcx.cec2005._single import Shifted, Trigonometric
 

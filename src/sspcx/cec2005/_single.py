@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from sspcx._domain.checks import Array
+from sspcx._domain.types import Array
 from sspcx.cec2005 import _basic
 from sspcx.cec2005._constants import constant
 

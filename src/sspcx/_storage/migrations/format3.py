@@ -194,7 +194,7 @@ def _large(old: Data) -> Data:
     if fit:
         prior = _take(fit, "constants gradients diagonals coupling")
         fit = _take(fit, "origin unit points targets n_base=folded") | {"prior": prior}
-    own = _take(old, "n_constraints n_residuals probes is_exact factors")
+    own = _take(old, "n_constraints n_residuals probes factors")
     return own | {"design": design, "model": fit}
 
 
@@ -204,5 +204,6 @@ def _pareto(old: Data, rows: _Rows) -> Data:
     former = ARRAY.read(population["former"]["rows"])
     former[:, rows.dim + 1] = former[:, rows.dim + 1].clip(0)  # 0, or inf for a failure
     marks["former"] = rows.archive({"rows": ARRAY.write(former), "residuals": None})
-    new = _take(old, "normalisation=yardstick measured gained_at gains models=model")
+    new = _take(old, "normalisation=yardstick measured gained_at gains")
+    new["models"] = old["model"] and _take(old["model"], "chosen n_equalities near_miss")
     return new | {"population": rows.with_caveats(population) | marks}

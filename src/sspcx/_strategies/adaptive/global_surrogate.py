@@ -10,10 +10,9 @@ import math
 
 import numpy as np
 
-from sspcx._domain.checks import Array
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
-from sspcx._domain.stored import Stored
+from sspcx._domain.types import Array, Stored
 from sspcx._engine.population import Member
 from sspcx._strategies.acquisition import BASES, Surrogates, fit_constraints
 from sspcx._strategies.archive import Archive

@@ -8,7 +8,7 @@ from typing import final
 import numpy as np
 
 from sspcx._domain.outcome import Outcome
-from sspcx._domain.stored import Stored
+from sspcx._domain.types import Stored
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Kind, Origin, Prediction, Proposal, Request
 from sspcx._engine.search import Search
@@ -23,7 +23,6 @@ from sspcx._surrogates.linalg import fitting
 
 _ALLOWANCE, _LASTING_SHARE = 300, 0.01  # as `allowance` takes them
 _STEPS_IF_DISCRETE, _STEPS_IF_COARSE = 0.6, 0.2  # factors on their chance: they keep the choices
-_LEADING = 0.4  # a rate of success that steps do not reach under noise
 # Acquisition: β, and the evaluations a coordinate after which its chance has halved. A bold one
 # delays the steps, which are worth most if no coordinate is discrete.
 _BETA, _BETA_IF_SMOOTH = 2.3, 1.5
@@ -33,7 +32,7 @@ _BACKING_OFF, _MOST_MISSES = 0.4, 6  # then also a factor on that chance for eac
 
 @final
 class Models:
-    _trust_region: Stored[TrustRegion | None]  # of the present run
+    trust_region: Stored[TrustRegion | None]  # of the present run
     _global: Stored[GlobalSurrogate | None]
     _misses: Stored[int] = 0  # acquisitions in a row that the population had no use for
     _chosen: Stored[int] = 0  # of the results, how many a surrogate chose
@@ -49,11 +48,11 @@ class Models:
             self._step_share = _STEPS_IF_COARSE if is_coarse(space) else _STEPS_IF_DISCRETE
 
     def begin_run(self, covariance: Covariance) -> None:
-        space, self._trust_region = self._space, None
+        space, self.trust_region = self._space, None
         if covariance.dim and space.dim <= FULL_MATRIX_LIMIT:
-            self._trust_region = SmallTrustRegion(space, covariance, self._noisy)
+            self.trust_region = SmallTrustRegion(space, covariance, self._noisy)
         elif covariance.dim and space.dim <= MOST_COORDINATES:
-            self._trust_region = LargeTrustRegion(space)
+            self.trust_region = LargeTrustRegion(space)
 
     def can_afford(self) -> bool:
         told = self._search.evaluations
@@ -69,7 +68,7 @@ class Models:
         return self._search.draws.uniform() * max(1, crowding) < chance
 
     def step(self, request: Request) -> Proposal | None:
-        search, region = self._search, self._trust_region
+        search, region = self._search, self.trust_region
         if not (region and self._has_turn(region.chance() * self._step_share, request)):
             return None
         crowd = self._waiting(request) + len(request.taken)
@@ -114,34 +113,8 @@ class Models:
             if prediction is None:
                 return
             member = Member(math.inf, math.inf, member.tiebreak, member.x)
-        if self._trust_region:
-            self._trust_region.learn(member, outcome, prediction)
+        if self.trust_region:
+            self.trust_region.learn(member, outcome, prediction)
 
     def judge_acquisition(self, is_useful: bool) -> None:
         self._misses = 0 if is_useful else min(self._misses + 1, _MOST_MISSES)
-
-    @property
-    def is_in_design(self) -> bool:
-        return bool(self._trust_region and self._trust_region.is_in_design and self.can_afford())
-
-    @property
-    def has_residuals(self) -> bool:
-        return bool(self._trust_region and self._trust_region.has_residuals)
-
-    def has_seen_all_directions(self) -> bool:
-        return self._trust_region is None or self._trust_region.has_seen_all_directions()
-
-    def follows_constraints(self) -> bool:
-        """Say whether its steps are under constraints, in a continuous space."""
-        region = self._trust_region
-        return bool(region and region.merit.is_active and not self._space.grid)
-
-    def is_leading(self) -> bool:
-        """Say whether its steps keep succeeding."""
-        region = self._trust_region
-        return bool(region and region.success > _LEADING and self.can_afford())
-
-    def has_converged(self) -> bool:
-        """Say whether the local model sees no more to gain, where that can be trusted."""
-        region, is_exact = self._trust_region, not (self._space.grid or self._noisy)
-        return bool(region and is_exact and self.can_afford() and region.has_converged())

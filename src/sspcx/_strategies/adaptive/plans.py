@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sspcx._domain.checks import Array
+from sspcx._domain.types import Array
 from sspcx._engine.mutation import mix_discrete
 from sspcx._engine.pcx import pcx_steps
 from sspcx._engine.plans import selection_plan, update_plan

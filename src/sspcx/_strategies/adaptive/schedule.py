@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from sspcx._domain.stored import Stored
+from sspcx._domain.types import Stored
 from sspcx._engine.population import Member
 
 # A run begins in one of these phases. The first two lead on to the third.

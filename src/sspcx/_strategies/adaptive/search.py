@@ -7,10 +7,9 @@ from typing import get_args
 
 import numpy as np
 
-from sspcx._domain.checks import Array
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
-from sspcx._domain.stored import Stored
+from sspcx._domain.types import Array, Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member, Population, points_of
 from sspcx._engine.proposals import Batch, Kind, Origin, Proposer
@@ -170,7 +169,8 @@ class AdaptiveSearch(AdaptiveState):
             self.stopping.crawls += 1
             if self.best and self.best == self.members[0]:
                 self.convergence.begin(self.best)  # so that it is taken up again
-        is_quick = self.models is not None and self.models.follows_constraints()
+        region = self.models and self.models.trust_region
+        is_quick = bool(region and region.merit.is_active and not self.space.grid)
         # Under noise the best point is a lucky one, and its mutants could only be luckier.
         self.schedule.advance(self.evaluations, self.best, settled and not self.noisy, is_quick)
         self.is_focused = False

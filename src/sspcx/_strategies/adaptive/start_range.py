@@ -13,9 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sspcx._domain.checks import Array
 from sspcx._domain.space import Space
-from sspcx._domain.stored import Stored
+from sspcx._domain.types import Array, Stored
 
 _GENEROUS = 3  # bounds this much wider than the range near the guess are not taken for its scale
 _VERY_GENEROUS = 30  # the same, where most other bounds are tight

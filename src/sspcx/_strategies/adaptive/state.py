@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from sspcx._domain.checks import fits_in_memory
 from sspcx._domain.space import Space
-from sspcx._domain.stored import Stored
+from sspcx._domain.types import Stored
 from sspcx._engine.draws import Draws
 from sspcx._strategies.adaptive.leaps import Leaps
 from sspcx._strategies.adaptive.models import Models
 from sspcx._strategies.adaptive.schedule import Schedule
 from sspcx._strategies.adaptive.start_range import StartRange
+from sspcx._strategies.adaptive.steps.base import TrustRegion
 from sspcx._strategies.adaptive.stopping import StoppingCriteria
 from sspcx._strategies.settings import Adaptive
 from sspcx._strategies.single import SingleSearch
@@ -50,3 +51,8 @@ class AdaptiveState(SingleSearch):
     @property
     def leaps(self) -> Leaps | None:
         return self._leaps if self.start_range.is_in_doubt and self.members else None
+
+    @property
+    def trust_region(self) -> TrustRegion | None:
+        """That of this run, for as long as the allowance lets it step."""
+        return self.models.trust_region if self.models and self.models.can_afford() else None

@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sspcx._domain.checks import Array
-from sspcx._domain.stored import Stored
+from sspcx._domain.types import Array, Stored
 from sspcx._engine.population import Member
 
 # Of the start range. Along a ridge a population still gains when it is hardly wider than this.

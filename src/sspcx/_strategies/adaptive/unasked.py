@@ -8,10 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from sspcx._domain.checks import Array
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
-from sspcx._domain.stored import Stored
+from sspcx._domain.types import Array, Stored
 from sspcx._engine.population import Member, points_of
 from sspcx._strategies.archive import MOST_RESIDUALS_KEPT
 

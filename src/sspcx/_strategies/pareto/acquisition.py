@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sspcx._domain.checks import Array
+from sspcx._domain.types import Array
 from sspcx._engine.proposals import Request
 from sspcx._strategies.acquisition import Surrogates, acquire, fit_constraints
 from sspcx._strategies.pareto.state import ParetoState

@@ -7,23 +7,21 @@ from functools import partial
 
 import numpy as np
 
-from sspcx._domain.checks import Array
 from sspcx._domain.outcome import Outcome
-from sspcx._domain.stored import Stored
+from sspcx._domain.types import Array, Stored
 from sspcx._engine.proposals import Request
 from sspcx._strategies.allowance import allowance, is_coarse
 from sspcx._strategies.pareto.acquisition import acquire_for_front
 from sspcx._strategies.pareto.population import ParetoMember
 from sspcx._strategies.pareto.state import ParetoState
-from sspcx._strategies.pareto.steps import ParetoStep, Score
+from sspcx._strategies.pareto.steps import ParetoStep
 from sspcx._surrogates.covariance import FULL_MATRIX_LIMIT, Covariance
 from sspcx._surrogates.linalg import fitting
 from sspcx._trust_region.radius import RadiusRule
 
 _ALLOWANCE, _LASTING_SHARE = 50, 0.005  # as `allowance` takes them
 _FOR_EQUALITIES = 6  # times as many, as no other point meets one
-_RIVALRY = 40  # results a coordinate, during which two members compete for each step
-_ENDS, _RAREST_ENDS, _END_FADING = 0.15, 0.02, 0.7  # steps that improve one objective's own best
+_ENDS = 0.08  # the share of steps that improve one objective's own best
 _ACQUIRED = 0.4  # of its turns, with discrete coordinates; and all, if a quadratic is of no use
 # A step counts as good if the front does not beat it, whatever was predicted.
 _RULE = RadiusRule(growth=2.0, kept=0.9, kept_if_fair=0.9, shrinking=0.5, floor=0.5)
@@ -32,7 +30,6 @@ _RULE = RadiusRule(growth=2.0, kept=0.9, kept_if_fair=0.9, shrinking=0.5, floor=
 class ParetoModels:
     _chosen: Stored[int] = 0  # of the results, how many a model chose
     _n_equalities: Stored[int] = 0
-    _end_failures: Stored[Array]  # for each objective: steps in a row that did not lower its best
     _near_miss: Stored[int | None] = None  # the number of a step that was infeasible, and else good
 
     def __init__(self, search: ParetoState) -> None:
@@ -42,7 +39,6 @@ class ParetoModels:
         self._can_step = self._covariance.dim > 0 and space.dim <= FULL_MATRIX_LIMIT
         self._acquired = 1.0 if is_coarse(space) or not self._can_step else _ACQUIRED
         self._acquired *= space.grid is not None
-        self._end_failures = np.zeros(search.goal.objectives)
 
     def is_available(self) -> bool:
         most = allowance(self._search.space.dim, self._search.told, _ALLOWANCE, _LASTING_SHARE)
@@ -68,21 +64,13 @@ class ParetoModels:
                 return x
         if pool.level:  # nothing is feasible yet
             around = self._around(int(pool.violations.argmin()))
-            found = around.best(lambda scaled: -np.nan_to_num(scaled).sum(axis=1), is_new)
-            return None if found is None else found[1]
-        front, end = search.scaled_front(), int(search.draws.uniform() * search.goal.objectives)
-        score: Score = partial(search.normalisation.gains, front=front)
-        if search.draws.uniform() < max(
-            _ENDS * _END_FADING ** self._end_failures[end], _RAREST_ENDS
-        ):
-            score = partial(self._lowers, end)
-            places = {int(pool.front[score(front).argmax()])}
-        else:
-            rivals = 2 if search.told < _RIVALRY * search.space.dim else 1
-            places = {search.choose_member(avoids_failures=True)[0] for _ in range(rivals)}
-        offers = filter(None, (self._around(place).best(score, is_new) for place in sorted(places)))
-        best = max(offers, key=lambda offer: offer[0], default=None)
-        return None if best is None else best[1]
+            return around.best(lambda scaled: -np.nan_to_num(scaled).sum(axis=1), is_new)
+        front = search.scaled_front()
+        if search.draws.uniform() < _ENDS:
+            score = partial(self._lowers, int(search.draws.uniform() * search.goal.objectives))
+            return self._around(int(pool.front[score(front).argmax()])).best(score, is_new)
+        around = self._around(search.choose_member(avoids_failures=True)[0])
+        return around.best(partial(search.normalisation.gains, front=front), is_new)
 
     def _lowers(self, end: int, scaled: Array) -> Array:
         """Score one objective, and a little of the others. Only a user's reference limits those."""
@@ -105,21 +93,12 @@ class ParetoModels:
         if not is_modelled:
             return float(pool.radii[parent])
         is_success = not child.is_beaten or child.violation < pool.violations[parent]
-        self._note_the_ends(child, parent)
         self._note_a_miss(child)
         radius = _RULE.resized(float(pool.radii[parent]) or length, length, float(is_success))
         pool.failures[parent] = 0 if is_success else pool.failures[parent] + 1
         if not is_success:
             pool.radii[parent] = radius
         return radius
-
-    def _note_the_ends(self, child: ParetoMember, parent: int) -> None:
-        search = self._search
-        if not (search.pool.level or child.violation or child.value):
-            front = search.scaled_front()
-            own = search.normalisation.scaled(child.columns[: front.shape[1]])
-            self._end_failures += search.pool.front[front.argmin(axis=0)] == parent
-            self._end_failures[own < front.min(axis=0) - 1e-3] = 0
 
     def _note_a_miss(self, child: ParetoMember) -> None:
         """A step that would have gained but for a constraint is worth moving onto that."""

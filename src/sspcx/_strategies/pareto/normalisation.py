@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sspcx._domain.checks import Array
+from sspcx._domain.types import Array
 
 _TILT = 0.01  # a member that trades off worse than this is dominance-resistant, and sets no extent
 _BEYOND = 0.2  # of the extent: how far past the front a point is still of interest

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sspcx._domain.checks import Array
+from sspcx._domain.types import Array
 from sspcx._engine.mutation import mix_discrete, mutant_along
 from sspcx._engine.pcx import pcx_steps
 from sspcx._engine.population import Member

@@ -6,11 +6,9 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sspcx._domain.checks import Array
 from sspcx._domain.outcome import Caveat
-from sspcx._domain.stored import Stored
+from sspcx._domain.types import Array, Flags, Places, Stored
 from sspcx._engine.population import FAILED, Member, Population
 from sspcx._strategies.archive import Archive, as_results
 from sspcx._surrogates.results import Results
@@ -38,7 +36,7 @@ class ParetoPopulation(Population):
     failures: Stored[Array] = np.empty(0)  # of the steps from each, in a row
     looks: Stored[Array] = np.empty(0)  # how many results each is the mean of
     numbers: Stored[Array] = np.empty(0)  # of their evaluations
-    is_on_front: Stored[NDArray[np.bool_]] = np.empty(0, dtype=bool)
+    is_on_front: Stored[Flags] = np.empty(0, dtype=bool)
     former: Stored[Archive]
 
     def __init__(self, dim: int, n_objectives: int) -> None:
@@ -46,7 +44,7 @@ class ParetoPopulation(Population):
         self._dim, self.n_objectives = dim, n_objectives
         self._rows, self._caveats = np.empty((0, dim + 2 + n_objectives)), []
         self.former = Archive(dim, _FORMER)
-        self.front: NDArray[np.intp] = np.empty(0, dtype=np.intp)  # the places of those on it
+        self.front: Places = np.empty(0, dtype=np.intp)  # the places of those on it
         self._cached: tuple[Any, Array] = None, np.empty(0)
 
     @property
@@ -58,7 +56,7 @@ class ParetoPopulation(Population):
         return self._rows[:, self._dim]
 
     @property
-    def has_values(self) -> NDArray[np.bool_]:
+    def has_values(self) -> Flags:
         return self._rows[:, self._dim + 1] < np.inf
 
     @property
@@ -81,7 +79,7 @@ class ParetoPopulation(Population):
         """That of the members on the front."""
         return self.members[self.front[0]].grade if len(self.front) else FAILED[:2]
 
-    def of_its_grade(self) -> NDArray[np.bool_]:
+    def of_its_grade(self) -> Flags:
         grade = self.grade
         return np.array([member.grade == grade for member in self.members], dtype=bool)
 
@@ -99,7 +97,7 @@ class ParetoPopulation(Population):
             self._cached = self.front, self.objectives.T.take(self.front, axis=1)
         return self._cached[1]
 
-    def _beaten_by(self, child: ParetoMember) -> NDArray[np.intp]:
+    def _beaten_by(self, child: ParetoMember) -> Places:
         """Return the places on the front of those that an unbeaten child beats."""
         if child.grade < self.grade:
             return self.front

@@ -6,11 +6,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from sspcx._domain.checks import Array
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.problem import Objectives
 from sspcx._domain.space import Space
-from sspcx._domain.stored import Stored
+from sspcx._domain.types import Array, Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member, as_member
 from sspcx._engine.proposals import Batch, Kind, Origin, Proposal, Proposer, Request
@@ -23,11 +22,10 @@ from sspcx._strategies.pareto.state import ParetoState
 from sspcx._strategies.settings import Adaptive
 
 _KINDS = (Kind.STEP, Kind.CHILD, Kind.MUTANT, Kind.CROSS)
-_FAVOUR = np.array([4.0, 1.0, 1.0, 1.0])  # factors on their gains
 # The least shares of turns: the model's, which has a head start for so many results a coordinate,
 # and those of the others in what is left.
 _MODEL_SHARE, _HEAD_START, _HEAD_START_FADES = 0.3, 0.55, 20
-_LEAST_SHARES, _BESIDE_THE_MODEL = np.array([0.075, 0.3, 0.05]), 0.6
+_LEAST_SHARES = np.array([0.075, 0.3, 0.05])
 _FADING = 0.08  # of a mean gain, with each result of that kind
 _LARGEST_GAIN = 0.2  # of the extent: one lucky point is not to take all turns
 _FIRST_SPREAD, _MOST_FIRST = 0.5, 50  # the share of the start range that the first points cover
@@ -103,11 +101,11 @@ class ParetoSearch(ParetoState):
 
     def _shares(self) -> Array:
         """Share out the turns by probability matching: a least share each, the rest by gains."""
-        shares, gains = np.append(0, _LEAST_SHARES), self._gains * _FAVOUR + 1e-300
+        shares, gains = np.append(0, _LEAST_SHARES), self._gains + 1e-300
         if self._has_models():  # at first, few results have shown what pays
             age = self.told / (_HEAD_START_FADES * self.space.dim)
             shares[0] = _MODEL_SHARE + _HEAD_START / (1 + age**2)
-            shares[1:] *= (1 - shares[0]) * _BESIDE_THE_MODEL
+            shares[1:] *= 1 - shares[0]
         else:
             gains[0] = 0
         shares += (1 - shares.sum()) * gains / gains.sum()

@@ -5,12 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sspcx._domain.checks import MAX_NUMBERS, Array, fits_in_memory
+from sspcx._domain.checks import MAX_NUMBERS, fits_in_memory
 from sspcx._domain.problem import Objectives
 from sspcx._domain.space import Space
-from sspcx._domain.stored import Stored
+from sspcx._domain.types import Array, Places, Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.search import Search
 from sspcx._strategies.pareto.normalisation import Normalisation
@@ -53,7 +52,7 @@ class ParetoState(Search):
             squares += np.square(front[:, i] - points[:, i, None])
         return squares
 
-    def sample_of_the_front(self) -> tuple[NDArray[np.intp], Array]:
+    def sample_of_the_front(self) -> tuple[Places, Array]:
         """Return some positions along it, and their squared distances from all other members."""
         count = len(self.pool.front)
         chosen = np.arange(count)

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from sspcx._domain.checks import Array
 from sspcx._domain.outcome import EQUALITY_TOLERANCE
+from sspcx._domain.types import Array
 from sspcx._strategies.pareto.state import ParetoState
 from sspcx._surrogates.covariance import Covariance
 from sspcx._surrogates.local_fit import LocalFit
@@ -55,8 +55,8 @@ class ParetoStep:
             self._constraints.constants[~self._is_equality & (self._constraints.constants > 0)] = 0
         self._slopes = np.linalg.norm(self._constraints.gradients, axis=1) + 1e-300
 
-    def best(self, score: Score, is_new: Callable[[Array], bool]) -> tuple[float, Array] | None:
-        """Return the best point that is new, and its score. Infeasible ones score very low."""
+    def best(self, score: Score, is_new: Callable[[Array], bool]) -> Array | None:
+        """Return the best point that is new. Infeasible ones score very low."""
         rng, dim = self._search.rng, len(self._widths)
         steps, scores = self._tried(np.vstack([self._descents(), self._along_the_front()]), score)
         for turn in range(_ROUNDS):
@@ -67,10 +67,8 @@ class ParetoStep:
             moves += (others[0] - others[1]) * (rng.random((_VARIATIONS, 1)) < 0.5)
             more = self._tried(bases + moves * rng.random((_VARIATIONS, 1)) * 0.6**turn, score)
             steps, scores = np.vstack([steps, more[0]]), np.append(scores, more[1])
-        for i in (-scores).argsort(kind="stable")[:_VARIATIONS]:
-            if np.isfinite(scores[i]) and is_new(x := self._points(steps[i, None])[0]):
-                return float(scores[i]), x
-        return None
+        order = (-scores).argsort(kind="stable")[:_VARIATIONS]
+        return next(filter(is_new, self._points(steps[order[np.isfinite(scores[order])]])), None)
 
     def restoration(self) -> Array:
         """Return the nearest point to the centre that is expected to meet the constraints."""

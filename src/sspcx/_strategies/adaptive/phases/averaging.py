@@ -13,8 +13,7 @@ from statistics import median_low
 
 import numpy as np
 
-from sspcx._domain.checks import Array
-from sspcx._domain.stored import Stored
+from sspcx._domain.types import Array, Stored
 from sspcx._engine.population import Member, points_of
 from sspcx._engine.proposals import Batch, Kind, Origin, Proposal, Proposer, Request
 from sspcx._strategies.adaptive.phases.base import Ending, Phase

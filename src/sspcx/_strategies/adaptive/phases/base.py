@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from sspcx._domain.checks import Array
+from sspcx._domain.types import Array
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Batch, Origin, Proposer
 from sspcx._engine.search import Plans

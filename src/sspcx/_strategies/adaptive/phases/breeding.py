@@ -8,8 +8,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from sspcx._domain.checks import Array
-from sspcx._domain.stored import Stored
+from sspcx._domain.types import Array, Stored
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Batch, Note, Origin
 from sspcx._engine.search import Plans, RankPlan

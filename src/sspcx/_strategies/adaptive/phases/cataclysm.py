@@ -7,8 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from sspcx._domain.checks import Array
-from sspcx._domain.stored import Stored
+from sspcx._domain.types import Array, Stored
 from sspcx._engine.mutation import mutant_along
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Kind, Origin, Proposal, Proposer, Request

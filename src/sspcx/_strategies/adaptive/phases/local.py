@@ -7,12 +7,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from sspcx._domain.checks import Array
-from sspcx._domain.stored import Stored
+from sspcx._domain.types import Array, Stored
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Batch, Kind, Origin, Proposal, Proposer, Request
 from sspcx._strategies.adaptive import plans
-from sspcx._strategies.adaptive.models import Models
 from sspcx._strategies.adaptive.phases.base import Ending
 from sspcx._strategies.adaptive.phases.breeding import Breeding
 from sspcx._strategies.adaptive.phases.plateau import even_points, is_on_a_plateau, level
@@ -47,11 +45,12 @@ class Local(Breeding):
     @property
     def _is_in_design(self) -> bool:
         """Moves along the axes may all tie for a while, which says nothing of the rest."""
-        return self.search.models is not None and self.search.models.is_in_design
+        region = self.search.trust_region
+        return region is not None and region.is_in_design
 
     def proposers(self, can_step: bool) -> Iterable[Proposer | None]:
         search, leaps, models = self.search, self.search.leaps, self.search.models
-        if models and not (models.can_afford() and (can_step or self._may_step_early(models))):
+        if models and not (models.can_afford() and (can_step or self._may_step_early())):
             models = None
         return (
             leaps and leaps.alone,
@@ -89,15 +88,15 @@ class Local(Breeding):
             self._draw_in(batch.points[: search.local_size - search.made], unit, None)
         return batch
 
-    def _may_step_early(self, model: Models) -> bool:
+    def _may_step_early(self) -> bool:
         """Say whether the surrogates have a say before the population is full."""
-        search = self.search
+        search, region = self.search, self.search.trust_region
         if not search.members or self._is_level():
             return False
-        if model.is_in_design or model.has_residuals:
+        if region and (region.is_in_design or region.has_residuals):
             return True
         if search.is_focused:
-            return model.has_seen_all_directions()
+            return region is None or region.has_seen_all_directions()
         # Given a guess and a start range, the whole first population keeps to that range.
         return search.run > 0 or search.space.x0 is None or search.space.start_is_guessed
 
@@ -164,9 +163,9 @@ class Local(Breeding):
         """If a repeat of the best ranks low, ranks are mostly luck. An outlier proves nothing."""
         members = self.search.members
         best, median = members[0], members[len(members) // 2]
-        model = self.search.models
+        region = self.search.trust_region
         # Steps on residuals go on succeeding long after noise has hidden the ranks of their sum.
-        if repeat.value == math.inf or (model and model.has_residuals and model.is_leading()):
+        if repeat.value == math.inf or (region and region.has_residuals and region.is_leading):
             return False
         self._bad_looks = self._bad_looks + 1 if median.standing < repeat.standing else 0
         is_outlier = gap(best, repeat) > _OUTLYING * gap(best, median)
@@ -181,7 +180,8 @@ class Local(Breeding):
         if stopping.has_stalled(members[0], now) or self._has_converged():
             return self._settle()
         # While the model's steps keep succeeding, it is a long valley and not noise.
-        if (search.models and search.models.is_leading()) or not stopping.is_crawling(members, now):
+        region = search.trust_region
+        if (region and region.is_leading) or not stopping.is_crawling(members, now):
             return None
         return Ending.CUT_SHORT if search.schedule.can_afford_a_restart(now) else None
 
@@ -194,10 +194,12 @@ class Local(Breeding):
 
     def _has_converged(self) -> bool:
         """Steps converge long before the population does."""
-        members, scale, models = self.search.members, self.search.space.scale, self.search.models
-        if has_converged(members, scale):
+        search, space, region = self.search, self.search.space, self.search.trust_region
+        if has_converged(search.members, space.scale):
             return True
-        return models is not None and (has_closed_in(members, scale) or models.has_converged())
+        if search.models and has_closed_in(search.members, space.scale):
+            return True
+        return bool(region and not (space.grid or search.noisy) and region.has_converged())
 
     def _find_pinned(self) -> list[int]:
         """Return the coordinates in which the elite is pressed against a bound.

@@ -6,8 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from sspcx._domain.checks import Array
-from sspcx._domain.stored import Stored
+from sspcx._domain.types import Array, Stored
 from sspcx._engine.population import Member, Standing, points_of
 from sspcx._engine.proposals import Batch, Origin
 from sspcx._strategies.adaptive.phases.base import Ending, Phase

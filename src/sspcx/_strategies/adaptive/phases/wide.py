@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from sspcx._domain.checks import MAX_NUMBERS, Array
+from sspcx._domain.checks import MAX_NUMBERS
+from sspcx._domain.types import Array
 from sspcx._engine.plans import replacement_plan
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Kind, Origin

@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sspcx._domain.checks import Array
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
-from sspcx._domain.stored import Stored
+from sspcx._domain.types import Array, Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Prediction
@@ -26,11 +25,12 @@ from sspcx._trust_region.radius import FAIR
 _SHORTEST, _SHORTEST_CONSTRAINED = 1e-12, 1e-8  # of the start range: a step that is worth making
 _RESTORE_EVERY = 4  # steps, so that a search which ends early has a feasible point to show
 _FADING = 0.05  # of the rate of success, with each step
+_LEADING = 0.4  # a rate of success that steps do not reach under noise
 
 
 class Step(NamedTuple):
     x: Array
-    prediction: Prediction | None = None  # a point of the initial design has none
+    prediction: Prediction | None = None  # a point that only gathers data has none
 
 
 class TrustRegion(ABC):
@@ -49,9 +49,9 @@ class TrustRegion(ABC):
     def is_in_design(self) -> bool:
         """Whether it is asking for the points of its initial design."""
 
-    @abstractmethod
     def has_seen_all_directions(self) -> bool:
-        """Old results may be many, and still have varied only a few coordinates."""
+        """Without a design, old results may be many and still have varied few coordinates."""
+        return True
 
     @abstractmethod
     def chance(self) -> float:
@@ -83,6 +83,10 @@ class TrustRegion(ABC):
     @property
     def has_residuals(self) -> bool:
         return self._archive.n_with_residuals > 0
+
+    @property
+    def is_leading(self) -> bool:
+        return self.success > _LEADING
 
     def _restoration_if_due(
         self, problem: LocalProblem, is_new: Callable[[Array], bool]

@@ -11,11 +11,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sspcx._domain.checks import Array
 from sspcx._domain.neighbours import axis_moves
 from sspcx._domain.space import Space
+from sspcx._domain.types import Array, Flags
 from sspcx._surrogates.least_change import LeastChangeModel, Prior, around
 
 _SHARE, _SHARE_FOR_RESIDUALS = 0.2, 0.05  # of the start range: curvature needs long moves
@@ -29,7 +28,7 @@ _WHITENING, _FLATTEST = 0.35, 1e-8  # a coordinate's length goes by this power o
 class AxisDesign:
     base: Array
     at_base: Array  # the columns there
-    is_wanted: NDArray[np.bool_] = field(default_factory=lambda: np.array(True))  # of each move
+    is_wanted: Flags = field(default_factory=lambda: np.array(True))  # of each move
     found: dict[tuple[int, int], Array] = field(default_factory=dict)  # by side and axis
     others: int = 0  # results that were no part of it
 

@@ -13,10 +13,9 @@ from functools import partial
 
 import numpy as np
 
-from sspcx._domain.checks import Array
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
-from sspcx._domain.stored import Stored
+from sspcx._domain.types import Array, Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Prediction
@@ -32,16 +31,14 @@ from sspcx._trust_region.radius import RadiusRule
 
 MOST_COORDINATES, _MOST_COLUMNS = 500, 200  # and constraints: beyond these, a step takes too long
 _MEMORY = 32  # results, among which the centre is chosen
-_CHANCE = 0.98
 _SHORT, _PROBE = 0.6, 0.5  # of the radius: a step that is joined by a probe, and that probe
 _AFTER_A_PROBE, _AFTER_A_FAILURE = 3.0, 6.0  # the radius falls by e to this, over D results
-_QUICK_SHRINKING = 0.3  # the same at each failure, where a step's slopes are all known
-_CASH_IN_EVERY = 25  # steps
+_QUICK_SHRINKING = 0.3  # the same at each failure, if a failure cannot be due to a wrong slope
+_ALONE_EVERY = 25  # steps, so that the best result keeps up with what the model knows
 _LEAST_SPAN = 25  # results that stand in for D there, if few coordinates matter
-_EXACT = 0.01  # a ratio this near to 1 shows that the model is right
 _RULE = RadiusRule(growth=2.0, kept=1.0, kept_if_fair=1.0, shrinking=1.0, floor=1.0)
 _ALONE = 2  # of the points in flight, about this many are steps without a probe
-_FINEST = 1e-13  # radius
+_FINEST = 1e-13  # of the first radius: a smaller one is rounding
 
 
 class LargeTrustRegion(TrustRegion):
@@ -51,7 +48,6 @@ class LargeTrustRegion(TrustRegion):
     _model: Stored[LeastChangeModel | None] = None
     _factors: Stored[Array] = np.empty(0)  # from a point to the model's coordinates
     _probes: Stored[int] = 0
-    _is_exact: Stored[bool] = False  # the latest prediction
 
     def __init__(self, space: Space) -> None:
         super().__init__(space, Archive(space.dim, _MEMORY, _MEMORY // 4))
@@ -74,17 +70,19 @@ class LargeTrustRegion(TrustRegion):
     def is_in_design(self) -> bool:
         return self._design is not None
 
+    @property
+    def _knows_slopes(self) -> bool:
+        """Residuals and constraints are nearly linear, so their models need few probes."""
+        return bool(self._n_residuals or self.merit.is_active)
+
     def _is_ready(self) -> bool:
         return self._model is not None
-
-    def has_seen_all_directions(self) -> bool:
-        return True  # the design sees to that
 
     def chance(self) -> float:
         if self._model is None:
             return float(self.is_in_design)
         span = max(self._dim, _LEAST_SPAN)
-        return 0.0 if self.has_converged() else _CHANCE / (1 + (self._failures / span) ** 2)
+        return 0.0 if self.has_converged() else 1 / (1 + (self._failures / span) ** 2)
 
     def has_converged(self) -> bool:
         return self._radius <= _FINEST
@@ -121,10 +119,8 @@ class LargeTrustRegion(TrustRegion):
         return self._probed(x, Prediction(0.0, math.inf, 0.0, math.inf), crowd, draws)
 
     def _goes_alone(self) -> bool:
-        """A probe spoils the value of a step, so a model that is right does without."""
-        has_columns = self._n_residuals or self.merit.is_active
-        is_right = not self._failures if has_columns else self._is_exact
-        return is_right or self._steps % _CASH_IN_EVERY == 0
+        """A probe spoils the value of a step, so now and then a short one does without."""
+        return (self._knows_slopes and not self._failures) or self._steps % _ALONE_EVERY == 0
 
     def _probed(self, x: Array, prediction: Prediction, crowd: int, draws: Draws) -> Step:
         """Add a move along the next axis in turn, which stands in for NEWUOA's geometry step."""
@@ -193,10 +189,10 @@ class LargeTrustRegion(TrustRegion):
         return placed
 
     def _judge(self, prediction: Prediction, ratio: float) -> None:
-        span, self._is_exact = max(self._dim, _LEAST_SPAN), abs(ratio - 1) < _EXACT
+        span = max(self._dim, _LEAST_SPAN)
         self._count(ratio)
         if prediction.tests_radius:
-            quick = _QUICK_SHRINKING * bool(self._n_residuals or self.merit.is_active)
+            quick = _QUICK_SHRINKING * self._knows_slopes
             rule = _RULE._replace(shrinking=math.exp(-max(_AFTER_A_FAILURE / span, quick)))
             self._radius = rule.resized(self._radius, prediction.length, ratio)
         else:

@@ -7,11 +7,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sspcx._domain.checks import Array
 from sspcx._domain.neighbours import axis_moves
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
-from sspcx._domain.stored import Stored
+from sspcx._domain.types import Array, Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Prediction
@@ -25,20 +24,20 @@ from sspcx._trust_region.local_problem import LocalProblem
 from sspcx._trust_region.radius import RadiusRule
 
 # Tuned on BBOB instances 1 to 5 and on pymoo's g problems; with residuals, on Moré-Wild.
+# Steps get this share of turns ÷ (1 + rate·failures in a row), so that children take over on kinks.
 _CHANCE, _BACKING_OFF, _MOST_FAILURES = 0.95, 0.28, 16
-_SLOW_BACKING_OFF = 0.02  # where children are far worse: with residuals, and along equalities
-_NARROWEST, _NARROWEST_CONSTRAINED, _WIDEST = 0.4, 0.1, 30.0  # the radius, in the fit's unit
-_NARROWEST_WITH_RESIDUALS = 0.2
+_SLOW_BACKING_OFF = 0.02  # the rate where children are far worse: on residuals and equalities
 _RULE = RadiusRule(growth=2.8, kept=0.85, kept_if_fair=0.6, shrinking=0.5, floor=0.0)
-_DESIGN_MOVE = 0.05  # of the start range: the first moves, with residuals
-_FIRST_REACH = 2.5  # the radius after those, in their length
-_CURVATURE_PACE = 2.3
-_TRUSTED = 0.75  # with a lower rate of success, the covariance learns less from the Hessian
-_RELIED_ON = 0.2  # a model that is given fewer turns than this does not get to end a run
+# The radius in the fit's unit. A step far shorter than the sample's spacing teaches the fit little,
+# which matters less for residuals and constraints, as those are nearly linear.
+_NARROWEST, _NARROWEST_WITH_RESIDUALS, _NARROWEST_CONSTRAINED, _WIDEST = 0.4, 0.2, 0.1, 30.0
+_DESIGN_MOVE, _FIRST_REACH = 0.05, 2.5  # with residuals: of the start range; and of such a move
+_CURVATURE_PACE = 3.0  # ÷ (D + 5), times the rate of success, which says if the Hessian is right
+_CLOSE = 1e-3  # of the start range: near enough for a slope, and far enough from rounding
 _FLAT = 0.01  # of the start range: results that spread less in some direction have not tried it
-_SHAPE_EVERY = 3  # steps
-_SHAPE_LIMITS = Hyperparameters(1e-6, 0.01), Hyperparameters(100, 1e4)
-_SHAPE_FACTORS = Hyperparameters(4.5, 7.4)
+# A compass search on the likelihood tries one hyperparameter every few steps, as that costs a fit.
+_TUNE_EVERY, _TUNING_FACTOR = 3, 5.0
+_TUNING_LIMITS = Hyperparameters(1e-6, 0.01), Hyperparameters(100, 1e4)
 # With others in flight, a step's radius is varied, and most steps are scattered.
 _JITTER, _SCATTER, _UNSCATTERED = 0.9, 0.3, 0.4
 
@@ -98,8 +97,27 @@ class SmallTrustRegion(TrustRegion):
             if restoring := self._restoration_if_due(problem, is_new):
                 return restoring
             step = self._scattered(problem, draws) if crowd else problem.solve(self._reach(problem))
-            return self._as_step(problem, step) or self._restoration(problem, is_new)
+            found = self._as_step(problem, step) or self._restoration(problem, is_new)
+            return self._geometry_step(problem.fit.x, found, is_new) or found
         return None
+
+    def _geometry_step(
+        self, centre: Array, step: Step | None, is_new: Callable[[Array], bool]
+    ) -> Step | None:
+        """Before steps on residuals converge on a bound, measure the slope that holds them there.
+
+        All near results lie on that bound, and these runs have too few children to leave it.
+        """
+        space = self._space
+        close = _CLOSE * space.scale
+        if not self.has_residuals or (step and (np.abs(step.x - centre) > close).any()):
+            return None
+        moves = np.abs(self._archive.results.points - centre)
+        is_measured = moves[(moves <= 2 * close).all(axis=1)].max(axis=0) > close / 2
+        is_on_bound = ((centre == space.lower) | (centre == space.upper)) & ~space.is_discrete
+        axes = np.flatnonzero(is_on_bound & ~is_measured).tolist()
+        points = (space.moved(centre, i, close[i]) for i in axes)
+        return next((Step(x) for x in points if is_new(x)), None)
 
     def _scattered(self, problem: LocalProblem, draws: Draws) -> Array:
         z = draws.normals((self._covariance.dim + 1,))
@@ -125,15 +143,14 @@ class SmallTrustRegion(TrustRegion):
         return None
 
     def _reach(self, problem: LocalProblem) -> float:
-        first, narrowest = (
-            (_FIRST_REACH, _NARROWEST_WITH_RESIDUALS) if self.has_residuals else (1, _NARROWEST)
-        )
+        narrowest = _NARROWEST_WITH_RESIDUALS if self.has_residuals else _NARROWEST
         narrowest = _NARROWEST_CONSTRAINED if self.merit.is_active else narrowest
+        first = _FIRST_REACH if self.has_residuals else 1
         return min(max(self._radius / problem.fit.unit or first, narrowest), _WIDEST)
 
     def has_converged(self) -> bool:
         # With plain values the model may be blind to a sharp ridge along which children still gain.
-        if not (self.merit.is_active or self.has_residuals) or self.chance() <= _RELIED_ON:
+        if not (self.merit.is_active or self.has_residuals):
             return False
         with fitting():
             problem, _ = self._fitted()
@@ -156,18 +173,18 @@ class SmallTrustRegion(TrustRegion):
         """Adapt the covariance and the kernel, by the fit that most likely made the step."""
         self._steps += 1
         problem, fit = self._fitted()
-        if self._steps % _SHAPE_EVERY == 0:
-            i = self._steps // _SHAPE_EVERY % 2
+        if self._steps % _TUNE_EVERY == 0:
+            i = self._steps // _TUNE_EVERY % 2
             weights = list(self._hyper)
-            weights[i] *= _SHAPE_FACTORS[i] ** self._ways[i]
-            is_allowed = _SHAPE_LIMITS[0][i] < weights[i] < _SHAPE_LIMITS[1][i]
+            weights[i] *= _TUNING_FACTOR ** self._ways[i]
+            is_allowed = _TUNING_LIMITS[0][i] < weights[i] < _TUNING_LIMITS[1][i]
             if is_allowed and fit.prefers(Hyperparameters(*weights)):
                 self._hyper = Hyperparameters(*weights)
             else:
                 self._ways[i] *= -1
         # Steps on residuals need no covariance, but the averaging that follows under noise does.
         if (self._noisy or not self.has_residuals) and problem.is_free(self._reach(problem)):
-            pace = _CURVATURE_PACE / (self._covariance.dim + 5) * min(1, self.success / _TRUSTED)
+            pace = _CURVATURE_PACE / (self._covariance.dim + 5) * self.success
             _, _, eigenvalues, eigenvectors = fit.quadratic
             self._covariance.adapt_to_hessian(eigenvalues, eigenvectors, pace)
 

@@ -1,0 +1,16 @@
+"""The types that every part uses."""
+
+from typing import Annotated, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+Places = NDArray[np.intp]
+
+# The mark on an attribute, or a property, that a checkpoint holds: `_bad_looks: Stored[int] = 0`.
+# That line is all that is said of it, as `_storage/codec.py` goes by its name and type. Once an
+# object's fields are read, its `restored` method, if it has one, works out what follows from them.
+_T = TypeVar("_T")
+Stored: TypeAlias = Annotated[_T, "stored"]
