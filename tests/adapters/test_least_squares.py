@@ -44,6 +44,13 @@ def test_it_stops_where_scipys_does(options):
     assert ours.active_mask.tolist() == scipys.active_mask.tolist()
 
 
+def test_it_does_not_stop_on_a_bound_that_it_has_never_left():
+    """Without a geometry step, one such fit in twelve does."""
+    for upper in np.random.default_rng(0).uniform(1.05, 1.6, (50, 3)):
+        ours, scipys = both(bounds=(-1, upper))
+        assert ours.cost == pytest.approx(scipys.cost)
+
+
 @pytest.mark.parametrize(("name", "status"), [("gtol", 1), ("ftol", 2), ("xtol", 3)])
 def test_each_tolerance_stops_it_alone(name, status):
     ours, scipys = both(**{"ftol": None, "xtol": None, "gtol": None, name: 1e-3})
