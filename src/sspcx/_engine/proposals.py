@@ -76,7 +76,7 @@ class Batch:
     def after(self, proposals: list[Proposal]) -> Batch:
         if not proposals:
             return self
-        points = np.vstack([[each.x for each in proposals], self.points])
+        points = np.concatenate([np.array([each.x for each in proposals]), self.points])
         return Batch(points, [each.origin for each in proposals] + self.origins)
 
 

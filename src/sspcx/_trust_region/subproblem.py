@@ -74,6 +74,8 @@ def solve_in_bounds(quadratic: Quadratic, radius: float, bounds: Bounds) -> Arra
         if axis is not None:
             held[axis] = side
             continue
+        if np.isnan(held).all():  # the minimiser in the whole ball
+            return step
         signs = (held == lower).astype(float) - (held == upper)  # 0 for a fixed coordinate
         if not signs.any() or held.tobytes() in faces:  # only negative curvature leads in a circle
             break
