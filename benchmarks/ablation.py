@@ -56,7 +56,7 @@ TASKS: dict[Task | str, dict[str, tuple[str, Any]]] = {
         "acquisition among integers": ("models._ACQUISITION_FADES", 1e-9),
     },
     Task((7, 8, 14, 17), 8, 8, "integers, half of them idle", runs=100): {
-        "learnt relevances": ("global_surrogate.improved", lambda _, now, prior: now),
+        "learnt relevances": ("global_surrogate.newton_step", lambda _, now, prior: now),
     },
     Task((3, 4), 5, 200, runs=20): {
         "mutation runs": ("schedule.Schedule._wants_cataclysm", never),

@@ -174,7 +174,7 @@ class Replica:
         Some values cannot be compared with the others: one that is `outdated`, as the problem has
         changed since, and one that was `pruned_at` a step. If feasible, these rank in that order
         between the other feasible results and the infeasible ones, and a later step ranks before
-        an earlier. A violation under 1e-100 gives a result such a rank too.
+        an earlier. A pruned result needs no value. A violation under 1e-100 gives such a rank too.
         """
         outcome = self._outcome(point, value, violation, inequalities, outdated, pruned_at)
         self._absorb(outcome, None if ticket is None else read_ticket(ticket))
@@ -193,7 +193,7 @@ class Replica:
         violation, caveat = split_violation(violation)
         if not violation and pruned_at is not None:
             caveat = Caveat(Reason.PRUNED, 1 / (1 + pruned_at))
-        elif not violation and outdated:
+        elif not violation and outdated and np.all(np.less(value, math.inf)):
             caveat = caveat or Caveat(Reason.OUTDATED)
         outcome = Outcome(x, value, violation, row, caveat=caveat)
         if self._settings.objectives > 1:

@@ -42,6 +42,13 @@ def test_a_tiny_violation_still_means_the_same(fun, objectives):
         old = pickle.loads(pickle.dumps(old))
 
 
+def test_an_outdated_failure_is_a_failure():
+    replica = Replica([None])
+    for x, value, facts in [(0.1, 1, {"violation": 9}), (0.2, np.nan, {"outdated": True})]:
+        replica.learn([x], value, ticket=replica.propose(0, lambda x: True)[1], **facts)
+    assert [member.x[0] for member in replica._search.members] == [0.1, 0.2]
+
+
 def test_a_pruned_result_is_no_constraint():
     replica = Replica([None] * 3)
     for number in range(12):
@@ -55,6 +62,6 @@ def test_one_fresh_result_takes_an_outdated_front_off():
     line = np.linspace(0, 1, 5)
     replica = Replica([None], [([x], two_bowls([x]), 0, None, True) for x in line], objectives=2)
     pool = replica._search.pool
-    assert (len(pool.front), pool.level) == (5, 0)
+    assert (len(pool.front), pool.front_violation) == (5, 0)
     replica.learn([0.4], [9, 9])
     assert pool.points[pool.front].tolist() == [[0.4]]

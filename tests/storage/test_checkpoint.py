@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from helpers import BOX, DATA, both_strategies, drive, future_of, lost_numbers, rastrigin, search_of
 
-from sspcx import Classic, Optimizer, plans
+from sspcx import Adaptive, Classic, Optimizer, plans
 
 
 @pytest.fixture
@@ -50,6 +50,17 @@ def test_a_pickle_is_the_checkpoints_data_and_names_no_private_module(strategy, 
     pickled = pickle.dumps([optimizer, strategy, optimizer.result, plans.update_plan])
     assert b"sspcx._" not in pickled
     assert future_of(pickle.loads(pickled)[0]) == future_of(optimizer)
+
+
+def test_a_wide_phase_that_was_cut_short_resumes_as_it_was():
+    optimizer = Optimizer(BOX[:2], budget=1500, strategy=Adaptive(model=False), seed=0)
+    while search_of(optimizer).phase.name != "wide":
+        drive(optimizer, steps=1)
+        assert not optimizer.done
+    points = np.random.default_rng(0).uniform(-5, 5, (200, 2))
+    optimizer.tell(points, rastrigin(points))
+    twin = pickle.loads(pickle.dumps(optimizer))
+    assert drive(twin, steps=100).tolist() == drive(optimizer, steps=100).tolist()
 
 
 def test_a_pickle_from_a_later_release_is_refused():

@@ -10,7 +10,7 @@ from kernels import (
 )
 from scipy.stats import norm
 
-from sspcx._surrogates.gaussian_process import GaussianProcess, Kernel, improved
+from sspcx._surrogates.gaussian_process import GaussianProcess, Kernel, newton_step
 from sspcx._surrogates.transforms import from_scores, log_tailed, normal_scores
 
 LENGTHS, CHOICES = np.array([2.0, 5, 1, 1]), np.array([2, 3])
@@ -86,9 +86,9 @@ def test_newton_steps_end_at_the_most_probable_hyperparameters(data):
         )
 
     at = LOGARITHMS + 3
-    assert abs(improved(process(*data, at), at, LOGARITHMS) - at).max() == close(1)
+    assert abs(newton_step(process(*data, at), at, LOGARITHMS) - at).max() == close(1)
     for _ in range(200):
-        at = improved(process(*data, at), at, LOGARITHMS)
+        at = newton_step(process(*data, at), at, LOGARITHMS)
     assert differences(posterior, at) == close(np.zeros(5), 1e-4)
 
 

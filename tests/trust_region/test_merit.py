@@ -14,7 +14,7 @@ from sspcx._trust_region.merit import Merit
 
 def test_weights_and_the_penalty_come_from_the_spreads_and_then_stay():
     merit, steps, points = Merit(), np.array([0.0, 1, 3, 7, 15]), np.eye(5)
-    assert (merit.is_active, merit.price) == (False, 0)
+    assert (merit.is_active, merit.effective_penalty) == (False, 0)
     for factor in (1, 100):
         columns = [factor * steps, 10 * factor * steps - 20, [0, 1, 0, 1, 1], [-2] * 5]
         merit.calibrate(results_of(points, 3 * factor * steps, columns), np.ones(5))

@@ -1,8 +1,11 @@
 """The subproblem, on known cases and against its optimality conditions and scipy."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytest
 from kernels import (
+    INF,
     NAN,
     Known,
     close,
@@ -127,6 +130,13 @@ def test_a_fixed_coordinate_takes_its_part_of_the_radius(fixed, free):
 def test_a_fixed_coordinate_does_not_drag_another_across_its_bound():
     bounds = Bounds(np.array([[1, 0.6], [0, 0.8]]), np.array([2.0, -1]), np.array([2, 0.5]))
     assert solve_in_bounds(quadratic([0, 0], np.eye(2)), 9, bounds) @ bounds.axes == close([2, 0.5])
+
+
+@pytest.mark.parametrize("bad", [NAN, INF, -INF])
+def test_it_ends_whatever_the_bounds_are(bad):
+    for lower, upper in [([0.5, -1], [bad, 1]), ([bad, -1], [-0.5, 1])]:
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+            assert len(solve_in_bounds(quadratic([1, 1], np.eye(2)), 1, box(lower, upper))) == 2
 
 
 def rosenbrock(step):

@@ -145,7 +145,7 @@ class BestFront(BestSoFar):
     def has_met_the_target(self) -> bool:
         """Say whether a feasible point meets all targets: under noise, its repeats and estimate."""
         pool, targets = self._search.pool, self._targets
-        if targets is None or pool.level:
+        if targets is None or pool.front_violation:
             return False
         is_met = (pool.objectives[pool.front] <= targets).all(axis=1)
         if not self._search.noisy:
@@ -154,7 +154,7 @@ class BestFront(BestSoFar):
         return bool(is_confirmed and (self._front()[1] <= targets).all(axis=1).any())
 
     def _found(self, nfev: int) -> dict[str, Any]:
-        search, violation = self._search, self._search.pool.level
+        search, violation = self._search, self._search.pool.front_violation
         points, objectives = self._front()
         i = balanced(objectives, self._targets, search.goal.reference) if len(points) else None
         points, feasible = search.space.expand(points), slice(0 if violation else None)

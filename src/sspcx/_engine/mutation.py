@@ -42,7 +42,7 @@ def mutant_along(axis: int, point: Array, space: Space, draws: Draws) -> Array:
 
 
 def mix_discrete(batch: Batch, parents: Array, space: Space, rng: np.random.Generator) -> None:
-    """Give each child its parents' choices, and mutate some in one discrete coordinate."""
+    """The discrete part of each generation plan: inherit choices, and mutate some children."""
     assert space.grid is not None
     count, columns, choices = len(batch.points), space.grid.columns, space.choices
     families = parents.reshape(-1, *parents.shape[-2:])

@@ -54,6 +54,10 @@ class Member(_Rank):
         return Member, (self.violation, self.value, self.tiebreak, self.x, caveat, self.is_unasked)
 
     @property
+    def number(self) -> int:
+        return -self.tiebreak
+
+    @property
     def grade(self) -> tuple[Any, ...]:
         """All that counts before the value. Only values of one grade can be compared."""
         return self.standing[:2]

@@ -17,8 +17,8 @@ class Kind(Enum):
 
     CHILD = auto()  # by the generation plan from parents, or by the user
     NEWCOMER = auto()  # to join the population, in none of the ways below
-    STEP = auto()  # by a trust-region method, or for a front by either surrogate
-    ACQUISITION = auto()  # by the global surrogate
+    STEP = auto()  # by a trust-region method
+    ACQUISITION = auto()  # by a Gaussian process
     REPEAT = auto()  # as another evaluation of a point, under noise
     MUTANT = auto()  # by changing one coordinate of a member of a front
     CROSS = auto()  # by uniform crossover of two such members

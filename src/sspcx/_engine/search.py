@@ -32,8 +32,8 @@ class Plans(NamedTuple):
 class Search(State, ABC):
     """A sequence of runs, each with a population of its own.
 
-    Told results alone move the search on. Asking changes only the random stream and the spare
-    siblings, so that any number of points can be pending, and a log of results can be replayed.
+    Told results alone move the search on. Asking changes only the random stream, `made` and the
+    spares, so that any number of points can be pending, and a log of results can be replayed.
     """
 
     plans: Plans
@@ -57,7 +57,6 @@ class Search(State, ABC):
     def receive(self, child: Member, origin: Origin) -> None:
         """Take a result once the population is full: `compete` with it, `restart` when due."""
 
-    @abstractmethod
     def begin_run(self) -> None:
         """Set up the run that follows a restart, with a new population."""
 
@@ -69,9 +68,8 @@ class Search(State, ABC):
     def told(self) -> int:
         return self.evaluations + self.unasked
 
-    @abstractmethod
     def set_budget(self, budget: int | None) -> None:
-        """Plan the rest of the search for another budget."""
+        """Plan the rest of the search for another budget, if it has a schedule."""
 
     def as_newcomers(self, points: Array) -> Batch:
         return Batch(points, [Origin(self.run, self.evaluations)] * len(points))

@@ -21,7 +21,7 @@ def as_results(rows: Array, dim: int, residuals: list[Array | None]) -> Results:
 
 
 class Archive:
-    """Holds results oldest first. When it is full, it keeps the best and the latest."""
+    """Holds results oldest first. When full, it keeps the latest 60% and the best 25%."""
 
     rows: Stored[Array]  # the part of the buffer that is in use
     caveats: Stored[list[Caveat | None]]

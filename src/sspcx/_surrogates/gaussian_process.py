@@ -97,7 +97,7 @@ class GaussianProcess(KernelRegression):
         pulls = np.column_stack([kernel.parts(points, slopes * weights), self._noises * weights])
         of_noise = np.sum(self._noises * inverse.diagonal())
         traces = np.append(kernel.parts(points, slopes * inverse).sum(axis=0), of_noise)
-        fits = weights.dot(pulls)
+        fits = weights.dot(pulls)  # a column of `pulls` is ∂K/∂θ·α
         information = pulls.T.dot(inverse).dot(pulls) - np.outer(fits, fits) / len(points)
         return (traces - fits) / 2, information / 2
 
@@ -108,7 +108,7 @@ class GaussianProcess(KernelRegression):
         return shares.T.dot(self._innovations), np.sqrt(np.maximum(variances, 0))
 
 
-def improved(process: GaussianProcess, logarithms: Array, prior: Array) -> Array:
+def newton_step(process: GaussianProcess, logarithms: Array, prior: Array) -> Array:
     """Take one Newton step towards the most probable logarithms of the relevances and the noise.
 
     The process has `logarithms` now. They are normal around `prior`, and none moves by more than 1.

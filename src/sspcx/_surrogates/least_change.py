@@ -65,7 +65,7 @@ class LeastChangeModel:
     n_base: int  # how many of the points it had at the shift
 
     def factorised(self) -> Self:
-        """Get ready for use, by the same steps as ever, so that a stored model is the same."""
+        """Fit the base points, then add the rest in order: a restored factor is bit-identical."""
         count = self.n_base
         later = zip(self.points[count:], self.targets[count:], strict=True)
         self.points, self.targets = self.points[:count], self.targets[:count]
@@ -115,8 +115,8 @@ class LeastChangeModel:
 
     def within(self, basis: Array, columns: Any, slopes: Array) -> Quadratics:
         """Return how some columns change in a subspace, whose basis is a row each."""
-        (weights, _, diagonals), shadows = self._fit, self._u.dot(basis.T)
-        hessians = (shadows.T * weights.T[columns, None]) @ shadows
+        (weights, _, diagonals), projections = self._fit, self._u.dot(basis.T)
+        hessians = (projections.T * weights.T[columns, None]) @ projections
         hessians += (basis * diagonals.T[columns, None]) @ basis.T
         if 0 in columns:
             hessians[list(columns).index(0)] += basis.dot(self.prior.coupling).dot(basis.T)

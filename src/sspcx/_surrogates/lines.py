@@ -60,18 +60,18 @@ def _deepest_dip(places: Array, levels: Array) -> float:
     """Return the lowest point of the parabolas through each dip, or NaN if none is a new best."""
     widths = np.diff(places)
     slopes = np.diff(levels) / widths
-    bends = np.diff(slopes) / (widths[1:] + widths[:-1])
-    tilts = slopes[:-1] + bends * widths[:-1]
+    curvatures = np.diff(slopes) / (widths[1:] + widths[:-1])
+    tilts = slopes[:-1] + curvatures * widths[:-1]
     is_dip = (slopes[:-1] < 0) & (slopes[1:] > 0)
-    bottoms = np.where(is_dip, levels[1:-1] - tilts**2 / (4 * bends), np.inf)
+    bottoms = np.where(is_dip, levels[1:-1] - tilts**2 / (4 * curvatures), np.inf)
     if not bottoms.min(initial=0) < -_LEAST_GAIN:
         return math.nan
     i = bottoms.argmin()
-    return float(places[i + 1] - tilts[i] / (2 * bends[i]))
+    return float(places[i + 1] - tilts[i] / (2 * curvatures[i]))
 
 
 def _easiest_gap(places: Array, levels: Array, ends: Array, share: float) -> float:
-    """The ends of the range count as level with the places nearest to them."""
+    """Split STEP's easiest interval. The ends count as level with the places nearest to them."""
     places = np.concatenate([[min(ends[0], places[0])], places, [max(ends[1], places[-1])]])
     roots = np.sqrt(np.concatenate([levels[:1], levels, levels[-1:]]) - levels.min() + _MARGIN)
     widths = np.diff(places)

@@ -24,8 +24,8 @@ class Quadratics(NamedTuple):
 
     def at_each(self, steps: Array) -> Array:
         """Return a row of values for each row of `steps`."""
-        bends = np.einsum("csi,si->sc", steps @ self.hessians, steps)
-        values: Array = self.constants + steps.dot(self.gradients.T) + bends / 2
+        curvatures = np.einsum("csi,si->sc", steps @ self.hessians, steps)
+        values: Array = self.constants + steps.dot(self.gradients.T) + curvatures / 2
         return values
 
     def slopes(self, step: Array) -> Array:

@@ -38,7 +38,7 @@ class KernelRegression:
         return float(np.square(self._innovations).mean())
 
     def negative_log_likelihood(self) -> float:
-        """Return n/2·log s² + ½·log det K, which is it but for a constant: the columns' mean."""
+        """Return n/2·log s² + ½·log det K: s² is profiled out, and the columns are averaged."""
         variances = np.square(self._innovations).mean(axis=0) + 1e-300
         determinant = np.log(self._factor.diagonal()).sum()
         return float(len(self._factor) / 2 * np.log(variances).mean() + determinant)
@@ -49,7 +49,7 @@ class KernelRegression:
         return errors
 
     def add(self, shared: Array, own: float, noise: float, targets: Array) -> None:
-        """Add a point, given its kernel with the others and with itself, at a cost of n²."""
+        """Extend L by a row for a point, given its kernel with the others and with itself."""
         count, row = len(shared), self.whiten(shared[:, None])[:, 0]
         factor = np.zeros((count + 1, count + 1), order="F")
         pivot = math.sqrt(max(own - row.dot(row), 0) + noise + JITTER * own)

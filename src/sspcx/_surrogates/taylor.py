@@ -90,8 +90,8 @@ class TaylorRegression(KernelRegression):
         u, (third, separability) = self._u, self._hyper
         s, along, fourth = u.dot(step), step.dot(self._axes), third**1.5 / 2
         kernel = s * (_LINEAR + s * (1 + s * (third + s * fourth)))
-        bends = separability * self._along.dot(along**2)
-        kernel += _SPHERE * step.dot(step) * self._squares + bends
+        curvatures = separability * self._along.dot(along**2)
+        kernel += _SPHERE * step.dot(step) * self._squares + curvatures
         slopes = u.T * (_LINEAR + s * (2 + s * (3 * third + s * 4 * fourth)))
         slopes += 2 * _SPHERE * np.outer(step, self._squares)
         slopes += 2 * separability * (self._axes * along).dot(self._along.T)

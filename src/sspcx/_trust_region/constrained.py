@@ -157,6 +157,7 @@ class _Slsqp:
         share: float,
         conditions: dict[str, Quadratics],
     ) -> Array:
+        """Minimise in `share` of the ball, where the conditions "eq" are 0 and "ineq" >= 0."""
         from scipy.optimize import minimize
 
         radius, normals, held = self._radius, self._normals, self._held

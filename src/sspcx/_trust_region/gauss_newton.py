@@ -15,7 +15,7 @@ from sspcx._domain.types import Array
 from sspcx._surrogates.quadratic import Quadratic
 from sspcx._trust_region.subproblem import Bounds, solve_in_bounds
 
-_ITERATIONS = 12
+_ITERATIONS = 12  # halvings included: each costs about as much as a plain step
 _ENOUGH = 1e-3  # a gain of less than this share of the reduction so far, or of the rest, ends them
 
 

@@ -32,7 +32,7 @@ class LocalProblem:
     ) -> None:
         self._results, self._merit, self._space = results, merit, space
         self._centre, self.fit = centre, fit
-        self._penalty, excesses = merit.price, merit.excesses(results)
+        self._penalty, excesses = merit.effective_penalty, merit.excesses(results)
         self._value, self._excess = results.values[centre], excesses[centre]
         self._has_failed = excesses == np.inf
         self.is_feasible = not self._excess

@@ -42,7 +42,7 @@ class Merit:
         return bool(self.weights.any())
 
     @property
-    def price(self) -> float:
+    def effective_penalty(self) -> float:
         """The penalty, or inf while the values have shown no spread to set it by."""
         return self.penalty or (np.inf if self.is_active else 0.0)
 
@@ -97,7 +97,8 @@ class Merit:
         """Return the place of the latest of the best results."""
         merits = results.values
         if results.violations.any():
-            merits = np.fmin(self.of(merits, self.excesses(results), self.price), np.inf)  # not NaN
+            merits = self.of(merits, self.excesses(results), self.effective_penalty)
+            merits = np.fmin(merits, np.inf)  # and not NaN
         return len(merits) - 1 - int(merits[::-1].argmin())
 
     def follow(self, penalty: float) -> None:

@@ -58,19 +58,19 @@ def hard_directions(quadratic: Quadratic, radius: float) -> Flags:
 def solve_in_bounds(quadratic: Quadratic, radius: float, bounds: Bounds) -> Array:
     """Solve it by the primal active-set method (Nocedal and Wright 2006, section 16.5).
 
-    With some coordinates held, go towards the minimiser in the ball. A bound in the way is held
-    too. Once there, release the bound whose multiplier has the wrong sign by most. If H is positive
-    semidefinite, that ends at the minimiser. If not, return the lowest point on the way.
+    With a working set of coordinates held, go towards the minimiser in the ball. A bound in the way
+    is held too. Once there, release the bound whose multiplier has the wrong sign by most. If H is
+    positive semidefinite, that ends at the minimiser. If not, return the lowest point on the way.
     """
     axes, lower, upper = bounds
     step, held = _first_point(quadratic.gradient, bounds)
     radius = math.sqrt(max(radius**2, step.dot(step) + _LEAST_ROOM * radius**2))
-    way, faces = [step], set()
+    iterates, faces = [step], set()
     while True:
         targets, multiplier = _solve_on_face(quadratic, radius, axes, held)
         stops = [_first_bound(step, target, bounds, held) for target in targets]
         _, step, axis, side = max(stops, key=lambda stop: stop[0])
-        way.append(step)
+        iterates.append(step)
         if axis is not None:
             held[axis] = side
             continue
@@ -81,11 +81,11 @@ def solve_in_bounds(quadratic: Quadratic, radius: float, bounds: Bounds) -> Arra
             break
         faces.add(held.tobytes())
         slope = quadratic.gradient + quadratic.hessian.dot(step) + multiplier * step
-        pressures = signs * np.linalg.solve(axes, slope)
-        if not pressures.min() < -_TOLERANCE * np.abs(quadratic.gradient).max():
+        multipliers = signs * np.linalg.solve(axes, slope)
+        if not multipliers.min() < -_TOLERANCE * np.abs(quadratic.gradient).max():
             break
-        held[pressures.argmin()] = np.nan
-    return min(reversed(way), key=quadratic.at)
+        held[multipliers.argmin()] = np.nan
+    return min(reversed(iterates), key=quadratic.at)
 
 
 def _first_point(gradient: Array, bounds: Bounds) -> tuple[Array, Array]:
@@ -96,12 +96,12 @@ def _first_point(gradient: Array, bounds: Bounds) -> tuple[Array, Array]:
         slopes = np.linalg.solve(axes, gradient)
         held[((lower == 0) & (slopes > 0)) | ((upper == 0) & (slopes < 0))] = 0
     is_outside = (lower > 0) | (upper < 0)
-    held[is_outside] = np.clip(0, lower, upper)[is_outside]
-    while is_outside.any():
+    held[is_outside] = np.where(lower > 0, lower, upper)[is_outside]
+    while is_outside.any():  # each round holds more
         step = _face(axes, held)[0]
         moves = step.dot(axes)
         is_outside = ((moves < lower) | (moves > upper)) & np.isnan(held)
-        held[is_outside] = moves.clip(lower, upper)[is_outside]
+        held[is_outside] = np.where(moves < lower, lower, upper)[is_outside]
     return step, held
 
 
@@ -116,9 +116,9 @@ def _face(axes: Array, held: Array) -> tuple[Array, Array]:
 def _solve_on_face(
     quadratic: Quadratic, radius: float, axes: Array, held: Array
 ) -> tuple[list[Array], float]:
-    """Return the minimisers in the ball with the held values, and the ball's multiplier λ."""
+    """Return the minimisers in the ball with the held values, and λ: 0 if none is held."""
     if np.isnan(held).all():
-        return solve_in_ball(quadratic, radius), 0.0  # with nothing to release, λ is not needed
+        return solve_in_ball(quadratic, radius), 0.0
     start, rest = _face(axes, held)
     room = radius**2 - start.dot(start)
     if not (rest.size and room > 0):

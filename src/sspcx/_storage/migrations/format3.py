@@ -163,6 +163,7 @@ def _waiting(old: Data) -> list[Data]:
 
 def _phase(old: Data) -> Data:
     new = _take(old, _PHASES[old["name"]]) | {"class": old["name"].title()}
+    new |= {"first_size": FRESH} if old["name"] == "wide" else {}
     for key in new.keys() & {"values", "differences"}:
         new[key] = ARRAY.write([*map(float, new[key])])
     if "lines" in new:

@@ -17,7 +17,7 @@ from sspcx._engine.population import Member
 from sspcx._strategies.acquisition import BASES, Surrogates, fit_constraints
 from sspcx._strategies.archive import Archive
 from sspcx._surrogates.covariance import FULL_MATRIX_LIMIT
-from sspcx._surrogates.gaussian_process import GaussianProcess, Kernel, improved
+from sspcx._surrogates.gaussian_process import GaussianProcess, Kernel, newton_step
 from sspcx._surrogates.linalg import fitting
 from sspcx._surrogates.results import MOST_CONSTRAINTS
 from sspcx._surrogates.transforms import log_tailed, normal_scores
@@ -54,7 +54,7 @@ class GlobalSurrogate:
             self._archive.add(member, None if row is None else row[:MOST_CONSTRAINTS])
         if is_acquired and self.is_ready and self._space.dim <= FULL_MATRIX_LIMIT:
             with fitting():
-                self._logarithms = improved(self._fit().scores, self._logarithms, self._prior)
+                self._logarithms = newton_step(self._fit().scores, self._logarithms, self._prior)
 
     def _make_room_for(self, member: Member) -> bool:
         """Say whether a result is worth keeping. A run's last ones would crowd out all others."""

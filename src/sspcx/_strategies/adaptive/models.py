@@ -21,8 +21,8 @@ from sspcx._strategies.allowance import allowance, is_coarse
 from sspcx._surrogates.covariance import FULL_MATRIX_LIMIT, Covariance
 from sspcx._surrogates.linalg import fitting
 
-_ALLOWANCE, _LASTING_SHARE = 300, 0.01  # as `allowance` takes them
-_STEPS_IF_DISCRETE, _STEPS_IF_COARSE = 0.6, 0.2  # factors on their chance: they keep the choices
+_ALLOWANCE, _LASTING_SHARE = 300, 0.01  # points a coordinate, and then a share of all results
+_STEPS_IF_DISCRETE, _STEPS_IF_COARSE = 0.6, 0.2  # factors on their chance, as they change no choice
 # Acquisition: β, and the evaluations a coordinate after which its chance has halved. A bold one
 # delays the steps, which are worth most if no coordinate is discrete.
 _BETA, _BETA_IF_SMOOTH = 2.3, 1.5
@@ -63,7 +63,7 @@ class Models:
         return min(request.in_flight, self._lag)
 
     def _has_turn(self, chance: float, request: Request) -> bool:
-        """One fit has only so much to say, however many points are asked of it."""
+        """The chance falls once over 2D + 16 points are in flight, as all come from one fit."""
         crowding = (self._waiting(request) + request.turn) / (2 * self._space.dim + 16)
         return self._search.draws.uniform() * max(1, crowding) < chance
 

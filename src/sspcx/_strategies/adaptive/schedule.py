@@ -11,10 +11,10 @@ CATACLYSM = "cataclysm"  # mutants of the best point, for as long as they improv
 LOCAL = "local"  # a small population that converges
 
 _FIRST_WIDE = 300  # evaluations a coordinate
-_GROWTH = 4
+_GROWTH = 4  # from each wide run to the next, so that all earlier ones cost a third of it
 _RESERVE = 30  # evaluations a coordinate, kept for converging after the last wide phase
-_SHORTEST_WIDE = 20  # the same
-_QUICK_RUNS = 150  # the same
+_SHORTEST_WIDE = 20  # evaluations a coordinate: a shorter one would hardly fill its population
+_QUICK_RUNS = 150  # evaluations a coordinate with only local runs, under modelled constraints
 _LOCAL_SHARE = 0.2  # fresh local runs get this share of what wide runs have spent
 _CATACLYSM_PATIENCE = 20  # evaluations a coordinate
 

@@ -36,6 +36,7 @@ class AdaptiveState(SingleSearch):
         self.start_range = StartRange(space)
         super().__init__(space, draws)
         self.noisy = noisy
+        # Both sizes grow with D, as the covariance has more to learn, until cost matters more.
         self.local_size = settings.population_size or round(6 + 1.4 * min(space.dim, 50))
         fits_in_memory("population_size", self.local_size, space.dim)
         self.modality, self.n_parents = 1, min(_PARENTS, self.local_size)

@@ -16,8 +16,8 @@ from sspcx._engine.population import Member
 
 # Of the start range. Along a ridge a population still gains when it is hardly wider than this.
 _ROUNDING = 1e-14
-_STALL_WINDOW = 50  # times D + 2
-_CRAWL_WINDOW = 100  # times D^1.5
+_STALL_WINDOW = 50  # times D + 2. A run has stalled if it would need 100 of these to catch up
+_CRAWL_WINDOW = 100  # times D^1.5. In this, a converging run cuts its spread of values to 3%
 
 
 def gap(better: Member, worse: Member) -> float:

@@ -19,11 +19,11 @@ from sspcx._surrogates.covariance import FULL_MATRIX_LIMIT, Covariance
 from sspcx._surrogates.linalg import fitting
 from sspcx._trust_region.radius import RadiusRule
 
-_ALLOWANCE, _LASTING_SHARE = 50, 0.005  # as `allowance` takes them
+_ALLOWANCE, _LASTING_SHARE = 50, 0.005  # points a coordinate, and then a share of all results
 _FOR_EQUALITIES = 6  # times as many, as no other point meets one
 _ENDS = 0.08  # the share of steps that improve one objective's own best
 _ACQUIRED = 0.4  # of its turns, with discrete coordinates; and all, if a quadratic is of no use
-# A step counts as good if the front does not beat it, whatever was predicted.
+# The ratio is taken as 1 if the front does not beat a step, and else as 0, whatever was predicted.
 _RULE = RadiusRule(growth=2.0, kept=0.9, kept_if_fair=0.9, shrinking=0.5, floor=0.5)
 
 
@@ -36,22 +36,23 @@ class ParetoModels:
         self._search, space = search, search.space
         # It is never updated, as each part of a front has a shape of its own.
         self._covariance = Covariance(space.scale, space.ordered)
-        self._can_step = self._covariance.dim > 0 and space.dim <= FULL_MATRIX_LIMIT
-        self._acquired = 1.0 if is_coarse(space) or not self._can_step else _ACQUIRED
-        self._acquired *= space.grid is not None
+        self.can_step = self._covariance.dim > 0 and space.dim <= FULL_MATRIX_LIMIT
+        self.acquired = 1.0 if is_coarse(space) or not self.can_step else _ACQUIRED
+        self.acquired *= space.grid is not None
 
     def is_available(self) -> bool:
         most = allowance(self._search.space.dim, self._search.told, _ALLOWANCE, _LASTING_SHARE)
         most *= _FOR_EQUALITIES if self._n_equalities else 1
-        return bool(self._can_step or self._acquired) and self._chosen < most
+        return bool(self.can_step or self.acquired) and self._chosen < most
 
-    def propose(self, request: Request) -> Array | None:
-        search = self._search
+    def acquisition(self, request: Request) -> Array | None:
         with fitting():
-            if len(search.pool.front) and search.draws.uniform() < self._acquired:
-                return acquire_for_front(search, self._n_equalities > 0, request)
-            if self._can_step:
-                return self._step(request.is_new)
+            return acquire_for_front(self._search, self._n_equalities > 0, request)
+        return None
+
+    def step(self, request: Request) -> Array | None:
+        with fitting():
+            return self._step(request.is_new)
         return None
 
     def _around(self, place: int) -> ParetoStep:
@@ -62,7 +63,7 @@ class ParetoModels:
         for place in np.flatnonzero(pool.numbers == self._near_miss).tolist():
             if is_new(x := self._around(place).restoration()) and (x != pool.points[place]).any():
                 return x
-        if pool.level:  # nothing is feasible yet
+        if pool.front_violation:  # nothing is feasible yet
             around = self._around(int(pool.violations.argmin()))
             return around.best(lambda scaled: -np.nan_to_num(scaled).sum(axis=1), is_new)
         front = search.scaled_front()
@@ -103,8 +104,8 @@ class ParetoModels:
     def _note_a_miss(self, child: ParetoMember) -> None:
         """A step that would have gained but for a constraint is worth moving onto that."""
         search, pool, self._near_miss = self._search, self._search.pool, None
-        if 0 < child.violation < np.inf and not child.value and not pool.level:
+        if 0 < child.violation < np.inf and not child.value and not pool.front_violation:
             own = search.normalisation.scaled(child.columns[None, : pool.n_objectives])
             is_good = search.normalisation.leads(own, search.scaled_front())[0] > 0
             if is_good and search.draws.uniform() < (0.9 if self._n_equalities else 0.5):
-                self._near_miss = -child.tiebreak
+                self._near_miss = child.number

@@ -70,8 +70,8 @@ class ParetoPopulation(Population):
         return bounded
 
     @property
-    def level(self) -> float:
-        """The violation of the front, which is 0 as soon as any point is feasible."""
+    def front_violation(self) -> float:
+        """It is 0 as soon as any point is feasible."""
         return float(self.violations[self.front[0]]) if len(self.front) else math.inf
 
     @property
@@ -145,7 +145,7 @@ class ParetoPopulation(Population):
         row, standing = self._rows[place], (member.violation, member.value)
         row[:width], row[width:] = np.concatenate([member.x, standing, member.columns]), np.nan
         self.radii[place], self.failures[place], self.looks[place] = member.radius, 0, 1
-        self.numbers[place], self._caveats[place] = -member.tiebreak, member.caveat
+        self.numbers[place], self._caveats[place] = member.number, member.caveat
         member.place = place
         if not member.is_beaten:
             self.is_on_front[place] = True

@@ -1,8 +1,9 @@
-"""One long run, in which each way of making a point gets turns by what it has lately gained."""
+"""One long run with no schedule. Each way of making a point gets turns by its recent gains."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 
@@ -54,12 +55,6 @@ class ParetoSearch(ParetoState):
         self.models = ParetoModels(self) if settings.model else None
         self._gains = np.array([0.05, 0.0, 0.0, 0.0])
 
-    def set_budget(self, budget: int | None) -> None:
-        """It has no schedule: the front is as good as it can be at any time."""
-
-    def begin_run(self) -> None:
-        """There is only one."""
-
     @property
     def n_offspring(self) -> int:  # type: ignore[override]
         """On a crowded front, choosing parents takes most of the time, and any will do."""
@@ -73,19 +68,22 @@ class ParetoSearch(ParetoState):
         if len(pool.front) != 1:
             return True
         ties = pool.of_its_grade()
-        if not pool.level:
+        if not pool.front_violation:
             ties &= (pool.objectives == pool.objectives[pool.front]).all(axis=1)
         is_level = (ties | (pool.violations == np.inf)).all()
         return not is_level or self.draws.uniform() < 0.5
 
     def proposers(self, can_step: bool) -> Iterable[Proposer | None]:
-        return (
-            self._repeat if can_step and self.noisy and len(self.pool.front) else None,
-            self._modelled if can_step and self._has_models() else None,
-        )
-
-    def _has_models(self) -> bool:
-        return self.models is not None and self.models.is_available()
+        """The surrogates have one share of turns, which acquisitions and steps divide."""
+        models, has_front = self.models, can_step and len(self.pool.front) > 0
+        if has_front and self.noisy:
+            yield self._repeat
+        if models and can_step and models.is_available():
+            share = float(self._shares()[0])
+            if first := share * models.acquired * has_front:
+                yield partial(self._modelled, models.acquisition, Kind.ACQUISITION, first)
+            if models.can_step and first < share:
+                yield partial(self._modelled, models.step, Kind.STEP, (share - first) / (1 - first))
 
     def _repeat(self, request: Request) -> Proposal | None:
         pool = self.pool
@@ -94,15 +92,16 @@ class ParetoSearch(ParetoState):
         lots = pool.looks[pool.front] + 2 * self.rng.random(len(pool.front))
         return self.proposal(pool.points[pool.front[lots.argmin()]], Kind.REPEAT)
 
-    def _modelled(self, request: Request) -> Proposal | None:
-        is_due = request.turn < _MODELLED_AT_ONCE and self.draws.uniform() < self._shares()[0]
-        x = self.models.propose(request) if self.models and is_due else None
-        return None if x is None else self.proposal(x, Kind.STEP)
+    def _modelled(
+        self, make: Callable[[Request], Array | None], kind: Kind, chance: float, request: Request
+    ) -> Proposal | None:
+        is_due = request.turn < _MODELLED_AT_ONCE and self.draws.uniform() < chance
+        return self.proposal(x, kind) if is_due and (x := make(request)) is not None else None
 
     def _shares(self) -> Array:
         """Share out the turns by probability matching: a least share each, the rest by gains."""
         shares, gains = np.append(0, _LEAST_SHARES), self._gains + 1e-300
-        if self._has_models():  # at first, few results have shown what pays
+        if self.models and self.models.is_available():  # at first, few results have shown what pays
             age = self.told / (_HEAD_START_FADES * self.space.dim)
             shares[0] = _MODEL_SHARE + _HEAD_START / (1 + age**2)
             shares[1:] *= 1 - shares[0]
@@ -157,11 +156,12 @@ class ParetoSearch(ParetoState):
                 pool.average(int(twins[0]), member)
             return False
         is_beaten = member.is_beaten = pool.is_beaten(member)
-        if origin.kind in _KINDS:
-            i = _KINDS.index(origin.kind)
+        kind = Kind.STEP if origin.kind is Kind.ACQUISITION else origin.kind  # they share a gain
+        if kind in _KINDS:
+            i = _KINDS.index(kind)
             self._gains[i] += _FADING * (self._gain_of(member) - self._gains[i])
         if self.models:
-            member.radius = self.models.learn(member, outcome, origin.kind is Kind.STEP)
+            member.radius = self.models.learn(member, outcome, kind is Kind.STEP)
         if not is_beaten:
             self.gained_at = self.told
             pool.make_way_for(member)

@@ -1,6 +1,7 @@
 """Steps for a front: a quadratic for each objective and constraint, around one member.
 
-Many steps are tried on those models, and the one that would add most to the front is taken.
+What a step adds to the front is no quadratic, so the solvers of `_trust_region` do not serve. Many
+steps are tried on the models at once, each projected onto the constraints, and the best is taken.
 """
 
 from __future__ import annotations
@@ -27,10 +28,10 @@ from sspcx._surrogates.taylor import Hyperparameters
 _NEIGHBOURS = 120  # results in a fit, or three for each coordinate
 _SUMS, _LENGTHS = 5, (1.0, 0.4, 0.12, 1e9)  # weighted sums, and their steps as shares of the radius
 _ALONG = (0.5, 0.25, -0.5, -1.5)  # of the way to each of the nearest members
-_ROUNDS, _VARIATIONS = 3, 32
+_ROUNDS, _VARIATIONS = 3, 32  # generations of ever shorter moves from the best four, and their size
 _NARROWEST, _WIDEST = 0.1, 10.0  # the radius, in the fit's unit
 _MARGIN = 0.3  # of a constraint's error of prediction
-_PROJECTIONS = 3
+_PROJECTIONS = 3  # Gauss-Newton iterations, which converge quadratically
 
 Score = Callable[[Array], Array]  # of scaled objectives: higher is better
 
@@ -56,7 +57,7 @@ class ParetoStep:
         self._slopes = np.linalg.norm(self._constraints.gradients, axis=1) + 1e-300
 
     def best(self, score: Score, is_new: Callable[[Array], bool]) -> Array | None:
-        """Return the best point that is new. Infeasible ones score very low."""
+        """Improve some first steps by differential evolution, and return the best new point."""
         rng, dim = self._search.rng, len(self._widths)
         steps, scores = self._tried(np.vstack([self._descents(), self._along_the_front()]), score)
         for turn in range(_ROUNDS):

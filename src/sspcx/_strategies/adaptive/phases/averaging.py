@@ -24,7 +24,7 @@ from sspcx._surrogates.covariance import rank_weights
 _REPEATS = 0.15  # the share of points that evaluate the estimate
 _PAIRS = 21  # of repeats, which the noise is judged by
 _SIGNAL = 1.6  # the cloud's spread of values, in differences of two repeats
-_WIDENING = 0.3  # the share of a mismatch with that which one review makes up, in logarithms
+_WIDENING = 0.3  # each review corrects this share of log(wanted ÷ actual spread)
 # Luck has shrunk the population, so the cloud starts this much wider, up to a share of the range.
 _FIRST_WIDENING, _FIRST_RADIUS = 20, 0.1
 _SLOWING = 200  # reviews after which the cloud moves at half the rate

@@ -40,7 +40,7 @@ class Breeding(Phase):
 
     @property
     def _elite_size(self) -> int:
-        return int(1.7 + _ELITE * self.search.population_size)
+        return int(1.7 + _ELITE * self.search.population_size)  # two at least, to average
 
     @abstractmethod
     def child_settings(self) -> plans.ChildSettings: ...
@@ -86,7 +86,7 @@ class Breeding(Phase):
         """Update it by the ranks of the children since the last review."""
         search = self.search
         search.stopping.note_lags([each.lag for each in self.child_draws])
-        pace = (search.local_size / search.population_size) ** 0.3
+        pace = (search.local_size / search.population_size) ** 0.3  # many members explore slowly
         pace *= min(1, _BLIND_REVIEWS * search.review_size / search.stopping.lag)
         ranked = sorted(self.child_draws, key=attrgetter("child"))
         search.covariance.update(np.array([each.draw for each in ranked]), pace, move)

@@ -44,7 +44,7 @@ class Cataclysm(Phase):
         x = next(filter(request.is_new, self._on_the_line(best, axis)), None)
         if x is None:
             x = mutant_along(axis, best, search.space, search.draws)
-        return search.proposal(x, Kind.NEWCOMER)
+        return search.proposal(x, Kind.NEWCOMER)  # which the convergence check does not count
 
     def _on_the_line(self, best: Array, axis: int) -> list[Array]:
         space = self.search.space
@@ -69,7 +69,7 @@ class Cataclysm(Phase):
             search.population.swap(search.members[-1], child)
         start, patience = search.schedule.start, search.schedule.length
         best = search.best
-        found = -best.tiebreak if best and not best.is_unasked else 0  # the evaluation that was it
+        found = best.number if best and not best.is_unasked else 0
         end = found + _PATIENCE_AFTER_A_GAIN * patience if found > start else start + patience
         if search.evaluations <= min(end, start + _LONGEST * patience):
             return None

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sspcx._domain.checks import MAX_NUMBERS
-from sspcx._domain.types import Array
+from sspcx._domain.types import Array, Stored
 from sspcx._engine.plans import replacement_plan
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Kind, Origin
@@ -23,10 +23,11 @@ _LARGEST = 2000  # members; below that, they grow with the length of the phase
 
 class Wide(Breeding):
     name = WIDE
+    _first_size: Stored[int]
 
     def __init__(self, search: AdaptiveState) -> None:
         super().__init__(search, replacement_plan)  # the paper's, which keeps more diversity
-        size = int(75 * (search.schedule.length / 1000) ** 0.7)
+        size = int(75 * (search.schedule.length / 1000) ** 0.7)  # more members, and more turns each
         size = min(size, _LARGEST, MAX_NUMBERS // 10 // search.space.dim)
         self._first_size = max(search.local_size, size)
 

@@ -29,15 +29,16 @@ from sspcx._surrogates.subspace import SubspaceFit
 from sspcx._trust_region.local_problem import LocalProblem
 from sspcx._trust_region.radius import RadiusRule
 
-MOST_COORDINATES, _MOST_COLUMNS = 500, 200  # and constraints: beyond these, a step takes too long
+MOST_COORDINATES, _MOST_COLUMNS = 500, 200  # the latter of constraints: more would take too long
 _MEMORY = 32  # results, among which the centre is chosen
 _SHORT, _PROBE = 0.6, 0.5  # of the radius: a step that is joined by a probe, and that probe
 _AFTER_A_PROBE, _AFTER_A_FAILURE = 3.0, 6.0  # the radius falls by e to this, over D results
 _QUICK_SHRINKING = 0.3  # the same at each failure, if a failure cannot be due to a wrong slope
 _ALONE_EVERY = 25  # steps, so that the best result keeps up with what the model knows
-_LEAST_SPAN = 25  # results that stand in for D there, if few coordinates matter
-_RULE = RadiusRule(growth=2.0, kept=1.0, kept_if_fair=1.0, shrinking=1.0, floor=1.0)
+_LEAST_SPAN = 25  # the least D in those rates, for when few coordinates matter
+_RULE = partial(RadiusRule, growth=2.0, kept=1.0, kept_if_fair=1.0, floor=1.0)
 _ALONE = 2  # of the points in flight, about this many are steps without a probe
+_NO_STEP = Prediction(length=0.0, merit=math.inf, reduction=0.0, penalty=math.inf)  # a probe alone
 _FINEST = 1e-13  # of the first radius: a smaller one is rounding
 
 
@@ -116,7 +117,7 @@ class LargeTrustRegion(TrustRegion):
                     return step
                 return self._probed(step.x, step.prediction, crowd, draws)
         x = self._archive.results.points[self._archive.ranking()[0]] if x is None else x
-        return self._probed(x, Prediction(0.0, math.inf, 0.0, math.inf), crowd, draws)
+        return self._probed(x, _NO_STEP, crowd, draws)
 
     def _goes_alone(self) -> bool:
         """A probe spoils the value of a step, so now and then a short one does without."""
@@ -193,7 +194,7 @@ class LargeTrustRegion(TrustRegion):
         self._count(ratio)
         if prediction.tests_radius:
             quick = _QUICK_SHRINKING * self._knows_slopes
-            rule = _RULE._replace(shrinking=math.exp(-max(_AFTER_A_FAILURE / span, quick)))
+            rule = _RULE(shrinking=math.exp(-max(_AFTER_A_FAILURE / span, quick)))
             self._radius = rule.resized(self._radius, prediction.length, ratio)
         else:
             self._probes += 1

@@ -44,7 +44,7 @@ _JITTER, _SCATTER, _UNSCATTERED = 0.9, 0.3, 0.4
 
 class SmallTrustRegion(TrustRegion):
     _hyper: Stored[Hyperparameters] = Hyperparameters()
-    _ways: Stored[list[int]]  # whether to try more of each next, or less
+    _ways: Stored[list[int]]  # the compass search's next direction for each: 1 or −1
 
     def __init__(self, space: Space, covariance: Covariance, noisy: bool) -> None:
         capacity = max(3 * sample_size(covariance.dim), 100)
