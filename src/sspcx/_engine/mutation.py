@@ -10,8 +10,8 @@ from sspcx._domain.types import Array
 from sspcx._engine.draws import Draws
 from sspcx._engine.proposals import Batch, Origin
 
-DISTRIBUTION_INDEX = 20
-_NEIGHBOUR_CHANCE = 0.25
+DISTRIBUTION_INDEX = 20  # the customary one: a mean shift of 1/22 of the range
+_NEIGHBOUR_CHANCE = 0.25  # of a discrete mutation, as short steps all round to the parent's integer
 _INHERITED = 0.7  # the chance that a child has the index parent's choice, else any parent's
 
 

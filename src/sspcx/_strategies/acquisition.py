@@ -32,7 +32,7 @@ class Surrogates(NamedTuple):
 
 
 def fit_constraints(space: Space, points: Array, inequalities: Array) -> GaussianProcess | None:
-    """Fit them, each in units of its size; or return None if one is often not known."""
+    """Fit them, each in units of its size; or return None if one is over a fifth unknown."""
     columns = uncensored(inequalities[:, :MOST_CONSTRAINTS])
     is_known = np.isfinite(columns)
     if not columns.size or is_known.mean(axis=0).min() < 0.8:

@@ -149,7 +149,7 @@ class ClassicSearch(SingleSearch):
         """Say whether the members are all equally good, or all in one place."""
         best, worst = self.members[0], self.members[-1]
         extent = np.ptp(points_of(self.members), axis=0)
-        resolution = 1e-12 * self.space.scale + 1e-15 * np.abs(best.x)
+        resolution = 1e-12 * self.space.scale + 1e-15 * np.abs(best.x)  # of range and of floats
         return best.standing == worst.standing or bool(np.all(extent <= resolution))
 
 

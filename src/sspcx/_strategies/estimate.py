@@ -59,7 +59,7 @@ def _means(values: Array, group: Any, counts: Any) -> tuple[Array, float]:
     """Return the mean of each point's repeats, and how far a value can be from the truth."""
     order = group.argsort(kind="stable")
     differences = np.abs(np.diff(values[order]))[np.diff(group[order]) == 0]
-    if len(differences) < 3:
+    if len(differences) < 3:  # no median to show an outlier by
         return np.bincount(group, values) / counts, math.inf
     noise = typical_difference(differences, values)
     medians = values[np.lexsort((values, group))][counts.cumsum() - counts + (counts - 1) // 2]
@@ -161,7 +161,7 @@ class Estimator:
         return Estimate(member, float(errors[i])) if bounds[i] < math.inf else None
 
     def _around_the_best(self, points: Array, means: Array) -> Any:
-        """Choose points by distance. To choose them by value would be to choose the lucky ones."""
+        """Choose by distance from the best few. By value, the lucky ones would be chosen."""
         kernel = Kernel(self._search.space.scale, self._search.space.choices)
         good = points[means.argsort(kind="stable")[: 1 + min(len(points) // 20, 10)]]
         distances = np.sqrt(kernel.squared_distances(points, good)[0])

@@ -35,7 +35,7 @@ def separating_plane(offsets: Array, has_failed: Flags) -> Quadratics | None:
             plane[-1] += _CAUTION
             plane /= np.linalg.norm(plane[:-1])
             return Quadratics(plane[-1:], plane[None, :-1], np.zeros((1, dim, dim)), np.zeros(1))
-        count = count * 2 // 3
+        count = count * 2 // 3  # a curved border is straighter close by
         if count < _FEWEST * (dim + 1):
             break
     return None

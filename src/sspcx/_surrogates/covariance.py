@@ -19,7 +19,7 @@ import numpy as np
 from sspcx._domain.types import Array, Places, Stored
 
 FULL_MATRIX_LIMIT = 100  # in more dimensions only the diagonal is learnt, at a cost linear in D
-_RANK_MU_RATE, _RANK_ONE_RATE = 0.43, 0.45  # before their fall with D
+_RANK_MU_RATE, _RANK_ONE_RATE = 0.43, 0.45  # before they fall with D, as C has more to learn
 _DIAGONAL_BOOST = 0.54  # times √D: the D scales of the axes can be learnt faster than D² angles
 _PATH_MEMORY = 0.58  # what is left of the path after one update
 _LARGEST_CHANGE = 0.6  # of |G|: up to here, exp(G) to the second order will do

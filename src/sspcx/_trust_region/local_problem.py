@@ -76,7 +76,7 @@ class LocalProblem:
         if space.grid:
             lower[space.grid.columns] = upper[space.grid.columns] = self.fit.x[space.grid.columns]
         bounds = Bounds(*self.fit.bounds(lower, upper))
-        step = constrained_step(None, constraints, 5 * distance, bounds)
+        step = constrained_step(None, constraints, 5 * distance, bounds)  # room for their curvature
         misses = np.linalg.norm(self.fit.offsets - step, axis=1)
         return step if misses.min() > distance / 2 else None  # or it has been tried
 

@@ -12,6 +12,7 @@ from sspcx._strategies.adaptive.schedule import Schedule
 from sspcx._strategies.adaptive.start_range import StartRange
 
 _RAREST = 0.02  # a tiny coordinate may begin to matter only once the others are right
+_FADES = 10  # evaluations for each tiny coordinate, after which its leaps are half as frequent
 _REACH = 0.45  # the share of the bounds that leaps across them cover
 
 
@@ -21,15 +22,16 @@ class Leaps:
         self._search, self._start, self._schedule = search, start, schedule
 
     def alone(self, request: Request) -> Proposal | None:
-        """Move one tiny coordinate of the best member, mostly a long way."""
+        """Move a tiny coordinate of the best member, by up to a quarter of the usual range."""
         search, doubtful, usual = self._search, self._start.doubtful, self._start.usual.scale
         space, draws = search.space, search.draws
         if not doubtful:
             return None
-        if draws.uniform() >= max(0.5 / (1 + search.evaluations / (10 * len(doubtful))), _RAREST):
+        age = search.evaluations / (_FADES * len(doubtful))
+        if draws.uniform() >= max(0.5 / (1 + age), _RAREST):
             return None
         i = doubtful[int(draws.uniform() * len(doubtful))]
-        shortening = (space.scale[i] / usual[i]) ** (draws.uniform() ** 3)
+        shortening = (space.scale[i] / usual[i]) ** (draws.uniform() ** 3)  # mostly a long way
         leap = usual[i] / 4 * shortening * (1 if draws.uniform() < 0.5 else -1)
         return search.proposal(space.moved(search.members[0].x, i, leap), Kind.LEAP)
 

@@ -49,7 +49,7 @@ class Schedule:
 
         if is_quick and now < _QUICK_RUNS * self.dim:
             self.kind, self.length = LOCAL, 0
-        elif settled and self._wants_cataclysm(best):
+        elif settled and self._wants_cataclysm(best):  # it may always wait 1% of what is spent
             self.kind, self.length = CATACLYSM, max(_CATACLYSM_PATIENCE * self.dim, now // 100)
         elif self.spent_local < _LOCAL_SHARE * self.spent_wide:
             self.kind, self.length = LOCAL, 0
@@ -67,7 +67,7 @@ class Schedule:
     def _wide_length(self, now: int) -> int:
         """Return the length of the next wide phase, or 0 if the budget has no room for one."""
         length = max(_FIRST_WIDE * self.dim, _GROWTH * self.last_wide)
-        if self.budget is not None and now < self.budget:
+        if self.budget is not None and now < self.budget:  # a large one needs no short runs
             length, room = max(length, self.budget / 25), self._room(self.budget, now)
             if 2.5 * length > room:  # no longer run would fit after this one, so it takes all
                 length = room
@@ -83,4 +83,5 @@ class Schedule:
             self.length = min(self.length, now - self.start + max(int(self._room(budget, now)), 1))
 
     def can_afford_a_restart(self, now: int) -> bool:
+        """A new run must first catch up with this one, so it needs a few times as long."""
         return self.budget is None or not 0 < self.budget - now < 3 * (now - self.start)

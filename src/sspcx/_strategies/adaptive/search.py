@@ -106,7 +106,7 @@ class AdaptiveSearch(AdaptiveState):
         if self.models:
             for member, outcome in reversed(chosen):
                 self.models.add_to_local(member, outcome)
-        for member, _ in chosen[: self.local_size // 3]:
+        for member, _ in chosen[: self.local_size // 3]:  # more would leave no room to explore
             if member not in self.members:
                 self.enrol(member, Origin(self.run, self.evaluations))
 

@@ -16,8 +16,10 @@ from sspcx._engine.population import Member
 
 # Of the start range. Along a ridge a population still gains when it is hardly wider than this.
 _ROUNDING = 1e-14
-_STALL_WINDOW = 50  # times D + 2. A run has stalled if it would need 100 of these to catch up
-_CRAWL_WINDOW = 100  # times D^1.5. In this, a converging run cuts its spread of values to 3%
+_NEAR_IF_TIED = 1e-3  # of the start range: points with equal values show no way to close in further
+_STALL_WINDOW, _CATCHING_UP = 50, 100  # times D + 2; and the windows that a run gets to catch up
+_CRAWL_WINDOW, _CONVERGING = 100, 0.03  # times D^1.5; and what that leaves of a converging spread
+_STALL_LAGS, _CRAWL_LAGS = 10, 30  # the least windows, as a large batch is one generation
 
 
 def gap(better: Member, worse: Member) -> float:
@@ -38,7 +40,7 @@ def has_closed_in(members: Sequence[Member], scale: Array) -> bool:
     """Say whether the best three are as one. A model gets them there long before the rest."""
     best, third = members[0], members[2]
     distance = (np.abs(best.x - third.x) / scale).max()
-    return bool(distance < (1e-3 if best.standing == third.standing else _ROUNDING))
+    return bool(distance < (_NEAR_IF_TIED if best.standing == third.standing else _ROUNDING))
 
 
 class StallMark(NamedTuple):
@@ -75,20 +77,20 @@ class StoppingCriteria:
 
     def has_stalled(self, best: Member, now: int) -> bool:
         """Say whether a long stretch brought no gain, or too little to catch up with the record."""
-        window = max(_STALL_WINDOW * (self.dim + 2), 10 * self.lag)
+        window = max(_STALL_WINDOW * (self.dim + 2), _STALL_LAGS * self.lag)
         if self.stall_mark and now - self.stall_mark.at < window:
             return False
         before, self.stall_mark = self.stall_mark, StallMark(now, best)
-        return before is not None and not gap(best, before.best) > self._behind(best) / 100
+        return before is not None and not gap(best, before.best) > self._behind(best) / _CATCHING_UP
 
     def is_crawling(self, members: Sequence[Member], now: int) -> bool:
         """Say whether the run keeps gaining without converging, as under noise or along a ridge.
 
         The window doubles each time, because a long valley looks the same and must be seen through.
         """
-        window = max(_CRAWL_WINDOW * self.dim**1.5, 30 * self.lag) * 2**self.crawls
+        window = max(_CRAWL_WINDOW * self.dim**1.5, _CRAWL_LAGS * self.lag) * 2**self.crawls
         if self.crawl_mark and now - self.crawl_mark.at < window:
             return False
         spread = gap(members[0], members[len(members) // 2])
         before, self.crawl_mark = self.crawl_mark, CrawlMark(now, spread)
-        return before is not None and spread > 0.03 * before.spread
+        return before is not None and spread > _CONVERGING * before.spread

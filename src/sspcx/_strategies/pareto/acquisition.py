@@ -13,13 +13,13 @@ from sspcx._surrogates.transforms import from_scores, normal_scores
 
 _MEMORY = 150  # results nearest to the bases
 _NOISE = 0.03  # beside the variance of the scores
-_BETA = 1.0
+_BETA, _BASES = 1.0, 3  # the bases change with each ask, so the bound itself need not be bold
 
 
 def acquire_for_front(search: ParetoState, has_equalities: bool, request: Request) -> Array | None:
     pool, space, count = search.pool, search.space, search.goal.objectives
     results, kernel = pool.results(), Kernel(space.scale, space.choices)
-    bases = pool.points[[search.choose_member(avoids_failures=False)[0] for _ in range(3)]]
+    bases = pool.points[[search.choose_member(avoids_failures=False)[0] for _ in range(_BASES)]]
     distances = kernel.squared_distances(results.points, bases)[0].min(axis=1)
     rows = distances.argsort(kind="stable")[:_MEMORY]
     points, columns = results.points[rows], results.constraints[rows]

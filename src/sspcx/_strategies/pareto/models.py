@@ -21,6 +21,7 @@ from sspcx._trust_region.radius import RadiusRule
 
 _ALLOWANCE, _LASTING_SHARE = 50, 0.005  # points a coordinate, and then a share of all results
 _FOR_EQUALITIES = 6  # times as many, as no other point meets one
+_RESTORED, _RESTORED_WITH_EQUALITIES = 0.5, 0.9  # of near misses; nearly all steps miss an equality
 _ENDS = 0.08  # the share of steps that improve one objective's own best
 _ACQUIRED = 0.4  # of its turns, with discrete coordinates; and all, if a quadratic is of no use
 # The ratio is taken as 1 if the front does not beat a step, and else as 0, whatever was predicted.
@@ -78,7 +79,7 @@ class ParetoModels:
         scores: Array = -scaled[:, end] - 1e-3 * scaled.sum(axis=1)
         if (reference := self._search.goal.reference) is not None:
             beyond = scaled - self._search.normalisation.scaled(reference)
-            scores -= 10 * np.maximum(beyond, 0).sum(axis=1)
+            scores -= 10 * np.maximum(beyond, 0).sum(axis=1)  # steep: it would add no volume there
         return scores
 
     def learn(self, child: ParetoMember, outcome: Outcome, is_modelled: bool) -> float:
@@ -107,5 +108,6 @@ class ParetoModels:
         if 0 < child.violation < np.inf and not child.value and not pool.front_violation:
             own = search.normalisation.scaled(child.columns[None, : pool.n_objectives])
             is_good = search.normalisation.leads(own, search.scaled_front())[0] > 0
-            if is_good and search.draws.uniform() < (0.9 if self._n_equalities else 0.5):
+            chance = _RESTORED_WITH_EQUALITIES if self._n_equalities else _RESTORED
+            if is_good and search.draws.uniform() < chance:
                 self._near_miss = child.number

@@ -62,7 +62,7 @@ def measure(front: Array, others: Array, reference: Array | None) -> Normalisati
             scaled = (core - low) / np.where(extent > 0, extent, 1)
             core = core[is_nondominated(scaled + _TILT * scaled.sum(axis=1, keepdims=True))]
     low, extent = core.min(axis=0), np.ptp(core, axis=0)
-    for i in np.flatnonzero(extent == 0):
+    for i in np.flatnonzero(extent == 0):  # a lone point takes its scale from the results near it
         distances = np.sort(np.abs(others[:, i] - low[i]))
         distances = distances[distances > 0]
         extent[i] = distances[min(len(distances) // 2, 8)] if len(distances) else 1

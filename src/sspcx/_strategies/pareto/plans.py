@@ -48,7 +48,7 @@ def generation_plan(parents: Array, kind: Kind, state: ParetoState) -> Array:
     space, draws = state.space, state.draws
     scaled = parents / space.scale
     scaled[:, space.choices] = 0  # there is no distance between choices
-    across = _ACROSS / math.sqrt(space.dim) * 10 ** -draws.uniform()
+    across = _ACROSS / math.sqrt(space.dim) * 10 ** -draws.uniform()  # varied, as it is not adapted
     step = pcx_steps(scaled, draws.normals((1, space.dim)), _ALONG, across, least=_LEAST)
     # What the parents agree on, as on a bound, is likely to be right.
     batch = Batch(parents[:1] + step * space.scale * (np.ptp(scaled, axis=0) > 0), [Origin(0, 0)])

@@ -9,7 +9,7 @@ from sspcx._strategies.estimate import smooth
 from sspcx._strategies.pareto.search import ParetoSearch
 from sspcx._surrogates.linalg import fitting
 
-_FITTED = 200  # points in a fit
+_FITTED, _ANCHORS = 200, 30  # points in a fit: those nearest to so many members along the front
 
 
 def front_of(search: ParetoSearch) -> tuple[Array, Array]:
@@ -23,7 +23,7 @@ def front_of(search: ParetoSearch) -> tuple[Array, Array]:
     places, objectives = pool.front, pool.objectives[pool.front]
     if search.noisy and len(places):
         peers = np.flatnonzero(pool.of_its_grade() & pool.has_values)
-        spread = pool.points[places[:: len(places) // 30 + 1]]
+        spread = pool.points[places[:: len(places) // _ANCHORS + 1]]
         offsets = (pool.points[peers, None] - spread) / search.space.scale
         peers = peers[np.square(offsets).sum(axis=2).min(axis=1).argsort(kind="stable")[:_FITTED]]
         with fitting():
@@ -49,4 +49,4 @@ def balanced(objectives: Array, *wishes: Array | None) -> int:
             rows = rows[meets]
     bounded = objectives[rows].clip(-1e300, 1e300)
     shares = (bounded - bounded.min(axis=0)) / np.maximum(np.ptp(bounded, axis=0), 1e-300)
-    return int(rows[(shares.max(axis=1) + 1e-6 * shares.sum(axis=1)).argmin()])
+    return int(rows[(shares.max(axis=1) + 1e-6 * shares.sum(axis=1)).argmin()])  # sums break ties

@@ -26,7 +26,7 @@ _KINDS = (Kind.STEP, Kind.CHILD, Kind.MUTANT, Kind.CROSS)
 # The least shares of turns: the model's, which has a head start for so many results a coordinate,
 # and those of the others in what is left.
 _MODEL_SHARE, _HEAD_START, _HEAD_START_FADES = 0.3, 0.55, 20
-_LEAST_SHARES = np.array([0.075, 0.3, 0.05])
+_LEAST_SHARES = np.array([0.075, 0.3, 0.05])  # a kind with no turns could show no gains
 _FADING = 0.08  # of a mean gain, with each result of that kind
 _LARGEST_GAIN = 0.2  # of the extent: one lucky point is not to take all turns
 _FIRST_SPREAD, _MOST_FIRST = 0.5, 50  # the share of the start range that the first points cover
@@ -53,7 +53,7 @@ class ParetoSearch(ParetoState):
             lambda rivals, offspring, _: plans.update_plan(rivals, offspring, self),
         )
         self.models = ParetoModels(self) if settings.model else None
-        self._gains = np.array([0.05, 0.0, 0.0, 0.0])
+        self._gains = np.array([0.05, 0.0, 0.0, 0.0])  # the model is trusted until it fails
 
     @property
     def n_offspring(self) -> int:  # type: ignore[override]
@@ -180,7 +180,7 @@ class ParetoSearch(ParetoState):
     def enrol(self, member: Member, origin: Origin) -> None:
         super().enrol(member, origin)
         pool = self.pool
-        if len(pool.front) and self.told > self._measured + len(pool.front) // 10:
+        if len(pool.front) and self.told > self._measured + len(pool.front) // 10:  # as it is slow
             others = pool.bounded(pool.has_values)
             self.normalisation = measure(pool.bounded(pool.front), others, self.goal.reference)
             self._measured = self.told

@@ -66,6 +66,7 @@ class ParetoState(Search):
         """Return the place of a member with room around it, and its distances along the front."""
         chosen, squares = self.sample_of_the_front()
         second = min(1, squares.shape[1] - 1)
+        # Room counts up to half the extent, or one far member would take all turns.
         weights = np.minimum(np.partition(squares, second, axis=1)[:, second], 0.25) + 1e-30
         is_outside = (self.scaled_front()[chosen] > self.normalisation.reference).any(axis=1)
         weights[is_outside] *= _OUTSIDE

@@ -27,8 +27,9 @@ from sspcx._surrogates.taylor import Hyperparameters
 
 _NEIGHBOURS = 120  # results in a fit, or three for each coordinate
 _SUMS, _LENGTHS = 5, (1.0, 0.4, 0.12, 1e9)  # weighted sums, and their steps as shares of the radius
-_ALONG = (0.5, 0.25, -0.5, -1.5)  # of the way to each of the nearest members
-_ROUNDS, _VARIATIONS = 3, 32  # generations of ever shorter moves from the best four, and their size
+_ALONG, _NEAREST = (0.5, 0.25, -0.5, -1.5), 5  # of the way to each of so many members
+_ROUNDS, _VARIATIONS, _BASES = 3, 32, 4  # generations, their size, and the best that they vary
+_SHORTENING, _LEAST_MOVED = 0.6, 0.15  # of a generation's moves; the share of coordinates in one
 _NARROWEST, _WIDEST = 0.1, 10.0  # the radius, in the fit's unit
 _MARGIN = 0.3  # of a constraint's error of prediction
 _PROJECTIONS = 3  # Gauss-Newton iterations, which converge quadratically
@@ -61,12 +62,13 @@ class ParetoStep:
         rng, dim = self._search.rng, len(self._widths)
         steps, scores = self._tried(np.vstack([self._descents(), self._along_the_front()]), score)
         for turn in range(_ROUNDS):
-            bases = steps[(-scores).argsort(kind="stable")[rng.integers(4, size=_VARIATIONS)]]
+            bases = steps[(-scores).argsort(kind="stable")[rng.integers(_BASES, size=_VARIATIONS)]]
             others = steps[rng.integers(len(steps), size=(2, _VARIATIONS))]
             moves = rng.standard_normal(bases.shape) * (self._radius / np.sqrt(dim))
-            moves *= rng.random(bases.shape) < max(2 / dim, 0.15)
+            moves *= rng.random(bases.shape) < max(2 / dim, _LEAST_MOVED)
             moves += (others[0] - others[1]) * (rng.random((_VARIATIONS, 1)) < 0.5)
-            more = self._tried(bases + moves * rng.random((_VARIATIONS, 1)) * 0.6**turn, score)
+            moves = moves * rng.random((_VARIATIONS, 1)) * _SHORTENING**turn
+            more = self._tried(bases + moves, score)
             steps, scores = np.vstack([steps, more[0]]), np.append(scores, more[1])
         order = (-scores).argsort(kind="stable")[:_VARIATIONS]
         return next(filter(is_new, self._points(steps[order[np.isfinite(scores[order])]])), None)
@@ -106,8 +108,8 @@ class ParetoStep:
     def _along_the_front(self) -> Array:
         search, pool = self._search, self._search.pool
         here = search.normalisation.scaled(pool.bounded([self._centre]))
-        nearest = pool.front[np.nan_to_num(search.distances(here)[0]).argsort(kind="stable")[:5]]
-        steps = self._steps_to(pool.points[nearest])
+        nearest = np.nan_to_num(search.distances(here)[0]).argsort(kind="stable")[:_NEAREST]
+        steps = self._steps_to(pool.points[pool.front[nearest]])
         along: Array = np.vstack([share * steps for share in _ALONG])
         return along
 
@@ -154,7 +156,7 @@ class ParetoStep:
         steps = self._steps_to(self._points(np.nan_to_num(steps)))
         steps = self._projected(self._steps_to(self._points(_within(steps, self._radius))))
         scores = score(self._objectives.at_each(steps))
-        if len(self._constraints.constants):
+        if len(self._constraints.constants):  # any feasible step ranks above any other
             excess = np.linalg.norm(self._overshoots(steps, aims_inside=False), axis=1)
             scores = np.where(excess > 0, -1e6 * (1 + excess), np.fmax(scores, -1e5))
         return steps, np.where(steps.any(axis=1) & ~np.isnan(scores), scores, -np.inf)

@@ -90,7 +90,7 @@ class Averaging(Phase):
         self._review(lag=search.evaluations - origin.asked)
         now, patience = search.evaluations, max(_PATIENCE * search.space.dim, 10 * self._start)
         is_due = now - self._start > patience and search.schedule.can_afford_a_restart(now)
-        return Ending.SETTLED if is_due or self._radius < 1e-14 else None
+        return Ending.SETTLED if is_due or self._radius < 1e-14 else None  # mere rounding
 
     def _look_at(self, repeat: Member) -> None:
         if not abs(repeat.value) < _LARGEST:
@@ -125,6 +125,7 @@ class Averaging(Phase):
         self._update_mean()
 
     def _resize(self, cloud: list[Member], pace: float) -> None:
+        """Compare its interquartile range with the noise. Both are rough, so clip the ratio."""
         values = sorted(member.value for member in cloud if abs(member.value) < _LARGEST)
         if self._differences and len(values) > 3:
             spread = values[3 * len(values) // 4] - values[len(values) // 4]

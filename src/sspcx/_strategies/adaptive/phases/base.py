@@ -16,7 +16,7 @@ from sspcx._engine.search import Plans
 from sspcx._strategies.adaptive.schedule import LOCAL
 from sspcx._strategies.adaptive.state import AdaptiveState
 
-_REACH = 2.0  # where the bounds allow, each wide run starts this much wider than the last
+_REACH, _MOST_WIDENINGS = 2.0, 10  # where bounds allow, a wide run starts wider than the last
 
 
 class Ending(Enum):
@@ -52,8 +52,8 @@ class Phase(ABC):
 
     def spread(self, unit: Array) -> Array:
         """Map points of the unit cube onto the range that this run starts in."""
-        space, doublings = self.search.space, np.clip(self.search.schedule.wide_runs - 1, 0, 10)
-        lower, upper = space.region(space.middle, _REACH**doublings)
+        widenings = np.clip(self.search.schedule.wide_runs - 1, 0, _MOST_WIDENINGS)
+        lower, upper = self.search.space.region(self.search.space.middle, _REACH**widenings)
         points: Array = lower + unit * (upper - lower)
         return points
 

@@ -62,6 +62,7 @@ class Local(Breeding):
         )
 
     def _probe(self, request: Request) -> Proposal:
+        """Its length varies, so that a second round of the axes asks for new points."""
         search, share = self.search, 10 ** -(1 + self.search.draws.uniform())
         x = search.convergence.probe(search.members[0].x, search.made + request.turn, share)
         return search.proposal(x, Kind.PROBE)

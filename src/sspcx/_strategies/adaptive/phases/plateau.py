@@ -45,7 +45,7 @@ def even_points(search: AdaptiveState, count: int) -> Array:
 def _strides(dim: int) -> Array:
     """Return the inverse powers of the root of φ^(D+1) = φ + 1, after Roberts (2018)."""
     root = 2.0
-    for _ in range(40):
+    for _ in range(40):  # a fixed-point iteration, whose error falls to under a third each time
         root = (1 + root) ** (1 / (dim + 1))
     strides: Array = root ** -np.arange(1.0, dim + 1)
     return strides

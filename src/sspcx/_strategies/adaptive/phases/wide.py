@@ -44,7 +44,8 @@ class Wide(Breeding):
 
     def child_settings(self) -> ChildSettings:
         width = _FIRST_WIDTH * (_LAST_WIDTH / _FIRST_WIDTH) ** self.search.progress
-        return ChildSettings(self.centre, width * (1 + 0.3 / self.search.space.dim))
+        width *= 1 + 0.3 / self.search.space.dim  # by tuning: few coordinates need wider steps
+        return ChildSettings(self.centre, width)
 
     def learn(self, child: Member, origin: Origin) -> Ending | None:
         search = self.search

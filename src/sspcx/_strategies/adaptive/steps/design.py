@@ -88,6 +88,7 @@ class AxisDesign:
         """Return a factor for each coordinate, 0 if it does not matter, and the first fit."""
         slopes, curvatures, is_known = self._derivatives()
         moves = np.abs(self._moves[0, :, None])
+        # The curvature sets a coordinate's scale. The slope shows that a linear one matters too.
         effects = np.abs(curvatures) * moves**2 + 0.01 * np.abs(slopes) * moves
         effects /= np.maximum(effects.max(axis=0), 1e-300)
         matters = ((effects > _IDLE).any(axis=1) | ~is_known) & (moves[:, 0] > 0)

@@ -47,7 +47,9 @@ class SmallTrustRegion(TrustRegion):
     _ways: Stored[list[int]]  # the compass search's next direction for each: 1 or −1
 
     def __init__(self, space: Space, covariance: Covariance, noisy: bool) -> None:
-        capacity = max(3 * sample_size(covariance.dim), 100)
+        capacity = max(
+            3 * sample_size(covariance.dim), 100
+        )  # so that a fit has some to choose from
         super().__init__(space, Archive(space.dim, capacity, least=2 * covariance.dim + 8))
         self._covariance, self._noisy = covariance, noisy
         self._ways = [1, 1]
@@ -132,7 +134,9 @@ class SmallTrustRegion(TrustRegion):
         rows = [i for i in archive.ranking() if archive.residuals[i] is not None]
         base = archive.results.points[rows[0]]
         offsets = ((archive.results.points[rows[1:]] - base) / space.scale)[:, space.ordered]
-        varied = np.square(np.linalg.qr(offsets.T)[0]).sum(axis=1).round(9)
+        varied = (
+            np.square(np.linalg.qr(offsets.T)[0]).sum(axis=1).round(9)
+        )  # so that ties stay ties
         axes = space.ordered[varied.argsort(kind="stable")[: len(varied) - len(offsets)]]
         for moves in axis_moves(space, base, _DESIGN_MOVE):
             for axis in np.roll(axes, -crowd):
