@@ -86,9 +86,8 @@ class Reader:
 
         value = objectives[0] if max(objectives) < math.inf else math.inf
         outdated &= value < math.inf
-        pruning = (
-            (0, 0) if pruned_at is None else (1, -pruned_at)
-        )  # the longer it lasted, the better
+        # The longer a pruned trial lasted, the better.
+        pruning = (0, 0) if pruned_at is None else (1, -pruned_at)
         rank = (violation, *pruning, outdated, value) if value < math.inf else (math.inf,)
         for name, unit in units.items():
             if name not in self._incumbents or rank < self._incumbents[name][0]:

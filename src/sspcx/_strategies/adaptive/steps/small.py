@@ -47,9 +47,8 @@ class SmallTrustRegion(TrustRegion):
     _ways: Stored[list[int]]  # the compass search's next direction for each: 1 or −1
 
     def __init__(self, space: Space, covariance: Covariance, noisy: bool) -> None:
-        capacity = max(
-            3 * sample_size(covariance.dim), 100
-        )  # so that a fit has some to choose from
+        # More than a fit takes, so that it has some to choose from.
+        capacity = max(3 * sample_size(covariance.dim), 100)
         super().__init__(space, Archive(space.dim, capacity, least=2 * covariance.dim + 8))
         self._covariance, self._noisy = covariance, noisy
         self._ways = [1, 1]
@@ -134,9 +133,8 @@ class SmallTrustRegion(TrustRegion):
         rows = [i for i in archive.ranking() if archive.residuals[i] is not None]
         base = archive.results.points[rows[0]]
         offsets = ((archive.results.points[rows[1:]] - base) / space.scale)[:, space.ordered]
-        varied = (
-            np.square(np.linalg.qr(offsets.T)[0]).sum(axis=1).round(9)
-        )  # so that ties stay ties
+        # Rounded, so that ties stay ties.
+        varied = np.square(np.linalg.qr(offsets.T)[0]).sum(axis=1).round(9)
         axes = space.ordered[varied.argsort(kind="stable")[: len(varied) - len(offsets)]]
         for moves in axis_moves(space, base, _DESIGN_MOVE):
             for axis in np.roll(axes, -crowd):
