@@ -3,7 +3,8 @@
     python benchmarks/guess.py    # runs what is missing, then prints the tables
 
 A good guess is the start of a Moré-Wild problem, in bounds of x0 − k·s to x0 + 2k·s, where
-s = max(1, |x0|). A poor one is the origin or a random point of BBOB at D = 5, stretched to ±500.
+s = max(1, |x0|). A shifted one has no bounds, and 10,000·s added to every other parameter. A poor
+one is the origin or a random point of BBOB at D = 5, stretched to ±500.
 """
 
 from __future__ import annotations
@@ -26,6 +27,7 @@ from scipy import optimize
 
 MARKS = (10, 30)  # evaluations ÷ (D + 1) from a good guess, and ÷ D from a poor one
 WIDTHS = {"no bounds": np.inf, "k = 10": 10, "k = 100": 100, "k = 1,000": 1000}
+SHIFTED = "shifted"
 POOR = ("the origin", "a random point")
 DIM, STRETCH = 5, 100
 
@@ -56,10 +58,13 @@ class Run(NamedTuple):
 def from_a_good_guess(run: Run) -> Record:
     problem = squares.problems("more_wild")[run.problem]
     x0, dim = problem.x0, len(problem.x0)
-    reach = WIDTHS[run.setting] * np.maximum(1, np.abs(x0))
+    sizes = np.maximum(1, np.abs(x0))
+    shift = 1e4 * sizes * (np.arange(dim) % 2 == 0) * (run.setting == SHIFTED)
+    x0, reach = x0 + shift, WIDTHS.get(run.setting, np.inf) * sizes
     bounds = np.column_stack([x0 - reach, x0 + 2 * reach])
     contender = partial(ENTRIES[run.optimizer], x0=x0, bounds=bounds)
-    values = values_of(contender, problem.value, dim, MARKS[-1] * (dim + 1), run.seed)
+    budget = MARKS[-1] * (dim + 1)
+    values = values_of(contender, lambda x: problem.value(x - shift), dim, budget, run.seed)
     return {"dim": dim, "solved_at": problem.solved_at(values)}
 
 
@@ -86,14 +91,14 @@ def cell(records: list[Record]) -> str:
 
 def main() -> None:
     args = parser_for(__file__, __doc__, ENTRIES).parse_args()
-    runs = []
+    runs, good = [], (*WIDTHS, SHIFTED)
     for name in args.only:
         seeds = range(3 if name == "sspcx" else 1)  # the peers draw no random numbers
         named = squares.problems("more_wild")
-        runs += [Run(name, width, p, seed) for width in WIDTHS for p in named for seed in seeds]
+        runs += [Run(name, width, p, seed) for width in good for p in named for seed in seeds]
         runs += [Run(name, at, f, i) for at in POOR for f in range(1, 25) for i in range(6, 16)]
     records = complete(args, runs, execute)
-    for settings in (WIDTHS, POOR):
+    for settings in (good, POOR):
         rows = {
             name: [cell(where(records, optimizer=name, setting=each)) for each in settings]
             for name in args.only

@@ -110,6 +110,11 @@ BENCHMARKS = {
         lambda i: [(width, *case) for width in ("no bounds", "k = 100") for case in more_wild(i)],
         lambda *case: solved(guess.execute(guess.Run("sspcx", *case)), guess.MARKS),
     ),
+    "shifted-guess": Benchmark(
+        "(10, 30)·(D+1)",
+        lambda i: [(guess.SHIFTED, *case) for case in more_wild(i)],
+        lambda *case: solved(guess.execute(guess.Run("sspcx", *case)), guess.MARKS),
+    ),
     "poor-guess": Benchmark(
         "(10, 30)·D",
         lambda i: product(guess.POOR, FUNCTIONS, [i]),

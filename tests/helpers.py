@@ -88,6 +88,8 @@ def lost_numbers(old, new):
     model.pop("results", None)  # which was a copy of "evaluations"
     model.pop("end_failures", None)  # which nothing gained from
     phase.pop("pairs", None)  # which is now the length of a list
+    if old["search"].get("name") == "Adaptive":
+        old["search"].pop("scrutiny", None)  # of which the verdict is kept
     if old["problem"].get("start_is_guessed"):
         del old["problem"]["init_bounds"]  # which follow from the rest
     return (numbers_in(old) - numbers_in(new)).keys() - {0, 1}

@@ -2,26 +2,26 @@
 
 from __future__ import annotations
 
+import inspect
+import math
 from collections.abc import Callable
+from numbers import Real
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult
+from scipy.sparse import issparse
 
 import sspcx
+from sspcx._running.checked import Slopes, with_tolerance
 from sspcx.hosting import whole_number
-from sspcx_scipy._losses import Array, softening
+from sspcx_scipy._fit import Fit, Found
+from sspcx_scipy._losses import Array, Loss
 from sspcx_scipy._method import parameters_of, read_seed
-from sspcx_scipy._tolerances import Tolerances
 
-_MESSAGES = {
-    -2: "Stopped because `callback` function raised `StopIteration` or returned `True`",
-    0: "The maximum number of function evaluations is exceeded.",
-    1: "`gtol` termination condition is satisfied.",
-    2: "`ftol` termination condition is satisfied.",
-    3: "`xtol` termination condition is satisfied.",
-    4: "Both `ftol` and `xtol` termination conditions are satisfied.",
-}
+_STATUSES = {"gtol": 1, "ftol": 2, "xtol": 3}
+_UNLIMITED = 10_000  # evaluations, times n + 1, so that a fit which is never confirmed still ends
 
 
 def least_squares(
@@ -40,7 +40,7 @@ def least_squares(
     tr_solver: Any = None,
     tr_options: Any = None,
     jac_sparsity: Any = None,
-    max_nfev: int | None = None,
+    max_nfev: float | None = None,
     verbose: int = 0,
     args: Any = (),
     kwargs: Any = None,
@@ -51,70 +51,115 @@ def least_squares(
 ) -> OptimizeResult:
     """Minimise half the sum of the squares of `fun(x, *args, **kwargs)`, as scipy's function does.
 
-    `max_nfev` and `nfev` count every call of `fun`. Arguments that only steer scipy's own methods
-    are refused. The default `seed` makes a fit repeatable, as scipy's is.
+    It succeeds only where a Jacobian, measured at the residuals' own scale, leads to no gain of
+    more than `ftol`. `max_nfev` and `nfev` count every call of `fun`. Arguments that only steer
+    scipy's own methods change nothing. The default `seed` makes a fit repeatable, as scipy's is.
     """
-    _refuse(
-        jac=None if isinstance(jac, str) and jac == "2-point" else jac,
-        method=None if method == "trf" else method,
-        diff_step=diff_step,
-        tr_solver=tr_solver,
-        tr_options=tr_options or None,
-        jac_sparsity=jac_sparsity,
-        workers=workers,
-    )
-    if verbose not in (0, 1, 2):
-        raise ValueError(f"verbose={verbose!r} is not a level; pass 0, 1 or 2")
+    return solve(**locals())[0]
+
+
+def solve(
+    fun: Callable[..., Any], x0: Any, jac: Any, bounds: Any, method: str, **options: Any
+) -> tuple[OptimizeResult, Slopes | None]:
+    """Do `least_squares`, and also return what its check has measured."""
+    bound = inspect.signature(least_squares).bind(fun, x0, jac, bounds, method, **options)
+    bound.apply_defaults()
+    given = SimpleNamespace(**bound.arguments)
     if np.iscomplexobj(x0) or np.ndim(x0) > 1:
         raise ValueError(f"x0={x0!r} is not a real point; pass one real number a parameter")
     x0 = np.atleast_1d(np.asarray(x0, dtype=float))
-    dim, box, soften = len(x0), _read_bounds(bounds, len(x0)), softening(loss, f_scale)
-    tolerances = Tolerances(dim, ftol=ftol, xtol=xtol, gtol=gtol)
-    budget = 100 * dim * (dim + 1) if max_nfev is None else whole_number("max_nfev", max_nfev, 1)
-    start = _start_range(x0, x_scale, box)
-    optimizer = sspcx.Optimizer(box, init_bounds=start, x0=x0, budget=budget, seed=read_seed(seed))
+    _check_settings(given, len(x0))
+    box, loss = read_bounds(bounds, len(x0)), Loss(given.loss, given.f_scale)
+    budget, strategy = _read_budget(given.max_nfev, len(x0)), with_tolerance(None, given.ftol or 0)
+    optimizer = sspcx.Optimizer(
+        box, x0=x0, budget=budget, strategy=strategy, seed=read_seed(given.seed)
+    )
 
-    found, status = OptimizeResult(x=x0, cost=np.inf), 0
-    while not (status or optimizer.done):
-        (x,) = optimizer.ask(1)
-        residuals = np.array(fun(x.copy(), *args, **(kwargs or {})), ndmin=1)
-        if residuals.ndim > 1 or residuals.dtype.kind not in "fiub":
-            raise ValueError(f"fun(x)={residuals!r} is not a row of real numbers; return one")
-        softened = soften(residuals.astype(float))
-        optimizer.tell(x, residuals=softened)
-        best = optimizer.result
-        if best.x is None:
-            raise ValueError(
-                f"fun(x0)={residuals!r} is not finite; start where the model has values"
-            )
-        found.update(nfev=best.nfev, nit=best.nfev, njev=None)
-        sides = (best.x == box[:, 1]).astype(int) - (best.x == box[:, 0])
-        status = tolerances.status(x, softened, best, sides == 0)
-        if best.fun / 2 < found.cost:
-            found.update(
-                x=best.x, cost=best.fun / 2, fun=residuals.astype(float), active_mask=sides
-            )
-            if verbose == 2:
-                print(f"evaluation {best.nfev:,}: cost {found.cost:.4e}")
-            if callback and _stops(callback, found):
-                status = -2
-    found.update(status=status, success=status > 0, message=_MESSAGES[status])
-    if verbose:
-        print(f"{found.message}\nFunction evaluations {found.nfev}, final cost {found.cost:.4e}.")
-    return found
+    def call(function: Callable[..., Any], x: Array) -> Any:
+        return function(x.copy(), *given.args, **(given.kwargs or {}))
+
+    def described(found: Found) -> OptimizeResult:
+        sides = (found.x == box[:, 1]).astype(int) - (found.x == box[:, 0])
+        facts = {"x": found.x.copy(), "cost": found.cost, "fun": found.residuals.copy()}
+        return OptimizeResult(facts, active_mask=sides, nfev=fit.nfev, nit=fit.nfev, njev=None)
+
+    def on_gain(found: Found) -> bool:
+        if given.verbose == 2:
+            print(f"evaluation {fit.nfev:,}: cost {found.cost:.4e}")
+        return bool(given.callback) and _stops(given.callback, described(found))
+
+    fit = Fit(lambda x: _as_row(call(fun, x)), loss, optimizer, box)
+    found = fit.run(budget, on_gain)
+    result = described(found)
+    jacobian = _as_matrix(call(jac, found.x), found) if callable(jac) else fit.jacobian(found)
+    result.jac, result.grad = loss.derivatives(found.residuals, jacobian)
+    is_pressed = result.active_mask * result.grad < 0
+    result.optimality = float(np.abs(np.where(is_pressed, 0, result.grad)).max())
+    result.update(_verdict(fit, given, result.optimality))
+    if given.verbose:
+        print(f"{result.message}\nFunction evaluations {fit.nfev}, final cost {found.cost:.4e}.")
+    return result, found.slopes
 
 
-def _refuse(**given: Any) -> None:
-    for name, value in given.items():
-        if value is not None:
-            remedy = "sspcx.minimize takes workers=" if name == "workers" else "or use scipy's"
-            raise ValueError(
-                f"{name}={value!r} cannot be honoured, as sspcx has its own method and takes no "
-                f"derivatives; leave it out ({remedy})"
-            )
+def _verdict(fit: Fit, given: SimpleNamespace, optimality: float) -> dict[str, Any]:
+    """gtol and xtol depend on the parameters' units and origins, so they only name a success."""
+    if fit.failure:
+        return {"status": -2 if fit.was_stopped else 0, "success": False, "message": fit.failure}
+    names = ("gtol",) if optimality < (given.gtol or 0) else ("ftol", "xtol", "gtol")
+    name = next(name for name in names if getattr(given, name))
+    message = f"`{name}` termination condition is satisfied."
+    return {"status": _STATUSES[name], "success": True, "message": message}
 
 
-def _read_bounds(bounds: Any, dim: int) -> Array:
+def _check_settings(given: SimpleNamespace, dim: int) -> None:
+    choices = {
+        "jac": () if callable(given.jac) else ("2-point", "3-point", "cs"),
+        "method": ("trf", "dogbox", "lm"),
+        "tr_solver": (None, "exact", "lsmr"),
+        "verbose": (0, 1, 2),
+    }
+    for name, known in choices.items():
+        if known and (value := getattr(given, name)) not in known:
+            raise ValueError(f"{name}={value!r} is not known; pass one of {known}")
+    for name in _STATUSES:
+        value = getattr(given, name)
+        if value is not None and not (isinstance(value, Real) and float(value) >= 0):
+            raise ValueError(f"{name}={value!r} is not a tolerance; pass 0 or more, or None")
+    if not (given.ftol or given.xtol or given.gtol):
+        raise ValueError("ftol, xtol and gtol are all off; give at least one a value above 0")
+    scales = np.asarray(1 if given.x_scale is None else given.x_scale)
+    are_numbers = scales.dtype.kind in "fiu" and scales.shape in ((), (1,), (dim,))
+    if not (((scales > 0) & (scales < np.inf)).all() if are_numbers else scales.tolist() == "jac"):
+        raise ValueError(
+            f'x_scale={given.x_scale!r} is not a scale; pass "jac", or numbers above 0, one a '
+            "parameter"
+        )
+
+
+def _read_budget(max_nfev: Any, dim: int) -> int:
+    if max_nfev == math.inf:
+        return max(_UNLIMITED, 100 * dim) * (dim + 1)
+    return 100 * dim * (dim + 1) if max_nfev is None else whole_number("max_nfev", max_nfev, 1)
+
+
+def _as_row(returned: Any) -> Array:
+    residuals = np.array(returned, ndmin=1)
+    if residuals.ndim > 1 or residuals.dtype.kind not in "fiub":
+        raise ValueError(f"fun(x)={residuals!r} is not a row of real numbers; return one")
+    return residuals.astype(float)
+
+
+def _as_matrix(returned: Any, found: Found) -> Array:
+    shape = len(found.residuals), len(found.x)
+    if issparse(returned) or hasattr(returned, "matmat"):  # or a LinearOperator
+        returned = returned @ np.eye(returned.shape[1])
+    matrix = np.array(returned, dtype=float, ndmin=2)
+    if matrix.shape != shape:
+        raise ValueError(f"jac(x) has shape {matrix.shape}; return {shape}, a row a residual")
+    return matrix
+
+
+def read_bounds(bounds: Any, dim: int) -> Array:
     try:
         lower, upper = (bounds.lb, bounds.ub) if isinstance(bounds, Bounds) else bounds
         return np.column_stack([np.broadcast_to(side, dim) for side in (lower, upper)]).astype(
@@ -127,29 +172,10 @@ def _read_bounds(bounds: Any, dim: int) -> Array:
         ) from None
 
 
-def _start_range(x0: Array, x_scale: Any, box: Array) -> Array | None:
-    """With "jac", as by default, the search finds the scales itself."""
-    if x_scale is None or (isinstance(x_scale, str) and x_scale == "jac"):
-        return None
-    try:
-        scales = np.broadcast_to(np.asarray(x_scale, dtype=float), x0.shape)
-    except (TypeError, ValueError):
-        scales = np.zeros(1)
-    if not np.all((scales > 0) & (scales < np.inf)):
-        raise ValueError(
-            f'x_scale={x_scale!r} is not a scale; pass "jac", or numbers above 0, one a parameter'
-        )
-    # Only their ratios matter to scipy, so they are stretched until one is as large as its x0.
-    scales = scales * max(1, (np.abs(x0) / scales).min())
-    centre, scales = x0.clip(*box.T), np.maximum(scales, 1e-6 * np.abs(x0))
-    start: Array = np.column_stack([centre - scales, centre + scales]).clip(box[:, :1], box[:, 1:])
-    return start
-
-
 def _stops(callback: Callable[..., Any], found: OptimizeResult) -> bool:
     try:
         if parameters_of(callback) == {"intermediate_result"}:
-            return callback(intermediate_result=OptimizeResult(found)) is True
-        return callback(found.x.copy()) is True
+            return callback(intermediate_result=found) is True
+        return callback(found.x) is True
     except StopIteration:
         return True

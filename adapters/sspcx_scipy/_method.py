@@ -14,6 +14,7 @@ import numpy as np
 from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 
 import sspcx
+from sspcx._running.checked import with_tolerance
 from sspcx.hosting import whole_number
 from sspcx_scipy._progress import Progress
 
@@ -23,10 +24,12 @@ _PASSED_ON = {
     *("executor", "workers", "checkpoint", "timeout", "max_time", "catch"),
     *("isolate", "record", "earlier"),
 }
+_STRICTER = 0.01  # than tol, is the check: along the axes, it sees little of a valley
+_UNCONFIRMED = "No check has confirmed a minimum: go on from this `x`, or raise"
 _MESSAGES = {
     0: "Optimization terminated successfully.",
-    1: "Maximum number of function evaluations has been exceeded.",
-    2: "The time limit has been reached.",
+    1: f"Maximum number of function evaluations has been exceeded. {_UNCONFIRMED} `maxfev`.",
+    2: f"The time limit has been reached. {_UNCONFIRMED} `max_time`.",
     3: "No feasible point was found.",
     4: "No evaluation has succeeded.",
     99: "`callback` raised `StopIteration`.",
@@ -83,6 +86,8 @@ def sspcx_method(
     # With a budget and no tolerance, what is left after converging goes to restarts.
     watch = _Watch(Progress(len(x0), tol), callback, stops=tol is not None or not budgets)
     passed = {name: value for name, value in options.items() if name in _PASSED_ON}
+    if tol is not None:
+        passed["strategy"] = with_tolerance(passed.get("strategy"), *[_STRICTER * tol] * 2)
     result = sspcx.minimize(
         _WithArguments(fun, args if isinstance(args, tuple) else (args,), is_scalar),
         # As they were given, the core can warn of two that look like (lowers, uppers).

@@ -81,12 +81,9 @@ def test_max_nfev_counts_every_call_and_a_callback_may_stop_it(capsys):
 @pytest.mark.parametrize(
     "options",
     [
-        {"jac": lambda x: x},
-        {"method": "lm"},
-        {"diff_step": 0.1},
-        {"tr_solver": "lsmr"},
-        {"jac_sparsity": np.eye(2)},
-        {"workers": 2},
+        {"jac": "4-point"},
+        {"method": "newton"},
+        {"tr_solver": "best"},
         {"loss": "l3"},
         {"f_scale": 0},
         {"x_scale": [1, -1]},
@@ -96,7 +93,7 @@ def test_max_nfev_counts_every_call_and_a_callback_may_stop_it(capsys):
     ],
     ids=lambda options: next(iter(options)),
 )
-def test_what_it_cannot_honour_is_refused_by_name(options):
+def test_a_wrong_argument_is_refused_by_name(options):
     with pytest.raises(ValueError, match=f"^{next(iter(options))}="):
         least_squares(pytest.fail, [1, 1], **options)
 

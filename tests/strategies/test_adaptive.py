@@ -26,11 +26,12 @@ def test_the_offset_and_scale_of_values_do_not_matter(offset, factor, strategy):
         return np.round(rastrigin(x) * 2**20) / 2**20
 
     plain, moved = (Optimizer(BOX, budget=2500, strategy=strategy, seed=0) for _ in range(2))
-    assert (
-        drive(plain, coarse).tolist()
-        == drive(moved, lambda x: offset + factor * coarse(x)).tolist()
-    )
-    assert search_of(plain).run >= 1
+    # An offset changes what counts as rounding, and with that the probes of the convergence check.
+    while not (plain.done or (offset and search_of(plain).convergence.is_under_way)):
+        asked = drive(moved, lambda x: offset + factor * coarse(x), steps=1)
+        assert drive(plain, coarse, steps=1).tolist() == asked.tolist()
+    assert search_of(plain).convergence.differences
+    assert offset or search_of(plain).run >= 1
 
 
 def test_the_search_goes_on_past_its_budget():

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,7 @@ from sspcx._domain.checks import frozen
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.told import require_finite
 from sspcx._domain.types import Array, Stored
-from sspcx._engine.proposals import Kind, Origin, Request
+from sspcx._engine.proposals import Kind, Origin, Proposal, Request
 from sspcx._engine.search import Search
 
 _TRIED_SETTINGS, _TRIED_POINTS = 50_000, 128  # remembered in a discrete space, and in any other
@@ -31,17 +33,28 @@ class Asked:
         if not may_repeat and (search.space.grid or aims_precisely):
             self._tried = Tried(_TRIED_SETTINGS if search.space.grid else _TRIED_POINTS)
 
-    def ask(self, count: int) -> Array:
-        must_repeat = self._may_repeat or len(self._tried or ()) >= self._space.size
-        request = Request(count, self.outstanding, None if must_repeat else self._is_new)
-        batch = self._search.propose(request)
+    def ask(self, count: int, probes: Iterable[tuple[int, Array]] = ()) -> Array:
+        """The `probes` of error bars come before the search's points."""
+        search, space, chosen = self._search, self._space, []
+        for number, x in islice((each for each in probes if not self._is_pending(each[1])), count):
+            origin = Origin(search.run, search.evaluations, Kind.DIFFERENCE, number=number)
+            chosen.append(Proposal(x, origin))
+        must_repeat = self._may_repeat or len(self._tried or ()) >= space.size
+        request = Request(
+            count - len(chosen), self.outstanding, None if must_repeat else self._is_new
+        )
+        request.is_pending = self._is_pending if must_repeat or not space.grid else None
+        batch = search.propose(request).after(chosen)
         points = self._space.expand(batch.points)
         self._pending.add(points, batch.origins)
         self.outstanding += count
         return points
 
     def _is_new(self, x: Array) -> bool:
-        return self._space.expand(x) not in self._pending and x not in (self._tried or ())
+        return not self._is_pending(x) and x not in (self._tried or ())
+
+    def _is_pending(self, x: Array) -> bool:
+        return self._space.expand(x) in self._pending
 
     def pending(self) -> Array:
         return np.reshape([each.x for each in self._pending.proposals], (-1, self._space.full_dim))

@@ -80,7 +80,8 @@ class BestPoint(BestSoFar):
             self._told = _ToldAtBest(g, h, outcome.residuals)
             if not member.violation:
                 self._history.add(now, member.value)
-            if self._last_gain is None or _has_gained(self._last_gain, member):
+            scale = self._search.space.scale
+            if self._last_gain is None or _has_gained(self._last_gain, member, scale):
                 self._last_gain, self._gained_at = member, now
         if self._estimator:
             self._estimator.add(member)
@@ -107,16 +108,16 @@ class BestPoint(BestSoFar):
             "fun": best.value,
             "violation": best.violation,
             "idle": nfev - self._gained_at,
-            "is_examined": (self._estimator or search.convergence).is_examined,
+            "is_examined": (self._estimator or search).is_examined,
             **(self._told._asdict() if best is search.best else {}),
         }
 
 
-def _has_gained(old: Member, new: Member) -> bool:
+def _has_gained(old: Member, new: Member, scale: Array) -> bool:
     """Both tests are relative, so that neither the size of the values nor of the point matters."""
     if old.violation:
         return new.violation < 0.999 * old.violation
-    has_moved = (np.abs(new.x - old.x) > _FINEST * np.abs(old.x)).any()
+    has_moved = (np.abs(new.x - old.x) > _FINEST * np.minimum(np.abs(old.x), scale)).any()
     is_lower = new.value == -math.inf or old.value - new.value > _ROUNDING * abs(new.value)
     return bool(has_moved and is_lower)
 

@@ -8,7 +8,8 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from numpy.typing import ArrayLike
 
 from sspcx._ask_tell.asked import Asked
 from sspcx._ask_tell.best import BestFront, BestPoint, BestSoFar
+from sspcx._ask_tell.error_bars import ErrorBars
 from sspcx._domain import told
 from sspcx._domain.checks import brief, fits_in_memory
 from sspcx._domain.outcome import Counts, Outcome
@@ -50,6 +52,7 @@ class Ledger:
     search: Stored[Search]
     _asked: Stored[Asked]
     best: Stored[BestSoFar]
+    _error_bars: Stored[ErrorBars | None] = None
     notes: Stored[Notes]
     constraint_counts: Stored[Counts | None] = None
     _n_residuals: Stored[int] = 0
@@ -70,6 +73,8 @@ class Ledger:
             self.best = BestFront(search, problem.target)
         else:
             self.best = BestPoint(search, problem.target, noisy)
+            self._error_bars = ErrorBars(search, noisy)
+        self._reserve, self._is_measuring = 0, False  # of the budget, and for error bars
         self._has_warned = False  # of a point outside the space
 
     @property
@@ -82,10 +87,55 @@ class Ledger:
         return self.budget or PAPER_BUDGET * self.space.dim
 
     def wanted(self) -> int:
-        return 0 if self.why_done() else max(self.limit - self.spent, 0)
+        """Return how many more results are wanted, those of points that are out included."""
+        if self._is_measuring and self._error_bars:
+            left = max(self.limit - self.spent, 0)
+            return sum(1 for _ in islice(self._error_bars.wanted(), left))
+        return 0 if self.why_done() else max(self.limit - self._reserve - self.spent, 0)
+
+    def most_wanted(self) -> int:
+        """Return an upper limit of that from now on, whatever the stage."""
+        return max(self.limit - self.spent, 0) if self._reserve else self.wanted()
 
     def _plan(self) -> None:
-        self.search.set_budget(self.budget and self.budget + self.n_earlier)
+        self.search.set_budget(self.budget and self.budget - self._reserve + self.n_earlier)
+
+    def reserve_for_error_bars(self) -> None:
+        if self._error_bars is None:
+            raise ValueError(
+                f"covariance=True is for a fit of residuals, and objectives="
+                f"{self.problem.objectives}; leave one of them out"
+            )
+        self._reserve = self._error_bars.reserve(self.limit)
+        self._plan()
+
+    def require_residuals(self, values: told.Values) -> None:
+        pairs = zip(values.numbers, values.residuals, strict=True)
+        if self._reserve and any(value < math.inf and row is None for value, row in pairs):
+            raise ValueError(
+                "covariance=True needs residuals, and fun(x) is only a value; return "
+                "sspcx.Evaluation(residuals=...), or leave it out"
+            )
+
+    def begin_error_bars(self) -> None:
+        """From now on, ask for their probes."""
+        result = self.result()
+        if self._error_bars and result.x is not None:
+            self._error_bars.begin(self.space.reduce(result.x), result.residuals)
+            self._is_measuring = True
+
+    def lacks_error_bars(self) -> bool:
+        """Say whether they are wanted, and the budget has room for what they still need."""
+        is_wanted = self._reserve and self.spent < self.limit
+        return bool(is_wanted and self._error_bars and not self._error_bars.are_measured)
+
+    def with_error_bars(self, result: Result) -> Result:
+        assert self._error_bars
+        covariance, doubts = self._error_bars.covariance(result.x)
+        for doubt in doubts:
+            warnings.warn(f"the error bars {doubt}", stacklevel=3)
+        stderr = None if covariance is None else np.sqrt(covariance.diagonal())
+        return replace(result, covariance=covariance, stderr=stderr)
 
     def ask(self, count: int) -> Array:
         search, space = self.search, self.space
@@ -93,7 +143,8 @@ class Ledger:
             # The parents of all steps are gathered at once, which counts when they are many.
             crowding = math.ceil(search.n_parents / (3 * search.n_offspring))
             fits_in_memory("n", count, space.full_dim * crowding)
-        return self._asked.ask(count)
+        probes = self._error_bars.wanted() if self._is_measuring and self._error_bars else ()
+        return self._asked.ask(count, probes)
 
     def batch_size(self) -> int:
         size = self.default_batch
@@ -150,6 +201,9 @@ class Ledger:
     def _take(self, outcome: Outcome, origin: Origin | None, rows: Rows | None, i: int) -> None:
         if rows and not self.constraint_counts:
             self.constraint_counts = Counts(*(each.shape[1] for each in rows))
+        if origin and origin.kind is Kind.DIFFERENCE and self._error_bars:
+            self._error_bars.take(origin.number, outcome)
+            origin = None
         member = self.search.absorb(outcome, origin) if origin else self.search.adopt(outcome)
         self.best.note(member, outcome, rows, i, max(self.spent, 0))
 

@@ -31,7 +31,8 @@ class Result:
         nfail: how many of the results were failures.
         idle: the results since the latest one that gained more than rounding.
         inequalities, equalities, residuals: those at `x`, if they were told.
-        is_examined: the search has had a close look around `x`, and not only elsewhere.
+        is_examined: a check around `x`, at the function's own scale, has found nothing to gain.
+        covariance, stderr: of the parameters of a fit, from `minimize(covariance=True)`.
     """
 
     x: Array | None
@@ -48,6 +49,8 @@ class Result:
     equalities: Array | None = field(default=None, repr=False)
     residuals: Array | None = field(default=None, repr=False)
     is_examined: bool = field(default=False, repr=False)
+    covariance: Array | None = field(default=None, repr=False)
+    stderr: Array | None = field(default=None, repr=False)
 
     @property
     def success(self) -> bool:

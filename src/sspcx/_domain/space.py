@@ -55,20 +55,20 @@ class Space:
         self._fixed_point = start[:, 0] + 0.0
         free = np.where(is_whole, box[:, 1] > box[:, 0], start[:, 1] - start[:, 0] > 1 / HUGE)
         # With nothing free there is nothing to leave out: clipping alone keeps the one point.
-        self._free = np.flatnonzero(free) if free.any() else np.arange(self.full_dim)
-        self.dim = len(self._free)
+        self.free = np.flatnonzero(free) if free.any() else np.arange(self.full_dim)
+        self.dim = len(self.free)
         self.has_fixed = self.dim < self.full_dim
-        self.choices = np.flatnonzero((is_choice & free)[self._free])  # the unordered coordinates
-        levels = [self.levels[i] if free[i] else None for i in self._free]
-        self.grid = Grid(levels, box[self._free]) if any(levels) else None
+        self.choices = np.flatnonzero((is_choice & free)[self.free])  # the unordered coordinates
+        levels = [self.levels[i] if free[i] else None for i in self.free]
+        self.grid = Grid(levels, box[self.free]) if any(levels) else None
         self.is_discrete = np.array([each is not None for each in levels])
         self.ordered = np.delete(np.arange(self.dim), self.choices)
         self.size = self.grid.size if self.grid else math.inf if free.any() else 1  # in points
 
         # A whole number owns the half unit on either side, so that the end ones are no rarer.
         margin = np.outer(is_whole & free, [-0.5, 0.5])
-        box, start = (box + margin)[self._free], (start + margin)[self._free]
-        self.start_in(start[:, 0], np.where(free[self._free], start[:, 1] - start[:, 0], 1.0))
+        box, start = (box + margin)[self.free], (start + margin)[self.free]
+        self.start_in(start[:, 0], np.where(free[self.free], start[:, 1] - start[:, 0], 1.0))
         reach = np.minimum(self.scale, HUGE / _REACH) * _REACH
         self.lower: Array = np.maximum(box[:, 0], start[:, 0] - reach)
         self.upper: Array = np.minimum(box[:, 1], start[:, 1] + reach)
@@ -110,14 +110,14 @@ class Space:
 
     def reduce(self, points: Array) -> Array:
         """Drop the fixed coordinates."""
-        return points[..., self._free] if self.has_fixed else points
+        return points[..., self.free] if self.has_fixed else points
 
     def expand(self, points: Array) -> Array:
         """Put the fixed coordinates back."""
         if not self.has_fixed:
             return points
         full = np.tile(self._fixed_point, (*points.shape[:-1], 1))
-        full[..., self._free] = points
+        full[..., self.free] = points
         return full
 
     def holds(self, points: Array, were_asked: Any = False) -> Flags:

@@ -17,6 +17,7 @@ class Kind(Enum):
 
     CHILD = auto()  # by the generation plan from parents, or by the user
     NEWCOMER = auto()  # to join the population, in none of the ways below
+    GUESS = auto()  # by the user, as x0
     STEP = auto()  # by a trust-region method
     ACQUISITION = auto()  # by a Gaussian process
     REPEAT = auto()  # as another evaluation of a point, under noise
@@ -24,6 +25,11 @@ class Kind(Enum):
     CROSS = auto()  # by uniform crossover of two such members
     PROBE = auto()  # beside the best point, for the convergence check
     LEAP = auto()  # far from the guess, to find out if the start range is too narrow
+    SCALING = auto()  # to find the scale of a coordinate
+    DIFFERENCE = auto()  # beside the result, for its error bars
+
+
+MEASURING = (Kind.PROBE, Kind.SCALING, Kind.DIFFERENCE)  # their points are numbered probes
 
 
 @dataclass(slots=True)
@@ -57,6 +63,7 @@ class Origin:
     kind: Kind = Kind.NEWCOMER
     note: Note | None = None
     prediction: Prediction | None = None
+    number: int = 0  # of a probe, among those of its measurement
 
 
 @dataclass(slots=True)
@@ -87,11 +94,18 @@ class Request:
     count: int
     in_flight: int = 0
     is_unused: Callable[[Array], bool] | None = None  # None if a point may be asked twice
+    is_pending: Callable[[Array], bool] | None = None  # None if only a new point may be a probe
     turn: int = 0  # the place in the batch of the point that is being chosen
     taken: set[bytes] = field(default_factory=set)  # the points that the batch has so far
 
     def is_new(self, x: Array) -> bool:
         return (self.is_unused is None or self.is_unused(x)) and x.tobytes() not in self.taken
+
+    def may_probe(self, x: Array) -> bool:
+        """A measurement needs each of its probes once, even one that has been tried before."""
+        if self.is_pending is None:
+            return self.is_new(x)
+        return not self.is_pending(x) and x.tobytes() not in self.taken
 
 
 Proposer = Callable[[Request], Proposal | None]  # it returns None to pass its turn on

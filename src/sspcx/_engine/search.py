@@ -15,7 +15,16 @@ from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import FAILED, Member
-from sspcx._engine.proposals import Batch, Kind, Origin, Prediction, Proposal, Proposer, Request
+from sspcx._engine.proposals import (
+    MEASURING,
+    Batch,
+    Kind,
+    Origin,
+    Prediction,
+    Proposal,
+    Proposer,
+    Request,
+)
 from sspcx._engine.state import State
 
 RankPlan = Callable[[State], Sequence[int]]
@@ -47,7 +56,7 @@ class Search(State, ABC):
         super().__init__(space, draws)
         self._spares = []
         if space.x0 is not None:
-            self._spares.append(Proposal(space.reduce(space.x0), Origin(0, 0)))
+            self._spares.append(Proposal(space.reduce(space.x0), Origin(0, 0, Kind.GUESS)))
 
     @abstractmethod
     def fill(self, count: int) -> Batch:
@@ -86,6 +95,15 @@ class Search(State, ABC):
 
     def proposal(self, x: Array, kind: Kind, prediction: Prediction | None = None) -> Proposal:
         return Proposal(x, Origin(self.run, self.evaluations, kind, None, prediction))
+
+    def first_new(
+        self, probes: Iterable[tuple[int, Array]], kind: Kind, request: Request
+    ) -> Proposal | None:
+        """Return the first of some numbered probes that is not out yet."""
+        for number, x in probes:
+            if request.may_probe(x):
+                return Proposal(x, Origin(self.run, self.evaluations, kind, number=number))
+        return None
 
     def propose(self, request: Request) -> Batch:
         """Return points of the space, each of them new if the request can tell."""
@@ -147,7 +165,8 @@ class Search(State, ABC):
         """Move each point that is not new to a neighbour that is."""
         request.taken.clear()
         for i, x in enumerate(batch.points if request.is_unused else ()):
-            if not request.is_new(x):
+            is_probe = batch.origins[i].kind in MEASURING
+            if not (request.may_probe(x) if is_probe else request.is_new(x)):
                 x[:] = new_point_near(x, request.is_new, self.space, self.rng)
                 batch.origins[i] = Origin(self.run, self.evaluations)
             request.taken.add(x.tobytes())

@@ -107,7 +107,7 @@ class RunFiles:
                 stacklevel=7,
             )
         told = f"{ledger.spent:,} evaluations"
-        if ledger.wanted():
+        if ledger.wanted() or ledger.lacks_error_bars():
             _LOG.warning("sspcx: resuming from '%s', which holds %s", path, told)
             return
         warnings.warn(

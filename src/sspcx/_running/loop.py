@@ -55,6 +55,10 @@ class Loop:
             self._files.has_changed = True
             return self._ledger.ask(count)
 
+    def begin_error_bars(self) -> None:
+        with self.interrupts, self._files.guard:
+            self._ledger.begin_error_bars()
+
     def put_back(self, points: Array) -> None:
         """Have points evaluated again, before any other."""
         self._unanswered = np.vstack([points, self._unanswered])
@@ -74,6 +78,7 @@ class Loop:
                 return
             with self._files.guard:
                 self._check(told)
+                ledger.require_residuals(told.values)
                 ledger.tell(points, told.values, *told.arguments(ledger))
                 if isinstance(answer, Answer):
                     self.notes.given_counts = Counts(*(each.shape[1] for each in told.given))

@@ -57,6 +57,7 @@ def minimize(
     isolate: bool = False,
     record: PathLike | None = None,
     earlier: PathLike | tuple[ArrayLike, Any] | None = None,
+    covariance: bool = False,
 ) -> Result:
     """Minimise `fun`, which takes a point and returns a float, or NaN if it fails.
 
@@ -81,6 +82,7 @@ def minimize(
             and is killed with the programs that it started.
         record: a CSV file that gets a row for each evaluation.
         earlier: results to start from, at no cost in budget: a record, or (points, values).
+        covariance: with residuals, keep back some of the budget to measure the error bars.
     """
     if not callable(fun):
         raise TypeError(f"fun={brief(fun)} is not callable; pass the function to minimise")
@@ -93,6 +95,8 @@ def minimize(
         )
     workers = _count_workers(executor, workers)
     ledger = Ledger(Problem.of(locals()), strategy)
+    if flag("covariance", covariance):
+        ledger.reserve_for_error_bars()
     listed = read_constraints(constraints, ledger.space.full_dim)
     files = RunFiles(ledger, checkpoint, record, earlier)
     limits = _exceptions(catch), _seconds("timeout", timeout)
@@ -107,18 +111,25 @@ def minimize(
         loop = Loop(ledger, files, callback, progress, time.monotonic() + seconds)
         if progress:
             stack.callback(loop.show_progress, "\n")
-        workers = min(workers, ledger.wanted())
+        workers = min(workers, ledger.most_wanted())
         if parcel and workers:
             job = stack.enter_context(isolated(job, parcel, workers))
         if executor is None and workers > 1:
             each = 3 if isolate else 2 if job.timeout else 1
             executor = stack.enter_context(DaemonThreads(workers, each))
-        if executor is not None and workers:
-            Dispatcher(loop, job, executor, workers).run()
-        while loop.room():
-            points, since = loop.ask(None if vectorized else 1), time.monotonic()
-            loop.tell(points, job(points), since)
-    return loop.result()
+        _evaluate(loop, job, executor, workers)
+        if covariance:
+            loop.begin_error_bars()
+            _evaluate(loop, job, executor, workers)
+    return ledger.with_error_bars(loop.result()) if covariance else loop.result()
+
+
+def _evaluate(loop: Loop, job: Job, executor: Executor | None, workers: int) -> None:
+    if executor is not None and workers and loop.room():
+        Dispatcher(loop, job, executor, workers).run()
+    while loop.room():
+        points, since = loop.ask(None if job.vectorized else 1), time.monotonic()
+        loop.tell(points, job(points), since)
 
 
 def _seconds(name: str, value: float | None) -> float | None:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from sspcx._domain.checks import MAX_BATCH, MAX_POPULATION, brief, fits_in_memory, whole_number
+from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Stored
 from sspcx._engine import plans
@@ -19,6 +20,7 @@ from sspcx._engine.population import Member, Population, SummedPopulation, point
 from sspcx._engine.proposals import Batch, Kind, Origin
 from sspcx._engine.search import Plans, RankPlan, UpdatePlan
 from sspcx._strategies import own_plans
+from sspcx._strategies.convergence import CloseLooks
 from sspcx._strategies.own_plans import GenerationPlan
 from sspcx._strategies.single import SingleSearch
 
@@ -79,11 +81,13 @@ class Classic:
 class ClassicSearch(SingleSearch):
     _steps: Stored[int] = 0
     _offspring: Stored[list[Member]]  # told, and waiting for the update plan
+    _convergence: Stored[CloseLooks]
 
     def __init__(self, settings: Classic, space: Space, budget: int | None, draws: Draws) -> None:
         fits_in_memory("population_size", settings.population_size, space.dim)
         fits_in_memory("n_offspring", settings.n_offspring, space.full_dim)
         super().__init__(space, draws)
+        self._convergence = CloseLooks(space)
         self.population_size, self.modality = settings.population_size, settings.modality
         self.n_parents, self.n_offspring = settings.n_parents, settings.n_offspring
         self.n_replaced = settings.n_replaced
@@ -105,6 +109,15 @@ class ClassicSearch(SingleSearch):
         self._offspring = []
         if self.best:
             self.population.add(self.best)
+
+    @property
+    def is_examined(self) -> bool:
+        return self._convergence.is_examined
+
+    def inspect(self, member: Member, outcome: Outcome, origin: Origin) -> bool:
+        if self.best:
+            self._convergence.note(member, origin.kind, self.best)
+        return True
 
     def set_budget(self, budget: int | None) -> None:
         self._horizon = budget or PAPER_BUDGET * self.space.dim

@@ -1,6 +1,7 @@
-"""The convergence check: has the search sampled closely around its best point?
+"""Has a search sampled closely around its best point? This is for those that make no probes.
 
 That nothing better has turned up for a while means little, as the search may have been elsewhere.
+The paper's procedure has no probes, and under declared noise they would show nothing.
 """
 
 from __future__ import annotations
@@ -13,6 +14,7 @@ from sspcx._engine.population import Member
 from sspcx._engine.proposals import Kind
 
 _CLOSE = 0.01  # of a coordinate's size, and at most of its start range
+_LEVEL = 1e-6  # of all that the search has gained: a result that is much worse was not close
 
 
 def closeness(space: Space, x: Array) -> Array:
@@ -22,10 +24,11 @@ def closeness(space: Space, x: Array) -> Array:
     return radius
 
 
-class ConvergenceCheck:
+class CloseLooks:
     _anchor: Stored[Array | None] = None  # the best point when the count began
     _radius: Stored[Array] = np.empty(0)
     looks: Stored[int] = 0
+    _first: Stored[float | None] = None  # the value of the first feasible result
 
     def __init__(self, space: Space) -> None:
         self._space = space
@@ -34,25 +37,22 @@ class ConvergenceCheck:
     def is_examined(self) -> bool:
         return self.looks >= 2 * self._space.dim
 
-    def begin(self, best: Member) -> None:
+    def _begin(self, best: Member) -> None:
         self._anchor, self._radius, self.looks = best.x, closeness(self._space, best.x), 0
 
     def note(self, member: Member, kind: Kind, best: Member) -> None:
         """Count a result that closes in on the best point, or shows that all is level."""
-        if self._anchor is None:
-            self.begin(best)
-        elif self.is_examined and member is not best:
-            return
-        elif kind is not Kind.NEWCOMER and (np.abs(member.x - self._anchor) <= self._radius).all():
+        if self._first is None and best.is_valid:
+            self._first = best.value
+        if self._anchor is None or (member is best and not self._is_near(member)):
+            self._begin(best)
+        elif member.standing == best.standing and member is not best:
             self.looks += 1
-        elif member is best:
-            self.begin(best)
-        elif member.standing == best.standing:
-            self.looks += 1
+        elif kind is not Kind.NEWCOMER and self._is_near(member) and self._first is not None:
+            # A radius may be far too wide for the function, so its values must be close too.
+            is_level = member.value - best.value <= _LEVEL * (self._first - best.value)
+            self.looks += is_level and member is not best
 
-    def probe(self, best: Array, number: int, share: float) -> Array:
-        """Return a point of a compass search: each way along each axis in turn."""
-        space = self._space
-        i, is_down = divmod(number % (2 * space.dim), 2)
-        step = share * min(self._radius[i], space.scale[i])
-        return space.moved(best, i, -step if is_down else step)
+    def _is_near(self, member: Member) -> bool:
+        anchor = self._anchor
+        return anchor is not None and bool((np.abs(member.x - anchor) <= self._radius).all())

@@ -2,9 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import KW_ONLY, dataclass
+import math
+from dataclasses import KW_ONLY, dataclass, field
+from typing import NamedTuple
 
 from sspcx._domain.checks import MAX_POPULATION, flag, whole_number
+
+
+class Negligible(NamedTuple):
+    """A gain that does not count: by default, one of rounding."""
+
+    relative: float = 1e-13
+    absolute: float = 0.0
+
+    def beside(self, value: float) -> float:
+        return max(self.relative * abs(value), self.absolute) if math.isfinite(value) else 0.0
 
 
 @dataclass(frozen=True)
@@ -27,3 +39,10 @@ class Adaptive:
         if self.population_size is not None:
             size = whole_number("population_size", self.population_size, 3, MAX_POPULATION)
             object.__setattr__(self, "population_size", size)
+
+
+@dataclass(frozen=True)
+class Tolerant(Adaptive):
+    """The same for a host that has a tolerance of its own, which the convergence check then has."""
+
+    negligible: Negligible = field(default=Negligible(), kw_only=True)

@@ -1,35 +1,37 @@
-"""What the searches for one objective share: a best point, and the check around it."""
+"""What the searches for one objective share: a best point."""
 
 from __future__ import annotations
 
 import math
+from abc import abstractmethod
 
 from sspcx._domain.outcome import Outcome
-from sspcx._domain.space import Space
-from sspcx._domain.types import Stored
-from sspcx._engine.draws import Draws
+from sspcx._domain.types import Array, Stored
 from sspcx._engine.population import Member, as_member
-from sspcx._engine.proposals import Origin
 from sspcx._engine.search import Search
-from sspcx._strategies.convergence import ConvergenceCheck
+from sspcx._surrogates.differences import Differences
 
 
 class SingleSearch(Search):
     best: Stored[Member | None] = None
     estimate: Stored[Member | None] = None  # under noise: a point, with its mean value
-    convergence: Stored[ConvergenceCheck]
 
-    def __init__(self, space: Space, draws: Draws) -> None:
-        super().__init__(space, draws)
-        self.convergence = ConvergenceCheck(space)
+    @property
+    @abstractmethod
+    def is_examined(self) -> bool:
+        """Whether there seems to be nothing to gain beside the best point."""
+
+    @property
+    def differences(self) -> Differences | None:
+        """Those of the latest convergence check, if it makes any."""
+        return None
+
+    def scale_at(self, x: Array) -> Array:
+        """Return the lengths that probes around a point go by."""
+        return self.space.scale
 
     def rank(self, outcome: Outcome, number: int, is_unasked: bool = False) -> Member:
         member, best = as_member(outcome, number, is_unasked), self.best
         if member.value < math.inf and (best is None or member.standing < best.standing):
             self.best = member
         return member
-
-    def inspect(self, member: Member, outcome: Outcome, origin: Origin) -> bool:
-        if self.best:
-            self.convergence.note(member, origin.kind, self.best)
-        return True

@@ -18,8 +18,10 @@ Data = dict[str, Any]
 
 _KINDS = {"modelled": "step", "pick": "acquisition"}
 _BREEDING = "centre elite_changes child_draws=lessons"
+_CHECK = """is_stranded is_final residuals differences margin since idle level_steps is_constrained
+    is_blocked found next has_returned reach"""
 _PHASES = {
-    "local": f"{_BREEDING} boost reviewed pinned is_probing bad_looks",
+    "local": f"{_BREEDING} boost reviewed pinned bad_looks",
     "wide": _BREEDING,
     "cataclysm": "lines",
     "plateau": "start",
@@ -63,7 +65,8 @@ def origin(old: Data, in_replica: bool = True) -> Data:
     if prediction:
         prediction = _take(prediction, "length merit reduction=gain penalty")
         prediction["tests_radius"] = bool(float(prediction["length"]))
-    own = {"kind": _KINDS.get(old["kind"], old["kind"]), "prediction": prediction}
+    own = {"kind": _KINDS.get(old["kind"], old["kind"]), "prediction": prediction, "number": 0}
+    own["kind"] = "child" if own["kind"] == "probe" else own["kind"]  # of no check that goes on
     return _take(old, "run asked") | own | {"note": note and note | _ranked(note, in_replica)}
 
 
@@ -105,6 +108,7 @@ def next_state(state: Data) -> Data:
         "problem": _problem(old["problem"]),
         "asked": asked | {"outstanding": old["outstanding"]},
         "best": best,
+        "error_bars": FRESH,
         "notes": old["notes"] | {"suspects": suspects},
     }
 
@@ -132,27 +136,38 @@ def _search(old: Data, strategy: Data, rows: _Rows) -> Data:
     new["draws"]["rng"] = _take(random, "state increment half_word")
     if old["name"] == "Front":
         return new | _pareto(old, rows)
-    new |= _take(old, "best estimate") | {"convergence": old["scrutiny"] or FRESH}
+    new |= _take(old, "best estimate")
     new["population"] = {"members": population["members"]}
     if old["name"] == "Adaptive":
-        return new | _adaptive(old, strategy, rows)
+        return new | _adaptive(old, strategy, rows) | {"convergence": _check(old, rows.dim)}
     if strategy["modality"] > 1 or strategy["own_plans"]:
         new["population"] |= _take(population["sum"], "sum=total swaps")
-    return new | _take(old, "steps offspring")
+    looks = old["scrutiny"] and old["scrutiny"] | {"first": FRESH}
+    return new | _take(old, "steps offspring") | {"convergence": looks or FRESH}
 
 
 def _adaptive(old: Data, strategy: Data, rows: _Rows) -> Data:
-    waiting = old["waiting"]
+    waiting, unknown = old["waiting"], ("trusted", "found", "passing")
     if old["model"] is None and strategy.get("model", True):
         # Release 0.1 had no models. They start from the members, as from results not asked for.
         nothing_more = {"constraints": None, "n_equalities": 0, "residuals": None}
         waiting = [{"member": each} | nothing_more for each in old["population"]["members"]]
     return {
         **_take(old, "population_size is_focused schedule stopping=watch covariance=metric"),
-        "start_range": _take(old, "tiny_ranges=start is_near"),
+        "start_range": _take(old, "tiny_ranges=start is_near") | dict.fromkeys(unknown, FRESH),
+        "scaling": FRESH,
         "waiting": {"results": [*map(_waiting, waiting)], "wanted": FRESH},
         "models": _models(old["model"], rows) if old["model"] else FRESH,
         "phase": _phase(old["phase"]),
+    }
+
+
+def _check(old: Data, dim: int) -> Data:
+    """Its verdict stands until a check is made. Looks that have led to none count for nothing."""
+    is_examined = bool(old["scrutiny"]) and int(old["scrutiny"]["looks"]) >= 2 * dim
+    return dict.fromkeys(_CHECK.split(), FRESH) | {
+        "is_examined": is_examined,
+        "anchor": old["best"],
     }
 
 

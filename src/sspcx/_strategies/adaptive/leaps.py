@@ -38,11 +38,13 @@ class Leaps:
     def across(self, request: Request) -> Proposal | None:
         """In the first run, move all its coordinates that have room beyond the near range."""
         search, start, best = self._search, self._start, self._search.members[0].x
-        chance = 0.5 / (1 + search.evaluations / (len(best) + 1))
+        chance = 0.65 / (1 + search.evaluations / (len(best) + 1))
         if self._schedule.start or not start.is_near or search.draws.uniform() >= chance:
             return None
         has_room = start.near.scale < start.whole.scale
         has_room[start.doubtful] = False
+        if not has_room.any():
+            return None
         lower, scale = start.around(best, _REACH / 2 * start.whole.scale)
         x = np.where(has_room, lower + scale * search.rng.random(len(best)), best)
         return search.proposal(x, Kind.LEAP)

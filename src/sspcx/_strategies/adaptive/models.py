@@ -40,7 +40,7 @@ class Models:
 
     def __init__(self, search: Search, noisy: bool, has_range: bool) -> None:
         """`has_range` says that the start range is the user's, and not made up around a guess."""
-        self._search, self._space, self._noisy, space = search, search.space, noisy, search.space
+        self._search, self._space, space = search, search.space, search.space
         has_global = space.grid or (has_range and space.dim <= FULL_MATRIX_LIMIT)
         self._global = GlobalSurrogate(space, noisy) if has_global else None
         self._step_share = 1.0
@@ -50,7 +50,7 @@ class Models:
     def begin_run(self, covariance: Covariance) -> None:
         space, self.trust_region = self._space, None
         if covariance.dim and space.dim <= FULL_MATRIX_LIMIT:
-            self.trust_region = SmallTrustRegion(space, covariance, self._noisy)
+            self.trust_region = SmallTrustRegion(space, covariance)
         elif covariance.dim and space.dim <= MOST_COORDINATES:
             self.trust_region = LargeTrustRegion(space)
 

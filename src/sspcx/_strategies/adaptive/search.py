@@ -12,13 +12,15 @@ from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member, Population, points_of
-from sspcx._engine.proposals import Batch, Kind, Origin, Proposer
+from sspcx._engine.proposals import Batch, Kind, Origin, Proposal, Proposer, Request
+from sspcx._strategies.adaptive.check import Verdict
 from sspcx._strategies.adaptive.phases.averaging import Averaging
 from sspcx._strategies.adaptive.phases.base import Ending
 from sspcx._strategies.adaptive.phases.cataclysm import Cataclysm
 from sspcx._strategies.adaptive.phases.local import Local
 from sspcx._strategies.adaptive.phases.plateau import Plateau
 from sspcx._strategies.adaptive.phases.wide import Wide
+from sspcx._strategies.adaptive.scaling import Scaling
 from sspcx._strategies.adaptive.schedule import LOCAL
 from sspcx._strategies.adaptive.state import AdaptiveState
 from sspcx._strategies.adaptive.stopping import StoppingCriteria
@@ -35,6 +37,7 @@ _PHASES: dict[str, type[AnyPhase]] = {kind.name: kind for kind in get_args(AnyPh
 class AdaptiveSearch(AdaptiveState):
     phase: Stored[AnyPhase]
     _waiting: Stored[Unasked]
+    _scaling: Stored[Scaling | None] = None
 
     def __init__(
         self, settings: Adaptive, space: Space, budget: int | None, draws: Draws, noisy: bool
@@ -53,6 +56,8 @@ class AdaptiveSearch(AdaptiveState):
 
     def begin_run(self) -> None:
         self.use(Population())
+        self.convergence.cancel()
+        self._scaling = None
         self.stopping = StoppingCriteria(self.space.dim, self.best, self.stopping.crawls)
         self._renew_covariance()
         self._enter(LOCAL if self.is_focused else self.schedule.kind)
@@ -71,13 +76,20 @@ class AdaptiveSearch(AdaptiveState):
         return self.phase.plans is not None and len(self.members) >= self.population_size
 
     def proposers(self, can_step: bool) -> Iterable[Proposer | None]:
-        return self.phase.proposers(can_step)
+        is_measuring = self._scaling or self.convergence.is_under_way
+        return (self._probe if is_measuring else None, *self.phase.proposers(can_step))
+
+    def _probe(self, request: Request) -> Proposal | None:
+        if self._scaling:
+            return self.first_new(self._scaling.scales.wanted(), Kind.SCALING, request)
+        return self.first_new(self.convergence.wanted(), Kind.PROBE, request)
 
     def fill(self, count: int) -> Batch:
         return self.phase.fill(count)
 
     def inspect(self, member: Member, outcome: Outcome, origin: Origin) -> bool:
-        super().inspect(member, outcome, origin)
+        if not (self._check(member, outcome, origin) and self._scale(member, outcome, origin)):
+            return False
         is_best = self.members and member.standing < self.members[0].standing
         if self.start_range.is_in_doubt and is_best and self.start_range.widen_to(member.x):
             self._renew_covariance()
@@ -90,6 +102,65 @@ class AdaptiveSearch(AdaptiveState):
             self.models.judge_acquisition(is_useful=not self._is_poor(member))
             return not (self._is_poor(member) and self.can_step())
         return True
+
+    def _check(self, member: Member, outcome: Outcome, origin: Origin | None) -> bool:
+        """Show a result to the convergence check, and say if the run is to see it too."""
+        check, best = self.convergence, self.best
+        if best is None or self.noisy:
+            return True
+        verdict = check.note(member, outcome, origin, best, self.evaluations)
+        if verdict is Verdict.GAINED:
+            self._rescale_around(best, Outcome(best.x, best.value, residuals=check.residuals))
+        elif verdict is Verdict.STRANDED:
+            self._rescale_around(member, outcome)
+        elif verdict and (check.is_final or (check.is_examined and check.residuals is not None)):
+            self.restart(self.run + 1)  # with one value, a run may still gain along a ridge
+        elif not self._scaling and self._holds_the_record():
+            self._check_if_due(is_final=False)
+        return verdict is None and not (origin and origin.kind is Kind.PROBE)
+
+    def _rescale_around(self, member: Member, outcome: Outcome) -> None:
+        self._begin_a_focused_run()
+        self._take_in(member, outcome)
+        self._scaling = Scaling.around(member, outcome, self.space, self.evaluations, True)
+
+    def _check_if_due(self, is_final: bool) -> None:
+        check, best, now = self.convergence, self.best, self.evaluations
+        if best and not self.noisy and check.is_due(best, now, is_final):
+            check.begin(best, self.scale_at(best.x), now, is_final)
+
+    def _holds_the_record(self) -> bool:
+        if not (isinstance(self.phase, Local) and self.members and self.best):
+            return False
+        # A probe may have bettered it by a hair, and is no member.
+        is_own = self.best.standing != (self.stopping.record or self.best).standing or not self.run
+        return is_own or self.members[0].standing == self.best.standing
+
+    def _scale(self, member: Member, outcome: Outcome, origin: Origin) -> bool:
+        """Show a result to the search for scales, and say if the run is to see it too."""
+        scaling, now = self._scaling, self.evaluations
+        if scaling is None:
+            is_guess = origin.kind is Kind.GUESS and self.space.start_is_guessed
+            if is_guess and not (self.run or self.unasked):
+                self._scaling = Scaling.around(member, outcome, self.space, now, False)
+            return origin.kind is not Kind.SCALING
+        is_of_use, scales = scaling.note(member, outcome, origin, now), scaling.scales
+        if not scales.is_over:
+            return is_of_use
+        self._scaling, factors = None, scales.factors()
+        self.start_range.trust(scales.evident())
+        if (factors == 1).all():
+            return is_of_use
+        self.start_range.rescale(scales.x, factors, is_guess=not scales.have_failed)
+        self._begin_a_focused_run()
+        for result in scaling.of_use(factors):
+            self._take_in(*result)
+        return False
+
+    def _take_in(self, member: Member, outcome: Outcome) -> None:
+        if self.models:
+            self.models.add_to_local(member, outcome)
+        self.enrol(member, Origin(self.run, self.evaluations))
 
     def _is_poor(self, member: Member) -> bool:
         members = self.members
@@ -118,10 +189,9 @@ class AdaptiveSearch(AdaptiveState):
         self._waiting.add(member, outcome)
         if self.models:
             self.models.add_to_global(member, outcome)
-        if member is self.best:
-            self.convergence.begin(member)
-            if isinstance(self.phase, Local):
-                self._follow_record(member.x)
+        self._check(member, outcome, None)
+        if member is self.best and isinstance(self.phase, Local):
+            self._follow_record(member.x)
         self.is_focused |= self.unasked > self.space.dim and not (self.run or self.can_step())
         return member
 
@@ -131,14 +201,14 @@ class AdaptiveSearch(AdaptiveState):
         if is_beyond:
             self.start_range.stay_near(False)
         if self.start_range.widen_to(x) or is_beyond:
-            self._start_from_the_best()
+            self._begin_a_focused_run()
         elif self.can_step():
             offsets = np.vstack([x, points_of(self.members)]) - self.members[0].x
             distances = np.linalg.norm(self.covariance.whiten(offsets), axis=1)
             if distances[0] > _REACH * distances[1:].max() > 0:
-                self._start_from_the_best()
+                self._begin_a_focused_run()
 
-    def _start_from_the_best(self) -> None:
+    def _begin_a_focused_run(self) -> None:
         self.is_focused = True
         if self.members:
             super().restart(self.run + 1)
@@ -161,16 +231,19 @@ class AdaptiveSearch(AdaptiveState):
         if ending.value in _PHASES:
             self._enter(ending.value)
             self.on_full()
-        else:
-            self.restart(self.run + 1, settled=ending is Ending.SETTLED)
+            return
+        if ending is Ending.CONVERGED:
+            self._check_if_due(is_final=True)
+        if not self.convergence.is_under_way:
+            self.restart(self.run + 1, settled=ending is not Ending.CUT_SHORT)
 
     def restart(self, run: int, settled: bool = True) -> None:
         if not settled:
             self.stopping.crawls += 1
-            if self.best and self.best == self.members[0]:
-                self.convergence.begin(self.best)  # so that it is taken up again
         region = self.models and self.models.trust_region
-        is_quick = bool(region and region.merit.is_active and not self.space.grid)
+        is_quick = bool(
+            region and (region.merit.is_active or region.has_residuals) and not self.space.grid
+        )
         # Under noise the best point is a lucky one, and its mutants could only be luckier.
         self.schedule.advance(self.evaluations, self.best, settled and not self.noisy, is_quick)
         self.is_focused = False

@@ -37,14 +37,17 @@ class StartRange:
     """Narrows the start range of a space, and widens it again on evidence."""
 
     is_near: Stored[bool]
+    _trusted: Stored[list[int]]  # coordinates that have shown an effect at their tiny scale
+    _found: Stored[Range | None] = None  # by the function's own scales at the guess
+    _passing: Stored[Range | None] = None  # by those at a later point, for one run
 
     def __init__(self, space: Space) -> None:
-        self._space = space
+        self._space, self._trusted = space, []
         self.whole = self.near = self._tiny = Range(space.start_lower, space.scale)
+        self.origin = space.middle if space.x0 is None else space.reduce(space.x0)
         self.is_by_the_guess = False  # whether the bounds give no coordinate its scale
         if space.x0 is not None and space.start_is_guessed:
             self._narrow_to(space.reduce(space.x0))
-        self.has_room = bool((self.near.scale < self.whole.scale).any())  # beyond the near range
         self.stay_near(True)
 
     def _narrow_to(self, x0: Array) -> None:
@@ -73,12 +76,43 @@ class StartRange:
 
     def stay_near(self, is_near: bool) -> None:
         """Start near the guess, or in the whole bounds. Tiny coordinates stay so either way."""
-        self.is_near = is_near and self.has_room
+        self.is_near, self._passing = is_near and self.has_room, None
+        self._lay_out()
+
+    def _lay_out(self) -> None:
         self.usual = self.near if self.is_near else self.whole
         is_tiny = self._tiny.scale < self.whole.scale
-        self.doubtful: list[int] = np.flatnonzero(is_tiny).tolist()
-        self._space.start_in(*self.usual.where(is_tiny, self._tiny))
-        self.is_in_doubt = self.is_near or bool(self.doubtful)
+        start = self.usual.where(is_tiny, self._tiny)
+        if self._found and self.is_near:
+            start = start.where(self._found.scale < self.near.scale, self._found)
+        self.lasting_scale = start.scale
+        self._space.start_in(*(self._passing or start))
+        self.doubtful: list[int] = [*map(int, np.setdiff1d(np.flatnonzero(is_tiny), self._trusted))]
+        has_leaps = self.is_near and bool((self.near.scale < self.whole.scale).any())
+        self.is_in_doubt = (has_leaps or bool(self.doubtful)) and not self._passing
+
+    @property
+    def has_room(self) -> bool:
+        """Whether the whole range goes beyond that of a run which starts near the guess."""
+        return bool((self.near.scale < self.whole.scale).any() or self._found)
+
+    def trust(self, axes: list[int]) -> None:
+        self._trusted = sorted({*self._trusted, *axes} & {*self._trusted, *self.doubtful})
+        self._lay_out()
+
+    def rescale(self, centre: Array, factors: Array, is_guess: bool) -> None:
+        """Take the scales that were found around a point."""
+        space = self._space
+        now, found = (
+            Range(space.start_lower, space.scale),
+            self.around(centre, factors * space.scale / 2),
+        )
+        if is_guess:
+            self._tiny = self._tiny.where(factors != 1, self.whole)
+            self._found, self.is_near = self.near.where(factors != 1, found), True
+        else:
+            self._passing = now.where(factors != 1, found)
+        self._lay_out()
 
     def is_beyond(self, x: Array) -> bool:
         """Say whether a point is so far from the guess as to show that it was a poor one."""
@@ -94,16 +128,16 @@ class StartRange:
         wider = self.around(x, 2 * distance)
         wider = wider.where(distance > _TINY * self.usual.scale / 4, self.whole)
         self._tiny = self._tiny.where(is_far, wider)
-        self.stay_near(self.is_near)
+        self._lay_out()
         return True
 
     @property
     def _tiny_ranges(self) -> Stored[Range | None]:
-        return self._tiny if self.doubtful else None
+        return self._tiny if (self._tiny.scale < self.whole.scale).any() else None
 
     @_tiny_ranges.setter
     def _tiny_ranges(self, ranges: Range | None) -> None:
         self._tiny = ranges or self.whole
 
     def restored(self) -> None:
-        self.stay_near(self.is_near)
+        self._lay_out()

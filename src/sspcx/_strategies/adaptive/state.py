@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from sspcx._domain.checks import fits_in_memory
 from sspcx._domain.space import Space
-from sspcx._domain.types import Stored
+from sspcx._domain.types import Array, Stored
 from sspcx._engine.draws import Draws
+from sspcx._strategies.adaptive.check import ConvergenceCheck
 from sspcx._strategies.adaptive.leaps import Leaps
 from sspcx._strategies.adaptive.models import Models
 from sspcx._strategies.adaptive.schedule import Schedule
 from sspcx._strategies.adaptive.start_range import StartRange
 from sspcx._strategies.adaptive.steps.base import TrustRegion
 from sspcx._strategies.adaptive.stopping import StoppingCriteria
-from sspcx._strategies.settings import Adaptive
+from sspcx._strategies.settings import Adaptive, Tolerant
 from sspcx._strategies.single import SingleSearch
 from sspcx._surrogates.covariance import Covariance
+from sspcx._surrogates.differences import Differences
 
 _PARENTS = 6  # more than the paper's three, so that their mean distance d varies less
 
@@ -28,7 +32,8 @@ class AdaptiveState(SingleSearch):
     covariance: Stored[Covariance]
     stopping: Stored[StoppingCriteria]
     models: Stored[Models | None]
-    is_focused: Stored[bool] = False  # whether this run starts around the best point
+    convergence: Stored[ConvergenceCheck]
+    is_focused: Stored[bool] = False  # whether this run starts around a known point
 
     def __init__(
         self, settings: Adaptive, space: Space, budget: int | None, draws: Draws, noisy: bool
@@ -48,6 +53,20 @@ class AdaptiveState(SingleSearch):
         has_range = not self.start_range.is_by_the_guess
         self.models = Models(self, noisy, has_range) if settings.model else None
         self._leaps = Leaps(self, self.start_range, self.schedule)
+        tolerance = settings.negligible if isinstance(settings, Tolerant) else None
+        self.convergence = ConvergenceCheck(space, tolerance)
+
+    @property
+    def is_examined(self) -> bool:
+        return self.convergence.is_examined
+
+    @property
+    def differences(self) -> Differences | None:
+        return self.convergence.differences
+
+    def scale_at(self, x: Array) -> Array:
+        """A coordinate may have run onto a plateau, so probes can reach back to the start."""
+        return np.maximum(self.start_range.lasting_scale, np.abs(x - self.start_range.origin))
 
     @property
     def leaps(self) -> Leaps | None:

@@ -29,18 +29,24 @@ def gap(better: Member, worse: Member) -> float:
     return worse.violation - better.violation if better.violation else math.inf
 
 
+def _rounding(x: Array, scale: Array) -> Array:
+    """Far from 0, that of the numbers is coarser than that of the range."""
+    rounding: Array = np.maximum(_ROUNDING * scale, 4 * np.spacing(np.abs(x)))
+    return rounding
+
+
 def has_converged(members: Sequence[Member], scale: Array) -> bool:
     best, median = members[0], members[len(members) // 2]
     if best.standing == members[-1].standing:
         return True
-    return not np.count_nonzero(np.abs(best.x - median.x) >= _ROUNDING * scale)
+    return not np.count_nonzero(np.abs(best.x - median.x) >= _rounding(best.x, scale))
 
 
 def has_closed_in(members: Sequence[Member], scale: Array) -> bool:
     """Say whether the best three are as one. A model gets them there long before the rest."""
     best, third = members[0], members[2]
-    distance = (np.abs(best.x - third.x) / scale).max()
-    return bool(distance < (_NEAR_IF_TIED if best.standing == third.standing else _ROUNDING))
+    near = _NEAR_IF_TIED * scale if best.standing == third.standing else _rounding(best.x, scale)
+    return bool((np.abs(best.x - third.x) < near).all())
 
 
 class StallMark(NamedTuple):

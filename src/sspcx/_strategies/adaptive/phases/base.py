@@ -25,6 +25,7 @@ class Ending(Enum):
     GO_PLATEAU = "plateau"
     GO_AVERAGING = "averaging"
 
+    CONVERGED = "converged"  # the run is over, but for the convergence check
     SETTLED = "settled"  # the run is over
     CUT_SHORT = "cut short"  # the run is over, though it was still gaining
 

@@ -44,7 +44,7 @@ class Cataclysm(Phase):
         x = next(filter(request.is_new, self._on_the_line(best, axis)), None)
         if x is None:
             x = mutant_along(axis, best, search.space, search.draws)
-        return search.proposal(x, Kind.NEWCOMER)  # which the convergence check does not count
+        return search.proposal(x, Kind.NEWCOMER)
 
     def _on_the_line(self, best: Array, axis: int) -> list[Array]:
         space = self.search.space
@@ -73,4 +73,4 @@ class Cataclysm(Phase):
         end = found + _PATIENCE_AFTER_A_GAIN * patience if found > start else start + patience
         if search.evaluations <= min(end, start + _LONGEST * patience):
             return None
-        return Ending.SETTLED if search.convergence.is_examined else Ending.GO_LOCAL
+        return Ending.SETTLED if search.is_examined else Ending.GO_LOCAL

@@ -36,7 +36,6 @@ class Local(Breeding):
     _reviewed: Stored[Member | None] = None  # the best member at the last update of the covariance
     _pinned: Stored[list[int]]
     _bad_looks: Stored[int] = 0  # repeats in a row that ranked low
-    _is_probing: Stored[bool] = False  # the run is over but for the convergence check
 
     def __init__(self, search: AdaptiveState) -> None:
         super().__init__(search, plans.replacement_plan)
@@ -54,18 +53,11 @@ class Local(Breeding):
             models = None
         return (
             leaps and leaps.alone,
-            self._probe if self._is_probing else None,
             self._repeat if can_step and search.noisy and not search.space.grid else None,
             models and models.step,
             leaps and leaps.across,
             models and models.acquisition,
         )
-
-    def _probe(self, request: Request) -> Proposal:
-        """Its length varies, so that a second round of the axes asks for new points."""
-        search, share = self.search, 10 ** -(1 + self.search.draws.uniform())
-        x = search.convergence.probe(search.members[0].x, search.made + request.turn, share)
-        return search.proposal(x, Kind.PROBE)
 
     def _repeat(self, request: Request) -> Proposal | None:
         search, chance = self.search, _SECOND_LOOKS if self._bad_looks else _REPEATS
@@ -84,7 +76,7 @@ class Local(Breeding):
         unit = search.rng.random((count, search.space.dim))
         batch = search.as_newcomers(self.spread(unit))
         if search.is_focused and search.best:
-            self._draw_in(batch.points, unit, search.best.x)
+            self._draw_in(batch.points, unit, (search.members or [search.best])[0].x)
         elif search.run == 0 and search.made < search.local_size:
             self._draw_in(batch.points[: search.local_size - search.made], unit, None)
         return batch
@@ -117,7 +109,7 @@ class Local(Breeding):
         spread = _WIDER_SPREAD if has_missed else _FIRST_SPREAD
         lower, upper = np.clip(space.region(centre, spread), *start)
         drawn = lower + unit[: len(close)] * (upper - lower)
-        if focus is None and search.start_range.is_by_the_guess:
+        if search.start_range.is_by_the_guess:
             # Nothing says what a small change is, so the points lie at several distances.
             drawn = centre + (drawn - centre) * _NEAREST ** search.rng.random((len(drawn), 1))
         # The middle choice is nothing special, and a few integers need no drawing in.
@@ -148,17 +140,12 @@ class Local(Breeding):
             self._boost = 0.0 if boost < 0.0 else 2.0 if boost > 2.0 else boost
         elif origin.kind is Kind.REPEAT:
             return Ending.GO_AVERAGING if self._shows_luck(child) else None
-        if self._is_probing and child.standing < members[0].standing:
-            self._is_probing = False
-            search.convergence.begin(search.best or child)
         self.admit(child)
-        if self._is_probing:
-            return self._settle()
         if len(self.child_draws) >= search.review_size:
             self.update_covariance(move=members[0].x - (self._reviewed or members[0]).x)
             self._reviewed = members[0]
         is_due = search.evaluations % search.review_size == 0 and not self._is_in_design
-        return self._review() if is_due else None
+        return self._review() if is_due and not search.convergence.is_under_way else None
 
     def _shows_luck(self, repeat: Member) -> bool:
         """If a repeat of the best ranks low, ranks are mostly luck. An outlier proves nothing."""
@@ -179,19 +166,12 @@ class Local(Breeding):
         if is_on_a_plateau(search):
             return Ending.GO_PLATEAU
         if stopping.has_stalled(members[0], now) or self._has_converged():
-            return self._settle()
+            return Ending.CONVERGED
         # While the model's steps keep succeeding, it is a long valley and not noise.
         region = search.trust_region
         if (region and region.is_leading) or not stopping.is_crawling(members, now):
             return None
         return Ending.CUT_SHORT if search.schedule.can_afford_a_restart(now) else None
-
-    def _settle(self) -> Ending | None:
-        """End the run, unless it holds the record and the convergence check is not yet done."""
-        search = self.search
-        is_record = search.best and search.best.standing == search.members[0].standing
-        self._is_probing = bool(is_record) and not (search.noisy or search.convergence.is_examined)
-        return None if self._is_probing else Ending.SETTLED
 
     def _has_converged(self) -> bool:
         """Steps converge long before the population does."""

@@ -68,4 +68,4 @@ class Plateau(Phase):
             search.population.swap(members[-1], child)
             return Ending.GO_LOCAL
         is_over = search.evaluations - self._start > _PATIENCE * (search.space.dim + 2)
-        return Ending.SETTLED if is_over else None
+        return Ending.CONVERGED if is_over else None

@@ -58,7 +58,7 @@ class Wide(Breeding):
         if len(self.child_draws) < 2 * search.review_size:
             return None
         self.update_covariance(move=None)
-        return Ending.SETTLED if has_converged(search.members, search.space.scale) else None
+        return Ending.CONVERGED if has_converged(search.members, search.space.scale) else None
 
     def _anneal(self) -> None:
         search, schedule = self.search, self.search.schedule

@@ -33,6 +33,7 @@ _RULE = RadiusRule(growth=2.8, kept=0.85, kept_if_fair=0.6, shrinking=0.5, floor
 _NARROWEST, _NARROWEST_WITH_RESIDUALS, _NARROWEST_CONSTRAINED, _WIDEST = 0.4, 0.2, 0.1, 30.0
 _DESIGN_MOVE, _FIRST_REACH = 0.05, 2.5  # with residuals: of the start range; and of such a move
 _CURVATURE_PACE = 3.0  # ÷ (D + 5), times the rate of success, which says if the Hessian is right
+_PACE_WITH_RESIDUALS = 0.5  # their own models show most of that curvature already
 _CLOSE = 1e-3  # of the start range: near enough for a slope, and far enough from rounding
 _FLAT = 0.01  # of the start range: results that spread less in some direction have not tried it
 # A compass search on the likelihood tries one hyperparameter every few steps, as that costs a fit.
@@ -46,11 +47,11 @@ class SmallTrustRegion(TrustRegion):
     _hyper: Stored[Hyperparameters] = Hyperparameters()
     _ways: Stored[list[int]]  # the compass search's next direction for each: 1 or −1
 
-    def __init__(self, space: Space, covariance: Covariance, noisy: bool) -> None:
+    def __init__(self, space: Space, covariance: Covariance) -> None:
         # More than a fit takes, so that it has some to choose from.
         capacity = max(3 * sample_size(covariance.dim), 100)
         super().__init__(space, Archive(space.dim, capacity, least=2 * covariance.dim + 8))
-        self._covariance, self._noisy = covariance, noisy
+        self._covariance = covariance
         self._ways = [1, 1]
         self._cached: tuple[Array, LocalProblem, LocalFit] | None = None
 
@@ -184,9 +185,9 @@ class SmallTrustRegion(TrustRegion):
                 self._hyper = Hyperparameters(*weights)
             else:
                 self._ways[i] *= -1
-        # Steps on residuals need no covariance, but the averaging that follows under noise does.
-        if (self._noisy or not self.has_residuals) and problem.is_free(self._reach(problem)):
+        if problem.is_free(self._reach(problem)):
             pace = _CURVATURE_PACE / (self._covariance.dim + 5) * self.success
+            pace *= _PACE_WITH_RESIDUALS if self.has_residuals else 1
             _, _, eigenvalues, eigenvectors = fit.quadratic
             self._covariance.adapt_to_hessian(eigenvalues, eigenvectors, pace)
 

@@ -1,0 +1,67 @@
+"""From the differences at a fit's result to its covariance, and the doubts about that."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sspcx._domain.space import Space
+from sspcx._domain.types import Array, Flags
+from sspcx._surrogates.differences import Differences, size_of
+from sspcx._surrogates.linalg import fitting
+from sspcx._surrogates.uncertainty import unscaled_covariance
+from sspcx._trust_region.linearised import first_reach, linearised_step
+
+_NOISY = 0.1  # of the residuals' size: with more noise than this, no minimum is sharp
+_ROUGH = 0.05  # a column's relative error that is worth a warning
+_OFF = 0.3  # of an error bar: the same, for the way that is left to the minimum
+
+
+def covariance_of(differences: Differences, space: Space) -> tuple[Array, list[str]]:
+    """Return s²(JᵀJ)⁻¹, with s² = |r|² ÷ (m − n), and what "the error bars …" are to be warned of.
+
+    A fixed parameter has a variance of 0, and a discrete one of NaN.
+    """
+    is_real = differences.box[0] < differences.box[1]
+    covariance = np.zeros((space.full_dim, space.full_dim))
+    whole, real = space.free[space.is_discrete], space.free[is_real]
+    covariance[whole, :] = covariance[:, whole] = np.nan
+    covariance[np.ix_(real, real)] = np.inf
+    if (freedom := len(differences.at_x) - len(real)) <= 0:
+        return covariance, ["are infinite, as there are no more residuals than parameters"]
+    doubts: list[str] = []
+    with fitting():
+        variance = np.square(size_of(differences.at_x)) / freedom
+        jacobian, errors = differences.jacobian()[:, is_real], differences.errors()[is_real]
+        unscaled = unscaled_covariance(jacobian, errors)
+        covariance[np.ix_(real, real)] = np.where(np.isinf(unscaled), np.inf, variance * unscaled)
+        doubts += _doubts(differences, space, np.isinf(covariance.diagonal()[space.free]), variance)
+    return covariance, doubts
+
+
+def _doubts(
+    differences: Differences, space: Space, is_unknown: Flags, variance: float
+) -> Iterator[str]:
+    def named(flags: Flags) -> str:
+        is_real = differences.box[0] < differences.box[1]
+        return ", ".join(f"x[{i}]" for i in space.free[flags & is_real])
+
+    x, residuals = differences.x, differences.at_x
+    if names := named(is_unknown):
+        yield f"are infinite for {names}, which the data do not determine; fix one, or add data"
+    if names := named(np.abs(differences.box - x).min(axis=0) <= 2 * differences.finest):
+        yield f"ignore the bound that holds {names}; widen it, or fix the parameter there"
+    _, gain = linearised_step(differences, x, residuals, first_reach(differences))
+    if differences.is_noisy and differences.noise > _NOISY * size_of(residuals):
+        yield (
+            "leave out that the residuals are noisy, which makes the result less certain; "
+            "average more runs in each evaluation, or use the same random numbers in each"
+        )
+    elif names := named((differences.errors() > _ROUGH) & ~is_unknown):
+        yield f"are rough, as the residuals are noisy or jagged in {names}"
+    elif gain > max(_OFF**2 * variance, 3 * differences.noise_of_the_value):
+        yield (
+            "are not those of a free minimum: a constraint is in the way, or the fit has not "
+            "converged and needs a larger budget"
+        )

@@ -1,0 +1,94 @@
+"""The error bars of a fit, from a Jacobian measured at its result once the search is over."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sspcx._ask_tell.covariance import covariance_of
+from sspcx._domain.checks import MAX_NUMBERS
+from sspcx._domain.outcome import Outcome
+from sspcx._domain.types import Array, Stored
+from sspcx._strategies.probing import columns_of, lacks_residuals
+from sspcx._strategies.single import SingleSearch
+from sspcx._surrogates.differences import Differences, resolution
+
+_PAIRS, _NOISY_PAIRS = 2, 3  # along each axis that the budget keeps room for, if it can
+_LARGEST_SHARE = 1 / 3  # of the budget, for more than one pair
+_NOISY_START = 100  # times the usual length of a first pair
+_CENTRE = -1  # the number of the probe at the result itself
+
+
+class ErrorBars:
+    _differences: Stored[Differences | None] = None
+    _centre: Stored[Array | None] = None  # the result, while its residuals are awaited
+
+    def __init__(self, search: SingleSearch, noisy: bool) -> None:
+        self._search, self._space, self._noisy = search, search.space, noisy
+        self._is_real = ~search.space.is_discrete & (search.space.lower < search.space.upper)
+
+    def _cost(self, pairs: int) -> int:
+        return 2 * pairs * int(self._is_real.sum()) + 1 + self._noisy
+
+    def reserve(self, budget: int) -> int:
+        """Return the evaluations to keep back."""
+        least, ample = self._cost(1), self._cost(_NOISY_PAIRS if self._noisy else _PAIRS)
+        if budget <= least:
+            raise ValueError(
+                f"budget={budget} leaves no room for a fit, as covariance=True keeps back {least} "
+                "evaluations; pass a larger one"
+            )
+        if self._space.full_dim**2 > MAX_NUMBERS:
+            raise ValueError(
+                f"covariance=True is too large at D={self._space.full_dim:,}; leave it out"
+            )
+        return max(least, min(ample, int(_LARGEST_SHARE * budget)))
+
+    def begin(self, x: Array, residuals: Array | None) -> None:
+        """Go on with a measurement that is close by, or take the search's own, or start one."""
+        own, checks = self._differences, self._search.differences
+        known = (each for each in (own, None if checks and checks.open else checks) if each)
+        close = (each for each in known if each.has_residuals and each.surrounds(x))
+        self._differences, self._centre = next(close, None), None
+        if self._differences is None:
+            self._start(x, residuals)
+
+    def _start(self, x: Array, residuals: Array | None) -> None:
+        if residuals is None:  # as of an estimate
+            self._centre = x
+            return
+        space, scale = self._space, self._search.scale_at(x)
+        box = np.where(self._is_real, [space.lower, space.upper], x)
+        self._differences = Differences(x, residuals, True, box, scale, resolution(x, scale))
+        self._differences.begin(_NOISY_START if self._noisy else 1)
+
+    @property
+    def are_measured(self) -> bool:
+        return bool(self._differences and not self._differences.open)
+
+    def wanted(self) -> Iterator[tuple[int, Array]]:
+        if self._centre is not None:
+            yield _CENTRE, self._centre
+        elif self._differences:
+            yield from self._differences.wanted()
+
+    def take(self, number: int, outcome: Outcome) -> None:
+        if lacks_residuals(outcome):
+            return
+        residuals, centre = columns_of(outcome, of_residuals=True), self._centre
+        if number == _CENTRE and centre is not None:
+            self._centre = None
+            if residuals is not None:
+                self._start(centre, residuals)
+        elif number != _CENTRE and self._differences:
+            self._differences.take(number, residuals)
+
+    def covariance(self, x: Array | None) -> tuple[Array | None, list[str]]:
+        """Return it, and the doubts about it. An estimate under noise may move with any result."""
+        differences, space = self._differences, self._space
+        if differences and x is not None:
+            is_close = self._noisy or differences.surrounds(space.reduce(x))
+            if is_close and differences.is_usable:
+                return covariance_of(differences, space)
+        return None, ["could not be measured; raise the budget, and let the run finish"]

@@ -1,0 +1,57 @@
+"""What the scipy plugin needs of the convergence check, to keep scipy's promises of success.
+
+It is the one private module that an adapter uses, as a public name would have to be kept for ever.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sspcx._ask_tell.covariance import covariance_of
+from sspcx._domain.types import Array, Flags
+from sspcx._optimizer import Optimizer
+from sspcx._strategies.adaptive.state import AdaptiveState
+from sspcx._strategies.choice import Strategy, resolve_strategy
+from sspcx._strategies.settings import Adaptive, Negligible, Tolerant
+from sspcx._surrogates.differences import size_of
+from sspcx._surrogates.uncertainty import unscaled_covariance
+
+__all__ = ["Slopes", "slopes_of", "unscaled_covariance", "with_tolerance"]
+
+_EXACT = 10  # times the noise: smaller residuals are as good as none
+
+
+def with_tolerance(strategy: Strategy | None, relative: float, absolute: float = 0.0) -> Strategy:
+    """Return the strategy with a check that takes smaller gains for none, and comes on a stall."""
+    strategy = resolve_strategy(strategy)
+    if not isinstance(strategy, Adaptive):
+        return strategy
+    negligible = Negligible(max(relative, Negligible().relative), absolute)
+    return Tolerant(strategy.population_size, model=strategy.model, negligible=negligible)
+
+
+class Slopes(NamedTuple):
+    """What the check has measured of residuals. A fixed parameter has a column of zeros."""
+
+    jacobian: Array
+    errors: Array  # relative, of each column
+    lost: Flags  # the parameters that have no effect near the point, and had one at the guess
+    is_exact: bool
+    doubts: list[str]  # about error bars, but for those that are infinite
+
+
+def slopes_of(optimizer: Optimizer) -> Slopes | None:
+    """Return those of the latest check, if it was of residuals."""
+    search, space = optimizer._ledger.search, optimizer._ledger.space
+    check = search.convergence if isinstance(search, AdaptiveState) else None
+    if not (check and (differences := check.differences) and differences.has_residuals):
+        return None
+    jacobian = np.zeros((len(differences.at_x), space.full_dim))
+    errors, lost = np.zeros(space.full_dim), np.zeros(space.full_dim, dtype=bool)
+    jacobian[:, space.free], errors[space.free] = differences.jacobian(), differences.errors()
+    lost[space.free] = differences.plateaus() & check.is_stranded
+    is_exact = size_of(differences.at_x) <= _EXACT * differences.noise
+    doubts = [each for each in covariance_of(differences, space)[1] if "infinite" not in each]
+    return Slopes(jacobian, errors, lost, is_exact, doubts)

@@ -1,0 +1,251 @@
+"""The convergence check of `Adaptive`: is there anything to gain beside the best point?
+
+That a run has stalled proves nothing, as its steps may be far too long or too short for some
+coordinate. So the check measures differences, at lengths that the function itself shows to be
+right. With residuals these give the Jacobian, and Gauss-Newton steps on it try all directions at
+once, ever shorter, until they predict no gain that counts.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from sspcx._domain.outcome import Outcome
+from sspcx._domain.space import Space
+from sspcx._domain.types import Array, Stored
+from sspcx._engine.population import Member
+from sspcx._engine.proposals import Kind, Origin
+from sspcx._strategies.adaptive.steps.large import MOST_COORDINATES
+from sspcx._strategies.probing import columns_of, is_overdue, lacks_residuals
+from sspcx._strategies.settings import Negligible
+from sspcx._surrogates.differences import Differences, resolution
+from sspcx._surrogates.linalg import fitting
+from sspcx._trust_region.linearised import first_reach, linearised_step
+
+_STALL, _STALL_WITH_RESIDUALS = 10, 2  # results without a gain, times D + 2
+_LEVEL_STEPS = 2  # steps on residuals that neither gain nor lose, and so have converged
+_CONSTRAINED_WAIT = 30  # evaluations a coordinate: until then, another short run is worth more
+_FINEST, _FINEST_AT_0 = 1e-10, 1e-3  # for one value: of a coordinate, taken as this of its scale
+_CONSTRAINED_FINEST = 1e-6  # of a scale, as steps aim just inside a boundary
+# A run may be unable to add to a probe's small gain, as beside failures. Then the next gain must be
+# this much larger, up to a share of the value, or the two would take turns for ever.
+_ESCALATION, _MOST_ESCALATED = 30, 1e-6
+_SHRINKING = 5.0  # of a step, after a failure
+_LAST_DIGIT = 1e-16  # of the value: a first step is worth making for this
+_STEP, _RETURN = -1, -2  # the numbers of the probes that follow the differences
+
+
+class Verdict(Enum):
+    PASSED = auto()
+    GAINED = auto()  # so the search was at a wrong scale
+    STRANDED = auto()  # on a plateau, which the latest probe has left for the guess
+    UNDECIDED = auto()
+
+
+class Gain(NamedTuple):
+    value: float  # after it
+    size: float
+
+
+class ConvergenceCheck:
+    is_examined: Stored[bool] = False  # a check has passed, and nothing has gained since
+    is_stranded: Stored[bool] = False  # it has passed on a plateau, though the guess was on none
+    is_final: Stored[bool] = False  # the latest check came at the end of a run
+    residuals: Stored[Array | None] = None  # at the best point
+    differences: Stored[Differences | None] = None  # of the latest check
+    _anchor: Stored[Member | None] = None  # the best point at its start, or at the latest gain
+    _margin: Stored[float] = 0.0  # a gain on the anchor that does not count
+    _since: Stored[int | None] = None  # when the check began, while it is under way
+    _idle: Stored[int] = 0  # results since the latest gain; in a check, since the latest probe
+    _level_steps: Stored[int] = 0
+    _is_constrained: Stored[bool] = False
+    _is_blocked: Stored[bool] = False  # since the latest gain, only a final check can decide
+    _found: Stored[Gain | None] = None  # by the latest check of one value that gained
+    _next: Stored[tuple[int, Array] | None] = None  # the probe that follows them
+    _has_returned: Stored[bool] = False  # to the guess, from a plateau
+    _reach: Stored[Array] = np.empty(0)  # of a step, along each axis
+
+    def __init__(self, space: Space, tolerance: Negligible | None) -> None:
+        """A host that has a `tolerance` is waiting for the verdict, and gets it sooner."""
+        self._space, self._negligible = space, tolerance or Negligible()
+        self._is_urgent = tolerance is not None
+
+    @property
+    def is_under_way(self) -> bool:
+        return self._since is not None
+
+    def is_due(self, best: Member, now: int, is_final: bool) -> bool:
+        """Say whether to begin: at the end of a run, or else when it has stalled."""
+        is_checked = self.is_examined and self.differences  # an older release has made none
+        if is_checked or self.is_under_way or not best.is_valid:
+            return False
+        dim, is_urgent = self._space.dim, self._is_urgent
+        if is_final:
+            return is_urgent or not self._is_constrained or now >= _CONSTRAINED_WAIT * dim
+        if self._is_blocked or self._is_constrained:
+            return False
+        if self.residuals is None:
+            return self._idle >= _STALL * (dim + 2)
+        has_stalled = self._idle >= _STALL_WITH_RESIDUALS * (dim + 2)
+        return has_stalled or (is_urgent and self._level_steps >= _LEVEL_STEPS)
+
+    def begin(self, best: Member, scale: Array, now: int, is_final: bool) -> None:
+        space, margin, found = self._space, self._negligible.beside(best.value), self._found
+        if found and found.value - best.value < found.size:
+            margin = max(margin, min(_ESCALATION * found.size, _MOST_ESCALATED * abs(best.value)))
+        residuals = self.residuals if space.dim <= MOST_COORDINATES else None
+        columns = np.array([best.value]) if residuals is None else residuals
+        box = np.where(space.is_discrete, best.x, [space.lower, space.upper])
+        finest = self._finest(best.x, scale, residuals is not None)
+        differences = Differences(
+            best.x, columns, residuals is not None, box, scale, finest, margin
+        )
+        differences.begin()
+        self.cancel()
+        self.differences, self._anchor, self._margin = differences, best, margin
+        self.is_examined, self.is_final = not differences.open or best.value == -np.inf, is_final
+        self._since = None if self.is_examined else now
+
+    def _finest(self, x: Array, scale: Array, of_residuals: bool) -> Array:
+        finest = resolution(x, scale)
+        if not of_residuals:  # which shows only half the digits of its minimum
+            finest = np.maximum(finest, _FINEST * np.clip(np.abs(x), _FINEST_AT_0 * scale, scale))
+        return np.maximum(finest, _CONSTRAINED_FINEST * scale) if self._is_constrained else finest
+
+    def cancel(self) -> None:
+        self._since, self._idle, self._level_steps, self._next = None, 0, 0, None
+
+    def wanted(self) -> Iterator[tuple[int, Array]]:
+        if self._next:
+            yield self._next
+        elif self.differences and self.is_under_way:
+            yield from self.differences.wanted()
+
+    def note(
+        self, member: Member, outcome: Outcome, origin: Origin | None, best: Member, now: int
+    ) -> Verdict | None:
+        """See any result, and return the verdict if it ends a check."""
+        if member is best:
+            self.residuals = outcome.residuals
+        self._idle += 1
+        self._is_constrained |= outcome.is_constrained
+        if (
+            self.differences
+            and self.differences.has_residuals
+            and self.is_under_way
+            and lacks_residuals(outcome)
+        ):
+            self.cancel()
+        if origin and origin.kind is Kind.PROBE and self._is_awaited(origin):
+            self._idle, self._is_blocked = 0, self._is_blocked or not member.is_valid
+            if origin.number == _RETURN:
+                return self._take_return(member, best)
+            if origin.number == _STEP:
+                return self._take_step(member, best)
+            return self._take_difference(outcome, origin.number, best)
+        if self._has_gained(best):
+            self._start_from(best)
+        elif origin and self.is_under_way:
+            if is_overdue(self._idle, self._space.dim, now - origin.asked):
+                return self._conclude(Verdict.UNDECIDED, best)
+        elif origin and origin.kind is Kind.STEP and member.is_valid:
+            self._level_steps += member.value - best.value <= self._margin
+        return None
+
+    def _is_awaited(self, origin: Origin) -> bool:
+        is_fresh = self._since is not None and origin.asked >= self._since
+        return is_fresh and (origin.number == self._next[0] if self._next else origin.number >= 0)
+
+    def _has_gained(self, best: Member) -> bool:
+        anchor = self._anchor
+        if not anchor or best.grade != anchor.grade:
+            return True
+        if not anchor.value - best.value > self._margin:
+            return False
+        # Near a minimum of 0, even the last digits of the point make a large relative gain.
+        finest = self._finest(best.x, self._space.scale, self.residuals is not None)
+        return self.is_under_way or bool((np.abs(best.x - anchor.x) > finest).any())
+
+    def _start_from(self, best: Member) -> None:
+        self.cancel()
+        self._anchor, self._margin = best, self._negligible.beside(best.value)
+        self.is_examined = self.is_stranded = self._is_blocked = False
+
+    def _take_difference(self, outcome: Outcome, number: int, best: Member) -> Verdict | None:
+        differences = self.differences
+        assert differences and self._anchor
+        differences.take(number, columns_of(outcome, differences.has_residuals))
+        self._margin = max(differences.negligible, differences.noise_of_the_value)
+        if differences.has_residuals:
+            if differences.open:
+                return None
+            self._reach = first_reach(differences)
+            return self._next_step(best, _LAST_DIGIT * best.value)
+        if self._has_gained(best) and differences.knows_the_noise:
+            if not (self.is_final or self._is_urgent):  # a new run would lose the covariance
+                return self._conclude(Verdict.UNDECIDED, best)
+            self._found = Gain(best.value, self._anchor.value - best.value)
+            return self._conclude(Verdict.GAINED, best)
+        return None if differences.open else self._pass(best)
+
+    def _take_step(self, member: Member, best: Member) -> Verdict | None:
+        if member is not best:
+            shares = np.abs(member.x - best.x)[self._reach > 0] / self._reach[self._reach > 0]
+            self._reach = self._reach * min(shares.max(initial=0), 1) / _SHRINKING
+        elif self._has_left(best):
+            return self._conclude(Verdict.GAINED, best)
+        return self._next_step(best, self._margin)
+
+    def _has_left(self, best: Member) -> bool:
+        """The last digits of an exact fit are large gains, but need no new Jacobian."""
+        assert self.differences
+        return self._has_gained(best) and not self.differences.holds_at(best.x)
+
+    def _next_step(self, best: Member, least: float) -> Verdict | None:
+        """Make a step that predicts a gain of more than `least`, or else conclude."""
+        assert self.differences and self.residuals is not None
+        with fitting():
+            x, reduction = linearised_step(self.differences, best.x, self.residuals, self._reach)
+            if reduction > least:
+                self._next = _STEP, x
+                return None
+            return (
+                self._conclude(Verdict.GAINED, best) if self._has_left(best) else self._pass(best)
+            )
+        return self._conclude(Verdict.UNDECIDED, best)
+
+    def _pass(self, best: Member) -> Verdict | None:
+        """A coordinate that has no effect here may have had one at the guess, so try it there."""
+        assert self.differences
+        x0 = best.x if self._space.x0 is None else self._space.reduce(self._space.x0)
+        back = np.where(self.differences.plateaus(), x0, best.x)
+        if (back == best.x).all():
+            return self._conclude(Verdict.PASSED, best)
+        self._next = _RETURN, back
+        return None
+
+    def _take_return(self, member: Member, best: Member) -> Verdict:
+        matters = member.is_valid and abs(member.value - best.value) > self._margin
+        if member is best and self._has_gained(best):
+            return self._conclude(Verdict.GAINED, best)
+        if matters and not self._has_returned:
+            self._has_returned = True
+            return self._conclude(Verdict.STRANDED, best)
+        verdict = self._conclude(Verdict.PASSED, best)
+        self.is_stranded = matters and self.is_examined
+        return verdict
+
+    def _conclude(self, verdict: Verdict, best: Member) -> Verdict:
+        # Along a boundary, only the run's own steps can show that there is no way on.
+        if verdict is Verdict.PASSED and self._is_blocked and not self.is_final:
+            verdict = Verdict.UNDECIDED
+        margin = self._margin
+        self._start_from(best)
+        if verdict is Verdict.PASSED:
+            self.is_examined, self._margin = True, margin
+        self._is_blocked = verdict is Verdict.UNDECIDED
+        return verdict
