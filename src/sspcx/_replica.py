@@ -204,7 +204,7 @@ class Replica:
     def _absorb(self, outcome: Outcome, origin: Origin | None) -> None:
         member = self._search.absorb(outcome, origin) if origin else self._search.adopt(outcome)
         if self._estimator:
-            self._estimator.add(member)
+            self._estimator.add(member, outcome)
 
     def best(self) -> Array | None:
         """Return the best point learnt, which in a noisy search is an estimate."""

@@ -84,7 +84,7 @@ class BestPoint(BestSoFar):
             if self._last_gain is None or _has_gained(self._last_gain, member, scale):
                 self._last_gain, self._gained_at = member, now
         if self._estimator:
-            self._estimator.add(member)
+            self._estimator.add(member, outcome)
             if self._target is not None:
                 self._estimator.check(self._target)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Sequence
 from statistics import median_low
@@ -10,23 +9,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sspcx._domain.space import Space
+from sspcx._domain.outcome import Outcome
 from sspcx._domain.types import Array, Stored
 from sspcx._engine.population import Member, meets
 from sspcx._strategies.convergence import closeness
+from sspcx._strategies.noisy_constraints import ConstraintLog
 from sspcx._strategies.single import SingleSearch
-from sspcx._surrogates.gaussian_process import GaussianProcess, Kernel
+from sspcx._surrogates.gaussian_process import Kernel
 from sspcx._surrogates.linalg import fitting
+from sspcx._surrogates.smoothing import smooth
 
 _LATEST = 1000  # results kept
 _FITTED = 200  # distinct points in a fit
-_SPANS = (3, 10)  # the start range that the kernel is told, in deviations of those points
-_NOISES = (1e-6, 1e-3, 0.03, 0.3, 3)  # beside the variance of the signal
 _CHECK_EVERY, _CONFIRMATIONS = 16, 4  # results between checks of a target; and checks in a row
 _WIDER = 10  # a close look under noise, beside one without
 _OUTLYING = 4  # times the median: a larger difference of two repeats counts as this
 _SLACK = 5.5  # differences of two repeats: a value that is further off is an outlier
-_FRESH = 100  # results: for this long, the averaging phase's estimate is taken unchecked
 
 
 class Estimate(NamedTuple):
@@ -66,33 +64,18 @@ def _means(values: Array, group: Any, counts: Any) -> tuple[Array, float]:
     return np.bincount(group, tamed(values, medians[group], noise)) / counts, _SLACK * noise
 
 
-def smooth(space: Space, points: Array, means: Array, counts: Any) -> tuple[Array, Array]:
-    """Smooth the means with the likeliest of a few kernels. Also return their standard errors."""
-    least, middle = np.sort(means)[[0, len(means) // 2]]
-    unit = middle - least or np.ptp(means)
-    if not 0 < unit < math.inf:
-        return means, np.zeros(len(means))
-    targets = np.minimum((means - middle) / unit, 5)[:, None]  # huge values would hide the rest
-    deviations = np.maximum(points.std(axis=0), 1e-12 * space.scale)
-    processes = (
-        GaussianProcess(Kernel(span * deviations, space.choices), points, targets, noise / counts)
-        for span, noise in itertools.product(_SPANS, _NOISES)
-    )
-    process = min(processes, key=GaussianProcess.negative_log_likelihood)
-    predictions, errors = process.predict(points)
-    return middle + unit * predictions[:, 0], unit * errors
-
-
 class Estimator:
     _rows: Stored[list[Array]]  # point, value, whether it is feasible
+    _constraints: Stored[ConstraintLog]
     _kept: Stored[Estimate | None] = None  # of the results that have been let go
     _confirmed: Stored[int] = 0  # checks in a row at which it met the target
 
     def __init__(self, search: SingleSearch) -> None:
-        self._search, self._rows = search, []
+        self._search, self._rows, self._constraints = search, [], ConstraintLog(search.space)
         self._cached: tuple[int, Member | None] = (0, None)
 
-    def add(self, member: Member) -> None:
+    def add(self, member: Member, outcome: Outcome) -> None:
+        self._constraints.add(outcome)
         if not math.isfinite(member.value):
             return
         if len(self._rows) == _LATEST:
@@ -128,12 +111,16 @@ class Estimator:
         search, averaged = self._search, self._search.estimate
         if search.best is None or search.best.value == -math.inf:
             return search.best
-        if averaged and search.evaluations + averaged.tiebreak < _FRESH:
-            return averaged
         smoothed = self._smoothed()
-        if smoothed and not (averaged and averaged.value < smoothed.bound + 2 * smoothed.error):
-            return smoothed.member
-        return averaged or search.best
+        if averaged and smoothed:  # the mean of a cloud's path is checked against all that is known
+            is_worse = averaged.value >= smoothed.bound + 2 * smoothed.error
+            return smoothed.member if is_worse or self._is_beyond_a_limit(averaged.x) else averaged
+        return smoothed.member if smoothed else averaged or search.best
+
+    def _is_beyond_a_limit(self, x: Array) -> bool:
+        with fitting():
+            return bool(self._constraints.excesses(x[None], x)[0] > 0)
+        return False
 
     def _smoothed(self) -> Estimate | None:
         rows, found = np.array(self._rows), None
@@ -152,10 +139,13 @@ class Estimator:
         is_feasible = np.bincount(group, is_feasible) > counts / 2
         rows = self._around_the_best(points, np.where(is_feasible, means, np.inf))
         points, means, counts = points[rows], means[rows], counts[rows]
-        predictions, errors = smooth(self._search.space, points, means, counts)
+        space, is_feasible = self._search.space, is_feasible[rows]
+        predictions, errors = smooth(space.scale, space.choices, points, means, counts)
         predictions = predictions.clip(means - slack, means + slack)
         errors = np.minimum(errors, slack)
-        bounds = np.where(is_feasible[rows], predictions + errors, np.inf)
+        excesses = np.where(is_feasible, self._constraints.excesses(points, points[0]), np.inf)
+        is_met = is_feasible & (excesses <= max(excesses.min(), 0))  # or else the likeliest to be
+        bounds = np.where(is_met, predictions + errors, np.inf)
         i = int(bounds.argmin())
         member = Member(0.0, float(predictions[i]), 0, points[i])
         return Estimate(member, float(errors[i])) if bounds[i] < math.inf else None

@@ -106,8 +106,11 @@ class Covariance:
             logarithms = np.log(np.maximum(eigenvalues / largest, _FLATTEST))
             change = pace * (logarithms.sum() / self.dim - logarithms)
             change = np.minimum(np.maximum(change, -_LARGEST_TURN), _LARGEST_TURN)
-            factors = np.exp(change - change.sum() / self.dim)
-            self._multiply((axes * factors).dot(axes.T), (axes / factors).dot(axes.T))
+            self.stretch(axes, np.exp(change - change.sum() / self.dim))
+
+    def stretch(self, axes: Array, factors: Array) -> None:
+        """Lengthen the steps along orthogonal whitened directions, one a column."""
+        self._multiply((axes * factors).dot(axes.T), (axes / factors).dot(axes.T))
 
     def _follow(self, move: Array) -> bool:
         direction = self.whiten(move)

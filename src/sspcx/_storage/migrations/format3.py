@@ -92,7 +92,10 @@ def next_state(state: Data) -> Data:
     new = {"strategy": old["strategy"], "search": _search(old["search"], old["strategy"], rows)}
     if estimator := old["estimator"]:
         kept = estimator["kept"] and _take(estimator["kept"], "member error=doubt")
-        estimator = _take(estimator, "rows=results confirmed") | {"kept": kept}
+        estimator = _take(estimator, "rows=results confirmed") | {
+            "kept": kept,
+            "constraints": FRESH,
+        }
     if in_replica:
         problem = _take(old, "budget seed noisy objectives reference")
         return new | {"problem": problem, "unexplored": old["unexplored"], "estimator": estimator}
@@ -220,6 +223,6 @@ def _pareto(old: Data, rows: _Rows) -> Data:
     former = ARRAY.read(population["former"]["rows"])
     former[:, rows.dim + 1] = former[:, rows.dim + 1].clip(0)  # 0, or inf for a failure
     marks["former"] = rows.archive({"rows": ARRAY.write(former), "residuals": None})
-    new = _take(old, "normalisation=yardstick measured gained_at gains")
+    new = _take(old, "normalisation=yardstick measured gained_at gains") | {"constraints": FRESH}
     new["models"] = old["model"] and _take(old["model"], "chosen n_equalities near_miss")
     return new | {"population": rows.with_caveats(population) | marks}

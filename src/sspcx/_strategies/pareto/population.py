@@ -151,17 +151,33 @@ class ParetoPopulation(Population):
             self.is_on_front[place] = True
             self.front = np.flatnonzero(self.is_on_front)
 
-    def average(self, place: int, repeat: ParetoMember) -> None:
-        """Take another look at a member into its mean, which may change who is on the front."""
+    def average(self, place: int, repeat: ParetoMember, n_equalities: int) -> None:
+        """Take another look at a member into its mean, which may change who is on the front.
+
+        A lucky draw of an inequality would otherwise keep out those that truly meet it.
+        """
         from moocore import is_nondominated
 
-        member, count = self.members[place], self.n_objectives
-        assert isinstance(member, ParetoMember)
+        old, count = self.members[place], self.n_objectives
+        assert isinstance(old, ParetoMember)
         self.looks[place] += 1
-        share, columns = 1 / self.looks[place], member.columns.copy()
-        columns[:count] = (1 - share) * columns[:count] + share * repeat.columns[:count]
-        member.columns, self.objectives[place] = columns, columns[:count]
-        peers = np.flatnonzero(self.of_its_grade() & self.has_values)
+        share, columns, violation = 1 / self.looks[place], old.columns.copy(), old.violation
+        known = np.flatnonzero(~np.isnan(repeat.columns[: len(columns)]))
+        known = known[(known < count) | (columns[known] != repeat.columns[known])]
+        columns[known] = (1 - share) * columns[known] + share * repeat.columns[known]
+        if repeat.violation and not violation:
+            violation = float(np.fmax(columns[count + n_equalities :], 0).sum())
+        member = self.members[place] = ParetoMember(
+            violation, old.value, old.tiebreak, old.x, old.caveat
+        )
+        member.columns, member.place = columns, place
+        self.violations[place], self._rows[place, self._dim + 2 :][: len(columns)] = (
+            violation,
+            columns,
+        )
+        grade = min(each.grade for each in self.members if each.value < math.inf)
+        peers = np.flatnonzero(self.has_values & [each.grade == grade for each in self.members])
+        self.is_on_front[:] = False
         self.is_on_front[peers] = is_nondominated(self.bounded(peers))
         self.front = np.flatnonzero(self.is_on_front)
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from sspcx._domain.types import Array
-from sspcx._strategies.estimate import smooth
+from sspcx._domain.types import Array, Places
 from sspcx._strategies.pareto.search import ParetoSearch
 from sspcx._surrogates.linalg import fitting
+from sspcx._surrogates.smoothing import smooth
 
 _FITTED, _ANCHORS = 200, 30  # points in a fit: those nearest to so many members along the front
 
@@ -19,16 +19,23 @@ def front_of(search: ParetoSearch) -> tuple[Array, Array]:
     """
     from moocore import is_nondominated
 
-    pool = search.pool
+    pool, space = search.pool, search.space
     places, objectives = pool.front, pool.objectives[pool.front]
     if search.noisy and len(places):
         peers = np.flatnonzero(pool.of_its_grade() & pool.has_values)
+        with fitting():
+            peers = peers[_within_the_limits(search, pool.points[peers])]
+        places = peers[is_nondominated(pool.bounded(peers))]
+        objectives = pool.objectives[places]
         spread = pool.points[places[:: len(places) // _ANCHORS + 1]]
         offsets = (pool.points[peers, None] - spread) / search.space.scale
         peers = peers[np.square(offsets).sum(axis=2).min(axis=1).argsort(kind="stable")[:_FITTED]]
         with fitting():
             points, looks = pool.points[peers], pool.looks[peers]
-            fits = [smooth(search.space, points, each, looks) for each in pool.bounded(peers).T]
+            fits = [
+                smooth(space.scale, space.choices, points, each, looks)
+                for each in pool.bounded(peers).T
+            ]
             means, errors = np.transpose(fits, (1, 2, 0))
             if np.isfinite(means + errors).all():
                 kept = np.flatnonzero(is_nondominated(means + errors))
@@ -36,6 +43,14 @@ def front_of(search: ParetoSearch) -> tuple[Array, Array]:
                 places, objectives = peers[kept], means[kept]
     order = np.lexsort(objectives.T[::-1])
     return pool.points[places[order]], objectives[order]
+
+
+def _within_the_limits(search: ParetoSearch, points: Array) -> Places:
+    """Return the places of those that seem to meet noisy constraints, or else of the likeliest."""
+    if search.constraints is None or search.pool.front_violation:
+        return np.arange(len(points))
+    excesses = search.constraints.excesses(points)
+    return np.flatnonzero(excesses <= max(excesses.min(), 0))
 
 
 def balanced(objectives: Array, *wishes: Array | None) -> int:

@@ -15,6 +15,7 @@ from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member, as_member
 from sspcx._engine.proposals import Batch, Kind, Origin, Proposal, Proposer, Request
 from sspcx._engine.search import Plans
+from sspcx._strategies.noisy_constraints import ConstraintLog
 from sspcx._strategies.pareto import plans
 from sspcx._strategies.pareto.models import ParetoModels
 from sspcx._strategies.pareto.normalisation import measure
@@ -37,6 +38,7 @@ _MODELLED_AT_ONCE = 64  # of the points in flight
 
 class ParetoSearch(ParetoState):
     models: Stored[ParetoModels | None]
+    constraints: Stored[ConstraintLog | None]  # under noise
     _gains: Stored[Array]  # fading means, for each kind
     _measured: Stored[int] = 0  # the results told when the normalisation was made
     gained_at: Stored[int] = 0  # and when the front last took one in
@@ -45,7 +47,7 @@ class ParetoSearch(ParetoState):
         self, settings: Adaptive, space: Space, draws: Draws, noisy: bool, goal: Objectives
     ) -> None:
         super().__init__(settings.population_size, space, draws, goal)
-        self.noisy = noisy
+        self.noisy, self.constraints = noisy, ConstraintLog(space) if noisy else None
         self.plans = Plans(
             lambda _: plans.selection_plan(self),
             self._generate,
@@ -151,9 +153,11 @@ class ParetoSearch(ParetoState):
     def inspect(self, member: Member, outcome: Outcome, origin: Origin) -> bool:
         assert isinstance(member, ParetoMember)
         pool = self.pool
+        if self.constraints:
+            self.constraints.add(outcome)
         if self.noisy and len(twins := np.flatnonzero((pool.points == member.x).all(axis=1))):
             if not member.value and pool.has_values[twins[0]]:
-                pool.average(int(twins[0]), member)
+                pool.average(int(twins[0]), member, outcome.n_equalities)
             return False
         is_beaten = member.is_beaten = pool.is_beaten(member)
         kind = Kind.STEP if origin.kind is Kind.ACQUISITION else origin.kind  # they share a gain

@@ -17,11 +17,13 @@ from sspcx._domain.types import Array, Stored
 from sspcx._engine.population import Member, points_of
 from sspcx._engine.proposals import Batch, Kind, Origin, Proposal, Proposer, Request
 from sspcx._strategies.adaptive.phases.base import Ending, Phase
+from sspcx._strategies.adaptive.phases.noisy_fit import follow_the_planes, residuals_of
 from sspcx._strategies.adaptive.state import AdaptiveState
 from sspcx._strategies.estimate import tamed, typical_difference
 from sspcx._surrogates.covariance import rank_weights
 
 _REPEATS = 0.15  # the share of points that evaluate the estimate
+_REVIEW, _FIT_REVIEW = 2, 0.6  # times the usual results between reviews: ranks need more
 _PAIRS = 21  # of repeats, which the noise is judged by
 _SIGNAL = 1.6  # the cloud's spread of values, in differences of two repeats
 _WIDENING = 0.3  # each review corrects this share of log(wanted ÷ actual spread)
@@ -59,7 +61,11 @@ class Averaging(Phase):
         points = points_of(self.search.members)
         self._centre = self._mean = points[: len(points) // 2].mean(axis=0)
         radius = math.sqrt(np.square(self.search.covariance.whiten(points - self._mean)).mean())
-        self._radius = max(radius, min(_FIRST_WIDENING * radius, _FIRST_RADIUS))
+        if residuals_of(self.search) and radius:
+            self._radius = radius
+            self._centre = self._mean = follow_the_planes(self.search, points[0], radius, 1.0)
+        else:
+            self._radius = max(radius, min(_FIRST_WIDENING * radius, _FIRST_RADIUS))
         return None if self._radius else Ending.SETTLED
 
     def proposers(self, can_step: bool) -> Iterable[Proposer | None]:
@@ -85,7 +91,10 @@ class Averaging(Phase):
             self._look_at(child)
             return None
         self._cloud.append(child)
-        if len(self._cloud) < 2 * search.review_size:
+        if (
+            len(self._cloud)
+            < (_FIT_REVIEW if residuals_of(search) else _REVIEW) * search.review_size
+        ):
             return None
         self._review(lag=search.evaluations - origin.asked)
         now, patience = search.evaluations, max(_PATIENCE * search.space.dim, 10 * self._start)
@@ -112,17 +121,23 @@ class Averaging(Phase):
             self.search.estimate = min(estimate, self._rival or estimate)
 
     def _review(self, lag: int) -> None:
-        search, covariance, cloud = self.search, self.search.covariance, sorted(self._cloud)
-        self._cloud = []
+        cloud, self._cloud = sorted(self._cloud), []
         # Results that come late were all drawn around one centre, and together would overshoot.
         pace = min(1, 2 * len(cloud) / max(lag, 1))
+        if residuals_of(self.search):
+            self._centre = follow_the_planes(self.search, self._centre, self._radius, pace)
+        else:
+            self._follow_the_ranks(cloud, pace)
+            self._resize(cloud, pace)
+        self._update_mean()
+
+    def _follow_the_ranks(self, cloud: list[Member], pace: float) -> None:
+        space, covariance = self.search.space, self.search.covariance
         offsets = points_of(cloud) - self._centre
         weights = np.maximum(rank_weights(len(cloud)), 0)
         rate = pace / (1 + self._age / _SLOWING)
-        self._centre = search.space.clip(self._centre + rate * weights.dot(offsets) / weights.sum())
+        self._centre = space.clip(self._centre + rate * weights.dot(offsets) / weights.sum())
         covariance.update(covariance.whiten(offsets) / self._radius, pace, None)
-        self._resize(cloud, pace)
-        self._update_mean()
 
     def _resize(self, cloud: list[Member], pace: float) -> None:
         """Compare its interquartile range with the noise. Both are rough, so clip the ratio."""

@@ -1,0 +1,72 @@
+"""Under noise: which points meet the inequalities, going by their neighbours and not their luck.
+
+A search keeps the points that have passed, so those are a biased sample. This log has all results.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from sspcx._domain.outcome import Outcome
+from sspcx._domain.space import Space
+from sspcx._domain.types import Array, Stored
+from sspcx._surrogates.gaussian_process import Kernel
+from sspcx._surrogates.smoothing import smooth
+
+_LATEST, _FITTED = 1000, 300  # results that are kept, and distinct points in a fit
+_MOST_KEPT, _MOST_FITTED = 100, 5  # constraints; the latter are those that are most in doubt
+_CAUTION = 1.0  # standard errors
+
+
+class ConstraintLog:
+    _rows: Stored[list[Array]]  # a point, then its inequalities
+
+    def __init__(self, space: Space) -> None:
+        self._space, self._rows = space, []
+
+    def add(self, outcome: Outcome) -> None:
+        if outcome.constraints is None or len(outcome.constraints) == outcome.n_equalities:
+            return
+        row = np.append(outcome.x, outcome.constraints[outcome.n_equalities :][:_MOST_KEPT])
+        if self._rows and len(row) != len(self._rows[-1]):  # a host may add constraints
+            self._rows = []
+        self._rows = [*self._rows[1 - _LATEST :], row]
+
+    def excesses(self, points: Array, centre: Array | None = None) -> Array:
+        """Return how far each point may lie beyond a noisy limit: 0 or less, if it seems not to.
+
+        It goes by the results nearest to `centre`, or else by the latest.
+        """
+        excesses, dim = np.full(len(points), -np.inf), self._space.dim
+        if len(self._rows) < 3:
+            return excesses
+        rows = np.array(self._rows)[::-1]
+        known, ages, group = np.unique(rows[:, :dim], True, True, axis=0)
+        group, space, remoteness = group.ravel(), self._space, ages.astype(float)
+        if centre is not None:
+            kernel = Kernel(space.scale, space.choices)
+            remoteness = kernel.squared_distances(known, centre[None])[0][:, 0]
+        is_fitted = np.isin(group, remoteness.argsort(kind="stable")[:_FITTED])
+        for column in _in_doubt(rows[:, dim:], group, is_fitted):
+            used = is_fitted & np.isfinite(column)
+            places, twins, counts = np.unique(group[used], False, True, True)
+            means = np.bincount(twins, column[used]) / counts
+            estimates, errors = smooth(
+                space.scale, space.choices, known[places], means, counts, points
+            )
+            excesses = np.fmax(excesses, (estimates + _CAUTION * errors) / column[used].std())
+        return excesses
+
+
+def _in_doubt(columns: Array, group: Any, is_fitted: Any) -> Array:
+    """Return those that are met by some results and not others, unless repeats show no noise."""
+    order = group.argsort(kind="stable")
+    changes = np.diff(columns[order], axis=0)[np.diff(group[order]) == 0]
+    is_exact = (changes == 0).any(axis=0) & ~(np.abs(changes) > 0).any(axis=0)
+    near = columns[is_fitted]
+    doubts = np.minimum((near > 0).sum(axis=0), (near <= 0).sum(axis=0)) * ~is_exact
+    chosen = np.argsort(-doubts, kind="stable")[:_MOST_FITTED]
+    in_doubt: Array = columns.T[chosen[doubts[chosen] > 0]]
+    return in_doubt
