@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import qr, solve_triangular
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from sspcx._running.checked import Slopes, unscaled_covariance
@@ -65,8 +65,18 @@ def curve_fit(
     if not found.success:
         raise RuntimeError(f"Optimal parameters not found: {found.message}")
     covariance = _covariance(found, measured, box[:, 0] < box[:, 1], absolute_sigma)
-    details = {"nfev": found.nfev, "fvec": found.fun}, found.message, found.status
-    return (found.x, covariance, *details) if full_output else (found.x, covariance)
+    if not full_output:
+        return found.x, covariance
+    details = {"nfev": found.nfev, "fvec": found.fun} | (_factors(found) if is_lm else {})
+    return found.x, covariance, details, found.message, found.status
+
+
+def _factors(found: OptimizeResult) -> dict[str, Any]:
+    """Return the Jacobian's pivoted QR factors, laid out as MINPACK has them."""
+    basis, triangle, order = qr(found.jac, mode="economic", pivoting=True, check_finite=False)
+    padded = np.zeros(found.jac.shape)
+    padded[: len(triangle)] = triangle
+    return {"fjac": padded.T, "ipvt": order, "qtf": basis.T.dot(found.fun)}
 
 
 def _start(f: Callable[..., Any], p0: Any, bounds: Any) -> tuple[Array, Array]:

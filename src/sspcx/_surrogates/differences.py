@@ -4,7 +4,8 @@ No step is right for every function: a long one sees curvature, and a short one 
 So a nudge at the resolution of the point first shows the noise. Then each axis is tried with pairs
 of moves, longer or shorter, until one is right:
 
-    residuals   their change stands clear of the noise, and is straight
+    residuals   their change stands clear of the noise, and is straight. If they may be
+                rippled or rounded, a long pair looks for a trend, which then counts instead
     one value   its change is just clear of the noise, and of what is negligible. If neither side is
                 lower, a function that is convex along the axis has no more than that to gain
 """
@@ -26,8 +27,10 @@ _MOST_PAIRS, _FASTEST_GROWTH = 9, 30  # the latter beyond the scale, where a fun
 _CLEAR, _CLEAR_FOR_RESIDUALS = 3, 30  # times the noise
 _SMALL, _SMALL_SHARE = 30, 1e-9  # a change of one value: times the least that is clear, and of it
 _STRAIGHT = 0.01  # a bend, which leaves about its square as the error of the slope
-# Of a typical residual. Shorter moves may measure the ripples of a simulation, and not its trend.
-_RIPPLE = 0.01
+_LEAST_SHARE = 0.01  # of a typical residual: their own rounding is not known, and may be near it
+# In sizes of the residuals: the largest ripple, as change ÷ bend; and a change that outgrows it.
+_RIPPLES, _TREND = 3, 6
+_FAIRLY_STRAIGHT = 0.3
 _SAME_SLOPES = 1e-5  # of the length over which they stay straight
 _NUDGES = (1.0, -1.7)  # one value's noise may be small by chance, so it gets both
 _CLIFF = 1e3  # if one nudge shows this much more than the other, it is no noise
@@ -174,20 +177,48 @@ class Differences:
             first = changes[0] - second
             bend = size_of(second) / size_of(first) if size_of(first) else math.inf
             pair = Pair(min(abs(near), abs(far)), max(sizes), bend if bend >= 0 else math.inf)
-            if max(sizes) < math.inf and (not axis.chosen or self._is_better(pair, axis.chosen)):
+            if max(sizes) < math.inf and self._is_better(pair, axis):
                 axis.chosen, axis.slopes = pair, np.nan_to_num(first / near)
         axis.tried.append(pair)
         axis.moves, axis.changes = [], []
 
-    def _is_better(self, new: Pair, old: Pair) -> bool:
-        return self._is_right(new) or new.bend < old.bend
+    def _is_better(self, new: Pair, axis: Axis) -> bool:
+        old = axis.chosen
+        if old is None or self._shows_a_trend(new, axis.tried):
+            return True
+        return self._is_right(new) or (new.bend < old.bend and not self._is_right(old))
+
+    def _shows_a_trend(self, pair: Pair, tried: list[Pair]) -> bool:
+        """Say whether it is fairly straight where shorter pairs have met ripples or rounding."""
+        is_long = self.has_residuals and pair.change > max(size_of(self.at_x), self._least)
+        slope = pair.change / pair.length if pair.length else 0.0
+        return (
+            is_long
+            and pair.bend < _FAIRLY_STRAIGHT
+            and any(
+                each.change > 0
+                and (each.bend > 2 * pair.bend or each.change > 2 * slope * each.length)
+                for each in tried
+                if each.length < pair.length
+            )
+        )
+
+    def _towards_a_trend(self, tried: list[Pair]) -> float | None:
+        """Residuals that bend before they have changed by their size may do so by a ripple."""
+        size = size_of(self.at_x)
+        short = [each for each in tried if each.change <= size]
+        long = [Trial(*each[:2]) for each in tried if each.change > _TREND**2 * size]
+        is_bent = any(self.noise < each.change < _RIPPLES * size * each.bend for each in short)
+        if not (self.has_residuals and is_bent) or len(short) + len(long) < len(tried):
+            return None
+        return next_length([Trial(*each[:2]) for each in short], long, _TREND * size, power=1)
 
     @property
     def _least(self) -> float:
         """The change that a pair has to exceed."""
         if not self.has_residuals:
             return _CLEAR * max(self.noise, self.negligible)
-        return max(_CLEAR_FOR_RESIDUALS * self.noise, _RIPPLE * self._typical_residual)
+        return max(_CLEAR_FOR_RESIDUALS * self.noise, _LEAST_SHARE * self._typical_residual)
 
     @property
     def _most(self) -> float:
@@ -203,26 +234,29 @@ class Differences:
 
     def _go_on(self, i: int) -> None:
         tried = self.open[i].tried
-        is_over = self._is_right(tried[-1]) or len(tried) == _MOST_PAIRS
-        length = None if is_over else self._next_length(i, tried)
-        if length is None or any(0.7 < each.length / length < 1.4 for each in tried):
-            self.done[i] = self.open.pop(i)
-        else:
-            self._send(i, length)
+        if len(tried) < _MOST_PAIRS and not self._shows_a_trend(tried[-1], tried):
+            right = None if any(map(self._is_right, tried)) else self._next_length(tried)
+            for wanted in filter(None, (self._towards_a_trend(tried), right)):
+                length = self._within_reach(i, wanted, tried[-1])
+                if not any(0.7 < each.length / length < 1.4 for each in tried):
+                    self._send(i, length)
+                    return
+        self.done[i] = self.open.pop(i)
 
-    def _next_length(self, i: int, tried: list[Pair]) -> float | None:
+    def _within_reach(self, i: int, length: float, last: Pair) -> float:
+        has_effect = self.noise < last.change and (last.bend < 1 or not self.has_residuals)
+        longest = max(self.scale[i], _FASTEST_GROWTH * last.length * has_effect)
+        return float(min(max(length, self.finest[i]), longest, max(self._room(i)) / 2))
+
+    def _next_length(self, tried: list[Pair]) -> float | None:
         last, least = tried[-1], self._least
         short = [Trial(*each[:2]) for each in tried if each.change <= least]
         long = [Trial(*each[:2]) for each in tried if each.change > least]
-        if self.has_residuals:  # a bend falls in proportion to the length, as the change does
-            straight = last.change * _STRAIGHT / _CLEAR / last.bend if long and last.bend else 0.0
-            length = next_length(short, long, max(_CLEAR * least, straight), power=1)
-        else:
-            length = next_length(short, long, math.sqrt(least * self._most), 1 + (last.bend > 1))
-        if length is None:
-            return None
-        longest = max(self.scale[i], _FASTEST_GROWTH * last.length * (last.change > self.noise))
-        return float(min(max(length, self.finest[i]), longest, max(self._room(i)) / 2))
+        if not self.has_residuals:
+            return next_length(short, long, math.sqrt(least * self._most), 1 + (last.bend > 1))
+        # A bend falls in proportion to the length, as the change does.
+        straight = last.change * _STRAIGHT / _CLEAR / last.bend if long and last.bend else 0.0
+        return next_length(short, long, max(_CLEAR * least, straight), power=1)
 
     def _chosen(self) -> Iterator[tuple[int, Pair, Array]]:
         for i, axis in (self.done | self.open).items():
@@ -246,7 +280,8 @@ class Differences:
         errors, noise = np.full(len(self.x), np.inf), self.noise
         for i, (_, change, bend), _ in self._chosen():
             # If the nudge changed nothing, the values are rounded, and the bend may be that.
-            errors[i] = min(bend, bend**2 + noise / change) if noise and bend < 1 else bend
+            is_smooth = noise and change and bend <= max(_STRAIGHT, _CLEAR * noise / change) < 1
+            errors[i] = min(bend, bend**2 + noise / change) if is_smooth else bend
         return errors
 
     def straight_lengths(self) -> Array:
@@ -273,6 +308,9 @@ class Differences:
         flags, nothing = np.zeros(len(self.x), dtype=bool), 1e-13 * size_of(self.at_x)
         for i, axis in self.done.items():
             first, longest = axis.tried[0], max(axis.tried)
-            if first.change <= nothing and not any(map(self._is_right, axis.tried)):
+            is_measured = any(map(self._is_right, axis.tried)) or self._shows_a_trend(
+                longest, axis.tried
+            )
+            if first.change <= nothing and not is_measured:
                 flags[i] = longest.change <= nothing or longest.bend < 2
         return flags

@@ -34,6 +34,7 @@ _SHORTENING_FOR_RESIDUALS, _EXCESS_FOR_RESIDUALS = 1e-2, 2
 _SHORT_SHARE, _SATURATED = 0.00618, 0.1  # along one axis: not round, or it might meet a period
 # A move's change: ÷ the function's size; and the least and most that will do, as factors on that.
 _WANTED, _LEAST, _MOST = 0.3, 1 / 8, 10
+_CURVED, _SLOPING = 1.15, 1.6  # powers p: one value is curved above this, and has a slope below
 _FAINT = 1e-3  # of the function's size: a coordinate that changes it less may need a longer scale
 _CLEAR, _CLEAR_FOR_RESIDUALS = 30, 3  # times a nudge's change, which for one value may be luck
 _MOST_TRIALS, _FASTEST_GROWTH = 10, 1e3
@@ -52,6 +53,7 @@ class ScaleSearch:
     unexplained: Array = field(default_factory=lambda: np.zeros(1))  # of the short move's change
     open: dict[int, float] = field(default_factory=dict)  # the share of its move that an axis tries
     trials: dict[int, list[Trial]] = field(default_factory=dict)
+    ripple: float | None = None  # the least change by a short move along one axis
     is_refining: bool = False
 
     def begin(self) -> None:
@@ -97,7 +99,7 @@ class ScaleSearch:
             self.awaited.remove(number)
             self.changes[number] = size_of(change)
         if share and self.is_refining:
-            self._refine(number)
+            self._go_on(number)
         elif self.is_over and not self.is_refining:
             self._begin_the_next_stage()
         return share == 1 or number == _LONG or (number == _SHORT and self.is_over)
@@ -123,6 +125,22 @@ class ScaleSearch:
         if not self.trials and self.changes[_LONG] > self._clear:
             self._open_all()
 
+    def _go_on(self, i: int) -> None:
+        """Ripples would look like saturation, but show along all axes: so wait for each."""
+        is_waiting = self.ripple is None and self._is_saturated()
+        if not (is_waiting and len(self.trials[i]) == 2):
+            self._refine(i)
+        if is_waiting and not {1, _SHORT_SHARE} & {*self.open.values()}:
+            pairs = {i: each for i, each in self.trials.items() if len(each) == 2}
+            shorts = [
+                b.change
+                for a, b in pairs.values()
+                if not 0.95 * a.change < b.change < 1.05 * a.change
+            ]
+            self.ripple = min(shorts) if len(shorts) > 1 else 0.0
+            for each in pairs:
+                self._refine(each)
+
     @property
     def _clear(self) -> float:
         """The change that stands clear of the noise."""
@@ -142,11 +160,21 @@ class ScaleSearch:
         return is_alike or self._is_saturated()
 
     def _is_too_steep(self) -> bool:
-        """One value may be near 0 by chance, so its change must be curved too."""
-        most = _WANTED * _MOST * size_of(self.at_x)
+        """One value may be near 0 by chance, so its change must be curved too, or saturated."""
+        size = size_of(self.at_x)
         if self.has_residuals:
-            return any(each[0].change > most for each in self.trials.values())
-        return self.changes[_LONG] > 3 * most and self._power() > 1.15
+            return any(each[0].change > _WANTED * _MOST * size for each in self.trials.values())
+        is_odd = self._power() > _CURVED or size / _MOST < self.changes[_SHORT] < _MOST * size
+        return is_odd and self.changes[_LONG] > 3 * _WANTED * _MOST * size
+
+    def _size(self) -> float:
+        """Return the function's. That of one value is at least slope² ÷ curvature."""
+        size, short, long = size_of(self.at_x), self.changes[_SHORT], self.changes[_LONG]
+        if self.has_residuals:
+            return size
+        if 1 < self._power() < _SLOPING:
+            return max(size, short / _SHORTENING / long * (short / _SHORTENING))
+        return size or short
 
     def _power(self) -> float:
         """Return p, if the change along all axes is c·lengthᵖ."""
@@ -157,8 +185,9 @@ class ScaleSearch:
 
     def _window(self, trials: list[Trial]) -> tuple[float, float, float]:
         """Return the least change that will do for an axis, the wanted one, and the most."""
-        wanted, most, first = _WANTED * size_of(self.at_x), math.inf, trials[0].change
-        is_saturated = len(trials) > 1 and _SATURATED * first < trials[1].change < math.inf
+        wanted, most, first = _WANTED * self._size(), math.inf, trials[0].change
+        least = max(_SATURATED * first, self._clear, _CLEAR_FOR_RESIDUALS * (self.ripple or 0))
+        is_saturated = len(trials) > 1 and least < trials[1].change < math.inf
         if is_saturated and self._may_be_saturated(trials):
             wanted, most = min(wanted, first / 5), first / 2
         wanted = max(wanted, self._clear / 3)

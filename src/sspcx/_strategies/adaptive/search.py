@@ -232,6 +232,8 @@ class AdaptiveSearch(AdaptiveState):
             self._enter(ending.value)
             self.on_full()
             return
+        if self._scaling:  # the run may only seem to be over, at a wrong scale
+            return
         if ending is Ending.CONVERGED:
             self._check_if_due(is_final=True)
         if not self.convergence.is_under_way:
