@@ -22,6 +22,10 @@ _STRANDED = (
     "The fit has run onto a plateau, where {} no longer changes the residuals. Start nearer to "
     "the answer, or give it bounds."
 )
+_BLURRED = (
+    "Noise or rounding of the residuals hides a valley that seems to lead further down. Make them "
+    "smoother, choose parameters that act less alike, or use sspcx.minimize with noisy=True."
+)
 
 
 @dataclass
@@ -61,7 +65,7 @@ class Fit:
                 passed = None
             elif passed is None:
                 passed, best.slopes = best, slopes_of(self._optimizer)
-                is_last = not self._is_degenerate(best)
+                is_last = not (self._is_degenerate(best) or self._objection(best))
                 end = min(end, self.nfev if is_last else _SECOND_TRY * self.nfev)
             if self.nfev >= (end if passed else budget):
                 break
@@ -70,7 +74,7 @@ class Fit:
         if self.was_stopped:
             self.failure = _STOPPED
         elif passed:
-            self.failure = self._stranding(passed)
+            self.failure = self._objection(passed)
         return passed if passed and not self.was_stopped else best
 
     def _take(self, x: Array, best: Found | None) -> Found | None:
@@ -88,13 +92,16 @@ class Fit:
         jacobian, errors = found.slopes.jacobian[:, is_free], found.slopes.errors[is_free]
         return bool(np.isinf(unscaled_covariance(jacobian, errors)).any())
 
-    def _stranding(self, found: Found) -> str | None:
-        """A parameter may rightly have no effect beside another that is on a bound, such as 0."""
+    def _objection(self, found: Found) -> str | None:
+        """Say why a check that has passed is no proof."""
         slopes, (lower, upper) = found.slopes, self._box.T
-        is_held = (((found.x == lower) | (found.x == upper)) & (lower < upper)).any()
-        if slopes is None or slopes.is_exact or is_held or not slopes.lost.any():
+        if slopes is None or slopes.is_exact:
             return None
-        return _STRANDED.format(" or ".join(f"x[{i}]" for i in np.flatnonzero(slopes.lost)))
+        # Beside a parameter that is held at a bound, such as 0, another may rightly have no effect.
+        is_held = (((found.x == lower) | (found.x == upper)) & (lower < upper)).any()
+        if slopes.lost.any() and not is_held:
+            return _STRANDED.format(" or ".join(f"x[{i}]" for i in np.flatnonzero(slopes.lost)))
+        return _BLURRED if slopes.is_blurred else None
 
     def jacobian(self, found: Found) -> Array:
         """Return the check's, or else a plane through the latest points: NaN if too few."""

@@ -15,6 +15,7 @@ from sspcx._trust_region.linearised import first_reach, linearised_step
 
 _NOISY = 0.1  # of the residuals' size: with more noise than this, no minimum is sharp
 _ROUGH = 0.05  # a column's relative error that is worth a warning
+_EXACT = 1e4  # times the change by a nudge: such residuals are only the last digits of the search
 _OFF = 0.3  # of an error bar: the same, for the way that is left to the minimum
 
 
@@ -52,6 +53,7 @@ def _doubts(
         yield f"are infinite for {names}, which the data do not determine; fix one, or add data"
     if names := named(np.abs(differences.box - x).min(axis=0) <= 2 * differences.finest):
         yield f"ignore the bound that holds {names}; widen it, or fix the parameter there"
+    is_exact = not differences.is_noisy and size_of(residuals) < _EXACT * differences.noise
     _, gain = linearised_step(differences, x, residuals, first_reach(differences))
     if differences.is_noisy and differences.noise > _NOISY * size_of(residuals):
         yield (
@@ -60,7 +62,7 @@ def _doubts(
         )
     elif names := named((differences.errors() > _ROUGH) & ~is_unknown):
         yield f"are rough, as the residuals are noisy or jagged in {names}"
-    elif gain > max(_OFF**2 * variance, 3 * differences.noise_of_the_value):
+    elif gain > max(_OFF**2 * variance, 3 * differences.noise_of_the_value) and not is_exact:
         yield (
             "are not those of a free minimum: a constraint is in the way, or the fit has not "
             "converged and needs a larger budget"

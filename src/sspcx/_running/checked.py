@@ -15,12 +15,15 @@ from sspcx._optimizer import Optimizer
 from sspcx._strategies.adaptive.state import AdaptiveState
 from sspcx._strategies.choice import Strategy, resolve_strategy
 from sspcx._strategies.settings import Adaptive, Negligible, Tolerant
-from sspcx._surrogates.differences import size_of
+from sspcx._surrogates.differences import Differences, size_of
+from sspcx._surrogates.linalg import fitting
 from sspcx._surrogates.uncertainty import unscaled_covariance
+from sspcx._trust_region.linearised import first_reach, linearised_step
 
 __all__ = ["Slopes", "slopes_of", "unscaled_covariance", "with_tolerance"]
 
 _EXACT = 10  # times the noise: smaller residuals are as good as none
+_LARGE, _ROUGH = 0.25, 1e-3  # a share of the sum of squares, and a relative error of slopes
 
 
 def with_tolerance(strategy: Strategy | None, relative: float, absolute: float = 0.0) -> Strategy:
@@ -39,6 +42,7 @@ class Slopes(NamedTuple):
     errors: Array  # relative, of each column
     lost: Flags  # the parameters that have no effect near the point, and had one at the guess
     is_exact: bool
+    is_blurred: bool  # rough slopes promise a large gain, which no step on them has made
     doubts: list[str]  # about error bars, but for those that are infinite
 
 
@@ -54,4 +58,13 @@ def slopes_of(optimizer: Optimizer) -> Slopes | None:
     lost[space.free] = differences.plateaus() & check.is_stranded
     is_exact = size_of(differences.at_x) <= _EXACT * differences.noise
     doubts = [each for each in covariance_of(differences, space)[1] if "infinite" not in each]
-    return Slopes(jacobian, errors, lost, is_exact, doubts)
+    return Slopes(jacobian, errors, lost, is_exact, _is_blurred(differences), doubts)
+
+
+def _is_blurred(differences: Differences) -> bool:
+    errors, residuals = differences.errors(), differences.at_x
+    with fitting():
+        _, gain = linearised_step(differences, differences.x, residuals, first_reach(differences))
+        least = max(_LARGE * residuals.dot(residuals), _EXACT * differences.noise_of_the_value)
+        return bool(gain > least and ((errors > _ROUGH) & (errors < 1)).any())
+    return False

@@ -1,13 +1,7 @@
 """Central differences around a point, each with a step that suits the function.
 
-No step is right for every function: a long one sees curvature, and a short one noise or rounding.
-So a nudge at the resolution of the point first shows the noise. Then each axis is tried with pairs
-of moves, longer or shorter, until one is right:
-
-    residuals   their change stands clear of the noise, and is straight. If they may be
-                rippled or rounded, a long pair looks for a trend, which then counts instead
-    one value   its change is just clear of the noise, and of what is negligible. If neither side is
-                lower, a function that is convex along the axis has no more than that to gain
+A nudge at the resolution of the point first shows the noise. Then each axis is tried with pairs of
+moves, longer or shorter, until one is right by the rules of `pairs.py`.
 """
 
 from __future__ import annotations
@@ -15,22 +9,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
 from sspcx._domain.types import Array, Flags
-from sspcx._surrogates.step_length import Trial, next_length
+from sspcx._surrogates.pairs import Pair, ResidualRule, ValueRule
 
 _FIRST, _FIRST_FOR_RESIDUALS = 1e-5, 1e-4  # of the scale
-_MOST_PAIRS, _FASTEST_GROWTH = 9, 30  # the latter beyond the scale, where a function may overflow
-_CLEAR, _CLEAR_FOR_RESIDUALS = 3, 30  # times the noise
-_SMALL, _SMALL_SHARE = 30, 1e-9  # a change of one value: times the least that is clear, and of it
-_STRAIGHT = 0.01  # a bend, which leaves about its square as the error of the slope
-_LEAST_SHARE = 0.01  # of a typical residual: their own rounding is not known, and may be near it
-# In sizes of the residuals: the largest ripple, as change ÷ bend; and a change that outgrows it.
-_RIPPLES, _TREND = 3, 6
-_FAIRLY_STRAIGHT = 0.3
+_MOST_PAIRS, _FASTEST_GROWTH = 9, 30  # the latter from pair to pair, beyond the scale
 _SAME_SLOPES = 1e-5  # of the length over which they stay straight
 _NUDGES = (1.0, -1.7)  # one value's noise may be small by chance, so it gets both
 _CLIFF = 1e3  # if one nudge shows this much more than the other, it is no noise
@@ -50,12 +36,6 @@ def size_of(change: Array) -> float:
     with np.errstate(all="ignore"):
         size = float(np.linalg.norm(change)) if len(change) > 1 else abs(float(change[0]))
     return size if size < math.inf else math.inf
-
-
-class Pair(NamedTuple):
-    length: float
-    change: float  # the larger of the two; inf if they have failed
-    bend: float  # the second-order part of the change ÷ the first-order part
 
 
 @dataclass
@@ -107,11 +87,7 @@ class Differences:
     def noise_of_the_value(self) -> float:
         if not self.has_residuals:
             return self.noise
-        return self.noise * (self.noise + 2 * self._typical_residual)
-
-    @property
-    def _typical_residual(self) -> float:
-        return size_of(self.at_x) / math.sqrt(len(self.at_x))
+        return self.noise * (self.noise + 2 * size_of(self.at_x) / math.sqrt(len(self.at_x)))
 
     @property
     def is_noisy(self) -> bool:
@@ -177,86 +153,29 @@ class Differences:
             first = changes[0] - second
             bend = size_of(second) / size_of(first) if size_of(first) else math.inf
             pair = Pair(min(abs(near), abs(far)), max(sizes), bend if bend >= 0 else math.inf)
-            if max(sizes) < math.inf and self._is_better(pair, axis):
+            is_better = not axis.chosen or self._rule().prefers(pair, axis.chosen, axis.tried)
+            if is_better and max(sizes) < math.inf:
                 axis.chosen, axis.slopes = pair, np.nan_to_num(first / near)
         axis.tried.append(pair)
         axis.moves, axis.changes = [], []
 
-    def _is_better(self, new: Pair, axis: Axis) -> bool:
-        old = axis.chosen
-        if old is None or self._shows_a_trend(new, axis.tried):
-            return True
-        return self._is_right(new) or (new.bend < old.bend and not self._is_right(old))
-
-    def _shows_a_trend(self, pair: Pair, tried: list[Pair]) -> bool:
-        """Say whether it is fairly straight where shorter pairs have met ripples or rounding."""
-        is_long = self.has_residuals and pair.change > max(size_of(self.at_x), self._least)
-        slope = pair.change / pair.length if pair.length else 0.0
-        return (
-            is_long
-            and pair.bend < _FAIRLY_STRAIGHT
-            and any(
-                each.change > 0
-                and (each.bend > 2 * pair.bend or each.change > 2 * slope * each.length)
-                for each in tried
-                if each.length < pair.length
-            )
-        )
-
-    def _towards_a_trend(self, tried: list[Pair]) -> float | None:
-        """Residuals that bend before they have changed by their size may do so by a ripple."""
+    def _rule(self) -> ValueRule:
         size = size_of(self.at_x)
-        short = [each for each in tried if each.change <= size]
-        long = [Trial(*each[:2]) for each in tried if each.change > _TREND**2 * size]
-        is_bent = any(self.noise < each.change < _RIPPLES * size * each.bend for each in short)
-        if not (self.has_residuals and is_bent) or len(short) + len(long) < len(tried):
-            return None
-        return next_length([Trial(*each[:2]) for each in short], long, _TREND * size, power=1)
-
-    @property
-    def _least(self) -> float:
-        """The change that a pair has to exceed."""
-        if not self.has_residuals:
-            return _CLEAR * max(self.noise, self.negligible)
-        return max(_CLEAR_FOR_RESIDUALS * self.noise, _LEAST_SHARE * self._typical_residual)
-
-    @property
-    def _most(self) -> float:
-        """The change of one value that a pair may have."""
-        return max(_SMALL * self._least, _SMALL_SHARE * size_of(self.at_x))
-
-    def _is_right(self, pair: Pair) -> bool:
-        if pair.change <= self._least:
-            return False
         if self.has_residuals:
-            return pair.bend <= max(_STRAIGHT, _CLEAR * self.noise / pair.change)
-        return pair.change <= self._most
+            return ResidualRule(size, self.noise, len(self.at_x))
+        return ValueRule(size, self.noise, self.negligible)
 
     def _go_on(self, i: int) -> None:
-        tried = self.open[i].tried
-        if len(tried) < _MOST_PAIRS and not self._shows_a_trend(tried[-1], tried):
-            right = None if any(map(self._is_right, tried)) else self._next_length(tried)
-            for wanted in filter(None, (self._towards_a_trend(tried), right)):
-                length = self._within_reach(i, wanted, tried[-1])
-                if not any(0.7 < each.length / length < 1.4 for each in tried):
-                    self._send(i, length)
-                    return
-        self.done[i] = self.open.pop(i)
-
-    def _within_reach(self, i: int, length: float, last: Pair) -> float:
-        has_effect = self.noise < last.change and (last.bend < 1 or not self.has_residuals)
-        longest = max(self.scale[i], _FASTEST_GROWTH * last.length * has_effect)
-        return float(min(max(length, self.finest[i]), longest, max(self._room(i)) / 2))
-
-    def _next_length(self, tried: list[Pair]) -> float | None:
-        last, least = tried[-1], self._least
-        short = [Trial(*each[:2]) for each in tried if each.change <= least]
-        long = [Trial(*each[:2]) for each in tried if each.change > least]
-        if not self.has_residuals:
-            return next_length(short, long, math.sqrt(least * self._most), 1 + (last.bend > 1))
-        # A bend falls in proportion to the length, as the change does.
-        straight = last.change * _STRAIGHT / _CLEAR / last.bend if long and last.bend else 0.0
-        return next_length(short, long, max(_CLEAR * least, straight), power=1)
+        axis, rule = self.open.pop(i), self._rule()
+        tried, last = axis.tried, axis.tried[-1]
+        longest = max(self.scale[i], _FASTEST_GROWTH * last.length * rule.may_grow(last))
+        for wanted in filter(None, rule.lengths(tried) if len(tried) < _MOST_PAIRS else ()):
+            length = float(min(max(wanted, self.finest[i]), longest, max(self._room(i)) / 2))
+            if not any(0.7 * length < each.length < 1.4 * length for each in tried):
+                self.open[i] = axis  # last in line, so that a short budget covers all axes
+                self._send(i, length)
+                return
+        self.done[i] = axis
 
     def _chosen(self) -> Iterator[tuple[int, Pair, Array]]:
         for i, axis in (self.done | self.open).items():
@@ -277,11 +196,10 @@ class Differences:
 
     def errors(self) -> Array:
         """Return the relative error of each column."""
-        errors, noise = np.full(len(self.x), np.inf), self.noise
-        for i, (_, change, bend), _ in self._chosen():
-            # If the nudge changed nothing, the values are rounded, and the bend may be that.
-            is_smooth = noise and change and bend <= max(_STRAIGHT, _CLEAR * noise / change) < 1
-            errors[i] = min(bend, bend**2 + noise / change) if is_smooth else bend
+        errors, axes = np.full(len(self.x), np.inf), self.done | self.open
+        rule = ResidualRule(size_of(self.at_x), self.noise, len(self.at_x))
+        for i, pair, _ in self._chosen():
+            errors[i] = rule.error(pair, axes[i].tried)
         return errors
 
     def straight_lengths(self) -> Array:
@@ -304,13 +222,7 @@ class Differences:
         return self.surrounds(x) and bool((np.abs(x - self.x) <= nearest).all())
 
     def plateaus(self) -> Flags:
-        """Say which axes have no effect near the point, and further off on one side at most."""
-        flags, nothing = np.zeros(len(self.x), dtype=bool), 1e-13 * size_of(self.at_x)
+        flags, rule = np.zeros(len(self.x), dtype=bool), self._rule()
         for i, axis in self.done.items():
-            first, longest = axis.tried[0], max(axis.tried)
-            is_measured = any(map(self._is_right, axis.tried)) or self._shows_a_trend(
-                longest, axis.tried
-            )
-            if first.change <= nothing and not is_measured:
-                flags[i] = longest.change <= nothing or longest.bend < 2
+            flags[i] = rule.is_plateau(axis.tried)
         return flags

@@ -1,0 +1,132 @@
+"""When a pair of moves along an axis has the right length, and which length to try if it has not.
+
+No length is right for every function: a long one sees curvature, and a short one noise or rounding.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from sspcx._surrogates.step_length import Trial, next_length
+
+_CLEAR, _CLEAR_FOR_RESIDUALS = 3, 30  # times the noise
+_SMALL, _SMALL_SHARE = 30, 1e-9  # a change of one value: times the least that is clear, and of it
+_STRAIGHT, _FAIRLY_STRAIGHT = 0.01, 0.3  # a bend leaves about its square as the error of a slope
+_LEAST_SHARE = 0.01  # of a typical residual: their own rounding is not known, and may be near it
+_RIPPLE = 3  # times the residuals' size: what bends before that may be a ripple, and no trend
+_NOTHING = 1e-13  # of the function's size
+
+
+class Pair(NamedTuple):
+    length: float
+    change: float  # the larger of the two; inf if they have failed
+    bend: float  # the second-order part of the change ÷ the first-order part
+
+
+def _split(tried: list[Pair], change: float) -> tuple[list[Trial], list[Trial]]:
+    """Return those that have changed no more than this, and the others."""
+    trials = [Trial(each.length, each.change) for each in tried]
+    return [t for t in trials if t.change <= change], [t for t in trials if t.change > change]
+
+
+class ValueRule:
+    """One value is to change by little more than its noise, and than what is negligible.
+
+    If neither side is then lower, a function that is convex along the axis has no more to gain.
+    """
+
+    def __init__(self, size: float, noise: float, negligible: float) -> None:
+        self._size, self._noise = size, noise
+        self._least = _CLEAR * max(noise, negligible)
+        self._most = max(_SMALL * self._least, _SMALL_SHARE * size)
+
+    def is_right(self, pair: Pair) -> bool:
+        return self._least < pair.change <= self._most
+
+    def is_settled(self, tried: list[Pair]) -> bool:
+        return any(map(self.is_right, tried))
+
+    def prefers(self, new: Pair, old: Pair, tried: list[Pair]) -> bool:
+        return self.is_right(new) or (new.bend < old.bend and not self.is_right(old))
+
+    def may_grow(self, last: Pair) -> bool:
+        """Say whether the next pair may go beyond the scale, where a function may overflow."""
+        return last.change > self._noise
+
+    def lengths(self, tried: list[Pair]) -> list[float | None]:
+        """Return those that are worth a try, best first."""
+        if self.is_settled(tried):
+            return []
+        wanted, power = math.sqrt(self._least * self._most), 1 + (tried[-1].bend > 1)
+        return [next_length(*_split(tried, self._least), wanted, power)]
+
+    def is_plateau(self, tried: list[Pair]) -> bool:
+        """Say whether the axis has no effect nearby, and further off on one side at most."""
+        longest, nothing = max(tried), _NOTHING * self._size
+        if tried[0].change > nothing or self.is_settled(tried):
+            return False
+        return longest.change <= nothing or longest.bend < 2
+
+
+class ResidualRule(ValueRule):
+    """Residuals are to change by far more than their noise, and along a straight line.
+
+    If they bend before they have changed by their own size, they may be rippled or rounded. Then a
+    long pair looks for a trend, which counts in place of the short ones.
+    """
+
+    def __init__(self, size: float, noise: float, count: int) -> None:
+        self._size, self._noise = size, noise
+        self._least = max(_CLEAR_FOR_RESIDUALS * noise, _LEAST_SHARE * size / math.sqrt(count))
+
+    def _is_straight(self, pair: Pair) -> bool:
+        return pair.change > 0 and pair.bend <= max(_STRAIGHT, _CLEAR * self._noise / pair.change)
+
+    def is_right(self, pair: Pair) -> bool:
+        return pair.change > self._least and self._is_straight(pair)
+
+    def _is_a_trend(self, pair: Pair, tried: list[Pair]) -> bool:
+        if not (pair.change > max(self._size, self._least) and pair.bend < _FAIRLY_STRAIGHT):
+            return False
+        shorter = (each for each in tried if each.length < pair.length and each.change > 0)
+        return any(each.bend > 2 * pair.bend or _is_steeper(each, pair, 2) for each in shorter)
+
+    def is_settled(self, tried: list[Pair]) -> bool:
+        return super().is_settled(tried) or self._is_a_trend(tried[-1], tried)
+
+    def prefers(self, new: Pair, old: Pair, tried: list[Pair]) -> bool:
+        return self._is_a_trend(new, tried) or super().prefers(new, old, tried)
+
+    def may_grow(self, last: Pair) -> bool:
+        return super().may_grow(last) and last.bend < 1
+
+    def lengths(self, tried: list[Pair]) -> list[float | None]:
+        last, size, found = tried[-1], self._size, []
+        if self._is_a_trend(last, tried):
+            return []
+        small = (each for each in tried if _CLEAR * self._noise < each.change <= size)
+        if any(each.change < _RIPPLE * size * each.bend for each in small):
+            found.append(next_length(*_split(tried, size), _RIPPLE * size, power=1))
+        if not self.is_settled(tried):
+            short, long = _split(tried, self._least)
+            # A bend falls in proportion to the length, as the change does.
+            straight = last.change * _STRAIGHT / _CLEAR / last.bend if long and last.bend else 0.0
+            found.append(next_length(short, long, max(_CLEAR * self._least, straight), power=1))
+        return found
+
+    def error(self, pair: Pair, tried: list[Pair]) -> float:
+        """Return the relative error of a pair's slopes: inf if they are those of a ripple."""
+        beyond = (
+            each for each in tried if _CLEAR * pair.change < each.change * pair.bend < math.inf
+        )
+        if any(_is_steeper(pair, each, _CLEAR) for each in beyond):
+            return math.inf
+        # If the nudge changed nothing, the values are rounded, and the bend may be that.
+        if self._noise and pair.bend < 1 and self._is_straight(pair):
+            return min(pair.bend, pair.bend**2 + self._noise / pair.change)
+        return pair.bend
+
+
+def _is_steeper(one: Pair, other: Pair, factor: float) -> bool:
+    return one.change * other.length > factor * other.change * one.length
