@@ -8,11 +8,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from sspcx._domain.types import Array, Stored
-from sspcx._engine.population import Member
+from sspcx._engine.population import FAILED, Member
 from sspcx._engine.proposals import Batch, Kind, Origin, Proposal, Proposer, Request
 from sspcx._strategies.adaptive import plans
 from sspcx._strategies.adaptive.phases.base import Ending
 from sspcx._strategies.adaptive.phases.breeding import Breeding
+from sspcx._strategies.adaptive.phases.noisy_fit import residuals_of
 from sspcx._strategies.adaptive.phases.plateau import even_points, is_on_a_plateau, level
 from sspcx._strategies.adaptive.schedule import LOCAL
 from sspcx._strategies.adaptive.state import AdaptiveState
@@ -26,6 +27,7 @@ _LEAD = 0.33  # the mean of a step, in units of D⃗
 _SUCCESS_RATE, _BOOST_RATE = 0.23, 0.2  # the one-fifth success rule, which may only widen steps
 _REPEATS = 0.12  # under noise, the share of points that evaluate the best again
 _SECOND_LOOKS = 0.7  # the same, after one has ranked low
+_FALTERING = 2  # steps on residuals that fail in a row
 _OUTLYING = 10  # times the gap from the best member to the median
 _BAD_LOOKS = 3  # outliers in a row, which are then no outliers
 
@@ -60,9 +62,15 @@ class Local(Breeding):
         )
 
     def _repeat(self, request: Request) -> Proposal | None:
-        search, chance = self.search, _SECOND_LOOKS if self._bad_looks else _REPEATS
+        search = self.search
+        chance = _SECOND_LOOKS if self._bad_looks or self._fit_falters() else _REPEATS
         is_due = search.draws.uniform() < chance
         return search.proposal(search.members[0].x, Kind.REPEAT) if is_due else None
+
+    def _fit_falters(self) -> bool:
+        """Steps on residuals seldom fail, unless noise has begun to hide their slopes."""
+        region = residuals_of(self.search)
+        return region is not None and region.failures >= _FALTERING
 
     def _is_level(self) -> bool:
         members = self.search.members
@@ -152,6 +160,8 @@ class Local(Breeding):
         members = self.search.members
         best, median = members[0], members[len(members) // 2]
         region = self.search.trust_region
+        if self._fit_falters():
+            return members[2].standing < repeat.standing < FAILED
         # Steps on residuals go on succeeding long after noise has hidden the ranks of their sum.
         if repeat.value == math.inf or (region and region.has_residuals and region.is_leading):
             return False

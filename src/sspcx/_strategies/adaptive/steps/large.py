@@ -83,7 +83,7 @@ class LargeTrustRegion(TrustRegion):
         if self._model is None:
             return float(self.is_in_design)
         span = max(self._dim, _LEAST_SPAN)
-        return 0.0 if self.has_converged() else 1 / (1 + (self._failures / span) ** 2)
+        return 0.0 if self.has_converged() else 1 / (1 + (self.failures / span) ** 2)
 
     def has_converged(self) -> bool:
         return self._radius <= _FINEST
@@ -121,7 +121,7 @@ class LargeTrustRegion(TrustRegion):
 
     def _goes_alone(self) -> bool:
         """A probe spoils the value of a step, so now and then a short one does without."""
-        return (self._knows_slopes and not self._failures) or self._steps % _ALONE_EVERY == 0
+        return (self._knows_slopes and not self.failures) or self._steps % _ALONE_EVERY == 0
 
     def _probed(self, x: Array, prediction: Prediction, crowd: int, draws: Draws) -> Step:
         """Add a move along the next axis in turn, which stands in for NEWUOA's geometry step."""

@@ -84,7 +84,7 @@ class SmallTrustRegion(TrustRegion):
         return False
 
     def chance(self) -> float:
-        failures = min(self._failures, _MOST_FAILURES)
+        failures = min(self.failures, _MOST_FAILURES)
         if self.has_residuals:
             return 1 / (1 + _SLOW_BACKING_OFF * failures)
         is_narrow = self.merit.n_equalities and self._archive.results.violations.any()
