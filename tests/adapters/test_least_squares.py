@@ -33,6 +33,8 @@ def own_loss(z):
         {"bounds": optimize.Bounds([-1] * 3, [1.2] * 3)},
         {"x_scale": [1, 0.1, 10]},
         {"x_scale": "jac"},
+        {"method": "lm", "diff_step": 1e-7},
+        {"jac": "3-point", "tr_solver": "lsmr", "tr_options": {"regularize": False}},
     ],
     ids=str,
 )
@@ -41,6 +43,8 @@ def test_it_stops_where_scipys_does(options):
     assert (ours.success, ours.status > 0, ours.nfev < 200) == (True, True, True)
     assert (ours.x, ours.cost) == (pytest.approx(scipys.x, abs=2e-3), pytest.approx(scipys.cost))
     assert ours.fun.tolist() == misfit(ours.x, TIMES, data=DATA).tolist()
+    assert ours.jac == pytest.approx(scipys.jac, abs=0.03)
+    assert (ours.grad, ours.optimality < 0.01) == (pytest.approx(scipys.grad, abs=0.01), True)
     assert ours.active_mask.tolist() == scipys.active_mask.tolist()
 
 
@@ -103,3 +107,21 @@ def test_a_start_without_values_or_outside_the_bounds_is_refused():
         least_squares(lambda x: [np.nan], [1])
     with pytest.raises(ValueError, match="outside bounds"):
         least_squares(pytest.fail, [1], bounds=(2, 3))
+
+
+def test_no_limit_and_arguments_that_change_nothing():
+    plain = least_squares(misfit, [1, 1, 0], args=(TIMES,), kwargs={"data": DATA})
+    options = {"max_nfev": np.inf, "workers": map, "jac_sparsity": np.ones((40, 3)), "x_scale": 1}
+    other = least_squares(misfit, [1, 1, 0], args=(TIMES,), kwargs={"data": DATA}, **options)
+    assert (other.success, other.x.tolist()) == (True, plain.x.tolist())
+
+
+def test_the_jacobian_of_a_fit_that_is_cut_short():
+    def plane(x):
+        return [2 * x[0] + x[1] - 9, 3 * x[1] + 50, x[0] - 70]
+
+    known = np.array([[2, 1], [0, 3], [1, 0]])
+    assert np.isnan(least_squares(plane, [1, 1], max_nfev=1).jac).all()
+    assert least_squares(plane, [1, 1], max_nfev=5).jac == pytest.approx(known, abs=1e-9)
+    given = least_squares(plane, [1, 1], lambda x: known, max_nfev=1)
+    assert (given.grad.tolist(), given.optimality) == ([-81, 153], 153)

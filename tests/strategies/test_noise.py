@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from helpers import BOX, drive, every_strategy, search_of, sphere, with_and_without_model
+from helpers import BOX, drive, every_strategy, search_of, sphere, two_bowls, with_and_without_model
 
-from sspcx import Optimizer, minimize
+from sspcx import Evaluation, Optimizer, minimize
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -101,3 +101,51 @@ def test_noise_need_not_be_normal(kind):
     most = 1e-4 if kind == "outliers alone" else 0.15
     assert np.median([sphere(result.x) for result in results]) < most
     assert np.median([abs(result.fun) for result in results]) < 2
+
+
+def test_the_flag_helps_a_fit_of_noisy_residuals():
+    times, box = np.arange(1, 21), [(20, 200), (0.05, 1.5), (2, 18), (0, 80), (1, 15)]
+
+    def misfit(p):
+        def mean(a, b, c, d, e):
+            return a / (1 + np.exp(-b * (times - c))) + d * np.exp(-times / e)
+
+        return mean(*p) - mean(80, 0.45, 9, 25, 5)
+
+    def excess(seed, noisy):
+        def fun(p):
+            return Evaluation(residuals=misfit(p) + rng.normal(0, 0.5, 20))
+
+        rng, options = np.random.default_rng(seed), {"budget": 100, "seed": seed, "noisy": noisy}
+        return sum(misfit(minimize(fun, box, x0=[120, 0.8, 12, 10, 8], **options).x) ** 2)
+
+    flagged, plain = (np.median([excess(s, noisy) for s in range(9)]) for noisy in (True, False))
+    assert flagged < min(plain, 1.5)
+
+
+def test_a_result_does_not_owe_its_feasibility_to_luck():
+    def beyond(seed):
+        limit = with_noise(lambda x: 1 - x.sum(), 0.1, seed)
+        options = {"budget": 300, "seed": seed, "noisy": True}
+        found = minimize(lambda x: Evaluation(x @ x, [limit(x)]), [(-3, 3)] * 2, **options)
+        return (1 - found.x.sum()) / 0.1
+
+    deviations = np.sort([*map(beyond, range(10))])
+    assert (deviations[-2] < 0.5, deviations[5] > -1.5) == (True, True)
+
+
+def test_a_front_does_not_collect_lucky_draws():
+    def deviations(seed):
+        limit = with_noise(lambda x: 0.3 - x[1], 0.05, seed)
+        options = {"budget": 500, "seed": seed, "noisy": True, "objectives": 2}
+        found = minimize(lambda x: Evaluation(two_bowls(x), [limit(x)]), [(-2, 2)] * 2, **options)
+        return (0.3 - found.front.x[:, 1]) / 0.05
+
+    points = np.concatenate([*map(deviations, range(4))])
+    assert (len(points) > 30, np.mean(points > 0.5) < 0.03) == (True, True)
+
+
+def test_an_exact_constraint_is_not_smoothed():
+    options = {"budget": 300, "seed": 0, "noisy": True}
+    found = minimize(lambda x: Evaluation(x @ x, [1 - x.sum()]), [(-3, 3)] * 2, **options)
+    assert found.x.sum() == pytest.approx(1.00005, abs=0.00005)

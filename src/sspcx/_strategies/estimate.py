@@ -24,6 +24,7 @@ _FITTED = 200  # distinct points in a fit
 _CHECK_EVERY, _CONFIRMATIONS = 16, 4  # results between checks of a target; and checks in a row
 _WIDER = 10  # a close look under noise, beside one without
 _OUTLYING = 4  # times the median: a larger difference of two repeats counts as this
+_LUCKIEST = 0.08  # the share of points that may be low outliers
 _SLACK = 5.5  # differences of two repeats: a value that is further off is an outlier
 
 
@@ -140,6 +141,10 @@ class Estimator:
         rows = self._around_the_best(points, np.where(is_feasible, means, np.inf))
         points, means, counts = points[rows], means[rows], counts[rows]
         space, is_feasible = self._search.space, is_feasible[rows]
+        if self._search.estimate:  # noise has the upper hand, so a few very low values are outliers
+            means = np.maximum(
+                means, np.quantile(means, _LUCKIEST, method="higher") - slack / _SLACK
+            )
         predictions, errors = smooth(space.scale, space.choices, points, means, counts)
         predictions = predictions.clip(means - slack, means + slack)
         errors = np.minimum(errors, slack)

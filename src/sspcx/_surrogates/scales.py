@@ -15,6 +15,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from statistics import median_low
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,7 @@ _SHORT_SHARE, _SATURATED = 0.00618, 0.1  # along one axis: not round, or it migh
 # A move's change: ÷ the function's size; and the least and most that will do, as factors on that.
 _WANTED, _LEAST, _MOST = 0.3, 1 / 8, 10
 _CURVED, _SLOPING = 1.15, 1.6  # powers p: one value is curved above this, and has a slope below
+_MINOR = 0.01  # of what the short move leaves unexplained: an axis with less has met a ripple
 _FAINT = 1e-3  # of the function's size: a coordinate that changes it less may need a longer scale
 _CLEAR, _CLEAR_FOR_RESIDUALS = 30, 3  # times a nudge's change, which for one value may be luck
 _MOST_TRIALS, _FASTEST_GROWTH = 10, 1e3
@@ -53,7 +55,7 @@ class ScaleSearch:
     unexplained: Array = field(default_factory=lambda: np.zeros(1))  # of the short move's change
     open: dict[int, float] = field(default_factory=dict)  # the share of its move that an axis tries
     trials: dict[int, list[Trial]] = field(default_factory=dict)
-    ripple: float | None = None  # the least change by a short move along one axis
+    ripple: float | None = None  # the usual change by a short move along one axis
     is_refining: bool = False
 
     def begin(self) -> None:
@@ -91,7 +93,7 @@ class ScaleSearch:
             share = self.open.pop(number, None)
             if number == _SHORT:
                 self.unexplained = self.unexplained + change
-            elif share == 1 and self.has_residuals:
+            elif share == 1 and self.has_residuals and columns is not None:
                 self.unexplained = self.unexplained - self._shortening * _uneven(number) * change
         if share:
             self.trials.setdefault(number, []).append(Trial(share, size_of(change)))
@@ -106,13 +108,12 @@ class ScaleSearch:
 
     def _begin_the_next_stage(self) -> None:
         if not (self.trials or _LONG in self.changes):
-            short, other = self.changes[_SHORT], self.changes[ANY]
-            if short > _EXCESS * _SHORTENING * other or other > _WANTED * _MOST * size_of(
-                self.at_x
-            ):
+            other, most = self.changes[ANY], _WANTED * _MOST * size_of(self.at_x)
+            if self.changes[_SHORT] > _EXCESS * _SHORTENING * other or other > most:
                 self.awaited = [_LONG]
             return
-        self.changes.setdefault(_LONG, sum(each[0].change for each in self.trials.values()))
+        firsts = (each[0].change for each in self.trials.values())
+        self.changes.setdefault(_LONG, sum(each for each in firsts if each < math.inf))
         if _NUDGE not in self.changes:
             is_saturated = self._is_saturated()
             if is_saturated or self.have_failed or self._is_too_steep():
@@ -132,12 +133,8 @@ class ScaleSearch:
             self._refine(i)
         if is_waiting and not {1, _SHORT_SHARE} & {*self.open.values()}:
             pairs = {i: each for i, each in self.trials.items() if len(each) == 2}
-            shorts = [
-                b.change
-                for a, b in pairs.values()
-                if not 0.95 * a.change < b.change < 1.05 * a.change
-            ]
-            self.ripple = min(shorts) if len(shorts) > 1 else 0.0
+            shorts = [b.change for a, b in pairs.values() if not _is_level(a.change, b.change)]
+            self.ripple = median_low(shorts) if len(shorts) > 1 else 0.0
             for each in pairs:
                 self._refine(each)
 
@@ -148,15 +145,18 @@ class ScaleSearch:
         noise = max((each for each in sizes if each < math.inf), default=0.0)
         return noise * (_CLEAR_FOR_RESIDUALS if self.has_residuals else _CLEAR)
 
+    @property
+    def _unexplained(self) -> float:
+        return size_of(self.unexplained)
+
     def _is_saturated(self) -> bool:
         excess = _EXCESS_FOR_RESIDUALS if self.has_residuals else _EXCESS
         most = max(excess * self._shortening * self.changes[_LONG], self._clear)
-        return most < size_of(self.unexplained) < math.inf
+        return most < self._unexplained < math.inf
 
     def _may_be_saturated(self, trials: list[Trial]) -> bool:
         """Steeper axes may hide one that is, but it makes its whole change in the short move."""
-        unexplained = size_of(self.unexplained)
-        is_alike = max(trials[0].change / 3, self._clear) < unexplained < 3 * trials[0].change
+        is_alike = max(trials[0].change / 3, self._clear) < self._unexplained < 3 * trials[0].change
         return is_alike or self._is_saturated()
 
     def _is_too_steep(self) -> bool:
@@ -186,7 +186,8 @@ class ScaleSearch:
     def _window(self, trials: list[Trial]) -> tuple[float, float, float]:
         """Return the least change that will do for an axis, the wanted one, and the most."""
         wanted, most, first = _WANTED * self._size(), math.inf, trials[0].change
-        least = max(_SATURATED * first, self._clear, _CLEAR_FOR_RESIDUALS * (self.ripple or 0))
+        ripple = max(_CLEAR_FOR_RESIDUALS * (self.ripple or 0), _MINOR * self._unexplained)
+        least = max(_SATURATED * first, self._clear, ripple)
         is_saturated = len(trials) > 1 and least < trials[1].change < math.inf
         if is_saturated and self._may_be_saturated(trials):
             wanted, most = min(wanted, first / 5), first / 2
@@ -245,6 +246,11 @@ class ScaleSearch:
         """Return the axes that clearly matter at their present scales."""
         least = max(_FAINT * size_of(self.at_x), self._clear)
         return [i for i, trials in self.trials.items() if trials[0].change > least]
+
+
+def _is_level(long: float, short: float) -> bool:
+    """Beyond a feature, all moves change the function alike. On ripples they do not."""
+    return math.isclose(long, short, rel_tol=0.05)
 
 
 def _uneven(axes: Any) -> Any:

@@ -1,0 +1,83 @@
+"""Success is said at a minimum and nowhere else, whatever the origins and units."""
+
+import numpy as np
+import pytest
+from fits import DECAY, FITS
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import optimize
+
+from sspcx_scipy import least_squares, sspcx_method
+
+pytestmark = pytest.mark.filterwarnings("error")
+LINE = FITS["line at 5"]
+# As a unit is changed after the origin, that stays within what a double can resolve.
+ORIGINS = st.lists(st.sampled_from([0, 0, -5, 30, -1e3, 1e5, 1e8]), min_size=4, max_size=4)
+UNITS = st.lists(st.integers(-9, 9).map(lambda power: 10.0**power), min_size=4, max_size=4)
+
+
+def by_the_sum(residuals, x0, max_nfev=None):
+    def value(x):
+        with np.errstate(all="ignore"):
+            return np.square(residuals(x)).sum()
+
+    options = {"seed": 0, "maxfev": max_nfev}
+    return optimize.minimize(value, x0, method=sspcx_method, tol=1e-10, options=options)
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_a_fit_in_the_units_of_its_measurement(name):
+    fit = FITS[name]
+    result = least_squares(fit.residuals, fit.x0)
+    assert (result.success, 2 * result.cost) == (True, pytest.approx(fit.least))
+
+
+@pytest.mark.parametrize(("solve", "examples"), [(least_squares, 60), (by_the_sum, 12)])
+def test_origins_and_units_change_no_verdict(solve, examples):
+    @settings(max_examples=examples, deadline=None, derandomize=True)
+    @given(ORIGINS, UNITS)
+    def holds(origins, units):
+        def moved(z):
+            return LINE.residuals(z / units - origins)
+
+        x0 = np.add(LINE.x0, origins) * units
+        result = solve(moved, x0)
+        assert (result.success, sum(moved(result.x) ** 2)) == (True, pytest.approx(least, rel=1e-5))
+        assert not solve(moved, x0, max_nfev=12).success
+
+    least = LINE.least
+    holds()
+
+
+@pytest.mark.parametrize("max_nfev", range(5, 45, 3))
+def test_a_short_fit_succeeds_only_if_it_is_right(max_nfev):
+    fit = FITS["logistic"]
+    result = least_squares(fit.residuals, fit.x0, max_nfev=max_nfev)
+    assert result.nfev <= max_nfev
+    if result.success:
+        assert 2 * result.cost == pytest.approx(fit.least)
+    else:
+        assert (result.status, "Raise `max_nfev`" in result.message) == (0, True)
+
+
+def test_a_plateau_is_no_success():
+    def no_way_down(x):
+        with np.errstate(all="ignore"):
+            return [1 + np.exp(-np.square(x[0])), x[1] - 2, 1]
+
+    result = least_squares(no_way_down, [0.5, 1])
+    assert (result.success, result.status) == (False, 0)
+    assert "plateau, where x[0] no longer" in result.message
+
+
+def test_a_parameter_that_never_matters_is_no_failure():
+    result = least_squares(lambda x: DECAY.residuals(x[:2]), [1, 1, 1])
+    assert (result.success, 2 * result.cost) == (True, pytest.approx(DECAY.least))
+    assert result.jac[:, 2].tolist() == [0] * 30
+
+
+def test_an_ill_conditioned_fit_is_seen_through():
+    years = np.linspace(1960, 2020, 61)
+    data = 0.013 * (years - 1930) ** 2 + np.random.default_rng(0).normal(0, 0.5, 61)
+    result = least_squares(lambda p: np.polyval(p, years) - data, [0, 0, 0])
+    assert (result.success, result.x) == (True, pytest.approx(np.polyfit(years, data, 2), rel=1e-4))
