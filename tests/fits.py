@@ -80,3 +80,6 @@ FITS = {
     ),
 }
 DECAY = Fit(lambda t, a, k: a * np.exp(-k * t), np.linspace(0, 2, 30), [3, 2], [1, 1], 0.05)
+DRIFT = Fit(
+    lambda t, a, b: a + b * t, UNIX + np.linspace(0, 3600, 50), [20 - 1.7e6, 1e-3], [0, 0], 0.05
+)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import qr, solve_triangular
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
-from sspcx._running.checked import Slopes, unscaled_covariance
+from sspcx._running.checked import Slopes, unscaled_covariance, why_unknown
 from sspcx_scipy._least_squares import read_bounds, solve
 from sspcx_scipy._losses import Array
 
@@ -157,19 +157,19 @@ def _covariance(
     found: OptimizeResult, slopes: Slopes | None, is_free: Any, is_absolute: bool
 ) -> Array:
     covariance, freedom = np.zeros((len(is_free),) * 2), len(found.fun) - is_free.sum()
-    why = "there are no more values than parameters"
+    why = "there are no more values than parameters; fix some, or add data"
     if slopes is None:
-        why = "there are too many parameters to measure the slopes of"
+        why = "there are too many parameters to measure the slopes of; pass fewer"
     elif is_absolute or freedom > 0:
         unscaled = unscaled_covariance(found.jac[:, is_free], slopes.errors[is_free])
         unknown = np.flatnonzero(is_free)[np.isinf(unscaled.diagonal())]
-        why = f"the data do not determine {', '.join(f'x[{i}]' for i in unknown)}"
+        why = why_unknown(", ".join(f"x[{i}]" for i in unknown), slopes.is_noisy)
         if not len(unknown):
             variance = 1 if is_absolute else 2 * found.cost / freedom
             covariance[np.ix_(is_free, is_free)] = variance * unscaled
             for doubt in slopes.doubts:
                 warnings.warn(f"the error bars {doubt}", OptimizeWarning, stacklevel=3)
             return covariance
-    message = f"Covariance of the parameters could not be estimated, as {why}; fix one, or add data"
+    message = f"Covariance of the parameters could not be estimated, as {why}"
     warnings.warn(message, OptimizeWarning, stacklevel=3)
     return covariance + np.inf

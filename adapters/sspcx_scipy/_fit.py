@@ -22,6 +22,7 @@ _STRANDED = (
     "The fit has run onto a plateau, where {} no longer changes the residuals. Start nearer to "
     "the answer, or give it bounds."
 )
+_LEVEL = "No parameter changes the residuals near this `x`. Start nearer to the answer."
 _BLURRED = (
     "Noise or rounding of the residuals hides a valley that seems to lead further down. Make them "
     "smoother, choose parameters that act less alike, or use sspcx.minimize with noisy=True."
@@ -101,6 +102,8 @@ class Fit:
         is_held = (((found.x == lower) | (found.x == upper)) & (lower < upper)).any()
         if slopes.lost.any() and not is_held:
             return _STRANDED.format(" or ".join(f"x[{i}]" for i in np.flatnonzero(slopes.lost)))
+        if slopes.is_level:
+            return _LEVEL
         return _BLURRED if slopes.is_blurred else None
 
     def jacobian(self, found: Found) -> Array:

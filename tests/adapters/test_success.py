@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from fits import DECAY, FITS
+from fits import DECAY, DRIFT, FITS
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize
@@ -81,3 +81,24 @@ def test_an_ill_conditioned_fit_is_seen_through():
     data = 0.013 * (years - 1930) ** 2 + np.random.default_rng(0).normal(0, 0.5, 61)
     result = least_squares(lambda p: np.polyval(p, years) - data, [0, 0, 0])
     assert (result.success, result.x) == (True, pytest.approx(np.polyfit(years, data, 2), rel=1e-4))
+
+
+@pytest.mark.parametrize("loss", ["huber", "soft_l1"])
+@pytest.mark.parametrize("guess", [0, 1])
+def test_a_robust_loss_does_not_hide_a_long_valley(loss, guess):
+    result = least_squares(DRIFT.residuals, [guess] * 2, loss=loss, max_nfev=2000)
+    assert (result.success, result.x) == (True, pytest.approx(DRIFT.truth, rel=0.05))
+
+
+def test_a_start_where_nothing_matters_is_no_success():
+    result = least_squares(
+        lambda k: np.exp(-k * np.linspace(1e11, 1e12, 9) ** 2) - 2, [5], bounds=(4, 6)
+    )
+    assert (result.success, "No parameter changes" in result.message) == (False, True)
+
+
+def test_a_large_constant_beside_a_large_origin():
+    dip = FITS["dip"]
+    options = {"method": sspcx_method, "options": {"seed": 0}}
+    result = optimize.minimize(lambda x: 1e8 + dip.value(x) / dip.noise**2, dip.x0, **options)
+    assert (result.success, dip.value(result.x)) == (True, pytest.approx(dip.least, rel=1e-4))

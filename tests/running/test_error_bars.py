@@ -3,7 +3,7 @@ import warnings
 
 import numpy as np
 import pytest
-from fits import DECAY, FITS
+from fits import DECAY, DRIFT, FITS
 from scipy import optimize
 
 from sspcx import Classic, Evaluation, Optimizer, minimize
@@ -92,7 +92,7 @@ def test_fixed_and_whole_parameters():
     ids=["product", "sum", "idle"],
 )
 def test_parameters_that_the_data_cannot_tell_apart(joined, unknown):
-    with pytest.warns(UserWarning, match=r"infinite for (x\[0\], )?x\[2\], which"):
+    with pytest.warns(UserWarning, match=r"do not determine (x\[0\], )?x\[2\];"):
         result = fit(lambda x: DECAY.residuals([joined(x[0], x[2]), x[1]]), x0=[1, 1, 1])
     assert np.flatnonzero(np.isinf(result.stderr)).tolist() == unknown
     assert result.stderr[1] == pytest.approx(BARS[1] * (28 / 27) ** 0.5, rel=1e-3)
@@ -102,7 +102,10 @@ def test_parameters_that_the_data_cannot_tell_apart(joined, unknown):
     ("options", "message"),
     [
         ({"bounds": [(0, 2.5), (0, 9)]}, r"bound that holds x\[0\]"),
-        ({"constraints": {"type": "ineq", "fun": lambda x: 4 - x.sum()}}, "not those of a free"),
+        (
+            {"constraints": {"type": "ineq", "fun": lambda x: 4 - x.sum()}},
+            "a constraint is in the way",
+        ),
         ({"budget": 10}, "not converged"),
     ],
     ids=["bound", "constraint", "short"],
@@ -119,7 +122,7 @@ def test_noisy_residuals(noisy):
         return fit(lambda x: DECAY.residuals(x) + rng.normal(0, size, 30), noisy=noisy).stderr
 
     assert with_noise(1e-6) == pytest.approx(BARS, rel=0.02)
-    with pytest.warns(UserWarning, match="noisy|infinite"):
+    with pytest.warns(UserWarning, match="nois"):
         assert (with_noise(0.05) > 0.7 * BARS).all()
 
 
@@ -166,3 +169,13 @@ def test_a_run_that_is_broken_off_resumes_to_the_same_bars(calls_before, tmp_pat
 def test_what_is_refused(options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         minimize(DECAY.value, x0=DECAY.x0, **{"covariance": True, **options})
+
+
+def test_a_fit_that_has_yet_to_follow_a_long_valley_is_warned_of():
+    with pytest.warns(UserWarning, match="not converged"):
+        fit(DRIFT.residuals, x0=DRIFT.x0, budget=18)
+
+
+def test_an_equality_is_warned_of():
+    with pytest.warns(UserWarning, match="ignore the equalities"):
+        fit(constraints={"type": "eq", "fun": lambda x: x.sum() - 5.06})

@@ -149,3 +149,24 @@ def test_an_exact_constraint_is_not_smoothed():
     options = {"budget": 300, "seed": 0, "noisy": True}
     found = minimize(lambda x: Evaluation(x @ x, [1 - x.sum()]), [(-3, 3)] * 2, **options)
     assert found.x.sum() == pytest.approx(1.00005, abs=0.00005)
+
+
+@pytest.mark.parametrize("objectives", [1, 2])
+def test_a_limit_that_is_met_only_by_luck_is_no_success(objectives):
+    limit = with_noise(lambda x: 0.1 + x[0] ** 2, 0.06)
+    fun, options = sphere if objectives == 1 else two_bowls, {"objectives": objectives, "seed": 0}
+    result = minimize(
+        lambda x: Evaluation(fun(x), [limit(x)]), [(-1, 1)] * 2, budget=400, noisy=True, **options
+    )
+    assert (result.success, result.violation > 0) == (False, True)
+
+
+def test_a_guess_of_zero_can_move_far_under_noise():
+    times, rng = np.linspace(0, 3, 24), np.random.default_rng(0)
+
+    def misfit(x):
+        residuals = x[0] - 500 + (x[1] - 4e4) * np.exp(-times)
+        return Evaluation(residuals=residuals + rng.normal(0, 60, 24))
+
+    found = [minimize(misfit, x0=[0, 3e4], budget=200, noisy=True, seed=s).x[0] for s in range(3)]
+    assert np.median(found) == pytest.approx(500, abs=50)

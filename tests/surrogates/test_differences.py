@@ -149,7 +149,7 @@ def test_the_rule_for_one_value():
 
 def test_the_rule_for_residuals():
     rule, ripple = ResidualRule(size=1, noise=1e-9, count=100), Pair(1e-6, 2e-3, 0.009)
-    assert (rule.is_right(ripple), rule.is_right(Pair(1, 9e-4, 0))) == (True, False)
+    assert (rule.is_right(ripple), rule.is_right(Pair(1, 9e-8, 0))) == (True, False)
     assert rule.error(ripple, [ripple]) == pytest.approx(0.009**2 + 5e-7)
     assert rule.lengths([ripple]) == [pytest.approx(1.5e-3)]
     assert rule.error(ripple, [ripple, Pair(1, 3, 0.5)]) == math.inf

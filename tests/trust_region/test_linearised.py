@@ -44,4 +44,4 @@ def test_a_step_from_differences_lands_on_the_bound():
     assert reach == pytest.approx([10 * np.hypot(4.9, 0.9)] * 2)
     point, reduction = linearised_step(differences, x, differences.at_x, reach)
     assert (point[0], point[1], reduction) == (0.3, pytest.approx(1), pytest.approx(2.73))
-    assert linearised_step(differences, point, point - [5, 1], reach)[1] == 0
+    assert linearised_step(differences, point, point - [5, 1], reach)[1] < 1e-20

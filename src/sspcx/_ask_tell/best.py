@@ -126,9 +126,9 @@ class BestFront(BestSoFar):
     def __init__(self, search: ParetoSearch, targets: ArrayLike | None) -> None:
         super().__init__()
         self._search, self._targets = search, None if targets is None else np.array(targets)
-        self._cached: tuple[Array, Array] | None = None
+        self._cached: tuple[Array, Array, float] | None = None
 
-    def _front(self) -> tuple[Array, Array]:
+    def _front(self) -> tuple[Array, Array, float]:
         self._cached = self._cached or front_of(self._search)
         return self._cached
 
@@ -152,11 +152,12 @@ class BestFront(BestSoFar):
         if not self._search.noisy:
             return bool(is_met.any())
         is_confirmed = (is_met & (pool.looks[pool.front] >= _CONFIRMATIONS)).any()
-        return bool(is_confirmed and (self._front()[1] <= targets).all(axis=1).any())
+        if not is_confirmed or self._front()[2]:
+            return False
+        return bool((self._front()[1] <= targets).all(axis=1).any())
 
     def _found(self, nfev: int) -> dict[str, Any]:
-        search, violation = self._search, self._search.pool.front_violation
-        points, objectives = self._front()
+        search, (points, objectives, violation) = self._search, self._front()
         i = balanced(objectives, self._targets, search.goal.reference) if len(points) else None
         points, feasible = search.space.expand(points), slice(0 if violation else None)
         return {

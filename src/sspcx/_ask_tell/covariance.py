@@ -41,6 +41,12 @@ def covariance_of(differences: Differences, space: Space) -> tuple[Array, list[s
     return covariance, doubts
 
 
+def why_unknown(names: str, is_noisy: bool) -> str:
+    if is_noisy:
+        return f"noise hides whether the data determine {names}; make the residuals smoother"
+    return f"the data do not determine {names}; fix one, or add data"
+
+
 def _doubts(
     differences: Differences, space: Space, is_unknown: Flags, variance: float
 ) -> Iterator[str]:
@@ -50,11 +56,12 @@ def _doubts(
 
     x, residuals = differences.x, differences.at_x
     if names := named(is_unknown):
-        yield f"are infinite for {names}, which the data do not determine; fix one, or add data"
+        yield f"are infinite, as {why_unknown(names, differences.is_noisy)}"
     if names := named(np.abs(differences.box - x).min(axis=0) <= 2 * differences.finest):
         yield f"ignore the bound that holds {names}; widen it, or fix the parameter there"
     is_exact = not differences.is_noisy and size_of(residuals) < _EXACT * differences.noise
-    _, gain = linearised_step(differences, x, residuals, first_reach(differences))
+    reach = first_reach(differences) if is_unknown.any() else np.full(len(x), np.inf)
+    _, gain = linearised_step(differences, x, residuals, reach)
     if differences.is_noisy and differences.noise > _NOISY * size_of(residuals):
         yield (
             "leave out that the residuals are noisy, which makes the result less certain; "
@@ -64,6 +71,6 @@ def _doubts(
         yield f"are rough, as the residuals are noisy or jagged in {names}"
     elif gain > max(_OFF**2 * variance, 3 * differences.noise_of_the_value) and not is_exact:
         yield (
-            "are not those of a free minimum: a constraint is in the way, or the fit has not "
-            "converged and needs a larger budget"
+            "are not those of a minimum: the fit has not converged and needs a larger budget, "
+            "unless a constraint is in the way"
         )

@@ -132,6 +132,8 @@ class Ledger:
     def with_error_bars(self, result: Result) -> Result:
         assert self._error_bars
         covariance, doubts = self._error_bars.covariance(result.x)
+        if covariance is not None and self.constraint_counts and self.constraint_counts.equalities:
+            doubts.append("ignore the equalities; solve each for a parameter, and leave that out")
         for doubt in doubts:
             warnings.warn(f"the error bars {doubt}", stacklevel=3)
         stderr = None if covariance is None else np.sqrt(covariance.diagonal())

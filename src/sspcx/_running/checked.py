@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sspcx._ask_tell.covariance import covariance_of
+from sspcx._ask_tell.covariance import covariance_of, why_unknown
 from sspcx._domain.types import Array, Flags
 from sspcx._optimizer import Optimizer
 from sspcx._strategies.adaptive.state import AdaptiveState
@@ -20,7 +20,7 @@ from sspcx._surrogates.linalg import fitting
 from sspcx._surrogates.uncertainty import unscaled_covariance
 from sspcx._trust_region.linearised import first_reach, linearised_step
 
-__all__ = ["Slopes", "slopes_of", "unscaled_covariance", "with_tolerance"]
+__all__ = ["Slopes", "slopes_of", "unscaled_covariance", "why_unknown", "with_tolerance"]
 
 _EXACT = 10  # times the noise: smaller residuals are as good as none
 _LARGE, _ROUGH = 0.25, 1e-3  # a share of the sum of squares, and a relative error of slopes
@@ -41,7 +41,9 @@ class Slopes(NamedTuple):
     jacobian: Array
     errors: Array  # relative, of each column
     lost: Flags  # the parameters that have no effect near the point, and had one at the guess
+    is_level: bool  # none has any effect
     is_exact: bool
+    is_noisy: bool
     is_blurred: bool  # rough slopes promise a large gain, which no step on them has made
     doubts: list[str]  # about error bars, but for those that are infinite
 
@@ -56,9 +58,16 @@ def slopes_of(optimizer: Optimizer) -> Slopes | None:
     errors, lost = np.zeros(space.full_dim), np.zeros(space.full_dim, dtype=bool)
     jacobian[:, space.free], errors[space.free] = differences.jacobian(), differences.errors()
     lost[space.free] = differences.plateaus() & check.is_stranded
-    is_exact = size_of(differences.at_x) <= _EXACT * differences.noise
-    doubts = [each for each in covariance_of(differences, space)[1] if "infinite" not in each]
-    return Slopes(jacobian, errors, lost, is_exact, _is_blurred(differences), doubts)
+    return Slopes(
+        jacobian,
+        errors,
+        lost,
+        is_level=bool(differences.done) and bool(differences.plateaus()[[*differences.done]].all()),
+        is_exact=size_of(differences.at_x) <= _EXACT * differences.noise,
+        is_noisy=differences.is_noisy,
+        is_blurred=_is_blurred(differences),
+        doubts=[each for each in covariance_of(differences, space)[1] if "infinite" not in each],
+    )
 
 
 def _is_blurred(differences: Differences) -> bool:

@@ -120,7 +120,7 @@ class Estimator:
 
     def _is_beyond_a_limit(self, x: Array) -> bool:
         with fitting():
-            return bool(self._constraints.excesses(x[None], x)[0] > 0)
+            return self._constraints.screen(x[None], [True], x)[1] > 0
         return False
 
     def _smoothed(self) -> Estimate | None:
@@ -129,7 +129,7 @@ class Estimator:
             with fitting():
                 found = self._fit(rows[:, :-2], rows[:, -2], rows[:, -1] > 0)
         known = [each for each in (found, self._kept) if each and math.isfinite(each.bound)]
-        return min(known, key=lambda each: each.bound, default=None)
+        return min(known, key=lambda each: (each.member.violation, each.bound), default=None)
 
     def _fit(self, points: Array, values: Array, is_feasible: Any) -> Estimate | None:
         if not is_feasible.any():
@@ -148,11 +148,10 @@ class Estimator:
         predictions, errors = smooth(space.scale, space.choices, points, means, counts)
         predictions = predictions.clip(means - slack, means + slack)
         errors = np.minimum(errors, slack)
-        excesses = np.where(is_feasible, self._constraints.excesses(points, points[0]), np.inf)
-        is_met = is_feasible & (excesses <= max(excesses.min(), 0))  # or else the likeliest to be
+        is_met, violation = self._constraints.screen(points, is_feasible, points[0])
         bounds = np.where(is_met, predictions + errors, np.inf)
         i = int(bounds.argmin())
-        member = Member(0.0, float(predictions[i]), 0, points[i])
+        member = Member(violation, float(predictions[i]), 0, points[i])
         return Estimate(member, float(errors[i])) if bounds[i] < math.inf else None
 
     def _around_the_best(self, points: Array, means: Array) -> Any:

@@ -5,13 +5,14 @@ A search keeps the points that have passed, so those are a biased sample. This l
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
-from sspcx._domain.types import Array, Stored
+from sspcx._domain.types import Array, Flags, Stored
 from sspcx._surrogates.gaussian_process import Kernel
 from sspcx._surrogates.smoothing import smooth
 
@@ -34,14 +35,28 @@ class ConstraintLog:
             self._rows = []
         self._rows = [*self._rows[1 - _LATEST :], row]
 
-    def excesses(self, points: Array, centre: Array | None = None) -> Array:
-        """Return how far each point may lie beyond a noisy limit: 0 or less, if it seems not to.
+    def screen(
+        self, points: Array, is_candidate: Any, centre: Array | None = None
+    ) -> tuple[Flags, float]:
+        """Say which candidates seem to meet the noisy limits with room to spare.
 
-        It goes by the results nearest to `centre`, or else by the latest.
+        If none does, it is the likeliest alone, with its estimated violation. The estimates go by
+        the results nearest to `centre`, or else by the latest.
         """
-        excesses, dim = np.full(len(points), -np.inf), self._space.dim
+        excesses, violations = np.where(is_candidate, -np.inf, np.inf), np.zeros(len(points))
+        for estimates, errors, spread in self._smoothed(points, centre):
+            excesses = np.fmax(excesses, (estimates + _CAUTION * errors) / spread)
+            violations += np.fmax(estimates, 0)
+        is_met = is_candidate & (excesses <= max(excesses.min(), 0))
+        return is_met, float(violations[excesses.argmin()])
+
+    def _smoothed(
+        self, points: Array, centre: Array | None
+    ) -> Iterator[tuple[Array, Array, float]]:
+        """Yield a constraint's estimates, their errors, and the spread of its values."""
         if len(self._rows) < 3:
-            return excesses
+            return
+        dim = self._space.dim
         rows = np.array(self._rows)[::-1]
         known, ages, group = np.unique(rows[:, :dim], True, True, axis=0)
         group, space, remoteness = group.ravel(), self._space, ages.astype(float)
@@ -56,8 +71,7 @@ class ConstraintLog:
             estimates, errors = smooth(
                 space.scale, space.choices, known[places], means, counts, points
             )
-            excesses = np.fmax(excesses, (estimates + _CAUTION * errors) / column[used].std())
-        return excesses
+            yield estimates, errors, column[used].std()
 
 
 def _in_doubt(columns: Array, group: Any, is_fitted: Any) -> Array:

@@ -13,9 +13,10 @@ from sspcx._surrogates.step_length import Trial, next_length
 _CLEAR, _CLEAR_FOR_RESIDUALS = 3, 30  # times the noise
 _SMALL, _SMALL_SHARE = 30, 1e-9  # a change of one value: times the least that is clear, and of it
 _STRAIGHT, _FAIRLY_STRAIGHT = 0.01, 0.3  # a bend leaves about its square as the error of a slope
-_LEAST_SHARE = 0.01  # of a typical residual: their own rounding is not known, and may be near it
+_AIMED_BEND = 1e-4  # as a fit may be so ill-conditioned that it needs eight digits of its slopes
+_LEAST_SHARE, _IF_ROUNDED = 1e-6, 0.01  # of a typical residual; the latter if a nudge shows nothing
+_EXACT = 1e10  # times the noise: the most that a pair may change residuals that are smaller
 _RIPPLE = 3  # times the residuals' size: what bends before that may be a ripple, and no trend
-_NOTHING = 1e-13  # of the function's size
 
 
 class Pair(NamedTuple):
@@ -35,6 +36,8 @@ class ValueRule:
 
     If neither side is then lower, a function that is convex along the axis has no more to gain.
     """
+
+    _NOTHING = 1e-13  # of the function's size
 
     def __init__(self, size: float, noise: float, negligible: float) -> None:
         self._size, self._noise = size, noise
@@ -63,7 +66,7 @@ class ValueRule:
 
     def is_plateau(self, tried: list[Pair]) -> bool:
         """Say whether the axis has no effect nearby, and further off on one side at most."""
-        longest, nothing = max(tried), _NOTHING * self._size
+        longest, nothing = max(tried), self._NOTHING * self._size
         if tried[0].change > nothing or self.is_settled(tried):
             return False
         return longest.change <= nothing or longest.bend < 2
@@ -76,27 +79,33 @@ class ResidualRule(ValueRule):
     long pair looks for a trend, which counts in place of the short ones.
     """
 
+    _NOTHING = 1e-10
+
     def __init__(self, size: float, noise: float, count: int) -> None:
         self._size, self._noise = size, noise
-        self._least = max(_CLEAR_FOR_RESIDUALS * noise, _LEAST_SHARE * size / math.sqrt(count))
+        share = _LEAST_SHARE if noise else _IF_ROUNDED
+        self._least = max(_CLEAR_FOR_RESIDUALS * noise, share * size / math.sqrt(count))
+        # A pair cannot see a bend that is the same both ways, as that of a robust loss is.
+        self._most = max(size, _EXACT * noise) or math.inf
 
     def _is_straight(self, pair: Pair) -> bool:
         return pair.change > 0 and pair.bend <= max(_STRAIGHT, _CLEAR * self._noise / pair.change)
 
     def is_right(self, pair: Pair) -> bool:
-        return pair.change > self._least and self._is_straight(pair)
+        return self._least < pair.change <= self._most and self._is_straight(pair)
 
     def _is_a_trend(self, pair: Pair, tried: list[Pair]) -> bool:
         if not (pair.change > max(self._size, self._least) and pair.bend < _FAIRLY_STRAIGHT):
             return False
         shorter = (each for each in tried if each.length < pair.length and each.change > 0)
-        return any(each.bend > 2 * pair.bend or _is_steeper(each, pair, 2) for each in shorter)
+        return any(each.bend > 2 * pair.bend or _is_a_ripple(each, pair) for each in shorter)
 
     def is_settled(self, tried: list[Pair]) -> bool:
         return super().is_settled(tried) or self._is_a_trend(tried[-1], tried)
 
     def prefers(self, new: Pair, old: Pair, tried: list[Pair]) -> bool:
-        return self._is_a_trend(new, tried) or super().prefers(new, old, tried)
+        is_nearer = old.change > self._most and new.length < old.length and new.bend < 1
+        return is_nearer or self._is_a_trend(new, tried) or super().prefers(new, old, tried)
 
     def may_grow(self, last: Pair) -> bool:
         return super().may_grow(last) and last.bend < 1
@@ -111,16 +120,24 @@ class ResidualRule(ValueRule):
         if not self.is_settled(tried):
             short, long = _split(tried, self._least)
             # A bend falls in proportion to the length, as the change does.
-            straight = last.change * _STRAIGHT / _CLEAR / last.bend if long and last.bend else 0.0
-            found.append(next_length(short, long, max(_CLEAR * self._least, straight), power=1))
+            per_bend = last.change / last.bend if long and last.bend else 0.0
+            balanced = self._noise ** (1 / 3) * per_bend ** (
+                2 / 3
+            )  # where noise and bend err alike
+            straight = min(max(_AIMED_BEND * per_bend, balanced), _STRAIGHT / _CLEAR * per_bend)
+            found.append(
+                next_length(
+                    short,
+                    long,
+                    max(_CLEAR * self._least, min(straight, _STRAIGHT * self._most)),
+                    power=1,
+                )
+            )
         return found
 
     def error(self, pair: Pair, tried: list[Pair]) -> float:
         """Return the relative error of a pair's slopes: inf if they are those of a ripple."""
-        beyond = (
-            each for each in tried if _CLEAR * pair.change < each.change * pair.bend < math.inf
-        )
-        if any(_is_steeper(pair, each, _CLEAR) for each in beyond):
+        if any(_is_a_ripple(pair, each) for each in tried):
             return math.inf
         # If the nudge changed nothing, the values are rounded, and the bend may be that.
         if self._noise and pair.bend < 1 and self._is_straight(pair):
@@ -128,5 +145,7 @@ class ResidualRule(ValueRule):
         return pair.bend
 
 
-def _is_steeper(one: Pair, other: Pair, factor: float) -> bool:
-    return one.change * other.length > factor * other.change * one.length
+def _is_a_ripple(short: Pair, long: Pair) -> bool:
+    """Say whether the long pair has gone far beyond where the short one bends, at a lower slope."""
+    is_beyond = _CLEAR * short.change < long.change * short.bend < math.inf
+    return is_beyond and short.change * long.length > 2 * long.change * short.length

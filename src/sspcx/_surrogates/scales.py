@@ -50,6 +50,7 @@ class ScaleSearch:
     box: Array  # the lower and upper bounds
     moves: Array  # along each axis, by the present scales; 0 for one that is not to move
     have_failed: bool  # those scales, so none is taken on trust, and they may also grow
+    gained: float = math.inf  # by the search so far: a size of one value that no constant inflates
     awaited: list[int] = field(default_factory=list)  # of the probes along all axes
     changes: dict[int, float] = field(default_factory=dict)  # by those
     unexplained: Array = field(default_factory=lambda: np.zeros(1))  # of the short move's change
@@ -172,6 +173,7 @@ class ScaleSearch:
         size, short, long = size_of(self.at_x), self.changes[_SHORT], self.changes[_LONG]
         if self.has_residuals:
             return size
+        size = min(size, self.gained)
         if 1 < self._power() < _SLOPING:
             return max(size, short / _SHORTENING / long * (short / _SHORTENING))
         return size or short
@@ -195,7 +197,7 @@ class ScaleSearch:
         return _LEAST * wanted, wanted, min(_MOST * wanted, most)
 
     def _is_faint(self, trials: list[Trial]) -> bool:
-        return self.have_failed and trials[0].change < _FAINT * size_of(self.at_x)
+        return self.have_failed and trials[0].change < _FAINT * self._size()
 
     def _chosen(self, trials: list[Trial]) -> Trial | None:
         """Return the trial of an axis that has the right length, if there is one yet."""

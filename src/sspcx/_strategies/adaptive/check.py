@@ -31,10 +31,10 @@ _LEVEL_STEPS = 2  # steps on residuals that neither gain nor lose, and so have c
 _CONSTRAINED_WAIT = 30  # evaluations a coordinate: until then, another short run is worth more
 _FINEST, _FINEST_AT_0 = 1e-10, 1e-3  # for one value: of a coordinate, taken as this of its scale
 _CONSTRAINED_FINEST = 1e-6  # of a scale, as steps aim just inside a boundary
-# A run may be unable to add to a probe's small gain, as beside failures. Then the next gain must be
+# Beside a boundary, a run may be unable to add to a probe's small gain. Then the next gain must be
 # this much larger, up to a share of the value, or the two would take turns for ever.
 _ESCALATION, _MOST_ESCALATED = 30, 1e-6
-_SHRINKING = 5.0  # of a step, after a failure
+_GROWTH, _SHRINKING = 10.0, 5.0  # of a step: after a gain, and after a failure
 _LAST_DIGIT = 1e-16  # of the value: a first step is worth making for this
 _STEP, _RETURN = -1, -2  # the numbers of the probes that follow the differences
 
@@ -68,10 +68,13 @@ class ConvergenceCheck:
     _next: Stored[tuple[int, Array] | None] = None  # the probe that follows them
     _has_returned: Stored[bool] = False  # to the guess, from a plateau
     _reach: Stored[Array] = np.empty(0)  # of a step, along each axis
+    _may_grow: Stored[bool] = False  # each step so far has gone all that way, and has gained
+    first_value: Stored[float | None] = None  # of the search
 
-    def __init__(self, space: Space, tolerance: Negligible | None) -> None:
+    def __init__(self, space: Space, origin: Array, tolerance: Negligible | None) -> None:
         """A host that has a `tolerance` is waiting for the verdict, and gets it sooner."""
         self._space, self._negligible = space, tolerance or Negligible()
+        self._origin = origin  # of the search
         self._is_urgent = tolerance is not None
 
     @property
@@ -113,7 +116,8 @@ class ConvergenceCheck:
     def _finest(self, x: Array, scale: Array, of_residuals: bool) -> Array:
         finest = resolution(x, scale)
         if not of_residuals:  # which shows only half the digits of its minimum
-            finest = np.maximum(finest, _FINEST * np.clip(np.abs(x), _FINEST_AT_0 * scale, scale))
+            size = np.minimum(np.abs(x), np.abs(x - self._origin))  # 0 may be far from it all
+            finest = np.maximum(finest, _FINEST * np.clip(size, _FINEST_AT_0 * scale, scale))
         return np.maximum(finest, _CONSTRAINED_FINEST * scale) if self._is_constrained else finest
 
     def cancel(self) -> None:
@@ -131,6 +135,8 @@ class ConvergenceCheck:
         """See any result, and return the verdict if it ends a check."""
         if member is best:
             self.residuals = outcome.residuals
+            if self.first_value is None and best.is_valid:
+                self.first_value = best.value
         self._idle += 1
         self._is_constrained |= outcome.is_constrained
         if (
@@ -183,17 +189,22 @@ class ConvergenceCheck:
         if differences.has_residuals:
             if differences.open:
                 return None
-            self._reach = first_reach(differences)
+            self._reach, self._may_grow = first_reach(differences), True
             return self._next_step(best, _LAST_DIGIT * best.value)
         if self._has_gained(best) and differences.knows_the_noise:
             if not (self.is_final or self._is_urgent):  # a new run would lose the covariance
                 return self._conclude(Verdict.UNDECIDED, best)
-            self._found = Gain(best.value, self._anchor.value - best.value)
+            if self._is_blocked:
+                self._found = Gain(best.value, self._anchor.value - best.value)
             return self._conclude(Verdict.GAINED, best)
         return None if differences.open else self._pass(best)
 
     def _take_step(self, member: Member, best: Member) -> Verdict | None:
+        if member is best and self._may_grow:  # a long, straight valley gains little at first
+            self._reach = self._reach * _GROWTH
+            return self._next_step(best, _LAST_DIGIT * best.value)
         if member is not best:
+            self._may_grow = False
             shares = np.abs(member.x - best.x)[self._reach > 0] / self._reach[self._reach > 0]
             self._reach = self._reach * min(shares.max(initial=0), 1) / _SHRINKING
         elif self._has_left(best):
@@ -212,6 +223,9 @@ class ConvergenceCheck:
             x, reduction = linearised_step(self.differences, best.x, self.residuals, self._reach)
             if reduction > least:
                 self._next = _STEP, x
+                self._may_grow &= bool(
+                    ((np.abs(x - best.x) > 0.9 * self._reach) & (x != best.x)).any()
+                )
                 return None
             return (
                 self._conclude(Verdict.GAINED, best) if self._has_left(best) else self._pass(best)
@@ -221,7 +235,7 @@ class ConvergenceCheck:
     def _pass(self, best: Member) -> Verdict | None:
         """A coordinate that has no effect here may have had one at the guess, so try it there."""
         assert self.differences
-        x0 = best.x if self._space.x0 is None else self._space.reduce(self._space.x0)
+        x0 = best.x if self._space.x0 is None else self._origin
         back = np.where(self.differences.plateaus(), x0, best.x)
         if (back == best.x).all():
             return self._conclude(Verdict.PASSED, best)

@@ -29,14 +29,17 @@ class Scaling:
 
     @classmethod
     def around(
-        cls, member: Member, outcome: Outcome, space: Space, now: int, have_failed: bool
+        cls, member: Member, outcome: Outcome, space: Space, now: int, gained: float | None = None
     ) -> Scaling | None:
+        """`gained` is what the search has gained so far, once its scales have failed a check."""
         moves = np.where(space.is_discrete, 0, axis_moves(space, member.x, MOVE)[0])
         has_residuals = outcome.residuals is not None and space.dim <= MOST_COORDINATES
         columns, box = columns_of(outcome, has_residuals), np.array([space.lower, space.upper])
         if columns is None or not (moves.any() and math.isfinite(member.value)):
             return None
-        scales = ScaleSearch(member.x, columns, has_residuals, box, moves, have_failed)
+        scales = ScaleSearch(
+            member.x, columns, has_residuals, box, moves, gained is not None, gained or math.inf
+        )
         scales.begin()
         return cls(scales, [(member, outcome)], now)
 

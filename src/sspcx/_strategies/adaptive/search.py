@@ -122,7 +122,9 @@ class AdaptiveSearch(AdaptiveState):
     def _rescale_around(self, member: Member, outcome: Outcome) -> None:
         self._begin_a_focused_run()
         self._take_in(member, outcome)
-        self._scaling = Scaling.around(member, outcome, self.space, self.evaluations, True)
+        first = self.convergence.first_value
+        gained = max(first - self.best.value, 0) if self.best and first is not None else 0.0
+        self._scaling = Scaling.around(member, outcome, self.space, self.evaluations, gained)
 
     def _check_if_due(self, is_final: bool) -> None:
         check, best, now = self.convergence, self.best, self.evaluations
@@ -142,7 +144,7 @@ class AdaptiveSearch(AdaptiveState):
         if scaling is None:
             is_guess = origin.kind is Kind.GUESS and self.space.start_is_guessed
             if is_guess and not (self.run or self.unasked):
-                self._scaling = Scaling.around(member, outcome, self.space, now, False)
+                self._scaling = Scaling.around(member, outcome, self.space, now)
             return origin.kind is not Kind.SCALING
         is_of_use, scales = scaling.note(member, outcome, origin, now), scaling.scales
         if not scales.is_over:

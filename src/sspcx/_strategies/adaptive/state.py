@@ -54,7 +54,7 @@ class AdaptiveState(SingleSearch):
         self.models = Models(self, noisy, has_range) if settings.model else None
         self._leaps = Leaps(self, self.start_range, self.schedule)
         tolerance = settings.negligible if isinstance(settings, Tolerant) else None
-        self.convergence = ConvergenceCheck(space, tolerance)
+        self.convergence = ConvergenceCheck(space, self.start_range.origin, tolerance)
 
     @property
     def is_examined(self) -> bool:

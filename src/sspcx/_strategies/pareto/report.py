@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sspcx._domain.types import Array, Places
+from sspcx._domain.types import Array
 from sspcx._strategies.pareto.search import ParetoSearch
 from sspcx._surrogates.linalg import fitting
 from sspcx._surrogates.smoothing import smooth
@@ -12,8 +12,8 @@ from sspcx._surrogates.smoothing import smooth
 _FITTED, _ANCHORS = 200, 30  # points in a fit: those nearest to so many members along the front
 
 
-def front_of(search: ParetoSearch) -> tuple[Array, Array]:
-    """Return the points and objectives of the front, by its first objective.
+def front_of(search: ParetoSearch) -> tuple[Array, Array, float]:
+    """Return the points and objectives of the front, by its first objective; and its violation.
 
     Under noise, the members on it are the luckiest, so all near it are judged by their neighbours.
     """
@@ -21,10 +21,13 @@ def front_of(search: ParetoSearch) -> tuple[Array, Array]:
 
     pool, space = search.pool, search.space
     places, objectives = pool.front, pool.objectives[pool.front]
+    violation = pool.front_violation
     if search.noisy and len(places):
         peers = np.flatnonzero(pool.of_its_grade() & pool.has_values)
-        with fitting():
-            peers = peers[_within_the_limits(search, pool.points[peers])]
+        if search.constraints and not violation:
+            with fitting():
+                is_met, violation = search.constraints.screen(pool.points[peers], peers >= 0)
+                peers = peers[is_met]
         places = peers[is_nondominated(pool.bounded(peers))]
         objectives = pool.objectives[places]
         spread = pool.points[places[:: len(places) // _ANCHORS + 1]]
@@ -42,15 +45,7 @@ def front_of(search: ParetoSearch) -> tuple[Array, Array]:
                 kept = kept[is_nondominated(means[kept])]
                 places, objectives = peers[kept], means[kept]
     order = np.lexsort(objectives.T[::-1])
-    return pool.points[places[order]], objectives[order]
-
-
-def _within_the_limits(search: ParetoSearch, points: Array) -> Places:
-    """Return the places of those that seem to meet noisy constraints, or else of the likeliest."""
-    if search.constraints is None or search.pool.front_violation:
-        return np.arange(len(points))
-    excesses = search.constraints.excesses(points)
-    return np.flatnonzero(excesses <= max(excesses.min(), 0))
+    return pool.points[places[order]], objectives[order], violation
 
 
 def balanced(objectives: Array, *wishes: Array | None) -> int:

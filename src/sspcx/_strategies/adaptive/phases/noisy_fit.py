@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from sspcx._domain.space import Space
 from sspcx._domain.types import Array
 from sspcx._strategies.adaptive.state import AdaptiveState
 from sspcx._strategies.adaptive.steps.small import SmallTrustRegion
@@ -18,6 +19,7 @@ _REACH = 2  # of a step, in typical distances of the cloud's points
 # noise: so many, and so many more for each residual, as each adds its error to the slopes.
 _SIGNAL, _SIGNAL_EACH = 12, 0.2
 _SHRINKING, _GROWTH, _WIDEST = 0.5, 6, 0.07  # of a width at one review; and in start ranges
+_UNKNOWN = 1e9  # times a range that was made up
 
 
 def residuals_of(search: AdaptiveState) -> SmallTrustRegion | None:
@@ -26,6 +28,14 @@ def residuals_of(search: AdaptiveState) -> SmallTrustRegion | None:
     if isinstance(region, SmallTrustRegion) and region.has_residuals:
         return None if region.merit.is_active else region
     return None
+
+
+def _ranges(space: Space) -> Array:
+    """A guess of 0 with an open side says nothing of how far that parameter must move to matter."""
+    if space.x0 is None or not space.start_is_guessed:
+        return space.scale
+    is_unknown = space.reduce((space.x0 == 0) * np.isinf(space.bounds).any(axis=1) * 1.0) > 0
+    return np.where(is_unknown, _UNKNOWN * space.scale, space.scale)
 
 
 def follow_the_planes(search: AdaptiveState, centre: Array, radius: float, pace: float) -> Array:
@@ -42,6 +52,6 @@ def follow_the_planes(search: AdaptiveState, centre: Array, radius: float, pace:
         _, _, eigenvalues, eigenvectors = quadratic
         wanted = squared_noise(points, residuals) * (_SIGNAL / residuals.shape[1] + _SIGNAL_EACH)
         factors = np.sqrt(wanted / np.maximum(eigenvalues, 1e-300)).clip(_SHRINKING, _GROWTH)
-        widths = np.linalg.norm(eigenvectors.T.dot(axes) / space.scale, axis=1)
+        widths = np.linalg.norm(eigenvectors.T.dot(axes) / _ranges(space), axis=1)
         covariance.stretch(eigenvectors, np.minimum(factors, _WIDEST / widths) ** pace)
     return centre
