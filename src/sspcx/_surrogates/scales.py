@@ -35,6 +35,7 @@ _SHORTENING_FOR_RESIDUALS, _EXCESS_FOR_RESIDUALS = 1e-2, 2
 _SHORT_SHARE, _SATURATED = 0.00618, 0.1  # along one axis: not round, or it might meet a period
 # A move's change: ÷ the function's size; and the least and most that will do, as factors on that.
 _WANTED, _LEAST, _MOST = 0.3, 1 / 8, 10
+_MOST_IF_BOLD = 2  # the same, for a move that is longer than its coordinate
 _CURVED, _SLOPING = 1.15, 1.6  # powers p: one value is curved above this, and has a slope below
 _MINOR = 0.01  # of what the short move leaves unexplained: an axis with less has met a ripple
 _FAINT = 1e-3  # of the function's size: a coordinate that changes it less may need a longer scale
@@ -164,9 +165,19 @@ class ScaleSearch:
         """One value may be near 0 by chance, so its change must be curved too, or saturated."""
         size = size_of(self.at_x)
         if self.has_residuals:
-            return any(each[0].change > _WANTED * _MOST * size for each in self.trials.values())
+            return any(
+                each[0].change > _WANTED * self._most(i) * size for i, each in self.trials.items()
+            )
         is_odd = self._power() > _CURVED or size / _MOST < self.changes[_SHORT] < _MOST * size
         return is_odd and self.changes[_LONG] > 3 * _WANTED * _MOST * size
+
+    def _most(self, i: int) -> float:
+        """A bold move may take a fit across a pole, and into another basin."""
+        return (
+            _MOST_IF_BOLD
+            if self.has_residuals and 0 < abs(self.x[i]) < abs(self.moves[i])
+            else _MOST
+        )
 
     def _size(self) -> float:
         """Return the function's. That of one value is at least slope² ÷ curvature."""
@@ -185,8 +196,9 @@ class ScaleSearch:
             return 2.0
         return (math.log(short) - math.log(long)) / math.log(self._shortening)
 
-    def _window(self, trials: list[Trial]) -> tuple[float, float, float]:
+    def _window(self, i: int) -> tuple[float, float, float]:
         """Return the least change that will do for an axis, the wanted one, and the most."""
+        trials = self.trials[i]
         wanted, most, first = _WANTED * self._size(), math.inf, trials[0].change
         ripple = max(_CLEAR_FOR_RESIDUALS * (self.ripple or 0), _MINOR * self._unexplained)
         least = max(_SATURATED * first, self._clear, ripple)
@@ -194,15 +206,15 @@ class ScaleSearch:
         if is_saturated and self._may_be_saturated(trials):
             wanted, most = min(wanted, first / 5), first / 2
         wanted = max(wanted, self._clear / 3)
-        return _LEAST * wanted, wanted, min(_MOST * wanted, most)
+        return _LEAST * wanted, wanted, min(self._most(i) * wanted, most)
 
     def _is_faint(self, trials: list[Trial]) -> bool:
         return self.have_failed and trials[0].change < _FAINT * self._size()
 
-    def _chosen(self, trials: list[Trial]) -> Trial | None:
+    def _chosen(self, i: int) -> Trial | None:
         """Return the trial of an axis that has the right length, if there is one yet."""
-        first, *others = trials
-        least, _, most = self._window(trials)
+        first, *others = trials = self.trials[i]
+        least, _, most = self._window(i)
         if first.change <= self._clear:
             return first
         if self._is_faint(trials):  # it grows for as long as the change keeps in proportion
@@ -218,15 +230,15 @@ class ScaleSearch:
 
     def _refine(self, i: int) -> None:
         trials = self.trials[i]
-        if self._chosen(trials) or len(trials) == _MOST_TRIALS:
+        if self._chosen(i) or len(trials) == _MOST_TRIALS:
             return
-        share = self._next_share(trials) or 0.0
+        share = self._next_share(i) or 0.0
         x = self.x[i] + share * self.moves[i]
         if self.box[0, i] <= x <= self.box[1, i] and abs(x - self.x[i]) > 8 * np.spacing(abs(x)):
             self.open[i] = share
 
-    def _next_share(self, trials: list[Trial]) -> float | None:
-        least, wanted, most = self._window(trials)
+    def _next_share(self, i: int) -> float | None:
+        trials, (least, wanted, most) = self.trials[i], self._window(i)
         if self._is_faint(trials):
             return trials[-1].length * min(wanted / trials[-1].change, _FASTEST_GROWTH)
         if len(trials) == 1 and self._may_be_saturated(trials):
@@ -241,7 +253,7 @@ class ScaleSearch:
         """Return what each scale is to be multiplied by."""
         factors = np.ones(len(self.x))
         for i, trials in self.trials.items() if self.is_refining else ():
-            factors[i] = (self._chosen(trials) or trials[0]).length
+            factors[i] = (self._chosen(i) or trials[0]).length
         return factors
 
     def evident(self) -> list[int]:
