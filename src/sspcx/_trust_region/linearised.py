@@ -7,6 +7,8 @@ equations are never formed, as a fit's Jacobian may be too ill-conditioned for t
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from sspcx._domain.types import Array
@@ -14,6 +16,36 @@ from sspcx._surrogates.differences import Differences, size_of
 
 _DAMPING = 0.01  # √λ: little, as the errors are upper bounds, and a step that fails is shortened
 _FARTHEST = 10.0  # in scales, or in lengths that would undo all the residuals
+_GROWTH, _SHRINKING = 10.0, 5.0  # of a step: after a gain, and after a failure
+_LAST_DIGIT = 1e-16  # of the sum of squares
+
+
+@dataclass
+class Descent:
+    """Steps on one Jacobian, in a box that grows until one fails, and then shrinks."""
+
+    reach: Array
+    may_grow: bool = True  # each step so far has gone all that way, and has gained
+
+    def step(
+        self, differences: Differences, x: Array, residuals: Array, least: float
+    ) -> Array | None:
+        """Return the next point, unless it predicts a gain of `least` or less.
+
+        While the box may grow, any gain will do: along a long valley, the first ones are small.
+        """
+        point, reduction = linearised_step(differences, x, residuals, self.reach)
+        if not reduction > (_LAST_DIGIT * residuals.dot(residuals) if self.may_grow else least):
+            return None
+        self.may_grow &= bool((np.abs(point - x) > 0.9 * self.reach).any())
+        return point
+
+    def note_gain(self) -> None:
+        self.reach = self.reach * (_GROWTH if self.may_grow else 1)
+
+    def note_failure(self, step: Array) -> None:
+        shares = np.abs(step)[self.reach > 0] / self.reach[self.reach > 0]
+        self.reach, self.may_grow = self.reach * min(shares.max(initial=0), 1) / _SHRINKING, False
 
 
 def first_reach(differences: Differences) -> Array:

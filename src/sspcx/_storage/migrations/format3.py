@@ -19,7 +19,7 @@ Data = dict[str, Any]
 _KINDS = {"modelled": "step", "pick": "acquisition"}
 _BREEDING = "centre elite_changes child_draws=lessons"
 _CHECK = """is_stranded is_final residuals differences margin since idle level_steps is_constrained
-    is_blocked found next has_returned reach may_grow first_value"""
+    is_blocked found next has_returned descent first_value"""
 _PHASES = {
     "local": f"{_BREEDING} boost reviewed pinned bad_looks",
     "wide": _BREEDING,

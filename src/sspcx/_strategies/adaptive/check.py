@@ -24,7 +24,7 @@ from sspcx._strategies.probing import columns_of, is_overdue, lacks_residuals
 from sspcx._strategies.settings import Negligible
 from sspcx._surrogates.differences import Differences, resolution
 from sspcx._surrogates.linalg import fitting
-from sspcx._trust_region.linearised import first_reach, linearised_step
+from sspcx._trust_region.linearised import Descent, first_reach
 
 _STALL, _STALL_WITH_RESIDUALS = 10, 2  # results without a gain, times D + 2
 _LEVEL_STEPS = 2  # steps on residuals that neither gain nor lose, and so have converged
@@ -34,8 +34,6 @@ _CONSTRAINED_FINEST = 1e-6  # of a scale, as steps aim just inside a boundary
 # Beside a boundary, a run may be unable to add to a probe's small gain. Then the next gain must be
 # this much larger, up to a share of the value, or the two would take turns for ever.
 _ESCALATION, _MOST_ESCALATED = 30, 1e-6
-_GROWTH, _SHRINKING = 10.0, 5.0  # of a step: after a gain, and after a failure
-_LAST_DIGIT = 1e-16  # of the value: a first step is worth making for this
 _STEP, _RETURN = -1, -2  # the numbers of the probes that follow the differences
 
 
@@ -64,11 +62,10 @@ class ConvergenceCheck:
     _level_steps: Stored[int] = 0
     _is_constrained: Stored[bool] = False
     _is_blocked: Stored[bool] = False  # since the latest gain, only a final check can decide
-    _found: Stored[Gain | None] = None  # by the latest check of one value that gained
-    _next: Stored[tuple[int, Array] | None] = None  # the probe that follows them
+    _found: Stored[Gain | None] = None  # by the latest check that gained beside a boundary
+    _next: Stored[tuple[int, Array] | None] = None  # the probe that follows the differences
     _has_returned: Stored[bool] = False  # to the guess, from a plateau
-    _reach: Stored[Array] = np.empty(0)  # of a step, along each axis
-    _may_grow: Stored[bool] = False  # each step so far has gone all that way, and has gained
+    _descent: Stored[Descent | None] = None  # on the Jacobian
     first_value: Stored[float | None] = None  # of the search
 
     def __init__(self, space: Space, origin: Array, tolerance: Negligible | None) -> None:
@@ -103,10 +100,9 @@ class ConvergenceCheck:
         residuals = self.residuals if space.dim <= MOST_COORDINATES else None
         columns = np.array([best.value]) if residuals is None else residuals
         box = np.where(space.is_discrete, best.x, [space.lower, space.upper])
-        finest = self._finest(best.x, scale, residuals is not None)
-        differences = Differences(
-            best.x, columns, residuals is not None, box, scale, finest, margin
-        )
+        of_residuals = residuals is not None
+        finest = self._finest(best.x, scale, of_residuals)
+        differences = Differences(best.x, columns, of_residuals, box, scale, finest, margin)
         differences.begin()
         self.cancel()
         self.differences, self._anchor, self._margin = differences, best, margin
@@ -139,12 +135,8 @@ class ConvergenceCheck:
                 self.first_value = best.value
         self._idle += 1
         self._is_constrained |= outcome.is_constrained
-        if (
-            self.differences
-            and self.differences.has_residuals
-            and self.is_under_way
-            and lacks_residuals(outcome)
-        ):
+        is_of_residuals = self.is_under_way and self.differences and self.differences.has_residuals
+        if is_of_residuals and lacks_residuals(outcome):
             self.cancel()
         if origin and origin.kind is Kind.PROBE and self._is_awaited(origin):
             self._idle, self._is_blocked = 0, self._is_blocked or not member.is_valid
@@ -189,8 +181,8 @@ class ConvergenceCheck:
         if differences.has_residuals:
             if differences.open:
                 return None
-            self._reach, self._may_grow = first_reach(differences), True
-            return self._next_step(best, _LAST_DIGIT * best.value)
+            self._descent = Descent(first_reach(differences))
+            return self._next_step(best)
         if self._has_gained(best) and differences.knows_the_noise:
             if not (self.is_final or self._is_urgent):  # a new run would lose the covariance
                 return self._conclude(Verdict.UNDECIDED, best)
@@ -200,36 +192,30 @@ class ConvergenceCheck:
         return None if differences.open else self._pass(best)
 
     def _take_step(self, member: Member, best: Member) -> Verdict | None:
-        if member is best and self._may_grow:  # a long, straight valley gains little at first
-            self._reach = self._reach * _GROWTH
-            return self._next_step(best, _LAST_DIGIT * best.value)
+        assert self._descent
         if member is not best:
-            self._may_grow = False
-            shares = np.abs(member.x - best.x)[self._reach > 0] / self._reach[self._reach > 0]
-            self._reach = self._reach * min(shares.max(initial=0), 1) / _SHRINKING
-        elif self._has_left(best):
+            self._descent.note_failure(member.x - best.x)
+        elif self._has_left(best) and not self._descent.may_grow:
             return self._conclude(Verdict.GAINED, best)
-        return self._next_step(best, self._margin)
+        else:
+            self._descent.note_gain()
+        return self._next_step(best)
 
     def _has_left(self, best: Member) -> bool:
         """The last digits of an exact fit are large gains, but need no new Jacobian."""
         assert self.differences
         return self._has_gained(best) and not self.differences.holds_at(best.x)
 
-    def _next_step(self, best: Member, least: float) -> Verdict | None:
-        """Make a step that predicts a gain of more than `least`, or else conclude."""
-        assert self.differences and self.residuals is not None
+    def _next_step(self, best: Member) -> Verdict | None:
+        assert self._descent and self.differences and self.residuals is not None
         with fitting():
-            x, reduction = linearised_step(self.differences, best.x, self.residuals, self._reach)
-            if reduction > least:
+            x = self._descent.step(self.differences, best.x, self.residuals, self._margin)
+            if x is not None:
                 self._next = _STEP, x
-                self._may_grow &= bool(
-                    ((np.abs(x - best.x) > 0.9 * self._reach) & (x != best.x)).any()
-                )
                 return None
-            return (
-                self._conclude(Verdict.GAINED, best) if self._has_left(best) else self._pass(best)
-            )
+            if self._has_left(best):
+                return self._conclude(Verdict.GAINED, best)
+            return self._pass(best)
         return self._conclude(Verdict.UNDECIDED, best)
 
     def _pass(self, best: Member) -> Verdict | None:

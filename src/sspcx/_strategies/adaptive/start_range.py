@@ -5,6 +5,9 @@ would with no bounds, and a few leaps across the bounds find out whether the gue
 
 A tiny coordinate such as 3e-15 may be a capacitance in farads, or a zero that was rounded. It is
 taken for the first, until a leap of that coordinate alone finds a better point.
+
+Scales that were found from the function hold for runs near the guess. Those that were found at a
+later point hold for one run.
 """
 
 from __future__ import annotations
@@ -97,16 +100,15 @@ class StartRange:
         return bool((self.near.scale < self.whole.scale).any() or self._found)
 
     def trust(self, axes: list[int]) -> None:
+        """Make no more leaps along these, as they matter at their present scales."""
         self._trusted = sorted({*self._trusted, *axes} & {*self._trusted, *self.doubtful})
         self._lay_out()
 
     def rescale(self, centre: Array, factors: Array, is_guess: bool) -> None:
         """Take the scales that were found around a point."""
         space = self._space
-        now, found = (
-            Range(space.start_lower, space.scale),
-            self.around(centre, factors * space.scale / 2),
-        )
+        now = Range(space.start_lower, space.scale)
+        found = self.around(centre, factors * space.scale / 2)
         if is_guess:
             self._tiny = self._tiny.where(factors != 1, self.whole)
             self._found, self.is_near = self.near.where(factors != 1, found), True
