@@ -24,6 +24,7 @@ _PASSED_ON = {
     *("executor", "workers", "checkpoint", "timeout", "max_time", "catch"),
     *("isolate", "record", "earlier"),
 }
+_FAR_OUT = 1e80  # times the guess
 _STRICTER = 0.01  # than tol, is the check: along the axes, it sees little of a valley
 _UNCONFIRMED = "No check has confirmed a minimum: go on from this `x`, or raise"
 _MESSAGES = {
@@ -32,6 +33,7 @@ _MESSAGES = {
     2: f"The time limit has been reached. {_UNCONFIRMED} `max_time`.",
     3: "No feasible point was found.",
     4: "No evaluation has succeeded.",
+    5: "The value seems to fall without end. Check the function's sign, or give bounds.",
     99: "`callback` raised `StopIteration`.",
 }
 
@@ -101,6 +103,8 @@ def sspcx_method(
         **passed,
     )
     status, found = watch.status(result), _as_scipys(result, x0)
+    if status == 0 and result.message != "target reached" and _has_run_off(found.x, x0, box):
+        status = 5
     if constraints and result.x is not None and result.equalities is None:
         # Under noise the point is an estimate, of which the search has kept no constraints.
         there = sspcx.minimize(lambda x: 0, x0=result.x, budget=1, constraints=constraints)
@@ -109,6 +113,12 @@ def sspcx_method(
     if is_scalar:
         found.x = found.x[0]
     return found
+
+
+def _has_run_off(x: Any, x0: Any, box: Any) -> bool:
+    """The core stops an open side far out, where a check would take that for a bound."""
+    is_open = True if box is None else np.isinf(np.where(x < x0, *box.T))
+    return bool((is_open & (np.abs(x) / _FAR_OUT > np.maximum(np.abs(x0), 1))).any())
 
 
 def _as_one_coordinate(

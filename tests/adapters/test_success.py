@@ -102,3 +102,9 @@ def test_a_large_constant_beside_a_large_origin():
     options = {"method": sspcx_method, "options": {"seed": 0}}
     result = optimize.minimize(lambda x: 1e8 + dip.value(x) / dip.noise**2, dip.x0, **options)
     assert (result.success, dip.value(result.x)) == (True, pytest.approx(dip.least, rel=1e-4))
+
+
+@pytest.mark.parametrize(("bounds", "status"), [(None, 5), ([(None, 0)], 5), ([(-1e85, 0)], 0)])
+def test_a_value_that_falls_without_end_is_no_success(bounds, status):
+    result = optimize.minimize(np.sum, [0], method=sspcx_method, bounds=bounds, options={"seed": 0})
+    assert (result.status, result.success, result.fun <= -1e85) == (status, not status, True)
