@@ -134,7 +134,9 @@ class Replica:
         rng = np.random.default_rng([self._settings.seed if seed is None else seed, number, 1])
         proposal = self._scout(rng)
         if proposal is None or not is_new(proposal.x):
-            request = Request(1, in_flight, None if self._settings.noisy else is_new)
+            request = Request(
+                1, in_flight, None if self._settings.noisy else is_new, is_shared=True
+            )
             proposal = self._search.propose_with(Draws(rng, block=16), number, request)
         if self._settings.noisy:
             is_new(proposal.x)

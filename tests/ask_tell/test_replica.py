@@ -65,3 +65,15 @@ def test_one_fresh_result_takes_an_outdated_front_off():
     assert (len(pool.front), pool.front_violation) == (5, 0)
     replica.learn([0.4], [9, 9])
     assert pool.points[pool.front].tolist() == [[0.4]]
+
+
+def test_replicas_that_ask_at_once_make_different_probes():
+    replica, kinds = Replica([None] * 2), set()
+    for number in range(0, 300, 3):
+        asked = [replica.propose(number + i, lambda x: True) for i in range(3)]
+        probes = [tuple(x) for x, ticket in asked if ticket["kind"] == "probe"]
+        assert len(set(probes)) == len(probes)
+        for x, ticket in asked:
+            kinds.add(ticket["kind"])
+            replica.learn(x, 1 + ((x - 0.3) ** 2).sum(), ticket=ticket)
+    assert ("probe" in kinds, replica._search.is_examined) == (True, True)

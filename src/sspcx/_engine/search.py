@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,8 @@ from sspcx._engine.proposals import (
     Request,
 )
 from sspcx._engine.state import State
+
+_SHARED_PROBES, _SHORTER = 64, 0.2  # that replicas choose among; and by this share at most
 
 RankPlan = Callable[[State], Sequence[int]]
 UpdatePlan = Callable[[Sequence[Member], Sequence[Member], State], Sequence[Member]]
@@ -96,10 +99,17 @@ class Search(State, ABC):
     def proposal(self, x: Array, kind: Kind, prediction: Prediction | None = None) -> Proposal:
         return Proposal(x, Origin(self.run, self.evaluations, kind, None, prediction))
 
-    def first_new(
-        self, probes: Iterable[tuple[int, Array]], kind: Kind, request: Request
+    def next_probe(
+        self, probes: Iterable[tuple[int, Array]], centre: Array, kind: Kind, request: Request
     ) -> Proposal | None:
-        """Return the first of some numbered probes that is not out yet."""
+        """Return the first of some numbered probes around `centre` that is not out yet.
+
+        Replicas that ask at once cannot see each other's points. So theirs differ in the choice of
+        probe, and a little in its length.
+        """
+        if request.is_shared and (some := list(islice(probes, _SHARED_PROBES))):
+            number, x = some[self.made % len(some)]
+            probes = [(number, x + (centre - x) * (_SHORTER * self.draws.uniform()))]
         for number, x in probes:
             if request.may_probe(x):
                 return Proposal(x, Origin(self.run, self.evaluations, kind, number=number))

@@ -81,8 +81,11 @@ class AdaptiveSearch(AdaptiveState):
 
     def _probe(self, request: Request) -> Proposal | None:
         if self._scaling:
-            return self.first_new(self._scaling.scales.wanted(), Kind.SCALING, request)
-        return self.first_new(self.convergence.wanted(), Kind.PROBE, request)
+            scales = self._scaling.scales
+            return self.next_probe(scales.wanted(), scales.x, Kind.SCALING, request)
+        check = self.convergence
+        assert check.differences
+        return self.next_probe(check.wanted(), check.differences.x, Kind.PROBE, request)
 
     def fill(self, count: int) -> Batch:
         return self.phase.fill(count)
