@@ -29,6 +29,7 @@ from sspcx._trust_region.linearised import Descent, first_reach
 _STALL, _STALL_WITH_RESIDUALS = 10, 2  # results without a gain, times D + 2
 _LEVEL_STEPS = 2  # steps on residuals that neither gain nor lose, and so have converged
 _CONSTRAINED_WAIT = 30  # evaluations a coordinate: until then, another short run is worth more
+_DISCRETE_WAIT = 100  # the same, as other settings may be better than any digit of this one
 _FINEST, _FINEST_AT_0 = 1e-10, 1e-3  # for one value: of a coordinate, taken as this of its scale
 _CONSTRAINED_FINEST = 1e-6  # of a scale, as steps aim just inside a boundary
 # Beside a boundary, a run may be unable to add to a probe's small gain. Then the next gain must be
@@ -84,6 +85,8 @@ class ConvergenceCheck:
         if is_checked or self.is_under_way or not best.is_valid:
             return False
         dim, is_urgent = self._space.dim, self._is_urgent
+        if self._space.grid and now < _DISCRETE_WAIT * dim and not is_urgent:
+            return False
         if is_final:
             return is_urgent or not self._is_constrained or now >= _CONSTRAINED_WAIT * dim
         if self._is_blocked or self._is_constrained:
