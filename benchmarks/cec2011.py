@@ -39,8 +39,8 @@ def execute(run: Run) -> Record:
     lower, upper, dim = np.array(problem.lb), np.array(problem.ub), problem.dimension
 
     def in_the_common_box(x: np.ndarray) -> float:
-        unit = (x - contenders.LOWER) / (contenders.UPPER - contenders.LOWER)
-        value = problem.evaluate(np.clip(lower + unit * (upper - lower), lower, upper))[0]
+        point = lower + contenders.to_unit(x) * (upper - lower)
+        value = problem.evaluate(np.clip(point, lower, upper))[0]
         return value if np.isfinite(value) else _FAILED
 
     contender, seed = {**OURS, **PEERS}[run.optimizer], 100 * run.problem + run.seed

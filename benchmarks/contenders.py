@@ -44,6 +44,11 @@ def values_of(
     return values
 
 
+def to_unit(x: np.ndarray) -> np.ndarray:
+    """Map the common box onto the unit cube."""
+    return (x - LOWER) / (UPPER - LOWER)
+
+
 def duration(rng: np.random.Generator) -> float:
     """Draw the simulated time of one evaluation: log-uniform from 1 to 10."""
     return float(10 ** rng.random())
@@ -168,6 +173,25 @@ def scipy_de(objective: Objective, dim: int, budget: int, seed: int) -> None:
         differential_evolution(
             objective, [(LOWER, UPPER)] * dim, maxiter=budget, tol=0, polish=False, rng=rng
         )
+
+
+def scipy_direct(objective: Objective, dim: int, budget: int, seed: int) -> None:
+    """Run scipy's defaults, but without the early stops."""
+    from scipy.optimize import direct
+
+    def until_finished(x: np.ndarray) -> float:  # scipy's C code does not pass an exception on
+        with contextlib.suppress(Finished):
+            return objective(x)
+        return 0.0
+
+    limits = {"maxfun": budget, "maxiter": budget, "vol_tol": 0, "len_tol": 0}
+    direct(until_finished, [(LOWER, UPPER)] * dim, **limits)
+
+
+def scipy_dual_annealing(objective: Objective, dim: int, budget: int, seed: int) -> None:
+    from scipy.optimize import dual_annealing
+
+    dual_annealing(objective, [(LOWER, UPPER)] * dim, rng=seed)
 
 
 def pymoo_g3pcx(objective: Objective, dim: int, budget: int, seed: int) -> None:

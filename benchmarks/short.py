@@ -19,6 +19,7 @@ from unittest.mock import patch
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # set before NumPy loads
 
+import basins
 import bbob
 import constrained
 import contenders
@@ -36,7 +37,7 @@ import tables
 from bbob_report import TARGETS
 from records import Record, complete, parser_for, print_table, read, where
 
-FUNCTIONS = range(1, 25)
+FUNCTIONS, RUGGED = range(1, 25), (7, 15, 16, 17, 18, 19)
 
 
 class Benchmark(NamedTuple):
@@ -45,12 +46,14 @@ class Benchmark(NamedTuple):
     scores: Callable[..., Iterable[float]]  # of a case, at each mark
 
 
-def of_bbob(name: str, marks: tuple[int, ...], *dims: int) -> Benchmark:
+def of_bbob(
+    name: str, marks: tuple[int, ...], *dims: int, functions: Iterable[int] = FUNCTIONS
+) -> Benchmark:
     def scores(*case: int) -> list[float]:
         errors = bbob.execute(bbob.Run(name, marks[-1], *case))["errors"]
         return [np.mean(errors[mark] <= TARGETS) for mark in marks]
 
-    return Benchmark(f"{marks}·D", lambda i: product(dims, FUNCTIONS, [i]), scores)
+    return Benchmark(f"{marks}·D", lambda i: product(dims, functions, [i]), scores)
 
 
 def solved(record: Record, marks: Iterable[int]) -> list[float]:
@@ -101,6 +104,14 @@ BENCHMARKS = {
     "bbob-long": of_bbob("sspcx", (1000,), 3),
     "bbob-ranks": of_bbob("sspcx, model=False", (100, 1000), 5),
     "bbob-16": of_bbob("sspcx, 16 in flight", (100,), 5),
+    "rugged-300": of_bbob("sspcx", (300,), 10, functions=RUGGED),
+    "rugged-10": of_bbob("sspcx", (1000,), 10, functions=RUGGED),
+    "rugged-20": of_bbob("sspcx", (1000,), 20, functions=RUGGED),
+    "basins": Benchmark(
+        f"{basins.MARKS}·D",
+        lambda i: product(basins.PROBLEMS, range(i, 21, 5)),
+        lambda *case: basins.solved(basins.execute(basins.Run("sspcx", *case))),
+    ),
     "g": Benchmark("(10, 30, 100)·D", g_problems, lambda *case: of_constraints("sspcx", *case)),
     "g-8": Benchmark(
         "(10, 30, 100)·D", g_problems, lambda *case: of_constraints("sspcx, 8 in a batch", *case)
