@@ -137,7 +137,9 @@ class ResidualRule(ValueRule):
 
     def error(self, pair: Pair, tried: list[Pair]) -> float:
         """Return the relative error of a pair's slopes: inf if they are those of a ripple."""
-        if any(_is_a_ripple(pair, each) for each in tried):
+        # A robust loss flattens too, but only once the residuals have changed by their own size.
+        bends_early = pair.change < self._size * pair.bend
+        if bends_early and any(_is_a_ripple(pair, each) for each in tried):
             return math.inf
         # If the nudge changed nothing, the values are rounded, and the bend may be that.
         if self._noise and pair.bend < 1 and self._is_straight(pair):
