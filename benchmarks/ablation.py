@@ -112,8 +112,14 @@ TASKS: dict[Task | str, dict[str, tuple[str, Any]]] = {
         "the axes' scales are learnt faster": ("_surrogates.covariance._DIAGONAL_BOOST", 0),
     },
     Task((1, 7, 14), 3, 200, "noise", runs=45): {"averaging": ("phases.local._REPEATS", 0)},
-    Task((17, 18), 3, 600, runs=20): {
+    Task((17, 18), 3, 600, model=False, runs=20): {
         "wide runs": ("schedule.Schedule._wide_length", lambda *_: 0),
+    },
+    Task((7, 15, 17, 18), 10, 600, runs=20): {
+        "following a trend": ("trend_trial.TrendTrial.begin", never),
+    },
+    Task((21, 22), 3, 150, runs=100): {
+        "leave a run that has paused": ("stopping._PAUSE", 1e9),
     },
     Task((15, 17), 3, 500, "a good guess in wide bounds", model=False): {
         "wide runs start partly near the guess": ("phases.wide._NEAR_SHARE", 0),

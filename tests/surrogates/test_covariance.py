@@ -82,3 +82,11 @@ def test_the_stretch_stops_before_whitening_loses_its_digits():
     for _ in range(100):
         covariance.adapt_to_hessian(np.array([1.0, 1e4]), np.eye(2), 1)
     assert 0.8e12 < np.linalg.cond(factor(covariance)) < 2e12
+
+
+def test_a_shape_is_taken_without_its_volume():
+    cloud, run = (Covariance(np.array([1.0, 10]), np.arange(2)) for _ in range(2))
+    cloud.stretch(np.eye(2), np.array([0.08, 0.02]))
+    run.take_shape_of(cloud)
+    assert run.colour(np.eye(2)) == pytest.approx(np.diag([2, 5]))
+    assert run.whiten(np.diag([2.0, 5])) == pytest.approx(np.eye(2))

@@ -62,3 +62,13 @@ def test_a_line_outlasts_a_move_on_another_axis():
         lines.add(x, best, fun(x) - fun(best))
         best = min(best, x, key=fun)
     assert lines.moves(0, 0.4, 1, np.array([0, 1]), 0.5)[0] == close(-0.1)
+
+
+@pytest.mark.parametrize(
+    ("rises", "is_one_dip"), [([9, 4, 1, 4, 9], True), ([9, 4, 1, 4, 3], False), ([9, 4, 1], False)]
+)
+def test_whether_a_line_has_shown_a_single_dip(rises, is_one_dip):
+    lines = Lines()
+    for place, rise in zip([-2, -1, 1, 2, 3], rises, strict=False):
+        lines.add(np.array([float(place)]), np.zeros(1), rise)
+    assert lines.is_one_dip(0) == is_one_dip

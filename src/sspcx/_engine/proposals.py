@@ -10,6 +10,7 @@ import numpy as np
 
 from sspcx._domain.outcome import Caveat
 from sspcx._domain.types import Array
+from sspcx._engine.population import Standing
 
 
 class Kind(Enum):
@@ -27,6 +28,7 @@ class Kind(Enum):
     LEAP = auto()  # far from the guess, to find out if the start range is too narrow
     SCALING = auto()  # to find the scale of a coordinate
     DIFFERENCE = auto()  # beside the result, for its error bars
+    WRAP = auto()  # beside the bound opposite to one that the best member is pressed against
 
 
 MEASURING = (Kind.PROBE, Kind.SCALING, Kind.DIFFERENCE)  # their points are numbered probes
@@ -41,6 +43,10 @@ class Note:
     caveat: Caveat | None
     value: float
     draw: Array  # the normal numbers behind its step
+
+    @property
+    def standing(self) -> Standing:
+        return self.violation, self.caveat or (), self.value
 
 
 @dataclass(slots=True)

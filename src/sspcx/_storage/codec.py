@@ -95,8 +95,9 @@ def _alternatives(hint: Any) -> tuple[Any, ...]:
 
 @cache
 def _parts_among(hint: Any) -> dict[str, type]:
-    classes = (each for each in _alternatives(hint) if isinstance(each, type))
-    return {each.__name__: each for each in classes if each not in _PLAIN and _stored_fields(each)}
+    """Among parts, a class with nothing to store is one too."""
+    kinds = [each for each in _alternatives(hint) if isinstance(each, type) and each not in _PLAIN]
+    return {each.__name__: each for each in kinds} if any(map(_stored_fields, kinds)) else {}
 
 
 @cache

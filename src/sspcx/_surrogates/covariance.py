@@ -112,6 +112,15 @@ class Covariance:
         """Lengthen the steps along orthogonal whitened directions, one a column."""
         self._multiply((axes * factors).dot(axes.T), (axes / factors).dot(axes.T))
 
+    def shape(self) -> tuple[Array, Array]:
+        """Return A and its inverse, in units of the scale, and with a volume of 1."""
+        lengths = np.linalg.svd(self._matrix, compute_uv=False) if self._is_full else self._matrix
+        size = math.exp(np.log(lengths).mean()) if self.dim else 1.0
+        return self._matrix / size, self._inverse * size
+
+    def take_shape_of(self, other: Covariance) -> None:
+        self._set(*other.shape())
+
     def _follow(self, move: Array) -> bool:
         direction = self.whiten(move)
         length = math.sqrt(direction.dot(direction))

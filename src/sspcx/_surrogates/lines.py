@@ -8,6 +8,7 @@ could reach one: that with the largest width / (√(f₁ − f* + ε) + √(f₂
 from __future__ import annotations
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from sspcx._domain.types import Array, Stored
 
 _MARGIN = 0.03  # ε, as a share of the median rise on a line
 _LEAST_GAIN = 1e-13  # the same, at the bottom of a dip: any less is rounding
+_ENOUGH = 6  # places on a line, to show its shape
 _MOST_PLACES = 200  # on one line, which bounds the cost
 
 
@@ -37,6 +39,13 @@ class Lines:
             line = self._lines.setdefault(i, {})
             rise += line.setdefault(here[i], 0.0) - (0 if i in new else line[there[i]])
         self._lines[new[0]][there[new[0]]] = rise if math.isfinite(rise) else math.inf
+
+    def is_one_dip(self, axis: int) -> bool:
+        """Say whether enough places show a line that only falls and then rises."""
+        line = self._lines.get(axis, {})
+        levels = [line[place] for place in sorted(line)]
+        falls = [after < before for before, after in pairwise(levels)]
+        return len(line) >= _ENOUGH and falls == sorted(falls, reverse=True)
 
     def moves(self, axis: int, here: float, scale: float, ends: Array, split: float) -> list[float]:
         """Return the moves from the best place, `here`, that are worth trying, the likelier first.

@@ -27,6 +27,11 @@ _PHASES = {
     "plateau": "start",
     "averaging": "start rival centre mean radius age cloud last values differences level looks",
 }
+_NEW_IN_PHASES = {
+    "wide": "first_size",
+    "cataclysm": "coupling jumps jumped",
+    "averaging": "trend seeks_a_trend",
+}
 
 
 class _Rows(NamedTuple):
@@ -155,8 +160,12 @@ def _adaptive(old: Data, strategy: Data, rows: _Rows) -> Data:
         # Release 0.1 had no models. They start from the members, as from results not asked for.
         nothing_more = {"constraints": None, "n_equalities": 0, "residuals": None}
         waiting = [{"member": each} | nothing_more for each in old["population"]["members"]]
+    pausing = dict.fromkeys(("pause_mark", "patience", "is_on_first_pause"), FRESH)
     return {
-        **_take(old, "population_size is_focused schedule stopping=watch covariance=metric"),
+        **_take(old, "population_size is_focused covariance=metric"),
+        **dict.fromkeys(("basins", "parking", "trial", "wrapping"), FRESH),
+        "schedule": old["schedule"] | {"has_tried_a_trend": FRESH},
+        "stopping": old["watch"] | pausing | _take(old["schedule"], "start"),
         "start_range": _take(old, "tiny_ranges=start is_near") | dict.fromkeys(unknown, FRESH),
         "scaling": FRESH,
         "waiting": {"results": [*map(_waiting, waiting)], "wanted": FRESH},
@@ -181,7 +190,7 @@ def _waiting(old: Data) -> list[Data]:
 
 def _phase(old: Data) -> Data:
     new = _take(old, _PHASES[old["name"]]) | {"class": old["name"].title()}
-    new |= {"first_size": FRESH} if old["name"] == "wide" else {}
+    new |= dict.fromkeys(_NEW_IN_PHASES.get(old["name"], "").split(), FRESH)
     for key in new.keys() & {"values", "differences"}:
         new[key] = ARRAY.write([*map(float, new[key])])
     if "lines" in new:

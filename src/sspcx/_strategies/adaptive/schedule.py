@@ -2,19 +2,30 @@
 
 from __future__ import annotations
 
+import math
+
 from sspcx._domain.types import Stored
 from sspcx._engine.population import Member
+from sspcx._strategies.adaptive.parking import Parking
+from sspcx._strategies.adaptive.stopping import is_a_gain
+from sspcx._strategies.adaptive.trend_trial import TrendTrial
 
-# A run begins in one of these phases. The first two lead on to the third.
-WIDE = "wide"  # a large population that shrinks as its steps are annealed
+# A run begins in one of these phases.
+LOCAL = "local"  # a small population converges
+IN_A_GAP = "in a gap"  # the same, far from where earlier runs have been
+AT_THE_BOTTOM = "at the bottom"  # the same, from the centre of the trend's cloud
+RESUMED = "resumed"  # the same, as it was parked
 CATACLYSM = "cataclysm"  # mutants of the best point, for as long as they improve on it
-LOCAL = "local"  # a small population that converges
+TREND = "trend"  # a cloud that follows a quadratic
+WIDE = "wide"  # a large population that shrinks as its steps are annealed
 
 _FIRST_WIDE = 300  # evaluations a coordinate
 _GROWTH = 4  # from each wide run to the next, so that all earlier ones cost a third of it
 _RESERVE = 30  # evaluations a coordinate, kept for converging after the last wide phase
 _SHORTEST_WIDE = 20  # evaluations a coordinate: a shorter one would hardly fill its population
 _QUICK_RUNS = 150  # evaluations a coordinate with only local runs, under modelled constraints
+_SHORT_RUNS = 600  # evaluations with no long runs, or 150·D if that is less
+_LAST_RUN = 15  # evaluations times D + 2, in which a local run can just converge
 _LOCAL_SHARE = 0.2  # fresh local runs get this share of what wide runs have spent
 _CATACLYSM_PATIENCE = 20  # evaluations a coordinate
 
@@ -29,10 +40,13 @@ class Schedule:
     last_wide: Stored[float] = 0.0
     spent_wide: Stored[int] = 0
     spent_local: Stored[int] = 0
+    has_tried_a_trend: Stored[bool] = False  # since the last wide run
     mutated: Stored[Member | None] = None  # the best point as the last cataclysm left it
 
-    def __init__(self, dim: int, budget: int | None) -> None:
-        self.dim, self.budget = dim, budget
+    def __init__(
+        self, dim: int, budget: int | None, parking: Parking, trial: TrendTrial | None
+    ) -> None:
+        self.dim, self.budget, self._parking, self._trial = dim, budget, parking, trial
 
     def advance(self, now: int, best: Member | None, settled: bool, is_quick: bool) -> None:
         """Move on to the next run.
@@ -40,47 +54,83 @@ class Schedule:
         `settled` says that the last one ended by converging, and `is_quick` that the model steps
         along constraints: its local runs are then short, and other runs waste most of their points.
         """
-        if self.kind == WIDE:
-            self.spent_wide += now - self.start
-        elif self.kind == LOCAL and self.start > 0:
-            self.spent_local += now - self.start
-        elif self.kind == CATACLYSM and settled:
-            self.mutated = best
-
+        self._account(now, best, settled)
+        self.length = 0
         if is_quick and now < _QUICK_RUNS * self.dim:
-            self.kind, self.length = LOCAL, 0
-        elif settled and self._wants_cataclysm(best):  # it may always wait 1% of what is spent
-            self.kind, self.length = CATACLYSM, max(_CATACLYSM_PATIENCE * self.dim, now // 100)
-        elif self.spent_local < _LOCAL_SHARE * self.spent_wide:
-            self.kind, self.length = LOCAL, 0
+            self.kind = LOCAL
+        elif settled and self._wants_cataclysm(now, best):  # it may always wait 1% of what is spent
+            self.kind, self.mutated = CATACLYSM, best
+            self.length = max(_CATACLYSM_PATIENCE * self.dim, now // 100)
         else:
-            self.length = self._wide_length(now)
-            self.kind = WIDE if self.length else LOCAL
-            self.wide_runs += self.kind == WIDE
-            self.last_wide = max(self.last_wide, self.length)
+            self.kind = self._unfinished(now, best) or self._long_run(now, best) or IN_A_GAP
         self.start = now
 
-    def _wants_cataclysm(self, best: Member | None) -> bool:
-        """After the first run and each wide one, unless the best point has had its turn."""
-        return (self.start == 0 or self.kind == WIDE) and best != self.mutated
+    def _account(self, now: int, best: Member | None, settled: bool) -> None:
+        if self.kind == WIDE:
+            self.spent_wide += now - self.start
+        elif self.kind in (LOCAL, IN_A_GAP) and self.start > 0:
+            self.spent_local += now - self.start
+        elif self.kind == CATACLYSM and settled and self.mutated:
+            self.mutated = best
+        elif self.kind == AT_THE_BOTTOM and self._trial:
+            self._trial.end_a_local_run(now, best)
+
+    def _is_early(self, now: int) -> bool:
+        return now < min(_QUICK_RUNS * self.dim, _SHORT_RUNS)
+
+    def _wants_cataclysm(self, now: int, best: Member | None) -> bool:
+        """After any early run, a wide one or its own, unless the best point has had its turn."""
+        is_its_turn = self.start == 0 or self.kind in (WIDE, CATACLYSM) or self._is_early(now)
+        return is_its_turn and best is not None and is_a_gain(best, self.mutated)
+
+    def _unfinished(self, now: int, best: Member | None) -> str | None:
+        """Return the run that goes on with earlier work, if one is due."""
+        if self._trial and self._trial.wants_local:
+            return AT_THE_BOTTOM
+        if self._trial and self._trial.is_open:
+            return TREND
+        # The next run may be a long one, or the last.
+        is_urgent = self.kind != RESUMED and (self.is_running_out(now) or not self._is_early(now))
+        return RESUMED if self._parking.is_due(best, now, is_urgent) else None
+
+    def _long_run(self, now: int, best: Member | None) -> str | None:
+        """Plan a trend's trial or a wide run, if local runs have had their share and one fits."""
+        if self._is_early(now) or self.spent_local < _LOCAL_SHARE * self.spent_wide:
+            return None
+        if self._trial and not self.has_tried_a_trend:
+            self.has_tried_a_trend = True
+            if self._trial.begin(now, self._room(now), best):
+                return TREND
+        self.length = self._wide_length(now)
+        if not self.length:
+            return None
+        self.wide_runs, self.last_wide = self.wide_runs + 1, max(self.last_wide, self.length)
+        self.has_tried_a_trend = False
+        return WIDE
 
     def _wide_length(self, now: int) -> int:
         """Return the length of the next wide phase, or 0 if the budget has no room for one."""
         length = max(_FIRST_WIDE * self.dim, _GROWTH * self.last_wide)
         if self.budget is not None and now < self.budget:  # a large one needs no short runs
-            length, room = max(length, self.budget / 25), self._room(self.budget, now)
+            length, room = max(length, self.budget / 25), self._room(now)
             if 2.5 * length > room:  # no longer run would fit after this one, so it takes all
                 length = room
         return int(length) if length >= _SHORTEST_WIDE * self.dim else 0
 
-    def _room(self, budget: int, now: int) -> float:
-        return 0.9 * (budget - now) - _RESERVE * self.dim  # the rest is for converging
+    def _room(self, now: int) -> float:
+        """Return what the budget has left for long runs. The rest is for converging."""
+        if self.budget is None or now >= self.budget:
+            return math.inf
+        return 0.9 * (self.budget - now) - _RESERVE * self.dim
+
+    def is_running_out(self, now: int) -> bool:
+        return self.budget is not None and 0 < self.budget - now <= _LAST_RUN * (self.dim + 2)
 
     def refit(self, budget: int | None, now: int) -> None:
         """Plan for another budget. A wide phase that is under way is cut to end in time."""
         self.budget = budget
         if self.kind == WIDE and budget is not None and now < budget:
-            self.length = min(self.length, now - self.start + max(int(self._room(budget, now)), 1))
+            self.length = min(self.length, now - self.start + max(int(self._room(now)), 1))
 
     def can_afford_a_restart(self, now: int) -> bool:
         """A new run must first catch up with this one, so it needs a few times as long."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from typing import get_args
 
@@ -19,18 +20,21 @@ from sspcx._strategies.adaptive.phases.base import Ending
 from sspcx._strategies.adaptive.phases.cataclysm import Cataclysm
 from sspcx._strategies.adaptive.phases.local import Local
 from sspcx._strategies.adaptive.phases.plateau import Plateau
+from sspcx._strategies.adaptive.phases.restarts import AtTheBottom, InAGap, Resumed
+from sspcx._strategies.adaptive.phases.trend import Trend
 from sspcx._strategies.adaptive.phases.wide import Wide
 from sspcx._strategies.adaptive.scaling import Scaling
-from sspcx._strategies.adaptive.schedule import LOCAL
+from sspcx._strategies.adaptive.schedule import IN_A_GAP, LOCAL, RESUMED
 from sspcx._strategies.adaptive.state import AdaptiveState
 from sspcx._strategies.adaptive.stopping import StoppingCriteria
 from sspcx._strategies.adaptive.unasked import Unasked
+from sspcx._strategies.adaptive.wrapping import Wrapping
 from sspcx._strategies.settings import Adaptive
 from sspcx._surrogates.covariance import Covariance
 from sspcx._surrogates.local_fit import sample_size
 
 _REACH = 2.0  # of a run, in distances from its best member to the farthest
-AnyPhase = Local | Wide | Cataclysm | Plateau | Averaging
+AnyPhase = Local | InAGap | AtTheBottom | Resumed | Wide | Trend | Cataclysm | Plateau | Averaging
 _PHASES: dict[str, type[AnyPhase]] = {kind.name: kind for kind in get_args(AnyPhase)}
 
 
@@ -57,8 +61,8 @@ class AdaptiveSearch(AdaptiveState):
     def begin_run(self) -> None:
         self.use(Population())
         self.convergence.cancel()
-        self._scaling = None
-        self.stopping = StoppingCriteria(self.space.dim, self.best, self.stopping.crawls)
+        self._scaling, self.wrapping, crawls = None, Wrapping(self), self.stopping.crawls
+        self.stopping = StoppingCriteria(self.space.dim, self.best, crawls, self.evaluations)
         self._renew_covariance()
         self._enter(LOCAL if self.is_focused else self.schedule.kind)
         self.phase.begin_run()
@@ -93,6 +97,12 @@ class AdaptiveSearch(AdaptiveState):
     def inspect(self, member: Member, outcome: Outcome, origin: Origin) -> bool:
         if not (self._check(member, outcome, origin) and self._scale(member, outcome, origin)):
             return False
+        if origin.kind is Kind.WRAP:
+            if origin.run == self.run and self.wrapping.has_gained(member, origin):
+                self._begin_a_focused_run()
+                self.take_in(member, outcome)
+                self.wrapping.review(at_once=True)
+            return False
         is_best = self.members and member.standing < self.members[0].standing
         if self.start_range.is_in_doubt and is_best and self.start_range.widen_to(member.x):
             self._renew_covariance()
@@ -112,7 +122,14 @@ class AdaptiveSearch(AdaptiveState):
         if best is None or self.noisy:
             return True
         verdict = check.note(member, outcome, origin, best, self.evaluations)
-        if verdict is Verdict.GAINED:
+        if (
+            verdict is Verdict.GAINED
+            and self.stopping.is_on_first_pause
+            and check.residuals is None
+        ):
+            self.parking.take()  # a new run would lose the covariance
+            self.stopping.see_through()
+        elif verdict is Verdict.GAINED:
             self._rescale_around(best, Outcome(best.x, best.value, residuals=check.residuals))
         elif verdict is Verdict.STRANDED:
             self._rescale_around(member, outcome)
@@ -124,7 +141,9 @@ class AdaptiveSearch(AdaptiveState):
 
     def _rescale_around(self, member: Member, outcome: Outcome) -> None:
         self._begin_a_focused_run()
-        self._take_in(member, outcome)
+        self.parking.take()
+        self.stopping.patience = math.inf  # its scales would not outlast parking
+        self.take_in(member, outcome)
         first = self.convergence.first_value
         gained = max(first - self.best.value, 0) if self.best and first is not None else 0.0
         self._scaling = Scaling.around(member, outcome, self.space, self.evaluations, gained)
@@ -159,13 +178,8 @@ class AdaptiveSearch(AdaptiveState):
         self.start_range.rescale(scales.x, factors, is_guess=not scales.have_failed)
         self._begin_a_focused_run()
         for result in scaling.of_use(factors):
-            self._take_in(*result)
+            self.take_in(*result)
         return False
-
-    def _take_in(self, member: Member, outcome: Outcome) -> None:
-        if self.models:
-            self.models.add_to_local(member, outcome)
-        self.enrol(member, Origin(self.run, self.evaluations))
 
     def _is_poor(self, member: Member) -> bool:
         members = self.members
@@ -247,14 +261,16 @@ class AdaptiveSearch(AdaptiveState):
     def restart(self, run: int, settled: bool = True) -> None:
         if not settled:
             self.stopping.crawls += 1
+        if self.members and isinstance(self.phase, Local):
+            self.basins.add_end(self.members[0])
         region = self.models and self.models.trust_region
-        is_quick = bool(
-            region and (region.merit.is_active or region.has_residuals) and not self.space.grid
-        )
+        is_quick = bool(region and region.merit.is_active and not self.space.grid)
         # Under noise the best point is a lucky one, and its mutants could only be luckier.
         self.schedule.advance(self.evaluations, self.best, settled and not self.noisy, is_quick)
         self.is_focused = False
-        self.start_range.stay_near(self.schedule.kind == LOCAL and run % 2 == 1)
+        kind = self.schedule.kind
+        is_near = kind in (LOCAL, IN_A_GAP) and run % 2 == 1
+        self.start_range.stay_near(self.parking.is_near if kind == RESUMED else is_near)
         super().restart(run)
 
     def restored(self) -> None:

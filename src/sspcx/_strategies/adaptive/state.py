@@ -5,16 +5,23 @@ from __future__ import annotations
 import numpy as np
 
 from sspcx._domain.checks import fits_in_memory
+from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Stored
 from sspcx._engine.draws import Draws
+from sspcx._engine.population import Member
+from sspcx._engine.proposals import Origin
+from sspcx._strategies.adaptive.basins import Basins
 from sspcx._strategies.adaptive.check import ConvergenceCheck
 from sspcx._strategies.adaptive.leaps import Leaps
 from sspcx._strategies.adaptive.models import Models
+from sspcx._strategies.adaptive.parking import Parking
 from sspcx._strategies.adaptive.schedule import Schedule
 from sspcx._strategies.adaptive.start_range import StartRange
 from sspcx._strategies.adaptive.steps.base import TrustRegion
 from sspcx._strategies.adaptive.stopping import StoppingCriteria
+from sspcx._strategies.adaptive.trend_trial import TrendTrial
+from sspcx._strategies.adaptive.wrapping import Wrapping
 from sspcx._strategies.settings import Adaptive, Tolerant
 from sspcx._strategies.single import SingleSearch
 from sspcx._surrogates.covariance import Covariance
@@ -33,6 +40,10 @@ class AdaptiveState(SingleSearch):
     stopping: Stored[StoppingCriteria]
     models: Stored[Models | None]
     convergence: Stored[ConvergenceCheck]
+    basins: Stored[Basins]
+    parking: Stored[Parking]
+    trial: Stored[TrendTrial]
+    wrapping: Stored[Wrapping]
     is_focused: Stored[bool] = False  # whether this run starts around a known point
 
     def __init__(
@@ -47,9 +58,13 @@ class AdaptiveState(SingleSearch):
         self.modality, self.n_parents = 1, min(_PARENTS, self.local_size)
         self.n_offspring, self.n_replaced = 2, 1
         self.review_size = int(4.5 + 1.1 * min(space.dim, 50))  # results between two reviews
-        self.schedule = Schedule(space.dim, budget)
+        self.basins, self.parking, self.trial = Basins(space), Parking(space), TrendTrial(space)
+        self.wrapping = Wrapping(self)
+        # Under noise it is the averaging that follows the trend.
+        trial = self.trial if settings.model and not noisy else None
+        self.schedule = Schedule(space.dim, budget, self.parking, trial)
         self.covariance = Covariance(space.scale, space.ordered)
-        self.stopping = StoppingCriteria(space.dim, None, crawls=0)
+        self.stopping = StoppingCriteria(space.dim, None, crawls=0, now=0)
         has_range = not self.start_range.is_by_the_guess
         self.models = Models(self, noisy, has_range) if settings.model else None
         self._leaps = Leaps(self, self.start_range, self.schedule)
@@ -67,6 +82,12 @@ class AdaptiveState(SingleSearch):
     def scale_at(self, x: Array) -> Array:
         """A coordinate may have run onto a plateau, so probes can reach back to the start."""
         return np.maximum(self.start_range.lasting_scale, np.abs(x - self.start_range.origin))
+
+    def take_in(self, member: Member, outcome: Outcome) -> None:
+        """Give the present run a result that it did not ask for."""
+        if self.models:
+            self.models.add_to_local(member, outcome)
+        self.enrol(member, Origin(self.run, self.evaluations))
 
     @property
     def leaps(self) -> Leaps | None:

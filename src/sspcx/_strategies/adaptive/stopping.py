@@ -1,4 +1,4 @@
-"""When a run of `Adaptive` is over.
+"""When a run of `Adaptive` is over, or has paused.
 
 Values are only ever compared as ratios of differences, so their offset and scale do not matter.
 """
@@ -13,6 +13,7 @@ import numpy as np
 
 from sspcx._domain.types import Array, Stored
 from sspcx._engine.population import Member
+from sspcx._strategies.settings import Negligible
 
 # Of the start range. Along a ridge a population still gains when it is hardly wider than this.
 _ROUNDING = 1e-14
@@ -20,6 +21,13 @@ _NEAR_IF_TIED = 1e-3  # of the start range: points with equal values show no way
 _STALL_WINDOW, _CATCHING_UP = 50, 100  # times D + 2; and the windows that a run gets to catch up
 _CRAWL_WINDOW, _CONVERGING = 100, 0.03  # times D^1.5; and what that leaves of a converging spread
 _STALL_LAGS, _CRAWL_LAGS = 10, 30  # the least windows, as a large batch is one generation
+# A pause lasts so many results times D + 2, so many lags, and this share of the run: a run that has
+# needed long is a slow one.
+_PAUSE, _PAUSE_LAGS, _PAUSE_SHARE = 2, 3, 0.15
+_STILL, _CLOSE = 1e-5, 1e-3  # of the start range: the best point's moves in it, and the best three
+_HOPE = 0.3  # of the gap to the record: a run that is behind must gain this much in that time
+_SEEING_THROUGH = 10  # times D + 2: the patience of a run whose pause was not its end
+_HAIR = Negligible(1e-9)  # a basin that is known may still give that much
 
 
 def gap(better: Member, worse: Member) -> float:
@@ -27,6 +35,10 @@ def gap(better: Member, worse: Member) -> float:
     if better.grade == worse.grade:
         return worse.value - better.value
     return worse.violation - better.violation if better.violation else math.inf
+
+
+def is_a_gain(best: Member, before: Member | None) -> bool:
+    return before is None or gap(best, before) > _HAIR.beside(before.value)
 
 
 def _rounding(x: Array, scale: Array) -> Array:
@@ -67,15 +79,19 @@ class StoppingCriteria:
     lag: Stored[float] = 1  # how many results come between the ask and the tell of a child
     stall_mark: Stored[StallMark | None] = None
     crawl_mark: Stored[CrawlMark | None] = None
+    pause_mark: Stored[StallMark | None] = None  # the latest progress
+    start: Stored[int]
+    patience: Stored[float] = 0  # the least pause, once one has not been the end
+    is_on_first_pause: Stored[bool] = False
 
-    def __init__(self, dim: int, record: Member | None, crawls: int) -> None:
-        self.dim, self.record, self.crawls = dim, record, crawls
+    def __init__(self, dim: int, record: Member | None, crawls: int, now: int) -> None:
+        self.dim, self.record, self.crawls, self.start = dim, record, crawls, now
 
     def note_lags(self, lags: Sequence[int]) -> None:
         """Keep a fading maximum of the median, which ignores a straggler but not a large batch."""
         self.lag = max(sorted(lags)[len(lags) // 2], 0.995 * self.lag, 1)
 
-    def _behind(self, best: Member) -> float:
+    def behind(self, best: Member) -> float:
         """Return the gap to the record, or 0 if there is none or the two cannot be compared."""
         if self.record is None or best < self.record or best.grade != self.record.grade:
             return 0.0
@@ -87,7 +103,37 @@ class StoppingCriteria:
         if self.stall_mark and now - self.stall_mark.at < window:
             return False
         before, self.stall_mark = self.stall_mark, StallMark(now, best)
-        return before is not None and not gap(best, before.best) > self._behind(best) / _CATCHING_UP
+        return before is not None and not gap(best, before.best) > self.behind(best) / _CATCHING_UP
+
+    def pause(self, members: Sequence[Member], scale: Array, now: int) -> int:
+        """Return for how long the run has made no progress, if that is a pause; and else 0.
+
+        It comes long before a stall. It needs the best members to be close, as a wide population
+        is often idle before its next gain.
+        """
+        best, third, mark = members[0], members[2], self.pause_mark
+        if mark is None or self._has_progressed(best, mark.best, scale):
+            self.pause_mark = StallMark(now, best)
+            return 0
+        least = max(_PAUSE * (self.dim + 2), _PAUSE_LAGS * self.lag, self.patience)
+        if now - mark.at < max(least, _PAUSE_SHARE * (now - self.start)):
+            return 0
+        is_hopeless = gap(best, third) < _HOPE * self.behind(best)
+        if not (is_hopeless or (np.abs(best.x - third.x) < _CLOSE * scale).all()):
+            return 0
+        self.is_on_first_pause = not self.patience
+        return now - mark.at
+
+    def _has_progressed(self, best: Member, before: Member, scale: Array) -> bool:
+        if gap(best, before) <= (_HOPE * self.behind(best) or Negligible().beside(before.value)):
+            return False
+        has_moved = (np.abs(best.x - before.x) > _STILL * scale).any()
+        return bool(has_moved or self.patience or self.behind(best))
+
+    def see_through(self) -> None:
+        """Go on after a pause. From now on, any gain is progress."""
+        self.pause_mark, self.is_on_first_pause = None, False
+        self.patience = _SEEING_THROUGH * (self.dim + 2)
 
     def is_crawling(self, members: Sequence[Member], now: int) -> bool:
         """Say whether the run keeps gaining without converging, as under noise or along a ridge.

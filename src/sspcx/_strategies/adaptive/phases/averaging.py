@@ -3,6 +3,9 @@
 The population has closed in on lucky points, so it is left as it is. The cloud moves towards its
 better points, and the mean of its path is the estimate of the optimum. That estimate is evaluated
 again and again, which shows the noise, and the cloud is kept wide enough to stand out from it.
+
+Once it has results enough, a quadratic through them steers it in place of the ranks. That averages
+over all of them, and so can use a far wider cloud.
 """
 
 from __future__ import annotations
@@ -16,6 +19,7 @@ import numpy as np
 from sspcx._domain.types import Array, Stored
 from sspcx._engine.population import Member, points_of
 from sspcx._engine.proposals import Batch, Kind, Origin, Proposal, Proposer, Request
+from sspcx._strategies.adaptive.cloud import MOST_COUPLED, Cloud
 from sspcx._strategies.adaptive.phases.base import Ending, Phase
 from sspcx._strategies.adaptive.phases.noisy_fit import follow_the_planes, residuals_of
 from sspcx._strategies.adaptive.state import AdaptiveState
@@ -33,6 +37,7 @@ _SLOWING = 200  # reviews after which the cloud moves at half the rate
 _MEMORY = 3.0  # later terms of a mean weigh more, by this power of their age
 _LARGEST = 1e307  # the difference of two larger values could overflow
 _FEWEST_REPEATS = 3  # before their mean counts: fewer have no median to show an outlier by
+_TREND_SIGNAL = 0.7  # the variance that the quadratic is to explain ÷ the rest
 _PATIENCE = 2000  # evaluations a coordinate, and ten times what came before
 
 
@@ -50,12 +55,21 @@ class Averaging(Phase):
     _differences: Stored[list[float]]  # of the latest pairs of repeats
     _level: Stored[float] = 0.0  # the mean value of the repeats
     _looks: Stored[float] = 0.0  # and of how many
+    _trend: Stored[Cloud]
+    _seeks_a_trend: Stored[bool]  # until failures or constraints get in the way
 
     def __init__(self, search: AdaptiveState) -> None:
         super().__init__(search)
         self._start, self._rival = search.evaluations, search.estimate
         self._centre = self._mean = search.space.middle
         self._cloud, self._values, self._differences = [], [], []
+        self._trend = Cloud(search.space)
+        is_small = search.space.dim <= MOST_COUPLED
+        self._seeks_a_trend = bool(search.models) and is_small and not residuals_of(search)
+
+    @property
+    def _follows_a_trend(self) -> bool:
+        return self._seeks_a_trend and self._trend.stages > 0
 
     def on_full(self) -> Ending | None:
         points = points_of(self.search.members)
@@ -78,6 +92,8 @@ class Averaging(Phase):
     def fill(self, count: int) -> Batch:
         search = self.search
         z = search.draws.normals((count, search.space.dim))
+        if self._follows_a_trend:
+            return search.as_newcomers(self._trend.points(z))
         steps = self._radius * search.covariance.colour(z)
         # Clipping would throw a point out of a narrow valley, so the other way is tried first.
         is_outside = (search.space.clip(self._centre + steps) != self._centre + steps).any(axis=1)
@@ -90,16 +106,29 @@ class Averaging(Phase):
         if origin.kind is Kind.REPEAT:
             self._look_at(child)
             return None
-        self._cloud.append(child)
-        if (
-            len(self._cloud)
-            < (_FIT_REVIEW if residuals_of(search) else _REVIEW) * search.review_size
-        ):
-            return None
-        self._review(lag=search.evaluations - origin.asked)
+        if self._seeks_a_trend:
+            self._add_to_the_trend(child, origin)
+        if not self._follows_a_trend:
+            self._cloud.append(child)
+            share = _FIT_REVIEW if residuals_of(search) else _REVIEW
+            if len(self._cloud) < share * search.review_size:
+                return None
+            self._review(lag=search.evaluations - origin.asked)
         now, patience = search.evaluations, max(_PATIENCE * search.space.dim, 10 * self._start)
         is_due = now - self._start > patience and search.schedule.can_afford_a_restart(now)
         return Ending.SETTLED if is_due or self._radius < 1e-14 else None  # mere rounding
+
+    def _add_to_the_trend(self, child: Member, origin: Origin) -> None:
+        search, trend = self.search, self._trend
+        trend.add(child, origin.asked)
+        if trend.is_obstructed:
+            self._seeks_a_trend = False
+        elif trend.is_due:
+            if not trend.stages:
+                trend.place(self._centre, self._radius, search.covariance)
+            self._seeks_a_trend = trend.follow(_TREND_SIGNAL, search.evaluations) is not None
+            self._centre, self._age, self._cloud = trend.centre, 0, []  # a fit needs no averaging
+            self._update_mean()
 
     def _look_at(self, repeat: Member) -> None:
         if not abs(repeat.value) < _LARGEST:

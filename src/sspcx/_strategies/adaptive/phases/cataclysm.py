@@ -14,9 +14,14 @@ from sspcx._engine.proposals import Kind, Origin, Proposal, Proposer, Request
 from sspcx._strategies.adaptive.phases.base import Ending, Phase
 from sspcx._strategies.adaptive.schedule import CATACLYSM
 from sspcx._strategies.adaptive.state import AdaptiveState
+from sspcx._surrogates.coupling import CouplingTest
 from sspcx._surrogates.lines import Lines
 
-_PATIENCE_AFTER_A_GAIN = 3  # times as much: the coordinates have shown that they act independently
+_JUMP = 0.02  # of the start range: a shorter move that gains has not left its dip
+# Times its patience. If the coordinates are coupled, a jump calls for a local run, and the wait
+# for the next one has to be earned.
+_AFTER_A_JUMP, _EACH_JUMP = 3, 0.25
+_IF_ONE_DIP = 0.15  # a factor on the chance of an axis
 _JITTER = 0.2  # of an interval, around its middle, so that points in flight differ
 _LONGEST = 10  # times its patience
 
@@ -24,10 +29,14 @@ _LONGEST = 10  # times its patience
 class Cataclysm(Phase):
     name = CATACLYSM
     _lines: Stored[Lines | None]
+    _coupling: Stored[CouplingTest]
+    _jumps: Stored[int] = 0
+    _jumped: Stored[int] = 0  # when the latest came
 
     def __init__(self, search: AdaptiveState) -> None:
         super().__init__(search)
         self._lines = Lines() if search.models else None
+        self._coupling = CouplingTest()
 
     def begin_run(self) -> None:
         super().begin_run()
@@ -40,11 +49,21 @@ class Cataclysm(Phase):
     def _mutation(self, request: Request) -> Proposal:
         """Change one coordinate: to where the model of its line says, or else at random."""
         search, best = self.search, self.search.members[0].x
-        axis = int(search.draws.uniform() * search.space.dim)
-        x = next(filter(request.is_new, self._on_the_line(best, axis)), None)
+        axis = self._choose_an_axis()
+        wanted = self._coupling.wanted(best, axis) + self._on_the_line(best, axis)
+        x = next(filter(request.is_new, wanted), None)
         if x is None:
             x = mutant_along(axis, best, search.space, search.draws)
         return search.proposal(x, Kind.NEWCOMER)
+
+    def _choose_an_axis(self) -> int:
+        """One that has shown a single dip is less likely to hide a better one."""
+        draws, dim = self.search.draws, self.search.space.dim
+        while True:
+            axis = int(draws.uniform() * dim)
+            is_plain = self._lines and self._lines.is_one_dip(axis)
+            if not is_plain or draws.uniform() < _IF_ONE_DIP:
+                return axis
 
     def _on_the_line(self, best: Array, axis: int) -> list[Array]:
         space = self.search.space
@@ -57,20 +76,29 @@ class Cataclysm(Phase):
         return [space.clip(best + move * (np.arange(space.dim) == axis)) for move in moves]
 
     def notice(self, member: Member) -> None:
-        if self._lines and self.search.members:
-            best = self.search.members[0]
-            if best.is_valid and math.isfinite(best.value):
-                rise = member.value - best.value if member.is_valid else math.inf
-                self._lines.add(member.x, best.x, rise)
+        search = self.search
+        best = search.members[0] if search.members else None
+        if not (best and best.is_valid and math.isfinite(best.value)):
+            return
+        rise = member.value - best.value if member.is_valid else math.inf
+        is_jump = rise < 0 and (np.abs(member.x - best.x) > _JUMP * search.space.scale).any()
+        if is_jump:
+            self._jumped, self._jumps = search.evaluations, self._jumps + 1
+        self._coupling.add(member.x, best.x, rise, bool(is_jump))
+        if self._lines:
+            self._lines.add(member.x, best.x, rise)
 
     def learn(self, child: Member, origin: Origin) -> Ending | None:
         search = self.search
         if child < search.members[-1]:
             search.population.swap(search.members[-1], child)
-        start, patience = search.schedule.start, search.schedule.length
-        best = search.best
-        found = best.number if best and not best.is_unasked else 0
-        end = found + _PATIENCE_AFTER_A_GAIN * patience if found > start else start + patience
-        if search.evaluations <= min(end, start + _LONGEST * patience):
+        now, schedule, is_coupled = search.evaluations, search.schedule, self._coupling.is_coupled
+        start, patience = schedule.start, schedule.length
+        after_a_jump = min(_EACH_JUMP * self._jumps if is_coupled else math.inf, _AFTER_A_JUMP)
+        end = max(start + patience, self._jumped and self._jumped + after_a_jump * patience)
+        needs_the_rest = is_coupled and schedule.is_running_out(now)  # to converge
+        if now <= min(end, start + _LONGEST * patience) and not needs_the_rest:
             return None
+        if is_coupled:  # the local run may lead to a point from which other jumps gain
+            schedule.mutated = None
         return Ending.SETTLED if search.is_examined else Ending.GO_LOCAL

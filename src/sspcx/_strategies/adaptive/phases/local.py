@@ -49,12 +49,23 @@ class Local(Breeding):
         region = self.search.trust_region
         return region is not None and region.is_in_design
 
+    @property
+    def _may_leave_early(self) -> bool:
+        """Say whether an idle best member means an idle run.
+
+        It does not under noise, among discrete neighbours, or while steps pass through infeasible
+        points.
+        """
+        search, region = self.search, self.search.trust_region
+        return not (search.noisy or search.space.grid or (region and region.merit.is_active))
+
     def proposers(self, can_step: bool) -> Iterable[Proposer | None]:
         search, leaps, models = self.search, self.search.leaps, self.search.models
         if models and not (models.can_afford() and (can_step or self._may_step_early())):
             models = None
         return (
             leaps and leaps.alone,
+            search.wrapping.across,
             self._repeat if can_step and search.noisy and not search.space.grid else None,
             models and models.step,
             leaps and leaps.across,
@@ -141,7 +152,7 @@ class Local(Breeding):
         search, members = self.search, self.search.members
         if origin.kind is Kind.CHILD:
             note = self.keep_draw(child, origin)
-            is_success = child.standing < (note.violation, note.caveat or (), note.value)
+            is_success = child.standing < note.standing
             # Frequent successes mean that the population is too tight.
             surplus = is_success - _SUCCESS_RATE
             boost = self._boost + self._boost_rate * surplus
@@ -153,7 +164,7 @@ class Local(Breeding):
             self.update_covariance(move=members[0].x - (self._reviewed or members[0]).x)
             self._reviewed = members[0]
         is_due = search.evaluations % search.review_size == 0 and not self._is_in_design
-        return self._review() if is_due and not search.convergence.is_under_way else None
+        return self.review() if is_due and not search.convergence.is_under_way else None
 
     def _shows_luck(self, repeat: Member) -> bool:
         """If a repeat of the best ranks low, ranks are mostly luck. An outlier proves nothing."""
@@ -169,13 +180,20 @@ class Local(Breeding):
         is_outlier = gap(best, repeat) > _OUTLYING * gap(best, median)
         return self._bad_looks >= (_BAD_LOOKS if is_outlier else 1)
 
-    def _review(self) -> Ending | None:
+    def review(self) -> Ending | None:
         search = self.search
         members, now, stopping = search.members, search.evaluations, search.stopping
         self._pinned = self._find_pinned()
+        if not (search.noisy or stopping.behind(members[0])):
+            search.wrapping.review()
         if is_on_a_plateau(search):
             return Ending.GO_PLATEAU
         if stopping.has_stalled(members[0], now) or self._has_converged():
+            return Ending.CONVERGED
+        if self._may_leave_early and (idle := stopping.pause(members, search.space.scale, now)):
+            if not stopping.behind(members[0]):
+                is_near = search.start_range.is_near
+                search.parking.park(members, search.covariance, is_near, idle, now)
             return Ending.CONVERGED
         # While the model's steps keep succeeding, it is a long valley and not noise.
         region = search.trust_region

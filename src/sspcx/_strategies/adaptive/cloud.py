@@ -1,0 +1,152 @@
+"""A normal cloud of points whose centre, shape and width follow the trend that its results show.
+
+It goes in stages. Each gathers results, fits a quadratic to them and to the earlier ones that still
+lie in the cloud, and moves to its bottom. The cloud shrinks for as long as the trend stands out
+from the dips or the noise. Then it keeps its width, and the bottom grows surer with each stage.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from sspcx._domain.space import Space
+from sspcx._domain.types import Array, Stored
+from sspcx._engine.population import Member
+from sspcx._surrogates.covariance import Covariance
+from sspcx._surrogates.linalg import fitting
+from sspcx._surrogates.quadratic import Quadratic
+from sspcx._surrogates.trend import TrendFit, count_terms, fit_trend
+from sspcx._trust_region.subproblem import Bounds, solve_in_bounds
+
+MOST_COUPLED = 50  # coordinates: a full quadratic takes D⁴ operations for each result
+# Tuned on BBOB's f7, f15, f17 and f18, and on CEC-05's F10.
+_SHAPING = 0.25  # a stage applies the Hessian to minus this power; ½ would make it round at once
+_LEAST_FACTOR, _MOST_FACTOR = 0.5, 1.2  # on the width, in one stage
+_ERRORS = 3  # the cloud shrinks to no less than so many standard errors of the bottom
+_WIDEST = 0.3  # of the start range, as a deviation in any direction
+_FLATTEST = 1e-3  # of the largest curvature
+_LEAST_WEIGHT = 0.1  # a result with less has been left behind
+_LEAST_STAGE = 7  # results a coordinate
+_GROWTH = 0.25  # a stage adds this share to the results at least, so they bear the cost of its fit
+_MOST_STAGES, _MOST_NUMBERS = 100, 400_000  # it keeps the results of so many, and no more in all
+_MOST_MISSES = 1 / 3  # of the results: with more, the optimum may lie where they begin
+
+
+def stage_size(dim: int, is_full: bool) -> int:
+    return max(count_terms(dim, is_full), _LEAST_STAGE * dim)
+
+
+class Cloud:
+    centre: Stored[Array]
+    _scale: Stored[Array]
+    covariance: Stored[Covariance]  # of the points, so its volume counts
+    is_full: Stored[bool]  # or else the quadratic is diagonal
+    stage: Stored[int]  # the least number of results in one
+    stages: Stored[int] = 0  # so far
+    fresh: Stored[int] = 0  # the results that were asked in this one, and have a value
+    _misses: Stored[int] = 0  # and those that have failed, or are infeasible
+    _since: Stored[int] = 0  # when it began
+    _kept: Stored[int] = 0  # the results from before it
+    _rows: Stored[list[Array]]  # each a point and its value
+
+    def __init__(self, space: Space, is_full: bool = True, length: int = 1) -> None:
+        """Its stages are `length` times as long as they must be."""
+        self._space, self._rows, self._scale = space, [], space.scale
+        self.centre, self.covariance = space.middle, Covariance(space.scale, space.ordered)
+        self.is_full, self.stage = is_full, length * stage_size(space.dim, is_full)
+
+    def restored(self) -> None:
+        self.covariance.rescale(self._scale)
+
+    def place(self, centre: Array, deviation: float, shape: Covariance | None = None) -> None:
+        """Set it up for its first stage."""
+        self.centre, dim = centre, self._space.dim
+        if shape:
+            self.covariance.take_shape_of(shape)
+        self.covariance.stretch(np.eye(dim), np.full(dim, deviation))
+
+    @property
+    def width(self) -> float:
+        """The largest deviation of a coordinate, as a share of the start range."""
+        return float(np.linalg.norm(self.covariance.colouring / self._scale, axis=0).max())
+
+    def points(self, z: Array) -> Array:
+        """They bounce off the bounds, as many on one would say little of the trend."""
+        points = self.centre + self.covariance.colour(z)
+        return 2 * self._space.clip(points) - points
+
+    def add(self, member: Member, asked: int) -> None:
+        """A result that was asked in an earlier stage is of use, but does not end this one."""
+        if member.is_valid and math.isfinite(member.value):
+            self._rows.append(np.append(member.x, member.value))
+            self.fresh += asked >= self._since
+            del self._rows[: -2 * self._capacity]  # in case none is ever fresh
+        else:
+            self._misses += 1
+
+    @property
+    def _capacity(self) -> int:
+        return min(_MOST_STAGES * self.stage, _MOST_NUMBERS // (self._space.dim + 1))
+
+    @property
+    def is_obstructed(self) -> bool:
+        """A fit sees neither failures nor constraints."""
+        dim, told = self._space.dim, len(self._rows) - self._kept + self._misses
+        return self._misses > _MOST_MISSES * told + dim + 2
+
+    @property
+    def is_due(self) -> bool:
+        """Whether the stage is complete."""
+        dim = self._space.dim
+        has_enough = len(self._rows) >= 2 * count_terms(dim, self.is_full) + 4 * dim
+        return has_enough and self.fresh >= max(self.stage, _GROWTH * self._kept)
+
+    def follow(self, signal: float, now: int) -> TrendFit | None:
+        """End a stage, and return its fit if it has one. The width aims at that `signal`."""
+        self.stages += 1
+        self._since, self.fresh, self._misses = now, 0, 0
+        with fitting():
+            rows = np.array(self._rows)
+            z = self.covariance.whiten(rows[:, :-1] - self.centre)
+            fit = fit_trend(z, rows[:, -1], _weights(z), self.is_full)
+            self._move(fit, signal)
+            is_near = _weights(self.covariance.whiten(rows[:, :-1] - self.centre)) > _LEAST_WEIGHT
+            self._rows = list(rows[is_near][-self._capacity :])
+            self._kept = len(self._rows)
+            return fit
+        return None
+
+    def _move(self, fit: TrendFit, signal: float) -> None:
+        space, covariance, (gradient, _, curvatures, axes) = (
+            self._space,
+            self.covariance,
+            fit.quadratic,
+        )
+        # A curvature that is lost in its error must not send the centre far.
+        least = max(fit.curvature_error, _FLATTEST * np.abs(curvatures).max())
+        curvatures = np.maximum(curvatures, least)
+        bowl = Quadratic(gradient, (axes * curvatures).dot(axes.T), curvatures, axes)
+        bounds = Bounds(covariance.colouring, space.lower - self.centre, space.upper - self.centre)
+        step = solve_in_bounds(bowl, math.sqrt(space.dim), bounds)
+        if not np.isfinite(step).all():
+            raise np.linalg.LinAlgError("the trend has no bottom")
+        self.centre = space.clip(self.centre + covariance.colour(step))
+
+        # If the dips keep their depth, the signal goes with the fourth power of the width.
+        width = np.clip((signal / max(fit.signal, 1e-9)) ** 0.25, _LEAST_FACTOR, _MOST_FACTOR)
+        factors = width * (curvatures / np.exp(np.log(curvatures).mean())) ** -_SHAPING
+        # It must cover where the bottom may be, and not die away on a slope.
+        factors = np.maximum(factors, np.minimum(_ERRORS * fit.slope_error / curvatures, 1))
+        factors = np.maximum(factors, np.minimum(np.abs(step.dot(axes)), _MOST_FACTOR))
+        lengths = np.linalg.norm(covariance.colour(axes.T) / self._scale, axis=1)
+        covariance.stretch(axes, np.minimum(factors, _WIDEST / lengths))
+
+
+def _weights(z: Array) -> Array:
+    """They fall beyond the shell that most points lie in, which is thinner in more dimensions."""
+    dim = z.shape[1]
+    beyond = np.maximum(np.square(z).sum(axis=1) / (dim + math.sqrt(2 * dim)), 1)
+    weights: Array = beyond ** -math.sqrt(0.4 * dim)
+    return weights

@@ -1,0 +1,71 @@
+"""The local phase as later runs begin it: in a gap, at the bottom of a trend, or after parking."""
+
+from __future__ import annotations
+
+from sspcx._domain.outcome import Outcome
+from sspcx._engine.proposals import Batch
+from sspcx._strategies.adaptive.phases.base import Ending
+from sspcx._strategies.adaptive.phases.local import Local
+from sspcx._strategies.adaptive.schedule import AT_THE_BOTTOM, IN_A_GAP, RESUMED
+
+_CANDIDATES = 10  # for a start: with more, the farthest would be in a corner
+_SPREAD = 0.45  # the share of the start range around it: more would find the same wide basin again
+_NARROW = 0.05  # of the cloud's width, to stay in the dip at its centre
+
+
+class InAGap(Local):
+    name = IN_A_GAP
+
+    def begin_run(self) -> None:
+        super().begin_run()
+        search = self.search
+        search.basins.choose_start(self.spread(search.rng.random((_CANDIDATES, search.space.dim))))
+
+    def fill(self, count: int) -> Batch:
+        search, space, batch = self.search, self.search.space, super().fill(count)
+        # Where points fail or tie, the gap may be no place to look.
+        if not self._is_level() and search.evaluations - search.stopping.start <= len(
+            search.members
+        ):
+            lower, upper = space.region(search.basins.start, _SPREAD)
+            near = lower + search.rng.random(batch.points.shape) * (upper - lower)
+            batch.points[:, space.ordered] = near[:, space.ordered]
+        return batch
+
+    def review(self) -> Ending | None:
+        search = self.search
+        is_known = self._may_leave_early and search.basins.is_known(search.members[0])
+        return Ending.CONVERGED if is_known else super().review()
+
+
+class AtTheBottom(Local):
+    name = AT_THE_BOTTOM
+
+    def begin_run(self) -> None:
+        super().begin_run()
+        self.search.covariance.take_shape_of(self.search.trial.cloud.covariance)
+
+    def fill(self, count: int) -> Batch:
+        search = self.search
+        if search.evaluations - search.stopping.start > len(search.members) + search.local_size:
+            return super().fill(count)  # all fail there
+        z = search.draws.normals((count, search.space.dim))
+        return search.as_newcomers(search.trial.cloud.points(_NARROW * z))
+
+    def review(self) -> Ending | None:
+        """A check would be wasted on a point that the trend may yet better."""
+        ending = super().review()
+        is_interim = ending is Ending.CONVERGED and self.search.trial.is_open
+        return Ending.SETTLED if is_interim else ending
+
+
+class Resumed(Local):
+    name = RESUMED
+
+    def begin_run(self) -> None:
+        super().begin_run()
+        search, parking = self.search, self.search.parking
+        search.covariance.take_shape_of(parking.covariance)
+        search.stopping.patience = parking.patience
+        for member in parking.take(search.best):
+            search.take_in(member, Outcome(member.x, member.value, member.violation))

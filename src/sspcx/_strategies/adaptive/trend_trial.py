@@ -1,0 +1,82 @@
+"""The trial that a trend gets before a wide run. It lasts for as long as it sets records.
+
+The cloud takes turns with narrow local runs from its centre, which find the bottom of the dip that
+the trend points to. Most real problems have no such trend, so a trial that shows none ends after
+one stage, and one that sets no record after a few.
+"""
+
+from __future__ import annotations
+
+from sspcx._domain.space import Space
+from sspcx._domain.types import Stored
+from sspcx._engine.population import Member
+from sspcx._strategies.adaptive.cloud import MOST_COUPLED, Cloud, stage_size
+from sspcx._strategies.adaptive.stopping import is_a_gain
+from sspcx._strategies.allowance import is_coarse
+from sspcx._surrogates.covariance import FULL_MATRIX_LIMIT
+
+_FIRST_DEVIATION = 0.22  # of the start range
+_STAGES = 10  # the patience for a record
+# Of the room that the budget has for long runs: the most that those stages may take, and the most
+# before a diagonal quadratic stands in for the full one.
+_SHARE, _SHARE_IF_FULL = 0.5, 0.25
+_MOST_DOUBLINGS = 3  # of the stages' length, from each trial to the next
+# Signals: the cloud's aim; less than this over the whole range is no trend; and with less than
+# this, the cloud hardly shrinks.
+_SIGNAL, _LEAST_FIRST_SIGNAL, _HOLDING = 0.4, 1.0, 0.8
+_SPACING = 1.3  # the trial's age grows by this factor from one local run to the next
+_NARROWEST = 1e-13  # of the start range
+
+
+class TrendTrial:
+    cloud: Stored[Cloud]
+    is_open: Stored[bool] = False
+    wants_local: Stored[bool] = False  # a run from the cloud's centre, even once it is closed
+    _count: Stored[int] = 0  # of the trials so far
+    _start: Stored[int] = 0
+    _deadline: Stored[int] = 0
+    _next_local: Stored[float] = 0.0
+    _record: Stored[Member | None] = None
+
+    def __init__(self, space: Space) -> None:
+        self._space, self.cloud = space, Cloud(space)
+
+    def begin(self, now: int, room: float, best: Member | None) -> bool:
+        """Begin one if it suits the space and the `room`, and say if it does."""
+        space, length = self._space, 2 ** min(self._count, _MOST_DOUBLINGS)
+        full, diagonal = (_STAGES * length * stage_size(space.dim, each) for each in (True, False))
+        is_ordered = not (len(space.choices) or is_coarse(space))
+        if not is_ordered or space.dim > FULL_MATRIX_LIMIT or diagonal > _SHARE * room:
+            return False
+        is_full = space.dim <= MOST_COUPLED and full <= max(diagonal, _SHARE_IF_FULL * room)
+        self.cloud = Cloud(space, is_full, length)
+        self.cloud.place(space.middle, _FIRST_DEVIATION)
+        self.is_open, self._count, self._record = True, self._count + 1, best
+        self._start = self._next_local = now
+        self._deadline = now + _STAGES * self.cloud.stage
+        return True
+
+    def end_a_stage(self, now: int, best: Member | None) -> None:
+        fit = self.cloud.follow(_SIGNAL, now)
+        self._credit(now, best)
+        if self.cloud.stages == 1 and not (fit and fit.signal >= _LEAST_FIRST_SIGNAL):
+            self.is_open = False
+        elif fit is None or self.cloud.width < _NARROWEST:
+            self.close()
+        else:
+            is_holding = fit.signal < _HOLDING and now >= self._next_local
+            self.wants_local = is_holding or now >= self._deadline
+
+    def end_a_local_run(self, now: int, best: Member | None) -> None:
+        self._credit(now, best)
+        self.is_open, self.wants_local = self.is_open and now < self._deadline, False
+        self._next_local = self._start + _SPACING * (now - self._start)
+
+    def close(self) -> None:
+        self.is_open, self.wants_local = False, self.cloud.stages > 0
+
+    def _credit(self, now: int, best: Member | None) -> None:
+        """A record earns as long again as the trial has lasted."""
+        if best and is_a_gain(best, self._record):
+            self._record = best
+            self._deadline = now + max(_STAGES * self.cloud.stage, now - self._start)

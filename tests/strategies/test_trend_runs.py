@@ -1,0 +1,145 @@
+"""Long runs follow a trend through the dips, and soon give up where there is none."""
+
+import itertools
+import pickle
+
+import numpy as np
+import pytest
+from helpers import drive, rastrigin, search_of
+
+from sspcx import Adaptive, Optimizer, minimize
+from sspcx._domain.space import Space
+from sspcx._engine.population import Member
+from sspcx._strategies.adaptive import cloud
+from sspcx._strategies.adaptive.cloud import Cloud
+from sspcx._strategies.adaptive.trend_trial import TrendTrial
+
+pytestmark = pytest.mark.filterwarnings("error")
+BOX = [(-5, 5)] * 8
+TURN = np.linalg.qr(np.random.default_rng(0).normal(size=(8, 8)))[0]
+
+
+def rotated(x):
+    return rastrigin((x - 1.1) @ TURN + 1.1)
+
+
+def phases_of(optimizer, fun, batch=None):
+    """Run to the end, and return each phase with its number of batches."""
+    names = []
+    while not optimizer.done:
+        names.append(search_of(optimizer).phase.name)
+        points = optimizer.ask(batch)
+        optimizer.tell(points, fun(points))
+    return [(name, len([*group])) for name, group in itertools.groupby(names)]
+
+
+def follow(made, fun, stages):
+    rng, now = np.random.default_rng(0), 0
+    while made.stages < stages:
+        x = made.points(rng.normal(size=(1, len(made.centre))))[0]
+        made.add(Member(0, fun(x), 0, x), now)
+        if made.is_due:
+            made.follow(0.4, now := now + 1)
+
+
+@pytest.mark.parametrize(("batch", "failing"), [(1, 0), (40, 0), (2, 0.15)])
+def test_the_rotated_rastrigin_function(batch, failing):
+    def fun(points):
+        return np.where(rng.random(len(points)) < failing, np.nan, rotated(points))
+
+    rng = np.random.default_rng(0)
+    optimizers = [Optimizer(BOX, budget=10_000, target=1e-6, seed=seed) for seed in range(4)]
+    for optimizer in optimizers:
+        phases_of(optimizer, fun, batch)
+    assert sum(optimizer.result.fun <= 1e-6 for optimizer in optimizers) >= 2
+
+
+def test_a_trial_that_shows_no_trend_ends_after_one_stage():
+    def egg_crate(points):
+        return np.cos(7 * points @ TURN).sum(axis=1)
+
+    phases = phases_of(Optimizer(BOX, budget=2600, seed=0), egg_crate, 1)
+    names = [name for name, _ in phases]
+    assert phases[names.index("trend")] == ("trend", 2 * 45 + 4 * 8)
+    assert "at the bottom" not in names
+
+
+def test_a_trial_that_sets_no_record_ends_after_a_few():
+    optimizer = Optimizer(BOX, budget=4000, seed=0)
+    optimizer.tell(np.full(8, -4.0), -1e3)
+    spent = [n for name, n in phases_of(optimizer, rotated, 1) if name == "trend"]
+    assert 0 < sum(spent) < 13 * 7 * 8
+
+
+def test_the_optimum_of_a_trend_may_lie_beyond_a_constraint():
+    limit = {"type": "ineq", "fun": lambda x: -x[0]}
+    result = minimize(rastrigin, BOX[:3], constraints=limit, budget=3000, seed=0)
+    assert (result.violation, result.x) == (0, pytest.approx([0, 1.1, 1.1], abs=1e-4))
+
+
+@pytest.mark.parametrize("noisy", [False, True])
+def test_a_cloud_resumes_exactly(noisy):
+    unbroken = Optimizer(BOX[:3], budget=3000, noisy=noisy, seed=0)
+    search, rng = search_of(unbroken), np.random.default_rng(0)
+
+    def fun(points):
+        return rastrigin(points) + noisy * 20 * rng.normal(size=len(points))
+
+    while getattr(search.phase, "_trend", search.trial.cloud).stages < 1:
+        drive(unbroken, fun, steps=1)
+    resumed = unbroken
+    for step in range(150):
+        resumed = pickle.loads(pickle.dumps(resumed)) if step % 5 == 0 else resumed
+        points = unbroken.ask()
+        assert resumed.ask().tolist() == points.tolist()
+        values = fun(points)
+        for optimizer in (unbroken, resumed):
+            optimizer.tell(points, values)
+
+
+@pytest.mark.parametrize(
+    ("dim", "room", "is_full"),
+    [(10, 1500, True), (30, 30_000, True), (30, 9000, False), (51, 1e9, False)],
+)
+def test_a_diagonal_quadratic_stands_in_where_a_full_one_is_too_dear(dim, room, is_full):
+    trial = TrendTrial(Space([(0, 1)] * dim))
+    assert (trial.begin(0, room, None), trial.cloud.is_full) == (True, is_full)
+
+
+def test_there_is_no_trial_without_room_an_order_or_a_model():
+    assert not TrendTrial(Space(BOX)).begin(0, 1000, None)
+    assert not TrendTrial(Space([(0, 1)] * 101)).begin(0, 1e9, None)
+    assert not TrendTrial(Space(BOX, categorical=[1] + [0] * 7)).begin(0, 1e9, None)
+    by_rank = Optimizer(BOX[:2], budget=2000, strategy=Adaptive(model=False), seed=0)
+    assert dict(phases_of(by_rank, rastrigin)).keys() & {"trend", "wide"} == {"wide"}
+
+
+def test_the_cloud_finds_a_bottom_on_a_bound_and_one_far_from_its_start():
+    def valley(x):
+        return (x[0] + 1) ** 2 + 10 * (x[1] - x[0] - 30) ** 2
+
+    made = Cloud(Space([(0, 1), (None, None)], init_bounds=[(0, 1), (0, 10)]))
+    made.place(np.array([0.5, 5]), 0.2)
+    follow(made, valley, 40)
+    assert made.centre == pytest.approx([0, 30], abs=1e-3)
+
+
+def test_the_cloud_keeps_a_bounded_sample(monkeypatch):
+    monkeypatch.setattr(cloud, "_MOST_NUMBERS", 900)
+    made, rng = Cloud(Space(BOX[:2])), np.random.default_rng(1)
+    follow(made, lambda x: x @ x + 30 * rng.normal(), 40)
+    assert 200 < len(made._rows) <= 300
+
+
+def test_under_noise_the_trend_averages_over_all_results():
+    def errors():
+        for seed in range(3):
+            rng = np.random.default_rng(seed)
+
+            def fun(x, rng=rng):
+                return np.square(x - 1.1) @ [1, 3, 10, 30] + rng.normal()
+
+            x = minimize(fun, BOX[:4], budget=2000, noisy=True, seed=seed).x
+            yield np.square(x - 1.1) @ [1, 3, 10, 30]
+
+    assert np.median([*errors()]) < 0.01
