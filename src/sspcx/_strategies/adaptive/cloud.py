@@ -86,6 +86,9 @@ class Cloud:
         else:
             self._misses += 1
 
+    def forget(self) -> None:
+        self._rows, self._kept = [], 0
+
     @property
     def _capacity(self) -> int:
         return min(_MOST_STAGES * self.stage, _MOST_NUMBERS // (self._space.dim + 1))

@@ -42,7 +42,10 @@ class Parking:
         is_best = (np.abs(best.x - self._members[0].x) < _SAME * self._space.scale).all()
         return bool(is_best) and (is_urgent or now - self._since >= _WAIT * self.patience)
 
-    def take(self, best: Member | None = None) -> list[Member]:
+    def clear(self) -> None:
+        self._members = []
+
+    def take(self, best: Member | None) -> list[Member]:
         """Return its members, with a `best` point that has bettered them since."""
         members, self._members = self._members, []
         return members if best is None or best in members else [best, *members[:-1]]

@@ -98,10 +98,7 @@ class AdaptiveSearch(AdaptiveState):
         if not (self._check(member, outcome, origin) and self._scale(member, outcome, origin)):
             return False
         if origin.kind is Kind.WRAP:
-            if origin.run == self.run and self.wrapping.has_gained(member, origin):
-                self._begin_a_focused_run()
-                self.take_in(member, outcome)
-                self.wrapping.review(at_once=True)
+            self._wrap(member, outcome, origin)
             return False
         is_best = self.members and member.standing < self.members[0].standing
         if self.start_range.is_in_doubt and is_best and self.start_range.widen_to(member.x):
@@ -116,18 +113,22 @@ class AdaptiveSearch(AdaptiveState):
             return not (self._is_poor(member) and self.can_step())
         return True
 
+    def _wrap(self, member: Member, outcome: Outcome, origin: Origin) -> None:
+        """The population cannot follow a point across the range, so a new run starts there."""
+        if origin.run == self.run and self.wrapping.has_gained(member, origin):
+            self._begin_a_focused_run()
+            self.take_in(member, outcome)
+            self.wrapping.review(at_once=True)
+
     def _check(self, member: Member, outcome: Outcome, origin: Origin | None) -> bool:
         """Show a result to the convergence check, and say if the run is to see it too."""
         check, best = self.convergence, self.best
         if best is None or self.noisy:
             return True
         verdict = check.note(member, outcome, origin, best, self.evaluations)
-        if (
-            verdict is Verdict.GAINED
-            and self.stopping.is_on_first_pause
-            and check.residuals is None
-        ):
-            self.parking.take()  # a new run would lose the covariance
+        has_paused = self.stopping.is_on_first_pause and check.residuals is None
+        if verdict is Verdict.GAINED and has_paused:  # a new run would lose the covariance
+            self.parking.clear()
             self.stopping.see_through()
         elif verdict is Verdict.GAINED:
             self._rescale_around(best, Outcome(best.x, best.value, residuals=check.residuals))
@@ -141,7 +142,7 @@ class AdaptiveSearch(AdaptiveState):
 
     def _rescale_around(self, member: Member, outcome: Outcome) -> None:
         self._begin_a_focused_run()
-        self.parking.take()
+        self.parking.clear()
         self.stopping.patience = math.inf  # its scales would not outlast parking
         self.take_in(member, outcome)
         first = self.convergence.first_value

@@ -91,7 +91,10 @@ class StoppingCriteria:
         """Keep a fading maximum of the median, which ignores a straggler but not a large batch."""
         self.lag = max(sorted(lags)[len(lags) // 2], 0.995 * self.lag, 1)
 
-    def behind(self, best: Member) -> float:
+    def is_ahead(self, best: Member) -> bool:
+        return self.record is None or best.standing <= self.record.standing
+
+    def _behind(self, best: Member) -> float:
         """Return the gap to the record, or 0 if there is none or the two cannot be compared."""
         if self.record is None or best < self.record or best.grade != self.record.grade:
             return 0.0
@@ -103,7 +106,7 @@ class StoppingCriteria:
         if self.stall_mark and now - self.stall_mark.at < window:
             return False
         before, self.stall_mark = self.stall_mark, StallMark(now, best)
-        return before is not None and not gap(best, before.best) > self.behind(best) / _CATCHING_UP
+        return before is not None and not gap(best, before.best) > self._behind(best) / _CATCHING_UP
 
     def pause(self, members: Sequence[Member], scale: Array, now: int) -> int:
         """Return for how long the run has made no progress, if that is a pause; and else 0.
@@ -118,17 +121,17 @@ class StoppingCriteria:
         least = max(_PAUSE * (self.dim + 2), _PAUSE_LAGS * self.lag, self.patience)
         if now - mark.at < max(least, _PAUSE_SHARE * (now - self.start)):
             return 0
-        is_hopeless = gap(best, third) < _HOPE * self.behind(best)
+        is_hopeless = gap(best, third) < _HOPE * self._behind(best)
         if not (is_hopeless or (np.abs(best.x - third.x) < _CLOSE * scale).all()):
             return 0
         self.is_on_first_pause = not self.patience
         return now - mark.at
 
     def _has_progressed(self, best: Member, before: Member, scale: Array) -> bool:
-        if gap(best, before) <= (_HOPE * self.behind(best) or Negligible().beside(before.value)):
+        if gap(best, before) <= (_HOPE * self._behind(best) or Negligible().beside(before.value)):
             return False
         has_moved = (np.abs(best.x - before.x) > _STILL * scale).any()
-        return bool(has_moved or self.patience or self.behind(best))
+        return bool(has_moved or self.patience or self._behind(best))
 
     def see_through(self) -> None:
         """Go on after a pause. From now on, any gain is progress."""

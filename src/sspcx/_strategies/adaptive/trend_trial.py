@@ -60,20 +60,22 @@ class TrendTrial:
         fit = self.cloud.follow(_SIGNAL, now)
         self._credit(now, best)
         if self.cloud.stages == 1 and not (fit and fit.signal >= _LEAST_FIRST_SIGNAL):
-            self.is_open = False
+            self.close(wants_local=False)
         elif fit is None or self.cloud.width < _NARROWEST:
-            self.close()
+            self.close(wants_local=True)
         else:
             is_holding = fit.signal < _HOLDING and now >= self._next_local
             self.wants_local = is_holding or now >= self._deadline
 
     def end_a_local_run(self, now: int, best: Member | None) -> None:
         self._credit(now, best)
-        self.is_open, self.wants_local = self.is_open and now < self._deadline, False
-        self._next_local = self._start + _SPACING * (now - self._start)
+        self.wants_local, self._next_local = False, self._start + _SPACING * (now - self._start)
+        if now >= self._deadline:
+            self.close(wants_local=False)
 
-    def close(self) -> None:
-        self.is_open, self.wants_local = False, self.cloud.stages > 0
+    def close(self, wants_local: bool) -> None:
+        self.is_open, self.wants_local = False, wants_local
+        self.cloud.forget()
 
     def _credit(self, now: int, best: Member | None) -> None:
         """A record earns as long again as the trial has lasted."""

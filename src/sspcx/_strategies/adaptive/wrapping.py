@@ -23,23 +23,23 @@ class Wrapping:
     """Follows one run. Each list is of axes."""
 
     _on_bounds: Stored[list[int]]  # of the best member, at the latest review
-    _due: Stored[list[int]]
+    due: Stored[list[int]]
     _unlike: Stored[list[int]]  # whose two bounds have proved to be so
 
     def __init__(self, search: Search) -> None:
-        self._search, self._on_bounds, self._due, self._unlike = search, [], [], []
+        self._search, self._on_bounds, self.due, self._unlike = search, [], [], []
 
     def review(self, at_once: bool = False) -> None:
         """Plan to try the bounds that the best member has stayed on since the last review."""
         space, x = self._search.space, self._search.members[0].x
         may_wrap = (space.upper - space.lower < _FARTHEST * space.scale) & ~space.is_discrete
         axes = np.flatnonzero(may_wrap & _is_on_a_bound(x, space)).tolist()
-        self._due = [i for i in axes if (at_once or i in self._on_bounds) and i not in self._unlike]
+        self.due = [i for i in axes if (at_once or i in self._on_bounds) and i not in self._unlike]
         self._on_bounds = axes
 
     def across(self, request: Request) -> Proposal | None:
         search, space = self._search, self._search.space
-        for i in self._due:
+        for i in self.due:
             best = search.members[0]
             x = best.x.copy()
             x[i] += (1 - _INSIDE) * (space.lower[i] + space.upper[i] - 2 * x[i])
@@ -52,9 +52,9 @@ class Wrapping:
     def has_gained(self, member: Member, origin: Origin) -> bool:
         """Take the result of such a point. An axis may be tried again, as its slope may turn."""
         members, axis, before = self._search.members, origin.number, origin.note
-        if before is None or axis not in self._due:
+        if before is None or axis not in self.due:
             return False
-        self._due.remove(axis)
+        self.due.remove(axis)
         rise = member.value - before.value
         if self._search.can_step() and not 0 < abs(rise) < _ALIKE * (
             members[-1].value - before.value

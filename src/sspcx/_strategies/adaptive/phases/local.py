@@ -65,7 +65,7 @@ class Local(Breeding):
             models = None
         return (
             leaps and leaps.alone,
-            search.wrapping.across,
+            search.wrapping.across if search.wrapping.due else None,
             self._repeat if can_step and search.noisy and not search.space.grid else None,
             models and models.step,
             leaps and leaps.across,
@@ -184,14 +184,14 @@ class Local(Breeding):
         search = self.search
         members, now, stopping = search.members, search.evaluations, search.stopping
         self._pinned = self._find_pinned()
-        if not (search.noisy or stopping.behind(members[0])):
+        if stopping.is_ahead(members[0]) and not search.noisy:
             search.wrapping.review()
         if is_on_a_plateau(search):
             return Ending.GO_PLATEAU
         if stopping.has_stalled(members[0], now) or self._has_converged():
             return Ending.CONVERGED
         if self._may_leave_early and (idle := stopping.pause(members, search.space.scale, now)):
-            if not stopping.behind(members[0]):
+            if stopping.is_ahead(members[0]):
                 is_near = search.start_range.is_near
                 search.parking.park(members, search.covariance, is_near, idle, now)
             return Ending.CONVERGED

@@ -7,10 +7,16 @@ from sspcx._engine.proposals import Batch
 from sspcx._strategies.adaptive.phases.base import Ending
 from sspcx._strategies.adaptive.phases.local import Local
 from sspcx._strategies.adaptive.schedule import AT_THE_BOTTOM, IN_A_GAP, RESUMED
+from sspcx._strategies.adaptive.state import AdaptiveState
 
 _CANDIDATES = 10  # for a start: with more, the farthest would be in a corner
 _SPREAD = 0.45  # the share of the start range around it: more would find the same wide basin again
 _NARROW = 0.05  # of the cloud's width, to stay in the dip at its centre
+
+
+def _is_barren(search: AdaptiveState) -> bool:
+    """Say whether a whole population's worth of points has failed where the run has begun."""
+    return not search.members and search.evaluations - search.stopping.start > search.local_size
 
 
 class InAGap(Local):
@@ -23,10 +29,7 @@ class InAGap(Local):
 
     def fill(self, count: int) -> Batch:
         search, space, batch = self.search, self.search.space, super().fill(count)
-        # Where points fail or tie, the gap may be no place to look.
-        if not self._is_level() and search.evaluations - search.stopping.start <= len(
-            search.members
-        ):
+        if not (self._is_level() or _is_barren(search)):
             lower, upper = space.region(search.basins.start, _SPREAD)
             near = lower + search.rng.random(batch.points.shape) * (upper - lower)
             batch.points[:, space.ordered] = near[:, space.ordered]
@@ -47,8 +50,8 @@ class AtTheBottom(Local):
 
     def fill(self, count: int) -> Batch:
         search = self.search
-        if search.evaluations - search.stopping.start > len(search.members) + search.local_size:
-            return super().fill(count)  # all fail there
+        if _is_barren(search):
+            return super().fill(count)
         z = search.draws.normals((count, search.space.dim))
         return search.as_newcomers(search.trial.cloud.points(_NARROW * z))
 

@@ -39,7 +39,7 @@ class Trend(Phase):
         search, trial, now = self.search, self.search.trial, self.search.evaluations
         trial.cloud.add(child, origin.asked)
         if trial.cloud.is_obstructed or search.schedule.is_running_out(now):
-            trial.close()
+            trial.close(wants_local=trial.cloud.stages > 0)
         elif trial.cloud.is_due:
             trial.end_a_stage(now, search.best)
         return None if trial.is_open and not trial.wants_local else Ending.SETTLED
