@@ -48,7 +48,7 @@ class Cloud:
     fresh: Stored[int] = 0  # the results that were asked in this one, and have a value
     _misses: Stored[int] = 0  # and those that have failed, or are infeasible
     _since: Stored[int] = 0  # when it began
-    _kept: Stored[int] = 0  # the results from before it
+    kept: Stored[int] = 0  # the results from before it
     _rows: Stored[list[Array]]  # each a point and its value
 
     def __init__(self, space: Space, is_full: bool = True, length: int = 1) -> None:
@@ -87,7 +87,7 @@ class Cloud:
             self._misses += 1
 
     def forget(self) -> None:
-        self._rows, self._kept = [], 0
+        self._rows, self.kept = [], 0
 
     @property
     def _capacity(self) -> int:
@@ -96,7 +96,7 @@ class Cloud:
     @property
     def is_obstructed(self) -> bool:
         """A fit sees neither failures nor constraints."""
-        dim, told = self._space.dim, len(self._rows) - self._kept + self._misses
+        dim, told = self._space.dim, len(self._rows) - self.kept + self._misses
         return self._misses > _MOST_MISSES * told + dim + 2
 
     @property
@@ -104,7 +104,7 @@ class Cloud:
         """Whether the stage is complete."""
         dim = self._space.dim
         has_enough = len(self._rows) >= 2 * count_terms(dim, self.is_full) + 4 * dim
-        return has_enough and self.fresh >= max(self.stage, _GROWTH * self._kept)
+        return has_enough and self.fresh >= max(self.stage, _GROWTH * self.kept)
 
     def follow(self, signal: float, now: int) -> TrendFit | None:
         """End a stage, and return its fit if it has one. The width aims at that `signal`."""
@@ -117,7 +117,7 @@ class Cloud:
             self._move(fit, signal)
             is_near = _weights(self.covariance.whiten(rows[:, :-1] - self.centre)) > _LEAST_WEIGHT
             self._rows = list(rows[is_near][-self._capacity :])
-            self._kept = len(self._rows)
+            self.kept = len(self._rows)
             return fit
         return None
 

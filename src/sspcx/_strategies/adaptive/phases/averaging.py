@@ -37,7 +37,9 @@ _SLOWING = 200  # reviews after which the cloud moves at half the rate
 _MEMORY = 3.0  # later terms of a mean weigh more, by this power of their age
 _LARGEST = 1e307  # the difference of two larger values could overflow
 _FEWEST_REPEATS = 3  # before their mean counts: fewer have no median to show an outlier by
-_TREND_SIGNAL = 0.7  # the variance that the quadratic is to explain ÷ the rest
+# The variance that the quadratic is to explain ÷ the rest. Beyond so many stages' results that aim
+# falls, and the cloud narrows: else a function that is no quadratic would keep a bias.
+_TREND_SIGNAL, _AMPLE = 0.9, 5
 _PATIENCE = 2000  # evaluations a coordinate, and ten times what came before
 
 
@@ -126,7 +128,8 @@ class Averaging(Phase):
         elif trend.is_due:
             if not trend.stages:
                 trend.place(self._centre, self._radius, search.covariance)
-            self._seeks_a_trend = trend.follow(_TREND_SIGNAL, search.evaluations) is not None
+            signal = _TREND_SIGNAL / math.sqrt(1 + trend.kept / (_AMPLE * trend.stage))
+            self._seeks_a_trend = trend.follow(signal, search.evaluations) is not None
             self._centre, self._age, self._cloud = trend.centre, 0, []  # a fit needs no averaging
             self._update_mean()
 
