@@ -100,6 +100,15 @@ def test_a_sharp_slanted_ridge_gets_its_last_digits(budget):
     assert np.median(ends) <= 1e-9
 
 
+def test_a_run_is_not_parked_while_tiny_moves_still_gain():
+    def ridge(x):
+        z = (x - 1.1) @ turn
+        return z[0] ** 2 + 100 * np.linalg.norm(z[1:])
+
+    turn = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
+    assert sum(reaches(1e-10, ridge, [(-5, 5)] * 3, 500, seed) for seed in range(10)) >= 8
+
+
 def test_a_parked_run_goes_on_with_its_own_members_and_more_patience():
     def resumptions(seed):
         optimizer = Optimizer([(-5, 5)] * 3, seed=seed)

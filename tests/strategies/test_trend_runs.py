@@ -54,6 +54,13 @@ def test_the_rotated_rastrigin_function(batch, failing):
     assert sum(optimizer.result.fun <= 1e-6 for optimizer in optimizers) >= 2
 
 
+@pytest.mark.parametrize("bounds", [None, [(-1e3, 1e3)] * 8])
+def test_a_guess_does_not_hide_the_trend(bounds):
+    options = {"x0": np.full(8, -0.9), "budget": 6000, "target": 1.5}
+    ends = [minimize(rotated, bounds, seed=seed, **options).fun for seed in range(4)]
+    assert np.median(ends) < 2.5
+
+
 def test_a_trial_that_shows_no_trend_ends_after_one_stage():
     def egg_crate(points):
         return np.cos(7 * points @ TURN).sum(axis=1)
@@ -143,3 +150,12 @@ def test_under_noise_the_trend_averages_over_all_results():
             yield np.square(x - 1.1) @ [1, 3, 10, 30]
 
     assert np.median([*errors()]) < 0.01
+
+
+def test_noise_that_grows_with_the_value_does_not_hold_the_cloud_wide():
+    def fun(x):
+        return np.square(x - 1.1).sum() * np.exp(rng.normal(0, 0.5))
+
+    rng = np.random.default_rng(0)
+    ends = [minimize(fun, BOX[:4], budget=2000, noisy=True, seed=seed).x for seed in range(3)]
+    assert np.median(np.square(np.subtract(ends, 1.1)).sum(axis=1)) < 1e-9

@@ -25,7 +25,7 @@ MOST_COUPLED = 50  # coordinates: a full quadratic takes D⁴ operations for eac
 _SHAPING = 0.25  # a stage applies the Hessian to minus this power; ½ would make it round at once
 _LEAST_FACTOR, _MOST_FACTOR = 0.5, 1.2  # on the width, in one stage
 _ERRORS = 3  # the cloud shrinks to no less than so many standard errors of the bottom
-_WIDEST = 0.3  # of the start range, as a deviation in any direction
+_WIDEST = 0.3  # of its range, as a deviation in any direction
 _FLATTEST = 1e-3  # of the largest curvature
 _LEAST_WEIGHT = 0.1  # a result with less has been left behind
 _LEAST_STAGE = 7  # results a coordinate
@@ -43,7 +43,7 @@ class Cloud:
     _scale: Stored[Array]
     covariance: Stored[Covariance]  # of the points, so its volume counts
     is_full: Stored[bool]  # or else the quadratic is diagonal
-    stage: Stored[int]  # the least number of results in one
+    length: Stored[int]  # of a stage, as a multiple of the shortest
     stages: Stored[int] = 0  # so far
     fresh: Stored[int] = 0  # the results that were asked in this one, and have a value
     _misses: Stored[int] = 0  # and those that have failed, or are infeasible
@@ -51,11 +51,19 @@ class Cloud:
     kept: Stored[int] = 0  # the results from before it
     _rows: Stored[list[Array]]  # each a point and its value
 
-    def __init__(self, space: Space, is_full: bool = True, length: int = 1) -> None:
-        """Its stages are `length` times as long as they must be."""
-        self._space, self._rows, self._scale = space, [], space.scale
-        self.centre, self.covariance = space.middle, Covariance(space.scale, space.ordered)
-        self.is_full, self.stage = is_full, length * stage_size(space.dim, is_full)
+    def __init__(
+        self, space: Space, is_full: bool = True, length: int = 1, scale: Array | None = None
+    ) -> None:
+        """Its range is `scale` wide, or else the start range."""
+        self._space, self._rows = space, []
+        self._scale = space.scale if scale is None else scale
+        self.centre, self.covariance = space.middle, Covariance(self._scale, space.ordered)
+        self.is_full, self.length = is_full, length
+
+    @property
+    def stage(self) -> int:
+        """The least number of results in one."""
+        return self.length * stage_size(self._space.dim, self.is_full)
 
     def restored(self) -> None:
         self.covariance.rescale(self._scale)
@@ -69,7 +77,7 @@ class Cloud:
 
     @property
     def width(self) -> float:
-        """The largest deviation of a coordinate, as a share of the start range."""
+        """The largest deviation of a coordinate, as a share of its range."""
         return float(np.linalg.norm(self.covariance.colouring / self._scale, axis=0).max())
 
     def points(self, z: Array) -> Array:
@@ -106,7 +114,13 @@ class Cloud:
         has_enough = len(self._rows) >= 2 * count_terms(dim, self.is_full) + 4 * dim
         return has_enough and self.fresh >= max(self.stage, _GROWTH * self.kept)
 
-    def follow(self, signal: float, now: int) -> TrendFit | None:
+    @property
+    def spread(self) -> float:
+        """The interquartile range of this stage's values."""
+        values = sorted(row[-1] for row in self._rows[self.kept :])
+        return float(values[3 * len(values) // 4]) - float(values[len(values) // 4])
+
+    def follow(self, signal: float, now: int, least_signal: float = 0.0) -> TrendFit | None:
         """End a stage, and return its fit if it has one. The width aims at that `signal`."""
         self.stages += 1
         self._since, self.fresh, self._misses = now, 0, 0
@@ -114,14 +128,15 @@ class Cloud:
             rows = np.array(self._rows)
             z = self.covariance.whiten(rows[:, :-1] - self.centre)
             fit = fit_trend(z, rows[:, -1], _weights(z), self.is_full)
-            self._move(fit, signal)
+            self._move(fit, signal / max(fit.signal, least_signal, 1e-9))
             is_near = _weights(self.covariance.whiten(rows[:, :-1] - self.centre)) > _LEAST_WEIGHT
             self._rows = list(rows[is_near][-self._capacity :])
             self.kept = len(self._rows)
             return fit
         return None
 
-    def _move(self, fit: TrendFit, signal: float) -> None:
+    def _move(self, fit: TrendFit, lack: float) -> None:
+        """`lack` is the signal that it aims at ÷ the one that it has."""
         space, covariance, (gradient, _, curvatures, axes) = (
             self._space,
             self.covariance,
@@ -138,7 +153,7 @@ class Cloud:
         self.centre = space.clip(self.centre + covariance.colour(step))
 
         # If the dips keep their depth, the signal goes with the fourth power of the width.
-        width = np.clip((signal / max(fit.signal, 1e-9)) ** 0.25, _LEAST_FACTOR, _MOST_FACTOR)
+        width = min(max(lack**0.25, _LEAST_FACTOR), _MOST_FACTOR)
         factors = width * (curvatures / np.exp(np.log(curvatures).mean())) ** -_SHAPING
         # It must cover where the bottom may be, and not die away on a slope.
         factors = np.maximum(factors, np.minimum(_ERRORS * fit.slope_error / curvatures, 1))

@@ -145,9 +145,7 @@ class AdaptiveSearch(AdaptiveState):
         self.parking.clear()
         self.stopping.patience = math.inf  # its scales would not outlast parking
         self.take_in(member, outcome)
-        first = self.convergence.first_value
-        gained = max(first - self.best.value, 0) if self.best and first is not None else 0.0
-        self._scaling = Scaling.around(member, outcome, self.space, self.evaluations, gained)
+        self._scaling = Scaling.around(member, outcome, self.space, self.evaluations, self.gained)
 
     def _check_if_due(self, is_final: bool) -> None:
         check, best, now = self.convergence, self.best, self.evaluations
@@ -266,6 +264,7 @@ class AdaptiveSearch(AdaptiveState):
             self.basins.add_end(self.members[0])
         region = self.models and self.models.trust_region
         is_quick = bool(region and region.merit.is_active and not self.space.grid)
+        self.start_range.stay_near(False)  # a trend's trial is laid out in the whole range
         # Under noise the best point is a lucky one, and its mutants could only be luckier.
         self.schedule.advance(self.evaluations, self.best, settled and not self.noisy, is_quick)
         self.is_focused = False

@@ -79,6 +79,12 @@ class AdaptiveState(SingleSearch):
     def differences(self) -> Differences | None:
         return self.convergence.differences
 
+    @property
+    def gained(self) -> float:
+        """By how much the best value is below the first feasible one."""
+        first = self.convergence.first_value
+        return max(first - self.best.value, 0) if self.best and first is not None else 0.0
+
     def scale_at(self, x: Array) -> Array:
         """A coordinate may have run onto a plateau, so probes can reach back to the start."""
         return np.maximum(self.start_range.lasting_scale, np.abs(x - self.start_range.origin))

@@ -25,6 +25,7 @@ _STALL_LAGS, _CRAWL_LAGS = 10, 30  # the least windows, as a large batch is one 
 # needed long is a slow one.
 _PAUSE, _PAUSE_LAGS, _PAUSE_SHARE = 2, 3, 0.15
 _STILL, _CLOSE = 1e-5, 1e-3  # of the start range: the best point's moves in it, and the best three
+_LAST_DIGITS = 1e-13  # of all gains: at a kink, tiny moves still gain more
 _HOPE = 0.3  # of the gap to the record: a run that is behind must gain this much in that time
 _SEEING_THROUGH = 10  # times D + 2: the patience of a run whose pause was not its end
 _HAIR = Negligible(1e-9)  # a basin that is known may still give that much
@@ -108,14 +109,14 @@ class StoppingCriteria:
         before, self.stall_mark = self.stall_mark, StallMark(now, best)
         return before is not None and not gap(best, before.best) > self._behind(best) / _CATCHING_UP
 
-    def pause(self, members: Sequence[Member], scale: Array, now: int) -> int:
+    def pause(self, members: Sequence[Member], scale: Array, gained: float, now: int) -> int:
         """Return for how long the run has made no progress, if that is a pause; and else 0.
 
         It comes long before a stall. It needs the best members to be close, as a wide population
-        is often idle before its next gain.
+        is often idle before its next gain. `gained` is what the search has gained in all.
         """
         best, third, mark = members[0], members[2], self.pause_mark
-        if mark is None or self._has_progressed(best, mark.best, scale):
+        if mark is None or self._has_progressed(best, mark.best, scale, gained):
             self.pause_mark = StallMark(now, best)
             return 0
         least = max(_PAUSE * (self.dim + 2), _PAUSE_LAGS * self.lag, self.patience)
@@ -127,11 +128,12 @@ class StoppingCriteria:
         self.is_on_first_pause = not self.patience
         return now - mark.at
 
-    def _has_progressed(self, best: Member, before: Member, scale: Array) -> bool:
-        if gap(best, before) <= (_HOPE * self._behind(best) or Negligible().beside(before.value)):
+    def _has_progressed(self, best: Member, before: Member, scale: Array, gained: float) -> bool:
+        gain, behind = gap(best, before), self._behind(best)
+        if gain <= (_HOPE * behind or Negligible().beside(before.value)):
             return False
         has_moved = (np.abs(best.x - before.x) > _STILL * scale).any()
-        return bool(has_moved or self.patience or self._behind(best))
+        return bool(has_moved or behind or self.patience or gain > _LAST_DIGITS * gained)
 
     def see_through(self) -> None:
         """Go on after a pause. From now on, any gain is progress."""

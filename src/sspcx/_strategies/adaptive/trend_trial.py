@@ -7,8 +7,10 @@ one stage, and one that sets no record after a few.
 
 from __future__ import annotations
 
+import numpy as np
+
 from sspcx._domain.space import Space
-from sspcx._domain.types import Stored
+from sspcx._domain.types import Array, Stored
 from sspcx._engine.population import Member
 from sspcx._strategies.adaptive.cloud import MOST_COUPLED, Cloud, stage_size
 from sspcx._strategies.adaptive.stopping import is_a_gain
@@ -20,6 +22,7 @@ _STAGES = 10  # the patience for a record
 # Of the room that the budget has for long runs: the most that those stages may take, and the most
 # before a diagonal quadratic stands in for the full one.
 _SHARE, _SHARE_IF_FULL = 0.5, 0.25
+_WIDENING, _MOST_WIDENINGS = 5, 2  # of a range that shows no trend, where the bounds allow
 _MOST_DOUBLINGS = 3  # of the stages' length, from each trial to the next
 # Signals: the cloud's aim; less than this over the whole range is no trend; and with less than
 # this, the cloud hardly shrinks.
@@ -33,6 +36,7 @@ class TrendTrial:
     is_open: Stored[bool] = False
     wants_local: Stored[bool] = False  # a run from the cloud's centre, even once it is closed
     _count: Stored[int] = 0  # of the trials so far
+    _widenings: Stored[int] = 0  # of the start range
     _start: Stored[int] = 0
     _deadline: Stored[int] = 0
     _next_local: Stored[float] = 0.0
@@ -49,18 +53,34 @@ class TrendTrial:
         if not is_ordered or space.dim > FULL_MATRIX_LIMIT or diagonal > _SHARE * room:
             return False
         is_full = space.dim <= MOST_COUPLED and full <= max(diagonal, _SHARE_IF_FULL * room)
-        self.cloud = Cloud(space, is_full, length)
-        self.cloud.place(space.middle, _FIRST_DEVIATION)
-        self.is_open, self._count, self._record = True, self._count + 1, best
+        self.is_open, self._count, self._record, self._widenings = True, self._count + 1, best, 0
+        self._begin_a_cloud(is_full, length, now)
+        return True
+
+    def _range(self, widenings: int) -> tuple[Array, Array]:
+        return self._space.region(self._space.middle, _WIDENING**widenings)
+
+    def _begin_a_cloud(self, is_full: bool, length: int, now: int) -> None:
+        lower, upper = self._range(self._widenings)
+        self.cloud = Cloud(self._space, is_full, length, upper - lower)
+        self.cloud.place(lower + (upper - lower) / 2, _FIRST_DEVIATION)
         self._start = self._next_local = now
         self._deadline = now + _STAGES * self.cloud.stage
-        return True
+
+    def _widen_or_close(self, now: int) -> None:
+        """A start range that was guessed from x0 may be no wider than a few dips."""
+        narrow, wide = (np.ptp(self._range(self._widenings + i), axis=0) for i in (0, 1))
+        if self._widenings == _MOST_WIDENINGS or (wide < 2 * narrow).all():
+            self.close(wants_local=False)
+        else:
+            self._widenings += 1
+            self._begin_a_cloud(self.cloud.is_full, self.cloud.length, now)
 
     def end_a_stage(self, now: int, best: Member | None) -> None:
         fit = self.cloud.follow(_SIGNAL, now)
         self._credit(now, best)
         if self.cloud.stages == 1 and not (fit and fit.signal >= _LEAST_FIRST_SIGNAL):
-            self.close(wants_local=False)
+            self._widen_or_close(now)
         elif fit is None or self.cloud.width < _NARROWEST:
             self.close(wants_local=True)
         else:

@@ -16,6 +16,7 @@ from sspcx._engine.search import Search
 
 _INSIDE = 1e-6  # of the way between the bounds
 _ALIKE = 0.01  # of the gap from the best member to the worst
+_DISCRETE_WAIT = 20  # evaluations a coordinate: until then, other settings are worth more
 _FARTHEST = 10  # start ranges: bounds that are further apart are open, or only generous
 
 
@@ -32,6 +33,8 @@ class Wrapping:
     def review(self, at_once: bool = False) -> None:
         """Plan to try the bounds that the best member has stayed on since the last review."""
         space, x = self._search.space, self._search.members[0].x
+        if space.grid and self._search.evaluations < _DISCRETE_WAIT * space.dim:
+            return
         may_wrap = (space.upper - space.lower < _FARTHEST * space.scale) & ~space.is_discrete
         axes = np.flatnonzero(may_wrap & _is_on_a_bound(x, space)).tolist()
         self.due = [i for i in axes if (at_once or i in self._on_bounds) and i not in self._unlike]

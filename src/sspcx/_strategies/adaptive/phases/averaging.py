@@ -40,6 +40,9 @@ _FEWEST_REPEATS = 3  # before their mean counts: fewer have no median to show an
 # The variance that the quadratic is to explain ÷ the rest. Beyond so many stages' results that aim
 # falls, and the cloud narrows: else a function that is no quadratic would keep a bias.
 _TREND_SIGNAL, _AMPLE = 0.9, 5
+# Its spread in differences of repeats, from which that counts as signal (noise alone gives 1.4);
+# and how many times that it counts at most, as the noise is known only roughly.
+_WELL_BEYOND, _MOST_BEYOND = 2.5, 4
 _PATIENCE = 2000  # evaluations a coordinate, and ten times what came before
 
 
@@ -129,9 +132,16 @@ class Averaging(Phase):
             if not trend.stages:
                 trend.place(self._centre, self._radius, search.covariance)
             signal = _TREND_SIGNAL / math.sqrt(1 + trend.kept / (_AMPLE * trend.stage))
-            self._seeks_a_trend = trend.follow(signal, search.evaluations) is not None
+            fit = trend.follow(signal, search.evaluations, self._signal_by_repeats())
+            self._seeks_a_trend = fit is not None
             self._centre, self._age, self._cloud = trend.centre, 0, []  # a fit needs no averaging
             self._update_mean()
+
+    def _signal_by_repeats(self) -> float:
+        """A fit takes its own misfit for noise, and noise that grows away from the optimum too."""
+        noise = typical_difference(self._differences, self._values) if self._differences else 0.0
+        ratio = self._trend.spread / (_WELL_BEYOND * noise) if noise > 0 else 0.0
+        return min(ratio, _MOST_BEYOND) ** 2 - 1
 
     def _look_at(self, repeat: Member) -> None:
         if not abs(repeat.value) < _LARGEST:

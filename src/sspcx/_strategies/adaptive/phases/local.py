@@ -190,16 +190,21 @@ class Local(Breeding):
             return Ending.GO_PLATEAU
         if stopping.has_stalled(members[0], now) or self._has_converged():
             return Ending.CONVERGED
-        if self._may_leave_early and (idle := stopping.pause(members, search.space.scale, now)):
-            if stopping.is_ahead(members[0]):
-                is_near = search.start_range.is_near
-                search.parking.park(members, search.covariance, is_near, idle, now)
+        if self._may_leave_early and self._has_paused():
             return Ending.CONVERGED
         # While the model's steps keep succeeding, it is a long valley and not noise.
         region = search.trust_region
         if (region and region.is_leading) or not stopping.is_crawling(members, now):
             return None
         return Ending.CUT_SHORT if search.schedule.can_afford_a_restart(now) else None
+
+    def _has_paused(self) -> bool:
+        """Say so, and park the run if it is the best."""
+        search, members, now = self.search, self.search.members, self.search.evaluations
+        idle = search.stopping.pause(members, search.space.scale, search.gained, now)
+        if idle and search.stopping.is_ahead(members[0]):
+            search.parking.park(members, search.covariance, search.start_range.is_near, idle, now)
+        return idle > 0
 
     def _has_converged(self) -> bool:
         """Steps converge long before the population does."""
