@@ -121,7 +121,11 @@ class Cloud:
         return float(values[3 * len(values) // 4]) - float(values[len(values) // 4])
 
     def follow(self, signal: float, now: int, least_signal: float = 0.0) -> TrendFit | None:
-        """End a stage, and return its fit if it has one. The width aims at that `signal`."""
+        """End a stage, and return its fit if it has one. The width aims at that `signal`.
+
+        The signal is the variance that the trend explains ÷ the rest. The caller may know better
+        than the fit that there is a `least_signal`.
+        """
         self.stages += 1
         self._since, self.fresh, self._misses = now, 0, 0
         with fitting():
@@ -137,11 +141,8 @@ class Cloud:
 
     def _move(self, fit: TrendFit, lack: float) -> None:
         """`lack` is the signal that it aims at ÷ the one that it has."""
-        space, covariance, (gradient, _, curvatures, axes) = (
-            self._space,
-            self.covariance,
-            fit.quadratic,
-        )
+        space, covariance = self._space, self.covariance
+        gradient, _, curvatures, axes = fit.quadratic
         # A curvature that is lost in its error must not send the centre far.
         least = max(fit.curvature_error, _FLATTEST * np.abs(curvatures).max())
         curvatures = np.maximum(curvatures, least)

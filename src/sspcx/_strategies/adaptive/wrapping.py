@@ -58,10 +58,8 @@ class Wrapping:
         if before is None or axis not in self.due:
             return False
         self.due.remove(axis)
-        rise = member.value - before.value
-        if self._search.can_step() and not 0 < abs(rise) < _ALIKE * (
-            members[-1].value - before.value
-        ):
+        change, spread = abs(member.value - before.value), members[-1].value - before.value
+        if self._search.can_step() and not 0 < change < _ALIKE * spread:
             self._unlike.append(axis)
         return member.standing < before.standing
 

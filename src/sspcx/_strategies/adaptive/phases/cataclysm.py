@@ -95,7 +95,7 @@ class Cataclysm(Phase):
         now, schedule, is_coupled = search.evaluations, search.schedule, self._coupling.is_coupled
         start, patience = schedule.start, schedule.length
         after_a_jump = min(_EACH_JUMP * self._jumps if is_coupled else math.inf, _AFTER_A_JUMP)
-        end = max(start + patience, self._jumped and self._jumped + after_a_jump * patience)
+        end = max(start + patience, self._jumped + after_a_jump * patience if self._jumps else 0)
         needs_the_rest = is_coupled and schedule.is_running_out(now)  # to converge
         if now <= min(end, start + _LONGEST * patience) and not needs_the_rest:
             return None
