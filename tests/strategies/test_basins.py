@@ -3,7 +3,7 @@
 import numpy as np
 import optuna
 import pytest
-from helpers import each_ask, search_of, sphere
+from helpers import each_ask, rastrigin, search_of, sphere
 from scipy.optimize import minimize_scalar
 
 from sspcx import Evaluation, Optimizer, minimize
@@ -133,3 +133,10 @@ def test_the_next_run_starts_where_none_has_been():
     assert basins.is_known(Member(0, 2, 0, np.array([0.1, 10.5])))
     assert not basins.is_known(Member(0, 0, 0, np.array([0.1, 10.5])))
     assert not basins.is_known(Member(0, 2, 0, np.array([0.2, 10])))
+
+
+def test_fine_dips_along_steep_independent_axes():
+    def fun(x):
+        return rastrigin((x - 1.1) * np.logspace(0, 1.5, 6) + 1.1)
+
+    assert sum(reaches(1e-6, fun, [(-5, 5)] * 6, 2500, seed) for seed in range(6)) >= 4

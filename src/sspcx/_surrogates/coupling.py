@@ -7,12 +7,14 @@ the best point has jumped along axis i:
 from __future__ import annotations
 
 import math
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from sspcx._domain.types import Array, Stored
 
+_AT_ONCE = 4  # one may be in flight, or have been tried before
 _TOLERANCE = 0.01  # of that cost, or of what the jump gained
 
 
@@ -33,10 +35,10 @@ class CouplingTest:
     def __init__(self) -> None:
         self._moves, self._due, self._tested = {}, {}, []
 
-    def wanted(self, best: Array, axis: int) -> list[Array]:
-        if self.is_coupled or axis not in self._due:
-            return []
-        return [np.where(np.arange(len(best)) == axis, self._due[axis].place, best)]
+    def wanted(self, best: Array) -> list[Array]:
+        """Return the first few points that would repeat a move."""
+        due = islice({} if self.is_coupled else self._due, _AT_ONCE)
+        return [np.where(np.arange(len(best)) == i, self._due[i].place, best) for i in due]
 
     def add(self, x: Array, best: Array, rise: float, is_jump: bool) -> None:
         """Take a point whose value is `rise` above the best."""
@@ -47,10 +49,13 @@ class CouplingTest:
                 self._due.pop(i, None)
             if is_jump:
                 self._moves, self._due, self._gain = {}, self._due | self._moves, -rise
-        elif len(moved) == 1 and math.isfinite(rise) and (axis := moved[0]) not in self._tested:
-            before = self._due.pop(axis, None)
-            if before and math.isclose(before.place, x[axis]):
-                self._tested.append(axis)
-                self.is_coupled |= abs(rise - before.rise) > _TOLERANCE * max(rise, self._gain)
-            else:
-                self._moves.setdefault(axis, Move(float(x[axis]), rise))
+            return
+        repeats = (i for i in moved if i in self._due and math.isclose(self._due[i].place, x[i]))
+        before = [self._due.pop(i) for i in repeats]
+        if len(moved) != 1 or not math.isfinite(rise) or (axis := moved[0]) in self._tested:
+            return
+        if before:
+            self._tested.append(axis)
+            self.is_coupled |= abs(rise - before[0].rise) > _TOLERANCE * max(rise, self._gain)
+        else:
+            self._moves.setdefault(axis, Move(float(x[axis]), rise))

@@ -29,7 +29,7 @@ _PHASES = {
 }
 _NEW_IN_PHASES = {
     "wide": "first_size",
-    "cataclysm": "coupling jumps jumped",
+    "cataclysm": "coupling jumps gained_at",
     "averaging": "trend seeks_a_trend",
 }
 

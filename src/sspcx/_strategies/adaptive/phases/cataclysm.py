@@ -31,12 +31,17 @@ class Cataclysm(Phase):
     _lines: Stored[Lines | None]
     _coupling: Stored[CouplingTest]
     _jumps: Stored[int] = 0
-    _jumped: Stored[int] = 0  # when the latest came
+    _gained_at: Stored[int] = 0  # of the latest gain that counts
 
     def __init__(self, search: AdaptiveState) -> None:
         super().__init__(search)
         self._lines = Lines() if search.models else None
         self._coupling = CouplingTest()
+
+    @property
+    def _is_separable(self) -> bool:
+        """Then mutation alone can finish the search: every axis counts, and every gain."""
+        return self._jumps > 1 and not self._coupling.is_coupled
 
     def begin_run(self) -> None:
         super().begin_run()
@@ -50,7 +55,7 @@ class Cataclysm(Phase):
         """Change one coordinate: to where the model of its line says, or else at random."""
         search, best = self.search, self.search.members[0].x
         axis = self._choose_an_axis()
-        wanted = self._coupling.wanted(best, axis) + self._on_the_line(best, axis)
+        wanted = self._coupling.wanted(best) + self._on_the_line(best, axis)
         x = next(filter(request.is_new, wanted), None)
         if x is None:
             x = mutant_along(axis, best, search.space, search.draws)
@@ -59,9 +64,10 @@ class Cataclysm(Phase):
     def _choose_an_axis(self) -> int:
         """One that has shown a single dip is less likely to hide a better one."""
         draws, dim = self.search.draws, self.search.space.dim
+        lines = None if self._is_separable else self._lines
         while True:
             axis = int(draws.uniform() * dim)
-            is_plain = self._lines and self._lines.is_one_dip(axis)
+            is_plain = lines and lines.is_one_dip(axis)
             if not is_plain or draws.uniform() < _IF_ONE_DIP:
                 return axis
 
@@ -82,8 +88,8 @@ class Cataclysm(Phase):
             return
         rise = member.value - best.value if member.is_valid else math.inf
         is_jump = rise < 0 and (np.abs(member.x - best.x) > _JUMP * search.space.scale).any()
-        if is_jump:
-            self._jumped, self._jumps = search.evaluations, self._jumps + 1
+        if is_jump or (rise < 0 and self._is_separable):
+            self._gained_at, self._jumps = search.evaluations, self._jumps + int(is_jump)
         self._coupling.add(member.x, best.x, rise, bool(is_jump))
         if self._lines:
             self._lines.add(member.x, best.x, rise)
@@ -95,7 +101,7 @@ class Cataclysm(Phase):
         now, schedule, is_coupled = search.evaluations, search.schedule, self._coupling.is_coupled
         start, patience = schedule.start, schedule.length
         after_a_jump = min(_EACH_JUMP * self._jumps if is_coupled else math.inf, _AFTER_A_JUMP)
-        end = max(start + patience, self._jumped + after_a_jump * patience if self._jumps else 0)
+        end = max(start + patience, self._gained_at + after_a_jump * patience if self._jumps else 0)
         needs_the_rest = is_coupled and schedule.is_running_out(now)  # to converge
         if now <= min(end, start + _LONGEST * patience) and not needs_the_rest:
             return None
