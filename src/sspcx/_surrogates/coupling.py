@@ -14,8 +14,9 @@ import numpy as np
 
 from sspcx._domain.types import Array, Stored
 
+_TESTS = 2  # of each axis, as the first jump may be along one that is independent of it
 _AT_ONCE = 4  # one may be in flight, or have been tried before
-_TOLERANCE = 0.01  # of that cost, or of what the jump gained
+_OF_THE_GAIN, _OF_THE_COST = 0.01, 1e-6  # a difference that counts: beside the jump, and rounding
 
 
 class Move(NamedTuple):
@@ -24,8 +25,6 @@ class Move(NamedTuple):
 
 
 class CouplingTest:
-    """Repeats one move for each axis at most."""
-
     is_coupled: Stored[bool] = False
     _moves: Stored[dict[int, Move]]  # by axis, since the latest jump
     _due: Stored[dict[int, Move]]  # from before it
@@ -43,19 +42,18 @@ class CouplingTest:
     def add(self, x: Array, best: Array, rise: float, is_jump: bool) -> None:
         """Take a point whose value is `rise` above the best."""
         moved = np.flatnonzero(x != best).tolist()
+        repeats = (i for i in moved if i in self._due and math.isclose(self._due[i].place, x[i]))
+        before = [self._due.pop(i) for i in repeats]
+        is_clear = len(moved) == 1 and math.isfinite(rise)
+        if is_clear and before:
+            self._tested += moved
+            tolerance = max(_OF_THE_GAIN * self._gain, _OF_THE_COST * rise)
+            self.is_coupled |= abs(rise - before[0].rise) > tolerance
         if rise < 0:
             for i in moved:
                 self._moves.pop(i, None)
                 self._due.pop(i, None)
             if is_jump:
                 self._moves, self._due, self._gain = {}, self._due | self._moves, -rise
-            return
-        repeats = (i for i in moved if i in self._due and math.isclose(self._due[i].place, x[i]))
-        before = [self._due.pop(i) for i in repeats]
-        if len(moved) != 1 or not math.isfinite(rise) or (axis := moved[0]) in self._tested:
-            return
-        if before:
-            self._tested.append(axis)
-            self.is_coupled |= abs(rise - before[0].rise) > _TOLERANCE * max(rise, self._gain)
-        else:
+        elif is_clear and self._tested.count(axis := moved[0]) < _TESTS:
             self._moves.setdefault(axis, Move(float(x[axis]), rise))
