@@ -109,18 +109,21 @@ class StoppingCriteria:
         before, self.stall_mark = self.stall_mark, StallMark(now, best)
         return before is not None and not gap(best, before.best) > self._behind(best) / _CATCHING_UP
 
-    def pause(self, members: Sequence[Member], scale: Array, gained: float, now: int) -> int:
+    def pause(
+        self, members: Sequence[Member], scale: Array, gained: float, now: int, lag: int
+    ) -> int:
         """Return for how long the run has made no progress, if that is a pause; and else 0.
 
         It comes long before a stall. It needs the best members to be close, as a wide population
         is often idle before its next gain. `gained` is what the search has gained in all.
+        `lag` is that of the latest result, as a young run has had too few children to know its own.
         """
         best, third, mark = members[0], members[2], self.pause_mark
         if mark is None or self._has_progressed(best, mark.best, scale, gained):
             self.pause_mark = StallMark(now, best)
             return 0
-        least = max(_PAUSE * (self.dim + 2), _PAUSE_LAGS * self.lag, self.patience)
-        if now - mark.at < max(least, _PAUSE_SHARE * (now - self.start)):
+        least = max(_PAUSE * (self.dim + 2), _PAUSE_LAGS * max(self.lag, lag), self.patience)
+        if now - (lag - 1) - mark.at < max(least, _PAUSE_SHARE * (now - self.start)):
             return 0
         is_hopeless = gap(best, third) < _HOPE * self._behind(best)
         if not (is_hopeless or (np.abs(best.x - third.x) < _CLOSE * scale).all()):

@@ -24,9 +24,8 @@ _STAGES = 10  # the patience for a record
 _SHARE, _SHARE_IF_FULL = 0.5, 0.25
 _WIDENING, _MOST_WIDENINGS = 5, 2  # of a range that shows no trend, where the bounds allow
 _MOST_DOUBLINGS = 3  # of the stages' length, from each trial to the next
-# Signals: the cloud's aim; less than this over the whole range is no trend; and with less than
-# this, the cloud hardly shrinks.
-_SIGNAL, _LEAST_FIRST_SIGNAL, _HOLDING = 0.4, 1.0, 0.8
+_SIGNAL = 0.4  # that the cloud aims at; with less over the whole range, there is no trend
+_HOLDING = 0.8  # with a weaker one, the cloud hardly shrinks
 _SPACING = 1.3  # the trial's age grows by this factor from one local run to the next
 _NARROWEST = 1e-13  # of the start range
 
@@ -79,7 +78,7 @@ class TrendTrial:
     def end_a_stage(self, now: int, best: Member | None) -> None:
         fit = self.cloud.follow(_SIGNAL, now)
         self._credit(now, best)
-        if self.cloud.stages == 1 and not (fit and fit.signal >= _LEAST_FIRST_SIGNAL):
+        if self.cloud.stages == 1 and not (fit and fit.signal >= _SIGNAL):
             self._widen_or_close(now)
         elif fit is None or self.cloud.width < _NARROWEST:
             self.close(wants_local=True)

@@ -164,7 +164,8 @@ class Local(Breeding):
             self.update_covariance(move=members[0].x - (self._reviewed or members[0]).x)
             self._reviewed = members[0]
         is_due = search.evaluations % search.review_size == 0 and not self._is_in_design
-        return self.review() if is_due and not search.convergence.is_under_way else None
+        is_due = is_due and not search.convergence.is_under_way
+        return self.review(lag=search.evaluations - origin.asked) if is_due else None
 
     def _shows_luck(self, repeat: Member) -> bool:
         """If a repeat of the best ranks low, ranks are mostly luck. An outlier proves nothing."""
@@ -180,7 +181,7 @@ class Local(Breeding):
         is_outlier = gap(best, repeat) > _OUTLYING * gap(best, median)
         return self._bad_looks >= (_BAD_LOOKS if is_outlier else 1)
 
-    def review(self) -> Ending | None:
+    def review(self, lag: int) -> Ending | None:
         search = self.search
         members, now, stopping = search.members, search.evaluations, search.stopping
         self._pinned = self._find_pinned()
@@ -190,7 +191,7 @@ class Local(Breeding):
             return Ending.GO_PLATEAU
         if stopping.has_stalled(members[0], now) or self._has_converged():
             return Ending.CONVERGED
-        if self._may_leave_early and self._has_paused():
+        if self._may_leave_early and self._has_paused(lag):
             return Ending.CONVERGED
         # While the model's steps keep succeeding, it is a long valley and not noise.
         region = search.trust_region
@@ -198,10 +199,10 @@ class Local(Breeding):
             return None
         return Ending.CUT_SHORT if search.schedule.can_afford_a_restart(now) else None
 
-    def _has_paused(self) -> bool:
+    def _has_paused(self, lag: int) -> bool:
         """Say so, and park the run if it is the best."""
         search, members, now = self.search, self.search.members, self.search.evaluations
-        idle = search.stopping.pause(members, search.space.scale, search.gained, now)
+        idle = search.stopping.pause(members, search.space.scale, search.gained, now, lag)
         if idle and search.stopping.is_ahead(members[0]):
             search.parking.park(members, search.covariance, search.start_range.is_near, idle, now)
         return idle > 0

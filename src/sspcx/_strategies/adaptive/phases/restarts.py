@@ -35,10 +35,10 @@ class InAGap(Local):
             batch.points[:, space.ordered] = near[:, space.ordered]
         return batch
 
-    def review(self) -> Ending | None:
+    def review(self, lag: int) -> Ending | None:
         search = self.search
         is_known = self._may_leave_early and search.basins.is_known(search.members[0])
-        return Ending.CONVERGED if is_known else super().review()
+        return Ending.CONVERGED if is_known else super().review(lag)
 
 
 class AtTheBottom(Local):
@@ -55,9 +55,9 @@ class AtTheBottom(Local):
         z = search.draws.normals((count, search.space.dim))
         return search.as_newcomers(search.trial.cloud.points(_NARROW * z))
 
-    def review(self) -> Ending | None:
+    def review(self, lag: int) -> Ending | None:
         """A check would be wasted on a point that the trend may yet better."""
-        ending = super().review()
+        ending = super().review(lag)
         is_interim = ending is Ending.CONVERGED and self.search.trial.is_open
         return Ending.SETTLED if is_interim else ending
 
