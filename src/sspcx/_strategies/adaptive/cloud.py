@@ -38,6 +38,11 @@ def stage_size(dim: int, is_full: bool) -> int:
     return max(count_terms(dim, is_full), _LEAST_STAGE * dim)
 
 
+def interquartile_range(values: list[float]) -> float:
+    ordered = sorted(values)
+    return ordered[3 * len(values) // 4] - ordered[len(values) // 4]
+
+
 class Cloud:
     centre: Stored[Array]
     _scale: Stored[Array]
@@ -117,8 +122,7 @@ class Cloud:
     @property
     def spread(self) -> float:
         """The interquartile range of this stage's values."""
-        values = sorted(row[-1] for row in self._rows[self.kept :])
-        return float(values[3 * len(values) // 4]) - float(values[len(values) // 4])
+        return interquartile_range([float(row[-1]) for row in self._rows[self.kept :]])
 
     def follow(self, signal: float, now: int, least_signal: float = 0.0) -> TrendFit | None:
         """End a stage, and return its fit if it has one. The width aims at that `signal`.

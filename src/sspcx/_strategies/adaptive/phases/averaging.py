@@ -19,7 +19,7 @@ import numpy as np
 from sspcx._domain.types import Array, Stored
 from sspcx._engine.population import Member, points_of
 from sspcx._engine.proposals import Batch, Kind, Origin, Proposal, Proposer, Request
-from sspcx._strategies.adaptive.cloud import MOST_COUPLED, Cloud
+from sspcx._strategies.adaptive.cloud import MOST_COUPLED, Cloud, interquartile_range
 from sspcx._strategies.adaptive.phases.base import Ending, Phase
 from sspcx._strategies.adaptive.phases.noisy_fit import follow_the_planes, residuals_of
 from sspcx._strategies.adaptive.state import AdaptiveState
@@ -185,7 +185,7 @@ class Averaging(Phase):
         """Compare its interquartile range with the noise. Both are rough, so clip the ratio."""
         values = sorted(member.value for member in cloud if abs(member.value) < _LARGEST)
         if self._differences and len(values) > 3:
-            spread = values[3 * len(values) // 4] - values[len(values) // 4]
+            spread = interquartile_range(values)
             noise = typical_difference(self._differences, values)
             lack = math.log(min(max(_SIGNAL * noise / spread, 0.5), 3)) if spread else 1
             self._radius = min(self._radius * math.exp(_WIDENING * pace * lack), 1.0)
