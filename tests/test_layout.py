@@ -48,7 +48,7 @@ def test_a_module_of_the_core(path):
         for node in nodes(path)
         if isinstance(node, ast.Attribute)
         and node.attr.startswith("_")
-        and node.attr not in ("_asdict", "_fields", "_replace", "_exit")  # of the standard library
+        and node.attr not in ("_asdict", "_fields", "_make", "_replace", "_exit")  # Python's own
         and not node.attr.endswith("__")
         and ast.unparse(node.value) not in ("self", "optimizer", "results")
     ]
@@ -68,7 +68,8 @@ def test_the_tests_have_the_same_folders():
 def test_surrogates_know_only_arrays():
     for path in (ROOT / "src/sspcx/_surrogates").glob("*.py"):
         for package, *parts in imports(path):
-            assert package != "sspcx" or parts[0] == "_surrogates" or parts[1] == "types"
+            if package == "sspcx" and parts[0] != "_surrogates":
+                assert parts[1] in ("types", "least_distance")
 
 
 def test_adapters_use_the_public_core_and_not_each_other():

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import sys
 import warnings
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
@@ -14,6 +15,7 @@ from nevergrad.optimization import base
 
 import sspcx
 from sspcx.hosting import MAX_CONSTRAINTS, flag, remember, resolve_strategy
+from sspcx_nevergrad._cheap import CheapConstraints, checkers_of
 from sspcx_nevergrad._coding import Coding
 from sspcx_nevergrad._front import Front, subset_of
 from sspcx_nevergrad._space import Array
@@ -56,7 +58,8 @@ class _SSPCX(base.Optimizer):
     def _core(self) -> sspcx.Optimizer:
         # Made at first use, because users seed the parametrization after making the optimizer.
         self._noisy |= not self.parametrization.function.deterministic
-        core = sspcx.Optimizer(
+        start = partial(
+            sspcx.Optimizer,
             seed=int(self._rng.randint(2**31 - 1)),
             **self._coding.space(),
             budget=self.budget or None,
@@ -65,9 +68,33 @@ class _SSPCX(base.Optimizer):
             objectives=self.num_objectives if self._front else 1,
             reference=self._reference if self._front else None,
         )
+        core = start()
+        if checkers_of(self.parametrization):
+            core = self._with_cheap_constraints(start) or core
         if self._front and self.num_ask:
             core.ask(1)  # the initial value, which has been asked already
         return core
+
+    def _with_cheap_constraints(
+        self, start: Callable[..., sspcx.Optimizer]
+    ) -> sspcx.Optimizer | None:
+        """nevergrad promises to go on with a warning if they cannot be met."""
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "x0=")  # an initial value need not meet them
+                return start(constraints=CheapConstraints(self.parametrization))
+        except ValueError:
+            names = ", ".join(
+                getattr(each, "__name__", repr(each))
+                for _, each in checkers_of(self.parametrization)
+            )
+            warnings.warn(
+                f"no candidate was found that meets the cheap constraints ({names}), so those that "
+                "are asked may not; check them, or start from a value that meets them",
+                ng.errors.FailedConstraintWarning,
+                stacklevel=2,
+            )
+        return None
 
     def _num_objectives_set_callback(self) -> None:
         """The first loss says how many there are, so the asks before it were of another core."""

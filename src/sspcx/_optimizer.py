@@ -6,7 +6,8 @@ from numpy.typing import ArrayLike
 
 from sspcx._ask_tell.ledger import Ledger
 from sspcx._domain import told
-from sspcx._domain.checks import MAX_BATCH, whole_number
+from sspcx._domain.checks import MAX_BATCH, brief, whole_number
+from sspcx._domain.constraints import as_list
 from sspcx._domain.problem import Problem
 from sspcx._domain.result import Result
 from sspcx._domain.types import Array
@@ -36,6 +37,8 @@ class Optimizer:
         objectives: how many values a point has. With several, the result has a `front`, and a
             `target` has a number for each.
         reference: the worst value of interest for each of several objectives.
+        constraints: one or more of scipy's constraint objects and dicts, which `tell` works out.
+            No point is asked outside those that have `keep_feasible=True`.
     """
 
     def __init__(
@@ -54,8 +57,10 @@ class Optimizer:
         equality_tolerance: ArrayLike = 1e-4,
         objectives: int = 1,
         reference: ArrayLike | None = None,
+        constraints: Any = (),
     ) -> None:
-        self._ledger = Ledger(Problem.of(locals()), strategy)
+        self._ledger = Ledger(Problem.of(locals()), strategy, constraints)
+        self._ledger.given.warn_if_x0_has_moved()
 
     def ask(self, n: int | None = None) -> Array:
         """Return points to evaluate, one a row: λ of them (fewer where the budget ends), or `n`."""
@@ -86,7 +91,10 @@ class Optimizer:
         """
         points = told.read_points(points, self._ledger.space.full_dim)
         numbers = told.read_values(values, residuals, len(points), self._ledger.problem.objectives)
-        self._ledger.tell(points, numbers, violations, inequalities, equalities)
+        if self._ledger.given and len(points):
+            self._ledger.tell_with_given(points, numbers, violations, (inequalities, equalities))
+        else:
+            self._ledger.tell(points, numbers, violations, inequalities, equalities)
 
     @property
     def pending(self) -> Array:
@@ -110,21 +118,35 @@ class Optimizer:
         checkpoint.write(path, checkpoint.as_document(self._ledger.state()))
 
     @classmethod
-    def load(cls, path: PathLike, *, strategy: Strategy | None = None) -> Self:
+    def load(
+        cls, path: PathLike, *, strategy: Strategy | None = None, constraints: Any = ()
+    ) -> Self:
         """Return the optimizer that `save` wrote. It goes on exactly as that one would have.
 
-        A file holds no code: if the strategy had plans of your own, pass it again.
+        A file holds no code: pass the `constraints` again, and a strategy with plans of your own.
         """
-        state = checkpoint.read(checkpoint.as_path("path", path))
+        path, listed = checkpoint.as_path("path", path), as_list(constraints)
+        state = checkpoint.read(path)
+        remedy = "as a file holds no code, pass the same ones again"
+        if len(listed) < (needed := int(state["given"]["needed"])):
+            raise ValueError(
+                f"constraints={brief(listed)}, and '{path}' was saved with {needed}; {remedy}"
+            )
+        ledger = Ledger.from_state(state, rebuild(state["strategy"], strategy), listed)
+        if listed and (change := ledger.change_of_constraints()):
+            raise ValueError(f"'{path}' is from another problem: constraints= {change}; {remedy}")
+        ledger.given.needed = len(listed)
         optimizer = cls(ARRAY.read(state["problem"]["bounds"]))
-        optimizer._ledger = Ledger.from_state(state, rebuild(state["strategy"], strategy))
+        optimizer._ledger = ledger
         return optimizer
 
     def __getstate__(self) -> dict[str, Any]:
+        ledger = self._ledger
         extras = {name: value for name, value in vars(self).items() if name != "_ledger"}
-        return pickling.pack(self._ledger.state(), self._ledger.strategy, extras)
+        packed = pickling.pack(ledger.state(), ledger.strategy, extras)
+        return packed | {"constraints": ledger.given.as_passed}
 
     def __setstate__(self, packed: dict[str, Any]) -> None:
         state, strategy, extras = pickling.unpack(packed)
         vars(self).update(extras)  # what a subclass or a user has added
-        self._ledger = Ledger.from_state(state, strategy)
+        self._ledger = Ledger.from_state(state, strategy, packed.get("constraints", ()))

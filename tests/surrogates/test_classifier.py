@@ -10,7 +10,8 @@ from kernels import (
 )
 from scipy.optimize import minimize
 
-from sspcx._surrogates.classifier import least_distance, separating_plane
+from sspcx._domain.least_distance import least_distance
+from sspcx._surrogates.classifier import separating_plane
 from sspcx._surrogates.results import are_flags, constraint_columns, uncensored
 
 

@@ -44,6 +44,7 @@ class Asked:
             count - len(chosen), self.outstanding, None if must_repeat else self._is_new
         )
         request.is_pending = self._is_pending if must_repeat or not space.grid else None
+        request.admits = space.admits if space.feasible else None
         batch = search.propose(request).after(chosen)
         points = self._space.expand(batch.points)
         self._pending.add(points, batch.origins)
@@ -59,17 +60,31 @@ class Asked:
     def pending(self) -> Array:
         return np.reshape([each.x for each in self._pending.proposals], (-1, self._space.full_dim))
 
+    def were_asked(self, points: Array) -> list[bool]:
+        return [x in self._pending for x in points]
+
+    def unrounded(self, points: Array) -> Array:
+        """Put back the points that were asked, where a rounding has taken them outside."""
+        space, points = self._space, points.copy()
+        finite = np.flatnonzero(np.isfinite(points).all(axis=1))
+        outside = [i for i in finite if not space.admits(space.snap(space.reduce(points[i])))]
+        if outside:
+            for i, key in zip(outside, self._roundings(points[outside]), strict=True):
+                points[i] = points[i] if key is None else np.frombuffer(key)
+        return points
+
+    def _roundings(self, points: Array) -> list[bytes | None]:
+        scale = np.abs(self._space.expand(self._space.scale))  # of a fixed one, its size
+        return self._pending.roundings(points, scale, max(4 * self.outstanding, _RECENT))
+
     def match(
         self, points: Array, outcomes: list[Outcome]
     ) -> tuple[list[Origin | None], list[int]]:
         """Return how each point was made, or None if it was never asked; and which lie outside."""
         origins = self._pending.pop(points, check=require_finite)
         if strangers := [i for i, origin in enumerate(origins) if origin is None]:
-            scale = np.abs(self._space.expand(self._space.scale))  # of a fixed one, its size
-            count = max(4 * self.outstanding, _RECENT)
-            rounded = self._pending.pop_rounded(points[strangers], scale, count)
-            for i, origin in zip(strangers, rounded, strict=True):
-                origins[i] = origin
+            for i, key in zip(strangers, self._roundings(points[strangers]), strict=True):
+                origins[i] = None if key is None else self._pending.take(key)
         outside: list[int] = []
         if strangers or self._space.has_fixed:  # most points are ours, and need no checks
             were_asked = np.array([origin is not None for origin in origins], dtype=bool)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sspcx._domain.feasible.chart import Chart
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Flags
 from sspcx._surrogates.differences import Differences, size_of
@@ -24,20 +25,26 @@ def covariance_of(differences: Differences, space: Space) -> tuple[Array, list[s
 
     A fixed parameter has a variance of 0, and a discrete one of NaN.
     """
-    is_real = differences.box[0] < differences.box[1]
-    covariance = np.zeros((space.full_dim, space.full_dim))
-    whole, real = space.free[space.is_discrete], space.free[is_real]
+    chart = Chart(space, differences.x, differences.scale)
+    is_moved = differences.box[0] < differences.box[1]
+    moves = space.expand(chart.moves(np.eye(space.dim)[is_moved])) - space.expand(0 * chart.box[0])
+    own = np.full((len(moves), len(moves)), np.inf)  # in the chart's coordinates
+    doubts = ["are infinite, as there are no more residuals than parameters"]
+    if (freedom := len(differences.at_x) - len(moves)) > 0:
+        doubts = []
+        with fitting():
+            variance = np.square(size_of(differences.at_x)) / freedom
+            jacobian, errors = differences.jacobian()[:, is_moved], differences.errors()[is_moved]
+            unscaled = unscaled_covariance(jacobian, errors)
+            own = np.where(np.isinf(unscaled), np.inf, variance * unscaled)
+            is_unknown = is_moved.copy()
+            is_unknown[is_moved] = np.isinf(own.diagonal())
+            doubts += _doubts(differences, space, chart, is_unknown, variance)
+    covariance = moves.T.dot(np.where(np.isinf(own), 0, own)).dot(moves)
+    is_infinite = moves[np.isinf(own.diagonal())].any(axis=0)
+    is_real, whole = moves.any(axis=0), space.free[space.is_discrete]
+    covariance[np.outer(is_infinite, is_real) | np.outer(is_real, is_infinite)] = np.inf
     covariance[whole, :] = covariance[:, whole] = np.nan
-    covariance[np.ix_(real, real)] = np.inf
-    if (freedom := len(differences.at_x) - len(real)) <= 0:
-        return covariance, ["are infinite, as there are no more residuals than parameters"]
-    doubts: list[str] = []
-    with fitting():
-        variance = np.square(size_of(differences.at_x)) / freedom
-        jacobian, errors = differences.jacobian()[:, is_real], differences.errors()[is_real]
-        unscaled = unscaled_covariance(jacobian, errors)
-        covariance[np.ix_(real, real)] = np.where(np.isinf(unscaled), np.inf, variance * unscaled)
-        doubts += _doubts(differences, space, np.isinf(covariance.diagonal()[space.free]), variance)
     return covariance, doubts
 
 
@@ -48,7 +55,7 @@ def why_unknown(names: str, is_noisy: bool) -> str:
 
 
 def _doubts(
-    differences: Differences, space: Space, is_unknown: Flags, variance: float
+    differences: Differences, space: Space, chart: Chart, is_unknown: Flags, variance: float
 ) -> Iterator[str]:
     def named(flags: Flags) -> str:
         is_real = differences.box[0] < differences.box[1]
@@ -57,7 +64,11 @@ def _doubts(
     x, residuals = differences.x, differences.at_x
     if names := named(is_unknown):
         yield f"are infinite, as {why_unknown(names, differences.is_noisy)}"
-    if names := named(np.abs(differences.box - x).min(axis=0) <= 2 * differences.finest):
+    is_held = np.abs(differences.box - x).min(axis=0) <= 2 * differences.finest
+    follows = np.isin(np.arange(len(x)), chart.followers)
+    if named(is_held & follows):
+        yield "ignore an inequality that holds the result; if it is meant to, make it an equality"
+    if names := named(is_held & ~follows):
         yield f"ignore the bound that holds {names}; widen it, or fix the parameter there"
     is_exact = not differences.is_noisy and size_of(residuals) < _EXACT * differences.noise
     reach = first_reach(differences) if is_unknown.any() else np.full(len(x), np.inf)

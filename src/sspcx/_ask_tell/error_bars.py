@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from sspcx._ask_tell.covariance import covariance_of
 from sspcx._domain.checks import MAX_NUMBERS
+from sspcx._domain.feasible.chart import Chart
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.types import Array, Stored
 from sspcx._strategies.probing import columns_of, lacks_residuals
@@ -49,17 +48,23 @@ class ErrorBars:
         """Go on with a measurement that is close by, or take the search's own, or start one."""
         own, checks = self._differences, self._search.differences
         known = (each for each in (own, None if checks and checks.open else checks) if each)
-        close = (each for each in known if each.has_residuals and each.surrounds(x))
+        close = (each for each in known if each.has_residuals and self._surrounds(each, x))
         self._differences, self._centre = next(close, None), None
         if self._differences is None:
             self._start(x, residuals)
+
+    def _chart(self, differences: Differences) -> Chart:
+        return Chart(self._space, differences.x, differences.scale)
+
+    def _surrounds(self, differences: Differences, x: Array) -> bool:
+        return differences.surrounds(self._chart(differences).coordinates(x))
 
     def _start(self, x: Array, residuals: Array | None) -> None:
         if residuals is None:  # as of an estimate
             self._centre = x
             return
-        space, scale = self._space, self._search.scale_at(x)
-        box = np.where(self._is_real, [space.lower, space.upper], x)
+        scale = self._search.scale_at(x)
+        box = Chart(self._space, x, scale).box
         self._differences = Differences(x, residuals, True, box, scale, resolution(x, scale))
         self._differences.begin(_NOISY_START if self._noisy else 1)
 
@@ -71,7 +76,7 @@ class ErrorBars:
         if self._centre is not None:
             yield _CENTRE, self._centre
         elif self._differences:
-            yield from self._differences.wanted()
+            yield from self._chart(self._differences).points(self._differences.wanted())
 
     def take(self, number: int, outcome: Outcome) -> None:
         if lacks_residuals(outcome):
@@ -88,7 +93,7 @@ class ErrorBars:
         """Return it, and the doubts about it. An estimate under noise may move with any result."""
         differences, space = self._differences, self._space
         if differences and x is not None:
-            is_close = self._noisy or differences.surrounds(space.reduce(x))
+            is_close = self._noisy or self._surrounds(differences, space.reduce(x))
             if is_close and differences.is_usable:
                 return covariance_of(differences, space)
         return None, ["could not be measured; raise the budget, and let the run finish"]

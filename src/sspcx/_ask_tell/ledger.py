@@ -19,6 +19,7 @@ from numpy.typing import ArrayLike
 from sspcx._ask_tell.asked import Asked
 from sspcx._ask_tell.best import BestFront, BestPoint, BestSoFar
 from sspcx._ask_tell.error_bars import ErrorBars
+from sspcx._ask_tell.given import Found, Given
 from sspcx._domain import told
 from sspcx._domain.checks import brief, fits_in_memory
 from sspcx._domain.outcome import Counts, Outcome
@@ -43,12 +44,12 @@ class Notes:
 
     has_earlier: bool = False
     record_run: int | None = None  # its number in the record
-    given_counts: Counts | None = None  # of `constraints=`
     suspects: list[Array] = field(default_factory=list)  # in flight when a worker died
     longest: float = 0.0  # of the evaluations, in seconds
 
 
 class Ledger:
+    given: Stored[Given]
     search: Stored[Search]
     _asked: Stored[Asked]
     best: Stored[BestSoFar]
@@ -58,9 +59,10 @@ class Ledger:
     _n_residuals: Stored[int] = 0
     n_earlier: Stored[int] = 0  # results that cost no budget
 
-    def __init__(self, problem: Problem, strategy: Strategy | None) -> None:
+    def __init__(self, problem: Problem, strategy: Strategy | None, constraints: Any = ()) -> None:
         self.problem, self.strategy = problem, resolve_strategy(strategy)
         self.space, self.budget, self.tolerance = problem.space, problem.budget, problem.tolerance
+        self.given = Given(constraints, problem)
         draws, noisy = Draws(np.random.default_rng(problem.seed)), problem.noisy
         search = start_search(self.strategy, self.space, self.budget, draws, noisy, problem.goal)
         self.search, self.notes = search, Notes()
@@ -132,8 +134,11 @@ class Ledger:
     def with_error_bars(self, result: Result) -> Result:
         assert self._error_bars
         covariance, doubts = self._error_bars.covariance(result.x)
-        if covariance is not None and self.constraint_counts and self.constraint_counts.equalities:
-            doubts.append("ignore the equalities; solve each for a parameter, and leave that out")
+        counts = self.constraint_counts or Counts(0, 0)
+        if covariance is not None and counts.equalities > self.given.kept.equalities:
+            doubts.append(
+                "ignore the equalities; give them keep_feasible=True, or solve each for a parameter"
+            )
         for doubt in doubts:
             warnings.warn(f"the error bars {doubt}", stacklevel=3)
         stderr = None if covariance is None else np.sqrt(covariance.diagonal())
@@ -165,17 +170,21 @@ class Ledger:
         violations: ArrayLike | None = None,
         inequalities: ArrayLike | None = None,
         equalities: ArrayLike | None = None,
+        are_first_rows: bool = False,
     ) -> None:
         """Check all that is told, and only then take it."""
-        constraints = violations, inequalities, equalities, self.constraint_counts
+        expected = None if are_first_rows else self.constraint_counts
+        constraints = violations, inequalities, equalities, expected
         outcomes, rows = told.read_outcomes(points, values, *constraints, self.tolerance)
         n_residuals = told.count_residuals(values, self._n_residuals, self.space.dim)
         origins, outside = self._asked.match(points, outcomes)
         self._n_residuals = n_residuals
+        self.given.hide(outcomes, rows)
         for i, (outcome, origin) in enumerate(zip(outcomes, origins, strict=True)):
             self._take(outcome, origin, rows, i)
         if rows and rows.equalities.size and violations is None:
-            self.tolerance.warn_if_idle(rows.equalities[list(map(self._is_random, origins))])
+            random = rows.equalities[list(map(self._is_random, origins))]
+            self.tolerance.warn_if_idle(np.where(self.given.shown(rows.counts)[1], random, 0))
         if outside and not self._has_warned:
             self._has_warned, i = True, min(outside)
             warnings.warn(
@@ -184,6 +193,24 @@ class Ledger:
                 stacklevel=3,
             )
 
+    def given_at(self, points: Array, found: Sequence[Found | None] | None = None) -> Rows:
+        """Return the rows of `constraints=` at points that are about to be told."""
+        return self.given.rows(points, found, self._asked.were_asked(points) if self.given else ())
+
+    def tell_with_given(
+        self, points: Array, values: told.Values, violations: ArrayLike | None, own: tuple[Any, Any]
+    ) -> None:
+        """Work `constraints=` out, and tell them beside a result's `own` rows."""
+        told.require_finite(points)
+        points = self._asked.unrounded(points) if self.space.feasible else points
+        given, count = self.given_at(points), len(points)
+        rows = Rows(*map(told.read_rows, Rows._fields, own, (count, count)))
+        before = self.constraint_counts, self.tolerance
+        joined = told.with_given(values, violations, rows, given, *before)
+        # The results so far may all have left their own rows out.
+        self.tell(points, values, *joined, are_first_rows=self.constraint_counts == given.counts)
+        self.given.counts = given.counts
+
     def tell_earlier(
         self, points: Array, values: told.Values, constraints: tuple[Any, Any, Any]
     ) -> None:
@@ -191,6 +218,7 @@ class Ledger:
         outcomes, rows = told.read_outcomes(points, values, *constraints, None, self.tolerance)
         self._n_residuals = told.count_residuals(values, 0, self.space.dim)
         self._asked.place(points, outcomes, True)
+        self.given.hide(outcomes, rows)
         order: Sequence[int] = range(len(outcomes))
         if isinstance(self.strategy, Classic):  # it would take any more for its own children
             order = sorted(order, key=lambda i: as_member(outcomes[i], i))
@@ -201,8 +229,8 @@ class Ledger:
             self._take(outcomes[i], None, rows, i)
 
     def _take(self, outcome: Outcome, origin: Origin | None, rows: Rows | None, i: int) -> None:
-        if rows and not self.constraint_counts:
-            self.constraint_counts = Counts(*(each.shape[1] for each in rows))
+        if rows:
+            self.constraint_counts = rows.counts
         if origin and origin.kind is Kind.DIFFERENCE and self._error_bars:
             self._error_bars.take(origin.number, outcome)
             origin = None
@@ -233,10 +261,13 @@ class Ledger:
         return {"problem": problem, "strategy": describe(self.strategy), **save(self)}
 
     @classmethod
-    def from_state(cls, state: dict[str, Any], strategy: Strategy) -> Ledger:
-        ledger = cls(term(Problem).read(state["problem"]), strategy)
+    def from_state(cls, state: dict[str, Any], strategy: Strategy, constraints: Any = ()) -> Ledger:
+        ledger = cls(term(Problem).read(state["problem"]), strategy, constraints)
         restore(ledger, state, beside=("problem", "strategy"))
         return ledger
+
+    def change_of_constraints(self) -> str | None:
+        return self.given.change(self.result(), self.constraint_counts)
 
     def restored(self) -> None:
         self._plan()

@@ -61,16 +61,16 @@ class Pending:
             if key not in self._origins:
                 check(points)
                 break
-        return [*map(self._take, keys)]
+        return [*map(self.take, keys)]
 
-    def pop_rounded(self, points: Array, scale: Array, count: int) -> list[Origin | None]:
-        """Take out those of the latest `count` that these points are roundings of, like `pop`."""
+    def roundings(self, points: Array, scale: Array, count: int) -> list[bytes | None]:
+        """Return the keys of those of the latest `count` that these points are roundings of."""
         from scipy.spatial import KDTree
 
-        origins: list[Origin | None] = [None] * len(points)
+        found: list[bytes | None] = [None] * len(points)
         keys = list(islice(reversed(self._origins), count))
         if not keys:
-            return origins
+            return found
         asked = np.array([np.frombuffer(key) for key in keys])
         unit = _ROUNDING * scale + _DIGITS * np.abs(asked).max(axis=0) + 1e-300
         with np.errstate(over="ignore"):
@@ -78,13 +78,13 @@ class Pending:
         _, nearest = KDTree((asked - asked[0]) / unit).query(
             places, range(1, min(len(keys), _TWINS) + 1), p=np.inf, distance_upper_bound=1
         )
+        left = [len(self._origins[key]) for key in keys]
         for i in np.flatnonzero(nearest[:, 0] < len(keys)):
-            left = (j for j in nearest[i] if j < len(keys) and keys[j] in self._origins)
-            if (j := next(left, None)) is not None:
-                origins[i] = self._take(keys[j])
-        return origins
+            if (j := next((j for j in nearest[i] if j < len(keys) and left[j]), None)) is not None:
+                found[i], left[j] = keys[j], left[j] - 1
+        return found
 
-    def _take(self, key: bytes) -> Origin | None:
+    def take(self, key: bytes) -> Origin | None:
         twins = self._origins.pop(key, None)
         if twins and len(twins) > 1:
             self._origins[key] = twins[1:]

@@ -18,6 +18,7 @@ from sspcx._domain.types import Array, Flags
 _NEAR_TRIES = 48
 _FAR_TRIES = 400
 _LONGEST_WALK = 10_000
+_PROJECTED = 4  # of the points in each try, as under an equality no other is feasible
 
 
 def neighbours(points: Array, chosen: Flags, space: Space, rng: np.random.Generator) -> Array:
@@ -51,16 +52,24 @@ def new_point_near(
 def _ever_further(x: Array, space: Space, rng: np.random.Generator) -> Iterator[Array]:
     if space.size == 1:
         return
+    is_small = space.size <= _LONGEST_WALK
+
+    def with_projections(points: Array) -> Iterator[Array]:
+        yield from points
+        if space.feasible and not is_small:
+            yield from (space.moved_in(point, x) for point in points[:_PROJECTED])
+
     for moves in range(1, 4):
         chosen = np.zeros((_NEAR_TRIES // 3, space.dim), dtype=bool)
         np.put_along_axis(chosen, rng.integers(space.dim, size=(len(chosen), moves)), True, axis=1)
-        yield from neighbours(np.tile(x, (len(chosen), 1)), chosen, space, rng)
-    if space.grid and space.size <= _LONGEST_WALK:
+        yield from with_projections(neighbours(np.tile(x, (len(chosen), 1)), chosen, space, rng))
+    if space.grid and is_small:
         yield from _every_point(x, space.grid, rng)
         return
     for attempt in range(_FAR_TRIES // 8):  # where a side is open, the range grows
         lower, upper = space.region(space.middle, 1.2**attempt)
-        yield from space.snap(rng.uniform(lower, upper, (8, space.dim)))
+        points = space.snap(rng.uniform(lower, upper, (8, space.dim)))
+        yield from points if attempt else with_projections(points)
 
 
 def _every_point(x: Array, grid: Grid, rng: np.random.Generator) -> Array:

@@ -87,7 +87,9 @@ class Problem:
         """Return what makes it the problem that it is, in the user's terms: not budget or aims."""
         space = self.space
         return {
-            **{n: np.asarray(getattr(space, n)).tolist() for n in ("bounds", "x0", "init_bounds")},
+            "bounds": space.bounds.tolist(),
+            "x0": np.asarray(self.x0).tolist(),  # as it was given, and not moved in
+            "init_bounds": space.init_bounds.tolist(),
             "integrality": [each is not None and each.ordered for each in space.levels],
             "categorical": [each is not None and not each.ordered for each in space.levels],
             "noisy": self.noisy,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,9 @@ from sspcx._domain.boxes import HUGE
 from sspcx._domain.grid import Grid
 from sspcx._domain.types import Array, Flags
 
+if TYPE_CHECKING:
+    from sspcx._domain.feasible.region import FeasibleRegion
+
 # A search stays within this many start ranges of its start, so that squared distances and sums of
 # points cannot overflow.
 _REACH = 1e90
@@ -20,6 +23,8 @@ _REACH = 1e90
 
 class Space:
     """The box of a problem. The search sees its free coordinates only: those with lower < upper."""
+
+    feasible: FeasibleRegion | None = None  # the part of it inside the constraints that are kept
 
     def __init__(
         self,
@@ -88,9 +93,28 @@ class Space:
         return np.minimum(np.maximum(points, lower), upper)
 
     def snap(self, points: Array) -> Array:
-        """Return the nearest points that may be asked."""
+        """Return the nearest points of the box that have discrete values where they must."""
         points = self.clip(points)
         return self.grid.place(points, self.grid.indices(points)) if self.grid else points
+
+    def admits(self, x: Array) -> bool:
+        """Say whether a snapped point may be asked."""
+        return self.feasible is None or self.feasible.holds(x)
+
+    def moved_in(self, x: Array, anchor: Array | None = None) -> Array:
+        """Return a point nearby that may be asked. The `anchor` is one that it has come from."""
+        x = self.snap(x)
+        return self.feasible.nearest(x, anchor) if self.feasible else x
+
+    @property
+    def n_fixed(self) -> int:
+        """How many directions the equalities that are kept take away."""
+        return self.feasible.n_fixed if self.feasible else 0
+
+    @property
+    def freedom(self) -> int:
+        """How many are left, choices aside."""
+        return len(self.ordered) - self.n_fixed
 
     def moved(self, point: Array, axis: int, step: float) -> Array:
         """Return a copy that is moved along an axis: the other way, if a bound would clip it."""

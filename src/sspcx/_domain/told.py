@@ -156,6 +156,10 @@ class Rows(NamedTuple):
     inequalities: Array
     equalities: Array
 
+    @property
+    def counts(self) -> Counts:
+        return Counts(*(each.shape[-1] for each in self))
+
 
 def read_outcomes(
     points: Array,
@@ -230,3 +234,27 @@ def total_violations(inequalities: Array, equalities: Array, tolerance: Toleranc
     with np.errstate(over="ignore"):
         amounts: list[float] = np.maximum(beyond, 0.0).sum(axis=1).tolist()
     return amounts
+
+
+def with_given(
+    values: Values,
+    violations: ArrayLike | None,
+    own: Rows,
+    given: Rows,
+    expected: Counts | None,
+    tolerance: Tolerance,
+) -> tuple[ArrayLike | None, Array | None, Array | None]:
+    """Return the violations and rows to tell, from a result's own and those of `constraints=`."""
+    if not any(each.size for each in (*own, *given)):
+        return violations, None, None
+    rows, has_own = Rows(*map(np.hstack, zip(own, given, strict=True))), any(own.counts)
+    # A simulation that fails may give up before it has its constraints.
+    has_given_up = not (has_own or any(value < math.inf for value in values.numbers))
+    if violations is None and not has_given_up:
+        return None, *rows
+    beyond = np.hstack([given.inequalities, tolerance.of_the_last(given.equalities)])
+    amounts = (np.fmax if has_given_up else np.maximum)(beyond, 0).sum(axis=1)
+    if violations is not None:
+        amounts = amounts + _read_violations(violations, len(amounts))
+    is_whole = has_own or expected == rows.counts or not (expected or has_given_up)
+    return (amounts, *rows) if is_whole else (amounts, None, None)

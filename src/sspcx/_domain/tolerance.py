@@ -35,6 +35,11 @@ class Tolerance:
             )
         return misses_of(equalities, self.sizes) if count else equalities
 
+    def of_the_last(self, equalities: Array) -> Array:
+        """The same, for rows that may lack the first equalities."""
+        lacking = max(len(self.sizes) - equalities.shape[1], 0) if len(self.sizes) > 1 else 0
+        return self.beyond(np.pad(equalities, ((0, 0), (lacking, 0))))[:, lacking:]
+
     def standardised(self, equalities: Array) -> Array:
         """Return them in the units in which the default tolerance holds, as the model expects."""
         with np.errstate(over="ignore"):

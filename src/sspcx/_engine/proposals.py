@@ -102,11 +102,14 @@ class Request:
     is_unused: Callable[[Array], bool] | None = None  # None if a point may be asked twice
     is_pending: Callable[[Array], bool] | None = None  # None if only a new point may be a probe
     is_shared: bool = False  # other processes may be asking the same search at this moment
+    admits: Callable[[Array], bool] | None = None  # the constraints that are kept
     turn: int = 0  # the place in the batch of the point that is being chosen
     taken: set[bytes] = field(default_factory=set)  # the points that the batch has so far
 
     def is_new(self, x: Array) -> bool:
-        return (self.is_unused is None or self.is_unused(x)) and x.tobytes() not in self.taken
+        """Say whether a point is worth asking, and may be."""
+        is_new = (self.is_unused is None or self.is_unused(x)) and x.tobytes() not in self.taken
+        return is_new and (self.admits is None or self.admits(x))
 
     def may_probe(self, x: Array) -> bool:
         """A measurement needs each of its probes once, even one that has been tried before."""

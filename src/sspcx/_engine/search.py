@@ -26,6 +26,7 @@ from sspcx._engine.proposals import (
     Proposer,
     Request,
 )
+from sspcx._engine.repair import repair
 from sspcx._engine.state import State
 
 _SHARED_PROBES, _SHORTER = 64, 0.2  # that replicas choose among; and by this share at most
@@ -122,6 +123,8 @@ class Search(State, ABC):
         if len(batch.origins) > count:
             self._spares = list(map(Proposal, batch.points[count:], batch.origins[count:]))
             batch = Batch(batch.points[:count].copy(), batch.origins[:count], batch.is_clear)
+        if self.space.feasible:
+            repair(batch, self)
         if not batch.is_clear:
             self._renew(batch, request)
         return batch
@@ -174,9 +177,10 @@ class Search(State, ABC):
     def _renew(self, batch: Batch, request: Request) -> None:
         """Move each point that is not new to a neighbour that is."""
         request.taken.clear()
-        for i, x in enumerate(batch.points if request.is_unused else ()):
-            is_probe = batch.origins[i].kind in MEASURING
-            if not (request.may_probe(x) if is_probe else request.is_new(x)):
+        for i, x in enumerate(batch.points if request.is_unused or request.admits else ()):
+            kind = batch.origins[i].kind
+            is_fit = request.may_probe(x) if kind in MEASURING else request.is_new(x)
+            if not (is_fit or (kind is Kind.REPEAT and not request.is_unused)):
                 x[:] = new_point_near(x, request.is_new, self.space, self.rng)
                 batch.origins[i] = Origin(self.run, self.evaluations)
             request.taken.add(x.tobytes())

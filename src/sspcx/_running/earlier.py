@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from sspcx._ask_tell.given import Found
 from sspcx._ask_tell.ledger import Ledger
 from sspcx._domain.checks import brief, real_array
+from sspcx._domain.constraints import Misuse
 from sspcx._domain.told import Rows, read_values, require_finite
 from sspcx._domain.types import Array
 from sspcx._running.answers import Told, no_rows, read_answer
-from sspcx._running.constraints import Misuse, constraint_values
 from sspcx._running.evaluation import Answer, Job
 from sspcx._storage.spreadsheet import read_table
 
@@ -33,7 +34,7 @@ def tell_earlier(earlier: Any, ledger: Ledger, job: Job) -> None:
             stacklevel=7,
         )
     points, values = points[inside], told.values.part(inside)
-    given = _constraints_at(points, job)
+    given = ledger.given.rows(points, [_found_at(x, job) for x in points])
     told = Told(values, Rows(*(each[inside] for each in told.own)), given)
     ledger.tell_earlier(points, told.values, told.arguments(ledger))
 
@@ -64,24 +65,16 @@ def _read(earlier: Any, dim: int, objectives: int) -> tuple[Array, Told]:
     if points.shape[1:] != (dim,):
         raise ValueError(f"earlier[0]={brief(points)} has shape {points.shape}; {remedy}")
     require_finite(points, "earlier[0]")
-    return points, read_answer(Answer(earlier[1], []), len(points), objectives, "earlier[1]")
+    return points, read_answer(
+        Answer(earlier[1], []), no_rows(len(points)), objectives, "earlier[1]"
+    )
 
 
-def _constraints_at(points: Array, job: Job) -> Rows:
+def _found_at(x: Array, job: Job) -> Found | None:
     """Work `constraints=` out again, as they may have changed. Where they raise, all are NaN."""
-    found = {}
-    for i, x in enumerate(points if job.constraints else ()):
-        try:
-            found[i] = constraint_values(job.constraints, x)
-        except Misuse:
-            raise
-        except job.catch:
-            continue
-    if not found:  # if there are constraints, no point is known to meet them
-        return no_rows(len(points))._replace(
-            inequalities=np.full((len(points), min(len(job.constraints), 1)), np.nan)
-        )
-    rows = Rows(*(np.full((len(points), len(each)), np.nan) for each in next(iter(found.values()))))
-    for whole, known in zip(rows, zip(*found.values(), strict=True), strict=True):
-        whole[list(found)] = known
-    return rows
+    try:
+        return [each(x) for each in job.constraints]
+    except Misuse:
+        raise
+    except job.catch:
+        return None

@@ -4,18 +4,21 @@ import contextvars
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
+from sspcx._ask_tell.given import Found
 from sspcx._domain.checks import real_array
+from sspcx._domain.constraints import Constraint, Misuse
 from sspcx._domain.types import Array
-from sspcx._running.constraints import Constraint, Misuse, constraint_values
 
 _BRIEF, _LONGEST_LINGER = 0.1, 0.5  # seconds
+_ALONE = 1.0  # seconds, if there is a timeout: constraints that take longer run the simulation too
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,7 @@ class Evaluation:
 
 class Answer(NamedTuple):
     returned: Any  # by the objective
-    constraints: list[tuple[Array, Array]]  # the g and h of each point, if there are any
+    found: Sequence[Found]  # for each point
     seconds: float = math.nan
 
 
@@ -48,6 +51,7 @@ class Failure(NamedTuple):
     kind: str
     reason: str
     seconds: float
+    found: Sequence[Found] | None = None  # None if the constraints have yet to be tried alone
 
 
 def timed_out(timeout: float) -> Failure:
@@ -89,28 +93,49 @@ class Job:
 
     def __call__(self, points: Array, token: str = "") -> Answer | Failure:
         """`token` makes each call unlike all others, or Dask would merge those of equal points."""
-        if self.timeout is None:
-            return self.linger(self._evaluate(points))
+        answer = self.attempt(points, self.timeout, has_objective=True)
+        if isinstance(answer, Failure) and answer.found is None:
+            answer = self.completed(answer, points)
+        return self.linger(answer)
+
+    def completed(self, failure: Failure, points: Array, token: str = "") -> Failure:
+        """Work the constraints out alone: they show the way out of a region that fails."""
+        with suppress(Exception):
+            if self.constraints:
+                timeout = self.timeout and min(self.timeout, _ALONE)
+                again = self.attempt(points, timeout, has_objective=False)
+                return failure._replace(found=again.found or [])
+        return failure._replace(found=[])
+
+    def attempt(
+        self, points: Array, timeout: float | None, has_objective: bool
+    ) -> Answer | Failure:
+        if timeout is None:
+            return self._evaluate(points, has_objective)
         # The limit is kept here, so that time in a queue does not count and the worker is freed.
         future: Future[Answer | Failure] = Future()
-        arguments = (settle, future, self._evaluate, points)
+        arguments = (settle, future, self._evaluate, points, has_objective)
         thread = threading.Thread(
             target=contextvars.copy_context().run, args=arguments, daemon=True
         )
         thread.start()
-        thread.join(min(self.timeout, threading.TIMEOUT_MAX))
-        return self.linger(future.result()) if future.done() else timed_out(self.timeout)
+        thread.join(min(timeout, threading.TIMEOUT_MAX))
+        return future.result() if future.done() else timed_out(timeout)
 
-    def _evaluate(self, points: Array) -> Answer | Failure:
-        start = time.monotonic()
+    def _evaluate(self, points: Array, has_objective: bool) -> Answer | Failure:
+        start, returned = time.monotonic(), None
+        found: list[Found] | None = None
         try:
-            returned = self.fun((points if self.vectorized else points[0]).copy())
-            rows = [constraint_values(self.constraints, x) for x in points if self.constraints]
-            return Answer(returned, rows, time.monotonic() - start)
+            if has_objective:
+                returned = self.fun((points if self.vectorized else points[0]).copy())
+            found = []  # if they raise, they need no second try
+            found = [[each(x) for each in self.constraints] for x in points]
+            return Answer(returned, found, time.monotonic() - start)
         except Misuse:
             raise
         except self.catch as error:
-            return Failure(type(error).__name__, f"raised {error!r}", time.monotonic() - start)
+            seconds = time.monotonic() - start
+            return Failure(type(error).__name__, f"raised {error!r}", seconds, found)
 
 
 def settle(future: Future[Any], function: Callable[..., Any], *arguments: Any) -> None:

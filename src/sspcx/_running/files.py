@@ -10,13 +10,9 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from sspcx._ask_tell.ledger import Ledger
-from sspcx._domain.told import Rows, total_violations
 from sspcx._domain.types import Array
 from sspcx._running.answers import Told
-from sspcx._running.constraints import constraint_values
 from sspcx._running.earlier import path_of, tell_earlier
 from sspcx._running.evaluation import Job
 from sspcx._running.interrupts import Interrupts
@@ -74,11 +70,14 @@ class RunFiles:
         source = path_of(self._earlier)
         is_shared = bool(record and source and record.resolve() == source.resolve())
         if checkpoint and checkpoint.exists():
-            self._resume(checkpoint, job)
+            self._resume(checkpoint)
         elif is_shared and record and not record.exists():
             self._ledger.notes.has_earlier = True  # there are none yet
         elif self._earlier is not None:
             tell_earlier(self._earlier, self._ledger, job)
+        # Rows that are only learnt can be told by hand, to an optimizer that loads this checkpoint.
+        given = self._ledger.given
+        given.needed = len(given.as_passed) if any(given.kept) else 0
         if record:
             self._recorder = Recorder(self._ledger, record, is_shared)
 
@@ -91,10 +90,10 @@ class RunFiles:
                 self._saver = Saver(self._ledger, checkpoint, self.guard)
                 self._saver.begin(before != (self._ledger.spent, self._ledger.notes.record_run))
 
-    def _resume(self, path: Path, job: Job) -> None:
+    def _resume(self, path: Path) -> None:
         ledger = self._ledger
         ledger.resume(path)
-        if change := _change_of_constraints(ledger, job):
+        if change := ledger.change_of_constraints():
             raise ValueError(
                 f"checkpoint='{path}' is from another problem: constraints= {change}; pass "
                 "another path, and start from the old results with earlier=, which takes a record "
@@ -125,27 +124,3 @@ class RunFiles:
     def note_change(self) -> None:
         if self._saver:
             self._saver.note_change()
-
-
-def _change_of_constraints(ledger: Ledger, job: Job) -> str | None:
-    """Say how they have changed, as far as that shows at the best point."""
-    result, before = ledger.result(), ledger.notes.given_counts
-    if result.x is None:
-        return None
-    g, h = constraint_values(job.constraints, result.x)
-    most = before or ledger.constraint_counts or (0, 0)  # an older file has only the total
-    if len(g) > most[0] or len(h) > most[1] or (before and before != (len(g), len(h))):
-        return f"has {len(g)} inequalities and {len(h)} equalities, and had {most[0]} and {most[1]}"
-    again = constraint_values(job.constraints, result.x)
-    if not np.array_equal(np.append(g, h), np.append(*again)):
-        return None  # they are noisy, and prove nothing
-    for x in result.front.x if result.front else [result.x] * result.success:
-        rows = Rows(*(each[None] for each in constraint_values(job.constraints, x)))
-        if total_violations(*rows, ledger.tolerance)[0] > 0:
-            return "is violated by its best point" + "s" * bool(result.front)
-    if result.inequalities is None or result.equalities is None:
-        return None
-    old_g, old_h = result.inequalities[::-1][: len(g)], result.equalities[::-1][: len(h)]
-    now, then = np.append(g[::-1], np.abs(h[::-1])), np.append(old_g, np.abs(old_h))
-    is_tighter = (now > then + 1e-6 * np.abs(then) + 1e-9).any()
-    return "is tighter at its best point than it was" if is_tighter else None

@@ -14,7 +14,7 @@ import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from queue import SimpleQueue
 from typing import Any
@@ -48,9 +48,9 @@ def _greet() -> int:
     return os.getpid()
 
 
-def _evaluate(points: Array) -> Answer | Failure:
+def _evaluate(points: Array, has_objective: bool) -> Answer | Failure:
     try:
-        return _job()(points)
+        return _job().attempt(points, None, has_objective)
     finally:  # a worker is killed in the end, and would lose what it has printed
         sys.stdout.flush()
 
@@ -61,7 +61,7 @@ def pack(job: Job) -> bytes:
     import cloudpickle
 
     try:
-        parcel: bytes = cloudpickle.dumps(replace(job, timeout=None, lingers=False))
+        parcel: bytes = cloudpickle.dumps(job)
     except Exception as error:
         raise TypeError(
             f"fun={brief(job.fun)} or a constraint cannot be sent to another process ({error}), as "
@@ -98,15 +98,17 @@ class _Worker:
                 if is_last_try:
                     raise
 
-    def evaluate(self, points: Array, job: Job) -> Answer | Failure:
+    def evaluate(
+        self, points: Array, timeout: float | None, has_objective: bool
+    ) -> Answer | Failure:
         from loky.process_executor import TerminatedWorkerError
 
         self._get_ready()
-        start, future = time.monotonic(), self._pool.submit(_evaluate, points)
-        limit = None if job.timeout is None else min(job.timeout, threading.TIMEOUT_MAX)
-        if job.timeout and not concurrent.futures.wait([future], limit).done:
+        start, future = time.monotonic(), self._pool.submit(_evaluate, points, has_objective)
+        limit = None if timeout is None else min(timeout, threading.TIMEOUT_MAX)
+        if timeout and not concurrent.futures.wait([future], limit).done:
             self.kill()
-            return timed_out(job.timeout)
+            return timed_out(timeout)
         try:
             answer: Answer | Failure = future.result()
         except (TerminatedWorkerError, SystemExit) as error:
@@ -114,7 +116,7 @@ class _Worker:
             codes = str(error).partition("exit codes of the workers are {")[2].partition("}")[0]
             how = f", with {codes or repr(error)}" if codes or isinstance(error, SystemExit) else ""
             answer = Failure("crash", f"killed its worker{how}", time.monotonic() - start)
-        return job.linger(answer)
+        return answer
 
     def kill(self) -> None:
         with self._lock:
@@ -128,14 +130,15 @@ class _Worker:
 class IsolatedJob(Job):
     """Hands each batch to an idle worker. As many threads call it as there are workers."""
 
-    inner: Job | None = None
     idle: SimpleQueue[_Worker] | None = None
 
-    def __call__(self, points: Array, token: str = "") -> Answer | Failure:
-        assert self.inner and self.idle
+    def attempt(
+        self, points: Array, timeout: float | None, has_objective: bool
+    ) -> Answer | Failure:
+        assert self.idle
         worker = self.idle.get()
         try:
-            return worker.evaluate(points, self.inner)
+            return worker.evaluate(points, timeout, has_objective)
         finally:
             self.idle.put(worker)
 
@@ -151,7 +154,7 @@ def isolated(job: Job, parcel: bytes, count: int) -> Iterator[Job]:
     command = [sys.executable, "-P", reaper.__file__, mark]
     with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True):
         try:
-            yield IsolatedJob(job.fun, [], job.vectorized, (), None, inner=job, idle=idle)
+            yield IsolatedJob(**vars(job), idle=idle)
         finally:
             closing.set()
             for worker in workers:

@@ -11,7 +11,6 @@ from collections.abc import Callable
 import numpy as np
 
 from sspcx._ask_tell.ledger import Ledger
-from sspcx._domain.outcome import Counts
 from sspcx._domain.result import Result
 from sspcx._domain.types import Array
 from sspcx._running.answers import Told, read_answer
@@ -34,8 +33,9 @@ class Loop:
         self._callback, self._progress, self.deadline = callback, progress, deadline
         self.interrupts = files.uninterrupted
         self._reason: str | None = None  # to stop, beyond the ledger's own
-        # What was in flight when the checkpoint was saved.
-        self._unanswered = ledger.pending()
+        # What was in flight when the checkpoint was saved. Other constraints may have let it out.
+        pending, space = ledger.pending(), ledger.space
+        self._unanswered = pending[[*map(space.admits, space.reduce(pending))]]
         self._next_line = 0.0
         self._failures: set[str] = set()  # the kinds that have been warned of
 
@@ -71,7 +71,8 @@ class Loop:
         """Take the answer for points that were sent out at the time `since`."""
         ledger = self._ledger
         with self.interrupts:
-            told = read_answer(answer, len(points), ledger.problem.objectives)
+            given = ledger.given_at(points, answer.found or [None] * len(points))
+            told = read_answer(answer, given, ledger.problem.objectives)
             has_failed = not all(value < math.inf for value in told.values.numbers)
             if has_failed and self.interrupts.latest > since:  # the signal may have ended it
                 self.put_back(points)
@@ -81,7 +82,7 @@ class Loop:
                 ledger.require_residuals(told.values)
                 ledger.tell(points, told.values, *told.arguments(ledger))
                 if isinstance(answer, Answer):
-                    self.notes.given_counts = Counts(*(each.shape[1] for each in told.given))
+                    ledger.given.counts = given.counts
                 self._files.record(points, told, answer.seconds)
             self._files.note_change()
         if isinstance(answer, Failure) and answer.kind not in self._failures:

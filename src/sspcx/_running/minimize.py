@@ -14,7 +14,6 @@ from sspcx._domain.checks import brief, flag, real_number, whole_number
 from sspcx._domain.problem import Problem
 from sspcx._domain.result import Result
 from sspcx._domain.types import Array
-from sspcx._running.constraints import read_constraints
 from sspcx._running.evaluation import Job
 from sspcx._running.files import RunFiles
 from sspcx._running.isolation import isolated, pack
@@ -63,11 +62,10 @@ def minimize(
 
     If it computes constraints too, it returns an `Evaluation`.
 
-    The arguments up to `reference` are those of `Optimizer`. With no budget, the search
+    The arguments up to `constraints` are those of `Optimizer`. With no budget, the search
     stops after 10,000·D evaluations if neither the target nor the callback has stopped it.
 
     Args:
-        constraints: one or more of scipy's constraint objects and dicts.
         vectorized: `fun` takes a batch (n, D) and returns n values.
         executor: any `concurrent.futures` executor to evaluate on. It is not shut down.
         workers: how many evaluations to keep in flight. With no executor, they run in threads.
@@ -94,13 +92,13 @@ def minimize(
             "pass workers= in place of the executor"
         )
     workers = _count_workers(executor, workers)
-    ledger = Ledger(Problem.of(locals()), strategy)
+    ledger = Ledger(Problem.of(locals()), strategy, constraints)
     if flag("covariance", covariance):
         ledger.reserve_for_error_bars()
-    listed = read_constraints(constraints, ledger.space.full_dim)
+    ledger.given.warn_if_x0_has_moved()
     files = RunFiles(ledger, checkpoint, record, earlier)
     limits = _exceptions(catch), _seconds("timeout", timeout)
-    job = Job(fun, listed, vectorized, *limits, lingers=files.has_files)
+    job = Job(fun, ledger.given.dear, vectorized, *limits, lingers=files.has_files)
     seconds = _seconds("max_time", max_time) or math.inf
     parcel = pack(job) if isolate else None
 

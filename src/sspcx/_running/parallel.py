@@ -10,6 +10,7 @@ import uuid
 from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -56,6 +57,7 @@ class Dispatcher:
         self._heard = time.monotonic()  # when the latest answer came
         self._delay: float | None = None  # the longest that a worker has needed to get going
         self._has_lost_a_worker = False
+        self._fatal: dict[bytes, Failure] = {}  # points that go out again, for their constraints
 
     def run(self) -> None:
         with self._stand_ins:
@@ -117,8 +119,10 @@ class Dispatcher:
         if flights and self._is_suspect(points):
             self._loop.put_back(points)
             return False
+        failure = self._fatal.get(points.tobytes())
+        work = partial(self._job.completed, failure) if failure else self._job
         try:
-            future = self._executor.submit(self._job, points, next(self._tokens))
+            future = self._executor.submit(work, points, next(self._tokens))
         except BrokenExecutor as error:
             self._loop.put_back(points)
             self._breakage = error
@@ -164,6 +168,7 @@ class Dispatcher:
     def _settle(self, flight: _Flight, answer: Any) -> None:
         notes = self._loop.notes
         notes.suspects = [each for each in notes.suspects if (each != flight.points[0]).any()]
+        self._fatal.pop(flight.points.tobytes(), None)
         self._loop.tell(flight.points, answer, flight.since)
 
     def _after_a_crash(self, flight: _Flight, error: Exception) -> None:
@@ -171,9 +176,13 @@ class Dispatcher:
             self._breakage = error
         if flight.is_alone and self._is_suspect(flight.points):
             time.sleep(_AFTER_A_CRASH)
-            self._settle(
-                flight, Failure("crash", "killed its worker", flight.arrived - flight.since)
-            )
+            key, seconds = flight.points.tobytes(), flight.arrived - flight.since
+            failure = Failure("crash", "killed its worker", seconds)
+            if self._job.constraints and key not in self._fatal:
+                self._fatal[key] = failure
+                self._loop.put_back(flight.points)
+            else:
+                self._settle(flight, self._fatal.get(key, failure))
             return
         self._loop.notes.suspects = [*self._loop.notes.suspects, flight.points[0]]
         self._loop.put_back(flight.points)

@@ -2,12 +2,14 @@
 
 It is minimised over candidates, so it serves integers and choices too: random points, neighbours of
 some good results, and then neighbours of the best of all those. Candidates that are predicted to
-violate the inequalities come last.
+violate the inequalities come last. Of those outside kept constraints, only the best few are moved
+in and judged again, and only if hardly any lie inside.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +25,7 @@ from sspcx._surrogates.results import MOST_CONSTRAINTS, uncensored
 BASES, _ROUNDS = 4, 2  # the points that neighbours are made of, and how often
 _NEIGHBOURS, _ANYWHERE = 100, 50  # candidates in a round, and beside the rounds
 _OVERHANG = 0.3  # random ones are drawn this far beyond the range and clipped: edges are often best
+_ENOUGH, _MOVED_IN = 12, 4  # candidates inside kept constraints; and if there are fewer
 _MOVES = 2.0  # coordinates in which a neighbour differs, on average
 
 
@@ -70,8 +73,17 @@ def acquire(
     for _ in range(_ROUNDS):
         more = _neighbours_of(bases, space, rng)
         candidates, keys = np.vstack([candidates, more]), np.hstack([keys, keys_of(more)])
+        if space.feasible:
+            candidates = _inside(candidates[np.lexsort(keys)], space, bases[0])
+            keys = keys_of(candidates)
         bases = candidates[np.lexsort(keys)[:BASES]]
     return next(filter(request.is_new, candidates[np.lexsort(keys)]), None)
+
+
+def _inside(ranked: Array, space: Space, anchor: Array) -> Array:
+    inside = [*islice(filter(space.admits, ranked), _ENOUGH)]
+    lacking = _MOVED_IN if len(inside) < _ENOUGH else 0
+    return np.array([*inside, *(space.moved_in(x, anchor) for x in ranked[:lacking])])
 
 
 def _neighbours_of(bases: Array, space: Space, rng: np.random.Generator) -> Array:

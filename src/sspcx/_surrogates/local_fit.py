@@ -37,10 +37,13 @@ class LocalFit:
         covariance: Covariance,
         hyper: Hyperparameters,
         most: int = _MOST_POINTS,
+        n_fixed: int = 0,
     ) -> None:
+        """The results do not differ in `n_fixed` directions, so fewer of them will do."""
         self._results, self._centre, self._hyper = results, centre, hyper
         self.x: Array = results.points[centre].copy()
         dim, ordered = covariance.dim, covariance.ordered
+        freedom = dim - n_fixed
         self._ordered = ordered if dim < len(self.x) else slice(None)
         offsets = covariance.whiten(results.points - self.x)
         distances = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
@@ -48,14 +51,14 @@ class LocalFit:
         self._residuals = results.residuals[centre]
         if self._residuals is not None:
             with_residuals = known[[results.residuals[i] is not None for i in known]]
-            if len(with_residuals) >= dim:
+            if len(with_residuals) >= freedom:
                 known = with_residuals
             else:  # earlier results may have only their sum
                 self._residuals = None
-        if len(known) < dim + (self._residuals is None):
+        if len(known) < freedom + (self._residuals is None):
             raise np.linalg.LinAlgError("too few points")
         rows = known[distances[known].argsort(kind="stable")[: min(sample_size(dim), most)]]
-        self.unit = float(distances[rows[min(2 * dim, len(rows) - 1)]])
+        self.unit = float(distances[rows[min(2 * freedom, len(rows) - 1)]])
         self.offsets: Array = offsets / self.unit  # the step to each result
         near = distances[rows] / self.unit
         self._rows = rows[(near > NEAREST) & (near < _FARTHEST)][::-1]
@@ -86,6 +89,11 @@ class LocalFit:
     def step_to(self, x: Array) -> Array:
         moves = (x - self.x)[self._ordered] / self._widths
         return np.linalg.solve(self._sample.axes.T, moves)
+
+    def slopes_of(self, rows: Array) -> Array:
+        """Turn rows of slopes along the point's coordinates into those along a step's."""
+        slopes: Array = (rows[:, self._ordered] * self._widths).dot(self._sample.axes.T)
+        return slopes
 
     def bounds(self, lower: Array, upper: Array) -> tuple[Array, Array, Array]:
         """Return A, l and u, such that a step s keeps to these bounds if l <= sA <= u."""

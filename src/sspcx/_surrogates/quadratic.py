@@ -18,6 +18,15 @@ class Quadratics(NamedTuple):
     hessians: Array  # (m, D, D)
     errors: Array  # (m,): the leave-one-out error at the nearest result
 
+    @classmethod
+    def planes(cls, constants: Array, gradients: Array) -> Quadratics:
+        count, dim = gradients.shape
+        return cls(constants, gradients, np.zeros((count, dim, dim)), np.zeros(count))
+
+    @classmethod
+    def joined(cls, parts: list[Quadratics]) -> Quadratics:
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
     def at(self, step: Array) -> Array:
         values: Array = self.constants + (self.gradients + self.hessians.dot(step) / 2).dot(step)
         return values

@@ -54,8 +54,12 @@ class SubspaceFit:
         results: Results,
         centre: int,
         box: tuple[Array, Array],
+        known: tuple[Array, Array] | None = None,
     ) -> None:
-        """A point times `factors` is in the model's coordinates, less those whose factor is 0."""
+        """A point times `factors` is in the model's coordinates, less those whose factor is 0.
+
+        `known` are the values and the slopes (a row each) of further constraints at the centre.
+        """
         self._model, self._results, self._centre = model, results, centre
         self._columns = np.flatnonzero(factors)
         self._factors = factors[self._columns]
@@ -65,11 +69,10 @@ class SubspaceFit:
         count = self._slopes.shape[1] - 1 - (0 if residuals is None else len(residuals))
         self._jacobian, self._normals = self._slopes[:, 1 + count :], self._slopes[:, 1 : 1 + count]
         gradient = self._slopes[:, 0] if residuals is None else 2 * self._jacobian.dot(residuals)
-        self._basis = self._span(gradient, box)
+        self._basis = self._span(gradient, box, self._near_normals(known))
 
-    def _span(self, gradient: Array, box: tuple[Array, Array]) -> Array:
+    def _span(self, gradient: Array, box: tuple[Array, Array], normals: Array) -> Array:
         """Return an orthonormal basis, a row each."""
-        normals = self._near_normals()
         pull = gradient
         if normals.size:  # what is left of it along the constraints
             pull = gradient - normals.dot(np.linalg.lstsq(normals, gradient, None)[0])
@@ -84,13 +87,16 @@ class SubspaceFit:
             basis = _extended(basis, [self._model.hessian_times(basis[-1]) * is_free])
         return basis
 
-    def _near_normals(self) -> Array:
+    def _near_normals(self, known: tuple[Array, Array] | None) -> Array:
         """Return the gradients of the constraints that the shortest steps would reach."""
-        if not self._normals.size:
-            return self._normals
-        values = self._results.columns[self._centre, : self._normals.shape[1]]
-        distances = np.abs(values) / np.linalg.norm(self._normals, axis=0)  # NaN sorts last
-        return self._normals[:, distances.argsort(kind="stable")[:_NEAR_CONSTRAINTS]]
+        normals, values = self._normals, np.empty(0)
+        if normals.size:
+            values = self._results.columns[self._centre, : normals.shape[1]]
+        if known:
+            normals = np.hstack([normals, (known[1][:, self._columns] / self._factors).T])
+            values = np.append(values, known[0])
+        distances = np.abs(values) / np.linalg.norm(normals, axis=0)  # NaN sorts last
+        return normals[:, distances.argsort(kind="stable")[:_NEAR_CONSTRAINTS]]
 
     @property
     def offsets(self) -> Array:
@@ -106,6 +112,10 @@ class SubspaceFit:
     def step_to(self, x: Array) -> Array:
         step: Array = self._basis.dot((x - self.x)[self._columns] * self._factors)
         return step
+
+    def slopes_of(self, rows: Array) -> Array:
+        slopes: Array = (rows[:, self._columns] / self._factors).dot(self._basis.T)
+        return slopes
 
     def bounds(self, lower: Array, upper: Array) -> tuple[Array, Array, Array]:
         """There are none: a step that crosses a bound is clipped afterwards."""

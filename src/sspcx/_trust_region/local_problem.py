@@ -13,14 +13,17 @@ from sspcx._domain.types import Array
 from sspcx._engine.proposals import Prediction
 from sspcx._surrogates.classifier import separating_plane
 from sspcx._surrogates.local_fit import LocalFit
+from sspcx._surrogates.quadratic import Quadratics
 from sspcx._surrogates.results import MOST_CONSTRAINTS, Results, uncensored
 from sspcx._surrogates.subspace import SubspaceFit
 from sspcx._trust_region.constrained import ConstraintModels, constrained_step
 from sspcx._trust_region.gauss_newton import gauss_newton
+from sspcx._trust_region.kept import KeptConstraints
 from sspcx._trust_region.merit import Merit
 from sspcx._trust_region.subproblem import Bounds, solve_in_bounds
 
 _NEAR = 1e-2  # of the radius: a centre this near to the constraints can surely be put onto them
+_MOST_CUTS = 6  # tangent planes for one step
 _PENALTY_MARKUP = 2.0  # on the least penalty at which a step that raises the value pays
 
 
@@ -36,6 +39,7 @@ class LocalProblem:
         self._value, self._excess = results.values[centre], excesses[centre]
         self._has_failed = excesses == np.inf
         self.is_feasible = not self._excess
+        self._kept = KeptConstraints(space, fit) if space.feasible else None
 
     @cached_property
     def _constraints(self) -> ConstraintModels:
@@ -76,7 +80,9 @@ class LocalProblem:
         if space.grid:
             lower[space.grid.columns] = upper[space.grid.columns] = self.fit.x[space.grid.columns]
         bounds = Bounds(*self.fit.bounds(lower, upper))
-        step = constrained_step(None, constraints, 5 * distance, bounds)  # room for their curvature
+        step = self._constrained(
+            None, constraints, 5 * distance, bounds
+        )  # room for their curvature
         misses = np.linalg.norm(self.fit.offsets - step, axis=1)
         return step if misses.min() > distance / 2 else None  # or it has been tried
 
@@ -92,13 +98,31 @@ class LocalProblem:
 
     def _solve_between(self, lower: Array, upper: Array, radius: float) -> Array:
         fit, bounds = self.fit, Bounds(*self.fit.bounds(lower, upper))
-        if self._all_constraints is None:
+        if not (self._all_constraints or self._kept):
             return self._least_value(radius, bounds)
         free_step = self._free_step(radius, bounds)
         if free_step is not None:
             return free_step
         value = None if self._penalty == math.inf else fit.value
-        return constrained_step(value, self._all_constraints, radius, bounds)
+        return self._constrained(value, self._all_constraints, radius, bounds)
+
+    def _constrained(
+        self,
+        value: Quadratics | None,
+        models: ConstraintModels | None,
+        radius: float,
+        bounds: Bounds,
+    ) -> Array:
+        """A kept constraint that has no slopes is met by cutting planes."""
+        kept = self._kept
+        known = [kept.conditions(radius)] if kept else []
+        step = constrained_step(value, models, radius, bounds, known)
+        while kept and len(known) <= _MOST_CUTS and (cut := kept.cut(step)):
+            known.append(cut)
+            step, before = constrained_step(value, models, radius, bounds, known), step
+            if np.linalg.norm(step - before) < _NEAR * np.linalg.norm(step):
+                break
+        return step
 
     def _least_value(self, radius: float, bounds: Bounds) -> Array:
         fit = self.fit
@@ -113,11 +137,13 @@ class LocalProblem:
             return None
         step = self._least_value(radius, bounds)
         constraints = self._all_constraints
-        return None if constraints and constraints.with_margins().excess(step) else step
+        if constraints and constraints.with_margins().excess(step):
+            return None
+        return step if self._kept is None or self._kept.allow(step) else None
 
     def is_free(self, radius: float) -> bool:
         """Say whether no constraint is in the way. Only then does the value's curvature matter."""
-        if self._all_constraints is None:
+        if not (self._all_constraints or self._kept):
             return True
         bounds = Bounds(*self.fit.bounds(self._space.lower, self._space.upper))
         return self._free_step(radius, bounds) is not None

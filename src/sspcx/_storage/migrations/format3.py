@@ -111,13 +111,17 @@ def next_state(state: Data) -> Data:
         best |= {"estimator": estimator, "told": old["told_at_best"] or FRESH}
     asked = {"pending": {"proposals": old["pending"]}, "tried": {"in_hex": old["tried"]}}
     suspects = ARRAY.write([*map(ARRAY.read, old["notes"]["suspects"])])
+    notes = old["notes"] | {"suspects": suspects}
+    # `keep_feasible` had no effect, so the search has seen all rows, and goes on seeing them.
+    hidden = {"inequalities": 0, "equalities": 0}
     return new | {
+        "given": {"needed": 0, "counts": notes.pop("given_counts"), "hidden": hidden},
         **_take(old, "constraint_counts=constraints n_residuals n_earlier=earlier"),
         "problem": _problem(old["problem"]),
         "asked": asked | {"outstanding": old["outstanding"]},
         "best": best,
         "error_bars": FRESH,
-        "notes": old["notes"] | {"suspects": suspects},
+        "notes": notes,
     }
 
 

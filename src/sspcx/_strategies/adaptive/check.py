@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sspcx._domain.feasible.chart import Chart
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Stored
@@ -74,6 +75,12 @@ class ConvergenceCheck:
         self._space, self._negligible = space, tolerance or Negligible()
         self._origin = origin  # of the search
         self._is_urgent = tolerance is not None
+        # Probes follow any other boundary that is kept, as they do a bound.
+        self._is_constrained = bool(space.feasible and space.feasible.has_level_rows)
+
+    def restored(self) -> None:
+        if self.differences:
+            self._chart = Chart(self._space, self.differences.x, self.differences.scale)
 
     @property
     def is_under_way(self) -> bool:
@@ -102,8 +109,8 @@ class ConvergenceCheck:
             margin = max(margin, min(_ESCALATION * found.size, _MOST_ESCALATED * abs(best.value)))
         residuals = self.residuals if space.dim <= MOST_COORDINATES else None
         columns = np.array([best.value]) if residuals is None else residuals
-        box = np.where(space.is_discrete, best.x, [space.lower, space.upper])
-        of_residuals = residuals is not None
+        self._chart = Chart(space, best.x, scale)
+        of_residuals, box = residuals is not None, self._chart.box
         finest = self._finest(best.x, scale, of_residuals)
         differences = Differences(best.x, columns, of_residuals, box, scale, finest, margin)
         differences.begin()
@@ -126,7 +133,7 @@ class ConvergenceCheck:
         if self._next:
             yield self._next
         elif self.differences and self.is_under_way:
-            yield from self.differences.wanted()
+            yield from self._chart.points(self.differences.wanted())
 
     def note(
         self, member: Member, outcome: Outcome, origin: Origin | None, best: Member, now: int
@@ -197,7 +204,9 @@ class ConvergenceCheck:
     def _take_step(self, member: Member, best: Member) -> Verdict | None:
         assert self._descent
         if member is not best:
-            self._descent.note_failure(member.x - best.x)
+            self._descent.note_failure(
+                np.subtract(*map(self._chart.coordinates, (member.x, best.x)))
+            )
         elif self._has_left(best) and not self._descent.may_grow:
             return self._conclude(Verdict.GAINED, best)
         else:
@@ -207,14 +216,17 @@ class ConvergenceCheck:
     def _has_left(self, best: Member) -> bool:
         """The last digits of an exact fit are large gains, but need no new Jacobian."""
         assert self.differences
-        return self._has_gained(best) and not self.differences.holds_at(best.x)
+        return self._has_gained(best) and not self.differences.holds_at(
+            self._chart.coordinates(best.x)
+        )
 
     def _next_step(self, best: Member) -> Verdict | None:
         assert self._descent and self.differences and self.residuals is not None
         with fitting():
-            x = self._descent.step(self.differences, best.x, self.residuals, self._margin)
+            here = self._chart.coordinates(best.x)
+            x = self._descent.step(self.differences, here, self.residuals, self._margin)
             if x is not None:
-                self._next = _STEP, x
+                self._next = _STEP, self._chart.point(x)
                 return None
             if self._has_left(best):
                 return self._conclude(Verdict.GAINED, best)
@@ -226,7 +238,7 @@ class ConvergenceCheck:
         assert self.differences
         x0 = best.x if self._space.x0 is None else self._origin
         back = np.where(self.differences.plateaus(), x0, best.x)
-        if (back == best.x).all():
+        if (back == best.x).all() or not self._space.admits(back):
             return self._conclude(Verdict.PASSED, best)
         self._next = _RETURN, back
         return None

@@ -110,7 +110,7 @@ class Cloud:
     def is_obstructed(self) -> bool:
         """A fit sees neither failures nor constraints."""
         dim, told = self._space.dim, len(self._rows) - self.kept + self._misses
-        return self._misses > _MOST_MISSES * told + dim + 2
+        return self._misses > _MOST_MISSES * told + dim + 2 or self._space.n_fixed > 0
 
     @property
     def is_due(self) -> bool:
@@ -153,9 +153,10 @@ class Cloud:
         bowl = Quadratic(gradient, (axes * curvatures).dot(axes.T), curvatures, axes)
         bounds = Bounds(covariance.colouring, space.lower - self.centre, space.upper - self.centre)
         step = solve_in_bounds(bowl, math.sqrt(space.dim), bounds)
-        if not np.isfinite(step).all():
-            raise np.linalg.LinAlgError("the trend has no bottom")
-        self.centre = space.clip(self.centre + covariance.colour(step))
+        bottom = space.clip(self.centre + covariance.colour(step))
+        if not (np.isfinite(step).all() and space.admits(space.snap(bottom))):
+            raise np.linalg.LinAlgError("the trend has no bottom that may be asked")
+        self.centre = bottom
 
         # If the dips keep their depth, the signal goes with the fourth power of the width.
         width = min(max(lack**0.25, _LEAST_FACTOR), _MOST_FACTOR)

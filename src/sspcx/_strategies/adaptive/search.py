@@ -86,7 +86,8 @@ class AdaptiveSearch(AdaptiveState):
     def _probe(self, request: Request) -> Proposal | None:
         if self._scaling:
             scales = self._scaling.scales
-            return self.next_probe(scales.wanted(), scales.x, Kind.SCALING, request)
+            probes = ((number, self.space.moved_in(x, scales.x)) for number, x in scales.wanted())
+            return self.next_probe(probes, scales.x, Kind.SCALING, request)
         check = self.convergence
         assert check.differences
         return self.next_probe(check.wanted(), check.differences.x, Kind.PROBE, request)

@@ -11,11 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from sspcx._domain.outcome import EQUALITY_TOLERANCE
-from sspcx._domain.types import Array
+from sspcx._domain.outcome import EQUALITY_TOLERANCE, misses_of
+from sspcx._domain.types import Array, Flags
 from sspcx._strategies.pareto.state import ParetoState
+from sspcx._surrogates.classifier import separating_plane
 from sspcx._surrogates.covariance import Covariance
 from sspcx._surrogates.local_fit import LocalFit
+from sspcx._surrogates.quadratic import Quadratics
 from sspcx._surrogates.results import (
     MOST_CONSTRAINTS,
     Results,
@@ -32,6 +34,8 @@ _ROUNDS, _VARIATIONS, _BASES = 3, 32, 4  # generations, their size, and the best
 _SHORTENING, _LEAST_MOVED = 0.6, 0.15  # of a generation's moves; the share of coordinates in one
 _NARROWEST, _WIDEST = 0.1, 10.0  # the radius, in the fit's unit
 _MARGIN = 0.3  # of a constraint's error of prediction
+_MOST_PLANES = 2  # between failures and the rest, for one step
+_TWIN = 1e-9  # in the fit's unit: a point this near to a result is that one, but for rounding
 _PROJECTIONS = 3  # Gauss-Newton iterations, which converge quadratically
 
 Score = Callable[[Array], Array]  # of scaled objectives: higher is better
@@ -43,21 +47,55 @@ class ParetoStep:
     ) -> None:
         pool, space, count = search.pool, search.space, search.goal.objectives
         self._search, self._centre, results = search, centre, pool.results()
+        self._results = results
         most = max(_NEIGHBOURS, 3 * space.dim)
-        self._fit = fit = LocalFit(results, centre, covariance, Hyperparameters(), most)
+        self._fit = fit = LocalFit(
+            results, centre, covariance, Hyperparameters(), most, space.n_fixed
+        )
         self._widths = fit.unit * space.scale[space.ordered]
         self._radius = min(max(pool.radii[centre] / fit.unit or 1.0, _NARROWEST), _WIDEST)
 
         scaled = search.normalisation.scaled(results.constraints[:, :count])
-        told, self._is_equality = _with_slopes(results, count, n_equalities)
+        told, is_equality = _with_slopes(results, count, n_equalities)
         models = fit.quadratics(np.hstack([scaled, told]))
         self._objectives = models.part(slice(count))
-        self._constraints = models.part(slice(count, None))
+        learnt = models.part(slice(count, None))
         if not pool.violations[centre]:  # a fit to the violated side alone may deny that
-            self._constraints.constants[~self._is_equality & (self._constraints.constants > 0)] = 0
+            learnt.constants[~is_equality & (learnt.constants > 0)] = 0
+        self._constraints, self._is_equality = learnt.part(slice(0)), is_equality[:0]
+        self._constrain(learnt, is_equality)
+        if space.feasible:
+            planes = space.feasible.known.planes(fit.x, ~space.is_discrete)
+            planes = planes._replace(slopes=fit.slopes_of(planes.slopes)).normalised()
+            self._constrain(Quadratics.planes(planes.values, planes.slopes), planes.is_equality)
+        self._has_failed = _has_failed(results, told, is_equality)
+
+    def _constrain(self, models: Quadratics, is_equality: Flags) -> None:
+        self._constraints = Quadratics.joined([self._constraints, models])
+        self._is_equality = np.append(self._is_equality, is_equality)
         self._slopes = np.linalg.norm(self._constraints.gradients, axis=1) + 1e-300
 
     def best(self, score: Score, is_new: Callable[[Array], bool]) -> Array | None:
+        """Return the best new point, on this side of the plane between failures and the rest.
+
+        A long step may reach failures that the centre's plane is blind to, so it gets its own.
+        """
+        if self._has_failed[self._centre]:
+            return self._search_the_models(score, is_new)
+        step = np.zeros(len(self._widths))
+        plane = separating_plane(self._fit.offsets, self._has_failed)
+        for _ in range(_MOST_PLANES):
+            if plane:
+                self._constrain(plane._replace(constants=plane.at(-step)), np.zeros(1, dtype=bool))
+            if (x := self._search_the_models(score, is_new)) is None:
+                break
+            step = self._steps_to(x[None])[0]
+            plane = separating_plane(self._fit.offsets - step, self._has_failed)
+            if plane is None or plane.constants[0] < 0:
+                return x
+        return None
+
+    def _search_the_models(self, score: Score, is_new: Callable[[Array], bool]) -> Array | None:
         """Improve some first steps by differential evolution, and return the best new point."""
         rng, dim = self._search.rng, len(self._widths)
         steps, scores = self._tried(np.vstack([self._descents(), self._along_the_front()]), score)
@@ -71,12 +109,24 @@ class ParetoStep:
             more = self._tried(bases + moves, score)
             steps, scores = np.vstack([steps, more[0]]), np.append(scores, more[1])
         order = (-scores).argsort(kind="stable")[:_VARIATIONS]
-        return next(filter(is_new, self._points(steps[order[np.isfinite(scores[order])]])), None)
+        points = self._points(steps[order[np.isfinite(scores[order])]])
+        return next(
+            (x for x in map(self._moved_in, points) if self._differs(x) and is_new(x)), None
+        )
+
+    def _differs(self, x: Array) -> bool:
+        """Steps part of the way to a member, or onto one plane, come to the same points again."""
+        search, results = self._search, self._results
+        is_twin = np.abs(self._fit.offsets - self._steps_to(x[None])).max(axis=1) < _TWIN
+        is_twin &= (results.points == x)[:, search.space.choices].all(axis=1)
+        return not is_twin.any()
+
+    def _moved_in(self, x: Array) -> Array:
+        return self._search.space.moved_in(x, self._fit.x)
 
     def restoration(self) -> Array:
         """Return the nearest point to the centre that is expected to meet the constraints."""
-        x: Array = self._points(self._projected(np.zeros((1, len(self._widths)))))[0]
-        return x
+        return self._moved_in(self._points(self._projected(np.zeros((1, len(self._widths)))))[0])
 
     def _points(self, steps: Array) -> Array:
         points = np.tile(self._fit.x, (len(steps), 1))
@@ -160,6 +210,14 @@ class ParetoStep:
             excess = np.linalg.norm(self._overshoots(steps, aims_inside=False), axis=1)
             scores = np.where(excess > 0, -1e6 * (1 + excess), np.fmax(scores, -1e5))
         return steps, np.where(steps.any(axis=1) & ~np.isnan(scores), scores, -np.inf)
+
+
+def _has_failed(results: Results, told: Array, is_equality: Flags) -> Flags:
+    """Say which results are outside for a reason that no fitted constraint accounts for."""
+    misses = np.where(is_equality, misses_of(told), told)
+    is_explained = (misses > 0).any(axis=1)
+    has_failed: Flags = (results.violations == np.inf) | ((results.violations > 0) & ~is_explained)
+    return has_failed
 
 
 def _with_slopes(results: Results, n_objectives: int, n_equalities: int) -> tuple[Array, Any]:

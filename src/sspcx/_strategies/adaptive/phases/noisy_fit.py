@@ -26,7 +26,7 @@ def residuals_of(search: AdaptiveState) -> SmallTrustRegion | None:
     """Return what holds the run's residuals. Under constraints, only ranks show the way."""
     region = search.models and search.models.trust_region
     if isinstance(region, SmallTrustRegion) and region.has_residuals:
-        return None if region.merit.is_active else region
+        return None if region.merit.is_active or search.space.feasible else region
     return None
 
 

@@ -103,17 +103,17 @@ class TrustRegion(ABC):
         step = problem.restoring_step(self._reach(problem))
         if step is None or not np.isfinite(step).all():
             return None
-        x = self._space.snap(problem.fit.point(step))
+        x = self._space.moved_in(problem.fit.point(step), problem.fit.x)
         is_due = (x != problem.fit.x).any() and is_new(x)
         return Step(x, replace(problem.prediction(step), tests_radius=False)) if is_due else None
 
     def _as_step(self, problem: LocalProblem, step: Array) -> Step | None:
-        """Snap a step to the space, unless it then predicts no reduction, or hardly moves."""
+        """Move a step into the space, unless it then predicts no reduction, or hardly moves."""
         fit = problem.fit
         aimed = fit.point(step)
         if not np.isfinite(aimed).all():
             return None
-        x = self._space.snap(aimed)
+        x = self._space.moved_in(aimed, fit.x)
         prediction = problem.prediction(step if (x == aimed).all() else fit.step_to(x))
         is_sound = 0 < prediction.reduction < math.inf and math.isfinite(prediction.merit)
         is_polish = self.merit.is_active and problem.is_feasible

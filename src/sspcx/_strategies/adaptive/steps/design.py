@@ -1,7 +1,7 @@
 """The initial design of a least-change model: a move or two along each axis from one base.
 
 As in NEWUOA, divided differences give the slope and the curvature along each axis. They also show
-which coordinates matter at all.
+which coordinates matter at all. A move that a kept constraint deflects counts as along its axis.
 """
 
 from __future__ import annotations
@@ -36,6 +36,11 @@ class AxisDesign:
         # Residuals are modelled by their slopes, which one move gives.
         share, sides = (_SHARE_FOR_RESIDUALS, 1) if has_residuals else (_SHARE, 2)
         self._moves = axis_moves(space, self.base, share)[:sides]
+        self._moved_in: dict[tuple[int, int], Array] = {}
+        for side, axis in np.argwhere(self._moves).tolist() if space.feasible else ():
+            if not space.admits(x := self._point(side, axis)):
+                self._moved_in[side, axis] = x = space.moved_in(x, self.base)
+                self._moves[side, axis] = x[axis] - self.base[axis]
         self.is_wanted = self.is_wanted & (self._moves != 0)
 
     @property
@@ -53,20 +58,32 @@ class AxisDesign:
     def _point(self, side: int, axis: int) -> Array:
         x = self.base.copy()
         x[axis] += self._moves[side, axis]
-        return x
+        return self._moved_in.get((side, axis), x)
 
     def note(self, x: Array, targets: Array | None) -> bool:
         """Take a result, which has no targets if it failed, and say if it was one of the moves."""
+        sides, axis = self._move_to(x)
+        self.is_wanted[sides, axis] = False
+        self.others += not sides
+        if sides and targets is not None:
+            self.found[sides[0], axis] = targets
+        return bool(sides)
+
+    def _move_to(self, x: Array) -> tuple[list[int], int]:
+        """Return the sides and the axis of the moves that lead to a point, the nearest first."""
+        for (side, axis), point in self._moved_in.items():
+            if self.is_wanted[side, axis] and (x == point).all():
+                return [side], axis
         offsets = (x - self.base) / np.where(self._moves[0], self._moves[0], 1)
         axis = int(np.abs(offsets).argmax())
-        sides = np.abs(x[axis] - self.base[axis] - self._moves[:, axis]) / abs(self._moves[0, axis])
-        if np.count_nonzero(np.abs(offsets) > _ROUNDING) != 1 or not sides.min() < _ROUNDING:
-            self.others += 1
-            return False
-        self.is_wanted[sides < _ROUNDING, axis] = False
-        if targets is not None:
-            self.found[int(sides.argmin()), axis] = targets
-        return True
+        if np.count_nonzero(np.abs(offsets) > _ROUNDING) != 1:
+            return [], axis
+        misses = np.abs(x[axis] - self.base[axis] - self._moves[:, axis]) / abs(
+            self._moves[0, axis]
+        )
+        return [
+            int(side) for side in misses.argsort(kind="stable") if misses[side] < _ROUNDING
+        ], axis
 
     def _derivatives(self) -> tuple[Array, Array, Any]:
         """Return the slopes and curvatures (D, m) by divided differences, and which are known."""

@@ -93,7 +93,9 @@ class LargeTrustRegion(TrustRegion):
             assert self._model
             results, space = self._archive.results, self._space
             centre, box = self.merit.best(results), (space.lower, space.upper)
-            fit = SubspaceFit(self._model, self._factors, results, centre, box)
+            x, region = results.points[centre], space.feasible
+            known = region.known.planes(x, ~space.is_discrete)[:2] if region else None
+            fit = SubspaceFit(self._model, self._factors, results, centre, box, known)
             self._cached = LocalProblem(results, self.merit, space, centre, fit)
         return self._cached
 
@@ -128,7 +130,7 @@ class LargeTrustRegion(TrustRegion):
         axis = np.flatnonzero(self._factors)[(self._probes + crowd) % self._dim]
         length = _PROBE * min(self._radius, 1) / self._factors[axis]
         x = self._space.moved(x, axis, length if draws.uniform() < 0.5 else -length)
-        return Step(self._space.snap(x), replace(prediction, tests_radius=False))
+        return Step(self._space.moved_in(x), replace(prediction, tests_radius=False))
 
     def _targets(self, member: Member, outcome: Outcome) -> Array | None:
         """Return a result's columns, or None if it lacks any. More of them start the model anew."""

@@ -62,25 +62,27 @@ class SmallTrustRegion(TrustRegion):
                 raise np.linalg.LinAlgError("too few results")
             results = self._archive.results
             centre = self.merit.best(results)
-            fit = LocalFit(results, centre, self._covariance, self._hyper)
+            fit = LocalFit(
+                results, centre, self._covariance, self._hyper, n_fixed=self._space.n_fixed
+            )
             problem = LocalProblem(results, self.merit, self._space, centre, fit)
             self._cached = self._covariance.colouring, problem, fit
         return self._cached[1:]
 
     def _is_ready(self) -> bool:
-        dim = self._covariance.dim
+        dim = self._space.freedom
         return len(self._archive) >= dim + 2 or self._archive.n_with_residuals > dim
 
     @property
     def is_in_design(self) -> bool:
         """Residuals need D + 1 results, and those along the axes tell most."""
-        return 0 < self._archive.n_with_residuals <= self._covariance.dim and not self._steps
+        return 0 < self._archive.n_with_residuals <= self._space.freedom and not self._steps
 
     def has_seen_all_directions(self) -> bool:
         points = self._archive.results.points[self._archive.results.violations < np.inf]
         with fitting():
             offsets = self._covariance.whiten(points - points[:1])
-            return len(points) > 1 and np.linalg.matrix_rank(offsets, _FLAT) == self._covariance.dim
+            return len(points) > 1 and np.linalg.matrix_rank(offsets, _FLAT) >= self._space.freedom
         return False
 
     def chance(self) -> float:
@@ -141,7 +143,7 @@ class SmallTrustRegion(TrustRegion):
             for axis in np.roll(axes, -crowd):
                 x = base.copy()
                 x[axis] += moves[axis]
-                if moves[axis] and is_new(x):
+                if moves[axis] and is_new(x := space.moved_in(x, base)):
                     return Step(x)
         return None
 
@@ -153,13 +155,16 @@ class SmallTrustRegion(TrustRegion):
 
     def has_converged(self) -> bool:
         # With plain values the model may be blind to a sharp ridge along which children still gain.
-        if not (self.merit.is_active or self.has_residuals):
+        is_plain = not (self.merit.is_active or self.has_residuals)
+        if is_plain and not self._space.feasible:
             return False
         with fitting():
             problem, _ = self._fitted()
+            if is_plain and problem.is_free(self._reach(problem)):
+                return False
             # Where only feasible points have values, a run that has just arrived knows too few.
             values = np.count_nonzero(np.isfinite(self._archive.results.values))
-            if problem.is_feasible and values < self._covariance.dim + 2:
+            if problem.is_feasible and values < self._space.freedom + 2:
                 return False
             step = self._as_step(problem, problem.solve(self._reach(problem)))
             return not (step or self._restoration(problem, lambda x: True))

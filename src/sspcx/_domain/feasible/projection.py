@@ -1,0 +1,129 @@
+"""From a point to a feasible one nearby, by the slopes of the constraints.
+
+It is Newton's method for an underdetermined system: each iteration takes the shortest step, in
+start ranges, that meets the linearised constraints. Linear ones need one, and a second for the last
+digits. Discrete coordinates move only if the real ones cannot do it alone.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sspcx._domain.feasible.polytope import Planes, shortest_step, whole_step
+from sspcx._domain.feasible.rows import Known, rounding_of
+from sspcx._domain.space import Space
+from sspcx._domain.types import Array, Flags
+
+_ITERATIONS = 40
+_ROUNDED, _MADE_WHOLE = 4, 3  # moves of discrete coordinates
+_SLOW, _PATIENCE, _PATIENCE_IF_DISCRETE = 0.6, 12, 1  # a step that leaves more, and how many may
+_SHARES = (1.0, 0.3, 0.03)  # of the violation: if the planes leave no room to undo it all
+_SHORTENINGS = (1.0, 0.5, 0.2, 0.05)
+_OVERSHOOT = 1e-6  # of a curved row's violation, so that it is not approached for ever from outside
+_STRAIGHT = 1e-6  # of the start range: over a shorter step, the slopes stay as they are
+
+
+class _Step(NamedTuple):
+    x: Array
+    values: Array
+    left: float  # the share of the distance
+
+
+def projected(known: Known, space: Space, x: Array) -> Array:
+    """Return as feasible a point as the slopes lead to. It may still be outside."""
+    x = _along_the_reals(known, space, x)
+    moves = [_rounded] * _ROUNDED + [_made_whole] * (1 if known.is_linear else _MADE_WHOLE)
+    for move in moves if space.grid else ():
+        if known.holds(x):
+            break
+        planes = known.planes(x, np.ones(space.dim, dtype=bool))
+        planes = planes.part(np.isfinite(planes.values) & planes.slopes.any(axis=1))
+        if not planes.misses(planes.values).any():
+            break
+        if (other := move(planes, space, x)) is not None:
+            x = _along_the_reals(known, space, other)
+    return x
+
+
+def _along_the_reals(known: Known, space: Space, x: Array) -> Array:
+    is_real, planes = ~space.is_discrete, None
+    if not is_real.any():
+        return x
+    values, patience = known.values(x), _PATIENCE_IF_DISCRETE if space.grid else _PATIENCE
+    for _ in range(_ITERATIONS):
+        # Linear rows keep a margin, so that they hold in any order of summing.
+        margins = known.rounding(x)
+        is_clear = ((values <= -margins) | known.is_equality).all()
+        if not patience or (is_clear and not known.is_equality.any()):
+            break
+        planes = known.planes(x, is_real) if planes is None else planes._replace(values=values)
+        rounding = np.maximum(margins, rounding_of(planes.slopes, x))
+        if is_clear and (np.abs(values) <= rounding)[planes.is_equality].all():
+            break
+        aims = 2 * rounding + _OVERSHOOT * (margins == 0) * np.fmax(planes.values, 0)
+        if not (step := _newton_step(known, space, x, planes, aims * ~planes.is_equality)):
+            break
+        if not (known.is_linear or (np.abs(step.x - x) < _STRAIGHT * space.scale).all()):
+            planes = None
+        x, values, patience = step.x, step.values, patience - (step.left > _SLOW)
+    return x
+
+
+def _newton_step(known: Known, space: Space, x: Array, planes: Planes, aims: Array) -> _Step | None:
+    """Return one to a point that misses by less. `aims` are how far inside to land."""
+    norms = np.linalg.norm(planes.slopes * space.scale, axis=1)
+    used = np.isfinite(planes.values) & (norms > 0)
+
+    def distance(values: Array) -> float:
+        return float((planes.misses(values + aims / 2)[used] / norms[used]).sum())
+
+    if not (before := distance(planes.values)):
+        return None
+    misses = np.copysign(planes.misses(planes.values), planes.values)
+    wanted = [planes.values + aims, *(planes.values - (1 - each) * misses for each in _SHARES)]
+    for values in wanted[: 2 if known.is_linear else None]:
+        target = _nearest(planes._replace(values=values).part(used), space, x, ~space.is_discrete)
+        if target is None or (target == x).all():
+            continue
+        for share in _SHORTENINGS[: 1 if known.is_linear else None]:
+            moved = target if share == 1 else x + share * (target - x)
+            values = known.values(moved)
+            if len(values) != len(used):  # a function has returned for the first time
+                return _Step(moved, values, 0.0)
+            if (after := distance(values)) < before:
+                return _Step(moved, values, after / before)
+    return None
+
+
+def _nearest(planes: Planes, space: Space, x: Array, may_move: Flags) -> Array | None:
+    box = np.array([space.lower, space.upper])
+    room = (box - x) / space.scale * may_move
+    step = shortest_step(planes._replace(slopes=planes.slopes * space.scale), *room)
+    if step is None or not np.isfinite(step).all():
+        return None
+    on_bounds = np.select([*((step == room) & may_move)], [*box], x + step * space.scale)
+    return space.clip(on_bounds)
+
+
+def _rounded(planes: Planes, space: Space, x: Array) -> Array | None:
+    """Round the step along all axes. The discrete coordinate that it moves most does change."""
+    grid = space.grid
+    if grid is None or (aimed := _nearest(planes, space, x, np.ones(len(x), dtype=bool))) is None:
+        return None
+    indices = grid.indices(aimed)
+    if (indices == grid.indices(x)).all():
+        moves = ((aimed - x) / space.scale)[grid.columns]
+        indices[np.abs(moves).argmax()] += np.sign(moves[np.abs(moves).argmax()])
+    return space.clip(grid.place(aimed, indices.clip(grid.first, grid.last)))
+
+
+def _made_whole(planes: Planes, space: Space, x: Array) -> Array | None:
+    """This takes far longer, but can meet an equality among whole numbers."""
+    is_whole = np.array([bool(each and each.ticks is None) for each in space.levels])[space.free]
+    units = np.where(is_whole, 1, space.scale)
+    room = ((np.array([space.lower, space.upper]) - x) / units).clip(-1e9, 1e9)
+    in_units = planes._replace(slopes=planes.slopes * units)
+    step = whole_step(in_units, room, is_whole, units / space.scale)
+    return None if step is None else space.snap(x + step * units)
