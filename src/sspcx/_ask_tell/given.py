@@ -34,7 +34,7 @@ class Given:
         self._listed = read_constraints(self.as_passed, space.full_dim)
         self.dear = [each for each in self._listed if not each.is_cheap]
         self._sizes = [len(each.lower) for each in self._listed]  # a guess, until values show it
-        self._sides = [*map(Constraint.sides, self._listed, self._sizes)]
+        self._lay_out()
         self.needed, self.kept = len(self._listed), Counts(0, 0)
         if kept := [i for i, each in enumerate(self._listed) if each.kept.any()]:
             region = FeasibleRegion([self._listed[i] for i in kept], space, problem.tolerance.sizes)
@@ -51,7 +51,7 @@ class Given:
         return bool(self._listed)
 
     def warn_if_x0_has_moved(self) -> None:
-        given, moved = self._problem.x0, self._problem.space.x0
+        given, moved = self._problem.space.given_x0, self._problem.space.x0
         if given is not moved:
             warnings.warn(
                 f"x0={brief(given)} is outside the constraints with keep_feasible=True, so the "
@@ -59,9 +59,18 @@ class Given:
                 stacklevel=3,
             )
 
+    def _lay_out(self) -> None:
+        self._sides = [*map(Constraint.sides, self._listed, self._sizes)]
+        pairs, none = zip(self._listed, self._sides, strict=True), np.zeros(0, dtype=bool)
+        self._is_kept = np.hstack(
+            [none, *(each.kept[s.places % len(each.kept)] for each, s in pairs)]
+        )
+        self._is_equality = np.hstack([none, *(each.is_equality for each in self._sides)])
+
     def _note_size(self, i: int, size: int) -> Sides:
         if size != self._sizes[i]:
-            self._sizes[i], self._sides[i] = size, self._listed[i].sides(size)
+            self._sizes[i] = size
+            self._lay_out()
         return self._sides[i]
 
     def rows(
@@ -82,10 +91,10 @@ class Given:
                 values = [None if each is None else each[n_dear] for each in found]
             n_dear += not constraint.is_cheap
             blocks.append(self._block(i, values))
-        table = np.hstack([np.empty((len(points), 0)), *blocks])
-        is_kept, is_equality = self._columns()
+        table = np.concatenate([np.empty((len(points), 0)), *blocks], axis=1)
+        is_kept, is_equality = self._is_kept, self._is_equality
         if any(asked):
-            table[np.outer(asked, is_kept) & np.isnan(table)] = 0
+            table[np.array(asked)[:, None] & is_kept & np.isnan(table)] = 0
         return Rows(table[:, ~is_equality], table[:, is_equality])
 
     def _block(self, i: int, values: list[Array | None]) -> Array:
@@ -97,18 +106,11 @@ class Given:
                 row[:] = sides.of(each if len(each) == size else read(each, size))
         return block
 
-    def _columns(self) -> tuple[Flags, Flags]:
-        """Say which rows are kept, and which are equalities."""
-        pairs = zip(self._listed, self._sides, strict=True)
-        kept = [each.kept[sides.places % len(each.kept)] for each, sides in pairs]
-        none = np.zeros(0, dtype=bool)
-        return np.hstack([none, *kept]), np.hstack([none, *(s.is_equality for s in self._sides)])
-
     def shown(self, counts: Counts) -> tuple[Flags, Flags]:
         """Say which of a result's inequalities and equalities the search is to see."""
         shown = np.ones(counts.inequalities, dtype=bool), np.ones(counts.equalities, dtype=bool)
         if any(self.hidden):
-            is_kept, is_equality = self._columns()
+            is_kept, is_equality = self._is_kept, self._is_equality
             for flags, own in zip(shown, (~is_equality, is_equality), strict=True):
                 flags[len(flags) - own.sum() :] = ~is_kept[own]
         return shown
@@ -152,6 +154,6 @@ class Given:
 def _guarded(constraint: Constraint, x: Array, size: int) -> Array | None:
     """A result is dear, and must not be lost to a kept constraint that fails."""
     try:
-        return constraint.read(constraint(x), size)
+        return constraint.read(constraint.function(x.copy(), *constraint.arguments), size)
     except Exception:
         return None

@@ -195,7 +195,9 @@ class Ledger:
 
     def given_at(self, points: Array, found: Sequence[Found | None] | None = None) -> Rows:
         """Return the rows of `constraints=` at points that are about to be told."""
-        return self.given.rows(points, found, self._asked.were_asked(points) if self.given else ())
+        return self.given.rows(
+            points, found, self._asked.were_asked(points) if any(self.given.kept) else ()
+        )
 
     def tell_with_given(
         self, points: Array, values: told.Values, violations: ArrayLike | None, own: tuple[Any, Any]

@@ -13,8 +13,8 @@ def least_distance(rows: Array, limits: Array | float = 1.0) -> Array | None:
     """Minimise |w| subject to rows·w >= limits, by Lawson and Hanson's reduction to NNLS."""
     from scipy.optimize import nnls
 
-    matrix = np.vstack([rows.T, np.broadcast_to(limits, len(rows))])
-    wanted = np.append(np.zeros(rows.shape[1]), 1)
+    matrix, wanted = np.empty((rows.shape[1] + 1, len(rows))), np.zeros(rows.shape[1] + 1)
+    matrix[:-1], matrix[-1], wanted[-1] = rows.T, limits, 1
     try:
         missed = matrix.dot(nnls(matrix, wanted)[0]) - wanted
     except (RuntimeError, ValueError):  # it did not converge, or the rows are not finite

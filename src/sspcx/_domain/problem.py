@@ -88,7 +88,7 @@ class Problem:
         space = self.space
         return {
             "bounds": space.bounds.tolist(),
-            "x0": np.asarray(self.x0).tolist(),  # as it was given, and not moved in
+            "x0": np.asarray(space.given_x0).tolist(),
             "init_bounds": space.init_bounds.tolist(),
             "integrality": [each is not None and each.ordered for each in space.levels],
             "categorical": [each is not None and not each.ordered for each in space.levels],

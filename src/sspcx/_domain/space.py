@@ -48,7 +48,8 @@ class Space:
         start = (
             boxes.default_start(box, first) if start is None else boxes.checked_start(start, box)
         )
-        self.bounds, self.init_bounds, self.x0 = box, start, first
+        self.bounds, self.init_bounds = box, start
+        self.x0 = self.given_x0 = first  # the former may yet be moved into the feasible region
         self.levels = boxes.read_levels(integrality, categorical, self.full_dim)
         self._lay_out(boxes.whole_box(box, self.levels, first), start.copy())
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from sspcx._domain.space import Space
 from sspcx._domain.types import Array
 from sspcx._engine.population import points_of
 from sspcx._engine.proposals import Batch, Kind
@@ -25,17 +26,22 @@ def repair(batch: Batch, state: State) -> None:
         others = np.vstack([members, batch.points[max(i - _COMPARED, 0) : i]])
         # A repeat must come to the same point each time.
         has_anchor = len(others) and origin.kind is not Kind.REPEAT
-        anchor = others[_distances(others, x, state).argmin()] if has_anchor else None
+        anchor = others[_distances(others, x, space).argmin()] if has_anchor else None
         moved = space.moved_in(x, anchor)
-        if origin.kind in _BLIND and (way := _distances(moved, x, state)):
-            is_twin = (_distances(others, moved, state) < _TWIN * way).any()
-            if is_twin or origin.kind is Kind.NEWCOMER:
-                moved = _further_in(x, moved, state)
+        has_moved = origin.kind in _BLIND and (moved != x).any()
+        if has_moved and (origin.kind is Kind.NEWCOMER or has_met_a_twin(x, moved, others, space)):
+            moved = _further_in(x, moved, state)
         x[:] = moved
 
 
-def _distances(points: Array, x: Array, state: State) -> Array:
-    distances: Array = np.abs((points - x) / state.space.scale).max(axis=-1)
+def has_met_a_twin(outside: Array, landed: Array, others: Array, space: Space) -> bool:
+    """Many points land in one corner, and differ there only by rounding."""
+    way = _distances(landed, outside, space)
+    return bool((_distances(others, landed, space) < _TWIN * way).any())
+
+
+def _distances(points: Array, x: Array, space: Space) -> Array:
+    distances: Array = np.abs((points - x) / space.scale).max(axis=-1)
     return distances
 
 

@@ -18,6 +18,7 @@ from sspcx._domain.neighbours import neighbours
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array
 from sspcx._engine.proposals import Request
+from sspcx._engine.repair import has_met_a_twin
 from sspcx._engine.state import State
 from sspcx._surrogates.gaussian_process import LEAST_NOISE, GaussianProcess, Kernel
 from sspcx._surrogates.results import MOST_CONSTRAINTS, uncensored
@@ -25,7 +26,7 @@ from sspcx._surrogates.results import MOST_CONSTRAINTS, uncensored
 BASES, _ROUNDS = 4, 2  # the points that neighbours are made of, and how often
 _NEIGHBOURS, _ANYWHERE = 100, 50  # candidates in a round, and beside the rounds
 _OVERHANG = 0.3  # random ones are drawn this far beyond the range and clipped: edges are often best
-_ENOUGH, _MOVED_IN = 12, 4  # candidates inside kept constraints; and if there are fewer
+_LOOKED_AT, _ENOUGH, _MOVED_IN = 50, 8, 3  # of the best candidates, under kept constraints
 _MOVES = 2.0  # coordinates in which a neighbour differs, on average
 
 
@@ -69,21 +70,23 @@ def acquire(
     candidates = space.snap(space.from_unit(unit))
     if request.is_unused is None:  # under noise, a point may be worth another evaluation
         candidates = np.vstack([candidates, bases])
-    keys = keys_of(candidates)
+    keys, told = keys_of(candidates), bases
     for _ in range(_ROUNDS):
         more = _neighbours_of(bases, space, rng)
         candidates, keys = np.vstack([candidates, more]), np.hstack([keys, keys_of(more)])
         if space.feasible:
-            candidates = _inside(candidates[np.lexsort(keys)], space, bases[0])
+            candidates = _inside(candidates[np.lexsort(keys)], space, told)
             keys = keys_of(candidates)
         bases = candidates[np.lexsort(keys)[:BASES]]
     return next(filter(request.is_new, candidates[np.lexsort(keys)]), None)
 
 
-def _inside(ranked: Array, space: Space, anchor: Array) -> Array:
-    inside = [*islice(filter(space.admits, ranked), _ENOUGH)]
-    lacking = _MOVED_IN if len(inside) < _ENOUGH else 0
-    return np.array([*inside, *(space.moved_in(x, anchor) for x in ranked[:lacking])])
+def _inside(ranked: Array, space: Space, told: Array) -> Array:
+    inside = [*islice(filter(space.admits, ranked[:_LOOKED_AT]), _ENOUGH)]
+    for x in ranked[:_MOVED_IN] if len(inside) < _ENOUGH else ():
+        moved = space.moved_in(x, told[0])
+        inside.append(told[0] if has_met_a_twin(x, moved, told, space) else moved)
+    return np.array(inside)
 
 
 def _neighbours_of(bases: Array, space: Space, rng: np.random.Generator) -> Array:

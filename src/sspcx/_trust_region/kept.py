@@ -12,7 +12,9 @@ from sspcx._domain.types import Array
 from sspcx._surrogates.local_fit import LocalFit
 from sspcx._surrogates.subspace import SubspaceFit
 from sspcx._trust_region.slsqp import Conditions
+from sspcx._trust_region.subproblem import Bounds
 
+_INSIDE = 1e-14  # of the fit's unit, for the rounding of a step
 _UNDEFINED = 10.0  # radii: how far outside a point counts at which a constraint has no value
 
 
@@ -45,19 +47,34 @@ class KeptConstraints:
         x = self._space.snap(self._fit.point(step))
         return self._fit.slopes_of(self._planes(x).slopes)
 
+    def as_bounds(self, bounds: Bounds) -> Bounds | None:
+        """Return the bounds with these among them, if they are linear and the centre meets all."""
+        known, x = self._region.known, self._fit.x
+        if not (known.is_linear and self._region.holds(x)):
+            return None
+        if (bounds.lower > 0).any() or (bounds.upper < 0).any():  # as for a rounded integer
+            return None
+        values, slopes, is_equality = self._centre
+        values = values + 2 * known.rounding(x) * ~is_equality
+        values, slopes, is_equality = Planes(
+            values, self._fit.slopes_of(slopes), is_equality
+        ).normalised()
+        upper = -values - _INSIDE * ~is_equality
+        return Bounds(
+            np.hstack([bounds.axes, slopes.T]),
+            np.append(bounds.lower, np.where(is_equality, upper, -np.inf)),
+            np.append(bounds.upper, upper),
+        )
+
     def conditions(self, radius: float) -> Conditions:
         """Return them in shares of the radius. Those with no slope at the centre need a `cut`."""
         known, (values, slopes, is_equality) = self._region.known, self._centre
         slopes = self._fit.slopes_of(slopes)
         reaches = radius * np.linalg.norm(slopes, axis=1)
-        if known.is_linear:
-            used = (reaches > 0) & (is_equality | (values + reaches > 0))
-            units = -reaches[used]
-            return Conditions.linear(
-                values[used] / units, slopes[used] / units[:, None], is_equality[used]
-            )
         units = -np.maximum(reaches, np.abs(values))
         used = (units < 0) & ~known.is_level
+        if known.is_linear:
+            used &= is_equality | (values + reaches > 0)
 
         def at(step: Array) -> Array:
             shares = self._values(step)[used] / units[used]

@@ -100,6 +100,9 @@ class LocalProblem:
         fit, bounds = self.fit, Bounds(*self.fit.bounds(lower, upper))
         if not (self._all_constraints or self._kept):
             return self._least_value(radius, bounds)
+        kept = None if self._all_constraints else self._kept
+        if kept and (polytope := kept.as_bounds(bounds)):
+            return self._least_value(radius, polytope)
         free_step = self._free_step(radius, bounds)
         if free_step is not None:
             return free_step
@@ -134,6 +137,8 @@ class LocalProblem:
     def _free_step(self, radius: float, bounds: Bounds) -> Array | None:
         """Return the step that ignores the constraints, if it meets them all anyway."""
         if self._merit.n_equalities or not self.is_feasible or self._penalty == math.inf:
+            return None
+        if self._space.n_fixed:
             return None
         step = self._least_value(radius, bounds)
         constraints = self._all_constraints

@@ -12,11 +12,15 @@ from sspcx._surrogates.quadratic import Quadratic
 
 _TOLERANCE = 1e-10  # relative: of the step's length, and of what counts as 0
 _ITERATIONS = 50  # of Newton's method, which mostly needs three or four
+_IMPLIED = 1e-7  # a normal that adds less than this to the held ones
 _LEAST_ROOM = 0.1  # of Δ², left to the others however far the fixed coordinates must move
 
 
 class Bounds(NamedTuple):
-    """The bounds as a step sees them: lower <= step @ axes <= upper."""
+    """The bounds as a step sees them: lower <= step @ axes <= upper.
+
+    After a column for each coordinate, there may be more: unit normals of linear constraints.
+    """
 
     axes: Array
     lower: Array
@@ -63,7 +67,10 @@ def solve_in_bounds(quadratic: Quadratic, radius: float, bounds: Bounds) -> Arra
     positive semidefinite, that ends at the minimiser. If not, return the lowest point on the way.
     """
     axes, lower, upper = bounds
-    step, held = _first_point(quadratic.gradient, bounds)
+    is_a_box = len(axes) == len(lower)
+    step, held = (
+        _first_point(quadratic.gradient, bounds) if is_a_box else _at_the_centre(bounds, radius)
+    )
     radius = math.sqrt(max(radius**2, step.dot(step) + _LEAST_ROOM * radius**2))
     iterates, faces = [step], set()
     while True:
@@ -81,7 +88,8 @@ def solve_in_bounds(quadratic: Quadratic, radius: float, bounds: Bounds) -> Arra
             break
         faces.add(held.tobytes())
         slope = quadratic.gradient + quadratic.hessian.dot(step) + multiplier * step
-        multipliers = signs * np.linalg.solve(axes, slope)
+        multipliers, is_held = np.zeros(len(held)), ~np.isnan(held)
+        multipliers[is_held] = signs[is_held] * np.linalg.lstsq(axes[:, is_held], slope, None)[0]
         if not multipliers.min() < -_TOLERANCE * np.abs(quadratic.gradient).max():
             break
         held[multipliers.argmin()] = np.nan
@@ -103,6 +111,18 @@ def _first_point(gradient: Array, bounds: Bounds) -> tuple[Array, Array]:
         is_outside = ((moves < lower) | (moves > upper)) & np.isnan(held)
         held[is_outside] = np.where(moves < lower, lower, upper)[is_outside]
     return step, held
+
+
+def _at_the_centre(bounds: Bounds, radius: float) -> tuple[Array, Array]:
+    """The same for a centre that meets them: hold all that it lies on, and no other implies."""
+    axes, lower, upper = bounds
+    held, sides = np.full(len(lower), np.nan), np.where(upper < -lower, upper, lower)
+    is_on, left = np.minimum(upper, -lower) < _TOLERANCE * radius, axes
+    for column in [*np.flatnonzero(~bounds.free()), *np.flatnonzero(is_on & bounds.free())]:
+        rest = left[:, column]
+        if (square := rest.dot(rest)) > _IMPLIED**2:
+            held[column], left = sides[column], left - rest[:, None] * (rest.dot(left) / square)
+    return np.zeros(len(axes)), held
 
 
 def _face(axes: Array, held: Array) -> tuple[Array, Array]:
@@ -136,7 +156,10 @@ def _first_bound(
     """Go towards a target. Return the share of the way, the step, and the axis and bound hit."""
     here, there = step.dot(bounds.axes), target.dot(bounds.axes)
     sides = np.minimum(np.maximum(there, bounds.lower), bounds.upper)
-    crossing = np.flatnonzero((np.abs(sides - there) > 0) & np.isnan(held) & (here != there))
+    # Where the held ones imply another, it moves only by rounding.
+    least = _IMPLIED * np.abs(target - step).max() if len(here) > len(step) else 0.0
+    is_beyond = (np.abs(sides - there) > 0) & (np.abs(there - here) > least)
+    crossing = np.flatnonzero(is_beyond & np.isnan(held))
     if not len(crossing):
         return 1.0, target, None, math.nan
     shares = ((sides - here)[crossing] / (there - here)[crossing]).clip(0, 1)

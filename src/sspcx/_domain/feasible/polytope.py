@@ -33,8 +33,9 @@ class Planes(NamedTuple):
         """Make the values distances. A row with no slope shows no way, and is left out."""
         norms = np.sqrt(np.einsum("ij,ij->i", self.slopes, self.slopes))
         used = (norms > 0) & np.isfinite(norms + self.values)
-        values, slopes, is_equality = self.part(used)
-        return Planes(values / norms[used], slopes / norms[used, None], is_equality)
+        if not used.all():
+            return self.part(used).normalised()
+        return Planes(self.values / norms, self.slopes / norms[:, None], self.is_equality)
 
 
 def shortest_step(planes: Planes, lower: Array, upper: Array) -> Array | None:
@@ -44,20 +45,22 @@ def shortest_step(planes: Planes, lower: Array, upper: Array) -> Array | None:
     method: exact for one row, nearly so for more, and quick at any D. Only if it gets stuck do the
     bounds become rows.
     """
-    values, slopes, is_equality = planes
-    step, is_free = np.zeros(len(lower)), lower < upper
-    while True:
-        left = Planes(values + slopes.dot(step * ~is_free), slopes * is_free, is_equality)
-        if (rest := _unbounded_step(left.normalised())) is None:
-            break
+    is_free = lower < upper
+    values, slopes, is_equality = left = planes = planes._replace(
+        slopes=planes.slopes * is_free
+    ).normalised()
+    step = np.zeros(len(lower))
+    while (rest := _unbounded_step(left)) is not None:
         wanted = np.where(is_free, rest, step)
-        step = wanted.clip(lower, upper)
+        step = np.minimum(np.maximum(wanted, lower), upper)
         if (step == wanted).all():
             misses = planes.misses(values + slopes.dot(step))
             if not (misses > REDUNDANT * np.abs(slopes).dot(np.abs(step)) + 1e-300).any():
                 return step
             break
         is_free = is_free & (step == wanted)
+        left = Planes(values + slopes.dot(step * ~is_free), slopes * is_free, is_equality)
+        left = left.normalised()
     return _with_bounds_as_rows(planes, lower, upper) if len(lower) <= _MOST_BOUNDS else None
 
 
@@ -65,7 +68,7 @@ def _with_bounds_as_rows(planes: Planes, lower: Array, upper: Array) -> Array | 
     axes = np.diag(lower < upper) * 1.0
     rows = Planes(
         np.concatenate([planes.values, lower, -upper]),
-        np.vstack([planes.slopes * (lower < upper), -axes, axes]),
+        np.vstack([planes.slopes, -axes, axes]),
         np.append(planes.is_equality, np.zeros(2 * len(axes), dtype=bool)),
     )
     step = _unbounded_step(rows.normalised())

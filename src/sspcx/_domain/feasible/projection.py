@@ -7,6 +7,8 @@ digits. Discrete coordinates move only if the real ones cannot do it alone.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +23,8 @@ _ROUNDED, _MADE_WHOLE = 4, 3  # moves of discrete coordinates
 _SLOW, _PATIENCE, _PATIENCE_IF_DISCRETE = 0.6, 12, 1  # a step that leaves more, and how many may
 _SHARES = (1.0, 0.3, 0.03)  # of the violation: if the planes leave no room to undo it all
 _SHORTENINGS = (1.0, 0.5, 0.2, 0.05)
-_OVERSHOOT = 1e-6  # of a curved row's violation, so that it is not approached for ever from outside
+# Of a row's violation, so that it is not approached for ever from outside.
+_OVERSHOOT, _OVERSHOOT_IF_LINEAR = 1e-6, 1e-13
 _STRAIGHT = 1e-6  # of the start range: over a shorter step, the slopes stay as they are
 
 
@@ -62,7 +65,9 @@ def _along_the_reals(known: Known, space: Space, x: Array) -> Array:
         rounding = np.maximum(margins, rounding_of(planes.slopes, x))
         if is_clear and (np.abs(values) <= rounding)[planes.is_equality].all():
             break
-        aims = 2 * rounding + _OVERSHOOT * (margins == 0) * np.fmax(planes.values, 0)
+        aims = 2 * rounding + np.where(margins, _OVERSHOOT_IF_LINEAR, _OVERSHOOT) * np.fmax(
+            values, 0
+        )
         if not (step := _newton_step(known, space, x, planes, aims * ~planes.is_equality)):
             break
         if not (known.is_linear or (np.abs(step.x - x) < _STRAIGHT * space.scale).all()):
@@ -81,10 +86,8 @@ def _newton_step(known: Known, space: Space, x: Array, planes: Planes, aims: Arr
 
     if not (before := distance(planes.values)):
         return None
-    misses = np.copysign(planes.misses(planes.values), planes.values)
-    wanted = [planes.values + aims, *(planes.values - (1 - each) * misses for each in _SHARES)]
-    for values in wanted[: 2 if known.is_linear else None]:
-        target = _nearest(planes._replace(values=values).part(used), space, x, ~space.is_discrete)
+    for values in islice(_ever_less(planes, aims), 2 if known.is_linear else None):
+        target = _nearest(planes._replace(values=values), space, x, ~space.is_discrete)
         if target is None or (target == x).all():
             continue
         for share in _SHORTENINGS[: 1 if known.is_linear else None]:
@@ -97,14 +100,23 @@ def _newton_step(known: Known, space: Space, x: Array, planes: Planes, aims: Arr
     return None
 
 
+def _ever_less(planes: Planes, aims: Array) -> Iterator[Array]:
+    """Yield values for a step to undo: all and more, then all, then shares of the violations."""
+    yield planes.values + aims
+    misses = np.copysign(planes.misses(planes.values), planes.values)
+    yield from (planes.values - (1 - share) * misses for share in _SHARES)
+
+
 def _nearest(planes: Planes, space: Space, x: Array, may_move: Flags) -> Array | None:
     box = np.array([space.lower, space.upper])
     room = (box - x) / space.scale * may_move
     step = shortest_step(planes._replace(slopes=planes.slopes * space.scale), *room)
     if step is None or not np.isfinite(step).all():
         return None
-    on_bounds = np.select([*((step == room) & may_move)], [*box], x + step * space.scale)
-    return space.clip(on_bounds)
+    moved = x + step * space.scale
+    for side, is_on in zip(box, (step == room) & may_move, strict=True):
+        moved[is_on] = side[is_on]
+    return space.clip(moved)
 
 
 def _rounded(planes: Planes, space: Space, x: Array) -> Array | None:

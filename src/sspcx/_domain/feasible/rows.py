@@ -119,7 +119,7 @@ class KeptRows:
 
 def rounding_of(slopes: Array, x: Array, limits: Array | float = 0.0) -> Array:
     size = np.abs(slopes).dot(np.abs(x)) + np.abs(limits)
-    rounding: Array = _EPSILON * (1 + np.sqrt(len(x))) * size
+    rounding: Array = _EPSILON * (1 + len(x) ** 0.5) * size
     return rounding
 
 

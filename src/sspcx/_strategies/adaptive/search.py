@@ -264,7 +264,8 @@ class AdaptiveSearch(AdaptiveState):
         if self.members and isinstance(self.phase, Local):
             self.basins.add_end(self.members[0])
         region = self.models and self.models.trust_region
-        is_quick = bool(region and region.merit.is_active and not self.space.grid)
+        is_quick = bool(region and (region.merit.is_active or self.space.feasible))
+        is_quick = is_quick and not self.space.grid
         self.start_range.stay_near(False)  # a trend's trial is laid out in the whole range
         # Under noise the best point is a lucky one, and its mutants could only be luckier.
         self.schedule.advance(self.evaluations, self.best, settled and not self.noisy, is_quick)

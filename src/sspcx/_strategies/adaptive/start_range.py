@@ -49,14 +49,14 @@ class StartRange:
         self.whole = self.near = self._tiny = Range(space.start_lower, space.scale)
         self.origin = space.middle if space.x0 is None else space.reduce(space.x0)
         self.is_by_the_guess = False  # whether the bounds give no coordinate its scale
-        if space.x0 is not None and space.start_is_guessed:
-            self._narrow_to(space.reduce(space.x0))
+        if space.given_x0 is not None and space.start_is_guessed:
+            self._narrow_to(self.origin, np.abs(space.reduce(space.given_x0)))
         self.stay_near(True)
 
-    def _narrow_to(self, x0: Array) -> None:
-        space, size = self._space, np.abs(x0)
-        is_real = ~space.is_discrete
-        radius = np.maximum(size, np.where(is_real, 1, _NEAR_INTEGERS))
+    def _narrow_to(self, x0: Array, size: Array) -> None:
+        """`size` is that of the guess as it was given: moved inside, it may be tiny by chance."""
+        space, is_real = self._space, ~self._space.is_discrete
+        radius = np.maximum(np.maximum(size, np.abs(x0)), np.where(is_real, 1, _NEAR_INTEGERS))
         # A zero says nothing of its scale, so it takes the share of its bounds that others have.
         is_boxed = np.isfinite(space.reduce(space.bounds.T)).all(axis=0)
         if (shares := (radius / self.whole.scale)[is_boxed & (size > 1)]).size:
@@ -70,7 +70,7 @@ class StartRange:
         self.near = self.whole.where(is_generous, self.around(x0, radius))
         self.is_by_the_guess = bool((is_generous | ~is_boxed).all() and is_real.all())
         share = size / self.near.scale
-        is_tiny = is_real & (share > _SMALLEST) & (share < _TINY)
+        is_tiny = is_real & (share > _SMALLEST) & (share < _TINY) & (np.abs(x0) <= 2 * size)
         self._tiny = self.whole.where(is_tiny, self.around(x0, size))
 
     def around(self, centre: Array, radius: Array) -> Range:
