@@ -18,9 +18,10 @@ from sspcx._running.checked import with_tolerance
 from sspcx.hosting import whole_number
 from sspcx_scipy._progress import Progress
 
+_OF_THE_SPACE = {"init_bounds", "integrality", "categorical", "equality_tolerance"}
 _PASSED_ON = {
-    *("init_bounds", "target", "strategy", "integrality", "categorical", "noisy"),
-    "equality_tolerance",
+    *_OF_THE_SPACE,
+    *("target", "strategy", "noisy"),
     *("executor", "workers", "checkpoint", "timeout", "max_time", "catch"),
     *("isolate", "record", "earlier"),
 }
@@ -107,7 +108,10 @@ def sspcx_method(
         status = 5
     if constraints and result.x is not None and result.equalities is None:
         # Under noise the point is an estimate, of which the search has kept no constraints.
-        there = sspcx.minimize(lambda x: 0, x0=result.x, budget=1, constraints=constraints)
+        space = {name: passed[name] for name in _OF_THE_SPACE & passed.keys()}
+        there = sspcx.minimize(
+            lambda x: 0, box, x0=result.x, budget=1, constraints=constraints, **space
+        )
         found.constr_violation = max(found.constr_violation, _distance(there))
     found.update(success=status == 0, status=status, message=_MESSAGES[status])
     if is_scalar:
