@@ -151,11 +151,56 @@ def test_suggested_unasked_and_repeated_tells_are_learnt_from():
 
 
 @pytest.mark.filterwarnings("ignore:Lambda as constraint")
-def test_cheap_constraints():
+def at_least(x):
+    return x[0] - 2.1
+
+
+def is_at_least(x):
+    return x[0] >= 2.1
+
+
+@pytest.mark.filterwarnings("error:x0=")
+@pytest.mark.parametrize("cheap", [at_least, is_at_least])
+def test_cheap_constraints_are_kept_and_no_candidate_is_rejected(cheap, tmp_path):
     space = ng.p.Array(shape=(2,))
-    space.register_cheap_constraint(lambda x: x[0] - 2.1)
-    best = make(space, 300).minimize(lambda x: sphere(x) - 50)
-    assert best.value == pytest.approx([2.1, 1.1], abs=0.02)
+    space.register_cheap_constraint(cheap)
+    optimizer = make(space, 60)
+    assert step(optimizer, lambda x: sphere(x) - 50, 40)[:, 0].min() >= 2.1
+    assert optimizer.recommend().value == pytest.approx([2.1, 1.1], abs=0.02)
+    assert len(optimizer._core.pending) == 0
+    optimizer.dump(tmp_path / "run.pkl")
+    twin = optimizer.load(tmp_path / "run.pkl")
+    assert np.array_equal(step(twin, sphere, 20), step(optimizer, sphere, 20))
+
+
+def test_cheap_constraints_on_parts_and_beside_told_ones():
+    sizes = ng.p.Array(shape=(2,), lower=0, upper=5)
+    sizes.register_cheap_constraint(at_least)
+    space = ng.p.Dict(sizes=sizes, count=ng.p.TransitionChoice([1, 2, 3, 4]))
+    space.register_cheap_constraint(lambda each: each["count"] * each["sizes"][0] <= 7)
+    optimizer = make(space, 100)
+    for turn in range(100):
+        candidate = optimizer.ask()
+        x, count = candidate.value["sizes"], candidate.value["count"]
+        optimizer.tell(candidate, float(sphere(x)) - 2 * count, [2 - x[1]] if turn else None)
+    best = optimizer.recommend().value
+    assert [best["count"], *best["sizes"]] == pytest.approx([3, 2.1, 2], abs=0.05)
+    assert len(optimizer._core.pending) == 0
+
+
+def test_a_front_reaches_a_cheap_constraint():
+    space = ng.p.Array(shape=(2,)).set_bounds(-5, 5)
+    space.register_cheap_constraint(lambda x: x[0] - 0.5)
+    optimizer = make(space, 300)
+    optimizer.minimize(lambda x: [float(x @ x), float((x - 1) @ (x - 1))])
+    assert 0.25 <= min(each.losses[0] for each in optimizer.pareto_front()) < 0.26
+
+
+def test_cheap_constraints_that_cannot_be_met_are_left_to_nevergrad():
+    space = ng.p.Array(shape=(2,), lower=0, upper=1)
+    space.register_cheap_constraint(at_least)
+    with pytest.warns(ng.errors.FailedConstraintWarning, match=r"cheap constraints \(at_least\)"):
+        assert len(step(make(space, 5), sphere, 1)) == 1
 
 
 @pytest.mark.parametrize("budget", [None, 2000])

@@ -202,3 +202,20 @@ def test_a_finished_checkpoint_gives_the_same_verdict_again(tol, tmp_path):
 def test_minimize_scalar(where):
     result = minimize_scalar(lambda x, a: math.cosh(x - a), args=(3,), method=sspcx_method, **where)
     assert (result.success, np.shape(result.x), result.x) == (True, (), pytest.approx(3, abs=1e-5))
+
+
+@pytest.mark.filterwarnings("ignore:x0=")
+@pytest.mark.parametrize("options", [{}, {"noisy": True, "maxfev": 100}])
+def test_keep_feasible(options):
+    calls = []
+    limit = NonlinearConstraint(lambda x: calls.append(x) or x @ x, 0, 3, keep_feasible=True)
+    result = run(
+        lambda x: sphere(x) if x @ x <= 3 else pytest.fail("outside"),
+        (2, 2, 0),
+        options,
+        bounds=Bounds(0, 2, keep_feasible=True),
+        constraints=limit,
+    )
+    assert result.x == pytest.approx([1] * 3, abs=0.05 if options else 1e-5)
+    assert (options or result.success) and result.constr_violation == 0
+    assert np.min(calls) >= 0 and np.max(calls) <= 2 and len(calls) > result.nfev

@@ -220,3 +220,21 @@ def test_a_resume_is_refused_if_any_point_of_the_front_violates_a_new_constraint
     front = solve(checkpoint=tmp_path / "run.json", **below(9)).front
     with pytest.raises(ValueError, match="violated by its best points"):
         solve(checkpoint=tmp_path / "run.json", **below(front.x[:, 0].max() - 1e-9))
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("is_a_flag", [False, True], ids=["NaN", "a flag"])
+def test_a_front_goes_up_to_a_region_that_fails_and_seldom_into_it(seed, is_a_flag):
+    points = []
+
+    def beam(x):
+        points.append(x)
+        values, is_beyond = [7.8 * x[0] * x[1], -17.5 * x[0] * x[1] ** 3], x.prod() > 21
+        if is_a_flag:
+            return Evaluation(values, [float(is_beyond)])
+        return np.nan if is_beyond else values
+
+    result = solve(beam, [(1, 5)] * 2, budget=120, seed=seed)
+    assert (np.prod(points, axis=1) > 21).sum() < 18
+    assert len(np.unique(np.round(points, 10), axis=0)) == 120
+    assert result.front.x.prod(axis=1).max() > 20.5

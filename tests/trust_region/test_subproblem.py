@@ -106,6 +106,23 @@ def test_convex_problems_meet_the_optimality_conditions(rng):
         assert nnls(normals * (slacks < 1e-8), known.slope(step))[1] < 1e-6
 
 
+@pytest.mark.parametrize("n_equalities", [0, 2])
+def test_further_linear_constraints_many_of_which_meet_at_the_centre(rng, n_equalities):
+    for _ in range(40):
+        known, normals = Known(rng, 5, convex=True), rng.standard_normal((5, 8))
+        normals[:, -1] = normals[:, 0]
+        normals /= np.linalg.norm(normals, axis=0)
+        room = rng.random(8) * (rng.random(8) < 0.4) * (np.arange(8) >= n_equalities)
+        lower = np.append(-np.ones(5), np.where(np.arange(8) < n_equalities, 0, -9))
+        bounds = Bounds(np.hstack([np.eye(5), normals]), lower, np.append(np.ones(5), room))
+        step = solve_in_bounds(quadratic(known.gradient, known.hessian), 1.5, bounds)
+        moves = step @ bounds.axes
+        slacks = np.concatenate([moves - lower, bounds.upper - moves, [1.5 - np.linalg.norm(step)]])
+        inwards = np.column_stack([bounds.axes, -bounds.axes, -step]) * (slacks < 1e-8)
+        assert slacks.min() > -1e-8
+        assert nnls(inwards, known.slope(step))[1] < 1e-6  # the Karush-Kuhn-Tucker conditions
+
+
 def test_other_problems_keep_to_the_bounds_and_are_mostly_as_low_as_scipy(rng):
     as_low = 0
     for trial in range(60):

@@ -156,10 +156,10 @@ def _first_bound(
     """Go towards a target. Return the share of the way, the step, and the axis and bound hit."""
     here, there = step.dot(bounds.axes), target.dot(bounds.axes)
     sides = np.minimum(np.maximum(there, bounds.lower), bounds.upper)
-    # Where the held ones imply another, it moves only by rounding.
-    least = _IMPLIED * np.abs(target - step).max() if len(here) > len(step) else 0.0
-    is_beyond = (np.abs(sides - there) > 0) & (np.abs(there - here) > least)
-    crossing = np.flatnonzero(is_beyond & np.isnan(held))
+    crossing = np.flatnonzero((np.abs(sides - there) > 0) & np.isnan(held) & (here != there))
+    if len(crossing) and len(here) > len(step):  # one that the held imply moves only by rounding
+        along = _face(bounds.axes, held)[1].T.dot(bounds.axes[:, crossing])
+        crossing = crossing[np.einsum("ij,ij->j", along, along) > _IMPLIED**2]
     if not len(crossing):
         return 1.0, target, None, math.nan
     shares = ((sides - here)[crossing] / (there - here)[crossing]).clip(0, 1)

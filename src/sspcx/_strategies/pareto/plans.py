@@ -75,7 +75,7 @@ def _mutant(parents: Array, state: ParetoState) -> Array:
         x[i] = low + draws.uniform() * (high - low)
         return x
     move = reach * 10 ** (-_FINEST * draws.uniform() ** 1.5) * (draws.uniform() - 0.5)
-    is_on_a_bound = abs(x[i] - (space.upper[i] if move > 0 else space.lower[i])) < 1e-12 * reach
+    is_on_a_bound = abs(x[i] - (space.upper[i] if move > 0 else space.lower[i])) < 1e-9 * reach
     x[i] += -move if is_on_a_bound else move
     return x
 

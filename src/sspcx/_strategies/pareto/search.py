@@ -33,6 +33,7 @@ _LARGEST_GAIN = 0.2  # of the extent: one lucky point is not to take all turns
 _FIRST_SPREAD, _MOST_FIRST = 0.5, 50  # the share of the start range that the first points cover
 _REPEATS = 0.25  # under noise, the share of points that evaluate a member again
 _CROWDED = 60  # members of the front, for each further child of one family
+_ROUNDING = 1e-10  # of a coordinate
 _MODELLED_AT_ONCE = 64  # of the points in flight
 
 
@@ -135,7 +136,8 @@ class ParetoSearch(ParetoState):
         for x, family in zip(batch.points, families, strict=True):
             kind = _KINDS[1 + int(ends.searchsorted(self.draws.uniform() * ends[-1]))]
             x[:] = self.space.snap(plans.generation_plan(family, kind, self))
-            if (x == family).all(axis=1).any():  # as when the parents are all but the same
+            # It may be a parent but for rounding, as when they differ in one coordinate.
+            if (np.abs(x - family) <= _ROUNDING * np.abs(x)).all(axis=1).any():
                 x[:], kind = plans.generation_plan(family, Kind.MUTANT, self), Kind.MUTANT
             batch.origins.append(Origin(self.run, self.evaluations, kind))
         return batch
