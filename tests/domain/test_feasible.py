@@ -9,8 +9,10 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint, minimize
 from sspcx._domain.constraints import read_constraints
 from sspcx._domain.feasible.bisection import deeper, tangent_plane, walk
 from sspcx._domain.feasible.chart import Chart
-from sspcx._domain.feasible.polytope import Planes, shortest_step, whole_step
+from sspcx._domain.feasible.nearest import nearest_setting
+from sspcx._domain.feasible.polytope import Planes, shortest_step
 from sspcx._domain.feasible.region import FeasibleRegion
+from sspcx._domain.grid import Levels
 from sspcx._domain.space import Space
 
 INF = np.inf
@@ -64,11 +66,19 @@ def test_redundant_and_contradicting_rows():
     assert shortest_step(planes([30], [[1, 1]]), *room) is None
 
 
-def test_a_whole_step_meets_an_equality_that_no_rounding_does():
-    box = np.array([[0.0] * 3, [9] * 3])
-    step = whole_step(planes([-29], [[6, 10, 13]], 1), box, np.ones(3, dtype=bool), np.ones(3))
-    assert step == pytest.approx([1, 1, 1])
-    assert whole_step(planes([-7], [[6, 10, 13]], 1), box, np.ones(3, bool), np.ones(3)) is None
+def test_a_setting_meets_an_equality_that_no_rounding_does():
+    space, x = Space([(0, 9)] * 3, integrality=True), np.zeros(3)
+    assert list(nearest_setting(planes([-29], [[6, 10, 13]], 1), space, x)) == [1, 1, 1]
+    assert nearest_setting(planes([-7], [[6, 10, 13]], 1), space, x) is None
+
+
+def test_a_setting_of_uneven_values_and_a_real():
+    ticks = Levels(True, np.array([1.0, 2, 4, 8]))
+    space = Space([(1, 8), (0, 0.5)], integrality=[ticks, None])
+    found = nearest_setting(planes([2.7], [[1, -1]], 1), space, np.array([4.0, 0]))
+    assert found is None  # 1.3 to 1.8 has no tick
+    found = nearest_setting(planes([2.3], [[1, -1]], 1), space, np.array([4.0, 0]))
+    assert found == pytest.approx([2, 0.3])
 
 
 @pytest.mark.parametrize("least", [-INF, 1])

@@ -106,18 +106,16 @@ class Given:
                 row[:] = sides.of(each if len(each) == size else read(each, size))
         return block
 
-    def shown(self, counts: Counts) -> tuple[Flags, Flags]:
-        """Say which of a result's inequalities and equalities the search is to see."""
-        shown = np.ones(counts.inequalities, dtype=bool), np.ones(counts.equalities, dtype=bool)
-        if any(self.hidden):
-            is_kept, is_equality = self._is_kept, self._is_equality
-            for flags, own in zip(shown, (~is_equality, is_equality), strict=True):
-                flags[len(flags) - own.sum() :] = ~is_kept[own]
-        return shown
+    def are_learnt(self, counts: Counts) -> tuple[Flags, Flags]:
+        """Say which of a result's inequalities and equalities are not kept."""
+        learnt = np.ones(counts.inequalities, dtype=bool), np.ones(counts.equalities, dtype=bool)
+        for flags, own in zip(learnt, (~self._is_equality, self._is_equality), strict=True):
+            flags[len(flags) - np.count_nonzero(own) :] = ~self._is_kept[own]
+        return learnt
 
     def hide(self, outcomes: list[Outcome], rows: Rows | None) -> None:
         if rows and any(self.hidden):
-            inequalities, equalities = self.shown(rows.counts)
+            inequalities, equalities = self.are_learnt(rows.counts)
             shown = np.append(equalities, inequalities)
             for outcome in outcomes:
                 if outcome.constraints is not None:

@@ -184,7 +184,7 @@ class Ledger:
             self._take(outcome, origin, rows, i)
         if rows and rows.equalities.size and violations is None:
             random = rows.equalities[list(map(self._is_random, origins))]
-            self.tolerance.warn_if_idle(np.where(self.given.shown(rows.counts)[1], random, 0))
+            self.tolerance.warn_if_idle(np.where(self.given.are_learnt(rows.counts)[1], random, 0))
         if outside and not self._has_warned:
             self._has_warned, i = True, min(outside)
             warnings.warn(

@@ -57,7 +57,8 @@ def _ever_further(x: Array, space: Space, rng: np.random.Generator) -> Iterator[
     def with_projections(points: Array) -> Iterator[Array]:
         yield from points
         if space.feasible and not is_small:
-            yield from (space.moved_in(point, x) for point in points[:_PROJECTED])
+            moved = map(space.feasible.projection, points[:_PROJECTED])
+            yield from (point for point in moved if point is not None)
 
     for moves in range(1, 4):
         chosen = np.zeros((_NEAR_TRIES // 3, space.dim), dtype=bool)

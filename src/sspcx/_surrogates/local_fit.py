@@ -43,7 +43,7 @@ class LocalFit:
         self._results, self._centre, self._hyper = results, centre, hyper
         self.x: Array = results.points[centre].copy()
         dim, ordered = covariance.dim, covariance.ordered
-        freedom = dim - n_fixed
+        freedom = max(dim - n_fixed, 1)
         self._ordered = ordered if dim < len(self.x) else slice(None)
         offsets = covariance.whiten(results.points - self.x)
         distances = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))

@@ -11,7 +11,6 @@ from sspcx._domain.types import Array, Flags
 
 REDUNDANT = 1e-6  # a unit row that adds less than this to the others is left to them
 _MOST_BOUNDS = 1000  # coordinates whose bounds may be rows, which costs their cube
-_NODES = 500  # of the branch and bound: a limit of time would make the answer depend on the machine
 
 
 class Planes(NamedTuple):
@@ -93,23 +92,3 @@ def _unbounded_step(planes: Planes) -> Array | None:
     is_near = values > -farthest / REDUNDANT  # the others would only cost digits
     along = least_distance(-slopes[is_near], values[is_near] / farthest)
     return None if along is None else step + farthest * along
-
-
-def whole_step(planes: Planes, box: Array, is_whole: Flags, costs: Array) -> Array | None:
-    """Minimise Σ costᵢ·|sᵢ| where some sᵢ are whole numbers, as a mixed-integer linear program."""
-    from scipy.optimize import milp
-
-    values, slopes, is_equality = planes.normalised()
-    room = np.abs(box).ravel()  # for the parts of s below 0 and above
-    found = milp(
-        np.tile(costs / costs.max(), 2),
-        integrality=np.tile(is_whole, 2),
-        bounds=(0, np.where(np.tile(is_whole, 2), np.floor(room), room)),
-        constraints=(
-            np.hstack([-slopes, slopes]),
-            np.where(is_equality, -values, -np.inf),
-            -values,
-        ),
-        options={"node_limit": _NODES, "mip_rel_gap": 0.3, "presolve": False},
-    )
-    return None if found.x is None else np.diff(found.x.reshape(2, -1), axis=0)[0]

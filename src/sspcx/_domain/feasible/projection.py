@@ -13,13 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sspcx._domain.feasible.polytope import Planes, shortest_step, whole_step
+from sspcx._domain.feasible.nearest import nearest_point, nearest_setting
+from sspcx._domain.feasible.polytope import Planes
 from sspcx._domain.feasible.rows import Known, rounding_of
 from sspcx._domain.space import Space
-from sspcx._domain.types import Array, Flags
+from sspcx._domain.types import Array
 
-_ITERATIONS = 40
-_ROUNDED, _MADE_WHOLE = 4, 3  # moves of discrete coordinates
+_ITERATIONS, _DISCRETE_ROUNDS = 40, 5
 _SLOW, _PATIENCE, _PATIENCE_IF_DISCRETE = 0.6, 12, 1  # a step that leaves more, and how many may
 _SHARES = (1.0, 0.3, 0.03)  # of the violation: if the planes leave no room to undo it all
 _SHORTENINGS = (1.0, 0.5, 0.2, 0.05)
@@ -37,16 +37,14 @@ class _Step(NamedTuple):
 def projected(known: Known, space: Space, x: Array) -> Array:
     """Return as feasible a point as the slopes lead to. It may still be outside."""
     x = _along_the_reals(known, space, x)
-    moves = [_rounded] * _ROUNDED + [_made_whole] * (1 if known.is_linear else _MADE_WHOLE)
-    for move in moves if space.grid else ():
+    for _ in range((1 if known.is_linear else _DISCRETE_ROUNDS) if space.grid else 0):
         if known.holds(x):
             break
         planes = known.planes(x, np.ones(space.dim, dtype=bool))
         planes = planes.part(np.isfinite(planes.values) & planes.slopes.any(axis=1))
-        if not planes.misses(planes.values).any():
+        if (other := nearest_setting(planes, space, x)) is None or (other == x).all():
             break
-        if (other := move(planes, space, x)) is not None:
-            x = _along_the_reals(known, space, other)
+        x = _along_the_reals(known, space, other)
     return x
 
 
@@ -86,8 +84,9 @@ def _newton_step(known: Known, space: Space, x: Array, planes: Planes, aims: Arr
 
     if not (before := distance(planes.values)):
         return None
+    box = np.where(space.is_discrete, x, [space.lower, space.upper])
     for values in islice(_ever_less(planes, aims), 2 if known.is_linear else None):
-        target = _nearest(planes._replace(values=values), space, x, ~space.is_discrete)
+        target = nearest_point(planes._replace(values=values), space, x, box)
         if target is None or (target == x).all():
             continue
         for share in _SHORTENINGS[: 1 if known.is_linear else None]:
@@ -105,37 +104,3 @@ def _ever_less(planes: Planes, aims: Array) -> Iterator[Array]:
     yield planes.values + aims
     misses = np.copysign(planes.misses(planes.values), planes.values)
     yield from (planes.values - (1 - share) * misses for share in _SHARES)
-
-
-def _nearest(planes: Planes, space: Space, x: Array, may_move: Flags) -> Array | None:
-    box = np.array([space.lower, space.upper])
-    room = (box - x) / space.scale * may_move
-    step = shortest_step(planes._replace(slopes=planes.slopes * space.scale), *room)
-    if step is None or not np.isfinite(step).all():
-        return None
-    moved = x + step * space.scale
-    for side, is_on in zip(box, (step == room) & may_move, strict=True):
-        moved[is_on] = side[is_on]
-    return space.clip(moved)
-
-
-def _rounded(planes: Planes, space: Space, x: Array) -> Array | None:
-    """Round the step along all axes. The discrete coordinate that it moves most does change."""
-    grid = space.grid
-    if grid is None or (aimed := _nearest(planes, space, x, np.ones(len(x), dtype=bool))) is None:
-        return None
-    indices = grid.indices(aimed)
-    if (indices == grid.indices(x)).all():
-        moves = ((aimed - x) / space.scale)[grid.columns]
-        indices[np.abs(moves).argmax()] += np.sign(moves[np.abs(moves).argmax()])
-    return space.clip(grid.place(aimed, indices.clip(grid.first, grid.last)))
-
-
-def _made_whole(planes: Planes, space: Space, x: Array) -> Array | None:
-    """This takes far longer, but can meet an equality among whole numbers."""
-    is_whole = np.array([bool(each and each.ticks is None) for each in space.levels])[space.free]
-    units = np.where(is_whole, 1, space.scale)
-    room = ((np.array([space.lower, space.upper]) - x) / units).clip(-1e9, 1e9)
-    in_units = planes._replace(slopes=planes.slopes * units)
-    step = whole_step(in_units, room, is_whole, units / space.scale)
-    return None if step is None else space.snap(x + step * units)

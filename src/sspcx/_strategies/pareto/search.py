@@ -19,7 +19,7 @@ from sspcx._strategies.noisy_constraints import ConstraintLog
 from sspcx._strategies.pareto import plans
 from sspcx._strategies.pareto.models import ParetoModels
 from sspcx._strategies.pareto.normalisation import measure
-from sspcx._strategies.pareto.population import ParetoMember
+from sspcx._strategies.pareto.population import ParetoMember, has_a_twin
 from sspcx._strategies.pareto.state import ParetoState
 from sspcx._strategies.settings import Adaptive
 
@@ -33,7 +33,6 @@ _LARGEST_GAIN = 0.2  # of the extent: one lucky point is not to take all turns
 _FIRST_SPREAD, _MOST_FIRST = 0.5, 50  # the share of the start range that the first points cover
 _REPEATS = 0.25  # under noise, the share of points that evaluate a member again
 _CROWDED = 60  # members of the front, for each further child of one family
-_ROUNDING = 1e-10  # of a coordinate
 _MODELLED_AT_ONCE = 64  # of the points in flight
 
 
@@ -136,8 +135,7 @@ class ParetoSearch(ParetoState):
         for x, family in zip(batch.points, families, strict=True):
             kind = _KINDS[1 + int(ends.searchsorted(self.draws.uniform() * ends[-1]))]
             x[:] = self.space.snap(plans.generation_plan(family, kind, self))
-            # It may be a parent but for rounding, as when they differ in one coordinate.
-            if (np.abs(x - family) <= _ROUNDING * np.abs(x)).all(axis=1).any():
+            if has_a_twin(x, family):  # as when the parents are all but the same
                 x[:], kind = plans.generation_plan(family, Kind.MUTANT, self), Kind.MUTANT
             batch.origins.append(Origin(self.run, self.evaluations, kind))
         return batch

@@ -13,6 +13,7 @@ import numpy as np
 
 from sspcx._domain.outcome import EQUALITY_TOLERANCE, misses_of
 from sspcx._domain.types import Array, Flags
+from sspcx._strategies.pareto.population import has_a_twin
 from sspcx._strategies.pareto.state import ParetoState
 from sspcx._surrogates.classifier import separating_plane
 from sspcx._surrogates.covariance import Covariance
@@ -47,7 +48,7 @@ class ParetoStep:
     ) -> None:
         pool, space, count = search.pool, search.space, search.goal.objectives
         self._search, self._centre, results = search, centre, pool.results()
-        self._results = results
+        self._points_told = results.points
         most = max(_NEIGHBOURS, 3 * space.dim)
         self._fit = fit = LocalFit(
             results, centre, covariance, Hyperparameters(), most, space.n_fixed
@@ -116,10 +117,9 @@ class ParetoStep:
 
     def _differs(self, x: Array) -> bool:
         """Steps part of the way to a member, or onto one plane, come to the same points again."""
-        search, results = self._search, self._results
-        is_twin = np.abs(self._fit.offsets - self._steps_to(x[None])).max(axis=1) < _TWIN
-        is_twin &= (results.points == x)[:, search.space.choices].all(axis=1)
-        return not is_twin.any()
+        return not has_a_twin(
+            x, self._points_told, _TWIN * self._fit.unit * self._search.space.scale
+        )
 
     def _moved_in(self, x: Array) -> Array:
         return self._search.space.moved_in(x, self._fit.x)
