@@ -6,6 +6,7 @@ values: a `Choice` is one categorical coordinate, and not a weight for each opti
 
 from __future__ import annotations
 
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import nevergrad as ng
@@ -36,10 +37,10 @@ class Block(NamedTuple):
         values = np.ravel(data.value).astype(float)
         return np.log(np.maximum(values, 0.5)) if self.is_logarithmic else values
 
-    def write(self, data: ng.p.Data, coordinates: Array) -> None:
+    def write(self, data: ng.p.Data, coordinates: Array, reference: ng.p.Data) -> None:
         if not self.is_discrete:
-            with ng.p.helpers.deterministic_sampling(data):
-                data.set_standardized_data(coordinates)
+            with ng.p.helpers.deterministic_sampling(data) if data.integer else nullcontext():
+                data.set_standardized_data(coordinates, reference=reference)
             return
         values = np.rint(np.exp(coordinates) if self.is_logarithmic else coordinates)
         integers = values.astype(np.int64).reshape(np.shape(data.value))

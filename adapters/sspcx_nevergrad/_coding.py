@@ -48,10 +48,14 @@ class Coding:
         candidate = self._parametrization.spawn_child()
         if not self.has_integers:
             return candidate.set_standardized_data(point)
-        arrays, parts = ng.p.helpers.list_data(candidate), np.split(point, self._ends)
-        for block, data, coordinates in zip(self._blocks, arrays, parts, strict=True):
-            block.write(data, coordinates)
+        self.write(ng.p.helpers.list_data(candidate), point)
         return candidate
+
+    def write(self, arrays: list[ng.p.Data], point: Array) -> None:
+        """Set the arrays of a candidate, whatever they held."""
+        parts = zip(self._blocks, arrays, np.split(point, self._ends), self._arrays, strict=True)
+        for block, data, coordinates, reference in parts:
+            block.write(data, coordinates, reference)
 
     def point(self, candidate: ng.p.Parameter) -> Array:
         arrays = zip(self._blocks, ng.p.helpers.list_data(candidate), self._arrays, strict=True)

@@ -60,7 +60,7 @@ class Optimizer:
         constraints: Any = (),
     ) -> None:
         self._ledger = Ledger(Problem.of(locals()), strategy, constraints)
-        self._ledger.given.warn_if_x0_has_moved()
+        self._ledger.given.warn()
 
     def ask(self, n: int | None = None) -> Array:
         """Return points to evaluate, one a row: λ of them (fewer where the budget ends), or `n`."""

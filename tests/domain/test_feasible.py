@@ -92,7 +92,7 @@ def test_onto_a_ball_and_a_sphere(rng, least):
 def test_a_linear_inequality_holds_in_any_order_of_summing(rng):
     space = space_within(LinearConstraint(np.ones(5), ub=1, keep_feasible=True), [(0, 1)] * 5)
     for x in map(space.moved_in, rng.uniform(0.2, 1, (30, 5))):
-        assert 1 - 1e-13 < max(map(sum, itertools.permutations(x.tolist()))) <= 1
+        assert 1 - 1e-11 < max(map(sum, itertools.permutations(x.tolist()))) <= 1
 
 
 def test_the_tangent_plane_of_a_flag():

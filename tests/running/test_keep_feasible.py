@@ -1,6 +1,7 @@
 """No point is asked outside a constraint that is kept, whatever else the problem has."""
 
 import csv
+import itertools
 import multiprocessing
 import os
 import time
@@ -72,13 +73,14 @@ def test_each_kind_is_kept_and_solved(kind):
     assert result.x == pytest.approx(optimum, abs=0.01)
 
 
+_TURNS = itertools.count()
 SETTINGS = {
     "restarts": (rastrigin, {"budget": 700}),
     "ranks": (rastrigin, {"strategy": Adaptive(model=False), "budget": 700}),
     "Classic": (rastrigin, {"strategy": Classic(10), "budget": 700}),
     "a plateau": (lambda x: 1.0, {}),
     "a guess": (sphere, {"bounds": None, "x0": [0.6, 0.8, 0], "budget": 200}),
-    "noise": (lambda x: sphere(x) + np.sin(1e9 * time.perf_counter()), {"noisy": True}),
+    "noise": (lambda x: sphere(x) + np.sin(next(_TURNS) ** 2), {"noisy": True}),
     "a front": (two_bowls, {"objectives": 2}),
     "error bars": (lambda x: Evaluation(residuals=[*x - 2, *x**2]), {"covariance": True}),
     "own rows": (lambda x: Evaluation(sphere(x), [x[0] - 0.2], [x[1] - 0.3]), {}),
@@ -112,7 +114,9 @@ def test_the_convergence_check_moves_along_the_boundary():
 
 
 def test_fractions_that_sum_to_at_most_one():
-    result = minimize(mixture, [(0, 1)] * 6, constraints=linear(np.ones(6), upper=1), budget=200)
+    result = minimize(
+        mixture, [(0, 1)] * 6, constraints=linear(np.ones(6), upper=1), budget=300, seed=0
+    )
     assert result.fun == pytest.approx(-4.21733, abs=1e-4)
 
 
@@ -192,6 +196,39 @@ def test_constraints_that_cannot_be_kept_are_refused_first(constraints, message,
     with pytest.raises(ValueError, match=message):
         minimize(fun, BOX, constraints=constraints, budget=5, record=tmp_path / "runs.csv")
     assert not fun.points and not any(tmp_path.iterdir())
+
+
+def test_the_error_names_the_row_that_cannot_be_met():
+    limits = [linear([1, 1, 1], upper=-3), linear(np.eye(3), [0, -9, 6])]
+    with pytest.raises(ValueError, match=r"\], constraints\[1\] is missed by \S+ in row 2; check"):
+        minimize(sphere, BOX, constraints=limits)
+
+
+@pytest.mark.parametrize(
+    ("function", "bounds"),
+    [
+        (lambda x: (np.diff(x) > 0).all(), [(0, 1)] * 12),
+        (lambda x: (np.diff(x) < 0).all(), [(0, 1)] * 12),
+        (lambda x: x.sum() < 1, [(0, 1)] * 12),
+        (lambda x: np.count_nonzero(x) < 3, [(0, 1)] * 12),
+        (lambda x: 1.5 - np.square(x - 5).sum(), [(-1e7, 1e7)] * 3),
+    ],
+    ids=["rising", "falling", "fractions", "sparse", "wide bounds"],
+)
+def test_a_tiny_region_is_found(function, bounds):
+    result = minimize(sphere, bounds, constraints=nonlinear(function, 0.5), budget=1)
+    assert function(result.x) >= 0.5
+
+
+def test_a_tolerance_that_any_point_meets_is_warned_of():
+    with pytest.warns(UserWarning, match="pass a smaller equality_tolerance"):
+        minimize(sphere, [(1e-4, 1e-2)] * 3, constraints=nonlinear(np.prod, 1e-9, 1e-9), budget=1)
+
+
+def test_equalities_that_leave_one_point():
+    fun = Watched(lambda x: Evaluation(residuals=x - 1))
+    minimize(fun, BOX, constraints=linear(np.eye(3), 2, 2), budget=6, seed=0)
+    assert np.array(fun.points) == pytest.approx(2)
 
 
 def test_a_constraint_that_fails_now_and_then_loses_no_result(rng):

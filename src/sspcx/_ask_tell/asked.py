@@ -17,7 +17,7 @@ from sspcx._domain.types import Array, Stored
 from sspcx._engine.proposals import Kind, Origin, Proposal, Request
 from sspcx._engine.search import Search
 
-_TRIED_SETTINGS, _TRIED_POINTS = 50_000, 128  # remembered in a discrete space, and in any other
+_TRIED_SETTINGS, _TRIED_POINTS = 50_000, 512  # remembered in a discrete space, and in any other
 _RECENT = 64  # pending points that a changed one is compared with
 
 

@@ -19,6 +19,7 @@ from sspcx._domain.outcome import Counts, Outcome
 from sspcx._domain.problem import Problem
 from sspcx._domain.result import Result
 from sspcx._domain.told import Rows, total_violations
+from sspcx._domain.tolerance import Tolerance
 from sspcx._domain.types import Array, Flags, Stored
 
 Found = Sequence[Array]  # at one point, the values of each constraint that is not cheap
@@ -50,8 +51,15 @@ class Given:
     def __bool__(self) -> bool:
         return bool(self._listed)
 
-    def warn_if_x0_has_moved(self) -> None:
-        given, moved = self._problem.space.given_x0, self._problem.space.x0
+    def warn(self) -> None:
+        """Warn of a tolerance that lets any point through, and of a guess that has been moved."""
+        space = self._problem.space
+        if space.feasible and space.feasible.has_equalities and not space.feasible.known.is_linear:
+            known, unit = space.feasible.known, np.random.default_rng(0).random((20, space.dim))
+            with np.errstate(all="ignore"):
+                rows = np.array([*map(known.values, space.snap(space.from_unit(unit)))])
+            Tolerance(self._problem.equality_tolerance).warn_if_idle(rows[:, known.is_equality])
+        given, moved = space.given_x0, space.x0
         if given is not moved:
             warnings.warn(
                 f"x0={brief(given)} is outside the constraints with keep_feasible=True, so the "

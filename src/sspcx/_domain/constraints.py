@@ -62,9 +62,10 @@ class Constraint(NamedTuple):
             )
         values = real_array(f"{self.name}(x)", returned, "return one or more floats").ravel()
         if len(self.lower) not in (1, len(values)) or count not in (0, len(values)):
+            what = "pairs of limits" + " or flags of keep_feasible" * bool(self.kept.any())
             raise ValueError(
                 f"{self.name}(x)={brief(returned)} has {len(values)} value(s) for "
-                f"{count or len(self.lower)} pairs of limits; return one value for each"
+                f"{count or len(self.lower)} {what}; return one value for each"
             )
         return values
 

@@ -95,7 +95,7 @@ def minimize(
     ledger = Ledger(Problem.of(locals()), strategy, constraints)
     if flag("covariance", covariance):
         ledger.reserve_for_error_bars()
-    ledger.given.warn_if_x0_has_moved()
+    ledger.given.warn()
     files = RunFiles(ledger, checkpoint, record, earlier)
     limits = _exceptions(catch), _seconds("timeout", timeout)
     job = Job(fun, ledger.given.dear, vectorized, *limits, lingers=files.has_files)

@@ -19,13 +19,13 @@ from sspcx._domain.feasible.rows import Known, rounding_of
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array
 
-_ITERATIONS, _DISCRETE_ROUNDS = 40, 5
+_ITERATIONS, _DISCRETE_ROUNDS = 80, 5
 _SLOW, _PATIENCE, _PATIENCE_IF_DISCRETE = 0.6, 12, 1  # a step that leaves more, and how many may
 _SHARES = (1.0, 0.3, 0.03)  # of the violation: if the planes leave no room to undo it all
 _SHORTENINGS = (1.0, 0.5, 0.2, 0.05)
 # Of a row's violation, so that it is not approached for ever from outside.
 _OVERSHOOT, _OVERSHOOT_IF_LINEAR = 1e-6, 1e-13
-_STRAIGHT = 1e-6  # of the start range: over a shorter step, the slopes stay as they are
+_STRAIGHT = 1e-4  # after a step that leaves less, the slopes stay as they are
 
 
 class _Step(NamedTuple):
@@ -68,7 +68,7 @@ def _along_the_reals(known: Known, space: Space, x: Array) -> Array:
         )
         if not (step := _newton_step(known, space, x, planes, aims * ~planes.is_equality)):
             break
-        if not (known.is_linear or (np.abs(step.x - x) < _STRAIGHT * space.scale).all()):
+        if not (known.is_linear or step.left < _STRAIGHT):
             planes = None
         x, values, patience = step.x, step.values, patience - (step.left > _SLOW)
     return x

@@ -11,7 +11,7 @@ import numpy as np
 from sspcx._domain.constraints import Constraint, Sides
 from sspcx._domain.feasible.polytope import Planes
 from sspcx._domain.space import Space
-from sspcx._domain.types import Array, Flags
+from sspcx._domain.types import Array, Flags, Places
 
 _EPSILON = float(np.finfo(float).eps)
 _DIFFERENCE = 1e-7  # of a coordinate's size, near the root of the rounding
@@ -25,6 +25,7 @@ class KeptRows:
         self.constraint, self._space = constraint, space
         self.error: Exception | None = None  # the latest that it has raised
         self.is_on_trial = True  # until a feasible point is known: a malformed answer is refused
+        self.places: Places = np.zeros(1, dtype=np.intp)
         self.is_equality: Flags = np.zeros(1, dtype=bool)
         self.is_level: Flags = np.zeros(1, dtype=bool)  # all over the inside, as a flag is
         self._was_undefined = False
@@ -40,6 +41,7 @@ class KeptRows:
         self._sides = Sides._make(each[kept] for each in sides)
         self.count, self.is_equality = count, self._sides.is_equality
         self.is_level = np.zeros_like(self.is_equality)
+        self.places = self._sides.places  # of each row's value, among those of the function
         self._met = np.full((2, kept.sum()), np.nan)  # the least and greatest value of 0 or less
         self._was_missed = np.zeros_like(self.is_equality)  # by a number, and not by NaN
 
@@ -119,7 +121,7 @@ class KeptRows:
 
 def rounding_of(slopes: Array, x: Array, limits: Array | float = 0.0) -> Array:
     size = np.abs(slopes).dot(np.abs(x)) + np.abs(limits)
-    rounding: Array = _EPSILON * (1 + len(x) ** 0.5) * size
+    rounding: Array = _EPSILON / 2 * np.sqrt((slopes != 0).sum(axis=1).clip(1)) * size
     return rounding
 
 
@@ -159,7 +161,7 @@ class Known:
         if count := np.count_nonzero(is_equality):
             # Which of several tolerances are theirs is plain only if there are no other equalities.
             given = self._tolerances if len(self._tolerances) == count else self._tolerances.min()
-            rounding = 2 * self.rounding(x)[is_equality]
+            rounding = 4 * self.rounding(x)[is_equality]
             allowed = np.where(rounding > 0, np.minimum(rounding, given), given)
             is_met[is_equality] = np.abs(values[is_equality]) <= allowed
         return is_met
