@@ -157,7 +157,7 @@ def test_the_flag_is_set_row_by_row():
 
 def test_the_result_and_the_record_have_all_rows_in_order(tmp_path):
     limits = [linear([1, 0, 0], upper=0), {"type": "ineq", "fun": lambda x: 7 - x[1]}]
-    arguments = {"constraints": limits, "record": tmp_path / "runs.csv", "budget": 40}
+    arguments = {"constraints": limits, "record": tmp_path / "runs.csv", "budget": 40, "seed": 0}
     result = minimize(lambda x: Evaluation(sphere(x), [x[2] - 9]), BOX, **arguments)
     assert result.inequalities == pytest.approx(result.x[[2, 0, 1]] - [9, 0, 7])
     for row in csv.DictReader((tmp_path / "runs.csv").open()):
@@ -264,6 +264,7 @@ def test_error_bars_under_an_equality_are_those_of_the_eliminated_fit(rng):
         constraints=linear([1, 1, 1], 1, 1),
         covariance=True,
         budget=60,
+        seed=0,
     )
     moves = np.array([[1, 0], [0, 1], [-1, -1]])
     inverse = np.linalg.inv((design @ moves).T @ (design @ moves))
@@ -279,6 +280,7 @@ def test_error_bars_on_an_inequality_are_as_if_it_were_not_there(rng):
             constraints=KINDS["linear"][0],
             covariance=True,
             budget=60,
+            seed=0,
         )
     expected = result.fun / 27 * np.linalg.inv(design.T @ design)
     assert result.covariance == pytest.approx(expected, rel=1e-4)
@@ -320,7 +322,7 @@ def mixture(x):
 )
 def test_an_exception_does_not_lose_the_constraints(limit, seed):
     arguments = {"constraints": limit, "catch": ValueError, "budget": 300, "seed": seed}
-    assert minimize(mixture, [(0, 1)] * 6, **arguments).fun == pytest.approx(-4.2173, abs=1e-3)
+    assert minimize(mixture, [(0, 1)] * 6, **arguments).fun == pytest.approx(-4.21733, abs=1e-4)
 
 
 def hangs(x):

@@ -97,6 +97,12 @@ def test_a_centre_that_is_all_but_feasible_is_restored(miss, is_near):
         assert 1 - 5 * miss < problem.fit.point(step)[0] <= 1 - miss + 1e-6
 
 
+def test_a_move_off_a_bound_takes_the_others_along_as_far_as_a_constraint_needs():
+    problem = problem_at([1, 0], bowl, [lambda x: x[0] + 2 * x[1] - 1], merit_with([1]))
+    assert problem.nearest_with(1, 0.1) == close([0.8, 0.1], 1e-6)
+    assert problem.nearest_with(1, -0.1) == close([1, -0.1], 1e-6)
+
+
 def test_a_step_slides_along_a_region_that_fails():
     x = solved(problem_at([1, 0], bowl, fails=lambda points: points[:, 0] > 1.9), 9)
     assert (1.3 < x[0] < 2, x[1]) == (True, close(x[0], 0.05))

@@ -23,6 +23,7 @@ from sspcx._trust_region.merit import Merit
 from sspcx._trust_region.subproblem import Bounds, solve_in_bounds
 
 _NEAR = 1e-2  # of the radius: a centre this near to the constraints can surely be put onto them
+_ROOM = 5  # times a shortest move, for what the constraints and their curvature add to it
 _MOST_CUTS = 6  # tangent planes for one step
 _PENALTY_MARKUP = 2.0  # on the least penalty at which a step that raises the value pays
 
@@ -80,11 +81,24 @@ class LocalProblem:
         if space.grid:
             lower[space.grid.columns] = upper[space.grid.columns] = self.fit.x[space.grid.columns]
         bounds = Bounds(*self.fit.bounds(lower, upper))
-        step = self._constrained(
-            None, constraints, 5 * distance, bounds
-        )  # room for their curvature
+        step = self._constrained(None, constraints, _ROOM * distance, bounds)
         misses = np.linalg.norm(self.fit.offsets - step, axis=1)
         return step if misses.min() > distance / 2 else None  # or it has been tried
+
+    def nearest_with(self, axis: int, value: float) -> Array:
+        """Return the nearest point to the centre with this coordinate that is likely feasible."""
+        space, fit, x = self._space, self.fit, self.fit.x.copy()
+        x[axis] = value
+        if not (self._merit.is_active or self._kept):
+            return x
+        lower, upper = np.where(space.is_discrete, x, [space.lower, space.upper])
+        lower[axis] = upper[axis] = value
+        step = fit.step_to(x)
+        square = Quadratics.planes(np.zeros(1), 0 * step[None])
+        square.hessians[0] = np.eye(len(step))
+        radius, bounds = _ROOM * math.sqrt(step.dot(step)), Bounds(*fit.bounds(lower, upper))
+        models = self._constraints if self._merit.is_active else None
+        return space.moved_in(fit.point(self._constrained(square, models, radius, bounds)), fit.x)
 
     def solve(self, radius: float) -> Array:
         """Return the best step in a ball. Integers are rounded, and the rest solved for again."""

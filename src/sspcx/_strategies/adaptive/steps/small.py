@@ -35,6 +35,8 @@ _DESIGN_MOVE, _FIRST_REACH = 0.05, 2.5  # with residuals: of the start range; an
 _CURVATURE_PACE = 3.0  # ÷ (D + 5), times the rate of success, which says if the Hessian is right
 _PACE_WITH_RESIDUALS = 0.5  # their own models show most of that curvature already
 _CLOSE = 1e-3  # of the start range: near enough for a slope, and far enough from rounding
+_ON, _BESIDE = 1e-3, 10  # times that: on a bound; and how far constraints may move the others
+_TRIES = 3  # for the slope off one bound
 _FLAT = 0.01  # of the start range: results that spread less in some direction have not tried it
 # A compass search on the likelihood tries one hyperparameter every few steps, as that costs a fit.
 _TUNE_EVERY, _TUNING_FACTOR = 3, 5.0
@@ -102,26 +104,34 @@ class SmallTrustRegion(TrustRegion):
                 return restoring
             step = self._scattered(problem, draws) if crowd else problem.solve(self._reach(problem))
             found = self._as_step(problem, step) or self._restoration(problem, is_new)
-            return self._geometry_step(problem.fit.x, found, is_new) or found
+            return self._geometry_step(problem, found, is_new) or found
         return None
 
     def _geometry_step(
-        self, centre: Array, step: Step | None, is_new: Callable[[Array], bool]
+        self, problem: LocalProblem, step: Step | None, is_new: Callable[[Array], bool]
     ) -> Step | None:
-        """Before steps on residuals converge on a bound, measure the slope that holds them there.
+        """Before steps converge on a bound, measure the slope that holds them there.
 
-        All near results lie on that bound, and these runs have too few children to leave it.
+        All near results lie on that bound. On residuals there are too few children to leave it, and
+        along a constraint hardly any child or probe that does is feasible.
         """
-        space = self._space
-        close = _CLOSE * space.scale
-        if not self.has_residuals or (step and (np.abs(step.x - centre) > close).any()):
+        space, centre, results = self._space, problem.fit.x, self._archive.results
+        close, is_constrained = _CLOSE * space.scale, self.merit.is_active or space.feasible
+        is_closing_in = not (step and (np.abs(step.x - centre) > close).any())
+        if not (is_closing_in and (self.has_residuals or is_constrained)):
             return None
-        moves = np.abs(self._archive.results.points - centre)
-        is_measured = moves[(moves <= 2 * close).all(axis=1)].max(axis=0) > close / 2
-        is_on_bound = ((centre == space.lower) | (centre == space.upper)) & ~space.is_discrete
-        axes = np.flatnonzero(is_on_bound & ~is_measured).tolist()
-        points = (space.moved(centre, i, close[i]) for i in axes)
-        return next((Step(x) for x in points if is_new(x)), None)
+        reach = close * (_BESIDE if is_constrained else 2)
+        moves = np.abs(results.points - centre)
+        is_off = (moves <= reach).all(axis=1, keepdims=True) & (moves > close / 2)
+        # One that has failed still corrects the models of the constraints, for another try.
+        is_measured = is_off[results.values < np.inf].any(axis=0) | (is_off.sum(axis=0) >= _TRIES)
+        is_on_bound = np.minimum(centre - space.lower, space.upper - centre) < _ON * close
+        for axis in np.flatnonzero(is_on_bound & ~space.is_discrete & ~is_measured).tolist():
+            x = problem.nearest_with(axis, space.moved(centre, axis, close[axis])[axis])
+            move = np.abs(x - centre)
+            if move[axis] > close[axis] / 2 and (move <= reach).all() and is_new(x):
+                return Step(x)
+        return None
 
     def _scattered(self, problem: LocalProblem, draws: Draws) -> Array:
         z = draws.normals((self._covariance.dim + 1,))
@@ -167,7 +177,8 @@ class SmallTrustRegion(TrustRegion):
             if problem.is_feasible and values < self._space.freedom + 2:
                 return False
             step = self._as_step(problem, problem.solve(self._reach(problem)))
-            return not (step or self._restoration(problem, lambda x: True))
+            step = step or self._restoration(problem, lambda x: True)
+            return not (step or self._geometry_step(problem, None, lambda x: True))
         return False
 
     def learn(self, member: Member, outcome: Outcome, prediction: Prediction | None) -> None:
