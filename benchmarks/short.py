@@ -23,10 +23,12 @@ import basins
 import bbob
 import constrained
 import contenders
+import designs
 import front_problems
 import front_tables
 import fronts
 import guess
+import known
 import large
 import mixint
 import noise
@@ -115,6 +117,11 @@ BENCHMARKS = {
     "g": Benchmark("(10, 30, 100)·D", g_problems, lambda *case: of_constraints("sspcx", *case)),
     "g-8": Benchmark(
         "(10, 30, 100)·D", g_problems, lambda *case: of_constraints("sspcx, 8 in a batch", *case)
+    ),
+    "known": Benchmark(
+        f"{known.MARKS}·(D+1)",
+        lambda i: product(designs.NAMES, [10 + i]),
+        lambda *case: known.solved(known.execute(known.Run("sspcx, keep_feasible", *case))),
     ),
     "good-guess": Benchmark(
         "(10, 30)·(D+1)",

@@ -5,6 +5,7 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from sspcx._ask_tell.ledger import Ledger
+from sspcx._ask_tell.objections import change_of_constraints, warn_of_the_kept
 from sspcx._domain import told
 from sspcx._domain.checks import MAX_BATCH, brief, whole_number
 from sspcx._domain.constraints import as_list
@@ -60,7 +61,7 @@ class Optimizer:
         constraints: Any = (),
     ) -> None:
         self._ledger = Ledger(Problem.of(locals()), strategy, constraints)
-        self._ledger.given.warn()
+        warn_of_the_kept(self._ledger.problem)
 
     def ask(self, n: int | None = None) -> Array:
         """Return points to evaluate, one a row: λ of them (fewer where the budget ends), or `n`."""
@@ -133,7 +134,7 @@ class Optimizer:
                 f"constraints={brief(listed)}, and '{path}' was saved with {needed}; {remedy}"
             )
         ledger = Ledger.from_state(state, rebuild(state["strategy"], strategy), listed)
-        if listed and (change := ledger.change_of_constraints()):
+        if listed and (change := change_of_constraints(ledger)):
             raise ValueError(f"'{path}' is from another problem: constraints= {change}; {remedy}")
         ledger.given.needed = len(listed)
         optimizer = cls(ARRAY.read(state["problem"]["bounds"]))

@@ -71,6 +71,8 @@ def test_a_constraint_that_raises_in_tell_changes_nothing():
     with pytest.raises(ZeroDivisionError):
         optimizer.tell(points, sphere(points))
     assert optimizer.result.nfev == 0 and np.array_equal(optimizer.pending, points)
+    optimizer.tell(points, [np.nan] * len(points))
+    assert optimizer.result.nfail == len(points)
 
 
 @pytest.mark.parametrize("limit", [AT_MOST_1, JUST_1, LEARNT])

@@ -98,7 +98,7 @@ def test_a_centre_that_is_all_but_feasible_is_restored(miss, is_near):
 
 
 def test_a_move_off_a_bound_takes_the_others_along_as_far_as_a_constraint_needs():
-    problem = problem_at([1, 0], bowl, [lambda x: x[0] + 2 * x[1] - 1], merit_with([1]))
+    problem = problem_at([1, 0], bowl, [lambda x: x[0] + 2 * x[1] - 1], merit_of([1]))
     assert problem.nearest_with(1, 0.1) == close([0.8, 0.1], 1e-6)
     assert problem.nearest_with(1, -0.1) == close([1, -0.1], 1e-6)
 

@@ -61,7 +61,7 @@ class ErrorBars:
 
     def _start(self, x: Array, residuals: Array | None) -> None:
         if residuals is None:  # as of an estimate
-            self._centre = x
+            self._centre = x if self._space.admits(x) else self._space.moved_in(x)
             return
         scale = self._search.scale_at(x)
         box = Chart(self._space, x, scale).box

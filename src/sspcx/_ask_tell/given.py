@@ -6,20 +6,16 @@ learn what it can work out.
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from sspcx._domain.checks import brief
-from sspcx._domain.constraints import Constraint, Sides, as_list, read_constraints
+from sspcx._domain.constraints import Constraint, Misuse, Sides, as_list, read_constraints
 from sspcx._domain.feasible.region import FeasibleRegion
 from sspcx._domain.outcome import Counts, Outcome
 from sspcx._domain.problem import Problem
-from sspcx._domain.result import Result
-from sspcx._domain.told import Rows, total_violations
-from sspcx._domain.tolerance import Tolerance
+from sspcx._domain.told import Rows
 from sspcx._domain.types import Array, Flags, Stored
 
 Found = Sequence[Array]  # at one point, the values of each constraint that is not cheap
@@ -31,7 +27,7 @@ class Given:
     hidden: Stored[Counts]  # the rows that were kept when the search began
 
     def __init__(self, constraints: Any, problem: Problem) -> None:
-        self.as_passed, self._problem, space = as_list(constraints), problem, problem.space
+        self.as_passed, space = as_list(constraints), problem.space
         self._listed = read_constraints(self.as_passed, space.full_dim)
         self.dear = [each for each in self._listed if not each.is_cheap]
         self._sizes = [len(each.lower) for each in self._listed]  # a guess, until values show it
@@ -51,28 +47,11 @@ class Given:
     def __bool__(self) -> bool:
         return bool(self._listed)
 
-    def warn(self) -> None:
-        """Warn of a tolerance that lets any point through, and of a guess that has been moved."""
-        space = self._problem.space
-        if space.feasible and space.feasible.has_equalities and not space.feasible.known.is_linear:
-            known, unit = space.feasible.known, np.random.default_rng(0).random((20, space.dim))
-            with np.errstate(all="ignore"):
-                rows = np.array([*map(known.values, space.snap(space.from_unit(unit)))])
-            Tolerance(self._problem.equality_tolerance).warn_if_idle(rows[:, known.is_equality])
-        given, moved = space.given_x0, space.x0
-        if given is not moved:
-            warnings.warn(
-                f"x0={brief(given)} is outside the constraints with keep_feasible=True, so the "
-                f"search starts from {brief(moved)}",
-                stacklevel=3,
-            )
-
     def _lay_out(self) -> None:
         self._sides = [*map(Constraint.sides, self._listed, self._sizes)]
         pairs, none = zip(self._listed, self._sides, strict=True), np.zeros(0, dtype=bool)
-        self._is_kept = np.hstack(
-            [none, *(each.kept[s.places % len(each.kept)] for each, s in pairs)]
-        )
+        kept = (each.kept[sides.places % len(each.kept)] for each, sides in pairs)  # or one for all
+        self._is_kept = np.hstack([none, *kept])
         self._is_equality = np.hstack([none, *(each.is_equality for each in self._sides)])
 
     def _note_size(self, i: int, size: int) -> Sides:
@@ -81,10 +60,19 @@ class Given:
             self._lay_out()
         return self._sides[i]
 
+    def found_at(self, x: Array, catch: tuple[type[Exception], ...] = ()) -> Found | None:
+        """Do what a worker does."""
+        try:
+            return [each(x) for each in self.dear]
+        except Misuse:
+            raise
+        except catch:
+            return None
+
     def rows(
-        self, points: Array, found: Sequence[Found | None] | None = None, asked: Sequence[bool] = ()
+        self, points: Array, found: Sequence[Found | None], asked: Sequence[bool] = ()
     ) -> Rows:
-        """Work them out, but for what a worker has `found`. Where it has found None, they are NaN.
+        """Work the cheap ones out. The others were `found`, and are NaN where that is None.
 
         The kept rows of a point that was `asked` are known to be met, even if they fail now.
         """
@@ -93,7 +81,7 @@ class Given:
             values: list[Array | None]
             if constraint.kept.any():
                 values = [_guarded(constraint, x, self._sizes[i]) for x in points]
-            elif constraint.is_cheap or found is None:
+            elif constraint.is_cheap:
                 values = [constraint(x) for x in points]
             else:
                 values = [None if each is None else each[n_dear] for each in found]
@@ -129,32 +117,6 @@ class Given:
                 if outcome.constraints is not None:
                     outcome.constraints = outcome.constraints[shown] if shown.any() else None
                     outcome.n_equalities = int(equalities.sum())
-
-    def change(self, result: Result, all_counts: Counts | None) -> str | None:
-        """Say how they differ from a checkpoint's, as far as that shows at its best point."""
-        if any(self.hidden) and self.hidden != self.kept:
-            return f"has {sum(self.kept)} rows with keep_feasible=True, and had {sum(self.hidden)}"
-        if result.x is None:
-            return None
-        now, again = (self.rows(result.x[None]) for _ in range(2))
-        g, h = (each[0] for each in now)
-        most = self.counts or all_counts or (0, 0)  # an older file has only the total
-        if len(g) > most[0] or len(h) > most[1] or self.counts not in (None, now.counts):
-            return (
-                f"has {len(g)} inequalities and {len(h)} equalities, and had {most[0]} and "
-                f"{most[1]}"
-            )
-        if not np.array_equal(np.hstack(now), np.hstack(again)):
-            return None  # they are noisy, and prove nothing
-        best = result.front.x if result.front else result.x[None][: result.success]
-        if any(each > 0 for each in total_violations(*self.rows(best), self._problem.tolerance)):
-            return "is violated by its best point" + "s" * bool(result.front)
-        if result.inequalities is None or result.equalities is None:
-            return None
-        old_g, old_h = result.inequalities[::-1][: len(g)], result.equalities[::-1][: len(h)]
-        new, old = np.append(g[::-1], np.abs(h[::-1])), np.append(old_g, np.abs(old_h))
-        is_tighter = (new > old + 1e-6 * np.abs(old) + 1e-9).any()
-        return "is tighter at its best point than it was" if is_tighter else None
 
 
 def _guarded(constraint: Constraint, x: Array, size: int) -> Array | None:

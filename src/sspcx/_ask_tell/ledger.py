@@ -193,7 +193,7 @@ class Ledger:
                 stacklevel=3,
             )
 
-    def given_at(self, points: Array, found: Sequence[Found | None] | None = None) -> Rows:
+    def given_at(self, points: Array, found: Sequence[Found | None]) -> Rows:
         """Return the rows of `constraints=` at points that are about to be told."""
         return self.given.rows(
             points, found, self._asked.were_asked(points) if any(self.given.kept) else ()
@@ -205,7 +205,10 @@ class Ledger:
         """Work `constraints=` out, and tell them beside a result's `own` rows."""
         told.require_finite(points)
         points = self._asked.unrounded(points) if self.space.feasible else points
-        given, count = self.given_at(points), len(points)
+        # Where the evaluation has failed a constraint may too, and that must not refuse the tell.
+        catches = [() if value < math.inf else (Exception,) for value in values.numbers]
+        found = [*map(self.given.found_at, points, catches)]
+        given, count = self.given_at(points, found), len(points)
         rows = Rows(*map(told.read_rows, Rows._fields, own, (count, count)))
         before = self.constraint_counts, self.tolerance
         joined = told.with_given(values, violations, rows, given, *before)
@@ -267,9 +270,6 @@ class Ledger:
         ledger = cls(term(Problem).read(state["problem"]), strategy, constraints)
         restore(ledger, state, beside=("problem", "strategy"))
         return ledger
-
-    def change_of_constraints(self) -> str | None:
-        return self.given.change(self.result(), self.constraint_counts)
 
     def restored(self) -> None:
         self._plan()

@@ -9,10 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from sspcx._ask_tell.given import Found
 from sspcx._ask_tell.ledger import Ledger
 from sspcx._domain.checks import brief, real_array
-from sspcx._domain.constraints import Misuse
 from sspcx._domain.told import Rows, read_values, require_finite
 from sspcx._domain.types import Array
 from sspcx._running.answers import Told, no_rows, read_answer
@@ -34,7 +32,8 @@ def tell_earlier(earlier: Any, ledger: Ledger, job: Job) -> None:
             stacklevel=7,
         )
     points, values = points[inside], told.values.part(inside)
-    given = ledger.given.rows(points, [_found_at(x, job) for x in points])
+    # `constraints=` are worked out again, as they may have changed.
+    given = ledger.given.rows(points, [ledger.given.found_at(x, job.catch) for x in points])
     told = Told(values, Rows(*(each[inside] for each in told.own)), given)
     ledger.tell_earlier(points, told.values, told.arguments(ledger))
 
@@ -68,13 +67,3 @@ def _read(earlier: Any, dim: int, objectives: int) -> tuple[Array, Told]:
     return points, read_answer(
         Answer(earlier[1], []), no_rows(len(points)), objectives, "earlier[1]"
     )
-
-
-def _found_at(x: Array, job: Job) -> Found | None:
-    """Work `constraints=` out again, as they may have changed. Where they raise, all are NaN."""
-    try:
-        return [each(x) for each in job.constraints]
-    except Misuse:
-        raise
-    except job.catch:
-        return None

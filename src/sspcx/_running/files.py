@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from sspcx._ask_tell.ledger import Ledger
+from sspcx._ask_tell.objections import change_of_constraints
 from sspcx._domain.types import Array
 from sspcx._running.answers import Told
 from sspcx._running.earlier import path_of, tell_earlier
@@ -93,7 +94,7 @@ class RunFiles:
     def _resume(self, path: Path) -> None:
         ledger = self._ledger
         ledger.resume(path)
-        if change := ledger.change_of_constraints():
+        if change := change_of_constraints(ledger):
             raise ValueError(
                 f"checkpoint='{path}' is from another problem: constraints= {change}; pass "
                 "another path, and start from the old results with earlier=, which takes a record "

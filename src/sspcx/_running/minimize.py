@@ -10,6 +10,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from sspcx._ask_tell.ledger import Ledger
+from sspcx._ask_tell.objections import warn_of_the_kept
 from sspcx._domain.checks import brief, flag, real_number, whole_number
 from sspcx._domain.problem import Problem
 from sspcx._domain.result import Result
@@ -95,7 +96,7 @@ def minimize(
     ledger = Ledger(Problem.of(locals()), strategy, constraints)
     if flag("covariance", covariance):
         ledger.reserve_for_error_bars()
-    ledger.given.warn()
+    warn_of_the_kept(ledger.problem)
     files = RunFiles(ledger, checkpoint, record, earlier)
     limits = _exceptions(catch), _seconds("timeout", timeout)
     job = Job(fun, ledger.given.dear, vectorized, *limits, lingers=files.has_files)

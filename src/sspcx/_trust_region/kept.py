@@ -56,9 +56,8 @@ class KeptConstraints:
             return None
         values, slopes, is_equality = self._centre
         values = values + 2 * known.rounding(x) * ~is_equality
-        values, slopes, is_equality = Planes(
-            values, self._fit.slopes_of(slopes), is_equality
-        ).normalised()
+        planes = Planes(values, self._fit.slopes_of(slopes), is_equality)
+        values, slopes, is_equality = planes.normalised()
         upper = -values - _INSIDE * ~is_equality
         return Bounds(
             np.hstack([bounds.axes, slopes.T]),
@@ -80,13 +79,14 @@ class KeptConstraints:
             shares = self._values(step)[used] / units[used]
             return np.where(np.isfinite(shares), shares, -_UNDEFINED)
 
-        return Conditions(
-            at, lambda s: self._slopes(s)[used] / units[used, None], is_equality[used]
-        )
+        def slopes_at(step: Array) -> Array:
+            shares: Array = self._slopes(step)[used] / units[used, None]
+            return shares
+
+        return Conditions(at, slopes_at, is_equality[used])
 
     def allow(self, step: Array) -> bool:
-        region = self._region
-        return not region.has_equalities and region.holds(self._space.snap(self._fit.point(step)))
+        return self._region.holds(self._space.snap(self._fit.point(step)))
 
     def cut(self, step: Array) -> Conditions | None:
         """Return the tangent plane of a boundary without slopes, if the step has crossed one."""

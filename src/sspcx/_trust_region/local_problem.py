@@ -94,8 +94,7 @@ class LocalProblem:
         lower, upper = np.where(space.is_discrete, x, [space.lower, space.upper])
         lower[axis] = upper[axis] = value
         step = fit.step_to(x)
-        square = Quadratics.planes(np.zeros(1), 0 * step[None])
-        square.hessians[0] = np.eye(len(step))
+        square = Quadratics(np.zeros(1), 0 * step[None], np.eye(len(step))[None], np.zeros(1))
         radius, bounds = _ROOM * math.sqrt(step.dot(step)), Bounds(*fit.bounds(lower, upper))
         models = self._constraints if self._merit.is_active else None
         return space.moved_in(fit.point(self._constrained(square, models, radius, bounds)), fit.x)
@@ -150,9 +149,8 @@ class LocalProblem:
 
     def _free_step(self, radius: float, bounds: Bounds) -> Array | None:
         """Return the step that ignores the constraints, if it meets them all anyway."""
-        if self._merit.n_equalities or not self.is_feasible or self._penalty == math.inf:
-            return None
-        if self._space.n_fixed:
+        has_equalities = self._merit.n_equalities or self._space.n_fixed
+        if has_equalities or not self.is_feasible or self._penalty == math.inf:
             return None
         step = self._least_value(radius, bounds)
         constraints = self._all_constraints

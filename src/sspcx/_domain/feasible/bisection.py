@@ -11,7 +11,7 @@ from sspcx._domain.types import Array
 
 _HALVINGS = 30
 _SHIFT, _STEEPEST = 1e-3, 100  # of the segment; and the way along it ÷ that shift
-_SWEEPS, _SHRINKINGS = 30, 12
+_SWEEPS, _SHRINKINGS = 30, 12  # of a walk, and of the interval for one of its moves
 _SAMPLES, _ROUNDS = 3, 3  # the former times D + 2
 
 Test = Callable[[Array], bool]

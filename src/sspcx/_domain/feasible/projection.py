@@ -63,9 +63,8 @@ def _along_the_reals(known: Known, space: Space, x: Array) -> Array:
         rounding = np.maximum(margins, rounding_of(planes.slopes, x))
         if is_clear and (np.abs(values) <= rounding)[planes.is_equality].all():
             break
-        aims = 2 * rounding + np.where(margins, _OVERSHOOT_IF_LINEAR, _OVERSHOOT) * np.fmax(
-            values, 0
-        )
+        overshoot = np.where(margins, _OVERSHOOT_IF_LINEAR, _OVERSHOOT)
+        aims = 2 * rounding + overshoot * np.fmax(values, 0)
         if not (step := _newton_step(known, space, x, planes, aims * ~planes.is_equality)):
             break
         if not (known.is_linear or step.left < _STRAIGHT):

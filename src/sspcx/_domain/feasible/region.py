@@ -98,7 +98,6 @@ class FeasibleRegion:
     def _anchor(self, x: Array, given: Array | None) -> Array:
         if given is not None and self.holds(given):
             return given
-        nearest: Array = self._inside[
-            np.abs((self._inside - x) / self._space.scale).sum(1).argmin()
-        ]
+        distances = np.abs((self._inside - x) / self._space.scale).sum(axis=1)
+        nearest: Array = self._inside[distances.argmin()]
         return nearest

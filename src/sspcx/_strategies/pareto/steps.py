@@ -11,21 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from sspcx._domain.outcome import EQUALITY_TOLERANCE, misses_of
-from sspcx._domain.types import Array, Flags
+from sspcx._domain.types import Array
+from sspcx._strategies.pareto.constraints import StepConstraints, failures, with_slopes
 from sspcx._strategies.pareto.population import has_a_twin
 from sspcx._strategies.pareto.state import ParetoState
 from sspcx._surrogates.classifier import separating_plane
 from sspcx._surrogates.covariance import Covariance
 from sspcx._surrogates.local_fit import LocalFit
 from sspcx._surrogates.quadratic import Quadratics
-from sspcx._surrogates.results import (
-    MOST_CONSTRAINTS,
-    Results,
-    are_flags,
-    constraint_columns,
-    uncensored,
-)
 from sspcx._surrogates.taylor import Hyperparameters
 
 _NEIGHBOURS = 120  # results in a fit, or three for each coordinate
@@ -34,7 +27,6 @@ _ALONG, _NEAREST = (0.5, 0.25, -0.5, -1.5), 5  # of the way to each of so many m
 _ROUNDS, _VARIATIONS, _BASES = 3, 32, 4  # generations, their size, and the best that they vary
 _SHORTENING, _LEAST_MOVED = 0.6, 0.15  # of a generation's moves; the share of coordinates in one
 _NARROWEST, _WIDEST = 0.1, 10.0  # the radius, in the fit's unit
-_MARGIN = 0.3  # of a constraint's error of prediction
 _MOST_PLANES = 2  # between failures and the rest, for one step
 _TWIN = 1e-9  # in the fit's unit: a point this near to a result is that one, but for rounding
 _PROJECTIONS = 3  # Gauss-Newton iterations, which converge quadratically
@@ -48,33 +40,26 @@ class ParetoStep:
     ) -> None:
         pool, space, count = search.pool, search.space, search.goal.objectives
         self._search, self._centre, results = search, centre, pool.results()
-        self._points_told = results.points
         most = max(_NEIGHBOURS, 3 * space.dim)
-        self._fit = fit = LocalFit(
-            results, centre, covariance, Hyperparameters(), most, space.n_fixed
-        )
+        fit = LocalFit(results, centre, covariance, Hyperparameters(), most, space.n_fixed)
+        self._fit, self._points_told = fit, results.points
         self._widths = fit.unit * space.scale[space.ordered]
         self._radius = min(max(pool.radii[centre] / fit.unit or 1.0, _NARROWEST), _WIDEST)
 
         scaled = search.normalisation.scaled(results.constraints[:, :count])
-        told, is_equality = _with_slopes(results, count, n_equalities)
+        told, is_equality = with_slopes(results, count, n_equalities)
         models = fit.quadratics(np.hstack([scaled, told]))
         self._objectives = models.part(slice(count))
         learnt = models.part(slice(count, None))
         if not pool.violations[centre]:  # a fit to the violated side alone may deny that
             learnt.constants[~is_equality & (learnt.constants > 0)] = 0
-        self._constraints, self._is_equality = learnt.part(slice(0)), is_equality[:0]
-        self._constrain(learnt, is_equality)
+        self._constraints = StepConstraints(learnt, is_equality)
         if space.feasible:
             planes = space.feasible.known.planes(fit.x, ~space.is_discrete)
             planes = planes._replace(slopes=fit.slopes_of(planes.slopes)).normalised()
-            self._constrain(Quadratics.planes(planes.values, planes.slopes), planes.is_equality)
-        self._has_failed = _has_failed(results, told, is_equality)
-
-    def _constrain(self, models: Quadratics, is_equality: Flags) -> None:
-        self._constraints = Quadratics.joined([self._constraints, models])
-        self._is_equality = np.append(self._is_equality, is_equality)
-        self._slopes = np.linalg.norm(self._constraints.gradients, axis=1) + 1e-300
+            kept = Quadratics.planes(planes.values, planes.slopes)
+            self._constraints = self._constraints.joined(kept, planes.is_equality)
+        self._has_failed = failures(results, told, is_equality)
 
     def best(self, score: Score, is_new: Callable[[Array], bool]) -> Array | None:
         """Return the best new point, on this side of the plane between failures and the rest.
@@ -87,7 +72,8 @@ class ParetoStep:
         plane = separating_plane(self._fit.offsets, self._has_failed)
         for _ in range(_MOST_PLANES):
             if plane:
-                self._constrain(plane._replace(constants=plane.at(-step)), np.zeros(1, dtype=bool))
+                from_the_centre = plane._replace(constants=plane.at(-step))
+                self._constraints = self._constraints.joined(from_the_centre)
             if (x := self._search_the_models(score, is_new)) is None:
                 break
             step = self._steps_to(x[None])[0]
@@ -111,15 +97,11 @@ class ParetoStep:
             steps, scores = np.vstack([steps, more[0]]), np.append(scores, more[1])
         order = (-scores).argsort(kind="stable")[:_VARIATIONS]
         points = self._points(steps[order[np.isfinite(scores[order])]])
-        return next(
-            (x for x in map(self._moved_in, points) if self._differs(x) and is_new(x)), None
-        )
-
-    def _differs(self, x: Array) -> bool:
-        """Steps part of the way to a member, or onto one plane, come to the same points again."""
-        return not has_a_twin(
-            x, self._points_told, _TWIN * self._fit.unit * self._search.space.scale
-        )
+        # Steps part of the way to a member, or onto one plane, come to the same points again.
+        slack = _TWIN * self._fit.unit * self._search.space.scale
+        inside = map(self._moved_in, points)
+        different = (x for x in inside if not has_a_twin(x, self._points_told, slack))
+        return next(filter(is_new, different), None)
 
     def _moved_in(self, x: Array) -> Array:
         return self._search.space.moved_in(x, self._fit.x)
@@ -163,17 +145,6 @@ class ParetoStep:
         along: Array = np.vstack([share * steps for share in _ALONG])
         return along
 
-    def _overshoots(self, steps: Array, aims_inside: bool) -> Array:
-        """Return by how far steps are expected to miss each constraint, as lengths."""
-        values, slack = self._constraints.at_each(steps), EQUALITY_TOLERANCE * (not aims_inside)
-        if aims_inside:
-            lengths = np.minimum(np.linalg.norm(steps, axis=1, keepdims=True), 1)
-            margins = _MARGIN * self._constraints.errors * lengths + 1e-9 * self._slopes
-            values = values + margins * ~self._is_equality
-        misses = np.where(self._is_equality, values - values.clip(-slack, slack), values.clip(0))
-        overshoots: Array = misses / self._slopes
-        return overshoots
-
     def _is_pressed(self, points: Array, slopes: Array) -> Any:
         """Say in which coordinates the way down is barred by a bound."""
         space = self._search.space
@@ -183,16 +154,17 @@ class ParetoStep:
 
     def _projected(self, steps: Array) -> Array:
         """Move steps onto the constraints that they would violate, by Gauss-Newton iterations."""
-        for _ in range(_PROJECTIONS if len(self._slopes) else 0):
-            overshoots = self._overshoots(steps, aims_inside=True)
+        constraints = self._constraints
+        for _ in range(_PROJECTIONS if len(constraints.slopes) else 0):
+            overshoots = constraints.overshoots(steps, aims_inside=True)
             rows = np.flatnonzero(overshoots.any(axis=1))
             if not len(rows):
                 break
-            columns = np.flatnonzero(overshoots.any(axis=0) | self._is_equality)
-            overshoots, near = overshoots[np.ix_(rows, columns)], self._constraints.part(columns)
-            counts = (overshoots != 0) | self._is_equality[columns]
+            columns = np.flatnonzero(overshoots.any(axis=0) | constraints.is_equality)
+            overshoots, near = overshoots[np.ix_(rows, columns)], constraints.models.part(columns)
+            counts = (overshoots != 0) | constraints.is_equality[columns]
             normals = near.gradients + np.einsum("cij,sj->sci", near.hessians, steps[rows])
-            normals *= (counts / self._slopes[columns])[..., None]
+            normals *= (counts / constraints.slopes[columns])[..., None]
             pulls = np.einsum("sc,sci->si", overshoots, normals)
             normals *= ~self._is_pressed(self._points(steps[rows]), pulls)[:, None]
             grams = normals @ normals.swapaxes(1, 2) + 1e-10 * np.eye(len(columns))
@@ -206,27 +178,10 @@ class ParetoStep:
         steps = self._steps_to(self._points(np.nan_to_num(steps)))
         steps = self._projected(self._steps_to(self._points(_within(steps, self._radius))))
         scores = score(self._objectives.at_each(steps))
-        if len(self._constraints.constants):  # any feasible step ranks above any other
-            excess = np.linalg.norm(self._overshoots(steps, aims_inside=False), axis=1)
+        if len(self._constraints.slopes):  # any feasible step ranks above any other
+            excess = np.linalg.norm(self._constraints.overshoots(steps, aims_inside=False), axis=1)
             scores = np.where(excess > 0, -1e6 * (1 + excess), np.fmax(scores, -1e5))
         return steps, np.where(steps.any(axis=1) & ~np.isnan(scores), scores, -np.inf)
-
-
-def _has_failed(results: Results, told: Array, is_equality: Flags) -> Flags:
-    """Say which results are outside for a reason that no fitted constraint accounts for."""
-    misses = np.where(is_equality, misses_of(told), told)
-    is_explained = (misses > 0).any(axis=1)
-    has_failed: Flags = (results.violations == np.inf) | ((results.violations > 0) & ~is_explained)
-    return has_failed
-
-
-def _with_slopes(results: Results, n_objectives: int, n_equalities: int) -> tuple[Array, Any]:
-    """Return the constraints that can be fitted, or the violations, and which are equalities."""
-    told = constraint_columns(results.constraints[:, n_objectives:], results.violations)
-    told = told[:, :MOST_CONSTRAINTS]
-    is_equality = np.arange(told.shape[1]) < n_equalities
-    has_slope = ~are_flags(told) & (np.abs(told) > 0).any(axis=0)
-    return np.where(is_equality, told, uncensored(told))[:, has_slope], is_equality[has_slope]
 
 
 def _within(steps: Array, radius: float) -> Array:

@@ -1,0 +1,61 @@
+"""What may be wrong with `constraints=`: warnings at the start, and changes since a checkpoint."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+
+from sspcx._ask_tell.ledger import Ledger
+from sspcx._domain.checks import brief
+from sspcx._domain.problem import Problem
+from sspcx._domain.told import Rows, total_violations
+from sspcx._domain.tolerance import Tolerance
+from sspcx._domain.types import Array
+
+_RANDOM_POINTS = 20
+
+
+def warn_of_the_kept(problem: Problem) -> None:
+    """Warn of a tolerance that lets any point through, and of a guess that has been moved."""
+    space, region = problem.space, problem.space.feasible
+    if region and region.has_equalities and not region.known.is_linear:
+        unit = np.random.default_rng(0).random((_RANDOM_POINTS, space.dim))
+        with np.errstate(all="ignore"):
+            rows = np.array([*map(region.known.values, space.snap(space.from_unit(unit)))])
+        Tolerance(problem.equality_tolerance).warn_if_idle(rows[:, region.known.is_equality])
+    if space.x0 is not space.given_x0:
+        warnings.warn(
+            f"x0={brief(space.given_x0)} is outside the constraints with keep_feasible=True, so "
+            f"the search starts from {brief(space.x0)}",
+            stacklevel=3,
+        )
+
+
+def change_of_constraints(ledger: Ledger) -> str | None:
+    """Say how they have changed, as far as that shows at the best point."""
+    given, result = ledger.given, ledger.result()
+
+    def rows_at(points: Array) -> Rows:
+        return given.rows(points, [*map(given.found_at, points)])
+
+    if any(given.hidden) and given.hidden != given.kept:
+        return f"has {sum(given.kept)} rows with keep_feasible=True, and had {sum(given.hidden)}"
+    if result.x is None:
+        return None
+    now, again = rows_at(result.x[None]), rows_at(result.x[None])
+    g, h = (each[0] for each in now)
+    most = given.counts or ledger.constraint_counts or (0, 0)  # an older file has only the total
+    if len(g) > most[0] or len(h) > most[1] or given.counts not in (None, now.counts):
+        return f"has {len(g)} inequalities and {len(h)} equalities, and had {most[0]} and {most[1]}"
+    if not np.array_equal(np.hstack(now), np.hstack(again)):
+        return None  # they are noisy, and prove nothing
+    best = result.front.x if result.front else result.x[None][: result.success]
+    if any(each > 0 for each in total_violations(*rows_at(best), ledger.tolerance)):
+        return "is violated by its best point" + "s" * bool(result.front)
+    if result.inequalities is None or result.equalities is None:
+        return None
+    old_g, old_h = result.inequalities[::-1][: len(g)], result.equalities[::-1][: len(h)]
+    new, old = np.append(g[::-1], np.abs(h[::-1])), np.append(old_g, np.abs(old_h))
+    is_tighter = (new > old + 1e-6 * np.abs(old) + 1e-9).any()
+    return "is tighter at its best point than it was" if is_tighter else None
