@@ -3,13 +3,13 @@
 It is minimised over candidates, so it serves integers and choices too: random points, neighbours of
 some good results, and then neighbours of the best of all those. Candidates that are predicted to
 violate the inequalities come last. Of those outside kept constraints, only the best few are moved
-in and judged again, and only if hardly any lie inside.
+in and judged again.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from itertools import islice
+from itertools import filterfalse, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -82,8 +82,10 @@ def acquire(
 
 
 def _inside(ranked: Array, space: Space, told: Array) -> Array:
-    inside = [*islice(filter(space.admits, ranked[:_LOOKED_AT]), _ENOUGH)]
-    for x in ranked[:_MOVED_IN] if len(inside) < _ENOUGH else ():
+    # Among reals the best are mostly alike, and outside together.
+    looked_at = ranked if space.grid else ranked[:_LOOKED_AT]
+    inside = [*islice(filter(space.admits, looked_at), _ENOUGH)]
+    for x in filterfalse(space.admits, ranked[:_MOVED_IN]):
         moved = space.moved_in(x, told[0])
         inside.append(told[0] if has_met_a_twin(x, moved, told, space) else moved)
     return np.array(inside)
