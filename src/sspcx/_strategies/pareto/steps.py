@@ -28,7 +28,7 @@ _ROUNDS, _VARIATIONS, _BASES = 3, 32, 4  # generations, their size, and the best
 _SHORTENING, _LEAST_MOVED = 0.6, 0.15  # of a generation's moves; the share of coordinates in one
 _NARROWEST, _WIDEST = 0.1, 10.0  # the radius, in the fit's unit
 _MOST_PLANES = 2  # between failures and the rest, for one step
-_TWIN = 1e-9  # in the fit's unit: a point this near to a result is that one, but for rounding
+_HAIR = 1e-7  # in the fit's unit: a point this near to a result or a bound is as good as on it
 _PROJECTIONS = 3  # Gauss-Newton iterations, which converge quadratically
 
 Score = Callable[[Array], Array]  # of scaled objectives: higher is better
@@ -44,6 +44,7 @@ class ParetoStep:
         fit = LocalFit(results, centre, covariance, Hyperparameters(), most, space.n_fixed)
         self._fit, self._points_told = fit, results.points
         self._widths = fit.unit * space.scale[space.ordered]
+        self._hair = _HAIR * fit.unit * space.scale
         self._radius = min(max(pool.radii[centre] / fit.unit or 1.0, _NARROWEST), _WIDEST)
 
         scaled = search.normalisation.scaled(results.constraints[:, :count])
@@ -98,13 +99,15 @@ class ParetoStep:
         order = (-scores).argsort(kind="stable")[:_VARIATIONS]
         points = self._points(steps[order[np.isfinite(scores[order])]])
         # Steps part of the way to a member, or onto one plane, come to the same points again.
-        slack = _TWIN * self._fit.unit * self._search.space.scale
         inside = map(self._moved_in, points)
-        different = (x for x in inside if not has_a_twin(x, self._points_told, slack))
+        different = (x for x in inside if not has_a_twin(x, self._points_told, self._hair))
         return next(filter(is_new, different), None)
 
     def _moved_in(self, x: Array) -> Array:
-        return self._search.space.moved_in(x, self._fit.x)
+        space = self._search.space
+        for bound in (space.lower, space.upper):
+            x = np.where(np.abs(x - bound) < self._hair, bound, x)
+        return space.moved_in(x, self._fit.x)
 
     def restoration(self) -> Array:
         """Return the nearest point to the centre that is expected to meet the constraints."""
