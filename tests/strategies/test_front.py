@@ -95,7 +95,7 @@ def test_every_piece_of_a_broken_front_is_found():
     [
         lambda x: {"inequalities": [x[0] - x[1] + 1]},
         lambda x: {"equalities": [x[0] - x[1] + 1]},
-        lambda x: {"equalities": [x[1] ** 2 - x[0] ** 2 - 1]},
+        lambda x: {"equalities": [x[1] - x[0] ** 2 - 1]},
         lambda x: {"inequalities": [float(x[0] - x[1] > -1)]},
     ],
     ids=["inequality", "equality", "curved", "pass or fail"],

@@ -64,6 +64,5 @@ def _read(earlier: Any, dim: int, objectives: int) -> tuple[Array, Told]:
     if points.shape[1:] != (dim,):
         raise ValueError(f"earlier[0]={brief(points)} has shape {points.shape}; {remedy}")
     require_finite(points, "earlier[0]")
-    return points, read_answer(
-        Answer(earlier[1], []), no_rows(len(points)), objectives, "earlier[1]"
-    )
+    answer, none = Answer(earlier[1], []), no_rows(len(points))
+    return points, read_answer(answer, none, objectives, "earlier[1]")
