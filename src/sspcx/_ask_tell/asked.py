@@ -66,8 +66,7 @@ class Asked:
     def unrounded(self, points: Array) -> Array:
         """Put back the points that were asked, where a rounding has taken them outside."""
         space, points = self._space, points.copy()
-        finite = np.flatnonzero(np.isfinite(points).all(axis=1))
-        outside = [i for i in finite if not space.admits(space.snap(space.reduce(points[i])))]
+        outside = [i for i, x in enumerate(points) if not space.admits(space.snap(space.reduce(x)))]
         if outside:
             for i, key in zip(outside, self._roundings(points[outside]), strict=True):
                 points[i] = points[i] if key is None else np.frombuffer(key)

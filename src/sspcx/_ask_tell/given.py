@@ -15,7 +15,7 @@ from sspcx._domain.constraints import Constraint, Misuse, Sides, as_list, read_c
 from sspcx._domain.feasible.region import FeasibleRegion
 from sspcx._domain.outcome import Counts, Outcome
 from sspcx._domain.problem import Problem
-from sspcx._domain.told import Rows
+from sspcx._domain.told import Rows, no_rows
 from sspcx._domain.types import Array, Flags, Stored
 
 Found = Sequence[Array]  # at one point, the values of each constraint that is not cheap
@@ -76,6 +76,8 @@ class Given:
 
         The kept rows of a point that was `asked` are known to be met, even if they fail now.
         """
+        if not self._listed:
+            return no_rows(len(points))
         blocks, n_dear = [], 0
         for i, constraint in enumerate(self._listed):
             values: list[Array | None]
@@ -87,7 +89,7 @@ class Given:
                 values = [None if each is None else each[n_dear] for each in found]
             n_dear += not constraint.is_cheap
             blocks.append(self._block(i, values))
-        table = np.concatenate([np.empty((len(points), 0)), *blocks], axis=1)
+        table = np.concatenate(blocks, axis=1)
         is_kept, is_equality = self._is_kept, self._is_equality
         if any(asked):
             table[np.array(asked)[:, None] & is_kept & np.isnan(table)] = 0

@@ -117,6 +117,15 @@ class Space:
         """How many are left, choices aside."""
         return len(self.ordered) - self.n_fixed
 
+    def box_at(self, x: Array) -> Array:
+        """Return the lower and upper bounds, with the discrete coordinates held at a point's."""
+        return np.where(self.is_discrete, x, [self.lower, self.upper])
+
+    def room_at(self, x: Array) -> Array:
+        """Return how far each coordinate is from its nearer bound."""
+        room: Array = np.minimum(x - self.lower, self.upper - x)
+        return room
+
     def moved(self, point: Array, axis: int, step: float) -> Array:
         """Return a copy that is moved along an axis: the other way, if a bound would clip it."""
         x = point.copy()

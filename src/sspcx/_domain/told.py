@@ -161,6 +161,10 @@ class Rows(NamedTuple):
         return Counts(*(each.shape[-1] for each in self))
 
 
+def no_rows(count: int) -> Rows:
+    return Rows(np.empty((count, 0)), np.empty((count, 0)))
+
+
 def read_outcomes(
     points: Array,
     values: Values,

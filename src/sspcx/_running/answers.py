@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sspcx._ask_tell.ledger import Ledger
-from sspcx._domain.told import Rows, Values, read_rows, read_values, with_given
+from sspcx._domain.told import Rows, Values, no_rows, read_rows, read_values, with_given
 from sspcx._domain.types import Array
 from sspcx._running.evaluation import Answer, Evaluation, Failure
 
@@ -28,10 +28,6 @@ class Told(NamedTuple):
         """Return the violations, inequalities and equalities to tell."""
         before = ledger.constraint_counts, ledger.tolerance
         return with_given(self.values, None, self.own, self.given, *before)
-
-
-def no_rows(count: int) -> Rows:
-    return Rows(np.empty((count, 0)), np.empty((count, 0)))
 
 
 def read_answer(

@@ -11,9 +11,9 @@ import numpy as np
 
 from sspcx._ask_tell.ledger import Ledger
 from sspcx._domain.checks import brief, real_array
-from sspcx._domain.told import Rows, read_values, require_finite
+from sspcx._domain.told import Rows, no_rows, read_values, require_finite
 from sspcx._domain.types import Array
-from sspcx._running.answers import Told, no_rows, read_answer
+from sspcx._running.answers import Told, read_answer
 from sspcx._running.evaluation import Answer, Job
 from sspcx._storage.spreadsheet import read_table
 

@@ -98,8 +98,8 @@ class Loop:
         ledger = self._ledger
         if not (ledger.n_earlier and ledger.best.has_any() and any(each.size for each in told.own)):
             return
-        counts = [each.shape[1] for each in told.rows()]
-        if counts != list(ledger.constraint_counts or (0, 0)):
+        counts = told.rows().counts
+        if counts != (ledger.constraint_counts or (0, 0)):
             raise ValueError(
                 f"earlier= lacks the constraints that fun returns ({counts[0]} inequalities and "
                 f"{counts[1]} equalities in all); pass a record that has them, or (points, "

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from sspcx._ask_tell.ledger import Ledger
-from sspcx._domain.told import Rows, read_values, total_violations
+from sspcx._domain.told import Rows, no_rows, read_values, total_violations
 from sspcx._domain.types import Array
-from sspcx._running.answers import Told, no_rows
+from sspcx._running.answers import Told
 from sspcx._storage.record import Record, Row
 
 

@@ -77,10 +77,7 @@ class LocalProblem:
         distance = constraints.with_margins().distance()
         if not 0 < distance < _NEAR * radius:
             return None
-        lower, upper = space.lower.copy(), space.upper.copy()
-        if space.grid:
-            lower[space.grid.columns] = upper[space.grid.columns] = self.fit.x[space.grid.columns]
-        bounds = Bounds(*self.fit.bounds(lower, upper))
+        bounds = Bounds(*self.fit.bounds(*space.box_at(self.fit.x)))
         step = self._constrained(None, constraints, _ROOM * distance, bounds)
         misses = np.linalg.norm(self.fit.offsets - step, axis=1)
         return step if misses.min() > distance / 2 else None  # or it has been tried
@@ -91,7 +88,7 @@ class LocalProblem:
         x[axis] = value
         if not (self._merit.is_active or self._kept):
             return x
-        lower, upper = np.where(space.is_discrete, x, [space.lower, space.upper])
+        lower, upper = space.box_at(x)
         lower[axis] = upper[axis] = value
         step = fit.step_to(x)
         square = Quadratics(np.zeros(1), 0 * step[None], np.eye(len(step))[None], np.zeros(1))
@@ -105,9 +102,8 @@ class LocalProblem:
         step = self._solve_between(space.lower, space.upper, radius)
         if not (space.grid and fit.is_full_space) or len(space.choices) == len(space.grid.columns):
             return step
-        lower, upper, columns = space.lower.copy(), space.upper.copy(), space.grid.columns
-        lower[columns] = upper[columns] = space.snap(fit.point(step))[columns]
-        return step if len(columns) == space.dim else self._solve_between(lower, upper, radius)
+        lower, upper = space.box_at(space.snap(fit.point(step)))
+        return step if space.is_discrete.all() else self._solve_between(lower, upper, radius)
 
     def _solve_between(self, lower: Array, upper: Array, radius: float) -> Array:
         fit, bounds = self.fit, Bounds(*self.fit.bounds(lower, upper))

@@ -24,7 +24,7 @@ class Chart:
 
     def __init__(self, space: Space, x: Array, scale: Array) -> None:
         self._space, self._x = space, x
-        self.box: Array = np.where(space.is_discrete, x, [space.lower, space.upper])
+        self.box = space.box_at(x)
         self.followers: Places = np.empty(0, dtype=np.intp)
         if space.feasible:
             with np.errstate(all="ignore"):

@@ -45,10 +45,9 @@ def shortest_step(planes: Planes, lower: Array, upper: Array) -> Array | None:
     bounds become rows.
     """
     is_free = lower < upper
-    values, slopes, is_equality = left = planes = planes._replace(
-        slopes=planes.slopes * is_free
-    ).normalised()
-    step = np.zeros(len(lower))
+    planes = planes._replace(slopes=planes.slopes * is_free).normalised()
+    values, slopes, is_equality = planes
+    step, left = np.zeros(len(lower)), planes
     while (rest := _unbounded_step(left)) is not None:
         wanted = np.where(is_free, rest, step)
         step = np.minimum(np.maximum(wanted, lower), upper)

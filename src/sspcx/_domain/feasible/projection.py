@@ -83,7 +83,7 @@ def _newton_step(known: Known, space: Space, x: Array, planes: Planes, aims: Arr
 
     if not (before := distance(planes.values)):
         return None
-    box = np.where(space.is_discrete, x, [space.lower, space.upper])
+    box = space.box_at(x)
     for values in islice(_ever_less(planes, aims), 2 if known.is_linear else None):
         target = nearest_point(planes._replace(values=values), space, x, box)
         if target is None or (target == x).all():

@@ -66,4 +66,4 @@ class Wrapping:
 
 def _is_on_a_bound(x: Array, space: Space) -> Flags:
     """A step may miss one by a rounding."""
-    return np.minimum(x - space.lower, space.upper - x) < _INSIDE / 2 * space.scale
+    return space.room_at(x) < _INSIDE / 2 * space.scale

@@ -125,7 +125,7 @@ class SmallTrustRegion(TrustRegion):
         is_off = (moves <= reach).all(axis=1, keepdims=True) & (moves > close / 2)
         # One that has failed still corrects the models of the constraints, for another try.
         is_measured = is_off[results.values < np.inf].any(axis=0) | (is_off.sum(axis=0) >= _TRIES)
-        is_on_bound = np.minimum(centre - space.lower, space.upper - centre) < _ON * close
+        is_on_bound = space.room_at(centre) < _ON * close
         for axis in np.flatnonzero(is_on_bound & ~space.is_discrete & ~is_measured).tolist():
             x = problem.nearest_with(axis, space.moved(centre, axis, close[axis])[axis])
             move = np.abs(x - centre)
