@@ -46,11 +46,22 @@ def target_of(name: str) -> float:
     return least + _TOLERANCE * max(abs(least), 1)
 
 
+def _seed_of(name: str, instance: int) -> int:
+    return 1000 * list(PROBLEMS).index(name) + instance
+
+
+def instance_of(name: str, instance: int) -> tuple[contenders.Objective, np.ndarray]:
+    """Return the function, and a box that is cut at random."""
+    function, *sides, minimiser = PROBLEMS[name]
+    rng = np.random.default_rng([_seed_of(name, instance), 1])
+    cuts = rng.uniform(0, _MOST_CUT, (2, len(minimiser)))
+    sides = [s + c * np.subtract(minimiser, s) for s, c in zip(sides, cuts, strict=True)]
+    return function, np.transpose(sides)
+
+
 def execute(run: Run) -> Record:
-    function, *sides, minimiser = PROBLEMS[run.problem]
-    dim, seed = len(minimiser), 1000 * list(PROBLEMS).index(run.problem) + run.instance
-    cuts = np.random.default_rng([seed, 1]).uniform(0, _MOST_CUT, (2, dim))
-    lower, upper = (s + c * np.subtract(minimiser, s) for s, c in zip(sides, cuts, strict=True))
+    function, box = instance_of(run.problem, run.instance)
+    (lower, upper), dim, seed = box.T, len(box), _seed_of(run.problem, run.instance)
 
     def in_the_common_box(x: np.ndarray) -> float:
         return function(lower + contenders.to_unit(x) * (upper - lower))

@@ -29,9 +29,9 @@ def simulate(stiffness, damping, load):
 MEASURED = simulate(21_000, 900, 1_500) + np.random.default_rng(0).normal(0, 0.003, len(TIMES))
 
 
-def misfit(x):
+def misfit(params):
     """One simulation gives both the error at each time, in millimetres, and the constraint."""
-    travel = simulate(*x)
+    travel = simulate(**params)
     errors = 1000 * (travel - MEASURED)
     return sspcx.Evaluation(residuals=errors, inequalities=[travel.max() - LONGEST_TRAVEL])
 
@@ -40,19 +40,23 @@ def plot(guess, fitted):
     figure = Figure(figsize=(7, 4), layout="constrained")
     axes = figure.subplots()
     axes.plot(TIMES, 1000 * MEASURED, ".", color="black", label="measured")
-    axes.plot(TIMES, 1000 * simulate(*guess), ":", label="first guess")
-    axes.plot(TIMES, 1000 * simulate(*fitted), label="fitted")
+    axes.plot(TIMES, 1000 * simulate(**guess), ":", label="first guess")
+    axes.plot(TIMES, 1000 * simulate(**fitted), label="fitted")
     axes.set(xlabel="time (s)", ylabel="travel (mm)")
     axes.legend()
     figure.savefig("calibration.png")
 
 
 if __name__ == "__main__":
-    guess = [30_000, 1_500, 1_000]
+    guess = {"stiffness": 30_000, "damping": 1_500, "load": 1_000}
     with ProcessPoolExecutor(2) as pool:
         result = sspcx.minimize(
             misfit,
-            bounds=[(1_000, 100_000), (0, 5_000), (0, 5_000)],
+            bounds={
+                "stiffness": sspcx.Real(1_000, 100_000, log=True),
+                "damping": (0, 5_000),
+                "load": (0, 5_000),
+            },
             x0=guess,
             budget=80,
             executor=pool,
@@ -60,5 +64,6 @@ if __name__ == "__main__":
             checkpoint="calibration.json",
         )
     error = np.sqrt(result.fun / len(TIMES))
-    print(f"best value {error:.3f} mm at {result.x.round()} (the sensor's noise is 3 mm)")
-    plot(guess, result.x)
+    print(result)
+    print(f"best value {error:.3f} mm (the sensor's noise is 3 mm)")
+    plot(guess, result.params)

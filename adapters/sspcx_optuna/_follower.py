@@ -176,7 +176,7 @@ class Follower:
         self._replica = self._new_replica(
             [axis.scale if axis.scale.levels and not axis.is_moving else None for axis in axes],
             self._reader.read_earlier(earlier),
-            unexplored=[list(self._layout.axes).index(name) for name in self._layout.unexplored],
+            unexplored=self._layout.unexplored(len(earlier)),
         )
         for trial in self._finished[len(earlier) :]:
             self._learn(self._replica, trial)

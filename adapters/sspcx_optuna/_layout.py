@@ -11,6 +11,7 @@ from optuna.trial import FrozenTrial, TrialState
 from sspcx_optuna._units import Scale
 
 _MOST_CHANGES = 3
+_EXPLORING = 10  # trials since a change
 
 
 @dataclass
@@ -33,13 +34,21 @@ class Layout:
     def __init__(self) -> None:
         self.axes: dict[str, Axis] = {}  # sorted by name
         self.fingerprint = 0
-        self.unexplored: list[str] = []  # the parameters of the latest change that gave new room
+        self._widened: list[str] = []  # the parameters of the latest change that gave new room
+        self._seen = self._seen_before = 0  # trials; and those before that change
+
+    def unexplored(self, trials: int) -> list[int]:
+        """Return the coordinates with new room, in which the first `trials` have hardly looked."""
+        is_recent = trials - self._seen_before < min(self._seen_before, _EXPLORING)
+        return [list(self.axes).index(name) for name in self._widened] if is_recent else []
 
     def observe(self, trial: FrozenTrial) -> bool:
         """Take in a finished trial's parameters, and say whether that changed anything."""
         distributions = trial.distributions.items()
         names = [name for name, each in distributions if self._observe(name, each, trial.number)]
-        changed, self.unexplored = bool(names), sorted(names) or self.unexplored
+        if changed := bool(names):
+            self._widened, self._seen_before = sorted(names), self._seen
+        self._seen += 1
         if trial.state == TrialState.COMPLETE:
             for name in self.axes.keys() - trial.distributions.keys():
                 axis = self.axes[name]

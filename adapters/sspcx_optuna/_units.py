@@ -16,6 +16,8 @@ from optuna.distributions import (
     IntDistribution,
 )
 
+import sspcx
+
 
 class Scale:
     def __init__(self, distribution: BaseDistribution) -> None:
@@ -23,21 +25,17 @@ class Scale:
         self.ordered = isinstance(distribution, FloatDistribution | IntDistribution)
         if isinstance(distribution, FloatDistribution | IntDistribution):
             self._low, self._high = float(distribution.low), float(distribution.high)
-            self._step, self._log = float(distribution.step or 0), distribution.log
+            self._step, log = float(distribution.step or 0), distribution.log
         elif isinstance(distribution, CategoricalDistribution):
-            self._low, self._high, self._step, self._log = (
-                0,
-                len(distribution.choices) - 1,
-                1,
-                False,
-            )
+            self._low, self._high, self._step, log = 0, len(distribution.choices) - 1, 1, False
         else:
             raise TypeError(f"{distribution} is not supported; use a float, int or categorical")
         if not math.isfinite(self._high - self._low):
             raise ValueError(f"{distribution} has no finite range; give it a wide, finite one")
         self.levels = round((self._high - self._low) / self._step) + 1 if self._step else 0
-        ends = (self._low - self._step / 2, self._high + self._step / 2)
-        self._start, end = map(math.log, ends) if self._log else ends
+        # Its steps stay optuna's own, which have other last digits than the core's.
+        self._cells = sspcx.Real(self._low - self._step / 2, self._high + self._step / 2, log=log)
+        self._start, end = map(self._cells.place, self._cells.bounds)
         self._width = end - self._start
 
     def is_of(self, distribution: BaseDistribution) -> bool:
@@ -47,15 +45,13 @@ class Scale:
         return self._low <= value <= self._high
 
     def to_unit(self, value: float) -> float:
-        value = self._clip(value)
-        offset = (math.log(value) if self._log else value) - self._start
+        offset = self._cells.place(self._clip(value)) - self._start
         return offset / self._width if self._width else 0.5
 
     def from_unit(self, unit: float) -> float:
         if unit == 0 or unit == 1:  # exactly, or the same bound could be tried under two names
             return self._high if unit else self._low
-        value = self._start + unit * self._width
-        return self.nearest(math.exp(value) if self._log else value)
+        return self.nearest(self._cells.number(self._start + unit * self._width))
 
     def external(self, unit: float) -> Any:
         """Return the value that a trial gets."""

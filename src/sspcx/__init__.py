@@ -2,6 +2,8 @@
 
 from sspcx import cec2005, plans
 from sspcx._domain.result import Front, Result
+from sspcx._domain.terms.choice import Choice
+from sspcx._domain.terms.ranges import Integer, Real
 from sspcx._optimizer import Optimizer
 from sspcx._running.evaluation import Evaluation
 from sspcx._running.minimize import minimize
@@ -11,10 +13,13 @@ from sspcx._strategies.settings import Adaptive
 
 __all__ = [
     "Adaptive",
+    "Choice",
     "Classic",
     "Evaluation",
     "Front",
+    "Integer",
     "Optimizer",
+    "Real",
     "Result",
     "cec2005",
     "minimize",
@@ -23,8 +28,8 @@ __all__ = [
 __version__ = "0.4.0"
 
 # A pickle names a class by its module, so that must be one which will never move.
-for _public in (Adaptive, Classic, Evaluation, Front, Optimizer, Result, minimize):
-    _public.__module__ = __name__
+for _name in {*__all__} - {"cec2005", "plans"}:
+    globals()[_name].__module__ = __name__
 for _name in plans.__all__:
     getattr(plans, _name).__module__ = plans.__name__
 _old_pickles.install(minimize=minimize)

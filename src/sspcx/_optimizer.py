@@ -1,20 +1,22 @@
 """The ask/tell interface."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
 from sspcx._ask_tell.ledger import Ledger
 from sspcx._ask_tell.objections import change_of_constraints, warn_of_the_kept
-from sspcx._domain import told
+from sspcx._ask_tell.reading import Constraints, read_tell
 from sspcx._domain.checks import MAX_BATCH, brief, whole_number
 from sspcx._domain.constraints import as_list
 from sspcx._domain.problem import Problem
 from sspcx._domain.result import Result
-from sspcx._domain.types import Array
+from sspcx._domain.types import Numbers, Ranges
 from sspcx._storage import checkpoint, locks, pickling
 from sspcx._storage.checkpoint import PathLike
 from sspcx._storage.codec import ARRAY
+from sspcx._storage.parameters import require_literals
 from sspcx._strategies.choice import Strategy, rebuild
 
 
@@ -22,21 +24,23 @@ class Optimizer:
     """Minimise a function that you evaluate yourself: `ask` for points, `tell` their values.
 
     Args:
-        bounds: one (lower, upper) pair a coordinate. Asked points keep to them. A side may be
-            infinite or None, and lower = upper fixes the coordinate.
+        bounds: a (lower, upper) pair, `Real`, `Integer` or `Choice` for each coordinate. Asked
+            points keep to them. A side may be infinite or None, and lower = upper fixes the
+            coordinate. With a dict of those, a point is a dict with the same names.
         init_bounds: the range to start in, and the length scale of each coordinate. By default
             it is the bounds.
         x0: the first point to be asked.
         budget: the number of evaluations to plan for and to be `done` at.
-        target: be `done` when a feasible value is at or below this.
+        target: be `done` when a feasible value is this good.
         strategy: `Adaptive()`, the default, or a `Classic`.
         seed: a whole number of 0 or more; one seed gives one sequence.
         integrality: one flag a coordinate, true for those that take whole numbers.
         categorical: the same for choices: the whole numbers of the bounds, in no order.
         noisy: one point gives another value each time. The result is then an estimate.
         equality_tolerance: how near to 0 an equality is met: one number, or one for each.
-        objectives: how many values a point has. With several, the result has a `front`, and a
-            `target` has a number for each.
+        objectives: how many values a point has, or their names. With several, the result has a
+            `front`, and a `target` has a number for each.
+        maximize: one flag, or one for each objective. All values keep the user's signs.
         reference: the worst value of interest for each of several objectives.
         constraints: one or more of scipy's constraint objects and dicts, which `tell` works out.
             No point is asked outside those that have `keep_feasible=True`.
@@ -44,34 +48,38 @@ class Optimizer:
 
     def __init__(
         self,
-        bounds: ArrayLike | None = None,
+        bounds: Ranges | None = None,
         *,
-        init_bounds: ArrayLike | None = None,
-        x0: ArrayLike | None = None,
+        init_bounds: Ranges | None = None,
+        x0: Numbers | None = None,
         budget: int | None = None,
-        target: ArrayLike | None = None,
+        target: Numbers | None = None,
         strategy: Strategy | None = None,
         seed: int | None = None,
-        integrality: ArrayLike | None = None,
-        categorical: ArrayLike | None = None,
+        integrality: Numbers | None = None,
+        categorical: Numbers | None = None,
         noisy: bool = False,
         equality_tolerance: ArrayLike = 1e-4,
-        objectives: int = 1,
-        reference: ArrayLike | None = None,
+        objectives: int | Sequence[str] = 1,
+        maximize: bool | Sequence[bool] | Mapping[str, bool] = False,
+        reference: Numbers | None = None,
         constraints: Any = (),
     ) -> None:
         self._ledger = Ledger(Problem.of(locals()), strategy, constraints)
         warn_of_the_kept(self._ledger.problem)
 
-    def ask(self, n: int | None = None) -> Array:
-        """Return points to evaluate, one a row: λ of them (fewer where the budget ends), or `n`."""
+    def ask(self, n: int | None = None) -> Any:
+        """Return points to evaluate: λ of them (fewer where the budget ends), or `n`.
+
+        They are the rows of an array, or if the parameters have names, a list of dicts.
+        """
         count = self._ledger.batch_size() if n is None else whole_number("n", n, 0, MAX_BATCH)
-        return self._ledger.ask(count)
+        return self._ledger.problem.points.points(self._ledger.ask(count))
 
     def tell(
         self,
-        points: ArrayLike,
-        values: ArrayLike | None = None,
+        points: Any,
+        values: Any = None,
         violations: ArrayLike | None = None,
         *,
         inequalities: ArrayLike | None = None,
@@ -84,23 +92,27 @@ class Optimizer:
         refused call changes nothing.
 
         Args:
+            points: as `ask` gave them, or one of them, or a table with their names among its
+                columns. That may hold the values too, and columns `failed` and `violation`.
             violations: one number a point, which is 0 if it is feasible. If it is given, it alone
                 decides that.
             inequalities: a row of constraint values g a point, each met at g <= 0.
             equalities: a row of values h a point, each met within `equality_tolerance` of 0.
             residuals: a row a point, in place of the values, which are their sums of squares.
         """
-        points = told.read_points(points, self._ledger.space.full_dim)
-        numbers = told.read_values(values, residuals, len(points), self._ledger.problem.objectives)
-        if self._ledger.given and len(points):
-            self._ledger.tell_with_given(points, numbers, violations, (inequalities, equalities))
+        ledger, rows = self._ledger, Constraints(violations, inequalities, equalities)
+        x, told, rows = read_tell(
+            ledger.problem, points, values, residuals, rows, bool(ledger.given)
+        )
+        if ledger.given and len(x):
+            ledger.tell_with_given(x, told, rows.violations, rows[1:])
         else:
-            self._ledger.tell(points, numbers, violations, inequalities, equalities)
+            ledger.tell(x, told, *rows)
 
     @property
-    def pending(self) -> Array:
+    def pending(self) -> Any:
         """The points asked and not yet told, oldest first: at least the latest 1,024 of them."""
-        return self._ledger.pending()
+        return self._ledger.problem.points.points(self._ledger.pending())
 
     @property
     def done(self) -> bool:
@@ -110,11 +122,12 @@ class Optimizer:
     @property
     def result(self) -> Result:
         """The best point so far, and why the search is done or that it is not."""
-        return self._ledger.result()
+        return self._ledger.in_users_terms(self._ledger.result())
 
     def save(self, path: PathLike) -> None:
         """Write the whole state, pending points included, to a file. The write is atomic."""
         path = checkpoint.as_path("path", path)
+        require_literals(self._ledger.problem.points, "choose among names, or pickle the optimizer")
         locks.require_unused(path)
         checkpoint.write(path, checkpoint.as_document(self._ledger.state()))
 
@@ -134,6 +147,7 @@ class Optimizer:
                 f"constraints={brief(listed)}, and '{path}' was saved with {needed}; {remedy}"
             )
         ledger = Ledger.from_state(state, rebuild(state["strategy"], strategy), listed)
+        require_literals(ledger.problem.points, "resume it with minimize, which takes the bounds")
         if listed and (change := change_of_constraints(ledger)):
             raise ValueError(f"'{path}' is from another problem: constraints= {change}; {remedy}")
         ledger.given.needed = len(listed)
@@ -145,9 +159,11 @@ class Optimizer:
         ledger = self._ledger
         extras = {name: value for name, value in vars(self).items() if name != "_ledger"}
         packed = pickling.pack(ledger.state(), ledger.strategy, extras)
-        return packed | {"constraints": ledger.given.as_passed}
+        choices = {i: each.values for i, each in ledger.problem.points.choices.items()}
+        return packed | {"constraints": ledger.given.as_passed, "choices": choices}
 
     def __setstate__(self, packed: dict[str, Any]) -> None:
         state, strategy, extras = pickling.unpack(packed)
         vars(self).update(extras)  # what a subclass or a user has added
-        self._ledger = Ledger.from_state(state, strategy, packed.get("constraints", ()))
+        code = packed.get("constraints", ()), packed.get("choices")
+        self._ledger = Ledger.from_state(state, strategy, *code)

@@ -77,6 +77,7 @@ class Replica:
     _search: Stored[Search]
     _estimator: Stored[Estimator | None]
     _unexplored: Stored[list[int]]
+    _copy: Search | None = None
 
     def __init__(
         self,
@@ -110,11 +111,16 @@ class Replica:
         self._unexplored = list(unexplored) if len(usable) >= size else []
 
     def _start(self, settings: _Settings) -> None:
-        budget, seed, noisy, objectives, reference = self._settings = settings
+        self._settings = settings
+        self._search = search = self._new_search()
+        noisy = settings.noisy
+        self._estimator = Estimator(search) if noisy and isinstance(search, SingleSearch) else None
+
+    def _new_search(self) -> Search:
+        budget, seed, noisy, objectives, reference = self._settings
         space = Space([(0, 1)] * len(self._cells), integrality=list(map(_levels_of, self._cells)))
         draws, goal = Draws(np.random.default_rng(seed)), Objectives(objectives, reference)
-        self._search = search = start_search(self._strategy, space, budget, draws, noisy, goal)
-        self._estimator = Estimator(search) if noisy and isinstance(search, SingleSearch) else None
+        return start_search(self._strategy, space, budget, draws, noisy, goal)
 
     def propose(
         self,
@@ -132,30 +138,39 @@ class Replica:
         replica's own for this point.
         """
         rng = np.random.default_rng([self._settings.seed if seed is None else seed, number, 1])
-        proposal = self._scout(rng)
+        search = self._caught_up()
+        proposal = self._scout(search, in_flight, rng)
         if proposal is None or not is_new(proposal.x):
-            request = Request(
-                1, in_flight, None if self._settings.noisy else is_new, is_shared=True
-            )
-            proposal = self._search.propose_with(Draws(rng, block=16), number, request)
+            is_unused = None if self._settings.noisy else is_new
+            request = Request(1, in_flight, is_unused, is_shared=True, is_rounded=True)
+            proposal = search.propose_with(Draws(rng, block=16), number, request)
         if self._settings.noisy:
             is_new(proposal.x)
         return proposal.x, write_ticket(proposal.origin)
 
-    def _scout(self, rng: np.random.Generator) -> Proposal | None:
+    def _caught_up(self) -> Search:
+        """Results without a ticket wait for the next with one, so until then a copy proposes."""
+        if self._search.is_behind and self._copy is None:
+            self._copy = self._new_search()
+            restore(self._copy, save(self._search))
+            self._copy.set_budget(self._settings.budget)
+            self._copy.catch_up()
+        return self._copy or self._search
+
+    def _scout(self, search: Search, in_flight: int, rng: np.random.Generator) -> Proposal | None:
         """Now and then, return the best earlier point with an unexplored coordinate drawn anew."""
-        search, unexplored = self._search, self._unexplored
+        unexplored = self._unexplored
         if not isinstance(search, SingleSearch):
             return None
         # `Classic` counts the earlier results that it starts from as its own.
         start = search.population_size if isinstance(self._strategy, Classic) else 0
-        turn, is_odd = divmod(search.evaluations - start, 2)
-        if search.run or is_odd or not search.best or not 0 <= 2 * turn < _SCOUTS * len(unexplored):
+        turn, is_odd = divmod(search.evaluations + in_flight - start, 2)
+        if is_odd or not search.best or not 0 <= 2 * turn < _SCOUTS * len(unexplored):
             return None
-        earlier = [member for member in search.members if member.is_unasked]
+        earlier = [member for member in (search.best, *search.members) if member.is_unasked]
         x, visit = (earlier or search.members or [search.best])[0].x.copy(), turn // len(unexplored)
         x[unexplored[turn % len(unexplored)]] = ((1 + visit + rng.random()) * 2 / _SCOUTS) % 1
-        return Proposal(search.space.snap(x), Origin(0, search.evaluations))
+        return Proposal(search.space.snap(x), Origin(search.run, search.evaluations))
 
     def learn(
         self,
@@ -204,6 +219,7 @@ class Replica:
         return outcome
 
     def _absorb(self, outcome: Outcome, origin: Origin | None) -> None:
+        self._copy = None
         member = self._search.absorb(outcome, origin) if origin else self._search.adopt(outcome)
         if self._estimator:
             self._estimator.add(member, outcome)

@@ -137,4 +137,5 @@ def test_scalar_bounds_serve_every_coordinate_of_x0():
 def test_minimize_takes_every_argument_of_optimizer_in_the_same_way():
     ours, theirs = (inspect.signature(each).parameters for each in (Optimizer, sspcx.minimize))
     assert [*ours.values()] == [*theirs.values()][1 : 1 + len(ours)]
-    assert ours.keys() == {"strategy", "constraints", *Problem.__match_args__}
+    described = {*Problem.__match_args__} - {"points", "values"}  # which hold names and signs
+    assert ours.keys() == {"strategy", "constraints", "maximize", *described}

@@ -93,7 +93,8 @@ def test_a_kill_and_a_resume_leave_no_row_lost_cut_or_doubled(launch, path, how)
     assert Optimizer.load(checkpoint).result.nfev < len(before)
     path.write_text(path.read_text() + "1,99,0.12")
     options = {"bounds": [(-4, 5)] * 4, "budget": 90, "seed": 0, **how}
-    result = minimize(fun, checkpoint=checkpoint, record=path, **options)
+    with pytest.warns(UserWarning, match="ended in '1,99,0.12'"):
+        result = minimize(fun, checkpoint=checkpoint, record=path, **options)
     rows = table(path)
     assert (rows.evaluation.tolist(), len(calls)) == (list(range(1, 91)), 90 - len(before))
     assert rows[: len(before)].equals(before)

@@ -5,13 +5,15 @@ import sys
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
+sys.path.insert(0, str(Path(__file__).parent.parent / "running"))
 
 import optuna
 from helpers import BOX, DATA
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 from test_frozen import go_on, replicate
+from test_typed_record import TERMS, gain
 
-from sspcx import Adaptive, Classic, Optimizer
+from sspcx import Adaptive, Classic, Optimizer, minimize
 from sspcx._storage.migrations.chain import VERSION
 from sspcx.hosting import Replica
 from sspcx_optuna import SSPCXSampler
@@ -36,6 +38,10 @@ if __name__ == "__main__":
             go_on(optimizer, kind, 10)
         optimizer.ask(3)
         optimizer.save(folder / f"checkpoint-{kind}.json")
+    files = {"checkpoint": folder / "checkpoint-named.json", "record": folder / "record.csv"}
+    for path in files.values():
+        path.unlink(missing_ok=True)
+    minimize(gain, budget=20, **files, **TERMS)
     replica = Replica([None] * 3)
     replicate(replica, range(9))
     (folder / "replica.pkl").write_bytes(pickle.dumps(replica))

@@ -4,6 +4,7 @@ import json
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import DATA, each_ask, lost_numbers, rastrigin, sphere, two_bowls
 
@@ -62,6 +63,14 @@ def test_a_checkpoint(kind, version, tmp_path):
     assert len(optimizer.pending) == 3
     go_on(optimizer, kind, 30)
     assert (optimizer.result.nfev, optimizer.result.success) == (before.nfev + 30, True)
+
+
+def test_a_checkpoint_with_names():
+    optimizer = Optimizer.load(DATA / "v4/checkpoint-named.json")
+    assert optimizer.result.fun == pd.read_csv(DATA / "v4/record.csv")["yield"].max() > 10
+    (point,) = optimizer.ask(1)
+    optimizer.tell(point | {"=kind": "007"}, {"yield": 99})
+    assert (optimizer.result.params["=kind"], optimizer.result.nfev) == ("007", 21)
 
 
 def test_an_optimizer_and_its_result():

@@ -9,27 +9,31 @@ from typing import Any
 
 import numpy as np
 
+from sspcx._ask_tell.old_points import OldPoints
 from sspcx._ask_tell.pending import Pending, Tried
 from sspcx._domain.checks import frozen
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.told import require_finite
 from sspcx._domain.types import Array, Stored
-from sspcx._engine.proposals import Kind, Origin, Proposal, Request
+from sspcx._engine.proposals import Batch, Kind, Origin, Proposal, Request
 from sspcx._engine.search import Search
+from sspcx._strategies.classic import ClassicSearch
 
 _TRIED_SETTINGS, _TRIED_POINTS = 50_000, 512  # remembered in a discrete space, and in any other
+_TRIES = 3  # for a batch without an old point
 _RECENT = 64  # pending points that a changed one is compared with
 
 
 class Asked:
     _pending: Stored[Pending]
     _tried: Stored[Tried | None] = None
+    _old: Stored[OldPoints]
     outstanding: Stored[int] = 0  # asked less told, whether or not the points match
 
     def __init__(self, search: Search, may_repeat: bool, aims_precisely: bool) -> None:
         """Unless a search `aims_precisely`, it hardly ever comes to a real point twice."""
         self._search, self._space, self._may_repeat = search, search.space, may_repeat
-        self._pending = Pending()
+        self._pending, self._old = Pending(), OldPoints(search.space.scale)
         if not may_repeat and (search.space.grid or aims_precisely):
             self._tried = Tried(_TRIED_SETTINGS if search.space.grid else _TRIED_POINTS)
 
@@ -45,14 +49,33 @@ class Asked:
         )
         request.is_pending = self._is_pending if must_repeat or not space.grid else None
         request.admits = space.admits if space.feasible else None
-        batch = search.propose(request).after(chosen)
+        batch = (self._after_old if self._old else search.propose)(request).after(chosen)
         points = self._space.expand(batch.points)
         self._pending.add(points, batch.origins)
         self.outstanding += count
         return points
 
+    def _after_old(self, request: Request) -> Batch:
+        """Old results may be of the same seed, whose random numbers would make them again.
+
+        The paper's procedure keeps its numbers until they do.
+        """
+        search, old, is_classic = self._search, self._old, isinstance(self._search, ClassicSearch)
+        search.drop_spares(old.__contains__)
+        if old.are_news and not is_classic:
+            search.draws.branch(search.told)
+        request.is_rounded, old.are_news = old.may_be_rounded, False
+        batch = search.propose(request)
+        for _ in range(_TRIES if is_classic and not request.is_unused else 0):
+            if not any(x in old for x in batch.points):
+                break
+            search.draws.branch(search.told)
+            search.drop_spares(old.__contains__)
+            batch = search.propose(request)
+        return batch
+
     def _is_new(self, x: Array) -> bool:
-        return not self._is_pending(x) and x not in (self._tried or ())
+        return not (self._is_pending(x) or x in (self._tried or ()) or x in self._old)
 
     def _is_pending(self, x: Array) -> bool:
         return self._space.expand(x) in self._pending
@@ -93,6 +116,11 @@ class Asked:
             outside = self.place(points, outcomes, were_asked)
         else:
             self._note_tried(outcomes)
+        if any(origins):
+            self._old.forget_the_rounding()
+        if not all(origins):
+            old = {i for i, origin in enumerate(origins) if origin is None} - {*outside}
+            self.note_old(outcomes[i] for i in sorted(old))
         self.outstanding = max(self.outstanding - len(outcomes), 0)
         return origins, outside
 
@@ -107,6 +135,10 @@ class Asked:
                 outcome.constraints = outcome.residuals = None
         self._note_tried([outcomes[i] for i in np.flatnonzero(holds)])
         return [int(i) for i in np.flatnonzero(~holds)]
+
+    def note_old(self, outcomes: Iterable[Outcome]) -> None:
+        for outcome in outcomes:
+            self._old.add(outcome.x)
 
     def _note_tried(self, outcomes: list[Outcome]) -> None:
         if self._tried is not None:

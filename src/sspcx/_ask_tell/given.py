@@ -15,6 +15,7 @@ from sspcx._domain.constraints import Constraint, Misuse, Sides, as_list, read_c
 from sspcx._domain.feasible.region import FeasibleRegion
 from sspcx._domain.outcome import Counts, Outcome
 from sspcx._domain.problem import Problem
+from sspcx._domain.rounding import resolution
 from sspcx._domain.told import Rows, no_rows
 from sspcx._domain.types import Array, Flags, Stored
 
@@ -28,7 +29,10 @@ class Given:
 
     def __init__(self, constraints: Any, problem: Problem) -> None:
         self.as_passed, space = as_list(constraints), problem.space
-        self._listed = read_constraints(self.as_passed, space.full_dim)
+        self._listed = [
+            *map(problem.points.constraint, read_constraints(self.as_passed, space.full_dim))
+        ]
+        self._space, self._tolerance = space, problem.tolerance.sizes.min()
         self.dear = [each for each in self._listed if not each.is_cheap]
         self._sizes = [len(each.lower) for each in self._listed]  # a guess, until values show it
         self._lay_out()
@@ -94,6 +98,21 @@ class Given:
         if any(asked):
             table[np.array(asked)[:, None] & is_kept & np.isnan(table)] = 0
         return Rows(table[:, ~is_equality], table[:, is_equality])
+
+    def forgiving(self, points: Array, rows: Rows) -> Rows:
+        """Put 0 for the kept equalities that typed points miss by no more than their rounding."""
+        space, is_kept = self._space, self._is_kept[self._is_equality]
+        misses = np.abs(rows.equalities[:, is_kept]) > self._tolerance
+        if not (space.feasible and misses.any()):
+            return rows
+        points, equalities = space.reduce(points), rows.equalities.copy()
+        halves = resolution(points, points, space.scale) / 2
+        for i in np.flatnonzero(misses.any(axis=1)):
+            with np.errstate(all="ignore"):
+                planes = space.feasible.known.planes(space.snap(points[i]), ~space.is_discrete)
+            slack = np.abs(planes.slopes[planes.is_equality]).dot(halves[i])
+            equalities[i, is_kept] *= np.abs(equalities[i, is_kept]) > slack
+        return Rows(rows.inequalities, equalities)
 
     def _block(self, i: int, values: list[Array | None]) -> Array:
         size = next((len(each) for each in values if each is not None), self._sizes[i])

@@ -25,6 +25,7 @@ from sspcx._domain.checks import brief, fits_in_memory
 from sspcx._domain.outcome import Counts, Outcome
 from sspcx._domain.problem import Problem
 from sspcx._domain.result import Result
+from sspcx._domain.terms.results import translated
 from sspcx._domain.told import Rows
 from sspcx._domain.types import Array, Stored
 from sspcx._engine.draws import Draws
@@ -45,6 +46,7 @@ class Notes:
     has_earlier: bool = False
     record_run: int | None = None  # its number in the record
     suspects: list[Array] = field(default_factory=list)  # in flight when a worker died
+    typed_rows: list[int] = field(default_factory=list)  # in the record: the digests of those seen
     longest: float = 0.0  # of the evaluations, in seconds
 
 
@@ -72,9 +74,9 @@ class Ledger:
         may_repeat = noisy or (isinstance(self.strategy, Classic) and not self.space.grid)
         self._asked = Asked(search, may_repeat, is_front or getattr(self.strategy, "model", False))
         if isinstance(search, ParetoSearch):
-            self.best = BestFront(search, problem.target)
+            self.best = BestFront(search, problem.aim)
         else:
-            self.best = BestPoint(search, problem.target, noisy)
+            self.best = BestPoint(search, problem.aim, noisy)
             self._error_bars = ErrorBars(search, noisy)
         self._reserve, self._is_measuring = 0, False  # of the budget, and for error bars
         self._has_warned = False  # of a point outside the space
@@ -103,6 +105,11 @@ class Ledger:
         self.search.set_budget(self.budget and self.budget - self._reserve + self.n_earlier)
 
     def reserve_for_error_bars(self) -> None:
+        if self.problem.values.signs is not None:
+            raise ValueError(
+                "covariance=True is for a fit of residuals, which maximize=True rules out; leave "
+                "one of them out"
+            )
         if self._error_bars is None:
             raise ValueError(
                 f"covariance=True is for a fit of residuals, and objectives="
@@ -187,8 +194,9 @@ class Ledger:
             self.tolerance.warn_if_idle(np.where(self.given.are_learnt(rows.counts)[1], random, 0))
         if outside and not self._has_warned:
             self._has_warned, i = True, min(outside)
+            shown = "" if self.problem.points.parameters else f"={brief(points[i])}"
             warnings.warn(
-                f"points[{i}]={brief(points[i])} is outside the bounds or between whole numbers, "
+                f"points[{i}]{shown} is outside the bounds or between whole numbers or steps, "
                 "so it counts as failed, as will its like; tell the points that were asked",
                 stacklevel=3,
             )
@@ -208,7 +216,7 @@ class Ledger:
         # Where the evaluation has failed a constraint may too, and that must not refuse the tell.
         catches = [() if value < math.inf else (Exception,) for value in values.numbers]
         found = [*map(self.given.found_at, points, catches)]
-        given, count = self.given_at(points, found), len(points)
+        given, count = self.given.forgiving(points, self.given_at(points, found)), len(points)
         rows = Rows(*map(told.read_rows, Rows._fields, own, (count, count)))
         before = self.constraint_counts, self.tolerance
         joined = told.with_given(values, violations, rows, given, *before)
@@ -221,14 +229,15 @@ class Ledger:
     ) -> None:
         """Start from results inside the space, which cost no budget."""
         outcomes, rows = told.read_outcomes(points, values, *constraints, None, self.tolerance)
-        self._n_residuals = told.count_residuals(values, 0, self.space.dim)
+        self._n_residuals = told.count_residuals(values, self._n_residuals, self.space.dim)
         self._asked.place(points, outcomes, True)
+        self._asked.note_old(outcomes)
         self.given.hide(outcomes, rows)
         order: Sequence[int] = range(len(outcomes))
         if isinstance(self.strategy, Classic):  # it would take any more for its own children
             order = sorted(order, key=lambda i: as_member(outcomes[i], i))
             order = order[: self.search.population_size]
-        self.n_earlier, self.notes.has_earlier = len(order), True
+        self.n_earlier += len(order)
         self._plan()
         for i in order:
             self._take(outcomes[i], None, rows, i)
@@ -260,14 +269,26 @@ class Ledger:
         """`otherwise` is the reason to give if neither the budget nor the target is."""
         return self.best.result(self.spent, self.why_done() or otherwise)
 
+    def in_users_terms(self, result: Result) -> Result:
+        return translated(result, self.problem.points, self.problem.values)
+
     def state(self) -> dict[str, Any]:
         """Return all of it as JSON data, which shares nothing with the search."""
         problem = term(Problem).write(self.problem)
         return {"problem": problem, "strategy": describe(self.strategy), **save(self)}
 
     @classmethod
-    def from_state(cls, state: dict[str, Any], strategy: Strategy, constraints: Any = ()) -> Ledger:
-        ledger = cls(term(Problem).read(state["problem"]), strategy, constraints)
+    def from_state(
+        cls,
+        state: dict[str, Any],
+        strategy: Strategy,
+        constraints: Any = (),
+        choices: dict[int, Any] | None = None,
+    ) -> Ledger:
+        """`choices` are the values of some parameters, in place of their texts."""
+        problem = term(Problem).read(state["problem"])
+        problem.points = problem.points.with_choices(choices or {})
+        ledger = cls(problem, strategy, constraints)
         restore(ledger, state, beside=("problem", "strategy"))
         return ledger
 

@@ -24,10 +24,11 @@ def warn_of_the_kept(problem: Problem) -> None:
         with np.errstate(all="ignore"):
             rows = np.array([*map(region.known.values, space.snap(space.from_unit(unit)))])
         Tolerance(problem.equality_tolerance).warn_if_idle(rows[:, region.known.is_equality])
-    if space.x0 is not space.given_x0:
+    if space.x0 is not None and space.given_x0 is not None and space.x0 is not space.given_x0:
+        given, moved = (brief(problem.points.point(x)) for x in (space.given_x0, space.x0))
         warnings.warn(
-            f"x0={brief(space.given_x0)} is outside the constraints with keep_feasible=True, so "
-            f"the search starts from {brief(space.x0)}",
+            f"x0={given} is outside the constraints with keep_feasible=True, so "
+            f"the search starts from {moved}",
             stacklevel=3,
         )
 

@@ -1,12 +1,35 @@
 """The discrete coordinates of a space: integers, and choices in no order."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from sspcx._domain.types import Array
+
+# The coordinate at which a log scale begins. Doubles are coarser there than the numbers that they
+# stand for, so a number leads back to its coordinate; and a guess is not taken for a tiny one.
+LOG_OF_LOW = 16.0
+
+
+@dataclass(frozen=True)
+class LogTicks:
+    """The logarithms of evenly spaced numbers, which may be too many to list."""
+
+    step: float  # as a share of the first
+    count: int
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __getitem__(self, indices: Any) -> Any:
+        return np.log1p(self.step * indices) + LOG_OF_LOW
+
+    def nearest(self, coordinates: Any) -> Any:
+        steps = np.expm1(np.minimum(coordinates, self[self.count]) - LOG_OF_LOW) / self.step
+        return np.rint(steps).clip(0, self.count - 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +46,19 @@ class Levels:
     ticks: Array | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class LogLevels(Levels):
+    """They follow from a parameter, and are never stored."""
+
+    ticks: Any = None  # `LogTicks`
+
+
+def _nearest(ticks: Any) -> Callable[[Array], Any]:
+    if isinstance(ticks, LogTicks):
+        return ticks.nearest
+    return ((ticks[1:] + ticks[:-1]) / 2).searchsorted  # type: ignore[no-any-return]
+
+
 class Grid:
     """Numbers the values of each discrete coordinate. A whole number is its own index."""
 
@@ -31,7 +67,7 @@ class Grid:
         present = [each for each in levels if each is not None]
         self.unordered = np.array([not each.ordered for each in present])
         self._ticks = {i: each.ticks for i, each in enumerate(present) if each.ticks is not None}
-        self._edges = {i: (ticks[1:] + ticks[:-1]) / 2 for i, ticks in self._ticks.items()}
+        self._nearest = {i: _nearest(ticks) for i, ticks in self._ticks.items()}
         self.first, self.last = bounds[self.columns].T.copy()  # indices
         for i, ticks in self._ticks.items():
             self.first[i], self.last[i] = 0, len(ticks) - 1
@@ -43,8 +79,8 @@ class Grid:
         """Return the index of the nearest value, for each discrete coordinate of the points."""
         coordinates = points[..., self.columns]
         indices: Array = np.clip(np.rint(coordinates), self.first, self.last)
-        for i, edges in self._edges.items():
-            indices[..., i] = edges.searchsorted(coordinates[..., i])
+        for i, nearest in self._nearest.items():
+            indices[..., i] = nearest(coordinates[..., i])
         return indices
 
     def place(self, points: Array, indices: Array) -> Array:

@@ -1,7 +1,11 @@
 """What a search has found."""
 
-from dataclasses import KW_ONLY, dataclass, field
+import math
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Any
+
+import numpy as np
 
 from sspcx._domain.types import Array, Stored
 
@@ -14,14 +18,17 @@ class Front:
 
     x: Array
     fun: Array
+    _: KW_ONLY
+    params: list[dict[str, Any]] | None = field(default=None, repr=False)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """The best point told so far. Until an evaluation succeeds, `x` is None and `fun` is inf.
 
     Attributes:
         x, fun: the point and its value. With `noisy=True` both are estimates.
+        params: the point as a dict, if the parameters have names.
         nfev: the number of results told.
         violation: 0 if the point is feasible.
         message: why the search is done, or that it is not.
@@ -51,11 +58,43 @@ class Result:
     is_examined: bool = field(default=False, repr=False)
     covariance: Array | None = field(default=None, repr=False)
     stderr: Array | None = field(default=None, repr=False)
+    params: dict[str, Any] | None = field(default=None, repr=False)
+    _objectives: list[str] | None = field(default=None, repr=False)  # their names
 
     @property
     def success(self) -> bool:
         """Whether a feasible point was found."""
         return self.x is not None and self.violation == 0
+
+    def __repr__(self) -> str:
+        """Show names in place of arrays, and each parameter with its error bar."""
+        shown = {each.name: repr(getattr(self, each.name)) for each in fields(self) if each.repr}
+        if self.params and self.stderr is not None:
+            shown["x"] = _braced(
+                self.params, [*map(_with_error, self.params.values(), self.stderr)]
+            )
+        elif self.x is not None and self.stderr is not None:
+            shown["x"] = f"[{', '.join(map(_with_error, self.x.tolist(), self.stderr))}]"
+        elif self.params:
+            shown["x"] = repr(self.params)
+        if self._objectives:
+            shown["fun"] = _braced(self._objectives, [*map(repr, np.ravel(self.fun).tolist())])
+        names = ("params" if name == "x" and self.params else name for name in shown)
+        return f"Result({', '.join(map('{}={}'.format, names, shown.values()))})"
+
+
+def _braced(names: Iterable[str], texts: list[str]) -> str:
+    return "{" + ", ".join(map("{!r}: {}".format, names, texts)) + "}"
+
+
+def _with_error(value: Any, error: float) -> str:
+    """Show the digits that the error has. A discrete value has no error, and a fixed one 0."""
+    if not (isinstance(value, float) and error > 0):
+        return repr(value)
+    digits = (
+        math.log10(abs(value) / error) + 3 if value and 0 < abs(value) / error < math.inf else 6
+    )
+    return f"{value:.{min(max(int(digits), 4), 17)}g} ± {error:.2g}"
 
 
 class History:

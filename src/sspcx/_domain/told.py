@@ -19,7 +19,7 @@ from sspcx._domain.checks import (
 )
 from sspcx._domain.outcome import Counts, Outcome
 from sspcx._domain.tolerance import Tolerance
-from sspcx._domain.types import Array
+from sspcx._domain.types import Array, Flags
 
 _SMALL_BATCH = 8
 
@@ -67,6 +67,14 @@ class Values(NamedTuple):
     residuals: list[Array | None]  # of each point; None if it failed, or none were told
     objectives: Array | None = None  # a row a point, if there are several
 
+    def failing(self, have_failed: Flags) -> Values:
+        """Return them with some marked as failed."""
+        numbers = np.where(have_failed, math.nan, self.numbers).tolist()
+        residuals = [None if f else r for f, r in zip(have_failed, self.residuals, strict=True)]
+        rows = self.objectives
+        objectives = None if rows is None else np.where(have_failed[:, None], math.nan, rows)
+        return Values(numbers, residuals, objectives)
+
     def part(self, rows: Any) -> Values:
         objectives = None if self.objectives is None else self.objectives[rows]
         return Values(
@@ -80,12 +88,15 @@ def read_values(
     count: int,
     objectives: int,
     owner: str = "",
+    signs: Array | None = None,
 ) -> Values:
-    """Read the values, or the residuals that stand in their place."""
+    """Read the values, or the residuals that stand in their place. `signs` make them minimised."""
     if objectives > 1:
-        return _read_objectives(owner or "values", values, residuals, count, objectives)
+        signs = np.ones(objectives) if signs is None else signs
+        return _read_objectives(owner or "values", values, residuals, count, signs)
     if residuals is None:
-        return Values(read_numbers(owner or "values", values, count), [None] * count)
+        numbers = read_numbers(owner or "values", values, count)
+        return Values(numbers if signs is None else [0.0 - v for v in numbers], [None] * count)
     name, remedy = f"{owner}.residuals".lstrip("."), "pass one row of residuals a point"
     if values is not None:
         raise ValueError(
@@ -107,19 +118,20 @@ def read_values(
 
 
 def _read_objectives(
-    name: str, values: ArrayLike | None, residuals: ArrayLike | None, count: int, objectives: int
+    name: str, values: ArrayLike | None, residuals: ArrayLike | None, count: int, signs: Array
 ) -> Values:
+    objectives = len(signs)
     if residuals is not None:
         raise ValueError(f"residuals give one value, and objectives={objectives}; pass the values")
     remedy = f"pass {objectives} numbers a point, as objectives={objectives}, or NaN for a failure"
     rows = real_array(name, values, remedy)
-    if rows.size == count and not (rows < np.inf).any():
+    if rows.size == count and not (rows * signs[0] < np.inf).any():
         rows = np.full((count, objectives), np.nan)
     if rows.size != count * objectives or (count > 1 and rows.shape != (count, objectives)):
         raise ValueError(
             f"{name}={brief(values)} has shape {rows.shape} for {count} point(s); {remedy}"
         )
-    rows = frozen(rows.reshape(count, objectives))
+    rows = frozen(rows.reshape(count, objectives) * signs)
     return Values(np.where((rows < np.inf).all(axis=1), 0.0, np.nan).tolist(), [None] * count, rows)
 
 

@@ -1,13 +1,17 @@
 """The types that every part uses."""
 
-from typing import Annotated, TypeAlias, TypeVar
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, TypeAlias, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Places = NDArray[np.intp]
+# What a user may pass: an entry for each parameter or objective, in their order or by their names.
+Numbers: TypeAlias = ArrayLike | Mapping[str, Any]
+Ranges: TypeAlias = Numbers | Sequence[Any]
 
 # The mark on an attribute, or a property, that a checkpoint holds: `_bad_looks: Stored[int] = 0`.
 # That line is all that is said of it, as `_storage/codec.py` goes by its name and type. Once an

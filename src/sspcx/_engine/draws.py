@@ -17,6 +17,11 @@ class Draws:
     def __init__(self, rng: np.random.Generator, block: int = 512) -> None:
         self.rng, self._block, self._uniforms = rng, block, []
 
+    def branch(self, number: int) -> None:
+        """Go on with other numbers, which follow from those so far and from this one."""
+        self.rng = np.random.default_rng([number, *self.rng.integers(2**63, size=2).tolist()])
+        self._uniforms, self._normals = [], np.empty(0)
+
     def uniform(self) -> float:
         if not self._uniforms:
             self._uniforms = self.rng.random(self._block).tolist()

@@ -102,6 +102,7 @@ class Request:
     is_unused: Callable[[Array], bool] | None = None  # None if a point may be asked twice
     is_pending: Callable[[Array], bool] | None = None  # None if only a new point may be a probe
     is_shared: bool = False  # other processes may be asking the same search at this moment
+    is_rounded: bool = False  # the asker's values are coarser than points, so any may be a repeat
     admits: Callable[[Array], bool] | None = None  # the constraints that are kept
     turn: int = 0  # the place in the batch of the point that is being chosen
     taken: set[bytes] = field(default_factory=set)  # the points that the batch has so far

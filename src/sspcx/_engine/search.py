@@ -118,6 +118,7 @@ class Search(State, ABC):
 
     def propose(self, request: Request) -> Batch:
         """Return points of the space, each of them new if the request can tell."""
+        self.catch_up()
         count, spares, self._spares = request.count, self._spares, []
         batch = self._make(request, count - len(spares)).after(spares)
         if len(batch.origins) > count:
@@ -125,7 +126,7 @@ class Search(State, ABC):
             batch = Batch(batch.points[:count].copy(), batch.origins[:count], batch.is_clear)
         if self.space.feasible:
             repair(batch, self)
-        if not batch.is_clear:
+        if request.is_rounded or not batch.is_clear:
             self._renew(batch, request)
         return batch
 
@@ -160,8 +161,6 @@ class Search(State, ABC):
         self.draws, self.made, self._spares = draws, number, []
         try:
             batch = self.propose(request)
-            if batch.is_clear:  # a host's values may be coarser than points
-                self._renew(batch, request)
             return Proposal(batch.points[0], batch.origins[0])
         finally:
             self.draws, self.made, self._spares = own
@@ -189,12 +188,24 @@ class Search(State, ABC):
         """Take a result that was not asked for. The paper's procedure takes it for a child."""
         return self.absorb(outcome, None)
 
+    @property
+    def is_behind(self) -> bool:
+        """Whether some of those are waiting, for the next ask or the next result of its own."""
+        return False
+
+    def catch_up(self) -> None:
+        """Act on them."""
+
+    def drop_spares(self, is_told: Callable[[Array], bool]) -> None:
+        self._spares = [each for each in self._spares if not is_told(each.x)]
+
     @abstractmethod
     def rank(self, outcome: Outcome, number: int, is_unasked: bool = False) -> Member:
         """Return a result as a member."""
 
     def absorb(self, outcome: Outcome, origin: Origin | None) -> Member:
         """Take one result, and return it as a member. If its origin is lost, it is a child."""
+        self.catch_up()
         self.evaluations += 1
         member = self.rank(outcome, self.evaluations)
         origin = origin or Origin(self.run, self.evaluations, Kind.CHILD)

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sspcx._ask_tell.ledger import Ledger
-from sspcx._domain.told import Rows, Values, no_rows, read_rows, read_values, with_given
+from sspcx._domain.terms.values import ValueTerms
+from sspcx._domain.told import Rows, Values, no_rows, read_rows, with_given
 from sspcx._domain.types import Array
 from sspcx._running.evaluation import Answer, Evaluation, Failure
 
@@ -31,12 +32,12 @@ class Told(NamedTuple):
 
 
 def read_answer(
-    answer: Answer | Failure, given: Rows, objectives: int, name: str = "fun(x)"
+    answer: Answer | Failure, given: Rows, terms: ValueTerms, name: str = "fun(x)"
 ) -> Told:
     count = len(given.inequalities)
     none = no_rows(count)
     if isinstance(answer, Failure):
-        values = read_values([math.nan] * count, None, count, objectives)
+        values = terms.read([math.nan] * count, None, count)
         return Told(values, none, given, answer.reason)
     returned, own, residuals = answer.returned, none, None
     if isinstance(returned, Evaluation):
@@ -44,4 +45,4 @@ def read_answer(
         own = Rows(g, read_rows(f"{name}.equalities", returned.equalities, count))
         residuals = returned.residuals
         returned = returned.value
-    return Told(read_values(returned, residuals, count, objectives, name), own, given)
+    return Told(terms.read(returned, residuals, count, name), own, given)

@@ -2,67 +2,115 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sspcx._ask_tell.ledger import Ledger
+from sspcx._ask_tell.reading import results_in
 from sspcx._domain.checks import brief, real_array
-from sspcx._domain.told import Rows, no_rows, read_values, require_finite
+from sspcx._domain.problem import Problem
+from sspcx._domain.terms.columns import Results
+from sspcx._domain.terms.table import as_mapping, reading
+from sspcx._domain.told import Rows, Values, no_rows, require_finite, with_given
 from sspcx._domain.types import Array
-from sspcx._running.answers import Told, read_answer
+from sspcx._running.answers import read_answer
 from sspcx._running.evaluation import Answer, Job
-from sspcx._storage.spreadsheet import read_table
+from sspcx._storage.stored_record import StoredRecord
+
+_LOG = logging.getLogger("sspcx")
+
+
+class Earlier(NamedTuple):
+    points: Array  # their numbers
+    values: Values
+    own: Rows
+    violations: Array | None = None
+
+    @classmethod
+    def of(cls, results: Results, problem: Problem) -> Earlier:
+        values = problem.values.read(results.values, None, len(results.points))
+        violations = results.own_violations(problem.tolerance, has_given=True)
+        return cls(results.points, values, results.own, violations)
 
 
 def path_of(earlier: Any) -> Path | None:
     return Path(earlier).expanduser() if isinstance(earlier, str | os.PathLike) else None
 
 
-def tell_earlier(earlier: Any, ledger: Ledger, job: Job) -> None:
-    points, told = _read(earlier, ledger.space.full_dim, ledger.problem.objectives)
+def tell_earlier(earlier: Earlier, ledger: Ledger, job: Job, source: str = "earlier=") -> None:
+    points = ledger.problem.points.coordinates(earlier.points)
     inside = np.flatnonzero(ledger.space.holds(points))
     if len(inside) < len(points):
         warnings.warn(
-            f"earlier= has {len(points):,} results, of which {len(points) - len(inside):,} lie "
+            f"{source} has {len(points):,} results, of which {len(points) - len(inside):,} lie "
             "outside the space and are left out",
             stacklevel=7,
         )
-    points, values = points[inside], told.values.part(inside)
+    points, values = points[inside], earlier.values.part(inside)
+    own = Rows(*(each[inside] for each in earlier.own))
+    violations = None if earlier.violations is None else earlier.violations[inside]
     # `constraints=` are worked out again, as they may have changed.
     given = ledger.given.rows(points, [ledger.given.found_at(x, job.catch) for x in points])
-    told = Told(values, Rows(*(each[inside] for each in told.own)), given)
-    ledger.tell_earlier(points, told.values, told.arguments(ledger))
+    given, before = (
+        ledger.given.forgiving(points, given),
+        (ledger.constraint_counts, ledger.tolerance),
+    )
+    ledger.tell_earlier(points, values, with_given(values, violations, own, given, *before))
 
 
-def _read(earlier: Any, dim: int, objectives: int) -> tuple[Array, Told]:
+def read_earlier(earlier: Any, problem: Problem, is_the_record: bool) -> Earlier:
     if path := path_of(earlier):
-        if not path.is_file():
-            raise FileNotFoundError(f"earlier='{path}' is not a file; pass one that record= wrote")
-        points, values, *own = read_table(path)
-        if points.shape[1] != dim:
-            raise ValueError(
-                f"earlier='{path}' has {points.shape[1]} parameters, and this problem has {dim}; "
-                "add or drop columns x0, x1, …, or pass (points, values)"
-            )
-        if values.shape[1] != objectives:
-            raise ValueError(
-                f"earlier='{path}' has {values.shape[1]} value(s) a point, and "
-                f"objectives={objectives}; pass that number, or (points, values)"
-            )
-        told = read_values(values, None, len(points), objectives)
-        return points, Told(told, Rows(*own), no_rows(len(points)))
-    remedy = f"pass the path of a record, or (points, values) with points of shape (n, {dim})"
-    if not (isinstance(earlier, tuple | list) and len(earlier) == 2):
-        raise TypeError(f"earlier={brief(earlier)} is not a set of results; {remedy}")
-    points = real_array("earlier[0]", earlier[0], remedy)
+        return _from_a_file(path, problem, is_the_record)
+    dim, names = problem.space.full_dim, problem.points.names or ()
+    is_a_pair = isinstance(earlier, tuple | list) and len(earlier) == 2
+    if is_a_pair and not any(name in (as_mapping(earlier[1], names) or ()) for name in names):
+        return _from_a_pair(earlier[0], earlier[1], problem)
+    if results := results_in("earlier", earlier, problem, has_values=True):
+        return Earlier.of(results, problem)
+    raise TypeError(f"earlier={brief(earlier)} is not a set of results; {_remedy(dim)}")
+
+
+def _remedy(dim: int) -> str:
+    return (
+        f"pass the path of a record, a table, or (points, values) with points of shape (n, {dim})"
+    )
+
+
+def _from_a_file(path: Path, problem: Problem, is_the_record: bool) -> Earlier:
+    if not path.is_file():
+        raise FileNotFoundError(f"earlier='{path}' is not a file; pass one that record= wrote")
+    with reading(f"earlier='{path}'"):
+        stored = StoredRecord.read(path, problem)
+        results = stored.results(stored.in_order())
+    if stored.cut and not is_the_record:  # the record moves it aside, and says so
+        message = (
+            f"earlier='{path}' ends in {stored.sheet.unended!r}, which a kill may have cut short, "
+            "so that is not read; if it is whole, end it with a newline"
+        )
+        if stored.could_be_a_result(stored.cut):
+            warnings.warn(message, stacklevel=8)
+        else:
+            _LOG.warning("sspcx: %s", message)
+    return Earlier.of(results, problem)
+
+
+def _from_a_pair(given: Any, returned: Any, problem: Problem) -> Earlier:
+    dim = problem.space.full_dim
+    results = results_in("earlier[0]", given, problem, has_values=False)
+    points = results.points if results else real_array("earlier[0]", given, _remedy(dim))
     if points.ndim == 1 and (dim == 1 or len(points) in (0, dim)):
         points = points.reshape(-1, dim)
     if points.shape[1:] != (dim,):
-        raise ValueError(f"earlier[0]={brief(points)} has shape {points.shape}; {remedy}")
+        raise ValueError(f"earlier[0]={brief(points)} has shape {points.shape}; {_remedy(dim)}")
     require_finite(points, "earlier[0]")
-    answer, none = Answer(earlier[1], []), no_rows(len(points))
-    return points, read_answer(answer, none, objectives, "earlier[1]")
+    told = read_answer(Answer(returned, []), no_rows(len(points)), problem.values, "earlier[1]")
+    if results is None:
+        return Earlier(points, told.values, told.own)
+    results = results._replace(own=told.own) if any(told.own.counts) else results
+    violations = results.own_violations(problem.tolerance, has_given=True)
+    return Earlier(points, told.values.failing(results.have_failed), results.own, violations)

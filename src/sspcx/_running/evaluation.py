@@ -10,12 +10,13 @@ from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from sspcx._ask_tell.given import Found
 from sspcx._domain.checks import real_array
 from sspcx._domain.constraints import Constraint, Misuse
-from sspcx._domain.types import Array
+from sspcx._domain.types import Array, Numbers
 
 _BRIEF, _LONGEST_LINGER = 0.1, 0.5  # seconds
 _ALONE = 1.0  # seconds, if there is a timeout: constraints that take longer run the simulation too
@@ -32,7 +33,7 @@ class Evaluation:
         residuals: in place of the value, which is the sum of their squares.
     """
 
-    value: ArrayLike | None = None
+    value: Numbers | None = None
     inequalities: ArrayLike | None = None
     equalities: ArrayLike | None = None
     _: KW_ONLY
@@ -65,10 +66,12 @@ def has_failed(answer: Answer | Failure) -> bool:
     if isinstance(returned, Evaluation):
         returned = returned.value if returned.residuals is None else returned.residuals
     try:
-        values = real_array("", returned, "")
+        values = real_array(
+            "", [*returned.values()] if isinstance(returned, dict) else returned, ""
+        )
     except (TypeError, ValueError):
         return True
-    return not (values < math.inf).all()
+    return not np.isfinite(values).all()  # which infinity is the failure depends on the sign
 
 
 @dataclass(frozen=True)

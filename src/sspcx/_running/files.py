@@ -14,7 +14,7 @@ from sspcx._ask_tell.ledger import Ledger
 from sspcx._ask_tell.objections import change_of_constraints
 from sspcx._domain.types import Array
 from sspcx._running.answers import Told
-from sspcx._running.earlier import path_of, tell_earlier
+from sspcx._running.earlier import path_of, read_earlier, tell_earlier
 from sspcx._running.evaluation import Job
 from sspcx._running.interrupts import Interrupts
 from sspcx._running.recording import Recorder
@@ -72,10 +72,11 @@ class RunFiles:
         is_shared = bool(record and source and record.resolve() == source.resolve())
         if checkpoint and checkpoint.exists():
             self._resume(checkpoint)
-        elif is_shared and record and not record.exists():
-            self._ledger.notes.has_earlier = True  # there are none yet
         elif self._earlier is not None:
-            tell_earlier(self._earlier, self._ledger, job)
+            self._ledger.notes.has_earlier = True
+            if not (is_shared and record) or (record.exists() and record.stat().st_size):
+                earlier = read_earlier(self._earlier, self._ledger.problem, is_shared)
+                tell_earlier(earlier, self._ledger, job)
         # Rows that are only learnt can be told by hand, to an optimizer that loads this checkpoint.
         given = self._ledger.given
         given.needed = len(given.as_passed) if any(given.kept) else 0
@@ -83,13 +84,14 @@ class RunFiles:
             self._recorder = Recorder(self._ledger, record, is_shared)
 
     def _begin_files(self, job: Job) -> None:
-        before = self._ledger.spent, self._ledger.notes.record_run
+        before = self._ledger.search.told, self._ledger.notes.record_run
         with self.uninterrupted:
             if self._recorder:
-                self._recorder.begin(job.vectorized)
+                self._recorder.begin(job)
             if checkpoint := self._paths.get("checkpoint"):
                 self._saver = Saver(self._ledger, checkpoint, self.guard)
-                self._saver.begin(before != (self._ledger.spent, self._ledger.notes.record_run))
+                now = self._ledger.search.told, self._ledger.notes.record_run
+                self._saver.begin(before != now)
 
     def _resume(self, path: Path) -> None:
         ledger = self._ledger

@@ -72,7 +72,7 @@ class Loop:
         ledger = self._ledger
         with self.interrupts:
             given = ledger.given_at(points, answer.found or [None] * len(points))
-            told = read_answer(answer, given, ledger.problem.objectives)
+            told = read_answer(answer, given, ledger.problem.values)
             has_failed = not all(value < math.inf for value in told.values.numbers)
             if has_failed and self.interrupts.latest > since:  # the signal may have ended it
                 self.put_back(points)
@@ -90,7 +90,7 @@ class Loop:
             _LOG.warning("sspcx: an evaluation %s; it and its like count as failed", answer.reason)
         if self._progress and time.monotonic() >= self._next_line:
             self.show_progress("")
-        if self._callback and self._callback(ledger.result()):
+        if self._callback and self._callback(ledger.in_users_terms(ledger.result())):
             self._reason = self._reason or "stopped by the callback"
 
     def _check(self, told: Told) -> None:
@@ -107,15 +107,18 @@ class Loop:
             )
 
     def show_progress(self, end: str) -> None:
-        result, limit = self._ledger.result(), self._ledger.limit
+        result, limit, terms = (
+            self._ledger.result(),
+            self._ledger.limit,
+            self._ledger.problem.values,
+        )
         counts = f"{result.nfev:,} of {limit:,} evaluations, {result.nfail:,} failed"
         if result.front:
-            least = result.front.fun.min(axis=0, initial=np.inf)
-            best = f"front of {len(result.front.x)}, least " + " ".join(
-                f"{v:<10.4g}" for v in least
-            )
+            ends = terms.signed(result.front.fun.min(axis=0, initial=np.inf))
+            best = f"front of {len(result.front.x)}, {'least' if terms.signs is None else 'best'} "
+            best += " ".join(f"{each:<10.4g}" for each in ends)
         else:
-            best = f"best {result.fun:<16.9g}"
+            best = f"best {terms.signed(result.fun):<16.9g}"
         print(f"\r{counts}, {best}", end=end, file=sys.stderr, flush=True)
         self._next_line = time.monotonic() + 0.2
 

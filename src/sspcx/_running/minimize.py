@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack
 from typing import Any
@@ -14,7 +14,7 @@ from sspcx._ask_tell.objections import warn_of_the_kept
 from sspcx._domain.checks import brief, flag, real_number, whole_number
 from sspcx._domain.problem import Problem
 from sspcx._domain.result import Result
-from sspcx._domain.types import Array
+from sspcx._domain.types import Numbers, Ranges
 from sspcx._running.evaluation import Job
 from sspcx._running.files import RunFiles
 from sspcx._running.isolation import isolated, pack
@@ -29,21 +29,22 @@ _MAX_WORKERS = 100_000
 
 
 def minimize(
-    fun: Callable[[Array], Any],
-    bounds: ArrayLike | None = None,
+    fun: Callable[[Any], Any],
+    bounds: Ranges | None = None,
     *,
-    init_bounds: ArrayLike | None = None,
-    x0: ArrayLike | None = None,
+    init_bounds: Ranges | None = None,
+    x0: Numbers | None = None,
     budget: int | None = None,
-    target: ArrayLike | None = None,
+    target: Numbers | None = None,
     strategy: Strategy | None = None,
     seed: int | None = None,
-    integrality: ArrayLike | None = None,
-    categorical: ArrayLike | None = None,
+    integrality: Numbers | None = None,
+    categorical: Numbers | None = None,
     noisy: bool = False,
     equality_tolerance: ArrayLike = 1e-4,
-    objectives: int = 1,
-    reference: ArrayLike | None = None,
+    objectives: int | Sequence[str] = 1,
+    maximize: bool | Sequence[bool] | Mapping[str, bool] = False,
+    reference: Numbers | None = None,
     constraints: Any = (),
     vectorized: bool = False,
     executor: Executor | None = None,
@@ -56,7 +57,7 @@ def minimize(
     catch: type[Exception] | Sequence[type[Exception]] = (),
     isolate: bool = False,
     record: PathLike | None = None,
-    earlier: PathLike | tuple[ArrayLike, Any] | None = None,
+    earlier: Any = None,
     covariance: bool = False,
 ) -> Result:
     """Minimise `fun`, which takes a point and returns a float, or NaN if it fails.
@@ -67,7 +68,8 @@ def minimize(
     stops after 10,000·D evaluations if neither the target nor the callback has stopped it.
 
     Args:
-        vectorized: `fun` takes a batch (n, D) and returns n values.
+        vectorized: `fun` takes a batch (n, D) and returns n values. With names, a batch is a list
+            of dicts, and `batch["name"]` is an array.
         executor: any `concurrent.futures` executor to evaluate on. It is not shut down.
         workers: how many evaluations to keep in flight. With no executor, they run in threads.
         callback: called with the result so far after each evaluation or batch. Return True to stop.
@@ -80,7 +82,8 @@ def minimize(
         isolate: evaluate in worker processes. One that dies or times out is a failed evaluation,
             and is killed with the programs that it started.
         record: a CSV file that gets a row for each evaluation.
-        earlier: results to start from, at no cost in budget: a record, or (points, values).
+        earlier: results to start from, at no cost in budget: a record, a table, or
+            (points, values).
         covariance: with residuals, keep back some of the budget to measure the error bars.
     """
     if not callable(fun):
@@ -99,6 +102,7 @@ def minimize(
     warn_of_the_kept(ledger.problem)
     files = RunFiles(ledger, checkpoint, record, earlier)
     limits = _exceptions(catch), _seconds("timeout", timeout)
+    fun = ledger.problem.points.function(fun, vectorized)
     job = Job(fun, ledger.given.dear, vectorized, *limits, lingers=files.has_files)
     seconds = _seconds("max_time", max_time) or math.inf
     parcel = pack(job) if isolate else None
@@ -120,7 +124,8 @@ def minimize(
         if covariance:
             loop.begin_error_bars()
             _evaluate(loop, job, executor, workers)
-    return ledger.with_error_bars(loop.result()) if covariance else loop.result()
+    result = loop.result()
+    return ledger.in_users_terms(ledger.with_error_bars(result) if covariance else result)
 
 
 def _evaluate(loop: Loop, job: Job, executor: Executor | None, workers: int) -> None:

@@ -1,4 +1,4 @@
-"""`record=`: a row for each result, and taking back those that a checkpoint has missed."""
+"""`record=`: a row for each result."""
 
 from __future__ import annotations
 
@@ -6,67 +6,74 @@ import math
 import warnings
 from pathlib import Path
 
-import numpy as np
-
 from sspcx._ask_tell.ledger import Ledger
-from sspcx._domain.told import Rows, no_rows, read_values, total_violations
+from sspcx._domain.terms.columns import require_free_names
+from sspcx._domain.terms.table import Unreadable, reading
+from sspcx._domain.told import total_violations
 from sspcx._domain.types import Array
 from sspcx._running.answers import Told
-from sspcx._storage.record import Record, Row
+from sspcx._running.catching_up import Backlog
+from sspcx._running.evaluation import Job
+from sspcx._storage.record import Appender, Row
+from sspcx._storage.stored_record import StoredRecord, stamp_of
 
 
 class Recorder:
     """A row is written before the checkpoint is, so the record is never the one that is behind."""
 
     def __init__(self, ledger: Ledger, path: Path, is_shared: bool) -> None:
-        self._ledger, self._objectives = ledger, ledger.problem.objectives
-        self._record = Record(
-            path, ledger.space.full_dim, self._objectives, ledger.problem.digest(), is_shared
-        )
-        self._is_failing = False
+        """`is_shared` says that rows of other problems may be in it, as the user knows of them."""
+        self._ledger, self._problem, self._path = ledger, ledger.problem, path
+        self._appender, self._is_failing = Appender(path, ledger.problem), False
+        self._backlog: Backlog | None = None
+        require_free_names(self._problem.points, self._problem.values, has_record=True)
+        last_run = 0
+        if path.exists() and path.stat().st_size:
+            stored, name = self._stored(is_shared), f"record='{path}'"
+            with reading(name):
+                self._backlog, last_run = Backlog(stored, ledger, name), max([0, *stored.runs])
+        self._run = ledger.notes.record_run or last_run + 1
 
-    def begin(self, is_vectorized: bool) -> None:
-        record, notes = self._record, self._ledger.notes
+    def _stored(self, is_shared: bool) -> StoredRecord:
+        why = "is from another problem, with other bounds, start or seed"
         try:
-            record.begin()
+            stored = StoredRecord.read(self._path, self._problem)
+            if not (is_shared or "problem" in stored.table):
+                raise Unreadable('it lacks "problem"')
+            if is_shared or {*stored.stamps} <= {None, stamp_of(self._problem)}:
+                return stored
+        except Unreadable as error:
+            why = f"is not a record of this problem's columns ({error})"
+        raise ValueError(
+            f"record='{self._path}' {why}, and is left as it is; pass another path, and to start "
+            "from the results in a record, pass that as earlier="
+        )
+
+    def begin(self, job: Job) -> None:
+        try:
+            self._appender.begin()
         except OSError as error:
             raise type(error)(
-                f"record='{record.path}' cannot be written ({error}); pass another path"
+                f"record='{self._path}' cannot be written ({error}); pass another path"
             ) from None
-        if notes.record_run is None:
-            notes.record_run = record.run
-        else:
-            record.run = notes.record_run
-            self._catch_up(is_vectorized)
-
-    def _catch_up(self, is_vectorized: bool) -> None:
-        """Tell the rows after the last save. A serial search asks for the same points again."""
-        ledger, is_in_step = self._ledger, True
-        for row in self._record.rows_after(ledger.spent):
-            x = np.array([row.x])
-            if is_in_step and not len(ledger.pending()):
-                asked = ledger.ask(ledger.batch_size() if is_vectorized else 1)
-                is_in_step = bool((asked[0] == x).all())
-            g, h, cg, ch = (np.array([group]) for group in row.groups)
-            own, given = (
-                no_rows(1) if row.reason and np.isnan(np.hstack(pair)).all() else Rows(*pair)
-                for pair in ((g, h), (cg, ch))
-            )
-            values = read_values(row.values, None, 1, self._objectives)
-            ledger.tell(x, values, *Told(values, own, given).arguments(ledger))
+        if self._backlog:
+            self._backlog.tell(job)
+        self._ledger.notes.record_run = self._run
 
     def add(self, points: Array, told: Told, seconds: float) -> None:
         """Write the results that the ledger has just been told."""
-        first = self._ledger.spent - len(points) + 1
+        first, problem = self._ledger.spent - len(points) + 1, self._problem
         violations = total_violations(*told.rows(), self._ledger.tolerance)
         rows = []
         numbers, _, objectives = told.values
-        for i, x in enumerate(points.tolist()):
-            values = [numbers[i]] if objectives is None else objectives[i].tolist()
+        for i, x in enumerate(problem.points.numbers(points).tolist()):
+            least = (numbers[i],) if objectives is None else tuple(objectives[i].tolist())
+            values = problem.values.signed(least)
             groups = [each[i].tolist() for each in (*told.own, *told.given)]
-            reason = told.reason or _why_failed(values, violations[i])
+            reason = told.reason or _why_failed(least, values, violations[i])
             violation = math.nan if reason and not any(groups) else violations[i]
-            rows.append(Row(first + i, x, values, violation, groups, reason, seconds / len(points)))
+            notes = reason, seconds / len(points)
+            rows.append(Row(self._run, first + i, x, values, violation, groups, *notes))
         self._append(rows, "the search goes on, and will try again")
 
     def close(self) -> None:
@@ -75,19 +82,19 @@ class Recorder:
 
     def _append(self, rows: list[Row], what_next: str) -> None:
         try:
-            self._record.append(rows)
+            self._appender.append(rows)
             self._is_failing = False
         except OSError as error:
             was_failing, self._is_failing = self._is_failing, True
             if not was_failing:
-                path = self._record.path
                 warnings.warn(
-                    f"record='{path}' could not be written ({error}); {what_next}", stacklevel=2
+                    f"record='{self._path}' could not be written ({error}); {what_next}",
+                    stacklevel=2,
                 )
 
 
-def _why_failed(values: list[float], violation: float) -> str:
-    for value in values:
+def _why_failed(minimised: tuple[float, ...], returned: tuple[float, ...], violation: float) -> str:
+    for value, shown in zip(minimised, returned, strict=True):
         if not value < math.inf:
-            return f"returned {value}"
+            return f"returned {shown}"
     return "a constraint was nan" if math.isnan(violation) else ""

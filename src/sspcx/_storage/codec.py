@@ -27,7 +27,9 @@ from typing import Annotated, Any, NamedTuple, Union, get_args, get_origin, get_
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sspcx._domain.terms.points import Parameter
 from sspcx._domain.types import Array, Flags
+from sspcx._storage.parameters import read_parameter, write_parameter
 
 # What a migration puts for a field that an earlier release lacked: it stays as it is constructed.
 FRESH = "fresh"
@@ -191,5 +193,6 @@ _PLAIN: dict[Any, Term] = {
     Flags: Term(_write_array, lambda data: _read_array(data) > 0),
     list[float]: Term(_write_array, lambda data: _read_array(data).tolist()),
     list[Array]: Term(_write_array, lambda data: list(_read_array(data))),
+    Parameter: Term(write_parameter, read_parameter),
     np.random.Generator: Term(_write_generator, _read_generator),
 }

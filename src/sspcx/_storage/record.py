@@ -1,73 +1,53 @@
-"""The record of evaluations, format 1: a CSV file in UTF-8, with a header and a row for each.
+"""The record of evaluations, format 1: a CSV file with a header and a row for each.
 
 | column | meaning |
 | run, evaluation | which search in this file, and which of its results; both count from 1 |
-| x0, x1, … | the point |
-| value, violation | empty for NaN; several objectives are value0, value1, … |
+| x0, x1, … | the point; or its parameters under their names, a choice as its text |
+| value, violation | empty for NaN; several objectives are value0, value1, …; or they have names |
 | g0, …, h0, … | the inequalities and equalities that the objective returned |
 | cg0, …, ch0, … | those of `constraints=`, as g <= 0 and h = 0 |
 | failed, reason | 1 or 0, and why |
 | seconds | how long it took; empty if that is not known |
 | problem | "p1-" and a digest of the arguments that describe the problem; 1 is the format |
 
-Numbers are the shortest decimals that give the same double.
+Numbers are the shortest decimals that give the same double. People add rows and columns to it, and
+save it in other forms, so rows are appended in the file's own form and under its own columns.
 """
 
 from __future__ import annotations
 
-import csv
-import io
 import math
 import os
 import re
 import time
-from collections.abc import Iterable, Iterator, Sequence
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from sspcx._domain.problem import Problem
+from sspcx._domain.terms.cells import decimal_mark, guarded
+from sspcx._domain.terms.columns import GROUPS, NOTES
+from sspcx._domain.terms.ranges import Integer
+from sspcx._domain.terms.table import Unreadable
 from sspcx._storage.files import write_atomically
+from sspcx._storage.spreadsheet import Form
+from sspcx._storage.stored_record import StoredRecord, stamp_of
 
-VERSION = 1
-GROUPS = ("g", "h", "cg", "ch")
 _LONGEST_REASON = 1000
 _SYNC_EVERY = 0.05  # seconds, at most
 
 
 class Row(NamedTuple):
+    run: int
     evaluation: int
-    x: Sequence[float]
-    values: Sequence[float]
+    x: Sequence[float]  # its numbers
+    values: Sequence[float]  # with the user's signs
     violation: float
     groups: Sequence[Sequence[float]]  # of constraints; those that are not known are empty
     reason: str  # empty unless it failed
     seconds: float
-
-
-def value_names(objectives: int) -> list[str]:
-    return [f"value{i}" for i in range(objectives)] if objectives > 1 else ["value"]
-
-
-def header(dim: int, objectives: int, widths: Sequence[int]) -> list[str]:
-    groups = [
-        f"{name}{i}" for name, width in zip(GROUPS, widths, strict=True) for i in range(width)
-    ]
-    point = [f"x{i}" for i in range(dim)]
-    notes = ["failed", "reason", "seconds", "problem"]
-    return ["run", "evaluation", *point, *value_names(objectives), "violation", *groups, *notes]
-
-
-def widths_of(names: Sequence[str]) -> list[int]:
-    return [sum(bool(re.fullmatch(rf"{group}\d+", name)) for name in names) for group in GROUPS]
-
-
-def _text(lines: Iterable[Sequence[object]]) -> str:
-    buffer = io.StringIO()
-    csv.writer(buffer, lineterminator="\n").writerows(lines)
-    return buffer.getvalue()
-
-
-def _number(value: float) -> str:
-    return "" if math.isnan(value) else repr(float(value))
 
 
 def _as_plain_text(reason: str) -> str:
@@ -76,111 +56,158 @@ def _as_plain_text(reason: str) -> str:
     return re.sub(r'(^|[;,]"*)(?=[=+\-@])', r"\1 ", line[:_LONGEST_REASON])
 
 
-class Record:
-    """The file that one search appends to."""
+def _names(points: list[str], values: list[str], widths: Sequence[int]) -> list[str]:
+    pairs = zip(GROUPS, widths, strict=True)
+    groups = [f"{group}{i}" for group, width in pairs for i in range(width)]
+    return ["run", "evaluation", *points, *values, "violation", *groups, *NOTES]
 
-    def __init__(self, path: Path, dim: int, objectives: int, digest: str, is_shared: bool) -> None:
-        """`is_shared` says that rows of other problems may be in it, as the user knows of them."""
-        self.path, self._dim, self._problem = path, dim, f"p{VERSION}-{digest}"
-        self._objectives = objectives
-        self._widths = [0] * len(GROUPS)
+
+class Layout:
+    """How a row is written in one file, which has all the columns for it."""
+
+    def __init__(self, stored: StoredRecord, problem: Problem) -> None:
+        table, columns, terms = stored.table, stored.columns, problem.points
+        self.form, self.widths = stored.sheet.form, [*map(len, columns.groups)]
+        self._stamp, self._count = stamp_of(problem), len(table.names)
+        self._places = [*map(table.place_of, _names(columns.points, columns.values, self.widths))]
+        self._texts = {
+            i: each.cells for i, each in terms.choices.items() if columns.has_own_text(each)
+        }
+        self._whole = {i for i, each in enumerate(terms.parameters or ()) if type(each) is Integer}
+        self._whole |= terms.choices.keys()
+        numbers = [name for i, name in enumerate(columns.points) if i not in self._whole]
+        cells = (cell for name in (*numbers[:9], "seconds") for cell in table.cells(name)[-99:])
+        usual = "," if self.form.delimiter == ";" else "."
+        marks = Counter(map(decimal_mark, cells))
+        self._decimal_mark = max(",.", key=lambda mark: (marks[mark], mark == usual))
+
+    def _number(self, value: float) -> str:
+        return "" if math.isnan(value) else repr(float(value)).replace(".", self._decimal_mark)
+
+    def _parameter(self, i: int, number: float) -> object:
+        if i in self._texts:
+            return self._texts[i][round(number)]
+        return round(number) if i in self._whole else self._number(number)
+
+    def cells(self, row: Row) -> list[object]:
+        numbers = [*row.values, row.violation]
+        for group, width in zip(row.groups, self.widths, strict=True):
+            numbers += [*group, *[math.nan] * (width - len(group))]
+        point = (self._parameter(i, number) for i, number in enumerate(row.x))
+        notes = (
+            int(bool(row.reason)),
+            _as_plain_text(row.reason),
+            self._number(round(row.seconds, 6)),
+        )
+        own = row.run, row.evaluation, *point, *map(self._number, numbers), *notes, self._stamp
+        cells: list[object] = [""] * self._count
+        for place, cell in zip(self._places, own, strict=True):
+            cells[place] = cell
+        return cells
+
+
+class Appender:
+    def __init__(self, path: Path, problem: Problem) -> None:
+        self.path, self._problem = path, problem
         self._unwritten: list[Row] = []
         self._synced = 0.0
-        self.last_run = 0
-        for cells in self._stored():
-            if cells[-1] != self._problem and not is_shared:
-                raise self._refusal("is from another problem, with other bounds, start or seed")
-            self.last_run = max(self.last_run, int(cells[0]))
-        self.run = self.last_run + 1
+        self._layout: Layout | None = None
+        self._left_as: tuple[int, int] | None = None  # the file's size and time
 
-    def _header(self, widths: Sequence[int]) -> list[str]:
-        return header(self._dim, self._objectives, widths)
+    def _state(self) -> tuple[int, int] | None:
+        status = self.path.stat() if self.path.exists() else None
+        return (status.st_size, status.st_mtime_ns) if status and status.st_size else None
 
-    def _refusal(self, why: str) -> ValueError:
-        return ValueError(
-            f"record='{self.path}' {why}, and is left as it is; pass another path, and to start "
-            "from the results in a record, pass that as earlier="
-        )
+    def begin(self, widths: Sequence[int] = (0,) * len(GROUPS)) -> Layout:
+        """Make the file ready for rows with so many constraints, as it is now."""
+        problem = self._problem
+        if self._state() is None:
+            points = problem.points.columns(problem.space.full_dim)
+            header = [*map(guarded, _names(points, problem.values.columns, widths))]
+            write_atomically(self.path, Form().text([header]))
+        stored = StoredRecord.read(self.path, problem)
+        self._end_the_last_row(stored)
+        if self._add_columns(stored, widths):
+            stored = StoredRecord.read(self.path, problem)
+        self._layout, self._left_as = Layout(stored, problem), self._state()
+        return self._layout
 
-    def _stored(self) -> Iterator[list[str]]:
-        """Yield the cells of each whole row. What follows the last newline was cut by a kill."""
-        data = self.path.read_bytes() if self.path.exists() else b""
-        if not data:
-            return
-        rows = csv.reader(data.decode(errors="replace").split("\n")[:-1])
-        try:
-            names = next(rows, [])
-            self._widths = widths_of(names)
-            if names != self._header(self._widths):
-                raise self._refusal("is not a record of this problem's columns as sspcx writes it")
-            for cells in filter(None, rows):
-                if len(cells) != len(names) or not (cells[0] + cells[1]).isdecimal():
-                    raise self._refusal(f"has been changed in line {rows.line_num}")
-                yield cells
-        except csv.Error as error:
-            raise self._refusal(f"is not a record ({error})") from None
+    def _end_the_last_row(self, stored: StoredRecord) -> None:
+        sheet, form = stored.sheet, stored.sheet.form
+        aside = self.path.with_name(f"{self.path.name}.cut")
+        if stored.cut:
+            _append(aside, Form().encoded(f"{sheet.unended}\n"), is_synced=True)
+            sheet.lines.pop()
+        text = sheet.whole if stored.cut else sheet.whole + sheet.unended
+        size = len(form.byte_order_mark + form.encoded(text))
+        if size < self.path.stat().st_size:
+            os.truncate(self.path, size)
+        if not text.endswith(("\n", "\r")):
+            _append(self.path, form.encoded(form.newline), is_synced=True)
+        if stored.cut:
+            warnings.warn(
+                f"record='{self.path}' ended in {sheet.unended!r}, which a kill may have cut, "
+                f"so that is moved to '{aside}'; if it is whole, put it back with a newline",
+                stacklevel=2,
+            )
 
-    def rows_after(self, evaluation: int) -> Iterator[Row]:
-        """Yield this run's later rows."""
-        for cells in self._stored():
-            is_ours = (int(cells[0]), cells[-1]) == (self.run, self._problem)
-            if is_ours and int(cells[1]) > evaluation:
-                numbers = (float(cell or "nan") for cell in cells[2:-4])
-                x, values, (violation,), *groups = (
-                    [next(numbers) for _ in range(width)]
-                    for width in (self._dim, self._objectives, 1, *self._widths)
-                )
-                yield Row(int(cells[1]), x, values, violation, groups, cells[-3], math.nan)
+    def _add_columns(self, stored: StoredRecord, widths: Sequence[int]) -> bool:
+        """Constraints get theirs from the first result that has them. A user's table lacks more."""
+        sheet, table, columns = stored.sheet, stored.table, stored.columns
+        widths = [*map(max, widths, map(len, columns.groups))]
+        names = _names(columns.points, columns.values, widths)
+        if all(name in table for name in names):
+            return False
+        order: list[int | str] = [*range(len(sheet.header))]  # an old place, or a new name
+        after = -1
+        for name in names:
+            if name not in table:
+                order.insert(after + 1, name)
+            after = order.index(table.place_of(name) if name in table else name)
 
-    def begin(self) -> None:
-        """Write the header, or end the file after its last whole row."""
-        data = self.path.read_bytes() if self.path.exists() else b""
-        if not data:
-            write_atomically(self.path, _text([self._header(self._widths)]))
-        elif not data.endswith(b"\n"):
-            tail = data[data.rfind(b"\n") + 1 :]
-            if re.search(rb",p\d+-[0-9a-f]{8}\r?$", tail):  # an editor has only dropped the newline
-                self._write("\n")
-            else:
-                os.truncate(self.path, len(data) - len(tail))
+        def moved(cells: list[str]) -> list[str]:
+            old = dict(enumerate(cells))
+            return cells and [old.get(each, "") for each in order] + cells[len(sheet.header) :]  # type: ignore[arg-type]
+
+        header = [each if isinstance(each, str) else sheet.header[each] for each in order]
+        rows = (moved(line.cells) for line in sheet.lines if line.cells != sheet.header)
+        text = sheet.title + sheet.form.text([header, *rows])
+        write_atomically(self.path, sheet.form.byte_order_mark + sheet.form.encoded(text))
+        return True
 
     def append(self, rows: Iterable[Row]) -> None:
-        """If this raises OSError, the file is as it was, and the next call writes the rows."""
+        """If this raises OSError, no row is lost, and the next call writes them."""
         self._unwritten += rows
         if not self._unwritten:
             return
-        if not self.path.exists():
-            self.begin()
-        needed = zip(self._widths, *(map(len, row.groups) for row in self._unwritten), strict=True)
-        if (widths := list(map(max, needed))) != self._widths:
-            self._widen(widths)
-        self._write(_text(map(self._cells, self._unwritten)))
-        self._unwritten = []
-
-    def _cells(self, row: Row) -> list[object]:
-        numbers = [*row.x, *row.values, row.violation]
-        for group, width in zip(row.groups, self._widths, strict=True):
-            numbers += [*group, *[math.nan] * (width - len(group))]
-        notes = int(bool(row.reason)), _as_plain_text(row.reason), _number(round(row.seconds, 6))
-        return [self.run, row.evaluation, *map(_number, numbers), *notes, self._problem]
-
-    def _widen(self, widths: list[int]) -> None:
-        """The constraints get their columns from the first result that has them."""
-        stored, new = list(self._stored()), self._header(widths)
-        rows = (dict(zip(self._header(self._widths), each, strict=True)) for each in stored)
-        lines = ([row.get(name, "") for name in new] for row in rows)
-        write_atomically(self.path, _text([new, *lines]))
-        self._widths = widths
-
-    def _write(self, text: str) -> None:
-        with self.path.open("ab", buffering=0) as file:
-            end, data = file.tell(), text.encode()
+        widths = [max(len(row.groups[i]) for row in self._unwritten) for i in range(len(GROUPS))]
+        layout = self._layout
+        # Someone may have saved it meanwhile.
+        if (
+            not layout
+            or self._state() != self._left_as
+            or any(map(int.__gt__, widths, layout.widths))
+        ):
             try:
-                while data:
-                    data = data[file.write(data) :]
-                if time.monotonic() > self._synced + _SYNC_EVERY:
-                    os.fsync(file.fileno())
-                    self._synced = time.monotonic()
-            except OSError:
-                file.truncate(end)
-                raise
+                layout = self.begin(widths)
+            except Unreadable as error:
+                raise OSError(f"it has been changed, and {error}") from None
+        is_due = time.monotonic() > self._synced + _SYNC_EVERY
+        text = layout.form.text(map(layout.cells, self._unwritten))
+        _append(self.path, layout.form.encoded(text), is_due)
+        self._unwritten, self._left_as = [], self._state()
+        self._synced = time.monotonic() if is_due else self._synced
+
+
+def _append(path: Path, data: bytes, is_synced: bool) -> None:
+    """Write all of it, or nothing."""
+    with path.open("ab", buffering=0) as file:
+        end = file.tell()
+        try:
+            while data:
+                data = data[file.write(data) :]
+            if is_synced:
+                os.fsync(file.fileno())
+        except OSError:
+            file.truncate(end)
+            raise

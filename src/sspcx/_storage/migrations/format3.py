@@ -111,14 +111,14 @@ def next_state(state: Data) -> Data:
         best |= {"estimator": estimator, "told": old["told_at_best"] or FRESH}
     asked = {"pending": {"proposals": old["pending"]}, "tried": {"in_hex": old["tried"]}}
     suspects = ARRAY.write([*map(ARRAY.read, old["notes"]["suspects"])])
-    notes = old["notes"] | {"suspects": suspects}
+    notes = old["notes"] | {"suspects": suspects, "typed_rows": []}
     # `keep_feasible` had no effect, so the search has seen all rows, and goes on seeing them.
     hidden = {"inequalities": 0, "equalities": 0}
     return new | {
         "given": {"needed": 0, "counts": notes.pop("given_counts"), "hidden": hidden},
         **_take(old, "constraint_counts=constraints n_residuals n_earlier=earlier"),
         "problem": _problem(old["problem"]),
-        "asked": asked | {"outstanding": old["outstanding"]},
+        "asked": asked | {"outstanding": old["outstanding"], "old": FRESH},
         "best": best,
         "error_bars": FRESH,
         "notes": notes,
@@ -138,6 +138,8 @@ def _problem(old: Data) -> Data:
         "target": ARRAY.read(old["targets"]).tolist() if old["targets"] else old["target"],
         "integrality": old["levels"],
         "categorical": None,
+        "points": {"parameters": None, "names": None},
+        "values": {"maximize": [False] * int(old["objectives"]), "names": None},
     }
 
 
@@ -172,7 +174,7 @@ def _adaptive(old: Data, strategy: Data, rows: _Rows) -> Data:
         "stopping": old["watch"] | pausing | _take(old["schedule"], "start"),
         "start_range": _take(old, "tiny_ranges=start is_near") | dict.fromkeys(unknown, FRESH),
         "scaling": FRESH,
-        "waiting": {"results": [*map(_waiting, waiting)], "wanted": FRESH},
+        "waiting": {"results": [*map(_waiting, waiting)]},
         "models": _models(old["model"], rows) if old["model"] else FRESH,
         "phase": _phase(old["phase"]),
     }

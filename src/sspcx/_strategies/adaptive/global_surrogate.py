@@ -52,9 +52,15 @@ class GlobalSurrogate:
         if is_acquired or self._noisy or self._make_room_for(member):
             row = outcome.constraints
             self._archive.add(member, None if row is None else row[:MOST_CONSTRAINTS])
-        if is_acquired and self.is_ready and self._space.dim <= FULL_MATRIX_LIMIT:
+        if is_acquired:
+            self.tune(1)
+
+    def tune(self, steps: int) -> None:
+        if self.is_ready and self._space.dim <= FULL_MATRIX_LIMIT:
             with fitting():
-                self._logarithms = newton_step(self._fit().scores, self._logarithms, self._prior)
+                for _ in range(steps):
+                    scores = self._fit().scores
+                    self._logarithms = newton_step(scores, self._logarithms, self._prior)
 
     def _make_room_for(self, member: Member) -> bool:
         """Say whether a result is worth keeping. A run's last ones would crowd out all others."""

@@ -27,7 +27,7 @@ class Leaps:
         space, draws = search.space, search.draws
         if not doubtful:
             return None
-        age = search.evaluations / (_FADES * len(doubtful))
+        age = search.told / (_FADES * len(doubtful))
         if draws.uniform() >= max(0.5 / (1 + age), _RAREST):
             return None
         i = doubtful[int(draws.uniform() * len(doubtful))]
@@ -38,7 +38,7 @@ class Leaps:
     def across(self, request: Request) -> Proposal | None:
         """In the first run, move all its coordinates that have room beyond the near range."""
         search, start, best = self._search, self._start, self._search.members[0].x
-        chance = 0.65 / (1 + search.evaluations / (len(best) + 1))
+        chance = 0.65 / (1 + search.told / (len(best) + 1))
         if self._schedule.start or not start.is_near or search.draws.uniform() >= chance:
             return None
         has_room = start.near.scale < start.whole.scale

@@ -14,6 +14,7 @@ from sspcx._engine.proposals import Kind, Origin, Prediction, Proposal, Request
 from sspcx._engine.search import Search
 from sspcx._strategies.acquisition import acquire
 from sspcx._strategies.adaptive.global_surrogate import GlobalSurrogate
+from sspcx._strategies.adaptive.old_results import OldResults
 from sspcx._strategies.adaptive.steps.base import TrustRegion
 from sspcx._strategies.adaptive.steps.large import MOST_COORDINATES, LargeTrustRegion
 from sspcx._strategies.adaptive.steps.small import SmallTrustRegion
@@ -28,6 +29,7 @@ _STEPS_IF_DISCRETE, _STEPS_IF_COARSE = 0.6, 0.2  # factors on their chance, as t
 _BETA, _BETA_IF_SMOOTH = 2.3, 1.5
 _ACQUISITION_FADES, _ACQUISITION_FADES_IF_SMOOTH = 100, 15
 _BACKING_OFF, _MOST_MISSES = 0.4, 6  # then also a factor on that chance for each miss in a row
+_TUNINGS = 4  # Newton steps on the global surrogate's hyperparameters, for old results
 
 
 @final
@@ -79,7 +81,7 @@ class Models:
 
     def acquisition(self, request: Request) -> Proposal | None:
         """Steps soon outdo it on a smooth function, but cannot reach another choice."""
-        search, age = self._search, self._search.evaluations / self._space.dim
+        search, age = self._search, self._search.told / self._space.dim
         beta, chance = _BETA, 1 / (1 + age / _ACQUISITION_FADES)
         if not self._space.grid:
             fading = 1 + (age / _ACQUISITION_FADES_IF_SMOOTH) ** 2
@@ -96,11 +98,24 @@ class Models:
         self._chosen += origin.kind in (Kind.STEP, Kind.ACQUISITION)
         # Among reals it only finds the first run a valley, and under constraints steps do better.
         has_served = origin.run or outcome.is_constrained or self._misses == _MOST_MISSES
-        if has_served and not self._space.grid:
-            self._global = None
+        if has_served:
+            self.drop_the_global()
         self.add_to_global(member, outcome, origin.kind is Kind.ACQUISITION)
         if origin.run == self._search.run:
             self.add_to_local(member, outcome, origin.prediction)
+
+    def drop_the_global(self) -> None:
+        if not self._space.grid:
+            self._global = None
+
+    def replay(self, old: OldResults) -> None:
+        """Begin a run's models with old results, and adapt them as if they had chosen those."""
+        if region := self.trust_region:
+            region.replay(old)
+            if region.merit.is_active:
+                self.drop_the_global()
+        if self._global:
+            self._global.tune(_TUNINGS)
 
     def add_to_global(self, member: Member, outcome: Outcome, is_acquired: bool = False) -> None:
         if self._global:

@@ -27,7 +27,7 @@ _QUICK_RUNS = 150  # evaluations a coordinate with only local runs, under modell
 _SHORT_RUNS = 600  # evaluations with no long runs, or 150·D if that is less
 _LAST_RUN = 15  # evaluations times D + 2, in which a local run can just converge
 _LOCAL_SHARE = 0.2  # fresh local runs get this share of what wide runs have spent
-_CATACLYSM_PATIENCE = 20  # evaluations a coordinate
+CATACLYSM_PATIENCE = 20  # evaluations a coordinate
 
 
 class Schedule:
@@ -60,7 +60,7 @@ class Schedule:
             self.kind = LOCAL
         elif settled and self._wants_cataclysm(now, best):  # it may always wait 1% of what is spent
             self.kind, self.mutated = CATACLYSM, best
-            self.length = max(_CATACLYSM_PATIENCE * self.dim, now // 100)
+            self.length = max(CATACLYSM_PATIENCE * self.dim, now // 100)
         else:
             self.kind = self._unfinished(now, best) or self._long_run(now, best) or IN_A_GAP
         self.start = now

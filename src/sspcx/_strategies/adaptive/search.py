@@ -14,7 +14,9 @@ from sspcx._domain.types import Array, Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member, Population, points_of
 from sspcx._engine.proposals import Batch, Kind, Origin, Proposal, Proposer, Request
+from sspcx._strategies.adaptive import warm_start
 from sspcx._strategies.adaptive.check import Verdict
+from sspcx._strategies.adaptive.old_results import OldResults
 from sspcx._strategies.adaptive.phases.averaging import Averaging
 from sspcx._strategies.adaptive.phases.base import Ending
 from sspcx._strategies.adaptive.phases.cataclysm import Cataclysm
@@ -31,7 +33,6 @@ from sspcx._strategies.adaptive.unasked import Unasked
 from sspcx._strategies.adaptive.wrapping import Wrapping
 from sspcx._strategies.settings import Adaptive
 from sspcx._surrogates.covariance import Covariance
-from sspcx._surrogates.local_fit import sample_size
 
 _REACH = 2.0  # of a run, in distances from its best member to the farthest
 AnyPhase = Local | InAGap | AtTheBottom | Resumed | Wide | Trend | Cataclysm | Plateau | Averaging
@@ -48,7 +49,7 @@ class AdaptiveSearch(AdaptiveState):
     ) -> None:
         super().__init__(settings, space, budget, draws, noisy)
         self._budget = budget
-        self._waiting = Unasked(space, sample_size(space.dim) if self.models else self.local_size)
+        self._waiting = Unasked(space)
         self.begin_run()
 
     def set_budget(self, budget: int | None) -> None:
@@ -185,24 +186,17 @@ class AdaptiveSearch(AdaptiveState):
         members = self.members
         return bool(members) and member.standing >= members[len(members) // 2].standing
 
-    def absorb(self, outcome: Outcome, origin: Origin | None) -> Member:
-        if self._waiting:
-            self._take_in_the_unasked()
-        return super().absorb(outcome, origin)
+    @property
+    def is_behind(self) -> bool:
+        return bool(self._waiting)
 
-    def _take_in_the_unasked(self) -> None:
-        """The model sees all that were chosen, and the best few of them join the population."""
-        chosen = self._waiting.take()
-        if self.models:
-            for member, outcome in reversed(chosen):
-                self.models.add_to_local(member, outcome)
-        for member, _ in chosen[: self.local_size // 3]:  # more would leave no room to explore
-            if member not in self.members:
-                self.enrol(member, Origin(self.run, self.evaluations))
+    def catch_up(self) -> None:
+        if self._waiting:
+            warm_start.take_in(OldResults(self._waiting.take(), self.space), self)
 
     def adopt(self, outcome: Outcome) -> Member:
         """It does not move the run or the schedule on, but it does spend the budget."""
-        self.unasked += 1
+        self.unasked, self.made = self.unasked + 1, self.made + 1
         self.set_budget(self._budget)
         member = self.rank(outcome, self.unasked, is_unasked=True)
         self._waiting.add(member, outcome)

@@ -24,9 +24,9 @@ _STALL_LAGS, _CRAWL_LAGS = 10, 30  # the least windows, as a large batch is one 
 # A pause lasts so many results times D + 2, so many lags, and this share of the run: a run that has
 # needed long is a slow one.
 _PAUSE, _PAUSE_LAGS, _PAUSE_SHARE = 2, 3, 0.15
-_STILL, _CLOSE = 1e-5, 1e-3  # of the start range: the best point's moves in it, and the best three
-_LAST_DIGITS = 1e-13  # of all gains: at a kink, tiny moves still gain more
-_HOPE = 0.3  # of the gap to the record: a run that is behind must gain this much in that time
+_STILL, CLOSE = 1e-5, 1e-3  # of the start range: the best point's moves in it, and the best three
+LAST_DIGITS = 1e-13  # of all gains: at a kink, tiny moves still gain more
+HOPE = 0.3  # of the gap to the record: a run that is behind must gain this much in that time
 _SEEING_THROUGH = 10  # times D + 2: the patience of a run whose pause was not its end
 _HAIR = Negligible(1e-9)  # a basin that is known may still give that much
 
@@ -125,18 +125,18 @@ class StoppingCriteria:
         least = max(_PAUSE * (self.dim + 2), _PAUSE_LAGS * max(self.lag, lag), self.patience)
         if now - (lag - 1) - mark.at < max(least, _PAUSE_SHARE * (now - self.start)):
             return 0
-        is_hopeless = gap(best, third) < _HOPE * self._behind(best)
-        if not (is_hopeless or (np.abs(best.x - third.x) < _CLOSE * scale).all()):
+        is_hopeless = gap(best, third) < HOPE * self._behind(best)
+        if not (is_hopeless or (np.abs(best.x - third.x) < CLOSE * scale).all()):
             return 0
         self.is_on_first_pause = not self.patience
         return now - mark.at
 
     def _has_progressed(self, best: Member, before: Member, scale: Array, gained: float) -> bool:
         gain, behind = gap(best, before), self._behind(best)
-        if gain <= (_HOPE * behind or Negligible().beside(before.value)):
+        if gain <= (HOPE * behind or Negligible().beside(before.value)):
             return False
         has_moved = (np.abs(best.x - before.x) > _STILL * scale).any()
-        return bool(has_moved or behind or self.patience or gain > _LAST_DIGITS * gained)
+        return bool(has_moved or behind or self.patience or gain > LAST_DIGITS * gained)
 
     def see_through(self) -> None:
         """Go on after a pause. From now on, any gain is progress."""

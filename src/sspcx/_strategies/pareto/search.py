@@ -179,6 +179,7 @@ class ParetoSearch(ParetoState):
 
     def adopt(self, outcome: Outcome) -> Member:
         """No kind of point gets the credit for it."""
+        self.made += 1
         return self.absorb(outcome, Origin(self.run, self.evaluations))
 
     def enrol(self, member: Member, origin: Origin) -> None:

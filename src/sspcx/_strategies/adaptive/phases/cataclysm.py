@@ -107,4 +107,6 @@ class Cataclysm(Phase):
             return None
         if is_coupled:  # the local run may lead to a point from which other jumps gain
             schedule.mutated = None
+        if search.members[0].is_unasked:  # old results have converged there, and only lack a check
+            return Ending.CONVERGED
         return Ending.SETTLED if search.is_examined else Ending.GO_LOCAL

@@ -16,6 +16,7 @@ from sspcx._domain.types import Array, Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Prediction
+from sspcx._strategies.adaptive.old_results import OldResults
 from sspcx._strategies.archive import Archive
 from sspcx._surrogates.linalg import fitting
 from sspcx._trust_region.local_problem import LocalProblem
@@ -52,6 +53,10 @@ class TrustRegion(ABC):
     def has_seen_all_directions(self) -> bool:
         """Without a design, old results may be many and still have varied few coordinates."""
         return True
+
+    @abstractmethod
+    def replay(self, old: OldResults) -> None:
+        """Take old results, and adapt to them as if they had been steps."""
 
     @abstractmethod
     def chance(self) -> float:

@@ -19,6 +19,7 @@ from sspcx._domain.types import Array, Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Prediction
+from sspcx._strategies.adaptive.old_results import OldResults
 from sspcx._strategies.adaptive.steps.base import Step, TrustRegion
 from sspcx._strategies.adaptive.steps.design import AxisDesign
 from sspcx._strategies.archive import Archive
@@ -158,6 +159,23 @@ class LargeTrustRegion(TrustRegion):
         with fitting():
             learn = partial(self._updated, model) if model else self._designed
             self._model = learn(member.x, targets)
+
+    def replay(self, old: OldResults) -> None:
+        """A design is known by its base coming first. The latest progress sets the radius."""
+        for member, outcome in (told := old.in_the_order_told()):
+            if not member.caveat:
+                self.learn(member, outcome, None)
+        if self._design and np.count_nonzero(self._design.base != old.best.x) > 1:
+            self._design = None  # what is left of one that the search has long passed
+            self.learn(*old.ranked[0], None)
+        elif self._model:
+            before = min(member for member, _ in told[: -self._dim // 2] or told)
+            latest = (member.x for member, _ in told[-_MEMORY:])
+            progress, *spread = (
+                np.linalg.norm(self._place(x - old.best.x)) for x in (before.x, *latest)
+            )
+            self._radius = float(max(2 * progress, np.median(spread))) or 1.0
+            self._steps = self._probes = len(old.ranked)
 
     def _designed(self, x: Array, targets: Array | None) -> LeastChangeModel | None:
         design, archive = self._design, self._archive

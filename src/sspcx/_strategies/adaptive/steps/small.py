@@ -14,6 +14,7 @@ from sspcx._domain.types import Array, Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Prediction
+from sspcx._strategies.adaptive.old_results import OldResults
 from sspcx._strategies.adaptive.steps.base import Step, TrustRegion
 from sspcx._strategies.archive import Archive
 from sspcx._surrogates.covariance import Covariance
@@ -41,6 +42,7 @@ _FLAT = 0.01  # of the start range: results that spread less in some direction h
 # A compass search on the likelihood tries one hyperparameter every few steps, as that costs a fit.
 _TUNE_EVERY, _TUNING_FACTOR = 3, 5.0
 _TUNING_LIMITS = Hyperparameters(1e-6, 0.01), Hyperparameters(100, 1e4)
+_REPLAYED, _REPLAYED_REACH = 30, 0.7  # the old results that each get a fit; the radius after them
 # With others in flight, a step's radius is varied, and most steps are scattered.
 _JITTER, _SCATTER, _UNSCATTERED = 0.9, 0.3, 0.4
 
@@ -51,7 +53,7 @@ class SmallTrustRegion(TrustRegion):
 
     def __init__(self, space: Space, covariance: Covariance) -> None:
         # More than a fit takes, so that it has some to choose from.
-        capacity = max(3 * sample_size(covariance.dim), 100)
+        self._capacity = capacity = max(3 * sample_size(covariance.dim), 100)
         super().__init__(space, Archive(space.dim, capacity, least=2 * covariance.dim + 8))
         self._covariance = covariance
         self._ways = [1, 1]
@@ -187,6 +189,26 @@ class SmallTrustRegion(TrustRegion):
                 self._learn_from_fit()
         self._cached = None
         self._store(member, outcome, prediction)
+
+    def replay(self, old: OldResults) -> None:
+        """They come worst first, as in a run: one fit to all of them has a far poorer Hessian."""
+        near = (old.ranked[rank] for rank in old.nearest(self._capacity))
+        for left, (member, outcome) in reversed(
+            [*enumerate(each for each in near if not each[0].caveat)]
+        ):
+            if left < _REPLAYED and self._is_ready():
+                with fitting():
+                    self._learn_from_fit()
+                    self._follow_the_penalty()
+            self.learn(member, outcome, None)
+        with fitting():
+            self._radius = _REPLAYED_REACH * self._fitted()[1].unit
+        self._steps = self._steps and len(old.ranked)  # for what is due every few steps
+
+    def _follow_the_penalty(self) -> None:
+        if self.merit.is_active:
+            problem, _ = self._fitted()
+            self.merit.follow(problem.prediction(problem.solve(self._reach(problem))).penalty)
 
     def _learn_from_fit(self) -> None:
         """Adapt the covariance and the kernel, by the fit that most likely made the step."""

@@ -1,0 +1,122 @@
+"""A parameter that is one of several things, and how to know each of them again in a table."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import Counter
+from collections.abc import Hashable, Iterable, Iterator, Set
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from sspcx._domain.checks import MAX_CHOICES, brief
+from sspcx._domain.grid import Levels
+from sspcx._domain.terms.cells import guarded, is_missing, unguarded
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One of `values`, which are in no order. In an array it is its number, from 0."""
+
+    values: Any
+    is_plain = True
+
+    def __post_init__(self) -> None:
+        given, remedy = self.values, 'pass a list, such as ["steel", "oak"]'
+        is_unordered = isinstance(given, set | frozenset)  # and so another each time Python starts
+        if is_unordered or isinstance(given, str | bytes) or not isinstance(given, Iterable):
+            raise TypeError(f"values={brief(given)} is not a sequence of choices; {remedy}")
+        object.__setattr__(self, "values", tuple(map(_plain, islice(given, MAX_CHOICES + 1))))
+        if not 0 < len(self.values) <= MAX_CHOICES:
+            raise ValueError(f"values={brief(given)} is not 1 to {MAX_CHOICES:,} choices; {remedy}")
+        (most, count), *_ = Counter(map(_exactly, self.values)).most_common(1)
+        if count > 1:
+            twin = next(each for each in self.values if _exactly(each) == most)
+            raise ValueError(
+                f"values={brief(given)} has {brief(twin)} twice; list each choice once"
+            )
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return 0, len(self.values) - 1
+
+    @property
+    def levels(self) -> Levels:
+        return Levels(ordered=False)
+
+    def value(self, number: float) -> Any:
+        return self.values[round(number)]
+
+    @cached_property
+    def texts(self) -> list[str]:
+        """One line for each. Of two that would read the same, the second ends in "(2)"."""
+        texts, seen = [], Counter[str]()
+        for text in map(_text_of, self.values):
+            seen[text] += 1
+            texts.append(f"{text} ({seen[text]})" if seen[text] > 1 else text)
+        return texts
+
+    @cached_property
+    def cells(self) -> list[str]:
+        """Their texts, as a record has them."""
+        pairs = zip(self.values, self.texts, strict=True)
+        return [text if isinstance(each, int | float) else guarded(text) for each, text in pairs]
+
+    @cached_property
+    def _numbers(self) -> dict[Hashable, set[int]]:
+        numbers: dict[Hashable, set[int]] = {}
+        for number, (value, text) in enumerate(zip(self.values, self.texts, strict=True)):
+            for key in (_exactly(value), *_likenesses(value, text)):
+                numbers.setdefault(key, set()).add(number)
+        return numbers
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Choice, (self.values,)  # the cache has addresses, which another process has not
+
+    def number_of(self, value: Any, is_text: bool = False) -> int | None:
+        """Return the number of the one choice that is most like a value, or like a cell's text."""
+        value = _plain(value)
+        text = unguarded(value) if isinstance(value, str) else _text_of(value)
+        keys = (
+            [*_likenesses(value, text)] if is_text else [_exactly(value), *_likenesses(value, text)]
+        )
+        found: Set[int] = next(filter(None, map(self._numbers.get, keys)), set())
+        return min(found) if len(found) == 1 else None
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _text_of(value: Any) -> str:
+    """A function has its name, and no object has its address, which is another in each run."""
+    text = value
+    if type(value) is not str:
+        text = re.sub(" at 0x[0-9a-fA-F]+", "", str(getattr(value, "__name__", value)))
+    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
+
+
+def _exactly(value: Any) -> Any:
+    """1, 1.0 and True are three choices."""
+    try:
+        return type(value), hash(value), value
+    except TypeError:
+        return type(value), id(value)
+
+
+def _likenesses(value: Any, text: str) -> Iterator[Hashable]:
+    """Yield ever looser keys, for what code pages, pandas, spreadsheets and typists make of it."""
+    yield "text", text.encode("ascii", "backslashreplace")
+    with suppress(ValueError):
+        if not math.isnan(
+            number := float(value if type(value) is bool else text.replace(",", "."))
+        ):
+            yield "number", float(f"{number:.9g}")
+    yield "word", text.strip().casefold()
+    if is_missing(value):
+        yield "missing"

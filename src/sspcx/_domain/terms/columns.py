@@ -1,0 +1,187 @@
+"""The results in a table: which columns hold them, and what its `failed` and `violation` say."""
+
+from __future__ import annotations
+
+import math
+import re
+import warnings
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from sspcx._domain.checks import brief
+from sspcx._domain.terms.cells import is_missing, number_in
+from sspcx._domain.terms.choice import Choice
+from sspcx._domain.terms.points import PointTerms
+from sspcx._domain.terms.table import Table, Unreadable
+from sspcx._domain.terms.values import ValueTerms
+from sspcx._domain.told import Rows, total_violations
+from sspcx._domain.tolerance import Tolerance
+from sspcx._domain.types import Array, Flags
+
+GROUPS = ("g", "h", "cg", "ch")  # of constraints: the objective's own, and those of `constraints=`
+NOTES = ("failed", "reason", "seconds", "problem")
+_HEEDED = ("failed", "violation")  # in any table
+_YES, _NO = {"true", "yes", "y", "x"}, {"false", "no", "n"}
+_ROUNDING = 1e-3  # of a violation
+
+
+def require_free_names(points: PointTerms, values: ValueTerms, has_record: bool) -> None:
+    taken = {*_HEEDED, *(("run", "evaluation", *NOTES) if has_record else ())}
+    for argument, names, others in (
+        ("bounds", points.names, values.columns),
+        ("objectives", values.names, ()),
+    ):
+        for name in names or ():
+            is_a_group = has_record and re.fullmatch(r"c?[gh]\d+", name)
+            is_a_number = (
+                argument == "objectives" and not points.names and re.fullmatch(r"x\d+", name)
+            )
+            if name in taken or name in others or is_a_group or is_a_number:
+                raise ValueError(
+                    f'{argument} has the name "{name}", and so has another column of the record; '
+                    "choose another name"
+                )
+
+
+class Results(NamedTuple):
+    points: Array  # their numbers
+    values: Array  # a column an objective, with the user's signs; NaN where one has failed
+    own: Rows
+    given: Rows
+    violations: Array  # as the table has them, with NaN for an empty cell
+
+    @property
+    def have_failed(self) -> Flags:
+        return np.asarray(np.isnan(self.values).any(axis=1))
+
+    def typed_violations(self, has_given: bool) -> Array:
+        """Return those that the constraints do not account for, as someone has typed them."""
+        rows = [self.own, self.given] if has_given else [self.own]
+        parts = np.hstack([part for g, h in rows for part in (g, np.abs(h))])
+        is_typed = self.violations > (1 + _ROUNDING) * np.fmax(parts, 0).sum(axis=1)
+        return np.where(is_typed, self.violations, 0.0)
+
+    def own_violations(self, tolerance: Tolerance, has_given: bool) -> Array | None:
+        """Return the violations to tell, unless the objective's own constraints say it all.
+
+        `has_given` says that those of `constraints=` are worked out anew.
+        """
+        typed = self.typed_violations(has_given)
+        is_vouched_for = np.isnan(np.hstack(self.own)).any(axis=1) & (self.violations >= 0)
+        if not (typed.any() or is_vouched_for.any()):
+            return None
+        g, h = (np.where(np.isnan(each) & is_vouched_for[:, None], 0, each) for each in self.own)
+        sizes = tolerance.sizes[: h.shape[1]] if h.shape[1] else None
+        amounts: Array = np.maximum(total_violations(g, h, Tolerance(sizes)), typed)
+        return amounts
+
+
+class Columns:
+    """A table has a problem's names, or else the numbered ones: x0, x1, … and value."""
+
+    def __init__(self, table: Table, points: PointTerms, values: ValueTerms, dim: int) -> None:
+        self._table, self._terms, self._values = table, points, values
+        self._names = {*(points.names or ()), *(values.names or ())}
+        table.leave_alone(self._names)
+        numbered = [each for each in table.numbered("x") if each not in self._names]
+        self.points = points.columns(dim)
+        self.are_numbered = not points.names or bool(numbered and not self._has_any(self.points))
+        if self.are_numbered and numbered:
+            if len(numbered) != dim:
+                raise Unreadable(
+                    f"it has {len(numbered)} parameters, and this problem has {dim}; add or drop "
+                    "columns x0, x1, …, or pass (points, values)"
+                )
+            self.points = numbered
+        is_record = table.is_text or "violation" in table  # in any other, "h0" may be a height
+        groups = (table.numbered(each) if is_record else [] for each in GROUPS)
+        self.groups = [[name for name in group if name not in self._names] for group in groups]
+
+    def _has_any(self, names: list[str]) -> bool:
+        return any(name in self._table for name in names)
+
+    @property
+    def values(self) -> list[str]:
+        table, wanted = self._table, self._values.columns
+        found = table.numbered("value") or (["value"] if "value" in table else [])
+        if (self._values.names and self._has_any(wanted)) or not found:
+            return wanted
+        if len(found) != len(wanted):
+            raise Unreadable(
+                f"it has {len(found)} value(s) a point, and objectives={len(wanted)}; pass that "
+                "number, or (points, values)"
+            )
+        return found
+
+    def has_own_text(self, choice: Choice) -> bool:
+        """In x0, x1, … a number is that of a choice, so choices that are numbers stand as those."""
+        return not (self.are_numbered and any(map(_is_a_number, choice.texts)))
+
+    def results(self, rows: list[int] | None = None, has_values: bool = True) -> Results:
+        """Read some rows, or all. Unless it `has_values`, they are 0 where it has not failed."""
+        table, choices = self._table, self._terms.choices
+        values = self.values if has_values else []
+        violation = ["violation"] if "violation" in table else []
+        reals = [name for i, name in enumerate(self.points) if i not in choices]
+        seconds = ["seconds"] if table.is_text and "seconds" in table else []
+        table.require_clear_marks([*reals, *values, *violation, *sum(self.groups, seconds)])
+        table = table if rows is None else table.part(rows)
+        points = np.empty((len(table), len(self.points)))
+        for i, name in enumerate(self.points):
+            choice = choices.get(i)
+            points[:, i] = self._chosen(table, name, choice) if choice else _finite(table, name)
+        numbers = table.numbers(values) if values else np.zeros((len(table), 1))
+        numbers[_failures(table)] = math.nan
+        g, h, cg, ch = map(table.numbers, self.groups)
+        violations = table.numbers(violation)[:, 0] if violation else np.full(len(table), math.nan)
+        if (violations < 0).any():
+            raise table.refusal(int((violations < 0).argmax()), "violation", "write 0 or more")
+        is_unjudged = np.isnan(np.hstack([g, h])).any(axis=1) & np.isnan(violations)
+        if (lacking := np.flatnonzero(is_unjudged & np.isfinite(numbers).all(axis=1))).size:
+            warnings.warn(
+                f"{table.where(lacking[0])} has a value but not all its constraints, so it counts "
+                'as failed, as do its like; fill them in, or write 0 under "violation"',
+                stacklevel=2,
+            )
+        return Results(points, numbers, Rows(g, h), Rows(cg, ch), violations)
+
+    def _chosen(self, table: Table, name: str, choice: Choice) -> list[int]:
+        numbers, has_own_text = [], self.has_own_text(choice)
+        for row, cell in enumerate(table.cells(name)):
+            number = choice.number_of(cell, table.is_text) if has_own_text else None
+            if number is None and self.are_numbered and _is_a_number(cell):
+                is_known = (place := number_in(cell)).is_integer() and 0 <= place < len(
+                    choice.texts
+                )
+                number = int(place) if is_known else None
+            if number is None:
+                known = [*choice.values] if has_own_text else [*range(len(choice.values))]
+                raise table.refusal(row, name, f"write one of the choices {brief(known)}")
+            numbers.append(number)
+        return numbers
+
+
+def _finite(table: Table, name: str) -> Array:
+    numbers = table.numbers([name])[:, 0]
+    if not (is_finite := np.isfinite(numbers)).all():
+        raise table.refusal(int(is_finite.argmin()), name, "give each parameter a finite number")
+    return numbers
+
+
+def _failures(table: Table) -> list[int]:
+    rows = []
+    for row, cell in enumerate(table.cells("failed") if "failed" in table else ()):
+        word = str(cell).strip().lower()
+        if not (word in _YES or word in _NO or is_missing(cell) or _is_a_number(cell)):
+            raise table.refusal(row, "failed", "write 1 if it has failed, and else 0")
+        if word in _YES or (word not in _NO and abs(number_in(cell)) > 0):
+            rows.append(row)
+    return rows
+
+
+def _is_a_number(cell: object) -> bool:
+    with suppress(ValueError):
+        return not math.isnan(number_in(cell))
+    return False

@@ -1,0 +1,172 @@
+"""Cells under names: a file's, a `DataFrame`'s, or those of one or more dicts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from copy import copy
+from itertools import count, takewhile
+from typing import Any
+
+import numpy as np
+
+from sspcx._domain.checks import brief
+from sspcx._domain.terms.cells import number_in, unclear_mark
+from sspcx._domain.types import Array
+
+
+class Unreadable(Exception):
+    """Says what is wrong with a table, and the remedy."""
+
+
+@contextmanager
+def reading(argument: str) -> Iterator[None]:
+    try:
+        yield
+    except Unreadable as error:
+        raise ValueError(f"{argument} cannot be read: {error}") from None
+
+
+class Table:
+    def __init__(
+        self,
+        names: Sequence[Any],
+        column: Callable[[int], Sequence[Any]],
+        lines: Sequence[int],
+        delimiter: str | None = None,
+    ) -> None:
+        """Only a file has a `delimiter`. Its `lines` count from 1, and any other's rows from 0."""
+        self.names, self._column, self.lines, self._delimiter = (
+            list(names),
+            column,
+            lines,
+            delimiter,
+        )
+        self.is_text = delimiter is not None
+        self._exact: dict[Any, list[int]] = {}
+        self._loose: dict[str, list[int]] = {}  # in a file, case and spaces do not count
+        for place, name in enumerate(self.names):
+            self._exact.setdefault(name, []).append(place)
+            if self.is_text:
+                self._loose.setdefault(name.strip().casefold(), []).append(place)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def part(self, rows: Sequence[int]) -> Table:
+        def column(place: int) -> list[Any]:
+            return [*map(self._column(place).__getitem__, rows)]
+
+        part = copy(self)
+        vars(part).update(_column=column, lines=[self.lines[i] for i in rows])
+        return part
+
+    def leave_alone(self, names: Collection[str]) -> None:
+        """Let no other name stand for these in another case, as "t" might for "T"."""
+        for places in self._loose.values():
+            places[:] = [i for i in places if self.names[i] not in names]
+
+    def _places(self, name: str) -> list[int]:
+        return self._exact.get(name) or self._loose.get(name.strip().casefold(), [])
+
+    def __contains__(self, name: str) -> bool:
+        return bool(self._places(name))
+
+    def place_of(self, name: str) -> int:
+        places = self._places(name)
+        if len(places) > 1:
+            raise Unreadable(f'it has {len(places)} columns "{name}"; keep exactly one')
+        if not places:
+            raise Unreadable(
+                f'it lacks "{name}", and has {", ".join(map(brief, self.names[:50]))}; use the '
+                "names that bounds and objectives have"
+            )
+        return places[0]
+
+    def cells(self, name: str) -> Sequence[Any]:
+        return self._column(self.place_of(name))
+
+    def numbered(self, stem: str) -> list[str]:
+        """Return the names stem0, stem1, … as far as it has them."""
+        return [*takewhile(self.__contains__, (f"{stem}{i}" for i in count()))]
+
+    def where(self, row: int) -> str:
+        return f"{'line' if self.is_text else 'row'} {self.lines[row]}"
+
+    def refusal(self, row: int, name: str, remedy: str) -> Unreadable:
+        cell = brief(self.cells(name)[row])
+        return Unreadable(f'{self.where(row)} is not a result (its "{name}" is {cell}); {remedy}')
+
+    def numbers(self, names: Sequence[str]) -> Array:
+        """Return a column for each name, with NaN for an empty cell."""
+        numbers = np.full((len(self), len(names)), math.nan)
+        for column, name in zip(numbers.T, names, strict=True):
+            for row, cell in enumerate(self.cells(name)):
+                try:
+                    column[row] = number_in(cell)
+                except (ValueError, OverflowError):
+                    raise self.refusal(row, name, "write a plain number, or delete it") from None
+        return numbers
+
+    def require_clear_marks(self, names: Sequence[str]) -> None:
+        """Settle the decimal mark by all of these columns, and do not guess."""
+        texts = [cell for name in names for cell in self.cells(name) if isinstance(cell, str)]
+        point_may_group = self._delimiter == ";"
+        if not (point_may_group or "," in "".join(texts)):
+            return
+        if cell := unclear_mark(texts, point_may_group):
+            name = next(name for name in names if cell in self.cells(name))
+            raise Unreadable(
+                f"the mark in {brief(cell)} in {self.where(self.cells(name).index(cell))} may be a "
+                f'decimal mark or part thousands; write column "{name}" with no separators of '
+                "thousands, and a decimal fraction with more or fewer than three digits"
+            )
+
+
+def as_mapping(data: Any, names: Collection[str]) -> Mapping[Any, Any] | None:
+    """Return a dict as it is, and the row of a `DataFrame` as one."""
+    if hasattr(data, "to_dict") and getattr(data, "ndim", 0) == 1:
+        return data.to_dict() if any(name in data for name in names) else None
+    return data if isinstance(data, Mapping) else None
+
+
+def is_column(value: Any) -> bool:
+    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
+
+
+def table_of(data: Any, names: Collection[str], is_one_row: bool | None = None) -> Table | None:
+    """Return a table, unless the data has no names. A dict holds columns, or else one row."""
+    if (mapping := as_mapping(data, names)) is not None:
+        if is_one_row is None:
+            is_one_row = not all(is_column(mapping[name]) for name in names if name in mapping)
+        return _of_rows([mapping]) if is_one_row else _of_columns(mapping, [*mapping])
+    if hasattr(data, "columns"):
+        return _of_columns(data, [*data.columns], len(data))
+    if fields := getattr(getattr(data, "dtype", None), "names", None):
+        return _of_columns(np.atleast_1d(data), fields)
+    rows = [as_mapping(each, names) for each in data] if isinstance(data, list | tuple) else []
+    if all(row is None for row in rows):
+        return None
+    if None in rows:
+        i = rows.index(None)
+        raise Unreadable(f"row {i} is {brief(data[i])}; pass a dict, as for the other rows")
+    return _of_rows([row for row in rows if row is not None])
+
+
+def _of_rows(rows: list[Mapping[Any, Any]]) -> Table:
+    names = [*dict.fromkeys(name for row in rows for name in row)]
+    return Table(names, lambda i: [row.get(names[i]) for row in rows], range(len(rows)))
+
+
+def _of_columns(data: Any, names: Sequence[Any], length: int | None = None) -> Table:
+    if length is None:
+        length = max((len(data[name]) for name in names if is_column(data[name])), default=0)
+
+    def column(place: int) -> list[Any]:
+        cells = data[names[place]]
+        if not (hasattr(cells, "__len__") and len(cells) == length):
+            raise Unreadable(f'"{names[place]}" is {brief(cells)}; give it {length} entries')
+        return list(cells)
+
+    return Table(names, column, range(length))

@@ -1,0 +1,96 @@
+"""What a record has that its checkpoint lacks: the rows after the last save, and typed ones."""
+
+from __future__ import annotations
+
+import warnings
+import zlib
+
+import numpy as np
+
+from sspcx._ask_tell.ledger import Ledger
+from sspcx._domain.terms.columns import Results
+from sspcx._domain.told import Rows, no_rows, with_given
+from sspcx._running.earlier import Earlier, tell_earlier
+from sspcx._running.evaluation import Job
+from sspcx._storage.stored_record import StoredRecord, stamp_of
+
+
+def _digest(stored: StoredRecord, row: int) -> int:
+    return zlib.crc32(repr(stored.gist(row)).encode())
+
+
+class Backlog:
+    """It is read first and told later, so that a refusal leaves the files as they are."""
+
+    def __init__(self, stored: StoredRecord, ledger: Ledger, name: str) -> None:
+        self._ledger, self._name, notes = ledger, name, ledger.notes
+        own, typed = self._sort(stored)
+        self._digests = {i: _digest(stored, i) for i in typed}
+        # Rows that were typed before this search began are no more its own than other runs' are.
+        seen = set(notes.typed_rows if notes.record_run else self._digests.values())
+        self._typed = stored.results([i for i in typed if self._digests[i] not in seen])
+        self._missed = stored.results([i for number, i in own.items() if number > ledger.spent])
+        known = {number: i for number, i in own.items() if number <= ledger.spent}
+        if known and _are_changed(stored.results([*known.values()]), [*known], ledger):
+            warnings.warn(
+                f"{name} has results that were changed after the checkpoint took them, and the "
+                "search goes on with them as they were; to heed the changes, pass a new "
+                "checkpoint, and the record as earlier= too",
+                stacklevel=8,
+            )
+
+    def _sort(self, stored: StoredRecord) -> tuple[dict[int, int], list[int]]:
+        """Return this run's rows by their numbers, and the typed ones, which may be copies."""
+        ledger, own, typed = self._ledger, {}, []
+        ours, last = (ledger.notes.record_run, stamp_of(ledger.problem)), ledger.spent
+        seen = set(ledger.notes.typed_rows)
+        for i in stored.in_order():
+            number, is_ours = stored.evaluations[i], (stored.runs[i], stored.stamps[i]) == ours
+            is_in_turn = is_ours and 0 < number <= last + 1 and number not in own
+            if is_in_turn and not (seen and _digest(stored, i) in seen):
+                own[number], last = i, max(last, number)
+            elif is_ours or not stored.stamps[i]:
+                typed.append(i)
+        return own, typed
+
+    def tell(self, job: Job) -> None:
+        ledger = self._ledger
+        self._tell_the_missed(job.vectorized)
+        if len(self._typed.points):
+            typed = Earlier.of(self._typed, ledger.problem)
+            tell_earlier(typed, ledger, job, source=f"what was typed in {self._name}")
+        ledger.notes.typed_rows = sorted({*ledger.notes.typed_rows, *self._digests.values()})
+
+    def _tell_the_missed(self, is_vectorized: bool) -> None:
+        """A serial search asks for the same points again."""
+        ledger, missed, is_in_step = self._ledger, self._missed, True
+        marks, have_failed = missed.typed_violations(has_given=True), missed.have_failed
+
+        def row(rows: Rows, i: int) -> Rows:
+            own = Rows(*(each[i : i + 1] for each in rows))
+            return no_rows(1) if have_failed[i] and np.isnan(np.hstack(own)).all() else own
+
+        for i, x in enumerate(ledger.problem.points.coordinates(missed.points)):
+            if is_in_step and not len(ledger.pending()):
+                asked = ledger.ask(ledger.batch_size() if is_vectorized else 1)
+                is_in_step = np.allclose(asked[0], x, rtol=1e-6, atol=0)  # as spreadsheets round
+            values = ledger.problem.values.read(missed.values[i], None, 1)
+            rows = row(missed.own, i), row(missed.given, i), ledger.constraint_counts
+            ledger.tell(
+                x[None], values, *with_given(values, marks[i] or None, *rows, ledger.tolerance)
+            )
+
+
+def _are_changed(rows: Results, numbers: list[int], ledger: Ledger) -> bool:
+    """Compare rows with what a search still knows: its best result, and how many have failed."""
+    problem, result = ledger.problem, ledger.result()
+    if rows.typed_violations(has_given=True).any() or rows.have_failed.sum() > result.nfail:
+        return True
+    if result.x is None or not result.history or result.front or problem.noisy:
+        return False
+    values = problem.values.signed(rows.values)[:, 0]
+    is_the_best = np.isclose(rows.points, problem.points.numbers(result.x)).all(axis=1)
+    is_the_best &= np.equal(numbers, result.history[-1][0])
+    is_better = (values < result.fun) & ~(rows.violations > 0)
+    differs = ~np.isclose(values, result.fun, rtol=1e-3, atol=1e-6)
+    return bool((differs & (is_the_best | is_better)).any())

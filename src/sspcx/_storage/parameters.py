@@ -1,0 +1,58 @@
+"""A parameter as JSON data. A file holds no code, so a choice that is any object is only named."""
+
+from __future__ import annotations
+
+import ast
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from sspcx._domain.terms.choice import Choice
+from sspcx._domain.terms.points import Parameter, PointTerms
+from sspcx._domain.terms.ranges import Integer, Real
+
+
+class _Named(NamedTuple):
+    """Stands in for a choice that a file could not hold."""
+
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+def _literal(value: Any) -> str | None:
+    """Return Python's own notation of a value, if that gives it back."""
+    if type(value) is float:
+        return repr(value).replace("inf", "1e999") if value == value else None
+    with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+        read = ast.literal_eval(repr(value))
+        return repr(value) if type(read) is type(value) and read == value else None
+    return None
+
+
+def write_parameter(parameter: Parameter) -> dict[str, Any]:
+    if isinstance(parameter, Choice):
+        return {"texts": parameter.texts, "literals": [*map(_literal, parameter.values)]}
+    own = {"step": parameter.step} if isinstance(parameter, Real) else {}
+    return {"low": str(parameter.low), "high": str(parameter.high), "log": parameter.log, **own}
+
+
+def read_parameter(data: dict[str, Any]) -> Parameter:
+    if "texts" in data:
+        pairs = zip(data["texts"], data["literals"], strict=True)
+        return Choice([ast.literal_eval(code) if code else _Named(text) for text, code in pairs])
+    low, high = float(data["low"]), float(data["high"])
+    if "step" in data:
+        return Real(low, high, log=data["log"], step=data["step"])
+    return Integer(low, high, log=data["log"])
+
+
+def require_literals(terms: PointTerms, remedy: str) -> None:
+    """Refuse named choices that a file cannot give back. Any other point has only their numbers."""
+    for i, choice in terms.choices.items() if terms.names else ():
+        for value, text in zip(choice.values, choice.texts, strict=True):
+            if _literal(value) is None:
+                raise ValueError(
+                    f"bounds[{terms.columns(0)[i]!r}] has the choice {text}, and a file holds only "
+                    f"text, numbers, flags, None and collections of those; {remedy}"
+                )

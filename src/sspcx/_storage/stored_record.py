@@ -1,0 +1,101 @@
+"""Reading a record by its names, after a kill, a spreadsheet or a typist has been at it."""
+
+from __future__ import annotations
+
+import math
+import re
+from contextlib import suppress
+from pathlib import Path
+
+from sspcx._domain.problem import Problem
+from sspcx._domain.terms.cells import number_in
+from sspcx._domain.terms.columns import Columns, Results
+from sspcx._domain.terms.table import Unreadable
+from sspcx._storage.spreadsheet import Line, Sheet, read_sheet
+
+VERSION = 1
+_STAMP = re.compile(r"p(\d+)-[0-9a-f]{8}")
+_CUT_STAMP = re.compile(r"p(\d+(-[0-9a-f]{0,7})?)?")
+
+
+def stamp_of(problem: Problem) -> str:
+    return f"p{VERSION}-{problem.digest()}"
+
+
+class StoredRecord:
+    """A record as it is in its file now."""
+
+    def __init__(self, sheet: Sheet, problem: Problem) -> None:
+        self.sheet, self._lines = sheet, sheet.filled()
+        self.cut = self._lines.pop() if self._ends_in_a_cut() else None
+        self.table = sheet.table(self._lines)
+        self.columns = Columns(self.table, problem.points, problem.values, problem.space.full_dim)
+        names = [*self.columns.points, *self.columns.values]
+        self._places = [*map(self.table.place_of, names)]
+        stamps = map(_STAMP.fullmatch, map(str.strip, self._cells("problem")))
+        self.stamps = [stamp and stamp[0] for stamp in stamps]  # None in a row that was typed
+        versions = (int(each[1 : each.index("-")]) for each in {*self.stamps} if each)
+        if (version := max(versions, default=VERSION)) > VERSION:
+            raise Unreadable(f"it has record format {version}; upgrade sspcx to open it")
+        self.runs, self.evaluations = (
+            [*map(_count_in, self._cells(name))] for name in ("run", "evaluation")
+        )
+
+    @classmethod
+    def read(cls, path: Path, problem: Problem) -> StoredRecord:
+        points, values = problem.points.columns(problem.space.full_dim), problem.values
+        sheet = read_sheet(path.read_bytes(), [*points, *values.columns, "x0", "value", "value0"])
+        if sheet is None:
+            raise Unreadable(
+                f'no line names the columns "{points[0]}" and "{values.columns[0]}"; pass a file '
+                "that record= wrote, or one with those names"
+            )
+        return cls(sheet, problem)
+
+    def _cells(self, name: str) -> list[str]:
+        return [*self.table.cells(name)] if name in self.table else [""] * len(self.table)
+
+    def _ends_in_a_cut(self) -> bool:
+        """A last row with no newline is known to be whole only if it has all its cells."""
+        sheet, table = self.sheet, self.sheet.table(self._lines[-1:])
+        is_unended = sheet.unended and self._lines and self._lines[-1] is sheet.lines[-1]
+        if not (is_unended and "problem" in table):  # without that column, only people write to it
+            return False
+        is_short = len(self._lines[-1].cells) < len(sheet.header)
+        return is_short or bool(_CUT_STAMP.fullmatch(table.cells("problem")[0]))
+
+    def could_be_a_result(self, line: Line) -> bool:
+        return len(line.cells) > max(self._places)
+
+    def in_order(self) -> list[int]:
+        """Undo any sorting, so that it does not change the search. Rows with no number are last."""
+        keys = [*zip(self.runs, self.evaluations, strict=True)]
+        return sorted(range(len(keys)), key=lambda i: [each or math.inf for each in keys[i]])
+
+    def results(self, rows: list[int]) -> Results:
+        count = len(self.sheet.header)
+        for line in map(self._lines.__getitem__, rows):
+            if not self.could_be_a_result(line) or "".join(line.cells[count:]).strip():
+                raise Unreadable(
+                    f"line {line.number} has {len(line.cells)} cells under {count} names; mend or "
+                    "delete it"
+                )
+        return self.columns.results(rows)
+
+    def gist(self, row: int) -> list[str]:
+        """Return a row's point and values, which saving it in another form does not change."""
+        cells = dict(enumerate(self._lines[row].cells))
+        return [_plain(cells.get(place, "")) for place in self._places]
+
+
+def _plain(cell: str) -> str:
+    with suppress(ValueError):
+        return f"{number_in(cell):.9g}"
+    return cell.strip().casefold()
+
+
+def _count_in(cell: str) -> int:
+    """Return 0 for a cell that holds no count."""
+    with suppress(ValueError, OverflowError):
+        return max(int(number_in(cell)), 0)
+    return 0
