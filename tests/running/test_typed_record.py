@@ -74,11 +74,17 @@ def test_text_stays_text(path, text):
 
 @pytest.mark.parametrize(
     ("cell", "choice"),
-    [("Oak ", "oak"), ("1,00E-03", 0.001), ("TRUE", True), ("", None), ("7", "007")],
+    [
+        ("E\u0301pice\u0301a ", "épicéa"),
+        ("1,00E-03", 0.001),
+        ("TRUE", True),
+        ("", None),
+        ("7", "007"),
+    ],
 )
 def test_a_choice_as_a_typist_or_a_spreadsheet_spells_it(path, cell, choice):
-    path.write_text(f"c;value\n{cell};1\n")
-    space = {"c": Choice(["oak", 0.001, True, None, "007"])}
+    path.write_text(f"c;value\n{cell};1\n", "utf-8")
+    space = {"c": Choice(["épicéa", 0.001, True, None, "007"])}
     assert minimize(pytest.fail, space, earlier=path, target=1).params == {"c": choice}
 
 

@@ -13,7 +13,7 @@ from scipy.optimize import LinearConstraint
 
 from sspcx import Classic, Optimizer, minimize
 from sspcx._domain.outcome import Outcome
-from sspcx._domain.rounding import resolution
+from sspcx._domain.rounding import Rounding
 from sspcx._domain.space import Space
 from sspcx._engine.population import as_member
 from sspcx._strategies.adaptive.old_results import OldResults
@@ -59,7 +59,7 @@ def test_a_narrow_valley_in_shuffled_rows(rng):
 def test_numbers_as_they_are_typed():
     optimizer, points = by_the_day(lambda x: {"values": (7 + bowl(x)).round(2)}, 30, digits=2)
     assert optimizer.result.fun == 7
-    assert all(x.tolist() not in points[: i - i % 4].tolist() for i, x in enumerate(points))
+    assert len(np.unique(points, axis=0)) == len(points)
 
 
 def test_residuals():
@@ -211,7 +211,7 @@ def test_nevergrad_and_pymoo_by_the_day():
 
 def test_the_resolution_of_a_table():
     points = np.array([[0.25, 123.0, 1 / 3, 2.0], [0.5, 1.23, 0.5, 4.0]])
-    units = resolution(points, np.array([0.7, 45.6, 0.4, 3.0]), np.array([10, 200, 1, 10]))
+    units = Rounding(points, np.array([10, 200, 1, 10])).unit(np.array([0.7, 45.6, 0.4, 3.0]))
     assert units == pytest.approx([0.01, 0.1, 1e-16, 0.1], rel=1e-9, abs=0)
 
 

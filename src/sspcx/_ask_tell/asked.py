@@ -64,7 +64,9 @@ class Asked:
         search.drop_spares(old.__contains__)
         if old.are_news and not is_classic:
             search.draws.branch(search.told)
-        request.is_rounded, old.are_news = old.may_be_rounded, False
+        old.are_news = False
+        if old.may_be_rounded and request.is_unused:
+            request.is_rounded, request.key = True, old.key
         batch = search.propose(request)
         for _ in range(_TRIES if is_classic and not request.is_unused else 0):
             if not any(x in old for x in batch.points):

@@ -15,7 +15,7 @@ from sspcx._domain.constraints import Constraint, Misuse, Sides, as_list, read_c
 from sspcx._domain.feasible.region import FeasibleRegion
 from sspcx._domain.outcome import Counts, Outcome
 from sspcx._domain.problem import Problem
-from sspcx._domain.rounding import resolution
+from sspcx._domain.rounding import Rounding
 from sspcx._domain.told import Rows, no_rows
 from sspcx._domain.types import Array, Flags, Stored
 
@@ -106,7 +106,7 @@ class Given:
         if not (space.feasible and misses.any()):
             return rows
         points, equalities = space.reduce(points), rows.equalities.copy()
-        halves = resolution(points, points, space.scale) / 2
+        halves = Rounding(points, space.scale).unit(points) / 2
         for i in np.flatnonzero(misses.any(axis=1)):
             with np.errstate(all="ignore"):
                 planes = space.feasible.known.planes(space.snap(points[i]), ~space.is_discrete)

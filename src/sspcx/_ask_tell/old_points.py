@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sspcx._ask_tell.pending import Tried
-from sspcx._domain.rounding import resolution
+from sspcx._domain.rounding import Rounding
 from sspcx._domain.types import Array, Stored
 
 _DIGESTS, _NUMBERS = 512, 100_000  # that are remembered
@@ -20,7 +20,7 @@ class OldPoints:
 
     def __init__(self, scale: Array) -> None:
         self._scale, self._exact, self._rounded = scale, Tried(_DIGESTS), []
-        self._cached: tuple[Array, Array] | None = None
+        self._cached: tuple[Rounding, set[bytes]] | None = None
 
     def __bool__(self) -> bool:
         return len(self._exact) > 0
@@ -39,11 +39,17 @@ class OldPoints:
     def forget_the_rounding(self) -> None:
         self._rounded, self._cached = [], None
 
-    def __contains__(self, x: Array) -> bool:
-        if not self._rounded:
-            return bool(self) and x in self._exact
+    def _as_rounded(self) -> tuple[Rounding, set[bytes]]:
         if self._cached is None:
-            points = np.array(self._rounded)
-            self._cached = points, resolution(points, points, self._scale) / 2
-        points, halves = self._cached
-        return x in self._exact or bool((np.abs(points - x) <= halves).all(axis=1).any())
+            rounding = Rounding(points := np.array(self._rounded), self._scale)
+            self._cached = rounding, {x.tobytes() for x in rounding.rounded(points)}
+        return self._cached
+
+    def key(self, x: Array) -> bytes:
+        """Return what two points share if they would be rounded to one."""
+        return self._as_rounded()[0].rounded(x).tobytes()
+
+    def __contains__(self, x: Array) -> bool:
+        if self._rounded and self.key(x) in self._as_rounded()[1]:
+            return True
+        return bool(self) and x in self._exact

@@ -105,18 +105,19 @@ class Request:
     is_rounded: bool = False  # the asker's values are coarser than points, so any may be a repeat
     admits: Callable[[Array], bool] | None = None  # the constraints that are kept
     turn: int = 0  # the place in the batch of the point that is being chosen
-    taken: set[bytes] = field(default_factory=set)  # the points that the batch has so far
+    taken: set[bytes] = field(default_factory=set)  # the keys of the batch's points so far
+    key: Callable[[Array], bytes] = field(default=np.ndarray.tobytes)
 
     def is_new(self, x: Array) -> bool:
         """Say whether a point is worth asking, and may be."""
-        is_new = (self.is_unused is None or self.is_unused(x)) and x.tobytes() not in self.taken
+        is_new = (self.is_unused is None or self.is_unused(x)) and self.key(x) not in self.taken
         return is_new and (self.admits is None or self.admits(x))
 
     def may_probe(self, x: Array) -> bool:
         """A measurement needs each of its probes once, even one that has been tried before."""
         if self.is_pending is None:
             return self.is_new(x)
-        return not self.is_pending(x) and x.tobytes() not in self.taken
+        return not self.is_pending(x) and self.key(x) not in self.taken
 
 
 Proposer = Callable[[Request], Proposal | None]  # it returns None to pass its turn on

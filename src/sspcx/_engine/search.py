@@ -141,7 +141,7 @@ class Search(State, ABC):
             request.turn = turn
             if proposal := next(filter(None, (each(request) for each in proposers)), None):
                 chosen.append(proposal)
-                request.taken.add(proposal.x.tobytes())
+                request.taken.add(request.key(proposal.x))
         self.made, count = self.made + len(chosen), count - len(chosen)
         if count and can_step:
             # A step's siblings wait for the next ask, unless they would take a proposer's turn.
@@ -182,7 +182,7 @@ class Search(State, ABC):
             if not (is_fit or (kind is Kind.REPEAT and not request.is_unused)):
                 x[:] = new_point_near(x, request.is_new, self.space, self.rng)
                 batch.origins[i] = Origin(self.run, self.evaluations)
-            request.taken.add(x.tobytes())
+            request.taken.add(request.key(x))
 
     def adopt(self, outcome: Outcome) -> Member:
         """Take a result that was not asked for. The paper's procedure takes it for a child."""

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
 
-from sspcx._domain.terms.cells import unguarded
+from sspcx._domain.terms.cells import folded, unguarded
 from sspcx._domain.terms.table import Table, Unreadable
 
 _DELIMITERS = ",;\t|"
@@ -82,7 +82,7 @@ def read_sheet(data: bytes, wanted: Collection[str]) -> Sheet | None:
     form, text = _decoded(data)
     lines = io.StringIO(text.rstrip(_END + "\0"), newline="").readlines()
     try:
-        words = {name.strip().casefold() for name in wanted}
+        words = {*map(folded, wanted)}
         places = [*product(range(min(len(lines), _TITLE_LINES)), _DELIMITERS)]
         start, delimiter = _header(lines, places, words)
         if start < 0:
@@ -121,7 +121,7 @@ def _header(lines: list[str], places: list[tuple[int, str]], words: set[str]) ->
     for start, delimiter in places:
         with suppress(csv.Error):  # with the wrong delimiter, a long line is one huge cell
             cells = next(csv.reader([lines[start]], delimiter=delimiter, skipinitialspace=True), [])
-            if (count := len({_name(cell).strip().casefold() for cell in cells} & words)) > most:
+            if (count := len({folded(_name(cell)) for cell in cells} & words)) > most:
                 best, most = (start, delimiter), count
     return best
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from sspcx._domain.problem import Problem
-from sspcx._domain.terms.cells import number_in
+from sspcx._domain.terms.cells import folded, number_in
 from sspcx._domain.terms.columns import Columns, Results
 from sspcx._domain.terms.table import Unreadable
 from sspcx._storage.spreadsheet import Line, Sheet, read_sheet
@@ -91,7 +91,7 @@ class StoredRecord:
 def _plain(cell: str) -> str:
     with suppress(ValueError):
         return f"{number_in(cell):.9g}"
-    return cell.strip().casefold()
+    return folded(cell)
 
 
 def _count_in(cell: str) -> int:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -25,6 +26,11 @@ def guarded(text: str) -> str:
 
 def unguarded(cell: str) -> str:
     return cell.removeprefix("'")
+
+
+def folded(text: str) -> str:
+    """Drop what differs by keyboard or by care: case, outer spaces, the way an accent is coded."""
+    return unicodedata.normalize("NFKC", text).strip().casefold()
 
 
 def is_missing(cell: Any) -> bool:

@@ -16,7 +16,7 @@ import numpy as np
 
 from sspcx._domain.checks import MAX_CHOICES, brief
 from sspcx._domain.grid import Levels
-from sspcx._domain.terms.cells import guarded, is_missing, unguarded
+from sspcx._domain.terms.cells import folded, guarded, is_missing, unguarded
 
 
 @dataclass(frozen=True)
@@ -117,6 +117,6 @@ def _likenesses(value: Any, text: str) -> Iterator[Hashable]:
             number := float(value if type(value) is bool else text.replace(",", "."))
         ):
             yield "number", float(f"{number:.9g}")
-    yield "word", text.strip().casefold()
+    yield "word", folded(text)
     if is_missing(value):
         yield "missing"

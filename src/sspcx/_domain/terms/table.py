@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from sspcx._domain.checks import brief
-from sspcx._domain.terms.cells import number_in, unclear_mark
+from sspcx._domain.terms.cells import folded, number_in, unclear_mark
 from sspcx._domain.types import Array
 
 
@@ -49,7 +49,7 @@ class Table:
         for place, name in enumerate(self.names):
             self._exact.setdefault(name, []).append(place)
             if self.is_text:
-                self._loose.setdefault(name.strip().casefold(), []).append(place)
+                self._loose.setdefault(folded(name), []).append(place)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -68,7 +68,7 @@ class Table:
             places[:] = [i for i in places if self.names[i] not in names]
 
     def _places(self, name: str) -> list[int]:
-        return self._exact.get(name) or self._loose.get(name.strip().casefold(), [])
+        return self._exact.get(name) or self._loose.get(folded(name), [])
 
     def __contains__(self, name: str) -> bool:
         return bool(self._places(name))

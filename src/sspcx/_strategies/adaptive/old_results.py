@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from sspcx._domain.rounding import resolution
+from sspcx._domain.rounding import Rounding
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Flags, Places
 from sspcx._engine.population import Member, points_of
@@ -29,9 +29,8 @@ class OldResults:
         self._numbers = np.array(sorted(range(len(results)), key=lambda i: results[i][0]))
         self.ranked = [results[i] for i in self._numbers]
         self._points, self.best = points_of(member for member, _ in self.ranked), self.ranked[0][0]
-        self.resolution = resolution(
-            points_of(each for each, _ in results), self.best.x, space.scale
-        )
+        rounding = Rounding(points_of(member for member, _ in results), space.scale)
+        self.resolution = rounding.unit(self.best.x)
         self._close = np.maximum(CLOSE * space.scale, 2 * self.resolution)
 
     def _distances(self, x: Array) -> Array:
