@@ -3,6 +3,7 @@
 import enum
 import math
 import pickle
+from collections import namedtuple
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
@@ -231,7 +232,7 @@ def test_a_checkpoint_in_other_terms_is_refused(change, message, tmp_path):
 
 
 ROWS = pd.DataFrame([BEST | {"metal": None, "offset": 0.0}, BEST], index=[7, 3]).assign(
-    note="fine", h0=5.0, value=[5.0, 0.5]
+    note="fine", value=[5.0, 0.5]
 )
 
 
@@ -257,13 +258,21 @@ def test_every_form_of_a_table(arguments):
         assert (result.params, result.fun) == (BEST, 0.5)
 
 
+def test_values_go_by_their_names():
+    optimizer = Optimizer(PLAIN, objectives=["y", "z"])
+    optimizer.tell({"a": 1, "b": 1}, namedtuple("Pair", "z y")(9, 1))
+    optimizer.tell(optimizer.ask(2), [{"y": 0, "z": 0, "failed": True}, math.nan])
+    assert (optimizer.result.front.fun.tolist(), optimizer.result.nfail) == ([[1, 9]], 2)
+
+
 def test_a_table_may_be_empty_and_its_marks_are_heeded():
     optimizer = Optimizer(SPACE)
     optimizer.tell(ROWS[:0])
     optimizer.tell([])
     optimizer.tell(ROWS.assign(failed=[False, True]), ROWS.value)
-    optimizer.tell(ROWS.drop(columns="h0").assign(violation=[None, 2]))
-    assert (optimizer.result.nfev, optimizer.result.fun) == (4, 5)
+    optimizer.tell(ROWS.assign(Violation=[None, 2]))
+    optimizer.tell(ROWS.assign(g0=[-1, 2]))
+    assert (optimizer.result.nfev, optimizer.result.fun) == (6, 5)
 
 
 @pytest.mark.parametrize("name", ["rate", "width", "share"])
@@ -318,6 +327,11 @@ def test_a_number_leads_back_to_its_coordinate(low, ratio, share, kind):
         (lambda: Optimizer(SPACE, x0=BEST | {"rate": 0}), r"x0\['rate'\]=0 is not a value"),
         (lambda: Optimizer(SPACE, x0=BEST | {"share": 0.33}), r"x0\['share'\]=0.33"),
         (lambda: Optimizer(SPACE, init_bounds={"rate": (0, 1)}), r"init_bounds\['rate'\]"),
+        (lambda: Optimizer(SPACE, init_bounds={"metal": ["tin"]}), "is of a Choice"),
+        (lambda: Optimizer({"n": Choice([8, 16])}, constraints=LinearConstraint([1], 0, 9)), "'n'"),
+        (lambda: Optimizer({"v": Choice(["3.1", "3.10"])}).tell({"v": 3.1}, 0), "is 3.1"),
+        (lambda: minimize(lambda p: {"y": 1}, PLAIN), r"pass objectives=\['y'\]"),
+        (lambda: minimize(lambda p: {"y": 1, "violation": 3}, PLAIN, objectives="y"), "Evaluation"),
         (lambda: Optimizer(SPACE, integrality=True), r"bounds\['rate'\].* has a flag too"),
         (lambda: minimize(lambda p: {"cots": 1}, PLAIN, objectives="cost"), 'lacks "cost"'),
         (lambda: minimize(lambda p: Evaluation(residuals=[1]), PLAIN, maximize=True), "maximize="),
@@ -333,6 +347,7 @@ def test_a_fault_is_named(make, message):
     ("arguments", "message"),
     [
         ((BEST | {"rte": 1}, 1), "unknown name 'rte'"),
+        ((ROWS, ROWS.value.sort_values()), "another order"),
         ((ROWS.drop(columns="width"),), 'lacks "width"'),
         ((ROWS.drop(columns="value"),), 'lacks "value"'),
         ((ROWS.assign(metal=["tin", "gold"]),), "row 1 .*\"metal\" is 'gold'.*'iron', 'tin'"),

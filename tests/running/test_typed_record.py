@@ -6,7 +6,7 @@ import shutil
 
 import pandas as pd
 import pytest
-from helpers import DATA, sphere
+from helpers import DATA, rastrigin, sphere
 
 from sspcx import Choice, Evaluation, Integer, Optimizer, Real, minimize
 
@@ -201,22 +201,32 @@ def test_a_resume_takes_typed_rows_once_and_for_free(path):
     options = {"record": path, "checkpoint": path.with_name("run.json"), "seed": 0}
     minimize(bowl, BOX, budget=3, **options)
     stamp = path.read_text().split(",")[-1]
-    add(path, f"1,4,1,1,0.5\n1,99,2,2,0.4,0,0,,,{stamp}")
+    add(path, f"1,4,1,1,0.5\n1,99,2,2,0.4,0,0,,,{stamp}2,1,3,3,0.3,0,0,,,{stamp}")
     for budget in (5, 7):
         result = minimize(bowl, BOX, budget=budget, **options)
-        assert (result.fun, result.nfev, len(pd.read_csv(path))) == (0.4, budget, budget + 2)
-    assert Optimizer.load(options["checkpoint"])._ledger.n_earlier == 2
+        assert (result.fun, result.nfev, len(pd.read_csv(path))) == (0.3, budget, budget + 3)
+    assert Optimizer.load(options["checkpoint"])._ledger.n_earlier == 3
+    path.write_text(path.read_text().replace("3,3,0.3,", "3,3,30,"))
+    with pytest.warns(UserWarning, match="changed or deleted"):
+        minimize(bowl, BOX, budget=8, **options)
 
 
-@pytest.mark.parametrize(("column", "cell"), [("failed", 1), ("violation", 2), ("value", 77)])
+@pytest.mark.parametrize(
+    ("column", "cell"), [("failed", 1), ("violation", 2), ("value", 77), ("x0", 77)]
+)
 def test_a_resume_says_that_it_cannot_unlearn_a_changed_row(path, column, cell):
-    options = {"record": path, "checkpoint": path.with_name("run.json")}
-    minimize(bowl, BOX, budget=9, **options)
+    options = {"record": path, "checkpoint": path.with_name("run.json"), "seed": 0}
+    minimize(rastrigin, BOX, budget=9, **options)
     rows = pd.read_csv(path)
     rows.loc[rows.value.idxmin(), column] = cell
     rows.to_csv(path, index=False)
-    with pytest.warns(UserWarning, match="changed after the checkpoint.*earlier="):
-        minimize(bowl, BOX, budget=10, **options)
+    with pytest.warns(UserWarning, match="deleted after the checkpoint.*earlier="):
+        minimize(rastrigin, BOX, budget=10, **options)
+
+
+def test_a_note_may_have_several_lines_and_a_stray_comma_is_pointed_out(path, caplog):
+    path.write_text('x0,x1,value,violation,note\n1,1,2,0,"one,\ntwo, 3"\n1,1,0,5\n')
+    assert (best_in(path), "line 4 of the record" in caplog.text) == (2, True)
 
 
 def test_a_table_of_ones_own_becomes_a_record(path):
@@ -233,6 +243,7 @@ def test_a_table_of_ones_own_becomes_a_record(path):
         ("x0,x1,value,failed\n1,1,1,maybe\n", "line 2 .*\"failed\" is 'maybe'"),
         ("x0,x1,value,violation\n1,1,1,-2\n", "\"violation\" is '-2'"),
         ('x0,x1,value,note\n1,1,1,"3 inch\n2,2,0,\n', "line 2 opens a quote"),
+        ('x0,x1,value,note\n1,1,1,"\n2,2,0,"\n', "line 2 opens a quote"),
         ("x0,x1,value,problem\n1,1\n", "line 2 has 2 cells"),
     ],
 )

@@ -47,6 +47,17 @@ def _table_of(argument: str, data: Any, problem: Problem) -> Table | None:
     return table_of(data, names, is_one_row or None)
 
 
+def require_one_order(points: Any, values: Any) -> None:
+    """pandas would pair rows by their index, and NumPy by their places."""
+    if hasattr(points, "reindex") and hasattr(values, "reindex"):
+        ours, theirs = [*points.index], [*values.index]
+        if ours != theirs and {*ours} == {*theirs}:
+            raise ValueError(
+                "the values have the index of the points in another order; pass "
+                "values.loc[points.index], or to pair them as they stand, values.to_numpy()"
+            )
+
+
 def read_tell(
     problem: Problem,
     points: Any,
@@ -59,6 +70,8 @@ def read_tell(
     has_values, points = values is None and residuals is None, listed(points)
     results = results_in("points", points, problem, has_values)
     numbers = told.read_points(results.points if results else points, problem.space.full_dim)
+    if results:
+        require_one_order(points, values)
     if has_values and (results or not len(numbers)):
         values = results.values if results else []
     read = problem.values.read(values, residuals, len(numbers))

@@ -79,6 +79,8 @@ class Result:
             shown["x"] = repr(self.params)
         if self._objectives:
             shown["fun"] = _braced(self._objectives, [*map(repr, np.ravel(self.fun).tolist())])
+        if self.front:
+            shown["front"] = f"<{len(self.front.x)} points>"
         names = ("params" if name == "x" and self.params else name for name in shown)
         return f"Result({', '.join(map('{}={}'.format, names, shown.values()))})"
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 import zlib
+from collections import Counter
 
 import numpy as np
 
@@ -13,6 +15,8 @@ from sspcx._domain.told import Rows, no_rows, with_given
 from sspcx._running.earlier import Earlier, tell_earlier
 from sspcx._running.evaluation import Job
 from sspcx._storage.stored_record import StoredRecord, stamp_of
+
+_ROUNDING = 1e-3  # by a spreadsheet, of a value and of a range
 
 
 def _digest(stored: StoredRecord, row: int) -> int:
@@ -30,12 +34,14 @@ class Backlog:
         seen = set(notes.typed_rows if notes.record_run else self._digests.values())
         self._typed = stored.results([i for i in typed if self._digests[i] not in seen])
         self._missed = stored.results([i for number, i in own.items() if number > ledger.spent])
-        known = {number: i for number, i in own.items() if number <= ledger.spent}
-        if known and _are_changed(stored.results([*known.values()]), [*known], ledger):
+        known = [i for number, i in own.items() if number <= ledger.spent]
+        if known and (
+            _are_marked(stored.results(known), ledger) or _lacks_the_best(stored, known, ledger)
+        ):
             warnings.warn(
-                f"{name} has results that were changed after the checkpoint took them, and the "
-                "search goes on with them as they were; to heed the changes, pass a new "
-                "checkpoint, and the record as earlier= too",
+                f"{name} has results that were changed or deleted after the checkpoint took them, "
+                "and the search goes on with them as they were; to heed the changes, pass a "
+                "new checkpoint, and the record as earlier= too",
                 stacklevel=8,
             )
 
@@ -44,12 +50,21 @@ class Backlog:
         ledger, own, typed = self._ledger, {}, []
         ours, last = (ledger.notes.record_run, stamp_of(ledger.problem)), ledger.spent
         seen = set(ledger.notes.typed_rows)
+        sizes = Counter(stored.runs)
+
+        def is_a_lone_copy(i: int) -> bool:  # a spreadsheet that fills down counts the runs up
+            return (
+                stored.stamps[i] == ours[1]
+                and sizes[stored.runs[i]] == 1
+                and stored.runs[i] > (ours[0] or math.inf)
+            )
+
         for i in stored.in_order():
             number, is_ours = stored.evaluations[i], (stored.runs[i], stored.stamps[i]) == ours
             is_in_turn = is_ours and 0 < number <= last + 1 and number not in own
             if is_in_turn and not (seen and _digest(stored, i) in seen):
                 own[number], last = i, max(last, number)
-            elif is_ours or not stored.stamps[i]:
+            elif is_ours or not stored.stamps[i] or is_a_lone_copy(i):
                 typed.append(i)
         return own, typed
 
@@ -81,16 +96,25 @@ class Backlog:
             )
 
 
-def _are_changed(rows: Results, numbers: list[int], ledger: Ledger) -> bool:
-    """Compare rows with what a search still knows: its best result, and how many have failed."""
+def _are_marked(own: Results, ledger: Ledger) -> bool:
+    is_failed = own.have_failed.sum() > ledger.result().nfail
+    return bool(is_failed or own.typed_violations(has_given=True).any())
+
+
+def _lacks_the_best(stored: StoredRecord, own: list[int], ledger: Ledger) -> bool:
+    """Say whether no row bears out the search's result, or one of its own rows now beats that."""
     problem, result = ledger.problem, ledger.result()
-    if rows.typed_violations(has_given=True).any() or rows.have_failed.sum() > result.nfail:
-        return True
     if result.x is None or not result.history or result.front or problem.noisy:
         return False
+    rows = stored.results([*range(len(stored.table))])
     values = problem.values.signed(rows.values)[:, 0]
-    is_the_best = np.isclose(rows.points, problem.points.numbers(result.x)).all(axis=1)
-    is_the_best &= np.equal(numbers, result.history[-1][0])
-    is_better = (values < result.fun) & ~(rows.violations > 0)
-    differs = ~np.isclose(values, result.fun, rtol=1e-3, atol=1e-6)
-    return bool((differs & (is_the_best | is_better)).any())
+    is_valid = ~rows.have_failed & (rows.typed_violations(has_given=True) == 0)
+    is_level = np.isclose(values, result.fun, rtol=_ROUNDING, atol=1e-6)
+    if (~is_level & (values < result.fun) & ~(rows.violations > 0))[own].any():
+        return True
+    space = ledger.space
+    offsets = space.reduce(problem.points.coordinates(rows.points) - result.x) / space.scale
+    is_there = (np.abs(offsets) <= _ROUNDING).all(axis=1)
+    # Else it came from `earlier=`, or from before the record was begun.
+    was_written = result.history[-1][0] >= min(stored.evaluations[i] for i in own)
+    return bool((was_written or is_there.any()) and not (is_there & is_valid & is_level).any())

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sspcx._ask_tell.ledger import Ledger
-from sspcx._ask_tell.reading import results_in
+from sspcx._ask_tell.reading import require_one_order, results_in
 from sspcx._domain.checks import brief, real_array
 from sspcx._domain.problem import Problem
 from sspcx._domain.terms.columns import Results
@@ -111,6 +111,7 @@ def _from_a_pair(given: Any, returned: Any, problem: Problem) -> Earlier:
     told = read_answer(Answer(returned, []), no_rows(len(points)), problem.values, "earlier[1]")
     if results is None:
         return Earlier(points, told.values, told.own)
+    require_one_order(given, returned)
     results = results._replace(own=told.own) if any(told.own.counts) else results
     violations = results.own_violations(problem.tolerance, has_given=True)
     return Earlier(points, told.values.failing(results.have_failed), results.own, violations)

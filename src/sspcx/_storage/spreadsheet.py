@@ -130,16 +130,12 @@ def _rows(lines: list[str], start: int, delimiter: str) -> list[Line]:
     """A cell in quotes may go on over lines, but not over the rows that follow."""
     reader = csv.reader([*lines[start:], _END], delimiter=delimiter, skipinitialspace=True)
     rows, number = [], start + 1
+    holds_a_row = re.compile(r"[\r\n].*?\d{0}[+-]?[\d.,]+{0}".format(re.escape(delimiter)))
     for cells in reader:
         rows.append(Line(number, cells))
         first, number = number, start + reader.line_num + 1
-        swallowed = lines[first : number - 1]
-        is_open = (
-            number > len(lines) + 1 and first <= len(lines) and lines[-1].endswith(("\n", "\r"))
-        )
-        if is_open or any(
-            each.count(delimiter) >= len(rows[0].cells) - 1 > 1 for each in swallowed[:-1]
-        ):
+        is_open = first <= len(lines) < number - 1 and lines[-1].endswith(("\n", "\r"))
+        if is_open or (number > first + 1 and any(map(holds_a_row.search, cells))):
             raise Unreadable(
                 f"line {first} opens a quote that it does not close; close or delete it"
             )

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import re
 from contextlib import suppress
 from pathlib import Path
+
+import numpy as np
 
 from sspcx._domain.problem import Problem
 from sspcx._domain.terms.cells import folded, number_in
@@ -14,6 +17,7 @@ from sspcx._domain.terms.table import Unreadable
 from sspcx._storage.spreadsheet import Line, Sheet, read_sheet
 
 VERSION = 1
+_LOG = logging.getLogger("sspcx")
 _STAMP = re.compile(r"p(\d+)-[0-9a-f]{8}")
 _CUT_STAMP = re.compile(r"p(\d+(-[0-9a-f]{0,7})?)?")
 
@@ -80,7 +84,17 @@ class StoredRecord:
                     f"line {line.number} has {len(line.cells)} cells under {count} names; mend or "
                     "delete it"
                 )
-        return self.columns.results(rows)
+        results = self.columns.results(rows)
+        if "violation" in self.table and self.sheet.form.delimiter == ",":
+            end = self.table.place_of("violation") + 1
+            marked = (self._lines[rows[i]] for i in np.flatnonzero(results.violations > 0))
+            if short := next((each for each in marked if len(each.cells) == end < count), None):
+                _LOG.warning(
+                    'sspcx: line %d of the record ends in a "violation", so it counts as '
+                    "infeasible; if a decimal comma has put that there, write a point",
+                    short.number,
+                )
+        return results
 
     def gist(self, row: int) -> list[str]:
         """Return a row's point and values, which saving it in another form does not change."""

@@ -84,7 +84,7 @@ class _Reader:
         try:
             if isinstance(given, str | Mapping):
                 raise TypeError
-            low, high = given
+            low, high = given.bounds if isinstance(given, Real | Integer) else given
             return Real(low, high)
         except (TypeError, ValueError):
             remedy = _FORMS if argument == "bounds" else "pass (lower, upper)"
@@ -121,7 +121,11 @@ class _Reader:
         if given is None:
             return None
         if given is self._arguments["x0"]:  # it has no names, so a choice is its number
-            numbers = real_array("x0", given, "pass one number a parameter")
+            remedy = (
+                "pass a dict, or " * bool(self._names)
+                + "give each its number, and a choice its place"
+            )
+            numbers = real_array("x0", given, remedy)
             boxes.common_length(bounds=limits, x0=boxes.read_point(numbers))
         else:
             numbers = np.array([self._number(i, each) for i, each in enumerate(given)], float)
@@ -149,10 +153,16 @@ class _Reader:
         given = listed(self._by_name("init_bounds", None))
         if given is None:
             return None
+        is_by_name = isinstance(self._arguments["init_bounds"], Mapping)
         if not (isinstance(given, list | tuple) and len(given) == self._dim):
             given = boxes.read_box("init_bounds", given, None)
             boxes.common_length(bounds=limits, init_bounds=given)
         for i, (parameter, pair) in enumerate(zip(self._parameters, given, strict=True)):
+            if isinstance(parameter, Choice) and pair is not None and is_by_name:
+                raise ValueError(
+                    f"{self._entry('init_bounds', i)}={brief(pair)} is of a Choice, which starts "
+                    "among all its values; leave it out, and pass x0 to try one first"
+                )
             if pair is None or isinstance(parameter, Choice) or limits[i, 0] == limits[i, 1]:
                 continue
             low, high = self._pair("init_bounds", i, pair).bounds

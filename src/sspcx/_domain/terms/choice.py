@@ -82,9 +82,9 @@ class Choice:
         """Return the number of the one choice that is most like a value, or like a cell's text."""
         value = _plain(value)
         text = unguarded(value) if isinstance(value, str) else _text_of(value)
-        keys = (
-            [*_likenesses(value, text)] if is_text else [_exactly(value), *_likenesses(value, text)]
-        )
+        keys = [*_likenesses(value, text)]
+        if not is_text:  # 3.1 may have been "3.10" as well as "3.1"
+            keys = [_exactly(value), *keys[type(value) in (int, float) :]]
         found: Set[int] = next(filter(None, map(self._numbers.get, keys)), set())
         return min(found) if len(found) == 1 else None
 

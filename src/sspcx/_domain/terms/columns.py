@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sspcx._domain.checks import brief
-from sspcx._domain.terms.cells import is_missing, number_in
+from sspcx._domain.terms.cells import number_in
 from sspcx._domain.terms.choice import Choice
 from sspcx._domain.terms.points import PointTerms
-from sspcx._domain.terms.table import Table, Unreadable
+from sspcx._domain.terms.table import MARKS, Table, Unreadable
 from sspcx._domain.terms.values import ValueTerms
 from sspcx._domain.told import Rows, total_violations
 from sspcx._domain.tolerance import Tolerance
@@ -22,13 +22,11 @@ from sspcx._domain.types import Array, Flags
 
 GROUPS = ("g", "h", "cg", "ch")  # of constraints: the objective's own, and those of `constraints=`
 NOTES = ("failed", "reason", "seconds", "problem")
-_HEEDED = ("failed", "violation")  # in any table
-_YES, _NO = {"true", "yes", "y", "x"}, {"false", "no", "n"}
 _ROUNDING = 1e-3  # of a violation
 
 
 def require_free_names(points: PointTerms, values: ValueTerms, has_record: bool) -> None:
-    taken = {*_HEEDED, *(("run", "evaluation", *NOTES) if has_record else ())}
+    taken = {*MARKS, *(("run", "evaluation", *NOTES) if has_record else ())}
     for argument, names, others in (
         ("bounds", points.names, values.columns),
         ("objectives", values.names, ()),
@@ -95,8 +93,7 @@ class Columns:
                     "columns x0, x1, …, or pass (points, values)"
                 )
             self.points = numbered
-        is_record = table.is_text or "violation" in table  # in any other, "h0" may be a height
-        groups = (table.numbered(each) if is_record else [] for each in GROUPS)
+        groups = map(table.numbered, GROUPS)
         self.groups = [[name for name in group if name not in self._names] for group in groups]
 
     def _has_any(self, names: list[str]) -> bool:
@@ -133,7 +130,7 @@ class Columns:
             choice = choices.get(i)
             points[:, i] = self._chosen(table, name, choice) if choice else _finite(table, name)
         numbers = table.numbers(values) if values else np.zeros((len(table), 1))
-        numbers[_failures(table)] = math.nan
+        numbers[table.failures()] = math.nan
         g, h, cg, ch = map(table.numbers, self.groups)
         violations = table.numbers(violation)[:, 0] if violation else np.full(len(table), math.nan)
         if (violations < 0).any():
@@ -168,17 +165,6 @@ def _finite(table: Table, name: str) -> Array:
     if not (is_finite := np.isfinite(numbers)).all():
         raise table.refusal(int(is_finite.argmin()), name, "give each parameter a finite number")
     return numbers
-
-
-def _failures(table: Table) -> list[int]:
-    rows = []
-    for row, cell in enumerate(table.cells("failed") if "failed" in table else ()):
-        word = str(cell).strip().lower()
-        if not (word in _YES or word in _NO or is_missing(cell) or _is_a_number(cell)):
-            raise table.refusal(row, "failed", "write 1 if it has failed, and else 0")
-        if word in _YES or (word not in _NO and abs(number_in(cell)) > 0):
-            rows.append(row)
-    return rows
 
 
 def _is_a_number(cell: object) -> bool:

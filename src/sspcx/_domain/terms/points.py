@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from sspcx._domain.checks import brief
 from sspcx._domain.constraints import Constraint
 from sspcx._domain.terms.choice import Choice
 from sspcx._domain.terms.ranges import Integer, Range, Real
@@ -122,6 +123,7 @@ class PointTerms:
         """A linear one stays linear over steps, but not over a log scale."""
         if not given.is_linear:
             return given._replace(function=self.function(given.function))
+        self._require_no_numbers(given)
         if not self._scaled:
             return given
         matrix, logarithmic = given.matrix, [i for i, each in self._scaled if each.log]
@@ -129,6 +131,20 @@ class PointTerms:
             slopes = self.slopes(np.ones(matrix.shape[1]))
             matrix = None if matrix[:, logarithmic].any() else matrix * slopes
         return given._replace(function=Translated(given.function, self.numbers), matrix=matrix)
+
+    def _require_no_numbers(self, linear: Constraint) -> None:
+        """It would limit the place of a choice in its list, where 8, 16 or 32 is surely meant."""
+        is_limited = np.isfinite(linear.lower) | np.isfinite(linear.upper)
+        for i, choice in self.choices.items():
+            are_numbers = all(type(each) in (int, float) for each in choice.values)
+            if not are_numbers or choice.values == (*range(len(choice.values)),):
+                continue
+            axis = np.eye(1, len(self.parameters or ()), i)[0]
+            if (is_limited & (linear(axis) != 0)).any():
+                raise ValueError(
+                    f"{linear.name} is linear in {self.columns(i + 1)[i]!r}, and would see the "
+                    f"place of each of {brief(choice.values)}; use a NonlinearConstraint, or a step"
+                )
 
     def described(self) -> Sequence[Any]:
         """Return what makes the parameters those that they are, as JSON data."""

@@ -13,7 +13,10 @@ import numpy as np
 
 from sspcx._domain.checks import brief
 from sspcx._domain.terms.cells import folded, number_in, unclear_mark
-from sspcx._domain.types import Array
+from sspcx._domain.types import Array, Flags
+
+MARKS = ("failed", "violation")  # the columns that are heeded in any table
+_YES, _NO = {"true", "yes", "y", "x"}, {"false", "no", "n"}
 
 
 class Unreadable(Exception):
@@ -35,21 +38,20 @@ class Table:
         column: Callable[[int], Sequence[Any]],
         lines: Sequence[int],
         delimiter: str | None = None,
+        has_headings: bool = True,
     ) -> None:
-        """Only a file has a `delimiter`. Its `lines` count from 1, and any other's rows from 0."""
-        self.names, self._column, self.lines, self._delimiter = (
-            list(names),
-            column,
-            lines,
-            delimiter,
-        )
-        self.is_text = delimiter is not None
+        """Only a file has a `delimiter`. Its `lines` count from 1, and any other's rows from 0.
+
+        The keys of dicts are no headings, and must be exact.
+        """
+        self.names, self._column, self.lines = list(names), column, lines
+        self._delimiter, self.is_text = delimiter, delimiter is not None
         self._exact: dict[Any, list[int]] = {}
-        self._loose: dict[str, list[int]] = {}  # in a file, case and spaces do not count
+        self._loose: dict[str, list[int]] = {}  # a heading's case and spaces do not count
         for place, name in enumerate(self.names):
             self._exact.setdefault(name, []).append(place)
-            if self.is_text:
-                self._loose.setdefault(folded(name), []).append(place)
+            if has_headings or folded(str(name)) in MARKS:
+                self._loose.setdefault(folded(str(name)), []).append(place)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -109,6 +111,17 @@ class Table:
                     raise self.refusal(row, name, "write a plain number, or delete it") from None
         return numbers
 
+    def failures(self) -> Flags:
+        """Say which rows are marked as failed."""
+        failures = np.zeros(len(self), dtype=bool)
+        for row, cell in enumerate(self.cells("failed") if "failed" in self else ()):
+            word = folded(str(cell))
+            try:
+                failures[row] = word in _YES or (word not in _NO and abs(number_in(cell)) > 0)
+            except ValueError:
+                raise self.refusal(row, "failed", "write 1 if it has failed, and else 0") from None
+        return failures
+
     def require_clear_marks(self, names: Sequence[str]) -> None:
         """Settle the decimal mark by all of these columns, and do not guess."""
         texts = [cell for name in names for cell in self.cells(name) if isinstance(cell, str)]
@@ -125,7 +138,9 @@ class Table:
 
 
 def as_mapping(data: Any, names: Collection[str]) -> Mapping[Any, Any] | None:
-    """Return a dict as it is, and the row of a `DataFrame` as one."""
+    """Return a dict as it is, and a named tuple or the row of a `DataFrame` as one."""
+    if isinstance(data, tuple) and not {*getattr(data, "_fields", ())}.isdisjoint(names):
+        return dict(zip(data._fields, data, strict=True))  # type: ignore[attr-defined]
     if hasattr(data, "to_dict") and getattr(data, "ndim", 0) == 1:
         return data.to_dict() if any(name in data for name in names) else None
     return data if isinstance(data, Mapping) else None
@@ -156,7 +171,9 @@ def table_of(data: Any, names: Collection[str], is_one_row: bool | None = None) 
 
 def _of_rows(rows: list[Mapping[Any, Any]]) -> Table:
     names = [*dict.fromkeys(name for row in rows for name in row)]
-    return Table(names, lambda i: [row.get(names[i]) for row in rows], range(len(rows)))
+    return Table(
+        names, lambda i: [row.get(names[i]) for row in rows], range(len(rows)), None, False
+    )
 
 
 def _of_columns(data: Any, names: Sequence[Any], length: int | None = None) -> Table:

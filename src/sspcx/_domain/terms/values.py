@@ -11,7 +11,7 @@ import numpy as np
 
 from sspcx._domain.checks import MAX_OBJECTIVES, brief, flag, listed, whole_number
 from sspcx._domain.terms.bounds import read_names, require_names
-from sspcx._domain.terms.table import as_mapping, is_column, reading, table_of
+from sspcx._domain.terms.table import Table, as_mapping, is_column, reading, table_of
 from sspcx._domain.told import Values, read_values
 from sspcx._domain.types import Array
 
@@ -23,6 +23,11 @@ class ValueTerms:
 
     @classmethod
     def of(cls, objectives: Any, maximize: Any) -> ValueTerms:
+        if isinstance(objectives, dict):
+            raise TypeError(
+                f"objectives={brief(objectives)} is a dict; pass their names as a list, and which "
+                "of them to maximise as maximize="
+            )
         names, objectives = None, [objectives] if isinstance(objectives, str) else objectives
         if is_column(objectives := listed(objectives)):
             names = read_names("objectives", [*objectives])
@@ -78,8 +83,19 @@ class ValueTerms:
         if self.names:
             with reading(owner or "values"):
                 if (table := table_of(self._with_failures(values), self.names)) is not None:
-                    values = table.numbers(self.names)
+                    values = self._in(table)
+        elif isinstance(values, dict):
+            raise TypeError(
+                f"{owner or 'values'}={brief(values)} has names, and the objectives have none; "
+                f"pass objectives={brief([*values])}"
+            )
         return read_values(values, residuals, count, len(self.maximize), owner, self.signs)
+
+    def _in(self, table: Table) -> Array:
+        if "violation" in table and (is_violated := table.numbers(["violation"]) > 0).any():
+            remedy = "pass that as violations=, or return an sspcx.Evaluation with inequalities"
+            raise table.refusal(int(is_violated.argmax()), "violation", remedy)
+        return np.where(table.failures()[:, None], math.nan, table.numbers(self.columns))
 
     def _with_failures(self, values: Any) -> Any:
         """Among dicts, one NaN stands for all the objectives of a point."""

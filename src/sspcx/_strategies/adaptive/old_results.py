@@ -13,12 +13,13 @@ import numpy as np
 
 from sspcx._domain.rounding import Rounding
 from sspcx._domain.space import Space
-from sspcx._domain.types import Array, Flags, Places
+from sspcx._domain.types import Array, Flags
 from sspcx._engine.population import Member, points_of
 from sspcx._strategies.adaptive.stopping import CLOSE, gap
-from sspcx._strategies.adaptive.unasked import Waiting
+from sspcx._strategies.adaptive.unasked import Waiting, well_apart
 from sspcx._surrogates.local_fit import sample_size
 
+_CLUSTER = 0.05  # of their distance from the best: results that are nearer to each other are one
 _SIGMA = 1.5  # the ball of that distance has σ·log(n) ÷ n of the range's volume
 
 
@@ -33,14 +34,17 @@ class OldResults:
         self.resolution = rounding.unit(self.best.x)
         self._close = np.maximum(CLOSE * space.scale, 2 * self.resolution)
 
-    def _distances(self, x: Array) -> Array:
+    def _distances(self, x: Array, points: Array) -> Array:
         with np.errstate(over="ignore"):
-            distances: Array = np.linalg.norm((self._points - x) / self._space.scale, axis=1)
+            distances: Array = np.linalg.norm((points - x) / self._space.scale, axis=1)
         return distances
 
-    def nearest(self, count: int) -> Places:
-        """Return the ranks of those that are nearest to the best, in their order."""
-        return np.sort(self._distances(self.best.x).argsort(kind="stable")[:count])
+    def sample(self, count: int) -> list[Waiting]:
+        """Return those near the best, best first. A cluster that is far from it counts as one."""
+        scale = self._space.scale
+        apart = well_apart(self.ranked, len(self.ranked), scale, share=_CLUSTER)
+        near = self._distances(self.best.x, points_of(member for member, _ in apart))
+        return [apart[i] for i in np.sort(near.argsort(kind="stable")[:count])]
 
     def _offsets(self) -> Array:
         """Return the moves from the best, in units of what counts as close."""
@@ -72,7 +76,8 @@ class OldResults:
     def are_narrow(self) -> bool:
         """Whether they look like a search of fewer parameters, or in tighter bounds."""
         space, x = self._space, self.best.x
-        is_held = (self._points[self.nearest(sample_size(space.dim))] == x).all(axis=0)
+        near = self._distances(x, self._points).argsort(kind="stable")[: sample_size(space.dim)]
+        is_held = (self._points[near] == x).all(axis=0)
         is_free = ~space.is_discrete & (space.room_at(x) > 0)
         if np.count_nonzero(is_held & is_free) > space.n_fixed:
             return True
@@ -96,7 +101,7 @@ class OldResults:
         volume = math.lgamma(1 + dim / 2) + math.log(_SIGMA * math.log(count) / count)
         critical = math.exp(volume / dim) / math.sqrt(math.pi)
         for rank, (member, _) in enumerate(self.ranked):
-            near = np.flatnonzero(self._distances(member.x) < critical)
+            near = np.flatnonzero(self._distances(member.x, self._points) < critical)
             if rank and near[0] == rank and member.value < math.inf:
                 in_order = near[self._numbers[near].argsort()]
                 yield OldResults([self.ranked[i] for i in in_order], self._space)

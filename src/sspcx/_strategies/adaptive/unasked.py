@@ -22,17 +22,17 @@ Waiting = tuple[Member, Outcome]
 
 
 def well_apart(
-    ranked: Sequence[Waiting], count: int, scale: Array, least: float = 0
+    ranked: Sequence[Waiting], count: int, scale: Array, least: float = 0, share: float = _APART
 ) -> list[Waiting]:
     """Return the best results, less those that are crowded by a better one.
 
-    `least` is a distance between any two, in units of the scale.
+    Two lie `least` apart, in units of the scale, and that `share` of their distance from the best.
     """
     points, left = points_of(member for member, _ in ranked), np.arange(len(ranked))
     chosen: list[Waiting] = []
     with np.errstate(all="ignore"):
         offsets = (points - points[0]) / scale
-        room = np.maximum(least, _APART * np.linalg.norm(offsets, axis=1))
+        room = np.maximum(least, share * np.linalg.norm(offsets, axis=1))
         while len(left) and len(chosen) < count:
             chosen.append(ranked[left[0]])
             left = left[np.linalg.norm(offsets[left] - offsets[left[0]], axis=1) > room[left]]

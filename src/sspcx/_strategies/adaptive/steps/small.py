@@ -192,10 +192,8 @@ class SmallTrustRegion(TrustRegion):
 
     def replay(self, old: OldResults) -> None:
         """They come worst first, as in a run: one fit to all of them has a far poorer Hessian."""
-        near = (old.ranked[rank] for rank in old.nearest(self._capacity))
-        for left, (member, outcome) in reversed(
-            [*enumerate(each for each in near if not each[0].caveat)]
-        ):
+        near = [each for each in old.sample(self._capacity) if not each[0].caveat]
+        for left, (member, outcome) in reversed([*enumerate(near)]):
             if left < _REPLAYED and self._is_ready():
                 with fitting():
                     self._learn_from_fit()
