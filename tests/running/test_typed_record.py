@@ -224,6 +224,12 @@ def test_a_resume_says_that_it_cannot_unlearn_a_changed_row(path, column, cell):
         minimize(rastrigin, BOX, budget=10, **options)
 
 
+def test_a_best_result_from_elsewhere_needs_no_row(path):
+    options = {"record": path, "checkpoint": path.with_name("run.json"), "seed": 0}
+    for budget in (40, 41):
+        assert minimize(sphere, BOX, earlier=([1.1, 1.1], -1), budget=budget, **options).fun == -1
+
+
 def test_a_note_may_have_several_lines_and_a_stray_comma_is_pointed_out(path, caplog):
     path.write_text('x0,x1,value,violation,note\n1,1,2,0,"one,\ntwo, 3"\n1,1,0,5\n')
     assert (best_in(path), "line 4 of the record" in caplog.text) == (2, True)

@@ -140,10 +140,10 @@ def test_results_that_have_converged_lead_to_another_basin(is_daily):
 
 def test_results_that_have_converged_on_a_bound_that_is_gone():
     points = []
-    minimize(lambda x: points.append(x) or bowl(x), [(-5, 2)] * 4, budget=150, seed=0)
-    assert (
-        minimize(bowl, BOX, earlier=(points, bowl(points)), budget=20, seed=0).fun < 0.06
-    )  # of 0.6
+    minimize(lambda x: points.append(x) or bowl(x), [(-5, 2)] * 4, budget=150, seed=0)  # at 0.6
+    assert minimize(bowl, BOX, earlier=(points, bowl(points)), budget=20, seed=0).fun < 0.06
+    optimizer, _ = by_the_day(lambda x: {"values": bowl(x)}, 12, points=np.array(points))
+    assert optimizer.result.fun < 1e-3
 
 
 def test_a_small_budget_after_random_results(rng):

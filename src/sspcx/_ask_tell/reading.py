@@ -20,7 +20,7 @@ class Constraints(NamedTuple):
 
 
 def results_in(argument: str, data: Any, problem: Problem, has_values: bool) -> Results | None:
-    """Return None for data without names. With no names in the problem, that is all but results."""
+    """Return None for data without names. Plain points may be any array, a `DataFrame` too."""
     if not (problem.points.names or has_values):
         return None
     with reading(argument):

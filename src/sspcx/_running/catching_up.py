@@ -49,22 +49,15 @@ class Backlog:
         """Return this run's rows by their numbers, and the typed ones, which may be copies."""
         ledger, own, typed = self._ledger, {}, []
         ours, last = (ledger.notes.record_run, stamp_of(ledger.problem)), ledger.spent
-        seen = set(ledger.notes.typed_rows)
-        sizes = Counter(stored.runs)
-
-        def is_a_lone_copy(i: int) -> bool:  # a spreadsheet that fills down counts the runs up
-            return (
-                stored.stamps[i] == ours[1]
-                and sizes[stored.runs[i]] == 1
-                and stored.runs[i] > (ours[0] or math.inf)
-            )
-
+        seen, sizes = set(ledger.notes.typed_rows), Counter(stored.runs)
         for i in stored.in_order():
-            number, is_ours = stored.evaluations[i], (stored.runs[i], stored.stamps[i]) == ours
-            is_in_turn = is_ours and 0 < number <= last + 1 and number not in own
+            run, number, stamp = stored.runs[i], stored.evaluations[i], stored.stamps[i]
+            is_in_turn = (run, stamp) == ours and 0 < number <= last + 1 and number not in own
+            # A spreadsheet that fills a row down counts its run up.
+            is_a_copy = run == ours[0] or (run > (ours[0] or math.inf) and sizes[run] == 1)
             if is_in_turn and not (seen and _digest(stored, i) in seen):
                 own[number], last = i, max(last, number)
-            elif is_ours or not stored.stamps[i] or is_a_lone_copy(i):
+            elif not stamp or (is_a_copy and stamp == ours[1]):
                 typed.append(i)
         return own, typed
 
@@ -114,7 +107,8 @@ def _lacks_the_best(stored: StoredRecord, own: list[int], ledger: Ledger) -> boo
         return True
     space = ledger.space
     offsets = space.reduce(problem.points.coordinates(rows.points) - result.x) / space.scale
-    is_there = (np.abs(offsets) <= _ROUNDING).all(axis=1)
-    # Else it came from `earlier=`, or from before the record was begun.
+    distances = np.abs(offsets).max(axis=1)
+    # A result from `earlier=`, or from before the record was begun, need have no row.
     was_written = result.history[-1][0] >= min(stored.evaluations[i] for i in own)
-    return bool((was_written or is_there.any()) and not (is_there & is_valid & is_level).any())
+    has_a_row = was_written or (np.delete(distances, own) < _ROUNDING**3).any()
+    return bool(has_a_row and not ((distances <= _ROUNDING) & is_valid & is_level).any())

@@ -166,8 +166,8 @@ class Appender:
             after = order.index(table.place_of(name) if name in table else name)
 
         def moved(cells: list[str]) -> list[str]:
-            old = dict(enumerate(cells))
-            return cells and [old.get(each, "") for each in order] + cells[len(sheet.header) :]  # type: ignore[arg-type]
+            old: dict[int | str, str] = dict(enumerate(cells))
+            return cells and [old.get(each, "") for each in order] + cells[len(sheet.header) :]
 
         header = [each if isinstance(each, str) else sheet.header[each] for each in order]
         rows = (moved(line.cells) for line in sheet.lines if line.cells != sheet.header)

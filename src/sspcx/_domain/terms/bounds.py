@@ -121,10 +121,7 @@ class _Reader:
         if given is None:
             return None
         if given is self._arguments["x0"]:  # it has no names, so a choice is its number
-            remedy = (
-                "pass a dict, or " * bool(self._names)
-                + "give each its number, and a choice its place"
-            )
+            remedy = "give a choice as its number, from 0" + ", or pass a dict" * bool(self._names)
             numbers = real_array("x0", given, remedy)
             boxes.common_length(bounds=limits, x0=boxes.read_point(numbers))
         else:

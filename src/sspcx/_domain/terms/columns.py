@@ -26,21 +26,18 @@ _ROUNDING = 1e-3  # of a violation
 
 
 def require_free_names(points: PointTerms, values: ValueTerms, has_record: bool) -> None:
-    taken = {*MARKS, *(("run", "evaluation", *NOTES) if has_record else ())}
+    if not (points.names or values.names):
+        return
+    taken = [*MARKS, *(("run", "evaluation", *NOTES, r"c?[gh]\d+") if has_record else ())]
     for argument, names, others in (
-        ("bounds", points.names, values.columns),
-        ("objectives", values.names, ()),
+        ("bounds", points.names, [*map(re.escape, values.columns)]),
+        ("objectives", values.names, [] if points.names else [r"x\d+"]),
     ):
-        for name in names or ():
-            is_a_group = has_record and re.fullmatch(r"c?[gh]\d+", name)
-            is_a_number = (
-                argument == "objectives" and not points.names and re.fullmatch(r"x\d+", name)
+        for name in filter(re.compile("|".join(taken + others)).fullmatch, names or ()):
+            raise ValueError(
+                f'{argument} has the name "{name}", and so has another column of the record; '
+                "choose another name"
             )
-            if name in taken or name in others or is_a_group or is_a_number:
-                raise ValueError(
-                    f'{argument} has the name "{name}", and so has another column of the record; '
-                    "choose another name"
-                )
 
 
 class Results(NamedTuple):
@@ -149,10 +146,8 @@ class Columns:
         for row, cell in enumerate(table.cells(name)):
             number = choice.number_of(cell, table.is_text) if has_own_text else None
             if number is None and self.are_numbered and _is_a_number(cell):
-                is_known = (place := number_in(cell)).is_integer() and 0 <= place < len(
-                    choice.texts
-                )
-                number = int(place) if is_known else None
+                place = number_in(cell)
+                number = int(place) if place % 1 == 0 and 0 <= place < len(choice.values) else None
             if number is None:
                 known = [*choice.values] if has_own_text else [*range(len(choice.values))]
                 raise table.refusal(row, name, f"write one of the choices {brief(known)}")

@@ -20,7 +20,7 @@ from sspcx._strategies.adaptive.unasked import Waiting, well_apart
 from sspcx._surrogates.local_fit import sample_size
 
 _CLUSTER = 0.05  # of their distance from the best: results that are nearer to each other are one
-_SIGMA = 1.5  # the ball of that distance has σ·log(n) ÷ n of the range's volume
+_SIGMA = 1.5  # a ball of the critical distance has σ·log(n) ÷ n of the range's volume
 
 
 class OldResults:
