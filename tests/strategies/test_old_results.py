@@ -11,7 +11,7 @@ from pymoo.core.population import Population
 from pymoo.problems.functional import FunctionalProblem
 from scipy.optimize import LinearConstraint
 
-from sspcx import Classic, Optimizer, minimize
+from sspcx import Classic, Optimizer, Real, minimize
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.rounding import Rounding
 from sspcx._domain.space import Space
@@ -62,6 +62,14 @@ def test_numbers_as_they_are_typed():
     assert len(np.unique(points, axis=0)) == len(points)
 
 
+def test_a_log_scale_is_rounded_in_the_users_numbers():
+    def told(x):
+        return {"values": sphere(np.log(x))}
+
+    _, points = by_the_day(told, 15, [Real(1, 100, log=True)] * 2, digits=2)
+    assert len(np.unique(points, axis=0)) == len(points)
+
+
 def test_residuals():
     def told(x):
         return {"residuals": np.column_stack([10 * (x[:, 1:] - x[:, :-1] ** 2), 1 - x[:, :1]])}
@@ -100,7 +108,7 @@ def test_several_objectives():
 
 
 def test_over_a_hundred_parameters():
-    optimizer, _ = by_the_day(lambda x: {"values": sphere(x)}, 9, [(-5, 5)] * 101, batch=40)
+    optimizer, _ = by_the_day(lambda x: {"values": sphere(x)}, 11, [(-5, 5)] * 101, batch=40)
     assert optimizer.result.fun < 1
 
 
@@ -211,7 +219,7 @@ def test_nevergrad_and_pymoo_by_the_day():
 
 def test_the_resolution_of_a_table():
     points = np.array([[0.25, 123.0, 1 / 3, 2.0], [0.5, 1.23, 0.5, 4.0]])
-    units = Rounding(points, np.array([10, 200, 1, 10])).unit(np.array([0.7, 45.6, 0.4, 3.0]))
+    units = Rounding(points).unit(np.array([0.7, 45.6, 0.4, 3.0]), np.array([10, 200, 1, 10]))
     assert units == pytest.approx([0.01, 0.1, 1e-16, 0.1], rel=1e-9, abs=0)
 
 

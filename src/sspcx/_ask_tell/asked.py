@@ -13,6 +13,7 @@ from sspcx._ask_tell.old_points import OldPoints
 from sspcx._ask_tell.pending import Pending, Tried
 from sspcx._domain.checks import frozen
 from sspcx._domain.outcome import Outcome
+from sspcx._domain.terms.points import PointTerms
 from sspcx._domain.told import require_finite
 from sspcx._domain.types import Array, Stored
 from sspcx._engine.proposals import Batch, Kind, Origin, Proposal, Request
@@ -20,7 +21,6 @@ from sspcx._engine.search import Search
 from sspcx._strategies.classic import ClassicSearch
 
 _TRIED_SETTINGS, _TRIED_POINTS = 50_000, 512  # remembered in a discrete space, and in any other
-_TRIES = 3  # for a batch without an old point
 _RECENT = 64  # pending points that a changed one is compared with
 
 
@@ -30,10 +30,12 @@ class Asked:
     _old: Stored[OldPoints]
     outstanding: Stored[int] = 0  # asked less told, whether or not the points match
 
-    def __init__(self, search: Search, may_repeat: bool, aims_precisely: bool) -> None:
+    def __init__(
+        self, search: Search, terms: PointTerms, may_repeat: bool, aims_precisely: bool
+    ) -> None:
         """Unless a search `aims_precisely`, it hardly ever comes to a real point twice."""
         self._search, self._space, self._may_repeat = search, search.space, may_repeat
-        self._pending, self._old = Pending(), OldPoints(search.space.scale)
+        self._pending, self._old = Pending(), OldPoints(search.space, terms)
         if not may_repeat and (search.space.grid or aims_precisely):
             self._tried = Tried(_TRIED_SETTINGS if search.space.grid else _TRIED_POINTS)
 
@@ -68,11 +70,9 @@ class Asked:
         if old.may_be_rounded and request.is_unused:
             request.is_rounded, request.key = True, old.key
         batch = search.propose(request)
-        for _ in range(_TRIES if is_classic and not request.is_unused else 0):
-            if not any(x in old for x in batch.points):
-                break
+        if is_classic and not request.is_unused and any(x in old for x in batch.points):
             search.draws.branch(search.told)
-            search.drop_spares(old.__contains__)
+            request.is_unused = self._is_new
             batch = search.propose(request)
         return batch
 

@@ -106,7 +106,7 @@ class Given:
         if not (space.feasible and misses.any()):
             return rows
         points, equalities = space.reduce(points), rows.equalities.copy()
-        halves = Rounding(points, space.scale).unit(points) / 2
+        halves = Rounding(points).unit(points, space.scale) / 2
         for i in np.flatnonzero(misses.any(axis=1)):
             with np.errstate(all="ignore"):
                 planes = space.feasible.known.planes(space.snap(points[i]), ~space.is_discrete)

@@ -72,7 +72,8 @@ class Ledger:
         self.default_batch = 2 if is_front else self.search.n_offspring
         # The paper's procedure does not look for repeats, and under noise they are of use.
         may_repeat = noisy or (isinstance(self.strategy, Classic) and not self.space.grid)
-        self._asked = Asked(search, may_repeat, is_front or getattr(self.strategy, "model", False))
+        aims_precisely = is_front or getattr(self.strategy, "model", False)
+        self._asked = Asked(search, problem.points, may_repeat, aims_precisely)
         if isinstance(search, ParetoSearch):
             self.best = BestFront(search, problem.aim)
         else:

@@ -6,6 +6,8 @@ import numpy as np
 
 from sspcx._ask_tell.pending import Tried
 from sspcx._domain.rounding import Rounding
+from sspcx._domain.space import Space
+from sspcx._domain.terms.points import PointTerms
 from sspcx._domain.types import Array, Stored
 
 _DIGESTS, _NUMBERS = 512, 100_000  # that are remembered
@@ -18,8 +20,9 @@ class OldPoints:
     _rounded: Stored[list[Array]]
     are_news: Stored[bool] = False  # nothing has been asked since
 
-    def __init__(self, scale: Array) -> None:
-        self._scale, self._exact, self._rounded = scale, Tried(_DIGESTS), []
+    def __init__(self, space: Space, terms: PointTerms) -> None:
+        self._space, self._terms, self._scale = space, terms, space.scale
+        self._exact, self._rounded = Tried(_DIGESTS), []
         self._cached: tuple[Rounding, set[bytes]] | None = None
 
     def __bool__(self) -> bool:
@@ -39,15 +42,21 @@ class OldPoints:
     def forget_the_rounding(self) -> None:
         self._rounded, self._cached = [], None
 
+    def _as_typed(self, x: Array) -> tuple[Array, Array]:
+        """Return the numbers that the user sees, and their scales."""
+        space, numbers = self._space, self._terms.numbers(self._space.expand(x))
+        return space.reduce(numbers), space.reduce(self._terms.slopes(numbers)) * self._scale
+
     def _as_rounded(self) -> tuple[Rounding, set[bytes]]:
         if self._cached is None:
-            rounding = Rounding(points := np.array(self._rounded), self._scale)
-            self._cached = rounding, {x.tobytes() for x in rounding.rounded(points)}
+            numbers, scales = self._as_typed(np.array(self._rounded))
+            rounding = Rounding(numbers)
+            self._cached = rounding, {x.tobytes() for x in rounding.rounded(numbers, scales)}
         return self._cached
 
     def key(self, x: Array) -> bytes:
         """Return what two points share if they would be rounded to one."""
-        return self._as_rounded()[0].rounded(x).tobytes()
+        return self._as_rounded()[0].rounded(*self._as_typed(x)).tobytes()
 
     def __contains__(self, x: Array) -> bool:
         if self._rounded and self.key(x) in self._as_rounded()[1]:

@@ -54,7 +54,7 @@ def warn_if_transposed(given: object, box: Array) -> None:
         warnings.warn(
             f"bounds={box.tolist()} fixes {what}; if these are the lower and upper bounds, pass "
             f"one pair a coordinate: {box.T.tolist()}",
-            stacklevel=7,
+            stacklevel=6,
         )
 
 

@@ -15,21 +15,20 @@ _COARSEST = 0.01  # of the range: coarser numbers are a design's levels, and not
 class Rounding:
     """A column is taken to have as many decimals, and as many digits, as its longest number."""
 
-    def __init__(self, points: Array, scale: Array) -> None:
+    def __init__(self, points: Array) -> None:
         columns = points[-_LOOKED_AT:].T.tolist()
         numbers = [[Decimal(repr(each)).normalize().as_tuple() for each in row] for row in columns]
         self._last = np.array([min(int(each.exponent) for each in row) for row in numbers], float)
         self._digits = np.array([max(len(each.digits) for each in row) for row in numbers])
-        self._coarsest = _COARSEST * scale
 
-    def unit(self, x: Array) -> Array:
+    def unit(self, x: Array, scale: Array) -> Array:
         """Return that of the last digit which each number would have in the table."""
         first = np.floor(np.log10(np.maximum(np.abs(x), 1e-280)))
         places = np.maximum(self._last, first + 1 - self._digits)
-        units: Array = np.minimum(10**places, self._coarsest)
+        units: Array = np.minimum(10**places, _COARSEST * scale)
         return units
 
-    def rounded(self, x: Array) -> Array:
+    def rounded(self, x: Array, scale: Array) -> Array:
         with np.errstate(all="ignore"):
-            rounded: Array = np.rint(x / (unit := self.unit(x))) * unit + 0.0
+            rounded: Array = np.rint(x / (unit := self.unit(x, scale))) * unit + 0.0
         return rounded

@@ -40,7 +40,6 @@ class Space:
         self.full_dim = boxes.common_length(bounds=box, init_bounds=start, x0=first)
         if box is None:
             box = np.tile([-np.inf, np.inf], (self.full_dim, 1))
-        boxes.warn_if_transposed(bounds, box)
         if first is not None:
             first = boxes.drawn_in(first[:, None], box)[:, 0]
             boxes.require_inside("x0", first, first, box)

@@ -196,6 +196,9 @@ class Search(State, ABC):
     def catch_up(self) -> None:
         """Act on them."""
 
+    def ask_first(self, points: list[Array]) -> None:
+        self._spares += [self.proposal(x, Kind.NEWCOMER) for x in points]
+
     def drop_spares(self, is_told: Callable[[Array], bool]) -> None:
         self._spares = [each for each in self._spares if not is_told(each.x)]
 

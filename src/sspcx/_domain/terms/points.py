@@ -92,9 +92,9 @@ class PointTerms:
 
     def slopes(self, numbers: Array) -> Array:
         """Return each number's derivative by its coordinate."""
-        slopes = np.ones(len(numbers))
+        slopes = np.ones(numbers.shape)
         for i, parameter in self._scaled:
-            slopes[i] = parameter.slope(numbers[i])
+            slopes[..., i] = parameter.slope(numbers[..., i])
         return slopes
 
     def named(self, numbers: Array) -> dict[str, Any]:

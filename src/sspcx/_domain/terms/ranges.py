@@ -16,6 +16,7 @@ from typing import Any
 
 from sspcx._domain.checks import flag, real_number, whole_number
 from sspcx._domain.grid import LOG_OF_LOW, Levels, LogLevels, LogTicks
+from sspcx._domain.types import Array
 
 _OUTSIDE = 0.0  # on a log scale, the coordinate of a number that it does not have
 _OVERFLOW = 709  # of the exponential
@@ -116,7 +117,7 @@ class Range:
                 number = short
         return min(max(number, self.low), self.bounds[1])
 
-    def slope(self, number: float) -> float:
+    def slope(self, number: Array) -> Array | float:
         """Return the number's derivative by its coordinate."""
         return number if self.log else self.step or 1.0
 

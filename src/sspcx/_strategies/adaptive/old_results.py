@@ -20,6 +20,9 @@ from sspcx._strategies.adaptive.unasked import Waiting, well_apart
 from sspcx._surrogates.local_fit import sample_size
 
 _CLUSTER = 0.05  # of their distance from the best: results that are nearer to each other are one
+# Of the start range: the least move that tries a side, and that of a probe. Results up to so many
+# times as far as that are near.
+_HAIR, _BESIDE, _NEAR = 1e-5, 0.01, 3
 _SIGMA = 1.5  # a ball of the critical distance has σ·log(n) ÷ n of the range's volume
 
 
@@ -30,8 +33,8 @@ class OldResults:
         self._numbers = np.array(sorted(range(len(results)), key=lambda i: results[i][0]))
         self.ranked = [results[i] for i in self._numbers]
         self._points, self.best = points_of(member for member, _ in self.ranked), self.ranked[0][0]
-        rounding = Rounding(points_of(member for member, _ in results), space.scale)
-        self.resolution = rounding.unit(self.best.x)
+        rounding = Rounding(points_of(member for member, _ in results))
+        self.resolution = rounding.unit(self.best.x, space.scale)
         self._close = np.maximum(CLOSE * space.scale, 2 * self.resolution)
 
     def _distances(self, x: Array, points: Array) -> Array:
@@ -81,15 +84,30 @@ class OldResults:
         is_free = ~space.is_discrete & (space.room_at(x) > 0)
         if np.count_nonzero(is_held & is_free) > space.n_fixed:
             return True
-        return self.have_closed_in and any(map(space.admits, self._untried_sides()))
+        return self.have_closed_in and any(
+            map(len, self._sides(self._points, self._close, 2 * self._close))
+        )
 
-    def _untried_sides(self) -> Iterator[Array]:
-        """Yield the points close beside the best that no result lies beyond, along their axes."""
-        space, x, close = self._space, self.best.x, self._close
-        for side in (x - close, x + close):
-            is_beyond = (side < self._points.min(axis=0)) | (side > self._points.max(axis=0))
-            for axis in np.flatnonzero(is_beyond & ~space.is_discrete & (space.clip(side) == side)):
-                yield np.where(np.arange(space.dim) == axis, side, x)
+    def untried_sides(self) -> list[Array]:
+        """Return a point on each side of the best, along the axes, that has no result nearby."""
+        scale, distances = self._space.scale, self._distances(self.best.x, self._points)
+        move = np.maximum(_BESIDE * scale, self._close)
+        is_near = distances <= _NEAR * (move / scale).max()
+        return [
+            *self._sides(
+                self._points[is_near], np.maximum(_HAIR * scale, self.resolution / 2), move
+            )
+        ]
+
+    def _sides(self, points: Array, least: Array, move: Array) -> Iterator[Array]:
+        """Move the best along each axis on which no point is `least` beyond it, if it may."""
+        space, x = self._space, self.best.x
+        for sign in (-1, 1):
+            is_untried = (sign * (points - x)).max(axis=0) < least
+            moved = space.clip(x + sign * move)
+            for axis in np.flatnonzero(is_untried & ~space.is_discrete & (abs(moved - x) > least)):
+                if space.admits(side := np.where(np.arange(space.dim) == axis, moved, x)):
+                    yield side
 
     def mutants(self) -> list[Member]:
         """Return those that differ from the best in one coordinate."""

@@ -30,7 +30,11 @@ def take_in(old: OldResults, search: AdaptiveState) -> None:
         return
     search.convergence.cancel()  # they are no sign that this run has stalled
     _begin_the_run(old, search)
-    if not search.evaluations and _have_converged(old, search):
+    if search.evaluations or not _have_converged(old, search):
+        return
+    if sides := old.untried_sides():  # they may have converged on a bound that is gone
+        search.ask_first(sides)
+    else:
         _move_on(old, search)
 
 
