@@ -118,9 +118,9 @@ class Asked:
             outside = self.place(points, outcomes, were_asked)
         else:
             self._note_tried(outcomes)
-        if any(origins):
+        if self._old.may_be_rounded and any(origins):
             self._old.forget_the_rounding()
-        if not all(origins):
+        if strangers:
             old = {i for i, origin in enumerate(origins) if origin is None} - {*outside}
             self.note_old(outcomes[i] for i in sorted(old))
         self.outstanding = max(self.outstanding - len(outcomes), 0)

@@ -115,8 +115,11 @@ class Appender:
         self._left_as: tuple[int, int] | None = None  # the file's size and time
 
     def _state(self) -> tuple[int, int] | None:
-        status = self.path.stat() if self.path.exists() else None
-        return (status.st_size, status.st_mtime_ns) if status and status.st_size else None
+        try:
+            status = self.path.stat()
+        except FileNotFoundError:
+            return None
+        return (status.st_size, status.st_mtime_ns) if status.st_size else None
 
     def begin(self, widths: Sequence[int] = (0,) * len(GROUPS)) -> Layout:
         """Make the file ready for rows with so many constraints, as it is now."""
