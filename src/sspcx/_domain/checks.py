@@ -63,7 +63,7 @@ def real_array(name: str, value: object, remedy: str) -> Array:
         if array.dtype.kind in "fiub":
             return array.astype(np.float64, copy=False)
         if array.dtype.kind == "O" and not any(isinstance(item, str) for item in array.flat):
-            items = [math.nan if _is_missing(item) else float(item) for item in array.flat]
+            items = [math.nan if is_pandas_na(item) else float(item) for item in array.flat]
             return np.array(items).reshape(array.shape)
     except ValueError:
         raise ValueError(f"{name}={brief(value)} has rows of unequal length; {remedy}") from None
@@ -77,13 +77,13 @@ def listed(value: Any) -> Any:
     return list(value) if isinstance(value, Iterator | ValuesView) else value
 
 
-def _is_missing(value: object) -> bool:
+def is_pandas_na(value: object) -> bool:
     return type(value).__name__ == "NAType"
 
 
 def _unmasked(value: object) -> object:
     """Put NaN for missing entries. NumPy would read under a mask, and refuse pandas' NA."""
-    if _is_missing(value):
+    if is_pandas_na(value):
         return math.nan
     value = listed(value)
     if isinstance(value, list | tuple):

@@ -25,10 +25,12 @@ class Told(NamedTuple):
     def rows(self) -> Rows:
         return Rows(*map(np.hstack, zip(self.own, self.given, strict=True)))
 
-    def arguments(self, ledger: Ledger) -> tuple[Any, Array | None, Array | None]:
-        """Return the violations, inequalities and equalities to tell."""
+    def arguments(
+        self, ledger: Ledger, violations: Any = None
+    ) -> tuple[Any, Array | None, Array | None]:
+        """Return the violations, inequalities and equalities to tell. `violations` are of `own`."""
         before = ledger.constraint_counts, ledger.tolerance
-        return with_given(self.values, None, self.own, self.given, *before)
+        return with_given(self.values, violations, self.own, self.given, *before)
 
 
 def read_answer(

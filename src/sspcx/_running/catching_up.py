@@ -11,7 +11,8 @@ import numpy as np
 
 from sspcx._ask_tell.ledger import Ledger
 from sspcx._domain.terms.columns import Results
-from sspcx._domain.told import Rows, no_rows, with_given
+from sspcx._domain.told import Rows, no_rows
+from sspcx._running.answers import Told
 from sspcx._running.earlier import Earlier, tell_earlier
 from sspcx._running.evaluation import Job
 from sspcx._storage.stored_record import StoredRecord, stamp_of
@@ -83,10 +84,8 @@ class Backlog:
                 asked = ledger.ask(ledger.batch_size() if is_vectorized else 1)
                 is_in_step = np.allclose(asked[0], x, rtol=1e-6, atol=0)  # as spreadsheets round
             values = ledger.problem.values.read(missed.values[i], None, 1)
-            rows = row(missed.own, i), row(missed.given, i), ledger.constraint_counts
-            ledger.tell(
-                x[None], values, *with_given(values, marks[i] or None, *rows, ledger.tolerance)
-            )
+            told = Told(values, row(missed.own, i), row(missed.given, i))
+            ledger.tell(x[None], values, *told.arguments(ledger, marks[i] or None))
 
 
 def _are_marked(own: Results, ledger: Ledger) -> bool:

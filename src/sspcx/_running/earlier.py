@@ -16,9 +16,9 @@ from sspcx._domain.checks import brief, real_array
 from sspcx._domain.problem import Problem
 from sspcx._domain.terms.columns import Results
 from sspcx._domain.terms.table import as_mapping, reading
-from sspcx._domain.told import Rows, Values, no_rows, require_finite, with_given
+from sspcx._domain.told import Rows, Values, no_rows, require_finite
 from sspcx._domain.types import Array
-from sspcx._running.answers import read_answer
+from sspcx._running.answers import Told, read_answer
 from sspcx._running.evaluation import Answer, Job
 from sspcx._storage.stored_record import StoredRecord
 
@@ -56,11 +56,8 @@ def tell_earlier(earlier: Earlier, ledger: Ledger, job: Job, source: str = "earl
     violations = None if earlier.violations is None else earlier.violations[inside]
     # `constraints=` are worked out again, as they may have changed.
     given = ledger.given.rows(points, [ledger.given.found_at(x, job.catch) for x in points])
-    given, before = (
-        ledger.given.forgiving(points, given),
-        (ledger.constraint_counts, ledger.tolerance),
-    )
-    ledger.tell_earlier(points, values, with_given(values, violations, own, given, *before))
+    told = Told(values, own, ledger.given.forgiving(points, given))
+    ledger.tell_earlier(points, values, told.arguments(ledger, violations))
 
 
 def read_earlier(earlier: Any, problem: Problem, is_the_record: bool) -> Earlier:

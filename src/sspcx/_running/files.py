@@ -20,6 +20,7 @@ from sspcx._running.interrupts import Interrupts
 from sspcx._running.recording import Recorder
 from sspcx._running.saver import Saver
 from sspcx._storage.checkpoint import PathLike, as_path
+from sspcx._storage.files import has_content
 from sspcx._storage.locks import exclusive
 
 _LOG = logging.getLogger("sspcx")
@@ -74,7 +75,7 @@ class RunFiles:
             self._resume(checkpoint)
         elif self._earlier is not None:
             self._ledger.notes.has_earlier = True
-            if not (is_shared and record) or (record.exists() and record.stat().st_size):
+            if not (is_shared and record) or has_content(record):
                 earlier = read_earlier(self._earlier, self._ledger.problem, is_shared)
                 tell_earlier(earlier, self._ledger, job)
         # Rows that are only learnt can be told by hand, to an optimizer that loads this checkpoint.

@@ -107,11 +107,8 @@ class Loop:
             )
 
     def show_progress(self, end: str) -> None:
-        result, limit, terms = (
-            self._ledger.result(),
-            self._ledger.limit,
-            self._ledger.problem.values,
-        )
+        result, limit = self._ledger.result(), self._ledger.limit
+        terms = self._ledger.problem.values
         counts = f"{result.nfev:,} of {limit:,} evaluations, {result.nfail:,} failed"
         if result.front:
             ends = terms.signed(result.front.fun.min(axis=0, initial=np.inf))

@@ -14,6 +14,7 @@ from sspcx._domain.types import Array
 from sspcx._running.answers import Told
 from sspcx._running.catching_up import Backlog
 from sspcx._running.evaluation import Job
+from sspcx._storage.files import has_content
 from sspcx._storage.record import Appender, Row
 from sspcx._storage.stored_record import StoredRecord, stamp_of
 
@@ -28,7 +29,7 @@ class Recorder:
         self._backlog: Backlog | None = None
         require_free_names(self._problem.points, self._problem.values, has_record=True)
         last_run = 0
-        if path.exists() and path.stat().st_size:
+        if has_content(path):
             stored, name = self._stored(is_shared), f"record='{path}'"
             with reading(name):
                 self._backlog, last_run = Backlog(stored, ledger, name), max([0, *stored.runs])

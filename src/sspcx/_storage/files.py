@@ -33,6 +33,10 @@ def _copy_access(old: Path, draft: Path) -> None:
         draft.chmod(stat.S_IMODE(before.st_mode))
 
 
+def has_content(path: Path) -> bool:
+    return path.exists() and path.stat().st_size > 0
+
+
 def remove_drafts(path: Path) -> None:
     """Remove what killed writers have left."""
     path = path.resolve()

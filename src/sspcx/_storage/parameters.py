@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import ast
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 from sspcx._domain.terms.choice import Choice
@@ -20,19 +19,9 @@ class _Named(NamedTuple):
         return self.text
 
 
-def _literal(value: Any) -> str | None:
-    """Return Python's own notation of a value, if that gives it back."""
-    if type(value) is float:
-        return repr(value).replace("inf", "1e999") if value == value else None
-    with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
-        read = ast.literal_eval(repr(value))
-        return repr(value) if type(read) is type(value) and read == value else None
-    return None
-
-
 def write_parameter(parameter: Parameter) -> dict[str, Any]:
     if isinstance(parameter, Choice):
-        return {"texts": parameter.texts, "literals": [*map(_literal, parameter.values)]}
+        return {"texts": parameter.texts, "literals": [*parameter.literals]}
     own = {"step": parameter.step} if isinstance(parameter, Real) else {}
     return {"low": str(parameter.low), "high": str(parameter.high), "log": parameter.log, **own}
 
@@ -50,8 +39,8 @@ def read_parameter(data: dict[str, Any]) -> Parameter:
 def require_literals(terms: PointTerms, remedy: str) -> None:
     """Refuse named choices that a file cannot give back. Any other point has only their numbers."""
     for i, choice in terms.choices.items() if terms.names else ():
-        for value, text in zip(choice.values, choice.texts, strict=True):
-            if _literal(value) is None:
+        for literal, text in zip(choice.literals, choice.texts, strict=True):
+            if literal is None:
                 raise ValueError(
                     f"bounds[{terms.columns(0)[i]!r}] has the choice {text}, and a file holds only "
                     f"text, numbers, flags, None and collections of those; {remedy}"

@@ -106,8 +106,10 @@ def _decoded(data: bytes) -> tuple[Form, str]:
         encoding = "utf-16-le" if data[0] else "utf-16-be"
     for each in (encoding, "cp1252") if encoding == "utf-8" else (encoding,):
         with suppress(UnicodeError):
-            text = codecs.getincrementaldecoder(each)().decode(data)  # it may end in mid-character
-            text = data.decode(each, "surrogateescape") if each == "utf-8" else text
+            decoder = codecs.getincrementaldecoder(each)()
+            text = decoder.decode(data)  # it may end in mid-character
+            if each == "utf-8":
+                text += decoder.getstate()[0].decode(each, "surrogateescape")
             return Form(each, mark), text
     return Form("latin-1", mark), data.decode("latin-1")
 

@@ -8,6 +8,8 @@ import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
+from sspcx._domain.checks import is_pandas_na
+
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "<na>"}
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[,.]\d{3}")  # 1,234 may be either of two numbers
 _DECIMAL = re.compile(r"[+-]?\d*([,.])\d+(e[+-]?\d+)?", re.IGNORECASE)
@@ -33,17 +35,21 @@ def folded(text: str) -> str:
     return unicodedata.normalize("NFKC", text).strip().casefold()
 
 
+def _is_masked(cell: Any) -> bool:
+    return type(cell).__name__ == "MaskedConstant"
+
+
 def is_missing(cell: Any) -> bool:
     if isinstance(cell, str):
         return cell.strip().lower() in _MISSING
     is_nan = isinstance(cell, float) and math.isnan(cell)
-    return cell is None or is_nan or type(cell).__name__ in ("NAType", "MaskedConstant")
+    return cell is None or is_nan or is_pandas_na(cell) or _is_masked(cell)
 
 
 def number_in(cell: Any) -> float:
-    """Return NaN for an empty cell, and raise ValueError or TypeError if it holds no number."""
+    """Return NaN for an empty cell, and raise ValueError if it holds no number."""
     try:
-        return math.nan if type(cell).__name__ == "MaskedConstant" else float(cell)
+        return math.nan if _is_masked(cell) else float(cell)
     except (ValueError, TypeError):
         if is_missing(cell):
             return math.nan

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 import math
 import re
 from collections import Counter
@@ -24,7 +25,6 @@ class Choice:
     """One of `values`, which are in no order. In an array it is its number, from 0."""
 
     values: Any
-    is_plain = True
 
     def __post_init__(self) -> None:
         given, remedy = self.values, 'pass a list, such as ["steel", "oak"]'
@@ -68,6 +68,11 @@ class Choice:
         return [text if isinstance(each, int | float) else guarded(text) for each, text in pairs]
 
     @cached_property
+    def literals(self) -> list[str | None]:
+        """As a checkpoint has them; None for one that it cannot hold."""
+        return [*map(_literal, self.values)]
+
+    @cached_property
     def _numbers(self) -> dict[Hashable, set[int]]:
         numbers: dict[Hashable, set[int]] = {}
         for number, (value, text) in enumerate(zip(self.values, self.texts, strict=True)):
@@ -99,6 +104,16 @@ def _text_of(value: Any) -> str:
     if type(value) is not str:
         text = re.sub(" at 0x[0-9a-fA-F]+", "", str(getattr(value, "__name__", value)))
     return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
+
+
+def _literal(value: Any) -> str | None:
+    """Return Python's own notation of a value, if that gives it back."""
+    if type(value) is float:
+        return repr(value).replace("inf", "1e999") if value == value else None
+    with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+        read = ast.literal_eval(repr(value))
+        return repr(value) if type(read) is type(value) and read == value else None
+    return None
 
 
 def _exactly(value: Any) -> Any:

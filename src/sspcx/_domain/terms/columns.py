@@ -90,6 +90,7 @@ class Columns:
                     "columns x0, x1, …, or pass (points, values)"
                 )
             self.points = numbered
+        self._settled: list[str] = []  # the columns whose decimal mark is known to be clear
         groups = map(table.numbered, GROUPS)
         self.groups = [[name for name in group if name not in self._names] for group in groups]
 
@@ -120,7 +121,9 @@ class Columns:
         violation = ["violation"] if "violation" in table else []
         reals = [name for i, name in enumerate(self.points) if i not in choices]
         seconds = ["seconds"] if table.is_text and "seconds" in table else []
-        table.require_clear_marks([*reals, *values, *violation, *sum(self.groups, seconds)])
+        if (numeric := [*reals, *values, *violation, *sum(self.groups, seconds)]) != self._settled:
+            table.require_clear_marks(numeric)  # of all rows, however few are read
+            self._settled = numeric
         table = table if rows is None else table.part(rows)
         points = np.empty((len(table), len(self.points)))
         for i, name in enumerate(self.points):

@@ -22,7 +22,7 @@ from sspcx._domain.types import Array
 Parameter = Real | Integer | Choice
 
 
-class Batch(list[dict[str, Any]]):
+class NamedBatch(list[dict[str, Any]]):
     """The points for a vectorized function. A name gives the column of that parameter."""
 
     def __getitem__(self, key: Any) -> Any:
@@ -110,7 +110,7 @@ class PointTerms:
         return [*map(self.named, numbers)] if self.names else numbers
 
     def _batch(self, coordinates: Array) -> Any:
-        return Batch(self.points(coordinates)) if self.names else self.numbers(coordinates)
+        return NamedBatch(self.points(coordinates)) if self.names else self.numbers(coordinates)
 
     def function(
         self, function: Callable[..., Any], vectorized: bool = False

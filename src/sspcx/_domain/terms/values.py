@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -18,7 +18,7 @@ from sspcx._domain.types import Array
 
 @dataclass(frozen=True)
 class ValueTerms:
-    maximize: list[bool] = field(default_factory=lambda: [False])  # one flag an objective
+    maximize: list[bool]  # one flag an objective
     names: list[str] | None = None
 
     @classmethod
@@ -49,13 +49,9 @@ class ValueTerms:
         return np.where(self.maximize, -1.0, 1.0) if any(self.maximize) else None
 
     @property
-    def numbered(self) -> list[str]:
-        count = len(self.maximize)
-        return [f"value{i}" for i in range(count)] if count > 1 else ["value"]
-
-    @property
     def columns(self) -> list[str]:
-        return self.names or self.numbered
+        count = len(self.maximize)
+        return self.names or ([f"value{i}" for i in range(count)] if count > 1 else ["value"])
 
     def signed(self, values: Any) -> Any:
         """Go either way, with a float, a tuple, or an array that has a column an objective."""

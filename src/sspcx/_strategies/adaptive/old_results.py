@@ -84,20 +84,16 @@ class OldResults:
         is_free = ~space.is_discrete & (space.room_at(x) > 0)
         if np.count_nonzero(is_held & is_free) > space.n_fixed:
             return True
-        return self.have_closed_in and any(
-            map(len, self._sides(self._points, self._close, 2 * self._close))
-        )
+        sides = self._sides(self._points, self._close, 2 * self._close)
+        return self.have_closed_in and next(sides, None) is not None
 
     def untried_sides(self) -> list[Array]:
         """Return a point on each side of the best, along the axes, that has no result nearby."""
         scale, distances = self._space.scale, self._distances(self.best.x, self._points)
         move = np.maximum(_BESIDE * scale, self._close)
         is_near = distances <= _NEAR * (move / scale).max()
-        return [
-            *self._sides(
-                self._points[is_near], np.maximum(_HAIR * scale, self.resolution / 2), move
-            )
-        ]
+        least = np.maximum(_HAIR * scale, self.resolution / 2)
+        return [*self._sides(self._points[is_near], least, move)]
 
     def _sides(self, points: Array, least: Array, move: Array) -> Iterator[Array]:
         """Move the best along each axis on which no point is `least` beyond it, if it may."""
