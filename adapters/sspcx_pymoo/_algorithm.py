@@ -19,7 +19,7 @@ from pymoo.util.display.single import SingleObjectiveOutput
 import sspcx
 from sspcx.hosting import flag, resolve_strategy, whole_number
 from sspcx_pymoo._coding import Coding
-from sspcx_pymoo._front import Individuals
+from sspcx_pymoo._front import FrontOutput, Individuals
 from sspcx_pymoo._memory import ask_for_new, estimate_of
 from sspcx_pymoo._outcomes import FAILED, constraints_of, rank_of, standing_of, values_of
 from sspcx_pymoo._setup import check_keywords
@@ -89,9 +89,9 @@ class SSPCX(Algorithm):
         self, problem: Any, verbose: bool = False, progress: bool = False, **kwargs: Any
     ) -> Any:
         check_keywords(kwargs)
-        kinds = SingleObjectiveOutput, MultiObjectiveOutput
-        if type(self.output) in kinds:  # pymoo builds its display before `_setup`
-            self.output = kinds[problem.n_obj > 1]()
+        # pymoo builds its display before `_setup`.
+        if type(self.output) in (SingleObjectiveOutput, MultiObjectiveOutput, FrontOutput):
+            self.output = FrontOutput() if problem.n_obj > 1 else SingleObjectiveOutput()
         self.__dict__.pop("_core", None)
         super().setup(problem, verbose=verbose or self.verbose, progress=progress, **kwargs)
         if not hasattr(self, "_core"):
@@ -202,6 +202,7 @@ class SSPCX(Algorithm):
             self._individuals.add(points, individuals)
         elif self.noisy:
             self._latest.update(zip(map(np.ndarray.tobytes, points), individuals, strict=True))
+        self._set_optimum()  # which pymoo returns from every tell
         self._told += len(individuals)
         # Values that were set by hand have not passed the evaluator, and must count all the same.
         self._spent += len(individuals)

@@ -37,10 +37,14 @@ class Coding:
         self._integrality = kinds or [self._type is not float]
         self.is_discrete = all(self._integrality)
 
+    @property
+    def is_bounded(self) -> bool:
+        return bool(np.isfinite(self._bounds()).all())
+
     def space(self, sample: Any) -> dict[str, Any]:
         """Return the arguments that describe the space. `sample` is the first points, or None."""
         bounds, start = self._bounds(), getattr(self._problem, "init_bounds", None)
-        if start is None and sample is not None and not np.isfinite(bounds).all():
+        if start is None and sample is not None and not self.is_bounded:
             # With no box to go by, the user's own points show the place and the scale.
             inside = np.array([self.point(each.X) for each in sample]).clip(*bounds.T)
             low, high = inside.min(axis=0), inside.max(axis=0)

@@ -1,12 +1,15 @@
-"""The individuals of the core's front."""
+"""The individuals of the core's front, and what pymoo's indicators see of them."""
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from pymoo.core.individual import Individual
 from pymoo.core.population import Population
+from pymoo.util.display.multi import MultiObjectiveOutput
 
 import sspcx
 from sspcx_pymoo._coding import Array, Coding
@@ -37,3 +40,18 @@ class Individuals:
         for old in list(self._known)[: -len(found) - (_LATEST if noisy else 1)]:
             del self._known[old]
         return Population(found)
+
+
+def measurable(algorithm: Any) -> Any:
+    """Return a view whose front has finite values only. pymoo's indicators raise on any other."""
+    view, values = copy.copy(algorithm), np.ma.filled(algorithm.opt.get("F"), np.nan)
+    view.opt = algorithm.opt[np.isfinite(values).all(axis=1)]
+    return view
+
+
+class FrontOutput(MultiObjectiveOutput):
+    def update(self, algorithm: Any) -> None:
+        if len((seen := measurable(algorithm)).opt):
+            super().update(seen)
+        else:  # the counts alone
+            super(MultiObjectiveOutput, self).update(algorithm)

@@ -8,6 +8,9 @@ from typing import Any
 from pymoo.core.termination import TerminateIfAll, Termination
 from pymoo.termination.default import DefaultMultiObjectiveTermination
 
+from sspcx_pymoo._coding import Coding
+from sspcx_pymoo._front import measurable
+
 
 def limit(termination: Any, name: str) -> float:
     """Return the `n_max_evals`, `n_max_gen` or `max_time` that is sure to end a run, or inf.
@@ -26,7 +29,8 @@ class NoMoreProgress(Termination):
     """Stop when several restarts in a row have found nothing better.
 
     pymoo's default stops 30 generations after the first run has converged, before any restart has
-    had its chance. With several objectives there are no restarts, and pymoo's default serves.
+    had its chance. With several objectives there are no restarts, and pymoo's default serves as
+    soon as there is a front to measure.
     """
 
     _of_a_front: Any = None
@@ -37,9 +41,8 @@ class NoMoreProgress(Termination):
         self._found = 0
 
     def _update(self, algorithm: Any) -> float:
-        if algorithm.problem.n_obj > 1:
-            self._of_a_front = self._of_a_front or DefaultMultiObjectiveTermination()
-            return float(self._of_a_front.update(algorithm))
+        if algorithm.problem.n_obj > 1 and len((seen := measurable(algorithm)).opt):
+            return float(self._for_a_front(algorithm.problem).update(seen))
         dim, now = algorithm.problem.n_var, algorithm.evaluator.n_eval
         best = (float(algorithm.opt[0].CV[0]), float(algorithm.opt[0].F[0]))
         if any(
@@ -48,3 +51,10 @@ class NoMoreProgress(Termination):
             self._best, self._found = best, now
         patience = min(max(2_000 * dim, 5_000), 40_000)
         return float(max((now - self._found) / patience, now / max(10_000 * dim, 100_000)))
+
+    def _for_a_front(self, problem: Any) -> Any:
+        """`xtol` is a share of each variable's range, so any move would meet it in an open one."""
+        default = self._of_a_front = self._of_a_front or DefaultMultiObjectiveTermination()
+        if not Coding(problem, repair=None, heeds_types=True).is_bounded:
+            default.criteria = [each for each in default.criteria if each is not default.x]
+        return default

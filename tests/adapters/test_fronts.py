@@ -66,6 +66,17 @@ def test_optuna_with_constraints_failures_a_conditional_space_and_a_reference():
         study_of(reference=[1]).optimize(trade_off, n_trials=1)
 
 
+@pytest.mark.parametrize("infinity", [np.inf, -np.inf])
+def test_optuna_takes_either_infinity_for_no_limit(infinity):
+    def settings(reference):
+        study = study_of(reference=reference)
+        study.optimize(trade_off, n_trials=20)
+        return [trial.params for trial in study.trials]
+
+    assert settings([infinity, infinity]) == settings(None)
+    assert settings([1, infinity]) == settings([1, -1e300]) != settings(None)
+
+
 class Bowls(ElementwiseProblem):
     def __init__(self, limit=9):
         super().__init__(n_var=3, n_obj=2, n_ieq_constr=1, xl=-5, xu=5)
@@ -96,6 +107,54 @@ def test_pymoo_ends_by_itself():
         True,
     )
     assert off_the_front(result.F)[0] < 0.05
+
+
+def test_pymoo_has_the_front_after_every_step():
+    problem, told = Bowls(), np.empty((0, 2))
+    algorithm = SSPCX().setup(problem, termination=("n_eval", 999), seed=0)
+    for _ in range(60):
+        infills = algorithm.evaluator.eval(problem, algorithm.ask())
+        told = np.vstack([told, infills.get("F")])
+        assert algorithm.tell(infills) is algorithm.opt
+        front = told[moocore.is_nondominated(told)]
+        assert sorted(algorithm.opt.get("F").tolist()) == sorted(front.tolist())
+        assert None not in algorithm.opt.get("note")
+
+
+@pytest.mark.parametrize("upper", [np.inf, None])
+def test_pymoo_goes_on_in_an_open_range_while_its_front_moves(upper):
+    class Falling(ElementwiseProblem):
+        calls = 0
+
+        def _evaluate(self, x, out, *args, **kwargs):
+            self.calls += 1
+            out["F"] = two_bowls(x * 1e6) - self.calls
+
+    problem = Falling(n_var=3, n_obj=2, xl=-5e-6, xu=upper)
+    problem.init_bounds = [(-5e-6, 5e-6)] * 3
+    algorithm = SSPCX(pop_size=4, strategy=sspcx.Adaptive(model=False)).setup(problem, seed=0)
+    while algorithm.has_next() and problem.calls < 400:
+        algorithm.next()
+    assert algorithm.has_next()
+
+
+@pytest.mark.parametrize("values", [[np.nan, np.nan], [1, np.inf]])
+def test_pymoo_ends_by_itself_if_every_evaluation_fails(values):
+    class Failing(Bowls):
+        def _evaluate(self, x, out, *args, **kwargs):
+            out.update(F=values, G=[0])
+
+    assert minimize(Failing(), SSPCX(n_offsprings=100), seed=0, verbose=True).X is None
+
+
+def test_pymoo_ends_by_itself_with_an_infinite_end_of_the_front():
+    class Bottomless(Bowls):
+        def _evaluate(self, x, out, *args, **kwargs):
+            out.update(F=[-np.inf, 99] if x[0] > 1 else two_bowls(x), G=[0])
+
+    algorithm = SSPCX(pop_size=6, strategy=sspcx.Adaptive(model=False))
+    result = minimize(Bottomless(), algorithm, seed=0, verbose=True)
+    assert (result.F.min(), len(result.F) > 1) == (-np.inf, True)
 
 
 def test_pymoo_pickled_midway():

@@ -44,16 +44,12 @@ def read_objectives(
 
 
 def _one_for_each(name: str, value: ArrayLike, count: int, signs: Array | None) -> Array:
-    """Return a row of limits, for objectives that are minimised."""
-    worst = "inf" if signs is None else "inf, or -inf if it is maximised,"
-    remedy = f"pass one number for each of objectives={count}, and {worst} where any will do"
+    """Return a row of limits, for objectives that are minimised. Either infinity is no limit."""
+    remedy = f"pass one number for each of objectives={count}, and inf where any will do"
     row = real_array(name, value, remedy)
-    if (
-        row.shape != (count,)
-        or not ((row := row * (1 if signs is None else signs)) > -np.inf).all()
-    ):
+    if row.shape != (count,) or np.isnan(row).any():
         raise ValueError(f"{name}={brief(value)} is not {count} numbers; {remedy}")
-    return row
+    return np.where(np.isinf(row), np.inf, row * (1 if signs is None else signs))
 
 
 @dataclass
