@@ -73,9 +73,12 @@ def test_surrogates_know_only_arrays():
 
 
 def test_adapters_use_the_public_core_and_not_each_other():
+    shared = {
+        "_running.checked": ["sspcx_scipy"],
+        "_strategies.branches": ["sspcx_nevergrad", "sspcx_optuna"],
+    }
     for path in ADAPTERS:
         for package, *parts in imports(path):
             assert not package.startswith("sspcx_") or package == path.parent.name
-            is_the_check = parts[:2] == ["_running", "checked"] and package == "sspcx"
-            if not (is_the_check and path.parent.name == "sspcx_scipy"):
-                assert package != "sspcx" or not any(part.startswith("_") for part in parts)
+            if package == "sspcx" and any(part.startswith("_") for part in parts):
+                assert path.parent.name in shared.get(".".join(parts[:2]), ())

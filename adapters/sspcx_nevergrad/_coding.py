@@ -23,12 +23,34 @@ class Coding:
         self._blocks = [block_of(a, any(a is each for each in unordered)) for a in self._arrays]
         self._ends = np.cumsum([len(block.bounds) for block in self._blocks])[:-1]
         self.has_integers = any(data.integer for data in self._arrays)
-        options = [p.choices for p in parts if isinstance(p, ng.p.BaseChoice)]
+        choices = [p for p in parts if isinstance(p, ng.p.BaseChoice) and p.choices.dimension]
+        self._options = [
+            (self._columns(p.indices), [*map(self._columns, p.choices)]) for p in choices
+        ]
+        # The values of each coordinate that says, by itself, which others count.
+        self.deciders = {
+            index[0]: range(len(options)) for index, options in self._options if len(index) == 1
+        }
         # Two points can be one setting: in a branch that is not chosen, or within one integer.
-        self.has_twins = any(each.dimension for each in options) or any(
+        self.has_twins = bool(choices) or any(
             data.integer and not block.is_discrete
             for data, block in zip(self._arrays, self._blocks, strict=True)
         )
+
+    def _columns(self, part: ng.p.Parameter) -> list[int]:
+        own = {*map(id, ng.p.helpers.list_data(part))}
+        sizes = [len(block.bounds) for block in self._blocks]
+        is_own = np.repeat([id(data) in own for data in self._arrays], sizes)
+        return [*map(int, np.flatnonzero(is_own))]
+
+    def in_use(self, point: Array) -> Array:
+        """Return a point with NaN in the coordinates of the options that it does not choose."""
+        used = point.copy()
+        for index, options in self._options:
+            for option, columns in enumerate(options):
+                if option not in point[index]:
+                    used[columns] = np.nan
+        return used
 
     def space(self) -> dict[str, Any]:
         """Return the arguments that describe the space to the core."""

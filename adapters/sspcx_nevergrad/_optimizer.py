@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import sys
 import warnings
-from collections.abc import Callable
-from functools import cached_property, partial
+from contextlib import suppress
+from functools import cached_property
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
@@ -15,6 +15,7 @@ from nevergrad.optimization import base
 
 import sspcx
 from sspcx.hosting import MAX_CONSTRAINTS, flag, remember, resolve_strategy
+from sspcx_nevergrad._branches import BranchSearches
 from sspcx_nevergrad._cheap import CheapConstraints, checkers_of
 from sspcx_nevergrad._coding import Coding
 from sspcx_nevergrad._front import Front, subset_of
@@ -31,6 +32,7 @@ class _SSPCX(base.Optimizer):
     _tries = _TRIES
     _front: Front | None = None  # if the core has several objectives
     _reference: Array | None = None
+    _branches: BranchSearches | None = None  # a dump of an older release goes on without
 
     def __init__(
         self,
@@ -58,43 +60,45 @@ class _SSPCX(base.Optimizer):
     def _core(self) -> sspcx.Optimizer:
         # Made at first use, because users seed the parametrization after making the optimizer.
         self._noisy |= not self.parametrization.function.deterministic
-        start = partial(
-            sspcx.Optimizer,
-            seed=int(self._rng.randint(2**31 - 1)),
-            **self._coding.space(),
-            budget=self.budget or None,
+        seed = int(self._rng.randint(2**31 - 1))
+        if self._coding.deciders and isinstance(self._strategy, sspcx.Adaptive):
+            self._branches = BranchSearches(seed + 1)
+        arguments = self._coding.space() | {"seed": seed, "budget": self.budget or None}
+        if (core := self._within_cheap_constraints(**arguments)) is None:
+            self._warn_of_cheap_constraints()
+            core = self._start(**arguments)
+        if self._front and self.num_ask:
+            core.ask(1)  # the initial value, which has been asked already
+        return core
+
+    def _start(self, **arguments: Any) -> sspcx.Optimizer:
+        return sspcx.Optimizer(
+            **arguments,
             strategy=self._strategy,
             noisy=self._noisy,
             objectives=self.num_objectives if self._front else 1,
             reference=self._reference if self._front else None,
         )
-        core = start()
-        if checkers_of(self.parametrization):
-            core = self._with_cheap_constraints(start) or core
-        if self._front and self.num_ask:
-            core.ask(1)  # the initial value, which has been asked already
-        return core
 
-    def _with_cheap_constraints(
-        self, start: Callable[..., sspcx.Optimizer]
-    ) -> sspcx.Optimizer | None:
-        """nevergrad promises to go on with a warning if they cannot be met."""
-        try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "x0=")  # an initial value need not meet them
-                return start(constraints=CheapConstraints(self.parametrization))
-        except ValueError:
-            names = ", ".join(
-                getattr(each, "__name__", repr(each))
-                for _, each in checkers_of(self.parametrization)
-            )
-            warnings.warn(
-                f"no candidate was found that meets the cheap constraints ({names}), so those that "
-                "are asked may not; check them, or start from a value that meets them",
-                ng.errors.FailedConstraintWarning,
-                stacklevel=2,
-            )
+    def _within_cheap_constraints(self, **arguments: Any) -> sspcx.Optimizer | None:
+        """Start a search, or return None if they cannot be met."""
+        if not checkers_of(self.parametrization):
+            return self._start(**arguments)
+        with suppress(ValueError), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "x0=")  # an initial value need not meet them
+            return self._start(**arguments, constraints=CheapConstraints(self.parametrization))
         return None
+
+    def _warn_of_cheap_constraints(self) -> None:
+        """nevergrad promises to go on all the same."""
+        checkers = checkers_of(self.parametrization)
+        names = ", ".join(getattr(each, "__name__", repr(each)) for _, each in checkers)
+        warnings.warn(
+            f"no candidate was found that meets the cheap constraints ({names}), so those that "
+            "are asked may not; check them, or start from a value that meets them",
+            ng.errors.FailedConstraintWarning,
+            stacklevel=2,
+        )
 
     def _num_objectives_set_callback(self) -> None:
         """The first loss says how many there are, so the asks before it were of another core."""
@@ -114,13 +118,20 @@ class _SSPCX(base.Optimizer):
         return "sspcx-mixed" if self._coding.has_integers else "sspcx"
 
     def _internal_ask_candidate(self) -> ng.p.Parameter:
+        core, branches = self._core, self._branches
+        points = branches.points(self._coding, self._within_cheap_constraints) if branches else ()
+        for candidate in map(self._candidate, points):
+            if candidate.satisfies_constraints(no_tabu=True) and self._take_setting(candidate):
+                return candidate
         for _ in range(self._tries):
-            point = self._core.ask(1)[0]
-            candidate = self._coding.candidate(point)
-            if self._take_setting(candidate):
+            if self._take_setting(candidate := self._candidate(core.ask(1)[0])):
                 break
         else:
             self._tries = 1  # the space is used up
+        return candidate
+
+    def _candidate(self, point: Array) -> ng.p.Parameter:
+        candidate = self._coding.candidate(point)
         candidate._meta[self._point_key] = point  # reading it back would round it
         return candidate
 
@@ -171,12 +182,13 @@ class _SSPCX(base.Optimizer):
             losses = np.asarray(np.nan if candidate._losses is None else candidate.losses)
             if not violation and (losses < _FAILED).all():
                 self._front.add(candidate, losses)
-        self._core.tell(
-            self._coding.point(candidate) if point is None else point,
-            np.where(losses < _FAILED, losses, np.nan),
-            violation if violation or told is not None or self._n_constraints else None,
-            inequalities=None if told is None else self._row(told),
-        )
+        point = self._coding.point(candidate) if point is None else point
+        losses = np.where(losses < _FAILED, losses, np.nan)
+        stated = violation if violation or told is not None or self._n_constraints else None
+        row = None if told is None else self._row(told)
+        self._core.tell(point, losses, stated, inequalities=row)
+        if self._branches:
+            self._branches.add((point, losses, stated, row))
 
     def _row(self, told: Array) -> Array | None:
         """nevergrad lets the number of constraints change, and the core does not."""

@@ -2,7 +2,7 @@
 
 | key | meaning |
 | layout | the fingerprint of the search's coordinates |
-| ticket | the core's record of how the point was made |
+| ticket | the core's record of how the point was made, or {branch: its key, of_it: that record} |
 | values | the setting, so that other workers can avoid it while it runs |
 | number, after | the trial's own number, and the number and digest of a trial finished before it |
 

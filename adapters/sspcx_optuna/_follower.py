@@ -15,6 +15,7 @@ from dataclasses import dataclass
 from itertools import takewhile
 from typing import Any
 
+import numpy as np
 from optuna.distributions import BaseDistribution
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
@@ -22,6 +23,7 @@ from optuna.trial import FrozenTrial, TrialState
 import sspcx
 from sspcx.hosting import Replica
 from sspcx_optuna import _attribute
+from sspcx_optuna._branches import BranchReplicas, is_of_a_branch
 from sspcx_optuna._layout import Layout
 from sspcx_optuna._outcomes import Reader, is_feasible, random_unit
 from sspcx_optuna._tried import Tried
@@ -56,6 +58,7 @@ class Follower:
         self._layout = Layout()
         self._reader = Reader(self._layout, self._signs, self._seed)
         self._replica: Replica | None = None  # built when it is next needed
+        self._branches: BranchReplicas | None = None  # with it, if the study may have any
         self._cursor = 0
         self._trials: Sequence[FrozenTrial] = []  # all, as last seen
         self._tickets = _attribute.Tickets()
@@ -117,10 +120,7 @@ class Follower:
             return was_new
 
         for _ in range(3):
-            in_flight = sum(other.state == TrialState.RUNNING for other in self._unabsorbed) - 1
-            point, ticket = replica.propose(
-                trial.number, is_new, in_flight=max(in_flight, 0), seed=self._stream
-            )
+            point, ticket = self._choose(replica, trial.number, is_new, held)
             self._proposals[trial.number] = {
                 name: (None if axis.is_moving else axis.scale, unit)
                 for (name, axis), unit in zip(axes.items(), point.tolist(), strict=True)
@@ -136,6 +136,18 @@ class Follower:
             self._look_again(all_trials(study))
             if len(self._unabsorbed) == 1 or self._is_new(values, trial.number):
                 return
+
+    def _choose(
+        self, replica: Replica, number: int, is_new: Callable[[Any], bool], held: dict[str, float]
+    ) -> tuple[Any, Any]:
+        in_flight = max(sum(other.state == TrialState.RUNNING for other in self._unabsorbed) - 1, 0)
+        if self._branches:
+            axes = enumerate(self._layout.axes.items())
+            units = {i: axis.scale.to_unit(held[name]) for i, (name, axis) in axes if name in held}
+            rng = np.random.default_rng([self._stream, number, 3])
+            if found := self._branches.propose(is_new, units, in_flight, rng, self._options.noisy):
+                return found
+        return replica.propose(number, is_new, in_flight=in_flight, seed=self._stream)
 
     def value(self, number: int, name: str, distribution: BaseDistribution) -> Any:
         """Return a parameter of a proposed trial, within the range that is asked for now."""
@@ -166,26 +178,33 @@ class Follower:
         options = self._options
         settings: dict[str, Any] = {"strategy": options.strategy, "noisy": options.noisy, **more}
         goal: dict[str, Any] = {"objectives": len(self._signs), "reference": self._reference}
-        return Replica(cells, earlier, budget=options.n_trials, seed=self._seed, **settings, **goal)
+        return Replica(cells, earlier, seed=self._seed, **settings, **goal)
 
     def _rebuild(self) -> Replica:
         """Start from the best trials of earlier layouts and samplers, and replay this layout's."""
         self._reader = Reader(self._layout, self._signs, self._seed)
         earlier = list(takewhile(lambda trial: self._ticket(trial) is None, self._finished))
-        axes = self._layout.axes.values()
+        layout, outcomes = self._layout, self._reader.read_earlier(earlier)
         self._replica = self._new_replica(
-            [axis.scale if axis.scale.levels and not axis.is_moving else None for axis in axes],
-            self._reader.read_earlier(earlier),
-            unexplored=self._layout.unexplored(len(earlier)),
+            layout.cells(),
+            outcomes,
+            budget=self._options.n_trials,
+            unexplored=layout.unexplored(len(earlier)),
         )
+        self._branches = None
+        if layout.may_branch and isinstance(self._options.strategy, sspcx.Adaptive):
+            self._branches = BranchReplicas(layout, self._new_replica)
+            for trial, outcome in zip(earlier, outcomes, strict=True):
+                self._branches.add(trial, outcome, None)
         for trial in self._finished[len(earlier) :]:
             self._learn(self._replica, trial)
         return self._replica
 
     def _learn(self, replica: Replica, trial: FrozenTrial) -> None:
-        point, value, violation, row, outdated, pruned_at = self._reader.read(trial)
-        facts: dict[str, Any] = {"inequalities": row, "outdated": outdated, "pruned_at": pruned_at}
-        replica.learn(point, value, violation, self._ticket(trial), **facts)
+        outcome, ticket = self._reader.read(trial), self._ticket(trial)
+        outcome.teach(replica, None if is_of_a_branch(ticket) else ticket)
+        if self._branches:
+            self._branches.add(trial, outcome, ticket)
 
     def _ticket(self, trial: FrozenTrial) -> Any:
         return self._tickets.own(trial, self._layout.fingerprint, self._trials)

@@ -14,12 +14,17 @@ _MOST_CHANGES = 3
 _EXPLORING = 10  # trials since a change
 
 
+def is_whole(trial: FrozenTrial) -> bool:
+    """Say whether a trial came to all its parameters, as one with a reported value will have."""
+    return trial.state != TrialState.FAIL and bool(trial.values)
+
+
 @dataclass
 class Axis:
     scale: Scale  # of the latest range
     since: int  # the number of the first trial that had the parameter
     changes: int = 0
-    conditional: bool = False  # a later trial has been completed without it
+    conditional: bool = False  # a later trial has done without it
 
     @property
     def is_moving(self) -> bool:
@@ -37,6 +42,16 @@ class Layout:
         self._widened: list[str] = []  # the parameters of the latest change that gave new room
         self._seen = self._seen_before = 0  # trials; and those before that change
 
+    @property
+    def may_branch(self) -> bool:
+        has_choices = any(scale and not scale.ordered for scale in self.cells())
+        return has_choices and any(axis.conditional for axis in self.axes.values())
+
+    def cells(self) -> list[Scale | None]:
+        """Return the scale of each coordinate that is discrete."""
+        axes = self.axes.values()
+        return [axis.scale if axis.scale.levels and not axis.is_moving else None for axis in axes]
+
     def unexplored(self, trials: int) -> list[int]:
         """Return the coordinates with new room, in which the first `trials` have hardly looked."""
         is_recent = trials - self._seen_before < min(self._seen_before, _EXPLORING)
@@ -49,7 +64,7 @@ class Layout:
         if changed := bool(names):
             self._widened, self._seen_before = sorted(names), self._seen
         self._seen += 1
-        if trial.state == TrialState.COMPLETE:
+        if is_whole(trial):
             for name in self.axes.keys() - trial.distributions.keys():
                 axis = self.axes[name]
                 if not axis.conditional and trial.number > axis.since:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
-from sspcx.hosting import MAX_CONSTRAINTS
+from sspcx.hosting import MAX_CONSTRAINTS, Replica
 from sspcx_optuna._layout import Layout
 from sspcx_optuna._units import Scale
 
@@ -23,6 +23,11 @@ class Outcome(NamedTuple):
     inequalities: list[float] | None
     outdated: bool  # its value is from before the objective changed
     pruned_at: int | None  # its last step
+
+    def teach(self, replica: Replica, ticket: Any) -> None:
+        point, value, violation, row, outdated, pruned_at = self
+        facts: dict[str, Any] = {"inequalities": row, "outdated": outdated, "pruned_at": pruned_at}
+        replica.learn(point, value, violation, ticket, **facts)
 
 
 def constraints_of(trial: FrozenTrial) -> dict[str, float]:
