@@ -69,7 +69,7 @@ class Origin:
     kind: Kind = Kind.NEWCOMER
     note: Note | None = None
     prediction: Prediction | None = None
-    number: int = 0  # of a probe, among those of its measurement
+    number: int = 0  # of a probe, among its measurement's; or of the member that a step is from
 
 
 @dataclass(slots=True)

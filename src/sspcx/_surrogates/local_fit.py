@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -25,6 +26,19 @@ def sample_size(dim: int) -> int:
     return min(max((dim + 1) * (dim + 2), _LEAST_POINTS), _MOST_POINTS)
 
 
+def well_apart(offsets: Array, share: float, count: int) -> list[int]:
+    """Return the first rows that lie a share of their length from each one taken before."""
+    squares = np.einsum("ij,ij->i", offsets, offsets)
+    rooms, is_left, taken = (1 - share**2) * squares, np.ones(len(offsets), dtype=bool), [0]
+    while len(taken) < count:
+        is_left &= rooms + squares[taken[-1]] > 2 * offsets.dot(offsets[taken[-1]])
+        is_left[taken[-1]] = False
+        if not is_left[first := int(is_left.argmax())]:
+            break
+        taken.append(first)
+    return taken
+
+
 class LocalFit:
     """Models around the result at `centre`. A step is a whitened offset from it, ÷ `unit`."""
 
@@ -38,8 +52,12 @@ class LocalFit:
         hyper: Hyperparameters,
         most: int = _MOST_POINTS,
         n_fixed: int = 0,
+        apart: float = 0.0,
     ) -> None:
-        """The results do not differ in `n_fixed` directions, so fewer of them will do."""
+        """The results do not differ in `n_fixed` directions, so fewer of them will do.
+
+        Those that are fitted lie `apart` by that share of their distance, if enough of them do.
+        """
         self._results, self._centre, self._hyper = results, centre, hyper
         self.x: Array = results.points[centre].copy()
         dim, ordered = covariance.dim, covariance.ordered
@@ -57,7 +75,10 @@ class LocalFit:
                 self._residuals = None
         if len(known) < freedom + (self._residuals is None):
             raise np.linalg.LinAlgError("too few points")
-        rows = known[distances[known].argsort(kind="stable")[: min(sample_size(dim), most)]]
+        rows, most = known[distances[known].argsort(kind="stable")], min(sample_size(dim), most)
+        if apart and len(thinned := well_apart(offsets[rows], apart, most)) > 2 * freedom + 1:
+            rows = rows[thinned]
+        rows = rows[:most]
         self.unit = float(distances[rows[min(2 * freedom, len(rows) - 1)]])
         self.offsets: Array = offsets / self.unit  # the step to each result
         near = distances[rows] / self.unit
@@ -122,8 +143,11 @@ class LocalFit:
         """Return the models of the constraints that have these numbers and values."""
         return self.quadratics(columns)
 
-    def quadratics(self, columns: Array) -> Quadratics:
-        """Fit each column, in its own units, to the points at which it is known."""
+    def quadratics(self, columns: Array, rivals: Sequence[Hyperparameters] = ()) -> Quadratics:
+        """Fit each column, in its own units, to the points at which it is known.
+
+        It takes whichever is likeliest for it, of the fit's own hyperparameters and their `rivals`.
+        """
         count, dim = columns.shape[1], len(self._sample.axes)
         fits = Quadratics(*(np.zeros((count, *[dim] * order)) for order in (0, 1, 2, 0)))
         gaps = ~np.isfinite(columns[[*self._rows, self._centre]])
@@ -135,11 +159,22 @@ class LocalFit:
             fits.constants[group], fits.gradients[group] = planes
             if not (group := np.array(group)[~is_linear].tolist()):
                 continue
-            regression, zeros, units = self._regress(columns[:, group], self._hyper)
-            for whole, part in zip(fits, regression.quadratics(), strict=True):
-                whole[group] = (part.T * units).T
-            fits.constants[group] += zeros
+            for whole, part in zip(fits, self._likeliest(columns[:, group], rivals), strict=True):
+                whole[group] = part
         return fits
+
+    def _likeliest(self, columns: Array, rivals: Sequence[Hyperparameters]) -> Quadratics:
+        regression, zeros, units = self._regress(columns, self._hyper)
+        fits = regression.quadratics()
+        least = regression.negative_log_likelihoods() if rivals else np.inf
+        for hyper in rivals:
+            rival = self._regress(columns, hyper)[0]
+            if (wins := (own := rival.negative_log_likelihoods()) < least).any():
+                least = np.minimum(least, own)
+                for whole, part in zip(fits, rival.quadratics(), strict=True):
+                    whole[wins] = part[wins]
+        fits = Quadratics(*((part.T * units).T for part in fits))
+        return fits._replace(constants=fits.constants + zeros)
 
     def _planes(self, columns: Array) -> tuple[Any, Array, Array]:
         """Say which columns are linear, and return their constants and gradients.

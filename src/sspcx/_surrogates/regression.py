@@ -37,11 +37,15 @@ class KernelRegression:
         """Return s² = yᵀK⁻¹y / n, the likeliest factor on K."""
         return float(np.square(self._innovations).mean())
 
-    def negative_log_likelihood(self) -> float:
-        """Return n/2·log s² + ½·log det K: s² is profiled out, and the columns are averaged."""
+    def negative_log_likelihoods(self) -> Array:
+        """Return n/2·log s² + ½·log det K for each column, whose s² is profiled out."""
         variances = np.square(self._innovations).mean(axis=0) + 1e-300
         determinant = np.log(self._factor.diagonal()).sum()
-        return float(len(self._factor) / 2 * np.log(variances).mean() + determinant)
+        each: Array = len(self._factor) / 2 * np.log(variances) + determinant
+        return each
+
+    def negative_log_likelihood(self) -> float:
+        return float(self.negative_log_likelihoods().mean())
 
     def last_errors(self) -> Array:
         """Return by how much the other points mispredict the last: its leave-one-out error."""

@@ -29,7 +29,7 @@ def acquire_for_front(search: ParetoState, has_equalities: bool, request: Reques
 
     def loss(bounds: Array) -> Array:
         hoped = np.column_stack([*map(from_scores, bounds.T, scores, scaled)])
-        return -search.normalisation.gains(hoped, search.scaled_front())
+        return -search.gains(hoped)
 
     constraints = None if has_equalities else fit_constraints(space, points, columns[:, count:])
     surrogates = Surrogates(GaussianProcess(kernel, points, scores.T, _NOISE), constraints)

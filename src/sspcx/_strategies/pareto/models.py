@@ -3,32 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.types import Array, Stored
-from sspcx._engine.proposals import Request
+from sspcx._engine.proposals import Kind, Origin, Prediction, Proposal, Request
 from sspcx._strategies.allowance import allowance, is_coarse
 from sspcx._strategies.pareto.acquisition import acquire_for_front
+from sspcx._strategies.pareto.aims import aim
+from sspcx._strategies.pareto.challengers import PATIENCE
 from sspcx._strategies.pareto.population import ParetoMember
 from sspcx._strategies.pareto.state import ParetoState
 from sspcx._strategies.pareto.steps import ParetoStep
 from sspcx._surrogates.covariance import FULL_MATRIX_LIMIT, Covariance
 from sspcx._surrogates.linalg import fitting
-from sspcx._trust_region.radius import RadiusRule
+from sspcx._trust_region.radius import FAIR, RadiusRule
 
-_ALLOWANCE, _LASTING_SHARE = 50, 0.005  # points a coordinate, and then a share of all results
-_FOR_EQUALITIES = 6  # times as many, as no other point meets one
-_RESTORED, _RESTORED_WITH_EQUALITIES = 0.5, 0.9  # of near misses; nearly all steps miss an equality
-_ENDS = 0.08  # the share of steps that improve one objective's own best
+_ALLOWANCE, _LASTING_SHARE = 100, 0.005  # points a coordinate, and then a share of all results
+_FOR_EQUALITIES = 3  # times as many, as no other point meets one
+_RESTORED, _SELDOM_LEFT = 0.5, 0.9  # of near misses; and where nothing else would make up for them
 _ACQUIRED = 0.4  # of its turns, with discrete coordinates; and all, if a quadratic is of no use
-# The ratio is taken as 1 if the front does not beat a step, and else as 0, whatever was predicted.
-_RULE = RadiusRule(growth=2.0, kept=0.9, kept_if_fair=0.9, shrinking=0.5, floor=0.5)
+_CLOSING_IN = 0.1  # of its lag: a challenger's step that makes up less has failed
+_RULE = RadiusRule(growth=2.5, kept=0.9, kept_if_fair=0.9, shrinking=0.5, floor=0.0)
 
 
 class ParetoModels:
+    """A step's merit is by how much its centre lags behind the front: 0, but for a challenger."""
+
     _chosen: Stored[int] = 0  # of the results, how many a model chose
     _n_equalities: Stored[int] = 0
     _near_miss: Stored[int | None] = None  # the number of a step that was infeasible, and else good
@@ -46,68 +48,103 @@ class ParetoModels:
         most *= _FOR_EQUALITIES if self._n_equalities else 1
         return bool(self.can_step or self.acquired) and self._chosen < most
 
-    def acquisition(self, request: Request) -> Array | None:
+    def acquisition(self, request: Request) -> Proposal | None:
         with fitting():
-            return acquire_for_front(self._search, self._n_equalities > 0, request)
+            x = acquire_for_front(self._search, self._n_equalities > 0, request)
+            return None if x is None else self._search.proposal(x, Kind.ACQUISITION)
         return None
 
-    def step(self, request: Request) -> Array | None:
+    def step(self, request: Request) -> Proposal | None:
         with fitting():
-            return self._step(request.is_new)
+            return self._restoration(request.is_new) or self._step(request.is_new)
         return None
 
     def _around(self, place: int) -> ParetoStep:
         return ParetoStep(self._search, place, self._covariance, self._n_equalities)
 
-    def _step(self, is_new: Callable[[Array], bool]) -> Array | None:
-        search, pool = self._search, self._search.pool
+    def _restoration(self, is_new: Callable[[Array], bool]) -> Proposal | None:
+        pool = self._search.pool
         for place in np.flatnonzero(pool.numbers == self._near_miss).tolist():
             if is_new(x := self._around(place).restoration()) and (x != pool.points[place]).any():
-                return x
-        if pool.front_violation:  # nothing is feasible yet
-            around = self._around(int(pool.violations.argmin()))
-            return around.best(lambda scaled: -np.nan_to_num(scaled).sum(axis=1), is_new)
-        front = search.scaled_front()
-        if search.draws.uniform() < _ENDS:
-            score = partial(self._lowers, int(search.draws.uniform() * search.goal.objectives))
-            return self._around(int(pool.front[score(front).argmax()])).best(score, is_new)
-        around = self._around(search.choose_member(avoids_failures=True)[0])
-        return around.best(partial(search.normalisation.gains, front=front), is_new)
+                return self._proposal(x, place, 0.0, 0.0)
+        return None
 
-    def _lowers(self, end: int, scaled: Array) -> Array:
-        """Score one objective, and a little of the others. Only a user's reference limits those."""
-        scores: Array = -scaled[:, end] - 1e-3 * scaled.sum(axis=1)
-        if (reference := self._search.goal.reference) is not None:
-            beyond = scaled - self._search.normalisation.scaled(reference)
-            scores -= 10 * np.maximum(beyond, 0).sum(axis=1)  # steep: it would add no volume there
-        return scores
-
-    def learn(self, child: ParetoMember, outcome: Outcome, is_modelled: bool) -> float:
-        """See a result before the population does. Return the radius that it is to start with."""
+    def _step(self, is_new: Callable[[Array], bool]) -> Proposal | None:
         search, pool = self._search, self._search.pool
+        centre, score = aim(search)
+        around = self._around(centre)
+        if (x := around.best(score, is_new)) is None:
+            return None
+        if pool.violations[centre]:
+            return self._proposal(x, centre, 0.0, 0.0)
+        own = search.normalisation.scaled(pool.bounded([centre]))
+        lag = 0.0 if pool.is_on_front[centre] else -float(search.leads(own)[0])
+        return self._proposal(x, centre, lag, self._gain(around.expected(x), lag))
+
+    def _gain(self, scaled: Array, lag: float) -> float:
+        """Return what one row of objectives adds to the front, or makes up of a lag."""
+        search = self._search
+        return float(search.leads(scaled)[0] + lag if lag else search.gains(scaled)[0])
+
+    def _proposal(self, x: Array, centre: int, lag: float, gain: float) -> Proposal:
+        search, pool = self._search, self._search.pool
+        length = float(np.linalg.norm((x - pool.points[centre]) / search.space.scale))
+        proposal = search.proposal(x, Kind.STEP, Prediction(length, lag, gain, 0.0))
+        proposal.origin.number = int(pool.numbers[centre])
+        return proposal
+
+    def learn(self, child: ParetoMember, outcome: Outcome, origin: Origin) -> None:
+        """See a result before the population does, and give it its first radius."""
+        search, pool = self._search, self._search.pool
+        is_modelled = origin.kind in (Kind.STEP, Kind.ACQUISITION)
         self._n_equalities = outcome.n_equalities or self._n_equalities
         self._chosen += is_modelled
         places = pool.front if len(pool.front) else pool.violations.argsort(kind="stable")[:1]
         if not (len(places) and self.is_available()):
-            return 0.0
+            return
+        centres = np.flatnonzero(pool.numbers == origin.number)
+        prediction = origin.prediction if len(centres) else None  # unless that has been replaced
+        places = centres if prediction else places
         lengths = np.linalg.norm((pool.points[places] - child.x) / search.space.scale, axis=1)
-        parent, length = places[lengths.argmin()], float(lengths.min())
-        if not is_modelled:
-            return float(pool.radii[parent])
-        is_success = not child.is_beaten or child.violation < pool.violations[parent]
-        self._note_a_miss(child)
-        radius = _RULE.resized(float(pool.radii[parent]) or length, length, float(is_success))
-        pool.failures[parent] = 0 if is_success else pool.failures[parent] + 1
-        if not is_success:
-            pool.radii[parent] = radius
-        return radius
+        parent, child.radius = places[lengths.argmin()], pool.radii[places[lengths.argmin()]]
+        if is_modelled:
+            self._judge(child, int(parent), float(lengths.min()), prediction)
 
-    def _note_a_miss(self, child: ParetoMember) -> None:
+    def _judge(
+        self, child: ParetoMember, parent: int, length: float, prediction: Prediction | None
+    ) -> None:
+        """Resize the radius by the ratio of the gain to that predicted, and count failures."""
+        search, pool = self._search, self._search.pool
+        lag, gain = prediction.merit if prediction else 0.0, 0.0
+        if not (child.value or pool.front_violation):
+            gain = self._gain(search.scaled_member(child), lag)
+        self._note_a_miss(child, gain > 0, lag > 0)
+        ratio = float(not child.is_beaten or child.violation < pool.violations[parent])
+        if child.violation or pool.violations[parent]:
+            gain = 0.0
+        elif prediction and (gain > 0 or ratio):
+            ratio = _ratio(gain, prediction)
+        child.radius = _RULE.resized(child.radius or length, length, ratio)
+        if ratio <= FAIR:
+            pool.radii[parent] = child.radius
+        is_success = gain > _CLOSING_IN * lag if lag else ratio > 0
+        pool.failures[parent] = 0 if is_success else pool.failures[parent] + 1
+        if prediction and child.is_beaten:
+            child.failures = pool.failures[parent]
+        if lag and gain > 0:  # the child takes its challenge over
+            pool.failures[parent] = PATIENCE
+
+    def _note_a_miss(self, child: ParetoMember, would_gain: bool, is_challenge: bool) -> None:
         """A step that would have gained but for a constraint is worth moving onto that."""
-        search, pool, self._near_miss = self._search, self._search.pool, None
-        if 0 < child.violation < np.inf and not child.value and not pool.front_violation:
-            own = search.normalisation.scaled(child.columns[None, : pool.n_objectives])
-            is_good = search.normalisation.leads(own, search.scaled_front())[0] > 0
-            chance = _RESTORED_WITH_EQUALITIES if self._n_equalities else _RESTORED
-            if is_good and search.draws.uniform() < chance:
-                self._near_miss = child.number
+        chance = _SELDOM_LEFT if self._n_equalities or is_challenge else _RESTORED
+        is_near_miss = would_gain and 0 < child.violation < np.inf
+        is_due = is_near_miss and self._search.draws.uniform() < chance
+        self._near_miss = child.number if is_due else None
+
+
+def _ratio(gain: float, prediction: Prediction) -> float:
+    """Gains are lengths, so their ratio is squared for one of hypervolumes."""
+    if not prediction.reduction > 0:
+        return 0.5  # fair, as no gain was expected
+    share = min(max(gain, 0) / prediction.reduction, 1)
+    return share if prediction.merit else share**2

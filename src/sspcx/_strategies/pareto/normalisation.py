@@ -48,6 +48,16 @@ class Normalisation(NamedTuple):
         areas = (np.maximum(widths, 0) * np.maximum(roofs - points[:, 1:], 0)).sum(axis=1)
         return np.where(leads > 0, np.sqrt(areas), leads)
 
+    def contributions(self, front: Array) -> Array:
+        """Return the area that each member alone adds to a front of two objectives."""
+        order = front[:, 0].argsort()
+        across, up = np.minimum(front[order], self.reference).T
+        areas = np.empty(len(front))
+        areas[order] = np.diff(across, append=self.reference[0]) * -np.diff(
+            up, prepend=self.reference[1]
+        )
+        return areas
+
 
 def measure(front: Array, others: Array, reference: Array | None) -> Normalisation:
     """`others` are further results, which give a scale where the front has no extent."""

@@ -28,7 +28,7 @@ class ParetoMember(Member):
 
     columns: Array
     is_beaten = True  # by the front, when it arrived
-    radius = 0.0  # that it is to start with
+    radius, failures = 0.0, 0.0  # that it is to start with
     place: int | None = None  # in the population, once it has had one
 
 
@@ -117,7 +117,7 @@ class ParetoPopulation(Population):
 
     def _demote(self, places: Any) -> None:
         if self.is_on_front[places].any():
-            self.is_on_front[places] = False
+            self.is_on_front[places], self.failures[places] = False, 0  # they may challenge it
             self.front = np.flatnonzero(self.is_on_front)
 
     def add(self, member: Member) -> None:
@@ -150,7 +150,8 @@ class ParetoPopulation(Population):
             self._rows = np.pad(self._rows, ((0, 0), (0, more)), constant_values=np.nan)
         row, standing = self._rows[place], (member.violation, member.value)
         row[:width], row[width:] = np.concatenate([member.x, standing, member.columns]), np.nan
-        self.radii[place], self.failures[place], self.looks[place] = member.radius, 0, 1
+        self.radii[place], self.failures[place] = member.radius, member.failures
+        self.looks[place] = 1
         self.numbers[place], self._caveats[place] = member.number, member.caveat
         member.place = place
         if not member.is_beaten:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
@@ -28,6 +28,7 @@ _KINDS = (Kind.STEP, Kind.CHILD, Kind.MUTANT, Kind.CROSS)
 # and those of the others in what is left.
 _MODEL_SHARE, _HEAD_START, _HEAD_START_FADES = 0.3, 0.55, 20
 _LEAST_SHARES = np.array([0.075, 0.3, 0.05])  # a kind with no turns could show no gains
+_BESIDE_A_MODEL = 0.3  # times those, while it lasts
 _FADING = 0.08  # of a mean gain, with each result of that kind
 _LARGEST_GAIN = 0.2  # of the extent: one lucky point is not to take all turns
 _FIRST_SPREAD, _MOST_FIRST = 0.5, 50  # the share of the start range that the first points cover
@@ -83,9 +84,9 @@ class ParetoSearch(ParetoState):
         if models and can_step and models.is_available():
             share = float(self._shares()[0])
             if first := share * models.acquired * has_front:
-                yield partial(self._modelled, models.acquisition, Kind.ACQUISITION, first)
+                yield partial(self._modelled, models.acquisition, first)
             if models.can_step and first < share:
-                yield partial(self._modelled, models.step, Kind.STEP, (share - first) / (1 - first))
+                yield partial(self._modelled, models.step, (share - first) / (1 - first))
 
     def _repeat(self, request: Request) -> Proposal | None:
         pool = self.pool
@@ -94,11 +95,9 @@ class ParetoSearch(ParetoState):
         lots = pool.looks[pool.front] + 2 * self.rng.random(len(pool.front))
         return self.proposal(pool.points[pool.front[lots.argmin()]], Kind.REPEAT)
 
-    def _modelled(
-        self, make: Callable[[Request], Array | None], kind: Kind, chance: float, request: Request
-    ) -> Proposal | None:
+    def _modelled(self, make: Proposer, chance: float, request: Request) -> Proposal | None:
         is_due = request.turn < _MODELLED_AT_ONCE and self.draws.uniform() < chance
-        return self.proposal(x, kind) if is_due and (x := make(request)) is not None else None
+        return make(request) if is_due else None
 
     def _shares(self) -> Array:
         """Share out the turns by probability matching: a least share each, the rest by gains."""
@@ -106,7 +105,7 @@ class ParetoSearch(ParetoState):
         if self.models and self.models.is_available():  # at first, few results have shown what pays
             age = self.told / (_HEAD_START_FADES * self.space.dim)
             shares[0] = _MODEL_SHARE + _HEAD_START / (1 + age**2)
-            shares[1:] *= 1 - shares[0]
+            shares[1:] *= (1 - shares[0]) * _BESIDE_A_MODEL
         else:
             gains[0] = 0
         shares += (1 - shares.sum()) * gains / gains.sum()
@@ -165,7 +164,7 @@ class ParetoSearch(ParetoState):
             i = _KINDS.index(kind)
             self._gains[i] += _FADING * (self._gain_of(member) - self._gains[i])
         if self.models:
-            member.radius = self.models.learn(member, outcome, kind is Kind.STEP)
+            self.models.learn(member, outcome, origin)
         if not is_beaten:
             self.gained_at = self.told
             pool.make_way_for(member)
@@ -174,8 +173,7 @@ class ParetoSearch(ParetoState):
     def _gain_of(self, child: ParetoMember) -> float:
         if child.is_beaten or child.grade < self.pool.grade:
             return 0.0 if child.is_beaten else _LARGEST_GAIN
-        own = self.normalisation.scaled(child.columns[None, : self.goal.objectives])
-        return float(self.normalisation.leads(own, self.scaled_front()).clip(0, _LARGEST_GAIN)[0])
+        return float(self.gains(self.scaled_member(child)).clip(0, _LARGEST_GAIN)[0])
 
     def adopt(self, outcome: Outcome) -> Member:
         """No kind of point gets the credit for it."""

@@ -13,11 +13,11 @@ from sspcx._domain.types import Array, Places, Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.search import Search
 from sspcx._strategies.pareto.normalisation import Normalisation
-from sspcx._strategies.pareto.population import ParetoPopulation
+from sspcx._strategies.pareto.population import ParetoMember, ParetoPopulation
 
 FRONT_SIZE = 300  # members, unless the strategy gives a population size
 _SAMPLED = 8  # members of a large front that are looked at, to choose one
-_DISCOURAGED = 0.4  # a member's chance, for each step of its own that has failed
+DISCOURAGED = 0.1  # a member's chance, for each step of its own that has failed
 _OUTSIDE = 1e-4  # the same, if it lies beyond the reference
 
 
@@ -43,6 +43,16 @@ class ParetoState(Search):
             scaled = np.asfortranarray(self.normalisation.scaled(self.pool.bounded(front)))
             cached = self._scaled = front, self.normalisation, scaled
         return cached[2]
+
+    def scaled_member(self, member: ParetoMember) -> Array:
+        """Return its objectives as one row."""
+        return self.normalisation.scaled(member.columns[None, : self.goal.objectives])
+
+    def leads(self, scaled: Array) -> Array:
+        return self.normalisation.leads(scaled, self.scaled_front())
+
+    def gains(self, scaled: Array) -> Array:
+        return self.normalisation.gains(scaled, self.scaled_front())
 
     def distances(self, points: Array) -> Array:
         """Return the squared distances of scaled points from each member of the front."""
@@ -72,7 +82,7 @@ class ParetoState(Search):
         weights[is_outside] *= _OUTSIDE
         if avoids_failures:
             failures = self.pool.failures[self.pool.front[chosen]]
-            weights *= _DISCOURAGED ** (failures - failures.min())
+            weights *= DISCOURAGED ** (failures - failures.min())
         ends = weights.cumsum()
         i = int(ends.searchsorted(self.draws.uniform() * ends[-1]))
         return int(self.pool.front[chosen[i]]), squares[i]

@@ -21,6 +21,9 @@ from sspcx._surrogates.local_fit import LocalFit
 from sspcx._surrogates.quadratic import Quadratics
 from sspcx._surrogates.taylor import Hyperparameters
 
+_APART = 0.3  # a front's members crowd along a curve, which shows nothing of the way across it
+# Beside the usual: all but quadratic, smooth, rough, and separable.
+_RIVALS = [Hyperparameters(*each) for each in ((1e-4, 2), (1e-2, 2), (10, 2), (1e-2, 200))]
 _NEIGHBOURS = 120  # results in a fit, or three for each coordinate
 _SUMS, _LENGTHS = 5, (1.0, 0.4, 0.12, 1e9)  # weighted sums, and their steps as shares of the radius
 _ALONG, _NEAREST = (0.5, 0.25, -0.5, -1.5), 5  # of the way to each of so many members
@@ -41,7 +44,7 @@ class ParetoStep:
         pool, space, count = search.pool, search.space, search.goal.objectives
         self._search, self._centre, results = search, centre, pool.results()
         most = max(_NEIGHBOURS, 3 * space.dim)
-        fit = LocalFit(results, centre, covariance, Hyperparameters(), most, space.n_fixed)
+        fit = LocalFit(results, centre, covariance, Hyperparameters(), most, space.n_fixed, _APART)
         self._fit, self._points_told = fit, results.points
         self._widths = fit.unit * space.scale[space.ordered]
         self._hair = _HAIR * fit.unit * space.scale
@@ -49,7 +52,7 @@ class ParetoStep:
 
         scaled = search.normalisation.scaled(results.constraints[:, :count])
         told, is_equality = with_slopes(results, count, n_equalities)
-        models = fit.quadratics(np.hstack([scaled, told]))
+        models = fit.quadratics(np.hstack([scaled, told]), _RIVALS)
         self._objectives = models.part(slice(count))
         learnt = models.part(slice(count, None))
         if not pool.violations[centre]:  # a fit to the violated side alone may deny that
@@ -112,6 +115,10 @@ class ParetoStep:
     def restoration(self) -> Array:
         """Return the nearest point to the centre that is expected to meet the constraints."""
         return self._moved_in(self._points(self._projected(np.zeros((1, len(self._widths)))))[0])
+
+    def expected(self, x: Array) -> Array:
+        """Return the scaled objectives at a point, as one row."""
+        return self._objectives.at_each(self._steps_to(x[None]))
 
     def _points(self, steps: Array) -> Array:
         points = np.tile(self._fit.x, (len(steps), 1))

@@ -1,0 +1,50 @@
+"""Which member the next step sets out from, and what it is to achieve."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from sspcx._domain.types import Array
+from sspcx._strategies.pareto.challengers import challenger
+from sspcx._strategies.pareto.state import DISCOURAGED, ParetoState
+from sspcx._strategies.pareto.steps import Score
+
+_CHALLENGES, _UNCHALLENGED = 0.6, 10  # the share of steps, after so many results a coordinate
+_ENDS = 0.2  # the share of the others that improve one objective's own best
+_GREED = 3  # the power of its contribution to the hypervolume, by which a member is chosen
+
+
+def aim(search: ParetoState) -> tuple[int, Score]:
+    """Return the place of the member, and the score of a step."""
+    pool, draws = search.pool, search.draws
+    if pool.front_violation:  # nothing is feasible yet
+        return int(pool.violations.argmin()), lambda scaled: -np.nan_to_num(scaled).sum(axis=1)
+    is_due = search.told > _UNCHALLENGED * search.space.dim and draws.uniform() < _CHALLENGES
+    if is_due and (place := challenger(search)) is not None:
+        return place, search.leads
+    if draws.uniform() < _ENDS:
+        score = partial(_lowers, search, int(draws.uniform() * search.goal.objectives))
+        return int(pool.front[score(search.scaled_front()).argmax()]), score
+    return _beside_a_gap(search), search.gains
+
+
+def _lowers(search: ParetoState, end: int, scaled: Array) -> Array:
+    """Score one objective, and a little of the others. Only a user's reference limits those."""
+    scores: Array = -scaled[:, end] - 1e-3 * scaled.sum(axis=1)
+    if (reference := search.goal.reference) is not None:
+        beyond = scaled - search.normalisation.scaled(reference)
+        scores -= 10 * np.maximum(beyond, 0).sum(axis=1)  # steep: it would add no volume there
+    return scores
+
+
+def _beside_a_gap(search: ParetoState) -> int:
+    pool = search.pool
+    if search.goal.objectives > 2:  # contributions would be dear
+        return search.choose_member(avoids_failures=True)[0]
+    areas = search.normalisation.contributions(search.scaled_front())
+    failures = pool.failures[pool.front]
+    weights = (areas / (areas.max() or 1) + 1e-9) ** _GREED
+    ends = (weights * DISCOURAGED ** (failures - failures.min())).cumsum()
+    return int(pool.front[ends.searchsorted(search.draws.uniform() * ends[-1])])
