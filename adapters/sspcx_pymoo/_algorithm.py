@@ -19,7 +19,7 @@ from pymoo.util.display.single import SingleObjectiveOutput
 import sspcx
 from sspcx.hosting import flag, resolve_strategy, whole_number
 from sspcx_pymoo._coding import Coding
-from sspcx_pymoo._front import FrontOutput, Individuals
+from sspcx_pymoo._front import FrontOutput, Individuals, population_of
 from sspcx_pymoo._memory import ask_for_new, estimate_of
 from sspcx_pymoo._outcomes import FAILED, constraints_of, rank_of, standing_of, values_of
 from sspcx_pymoo._setup import check_keywords
@@ -176,7 +176,7 @@ class SSPCX(Algorithm):
         for i in range(count):  # pymoo's own ways to do this take twice as long
             individuals.append(Individual(self._config))
             individuals[i].X = self._coding.design(points[i])
-        infills = np.fromiter(individuals, object, count).view(Population)
+        infills = population_of(individuals)
         if self.repair is not None:
             infills = self.repair(self.problem, infills, random_state=self.random_state)
         return infills

@@ -17,6 +17,11 @@ from sspcx_pymoo._coding import Array, Coding
 _LATEST = 1000  # individuals that are kept beside the front, as under noise they may join it
 
 
+def population_of(individuals: Sequence[Individual]) -> Population:
+    """pymoo's own way takes several times as long."""
+    return np.fromiter(individuals, object, len(individuals)).view(Population)
+
+
 class Individuals:
     """Remembers them by their points, so that they keep all that the problem has put into them."""
 
@@ -39,7 +44,7 @@ class Individuals:
             found.append(told)
         for old in list(self._known)[: -len(found) - (_LATEST if noisy else 1)]:
             del self._known[old]
-        return Population(found)
+        return population_of(found)
 
 
 def measurable(algorithm: Any) -> Any:

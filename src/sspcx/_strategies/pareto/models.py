@@ -20,7 +20,7 @@ from sspcx._surrogates.covariance import FULL_MATRIX_LIMIT, Covariance
 from sspcx._surrogates.linalg import fitting
 from sspcx._trust_region.radius import FAIR, RadiusRule
 
-_ALLOWANCE, _LASTING_SHARE = 100, 0.005  # points a coordinate, and then a share of all results
+_ALLOWANCE, _LASTING_SHARE = 80, 0.005  # points a coordinate, and then a share of all results
 _FOR_EQUALITIES = 3  # times as many, as no other point meets one
 _RESTORED, _SELDOM_LEFT = 0.5, 0.9  # of near misses; and where nothing else would make up for them
 _ACQUIRED = 0.4  # of its turns, with discrete coordinates; and all, if a quadratic is of no use

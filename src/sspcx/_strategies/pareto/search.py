@@ -173,7 +173,9 @@ class ParetoSearch(ParetoState):
     def _gain_of(self, child: ParetoMember) -> float:
         if child.is_beaten or child.grade < self.pool.grade:
             return 0.0 if child.is_beaten else _LARGEST_GAIN
-        return float(self.gains(self.scaled_member(child)).clip(0, _LARGEST_GAIN)[0])
+        # A lead is quicker to work out, which matters once no fit takes most of the time.
+        gain = self.gains if self.models and self.models.is_available() else self.leads
+        return float(gain(self.scaled_member(child)).clip(0, _LARGEST_GAIN)[0])
 
     def adopt(self, outcome: Outcome) -> Member:
         """No kind of point gets the credit for it."""
