@@ -29,7 +29,9 @@ def test_weights_variance_and_likelihood(system):
     ]
     assert fit.weights == close(weights)
     assert fit.variance() == close(variances.mean())
-    assert fit.negative_log_likelihood() == close(-np.mean(logs) - 3.5 * np.log(2 * np.pi * np.e))
+    each = -np.array(logs) - 3.5 * np.log(2 * np.pi * np.e)
+    assert fit.negative_log_likelihoods() == close(each)
+    assert fit.negative_log_likelihood() == close(each.mean())
 
 
 def test_the_last_error_is_that_of_leaving_the_point_out(system):
