@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -16,18 +17,20 @@ _ENDS = 0.2  # the share of the others that improve one objective's own best
 _GREED = 3  # the power of its contribution to the hypervolume, by which a member is chosen
 
 
-def aim(search: ParetoState) -> tuple[int, Score]:
-    """Return the place of the member, and the score of a step."""
+def aims(search: ParetoState) -> Iterator[tuple[int, Score]]:
+    """Yield the place of a member and the score of a step, until one has a new point."""
     pool, draws = search.pool, search.draws
     if pool.front_violation:  # nothing is feasible yet
-        return int(pool.violations.argmin()), lambda scaled: -np.nan_to_num(scaled).sum(axis=1)
+        yield int(pool.violations.argmin()), lambda scaled: -np.nan_to_num(scaled).sum(axis=1)
+        return
     is_due = search.told > _UNCHALLENGED * search.space.dim and draws.uniform() < _CHALLENGES
     if is_due and (place := challenger(search)) is not None:
-        return place, search.leads
+        yield place, search.leads
     if draws.uniform() < _ENDS:
         score = partial(_lowers, search, int(draws.uniform() * search.goal.objectives))
-        return int(pool.front[score(search.scaled_front()).argmax()]), score
-    return _beside_a_gap(search), search.gains
+        yield int(pool.front[score(search.scaled_front()).argmax()]), score
+    else:
+        yield _beside_a_gap(search), search.gains
 
 
 def _lowers(search: ParetoState, end: int, scaled: Array) -> Array:

@@ -24,9 +24,9 @@ def challenger(search: ParetoState) -> int | None:
     lags[beaten] = -search.leads(search.normalisation.scaled(pool.bounded(beaten)))
     lags[(pool.violations > 0) | ~pool.has_values] = np.inf
     is_open = pool.has_values & (pool.failures < PATIENCE) & (lags > 0)
-    for place in _best_of_each_choice(search, lags):
-        if is_open[place]:
-            return int(place)
+    if places := [int(place) for place in _best_of_each_choice(search, lags) if is_open[place]]:
+        # Not always the best, which may have no new step left and would hold the others up.
+        return places[int(len(places) * search.draws.uniform() ** 2)]
     return _best_of_a_basin(search, lags, np.flatnonzero(is_open & (lags < np.inf)))
 
 

@@ -11,11 +11,11 @@ from sspcx._domain.types import Array, Stored
 from sspcx._engine.proposals import Kind, Origin, Prediction, Proposal, Request
 from sspcx._strategies.allowance import allowance, is_coarse
 from sspcx._strategies.pareto.acquisition import acquire_for_front
-from sspcx._strategies.pareto.aims import aim
+from sspcx._strategies.pareto.aims import aims
 from sspcx._strategies.pareto.challengers import PATIENCE
 from sspcx._strategies.pareto.population import ParetoMember
 from sspcx._strategies.pareto.state import ParetoState
-from sspcx._strategies.pareto.steps import ParetoStep
+from sspcx._strategies.pareto.steps import ParetoStep, Score
 from sspcx._surrogates.covariance import FULL_MATRIX_LIMIT, Covariance
 from sspcx._surrogates.linalg import fitting
 from sspcx._trust_region.radius import FAIR, RadiusRule
@@ -56,7 +56,8 @@ class ParetoModels:
 
     def step(self, request: Request) -> Proposal | None:
         with fitting():
-            return self._restoration(request.is_new) or self._step(request.is_new)
+            steps = (self._step(*aim, request.is_new) for aim in aims(self._search))
+            return self._restoration(request.is_new) or next(filter(None, steps), None)
         return None
 
     def _around(self, place: int) -> ParetoStep:
@@ -69,9 +70,8 @@ class ParetoModels:
                 return self._proposal(x, place, 0.0, 0.0)
         return None
 
-    def _step(self, is_new: Callable[[Array], bool]) -> Proposal | None:
+    def _step(self, centre: int, score: Score, is_new: Callable[[Array], bool]) -> Proposal | None:
         search, pool = self._search, self._search.pool
-        centre, score = aim(search)
         around = self._around(centre)
         if (x := around.best(score, is_new)) is None:
             return None

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from sspcx._domain.space import Space
 from sspcx._domain.types import Array
 from sspcx._strategies.pareto.constraints import StepConstraints, failures, with_slopes
 from sspcx._strategies.pareto.population import has_a_twin
@@ -19,12 +20,14 @@ from sspcx._surrogates.classifier import separating_plane
 from sspcx._surrogates.covariance import Covariance
 from sspcx._surrogates.local_fit import LocalFit
 from sspcx._surrogates.quadratic import Quadratics
+from sspcx._surrogates.results import Results
 from sspcx._surrogates.taylor import Hyperparameters
 
 _APART = 0.3  # a front's members crowd along a curve, which shows nothing of the way across it
 # Beside the usual: all but quadratic, smooth, rough, and separable.
 _RIVALS = [Hyperparameters(*each) for each in ((1e-4, 2), (1e-2, 2), (10, 2), (1e-2, 200))]
 _NEIGHBOURS = 120  # results in a fit, or three for each coordinate
+_OWN = 2  # results a coordinate, from which on a choice gets a fit of its own
 _SUMS, _LENGTHS = 5, (1.0, 0.4, 0.12, 1e9)  # weighted sums, and their steps as shares of the radius
 _ALONG, _NEAREST = (0.5, 0.25, -0.5, -1.5), 5  # of the way to each of so many members
 _ROUNDS, _VARIATIONS, _BASES = 3, 32, 4  # generations, their size, and the best that they vary
@@ -43,9 +46,11 @@ class ParetoStep:
     ) -> None:
         pool, space, count = search.pool, search.space, search.goal.objectives
         self._search, self._centre, results = search, centre, pool.results()
+        self._points_told = results.points
+        results, row = _of_its_choices(results, centre, space)
         most = max(_NEIGHBOURS, 3 * space.dim)
-        fit = LocalFit(results, centre, covariance, Hyperparameters(), most, space.n_fixed, _APART)
-        self._fit, self._points_told = fit, results.points
+        fit = LocalFit(results, row, covariance, Hyperparameters(), most, space.n_fixed, _APART)
+        self._fit = fit
         self._widths = fit.unit * space.scale[space.ordered]
         self._hair = _HAIR * fit.unit * space.scale
         self._radius = min(max(pool.radii[centre] / fit.unit or 1.0, _NARROWEST), _WIDEST)
@@ -64,13 +69,14 @@ class ParetoStep:
             kept = Quadratics.planes(planes.values, planes.slopes)
             self._constraints = self._constraints.joined(kept, planes.is_equality)
         self._has_failed = failures(results, told, is_equality)
+        self._is_in_failure = bool(self._has_failed[row])
 
     def best(self, score: Score, is_new: Callable[[Array], bool]) -> Array | None:
         """Return the best new point, on this side of the plane between failures and the rest.
 
         A long step may reach failures that the centre's plane is blind to, so it gets its own.
         """
-        if self._has_failed[self._centre]:
+        if self._is_in_failure:
             return self._search_the_models(score, is_new)
         step = np.zeros(len(self._widths))
         plane = separating_plane(self._fit.offsets, self._has_failed)
@@ -192,6 +198,19 @@ class ParetoStep:
             excess = np.linalg.norm(self._constraints.overshoots(steps, aims_inside=False), axis=1)
             scores = np.where(excess > 0, -1e6 * (1 + excess), np.fmax(scores, -1e5))
         return steps, np.where(steps.any(axis=1) & ~np.isnan(scores), scores, -np.inf)
+
+
+def _of_its_choices(results: Results, centre: int, space: Space) -> tuple[Results, int]:
+    """Return those with the centre's choices, if they are enough, and its row among them.
+
+    The fit gives each choice a constant of its own, but a choice may change the slopes too.
+    """
+    choices = results.points[:, space.choices]
+    rows = np.flatnonzero((choices == choices[centre]).all(axis=1))
+    if len(rows) == len(choices) or (results.violations[rows] < np.inf).sum() < _OWN * space.dim:
+        return results, centre
+    arrays = (each[rows] for each in results[:-1])
+    return Results(*arrays, [None] * len(rows)), int(rows.searchsorted(centre))
 
 
 def _within(steps: Array, radius: float) -> Array:
