@@ -209,8 +209,9 @@ def _of_its_choices(results: Results, centre: int, space: Space) -> tuple[Result
     rows = np.flatnonzero((choices == choices[centre]).all(axis=1))
     if len(rows) == len(choices) or (results.violations[rows] < np.inf).sum() < _OWN * space.dim:
         return results, centre
-    arrays = (each[rows] for each in results[:-1])
-    return Results(*arrays, [None] * len(rows)), int(rows.searchsorted(centre))
+    points, violations, values, constraints = (each[rows] for each in results[:-1])
+    own = Results(points, violations, values, constraints, [None] * len(rows))
+    return own, int(rows.searchsorted(centre))
 
 
 def _within(steps: Array, radius: float) -> Array:
