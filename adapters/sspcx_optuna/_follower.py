@@ -64,7 +64,7 @@ class Follower:
         self._tickets = _attribute.Tickets()
         self._unabsorbed: list[FrozenTrial] = []  # seen, and unfinished at the last catch-up
         self._finished: list[FrozenTrial] = []  # in the order seen
-        self._tried = Tried(self._layout)
+        self._tried = Tried(self._layout)  # built with the replica
         self._proposals: dict[int, dict[str, tuple[Scale | None, float]]] = {}  # by trial number
 
     def reseed(self) -> None:
@@ -93,8 +93,8 @@ class Follower:
                 self._replica = None
             self._finished.append(trial)
             self._proposals.pop(trial.number, None)
-            self._tried.add(trial)
             if self._replica:
+                self._tried.add(trial)
                 self._learn(self._replica, trial)
 
     def search_space(self) -> dict[str, BaseDistribution]:
@@ -183,6 +183,9 @@ class Follower:
     def _rebuild(self) -> Replica:
         """Start from the best trials of earlier layouts and samplers, and replay this layout's."""
         self._reader = Reader(self._layout, self._signs, self._seed)
+        self._tried = Tried(self._layout)
+        for trial in self._finished:
+            self._tried.add(trial)
         earlier = list(takewhile(lambda trial: self._ticket(trial) is None, self._finished))
         layout, outcomes = self._layout, self._reader.read_earlier(earlier)
         self._replica = self._new_replica(
@@ -212,13 +215,13 @@ class Follower:
     def _held(self, trial: FrozenTrial, wanted: Collection[str]) -> dict[str, float]:
         """Return the values that `PartialFixedSampler` or `enqueue_trial` will put over ours."""
         held, fixed = {}, trial.system_attrs.get("fixed_params", {})
-        last = self._finished[-1]
         for name, axis in self._layout.axes.items():
             if name in fixed:
                 # A value that does not fit is for optuna to refuse, should the trial ask for it.
                 with contextlib.suppress(ValueError, TypeError):
                     held[name] = axis.scale.distribution.to_internal_repr(fixed[name])
-            elif name not in wanted and not axis.is_moving and name in last.params:
+            elif name not in wanted and not axis.is_moving:
+                last = next(each for each in reversed(self._finished) if name in each.distributions)
                 held[name] = last.distributions[name].to_internal_repr(last.params[name])
         return held
 

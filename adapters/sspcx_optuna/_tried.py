@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
 from sspcx_optuna._layout import Layout
 from sspcx_optuna._outcomes import internal_values
+from sspcx_optuna._units import Scale
+
+_DIGITS = 9  # of a position in a range, beyond which it has been rounded
 
 
 class Tried:
@@ -20,15 +24,26 @@ class Tried:
         # A trial that failed or was pruned may have stopped before its last parameter.
         is_whole = names in self._settings or len(names) == len(self._layout.axes)
         if names and (is_whole or trial.state == TrialState.COMPLETE):
-            self._settings.setdefault(names, set()).add(tuple(values[name] for name in names))
+            setting = (self._key(n, values[n], trial.distributions[n]) for n in names)
+            self._settings.setdefault(names, set()).add(tuple(setting))
 
     def __contains__(self, values: dict[str, float]) -> bool:
+        """The values are in the latest ranges."""
+        axes = self._layout.axes
+        keys = {
+            name: self._key(name, x, axes[name].scale.distribution) for name, x in values.items()
+        }
         return any(
-            tuple(values[name] for name in names) in settings and self._decide_all(names)
+            tuple(keys[name] for name in names) in settings and self._decide_all(names)
             for names, settings in self._settings.items()
         )
 
+    def _key(self, name: str, value: float, distribution: BaseDistribution) -> float:
+        """Where the other parameters decide on a range, equal positions in it are equal values."""
+        if self._layout.axes[name].is_moving:
+            return round(Scale(distribution).to_unit(value), _DIGITS)
+        return value
+
     def _decide_all(self, names: tuple[str, ...]) -> bool:
         """Say whether equal values of these parameters still make two trials the same."""
-        axes = self._layout.axes.items()
-        return all(not axis.is_moving if name in names else axis.conditional for name, axis in axes)
+        return all(name in names or axis.conditional for name, axis in self._layout.axes.items())

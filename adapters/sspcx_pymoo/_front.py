@@ -33,17 +33,14 @@ class Individuals:
 
     def of(self, front: sspcx.Front, coding: Coding, noisy: bool) -> Population:
         """Return those of a front, and forget old ones that are not on it."""
-        found = []
-        for x, row in zip(front.x, front.fun, strict=True):
-            told = self._known.pop(x.tobytes(), None)
-            if told is not None:
-                self._known[x.tobytes()] = told
-            if told is None or noisy:
-                known = {} if told is None else {"G": told.G, "H": told.H}
-                told = Individual(X=coding.design(x), F=row, **known)
-            found.append(told)
-        for old in list(self._known)[: -len(found) - (_LATEST if noisy else 1)]:
-            del self._known[old]
+        keys = [*map(np.ndarray.tobytes, front.x)]
+        found = [*map(self._known.get, keys)]
+        if len(self._known) > 2 * len(keys) + _LATEST:
+            kept = {*keys, *list(self._known)[-_LATEST:]}
+            self._known = {key: each for key, each in self._known.items() if key in kept}
+        for i in [i for i, told in enumerate(found) if told is None or noisy]:
+            known = {} if (told := found[i]) is None else {"G": told.G, "H": told.H}
+            found[i] = Individual(X=coding.design(front.x[i]), F=front.fun[i], **known)
         return population_of(found)
 
 

@@ -145,6 +145,40 @@ def test_optuna_goes_on_from_the_trials_of_one_search_of_all(monkeypatch):
     assert study.best_value < 0.101
 
 
+@pytest.mark.parametrize("is_renamed", [False, True], ids=["a switch above", "renamed"])
+def test_optuna_searches_a_family_that_the_study_gains(is_renamed):
+    def wider(trial):
+        name, choices = ("kind", ["easy", "new"]) if is_renamed else ("age", ["old", "new"])
+        if (family := trial.suggest_categorical(name, choices)) == "old":
+            return objective(trial)
+        own = [trial.suggest_float(name, 0, 1) for name in FAMILIES.get(family, "xyz")]
+        return loss(family, own) - 0.1 * (family == "new")
+
+    study = study_of()
+    study.optimize(objective, n_trials=50)
+    study.optimize(wider, n_trials=80)
+    assert study.best_value < 0.01
+
+
+def test_optuna_repeats_no_setting_if_families_have_ranges_of_their_own_for_one_name():
+    def ranged(trial):
+        high = 10.0 ** trial.suggest_categorical("family", [0, 1, 2])
+        return high + sum((trial.suggest_float(n, 0, high) / high - 0.3) ** 2 for n in "xy")
+
+    study = study_of()
+    study.optimize(ranged, n_trials=90)
+    assert len({*map(str, params_of(study))}) == 90
+
+
+@pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
+def test_optuna_repeats_no_setting_if_one_parameter_of_a_family_is_fixed():
+    sampler = optuna.samplers.PartialFixedSampler({"p": 0.4}, SSPCXSampler(seed=0))
+    study = optuna.create_study(sampler=sampler)
+    study.optimize(objective, n_trials=70)
+    poor = [params["q"] for params in params_of(study) if "q" in params]
+    assert len(set(poor)) == len(poor) > 3
+
+
 def space_of(kind=ng.p.Choice, seed=0):
     options = [
         ng.p.Dict(family=family, **{name: ng.p.Scalar(lower=0, upper=1) for name in names})

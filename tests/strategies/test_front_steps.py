@@ -75,6 +75,25 @@ def test_a_front_keeps_each_choice_that_belongs_on_it():
     assert sum(map(has_all, range(4))) >= 3
 
 
+@pytest.mark.parametrize("needs", ["another choice", "a range that does not fail"])
+def test_a_choice_joins_the_front_though_no_step_leads_there(needs):
+    def fun(params):
+        piece, miss = params["piece"], params["y"] - [0.8, 0.5, 0.15, 0.7][params["piece"]]
+        if needs == "another choice":
+            lag = miss**2 + 0.2 * (params["other"] != piece % 3)
+        else:
+            lag = miss**2 if miss < 0.15 else np.nan
+        along = (piece + params["x"]) / 4
+        return along + lag, 1 - along + lag
+
+    def has_all(seed):
+        front = minimize(fun, bounds, objectives=2, budget=250, seed=seed).front
+        return len({each["piece"] for each in front.params}) == 4
+
+    bounds = {"piece": Choice([0, 1, 2, 3]), "other": Choice([0, 1, 2]), "x": (0, 1), "y": (0, 1)}
+    assert sum(map(has_all, range(3))) >= 2
+
+
 def two_basins(x):
     near, far = np.square(x[1:]).sum(), np.square(x[1:] - 3.5).sum() - 0.3
     return np.array([x[0] ** 2, (x[0] - 1) ** 2]) + min(near, far)

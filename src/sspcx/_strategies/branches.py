@@ -84,7 +84,7 @@ class _Branch:
         self.is_free: Flags = np.zeros(dim, dtype=bool)  # had by some result, and not on the path
         # For each choice of each categorical: the whole results that had each coordinate.
         self._counts = {i: np.zeros((len(values), dim)) for i, values in choices.items()}
-        self._n_whole = 0
+        self._is_conditional = np.zeros(dim, dtype=bool)  # lacking since it was first had
         self._decider: int | None = None
         self._children: dict[float, _Branch] = {}
 
@@ -96,14 +96,19 @@ class _Branch:
         has[[i for i, _ in self._path]] = False
         self.is_free |= has
         if result.is_whole:
-            self._n_whole += 1
             for i, counts in self._counts.items():
+                self._is_conditional[i] |= not has[i] and counts[:, i].any()
                 counts[np.equal(self._choices[i], result.point[i])] += has
         self._pass_down(result)
 
     def _pass_down(self, result: _Result) -> None:
-        decider = max(self._counts, key=self._decided_by, default=None)
-        if decider is None or not self._decided_by(decider):
+        # The one that most results have goes first: a nested one may not have been lacking yet.
+        ranks = {
+            i: (counts[:, i].sum(), decided)
+            for i, counts in self._counts.items()
+            if not self._is_conditional[i] and (decided := self._decided_by(i))
+        }
+        if (decider := max(ranks, key=ranks.__getitem__, default=None)) is None:
             self._decider, self._children = None, {}
             return
         news = [result]
@@ -120,8 +125,6 @@ class _Branch:
     def _decided_by(self, i: int) -> int:
         """Count the coordinates that some choices always have, and some never."""
         counts = self._counts[i][self._counts[i][:, i] > 0]
-        if counts[:, i].sum() < self._n_whole:  # it is conditional itself
-            return 0
         always, never = counts == counts[:, [i]], counts == 0
         return int((always.any(axis=0) & never.any(axis=0)).sum())
 

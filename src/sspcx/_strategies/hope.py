@@ -13,6 +13,7 @@ import numpy as np
 from sspcx._domain.types import Array, Places
 
 _FIRST, _MOST_FIRST = 2, 12  # results, for each coordinate of its own and one more; and in all
+_ALL_FIRST = 80  # and for all the searches together
 _HOPEFUL = 0.7  # the share of turns for the best hope; a narrow ridge gives no sign of itself
 _SLIGHT, _HOPEFUL_IF_SPENT = 0.01, 0.3  # if it is to gain less than this share of the leader's lead
 _AHEAD = 4  # times the gain over the later half of its results
@@ -77,7 +78,8 @@ def in_turn(searches: Sequence[Records], dims: Array, rng: np.random.Generator) 
     hopeful = _HOPEFUL_IF_SPENT if is_spent else _HOPEFUL
     odds *= (1 - hopeful) / odds.sum()
     odds[np.flatnonzero(counts)[hopes.argmin()]] += hopeful
-    owed = np.maximum(np.minimum(_FIRST * (dims + 1), _MOST_FIRST) - counts, 0)
+    most = min(max(_ALL_FIRST // len(counts), 1), _MOST_FIRST)
+    owed = np.maximum(np.minimum(_FIRST * (dims + 1), most) - counts, 0)
     lots = rng.exponential(size=len(odds)) / np.where(owed, owed, odds)  # a weighted shuffle
     return np.lexsort((lots, owed == 0, counts > 0))
 

@@ -28,11 +28,13 @@ def sample_size(dim: int) -> int:
 
 def well_apart(offsets: Array, share: float, count: int) -> list[int]:
     """Return the first rows that lie a share of their length from each one taken before."""
-    squares = np.einsum("ij,ij->i", offsets, offsets)
-    rooms, is_left, taken = (1 - share**2) * squares, np.ones(len(offsets), dtype=bool), [0]
+    squares, ones = np.einsum("ij,ij->i", offsets, offsets), np.ones(len(offsets))
+    # |a − b|² − share²·|a|², as one product of a's row and b's.
+    own = np.column_stack([offsets, (1 - share**2) * squares, ones])
+    other = np.column_stack([-2 * offsets, ones, squares])
+    is_left, taken = ones > 0, [0]
     while len(taken) < count:
-        is_left &= rooms + squares[taken[-1]] > 2 * offsets.dot(offsets[taken[-1]])
-        is_left[taken[-1]] = False
+        is_left &= own.dot(other[taken[-1]]) > 0
         if not is_left[first := int(is_left.argmax())]:
             break
         taken.append(first)

@@ -9,32 +9,69 @@ from __future__ import annotations
 import numpy as np
 
 from sspcx._domain.types import Array, Places
+from sspcx._engine.mutation import mutant_along
 from sspcx._strategies.pareto.state import ParetoState
 from sspcx._surrogates.gaussian_process import Kernel
 
 PATIENCE = 5  # failures in a row
+_VARIED = 0.25  # the share of the model's turns that may vary a missing choice
+_TRIES = 15  # past so many failures of a choice, further tries grow seldom
 _FOLLOWERS = 2  # worse members that must lie nearer to the best of a basin than any better one
 _APART = 0.03  # and how far that must be, as a share of the start range's diagonal
 
 
 def challenger(search: ParetoState) -> int | None:
-    """Return the place of the most promising one. The front must be feasible."""
-    pool = search.pool
-    beaten, lags = np.flatnonzero(pool.has_values & ~pool.is_on_front), np.zeros(len(pool.members))
-    lags[beaten] = -search.leads(search.normalisation.scaled(pool.bounded(beaten)))
-    lags[(pool.violations > 0) | ~pool.has_values] = np.inf
+    """Return the place of a promising one. The front must be feasible."""
+    pool, lags = search.pool, _lags(search)
     is_open = pool.has_values & (pool.failures < PATIENCE) & (lags > 0)
-    if places := [int(place) for place in _best_of_each_choice(search, lags) if is_open[place]]:
+    if places := [place for place, _ in _best_of_each_choice(search, lags) if is_open[place]]:
         # Not always the best, which may have no new step left and would hold the others up.
         return places[int(len(places) * search.draws.uniform() ** 2)]
     return _best_of_a_basin(search, lags, np.flatnonzero(is_open & (lags < np.inf)))
 
 
-def _best_of_each_choice(search: ParetoState, lags: Array) -> Places:
-    """Return their places, the best first."""
-    order = np.lexsort((search.pool.violations, lags))
-    columns = search.pool.points[np.ix_(order, search.space.choices)].T
-    return order[sorted(i for each in columns for i in np.unique(each, return_index=True)[1])]
+def variation(search: ParetoState) -> Array | None:
+    """Return a point with a choice that the front lacks, of a kind that no step comes to.
+
+    The choice may need other choices beside it, or have failed wherever it was tried.
+    """
+    pool, space, draws = search.pool, search.space, search.draws
+    if not len(space.choices) or pool.front_violation or draws.uniform() >= _VARIED:
+        return None
+    lags = _lags(search)
+    if not (missing := [each for each in _best_of_each_choice(search, lags) if lags[each[0]] > 0]):
+        return None
+    place, column = missing[int(len(missing) * draws.uniform())]
+    best = pool.points[place]
+    if pool.has_values[place]:
+        others = space.choices[space.choices != column]
+        return mutant_along(search.rng.choice(others), best, space, draws) if len(others) else None
+    if draws.uniform() * (pool.points[:, column] == best[column]).sum() > _TRIES:
+        return None
+    x: Array = space.from_unit(search.rng.random((1, space.dim)))[0]
+    x[column] = best[column]
+    return space.snap(x)
+
+
+def _lags(search: ParetoState) -> Array:
+    """Return how far each member is behind the front: inf, if it is infeasible or has failed."""
+    pool = search.pool
+    beaten, lags = np.flatnonzero(pool.has_values & ~pool.is_on_front), np.zeros(len(pool.members))
+    lags[beaten] = -search.leads(search.normalisation.scaled(pool.bounded(beaten)))
+    lags[(pool.violations > 0) | ~pool.has_values] = np.inf
+    return lags
+
+
+def _best_of_each_choice(search: ParetoState, lags: Array) -> list[tuple[int, int]]:
+    """Return the place of each, and the coordinate of its choice; the best first."""
+    pool = search.pool
+    order = np.lexsort((pool.violations, lags))
+    firsts = sorted(
+        (rank, int(column))
+        for column in search.space.choices
+        for rank in np.unique(pool.points[order, column], return_index=True)[1]
+    )
+    return [(int(order[rank]), column) for rank, column in firsts]
 
 
 def _best_of_a_basin(search: ParetoState, lags: Array, places: Places) -> int | None:

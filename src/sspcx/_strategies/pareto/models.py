@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from sspcx._engine.proposals import Kind, Origin, Prediction, Proposal, Request
 from sspcx._strategies.allowance import allowance, is_coarse
 from sspcx._strategies.pareto.acquisition import acquire_for_front
 from sspcx._strategies.pareto.aims import aims
-from sspcx._strategies.pareto.challengers import PATIENCE
+from sspcx._strategies.pareto.challengers import PATIENCE, variation
 from sspcx._strategies.pareto.population import ParetoMember
 from sspcx._strategies.pareto.state import ParetoState
 from sspcx._strategies.pareto.steps import ParetoStep, Score
@@ -20,7 +20,7 @@ from sspcx._surrogates.covariance import FULL_MATRIX_LIMIT, Covariance
 from sspcx._surrogates.linalg import fitting
 from sspcx._trust_region.radius import FAIR, RadiusRule
 
-_ALLOWANCE, _LASTING_SHARE = 80, 0.005  # points a coordinate, and then a share of all results
+_ALLOWANCE, _LASTING_SHARE = 70, 0.005  # points a coordinate, and then a share of all results
 _FOR_EQUALITIES = 3  # times as many, as no other point meets one
 _RESTORED, _SELDOM_LEFT = 0.5, 0.9  # of near misses; and where nothing else would make up for them
 _ACQUIRED = 0.4  # of its turns, with discrete coordinates; and all, if a quadratic is of no use
@@ -56,9 +56,16 @@ class ParetoModels:
 
     def step(self, request: Request) -> Proposal | None:
         with fitting():
-            steps = (self._step(*aim, request.is_new) for aim in aims(self._search))
-            return self._restoration(request.is_new) or next(filter(None, steps), None)
+            return next(filter(None, self._steps(request.is_new)), None)
         return None
+
+    def _steps(self, is_new: Callable[[Array], bool]) -> Iterator[Proposal | None]:
+        search = self._search
+        yield self._restoration(is_new)
+        if (x := variation(search)) is not None and is_new(x):
+            yield search.proposal(x, Kind.MUTANT)
+        for centre, score in aims(search):
+            yield self._step(centre, score, is_new)
 
     def _around(self, place: int) -> ParetoStep:
         return ParetoStep(self._search, place, self._covariance, self._n_equalities)
