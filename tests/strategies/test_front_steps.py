@@ -78,11 +78,13 @@ def test_a_front_keeps_each_choice_that_belongs_on_it():
 @pytest.mark.parametrize("needs", ["another choice", "a range that does not fail"])
 def test_a_choice_joins_the_front_though_no_step_leads_there(needs):
     def fun(params):
-        piece, miss = params["piece"], params["y"] - [0.8, 0.5, 0.15, 0.7][params["piece"]]
+        piece = params["piece"]
+        miss = params["y"] - [0.8, 0.5, 0.05, 0.7][piece]
+        lag = miss**2 + (params["z"] - [0.7, 0.3, 0.4, 0.1][piece]) ** 2
         if needs == "another choice":
-            lag = miss**2 + 0.2 * (params["other"] != piece % 3)
-        else:
-            lag = miss**2 if miss < 0.15 else np.nan
+            lag += 0.2 * (params["other"] != piece % 3)
+        elif miss > 0.15:
+            return np.nan
         along = (piece + params["x"]) / 4
         return along + lag, 1 - along + lag
 
@@ -90,7 +92,9 @@ def test_a_choice_joins_the_front_though_no_step_leads_there(needs):
         front = minimize(fun, bounds, objectives=2, budget=250, seed=seed).front
         return len({each["piece"] for each in front.params}) == 4
 
-    bounds = {"piece": Choice([0, 1, 2, 3]), "other": Choice([0, 1, 2]), "x": (0, 1), "y": (0, 1)}
+    bounds = {"piece": Choice([0, 1, 2, 3]), "other": Choice([0, 1, 2])} | dict.fromkeys(
+        "xyz", (0, 1)
+    )
     assert sum(map(has_all, range(3))) >= 2
 
 
