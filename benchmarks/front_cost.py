@@ -53,7 +53,7 @@ def main() -> None:
         problem = get_problem(name, n_var=DIM)
         seconds, _ = in_optuna(problem, SSPCXSampler(seed=0))
         _, trials = in_optuna(problem, optuna.samplers.TPESampler(seed=0), seconds)
-        costs = in_turns({k.__name__: partial(in_pymoo, problem, k) for k in (SSPCX, NSGA2)}, 3)
+        costs = in_turns({k.__name__: partial(in_pymoo, problem, k) for k in (SSPCX, NSGA2)}, 7)
         rows[f"{problem.n_obj} objectives"] = [str(trials), f"{ratio(costs, 'SSPCX', 'NSGA2'):.1f}"]
     print_table(["TPE's trials in the time of our 1,000", f"{LONG:,} evaluations ÷ NSGA-II"], rows)
 

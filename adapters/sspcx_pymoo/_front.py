@@ -22,6 +22,13 @@ def population_of(individuals: Sequence[Individual]) -> Population:
     return np.fromiter(individuals, object, len(individuals)).view(Population)
 
 
+def _keys(points: Array) -> list[bytes]:
+    """Return the bytes of each row, without a loop: the whole front is looked up at every step."""
+    rows = np.ascontiguousarray(points).view(f"V{points.itemsize * points.shape[-1]}")
+    keys: list[bytes] = rows.ravel().tolist()
+    return keys
+
+
 class Individuals:
     """Remembers them by their points, so that they keep all that the problem has put into them."""
 
@@ -29,11 +36,11 @@ class Individuals:
         self._known: dict[bytes, Individual] = {}
 
     def add(self, points: Array, individuals: Sequence[Individual]) -> None:
-        self._known.update(zip(map(np.ndarray.tobytes, points), individuals, strict=True))
+        self._known.update(zip(_keys(points), individuals, strict=True))
 
     def of(self, front: sspcx.Front, coding: Coding, noisy: bool) -> Population:
         """Return those of a front, and forget old ones that are not on it."""
-        keys = [*map(np.ndarray.tobytes, front.x)]
+        keys = _keys(front.x)
         found = [*map(self._known.get, keys)]
         if len(self._known) > 2 * len(keys) + _LATEST:
             kept = {*keys, *list(self._known)[-_LATEST:]}

@@ -20,8 +20,9 @@ from sspcx._surrogates.covariance import FULL_MATRIX_LIMIT, Covariance
 from sspcx._surrogates.linalg import fitting
 from sspcx._trust_region.radius import FAIR, RadiusRule
 
-_ALLOWANCE, _LASTING_SHARE = 70, 0.005  # points a coordinate, and then a share of all results
-_FOR_EQUALITIES = 3  # times as many, as no other point meets one
+_ALLOWANCE, _LASTING_SHARE = 70, 0.002  # points a coordinate, and then a share of all results
+_FOR_MORE = 50  # with over two objectives, where a step costs more and gains less
+_FOR_EQUALITIES = 6  # times as many, as no other point meets one
 _RESTORED, _SELDOM_LEFT = 0.5, 0.9  # of near misses; and where nothing else would make up for them
 _ACQUIRED = 0.4  # of its turns, with discrete coordinates; and all, if a quadratic is of no use
 _CLOSING_IN = 0.1  # of its lag: a challenger's step that makes up less has failed
@@ -44,7 +45,9 @@ class ParetoModels:
         self.acquired *= space.grid is not None
 
     def is_available(self) -> bool:
-        most = allowance(self._search.space.dim, self._search.told, _ALLOWANCE, _LASTING_SHARE)
+        search = self._search
+        each = _ALLOWANCE if search.goal.objectives == 2 else _FOR_MORE
+        most = allowance(search.space.dim, search.told, each, _LASTING_SHARE)
         most *= _FOR_EQUALITIES if self._n_equalities else 1
         return bool(self.can_step or self.acquired) and self._chosen < most
 
