@@ -110,13 +110,15 @@ class Follower:
         held = self._held(trial, wanted)
 
         values: dict[str, float] = {}  # of the point that was looked at last
+        units: dict[str, float] = {}
         was_new = False
 
         def is_new(point: Any) -> bool:
             nonlocal was_new
-            for (name, axis), unit in zip(axes.items(), point.tolist(), strict=True):
-                values[name] = held[name] if name in held else axis.scale.from_unit(unit)
-            was_new = self._is_new(values, trial.number)
+            units.update(zip(axes, point.tolist(), strict=True))
+            for name, axis in axes.items():
+                values[name] = held[name] if name in held else axis.scale.from_unit(units[name])
+            was_new = self._is_new(values, units, trial.number)
             return was_new
 
         for _ in range(3):
@@ -134,7 +136,7 @@ class Follower:
             if not was_new:
                 return  # the space is used up
             self._look_again(all_trials(study))
-            if len(self._unabsorbed) == 1 or self._is_new(values, trial.number):
+            if len(self._unabsorbed) == 1 or self._is_new(values, units, trial.number):
                 return
 
     def _choose(
@@ -225,10 +227,10 @@ class Follower:
                 held[name] = last.distributions[name].to_internal_repr(last.params[name])
         return held
 
-    def _is_new(self, values: dict[str, float], number: int) -> bool:
+    def _is_new(self, values: dict[str, float], units: dict[str, float], number: int) -> bool:
         taken = list(values.values())
         others = (trial for trial in self._unabsorbed if trial.number != number)
-        return values not in self._tried and all(
+        return not self._tried.has(values, units) and all(
             _attribute.read(trial, self._layout.fingerprint).get("values") != taken
             for trial in others
         )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
 from sspcx_optuna._layout import Layout
@@ -24,25 +23,26 @@ class Tried:
         # A trial that failed or was pruned may have stopped before its last parameter.
         is_whole = names in self._settings or len(names) == len(self._layout.axes)
         if names and (is_whole or trial.state == TrialState.COMPLETE):
-            setting = (self._key(n, values[n], trial.distributions[n]) for n in names)
-            self._settings.setdefault(names, set()).add(tuple(setting))
+            units = {
+                name: Scale(trial.distributions[name]).to_unit(values[name])
+                for name in names
+                if self._layout.axes[name].is_moving
+            }
+            self._settings.setdefault(names, set()).add(self._setting(names, values, units))
 
-    def __contains__(self, values: dict[str, float]) -> bool:
-        """The values are in the latest ranges."""
-        axes = self._layout.axes
-        keys = {
-            name: self._key(name, x, axes[name].scale.distribution) for name, x in values.items()
-        }
+    def has(self, values: dict[str, float], units: dict[str, float]) -> bool:
+        """`units` has the same parameters as positions in their ranges."""
         return any(
-            tuple(keys[name] for name in names) in settings and self._decide_all(names)
+            self._setting(names, values, units) in settings and self._decide_all(names)
             for names, settings in self._settings.items()
         )
 
-    def _key(self, name: str, value: float, distribution: BaseDistribution) -> float:
+    def _setting(
+        self, names: tuple[str, ...], values: dict[str, float], units: dict[str, float]
+    ) -> tuple[float, ...]:
         """Where the other parameters decide on a range, equal positions in it are equal values."""
-        if self._layout.axes[name].is_moving:
-            return round(Scale(distribution).to_unit(value), _DIGITS)
-        return value
+        axes = self._layout.axes
+        return tuple(round(units[n], _DIGITS) if axes[n].is_moving else values[n] for n in names)
 
     def _decide_all(self, names: tuple[str, ...]) -> bool:
         """Say whether equal values of these parameters still make two trials the same."""
