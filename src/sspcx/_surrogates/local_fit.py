@@ -124,9 +124,9 @@ class LocalFit:
         return self._sample.axes, low, high
 
     def _regress(
-        self, columns: Array, hyper: Hyperparameters
-    ) -> tuple[TaylorRegression, Array, Array]:
-        """Fit columns that lack the same rows. Also return the offset and unit of each."""
+        self, columns: Array, *hypers: Hyperparameters
+    ) -> tuple[list[TaylorRegression], Array, Array]:
+        """Fit columns that lack the same rows, by each kernel. Also return offsets and units."""
         targets, zeros = columns[self._rows], columns[self._centre]
         sample, known = self._sample, np.isfinite(targets[:, 0])
         if not known.all():
@@ -139,7 +139,9 @@ class LocalFit:
         nearest = np.sort(np.abs(targets[-2 * len(sample.axes) - 1 :]), axis=0)
         units = np.where(nearest[len(nearest) // 2] > 0, nearest[len(nearest) // 2], nearest[-1])
         units[units == 0] = 1
-        return TaylorRegression(sample, targets / units, hyper, is_anchored), zeros, units
+        targets /= units
+        fits = [TaylorRegression(sample, targets, hyper, is_anchored) for hyper in hypers]
+        return fits, zeros, units
 
     def constraints(self, chosen: Any, columns: Array) -> Quadratics:
         """Return the models of the constraints that have these numbers and values."""
@@ -166,11 +168,10 @@ class LocalFit:
         return fits
 
     def _likeliest(self, columns: Array, rivals: Sequence[Hyperparameters]) -> Quadratics:
-        regression, zeros, units = self._regress(columns, self._hyper)
+        (regression, *others), zeros, units = self._regress(columns, self._hyper, *rivals)
         fits = regression.quadratics()
         least = regression.negative_log_likelihoods() if rivals else np.inf
-        for hyper in rivals:
-            rival = self._regress(columns, hyper)[0]
+        for rival in others:
             if (wins := (own := rival.negative_log_likelihoods()) < least).any():
                 least = np.minimum(least, own)
                 for whole, part in zip(fits, rival.quadratics(), strict=True):
@@ -198,7 +199,7 @@ class LocalFit:
     def _regress_values(self, hyper: Hyperparameters) -> tuple[TaylorRegression, float]:
         """Fit the values, or the residuals if there are any. Also return the unit of the values."""
         if self._residuals is None:
-            regression, _, units = self._regress(self._results.values[:, None], hyper)
+            (regression,), _, units = self._regress(self._results.values[:, None], hyper)
             return regression, float(units[0])
         changes = np.array([self._results.residuals[i] for i in self._rows]) - self._residuals
         unit = float(np.abs(changes[-len(self._sample.axes) :]).max(initial=0)) or 1.0

@@ -9,7 +9,7 @@ import numpy as np
 
 from sspcx._domain.types import Array
 from sspcx._strategies.pareto.challengers import challenger
-from sspcx._strategies.pareto.state import DISCOURAGED, ParetoState
+from sspcx._strategies.pareto.state import ParetoState
 from sspcx._strategies.pareto.steps import Score
 
 _CHALLENGES, _UNCHALLENGED = 0.6, 10  # the share of steps, after so many results a coordinate
@@ -43,11 +43,8 @@ def _lowers(search: ParetoState, end: int, scaled: Array) -> Array:
 
 
 def _beside_a_gap(search: ParetoState) -> int:
-    pool = search.pool
     if search.goal.objectives > 2:  # contributions would be dear
         return search.choose_member(avoids_failures=True)[0]
-    areas = search.normalisation.contributions(search.scaled_front())
-    failures = pool.failures[pool.front]
+    front, areas = search.pool.front, search.normalisation.contributions(search.scaled_front())
     weights = (areas / (areas.max() or 1) + 1e-9) ** _GREED
-    ends = (weights * DISCOURAGED ** (failures - failures.min())).cumsum()
-    return int(pool.front[ends.searchsorted(search.draws.uniform() * ends[-1])])
+    return int(front[search.draw_among(front, weights, avoids_failures=True)])

@@ -17,7 +17,7 @@ from sspcx._strategies.pareto.population import ParetoMember, ParetoPopulation
 
 FRONT_SIZE = 300  # members, unless the strategy gives a population size
 _SAMPLED = 8  # members of a large front that are looked at, to choose one
-DISCOURAGED = 0.1  # a member's chance, for each step of its own that has failed
+_DISCOURAGED = 0.1  # a member's chance, for each step of its own that has failed
 _OUTSIDE = 1e-4  # the same, if it lies beyond the reference
 
 
@@ -80,9 +80,14 @@ class ParetoState(Search):
         weights = np.minimum(np.partition(squares, second, axis=1)[:, second], 0.25) + 1e-30
         is_outside = (self.scaled_front()[chosen] > self.normalisation.reference).any(axis=1)
         weights[is_outside] *= _OUTSIDE
+        places = self.pool.front[chosen]
+        i = self.draw_among(places, weights, avoids_failures)
+        return int(places[i]), squares[i]
+
+    def draw_among(self, places: Places, weights: Array, avoids_failures: bool) -> int:
+        """Return the index of one of some members, drawn by their weights."""
         if avoids_failures:
-            failures = self.pool.failures[self.pool.front[chosen]]
-            weights *= DISCOURAGED ** (failures - failures.min())
+            failures = self.pool.failures[places]
+            weights = weights * _DISCOURAGED ** (failures - failures.min())
         ends = weights.cumsum()
-        i = int(ends.searchsorted(self.draws.uniform() * ends[-1]))
-        return int(self.pool.front[chosen[i]]), squares[i]
+        return int(ends.searchsorted(self.draws.uniform() * ends[-1]))
