@@ -2,7 +2,8 @@
 
     python benchmarks/ablation.py    # runs what is missing, then prints the table
 
-It uses the tuning instances of BBOB, 1 to 5, and patches private names of the package.
+It patches private names of the package. The tasks and their runs are fixed before they are measured,
+on instances and seeds that no part was tuned on. A part whose loss is within its error is removed.
 """
 
 from __future__ import annotations
@@ -30,8 +31,8 @@ def never(*_: object) -> bool:
 G = "the g problems; 10, 20 and 30·D"
 EQUALITIES = "the g problems with equalities; 10, 20 and 30·D"
 G_RUNS = {  # the problems, and the seeds
-    G: (constrained.PROBLEMS, range(5, 15)),
-    EQUALITIES: ((3, 5, 11, 13, 14, 15, 17, 21, 23), range(5, 45)),
+    G: (constrained.PROBLEMS, range(100, 115)),
+    EQUALITIES: ((3, 5, 11, 13, 14, 15, 17, 21, 23), range(100, 140)),
 }
 
 # By task and part: the private name to replace, and with what.
@@ -52,7 +53,7 @@ TASKS: dict[Task | str, dict[str, tuple[str, Any]]] = {
     Task((7, 17, 21, 22), 5, 8, "near a corner", runs=200): {
         "acquisition among reals": ("models._ACQUISITION_FADES_IF_SMOOTH", 1e-9),
     },
-    Task((1, 2, 7, 14), 6, 10, "integers", runs=120): {
+    Task((1, 2, 7, 14), 6, 10, "integers", runs=200): {
         "acquisition among integers": ("models._ACQUISITION_FADES", 1e-9),
     },
     Task((7, 8, 14, 17), 8, 8, "integers, half of them idle", runs=100): {
@@ -94,7 +95,9 @@ TASKS: dict[Task | str, dict[str, tuple[str, Any]]] = {
         "children lean away from the other parents": ("phases.local._LEAD", 0),
         "rank-μ updates": ("_surrogates.covariance._RANK_MU_RATE", 0),
     },
-    Task((16, 23), 3, 1000, model=False): {"children around the best": ("plans._MEAN_CENTRIC", 1)},
+    Task((16, 23), 3, 1000, model=False, runs=200): {
+        "children around the best": ("plans._MEAN_CENTRIC", 1),
+    },
     Task((1, 8, 14), 5, 100, "a far, narrow start", model=False): {
         "wider children on success": ("phases.local._BOOST_RATE", 0),
     },
@@ -112,25 +115,38 @@ TASKS: dict[Task | str, dict[str, tuple[str, Any]]] = {
         "the axes' scales are learnt faster": ("_surrogates.covariance._DIAGONAL_BOOST", 0),
     },
     Task((1, 7, 14), 3, 200, "noise", runs=45): {"averaging": ("phases.local._REPEATS", 0)},
+    Task((1, 2, 14), 5, 300, "noise", runs=45): {
+        "a trend steers the averaging": ("phases.averaging.MOST_COUPLED", 0),
+    },
+    Task((1, 2, 8, 14), 4, 30, "a guess far from 0, with no bounds"): {
+        "the search for scales": ("scaling.Scaling.around", lambda *_: None),
+    },
+    Task((1, 2, 14), 4, 25, "angles"): {"wrapping around": ("wrapping.Wrapping.review", never)},
+    Task((2, 8, 10, 14), 4, 25, "a new optimizer for each batch", runs=40): {
+        "old results tune the model": ("models.Models.replay", never),
+    },
+    Task((15, 16, 17, 18, 19), 3, 150, runs=200): {
+        "the test for coupling": ("_surrogates.coupling.CouplingTest.wanted", lambda *_: []),
+    },
     Task((17, 18), 3, 600, model=False, runs=20): {
         "wide runs": ("schedule.Schedule._wide_length", lambda *_: 0),
     },
     Task((7, 15, 17, 18), 10, 600, runs=20): {
         "following a trend": ("trend_trial.TrendTrial.begin", never),
     },
-    Task((21, 22), 3, 150, runs=100): {
+    Task((21, 22), 3, 150, runs=200): {
         "leave a run that has paused": ("stopping._PAUSE", 1e9),
     },
     Task((15, 17), 3, 500, "a good guess in wide bounds", model=False): {
         "wide runs start partly near the guess": ("phases.wide._NEAR_SHARE", 0),
     },
-    Task((21, 22), 5, 3000, model=False, runs=100): {
+    Task((21, 22), 5, 3000, model=False, runs=200): {
         "fresh local runs between wide ones": ("schedule._LOCAL_SHARE", 0),
     },
     Task((21, 22), 2, 10_000, "a far start", model=False, runs=40): {
         "a growing start range": ("phases.base._REACH", 1.0),
     },
-    Task((1, 2), 5, 3000, "undeclared noise", model=False): {
+    Task((1, 2), 5, 3000, "undeclared noise", model=False, runs=120): {
         "end a stalled run": ("stopping._STALL_WINDOW", 1e9),
         "end a crawling run": ("stopping._CRAWL_WINDOW", 1e9),
     },

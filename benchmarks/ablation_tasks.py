@@ -10,6 +10,9 @@ from bbob_report import TARGETS
 
 import sspcx
 
+_FIRST_INSTANCE, _FIRST_SEED = 6, 1000  # those below were tuned on
+_OFFSET = 1e5  # of a guess that is far from 0
+
 
 class Task(NamedTuple):
     functions: tuple[int, ...]
@@ -45,18 +48,23 @@ def posed(task: Task, optimum: np.ndarray, rng: np.random.Generator) -> dict[str
             return {"bounds": 200 * box, "x0": optimum + (near - optimum) / 20}
         case "a poor guess":
             return {"bounds": 100 * box, "x0": np.zeros(dim)}
+        case "a guess far from 0, with no bounds":
+            return {"x0": _OFFSET + near}
         case "noise":
             return {"bounds": box, "noisy": True}
         case "16 in a batch":
             return {"bounds": box, "batch": 16}
+        case "a new optimizer for each batch":
+            return {"bounds": box, "batch": 4}
     return {"bounds": box}
 
 
 def score(task: Task, number: int) -> float:
     """Return the share of precision targets that one run reaches, by its result's true error."""
     function = task.functions[number % len(task.functions)]
-    problem = cocoex.BareProblem("bbob", function, task.dim, 1 + number // len(task.functions) % 5)
-    optimum, rng = np.array(problem.best_parameter()), np.random.default_rng([number, 1])
+    instance, seed = _FIRST_INSTANCE + number // len(task.functions) % 5, _FIRST_SEED + number
+    problem = cocoex.BareProblem("bbob", function, task.dim, instance)
+    optimum, rng = np.array(problem.best_parameter()), np.random.default_rng([seed, 1])
     arguments, twist = posed(task, optimum, rng), task.twist
     aim = optimum.copy()
     # The functions of these two twists are separable, so the new optimum is known.
@@ -69,6 +77,10 @@ def score(task: Task, number: int) -> float:
     def error(x: np.ndarray) -> float:
         if twist.startswith("integers"):
             x = optimum + (x - shift) / 2 * (np.arange(task.dim) % 2 if "idle" in twist else 1)
+        if twist == "a guess far from 0, with no bounds":
+            x = x - _OFFSET
+        if twist == "angles":  # of period 10, with the optimum within 1 of the bounds
+            x = optimum + (x - shift / 8) % 10 - 5
         if twist == "failures beside the optimum" and x[0] > aim[0]:
             return np.nan
         if twist == "a plateau" and np.abs(x - optimum).max() > 0.7:
@@ -87,8 +99,14 @@ def score(task: Task, number: int) -> float:
 
     batch, strategy = arguments.pop("batch", 1), sspcx.Adaptive(model=task.model)
     limits = {"budget": task.budget * task.dim, "target": None if twist == "noise" else 1e-8}
-    optimizer = sspcx.Optimizer(**arguments, **limits, strategy=strategy, seed=number)
-    while not optimizer.done:
+    optimizer = sspcx.Optimizer(**arguments, **limits, strategy=strategy, seed=seed)
+    asked, values = [], []
+    while not optimizer.done and len(values) < limits["budget"]:
+        if values and twist == "a new optimizer for each batch":
+            optimizer = sspcx.Optimizer(**arguments, strategy=strategy, seed=seed + len(values))
+            optimizer.tell(asked, values)
         points = optimizer.ask(batch)
-        optimizer.tell(points, [told(x) for x in points], violations(points))
+        asked += [*points]
+        values += map(told, points)
+        optimizer.tell(points, values[-len(points) :], violations(points))
     return float(np.mean(error(optimizer.result.x) <= TARGETS))
