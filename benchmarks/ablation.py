@@ -2,7 +2,7 @@
 
     python benchmarks/ablation.py    # runs what is missing, then prints the table
 
-It patches private names of the package. The tasks and their runs are fixed before they are measured,
+It patches private names of the package. The tasks and runs are fixed before they are measured,
 on instances and seeds that no part was tuned on. A part whose loss is within its error is removed.
 """
 

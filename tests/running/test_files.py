@@ -23,6 +23,8 @@ from helpers import (
 )
 
 from sspcx import Adaptive, Optimizer, minimize
+from sspcx._running.evaluation import Answer
+from sspcx._running.grace import Grace
 
 SCRIPT = """
 import itertools, pathlib, sys, time, sspcx
@@ -199,6 +201,30 @@ def test_programs_that_a_signal_to_the_group_ends_stay_pending(start, path, numb
     assert process.wait(60) == -number
     optimizer = Optimizer.load(path)
     assert (optimizer.result.nfail, len(optimizer.pending) > 0) == (0, True)
+
+
+@posix_only
+@pytest.mark.parametrize("options", ["workers=1", "workers=2", "workers=2, isolate=True"])
+def test_a_signal_that_reaches_a_program_first_leaves_it_pending(launch, path, options):
+    script = f"""
+import os, subprocess, sspcx
+run = os.getpid()
+def fun(x):
+    scheduler = f"(sleep 0.1; kill {{run}}) & sleep 0.01; kill $$"
+    return subprocess.run(["sh", "-c", scheduler]).returncode * float("nan")
+sspcx.minimize(fun, [(0, 1)], budget=2, checkpoint="run.json", {options})
+"""
+    assert launch(script).wait(60) == -signal.SIGTERM
+    optimizer = Optimizer.load(path)
+    assert (optimizer.result.nfev, len(optimizer.pending) > 0) == (0, True)
+
+
+def test_failures_are_held_back_for_a_share_of_the_time():
+    grace = Grace(workers=1)
+    assert [grace.of(Answer(np.nan, [], 0.001)), grace.of(Answer(1.0, [], 0.4))] == [0, 0]
+    waits = [grace.of(Answer(np.nan, [], 0.04)) for _ in range(4)]
+    assert waits == pytest.approx([0.5, 0.5, 0.13, 0.01])
+    assert grace.of(Answer(np.nan, [], 60.0)) == 0.5
 
 
 @posix_only

@@ -105,6 +105,52 @@ def test_a_kill_and_a_resume_leave_no_row_lost_cut_or_doubled(launch, path, how)
         assert rows[POINT].to_numpy().tolist() == np.array(calls).tolist()
 
 
+FIT = """
+import numpy as np, os, sspcx
+from sspcx._running import saver
+saver._HEAD_START, saver._SHARE, saver._LONGEST_WAIT = 0, 1e-9, 600
+times, calls = np.linspace(0, 2, 20_000), []
+def fun(x):
+    if calls.append(x) or len(calls) == 25:
+        os._exit(9)
+    return sspcx.Evaluation(residuals=x[0] * np.exp(-x[1] * times) - np.cos(times))
+sspcx.minimize(fun, [(0, 5)] * 2, budget=30, seed=0, checkpoint="run.json", record="runs.csv")
+"""
+
+
+def test_a_fit_that_was_killed_equals_the_unbroken_one(launch, path):
+    times, calls = np.linspace(0, 2, 20_000), []
+
+    def fun(x):
+        calls.append(x.tolist())
+        return Evaluation(residuals=x[0] * np.exp(-x[1] * times) - np.cos(times))
+
+    assert launch(FIT).wait(60) == 9
+    checkpoint, options = path.with_name("run.json"), {"budget": 30, "seed": 0}
+    assert Optimizer.load(checkpoint).result.nfev < 24
+    resumed = minimize(fun, [(0, 5)] * 2, checkpoint=checkpoint, record=path, **options)
+    unbroken = minimize(fun, [(0, 5)] * 2, **options)
+    assert (len(calls), calls[:6]) == (36, calls[-6:])
+    assert resumed.residuals.tolist() == unbroken.residuals.tolist()
+    assert sorted(each.name for each in path.parent.iterdir()) == ["run.json", "runs.csv"]
+
+
+def test_a_gap_that_a_full_disk_has_left_is_counted(path, monkeypatch):
+    def full(*_, **__):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    files = {"checkpoint": path.with_name("run.json"), "record": path}
+    minimize(sphere, BOX, budget=10, **files)
+    with monkeypatch.context() as patch, pytest.warns(UserWarning) as caught:
+        patch.setattr("sspcx._storage.record._append", full)
+        minimize(sphere, BOX, budget=17, **files)
+    assert "lacks the latest 7 result" in str(caught[-1].message)
+    with pytest.warns(UserWarning, match="lacks the last 7 of the checkpoint's 17 results"):
+        minimize(sphere, BOX, budget=20, **files)
+    minimize(sphere, BOX, budget=21, **files)  # it is said once
+    assert table(path).evaluation.tolist() == [*range(1, 11), *range(18, 22)]
+
+
 def test_a_second_run_is_appended_and_another_problem_is_refused(path):
     for _ in range(2):
         minimize(sphere, BOX, budget=5, record=path)

@@ -100,6 +100,22 @@ def test_a_formatted_file_opens(strategy, formatter, path):
     assert future_of(Optimizer.load(path)) == future_of(optimizer)
 
 
+@pytest.mark.parametrize("formatter", [str, as_doubles, through_jq])
+def test_large_arrays_are_plain_json_too(formatter, path):
+    optimizer, times = Optimizer(BOX, seed=0), np.linspace(0, 1, 12_000)
+    for x in optimizer.ask(3):
+        optimizer.tell(x, residuals=np.polyval(x, times) - 1)
+    optimizer.save(path)
+    state = json.loads(path.read_text())["state"]
+    path.write_text(formatter(path.read_text()))
+    assert pickle.loads(pickle.dumps(Optimizer.load(path).__getstate__()))["state"] == state
+    text = path.read_text()
+    middle = text.index("A", len(text) // 2 + 5000)
+    path.write_text(f"{text[:middle]}B{text[middle + 1 :]}")
+    with pytest.raises(ValueError, match="checksum is wrong"):
+        Optimizer.load(path)
+
+
 @pytest.mark.parametrize(
     ("damage", "message"),
     [

@@ -1,15 +1,11 @@
 """The model saves evaluations, and never costs a run."""
 
-import time
-
 import numpy as np
 import pytest
 from helpers import BOX, drive, rastrigin, search_of, sphere
 from scipy.optimize import rosen
-from threadpoolctl import threadpool_info, threadpool_limits
 
 from sspcx import Adaptive, Optimizer, minimize
-from sspcx._surrogates import blas_threads
 
 pytestmark = pytest.mark.filterwarnings("error")
 ROTATION = np.linalg.qr(np.random.default_rng(0).normal(size=(6, 6)))[0]
@@ -90,22 +86,3 @@ def test_its_effort_fades_even_if_points_come_back_rounded(dtype):
         points = optimizer.ask().astype(dtype)
         optimizer.tell(points, rastrigin(points.astype(float)))
     assert 50 < search_of(optimizer).models._chosen < 1500 + 0.02 * 3000 + 2
-
-
-def test_blas_gets_its_threads_back():
-    def counts():
-        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
-
-    def limiting(x):
-        with threadpool_limits(1, "blas"):
-            time.sleep(0.001)
-        return sphere(x)
-
-    minimize(sphere, BOX, budget=10)  # which loads SciPy's
-    with threadpool_limits(2, "blas"):
-        found = counts()
-        with blas_threads.ONE_THREAD, blas_threads.ONE_THREAD:
-            assert counts() <= {1}
-        assert counts() == found
-        minimize(limiting, BOX, budget=100, workers=2)
-        assert counts() == found

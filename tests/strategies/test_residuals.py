@@ -1,4 +1,5 @@
 import pickle
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -119,3 +120,28 @@ def test_of_long_rows_fewer_are_kept():
         optimizer.tell(x, residuals=curve(x, times) - data)
         assert len(search_of(optimizer).models.trust_region._archive) <= 16
     assert optimizer.result.x == pytest.approx(TRUTH, abs=1e-2)
+
+
+def test_many_residuals_take_little_more_memory_than_those_that_are_kept(tmp_path):
+    """It keeps about 4·D vectors of them: neither a fit, a save nor a resume may copy those."""
+    dim, times, path = 10, np.linspace(0, 1, 200_001), tmp_path / "run.json"
+    knots, data = np.linspace(0, 1, dim), 0.5 + times + 0.01 * np.sin(900 * times)
+
+    def fun(x):
+        return Evaluation(residuals=np.interp(times, knots, x + x**3) - data)
+
+    options = {"bounds": [(0, 1)] * dim, "seed": 0, "checkpoint": path}
+    minimize(fun, budget=30, **options)
+    tracemalloc.start()
+    try:
+        result = minimize(fun, budget=100, covariance=True, **options)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 9 * dim * times.nbytes
+    design = np.array([np.interp(times, knots, row) for row in np.eye(dim)]).T
+    _, (least,), *_ = np.linalg.lstsq(design, data, rcond=None)
+    jacobian = design * (1 + 3 * result.x**2)
+    variances = np.linalg.inv(jacobian.T @ jacobian).diagonal() * least / (len(times) - dim)
+    assert result.fun == pytest.approx(least, rel=1e-6)
+    assert result.stderr == pytest.approx(np.sqrt(variances), rel=1e-3)

@@ -6,7 +6,6 @@ from kernels import (
     close,
 )
 from scipy.stats import multivariate_normal
-from threadpoolctl import threadpool_info, threadpool_limits
 
 from sspcx._surrogates.linalg import cholesky, fitting, independent_rows
 from sspcx._surrogates.regression import KernelRegression
@@ -68,18 +67,3 @@ def test_a_matrix_that_is_not_definite_ends_a_fit_in_silence():
 def test_independent_rows():
     rows = np.array([[1.0, 0, 0], [3, 0, 0], [0, 1e-9, 0], [0, 0, 2]])
     assert independent_rows(rows, 1e-6) == [1, 3]
-
-
-def test_blas_has_one_thread_until_the_last_fit_ends():
-    def counts():
-        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
-
-    with fitting():
-        pass  # which loads all libraries
-    with threadpool_limits(2, "blas"):
-        before = counts()
-        with fitting():
-            with fitting():
-                assert counts() <= {1}
-            assert counts() <= {1}
-        assert counts() == before

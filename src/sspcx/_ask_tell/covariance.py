@@ -34,8 +34,8 @@ def covariance_of(differences: Differences, space: Space) -> tuple[Array, list[s
         doubts = []
         with fitting():
             variance = np.square(size_of(differences.at_x)) / freedom
-            jacobian, errors = differences.jacobian()[:, is_moved], differences.errors()[is_moved]
-            unscaled = unscaled_covariance(jacobian, errors)
+            _, jacobian = differences.linearised(differences.at_x)
+            unscaled = unscaled_covariance(jacobian[:, is_moved], differences.errors()[is_moved])
             own = np.where(np.isinf(unscaled), np.inf, variance * unscaled)
             is_unknown = is_moved.copy()
             is_unknown[is_moved] = np.isinf(own.diagonal())

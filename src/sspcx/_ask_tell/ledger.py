@@ -274,7 +274,7 @@ class Ledger:
         return translated(result, self.problem.points, self.problem.values)
 
     def state(self) -> dict[str, Any]:
-        """Return all of it as JSON data, which shares nothing with the search."""
+        """Return all of it as JSON data, which no later step of the search changes."""
         problem = term(Problem).write(self.problem)
         return {"problem": problem, "strategy": describe(self.strategy), **save(self)}
 

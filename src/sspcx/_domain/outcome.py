@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
-from sspcx._domain.types import Array
+from sspcx._domain.types import Array, Fixed
 
 EQUALITY_TOLERANCE = 1e-4
 
@@ -57,7 +57,7 @@ class Outcome:
     constraints: Array | None = None  # the equalities, then the inequalities; NaN if unknown
     n_equalities: int = 0
     caveat: Caveat | None = None
-    residuals: Array | None = None  # the value is the sum of their squares
+    residuals: Fixed | None = None  # the value is the sum of their squares
     objectives: Array | None = None  # if there are several; the value is then 0, unless it failed
 
     @property

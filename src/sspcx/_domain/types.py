@@ -1,12 +1,17 @@
 """The types that every part uses."""
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, NewType, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
+# An array that is never changed in place, so a checkpoint need not copy it. Residuals may be huge.
+if TYPE_CHECKING:
+    Fixed: TypeAlias = Array
+else:
+    Fixed = NewType("Fixed", np.ndarray)
 Flags = NDArray[np.bool_]
 Places = NDArray[np.intp]
 # What a user may pass: an entry for each parameter or objective, in their order or by their names.

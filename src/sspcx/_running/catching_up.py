@@ -11,10 +11,12 @@ import numpy as np
 
 from sspcx._ask_tell.ledger import Ledger
 from sspcx._domain.terms.columns import Results
-from sspcx._domain.told import Rows, no_rows
+from sspcx._domain.told import Rows, Values, no_rows, read_values
+from sspcx._domain.types import Array
 from sspcx._running.answers import Told
 from sspcx._running.earlier import Earlier, tell_earlier
 from sspcx._running.evaluation import Job
+from sspcx._storage.journal import Journal
 from sspcx._storage.stored_record import StoredRecord, stamp_of
 
 _ROUNDING = 1e-3  # by a spreadsheet, of a value and of a range
@@ -36,6 +38,13 @@ class Backlog:
         self._typed = stored.results([i for i in typed if self._digests[i] not in seen])
         self._missed = stored.results([i for number, i in own.items() if number > ledger.spent])
         known = [i for number, i in own.items() if number <= ledger.spent]
+        if notes.record_run and (lacking := ledger.spent - max(own, default=0)) > 0:
+            warnings.warn(
+                f"{name} lacks the last {lacking:,} of the checkpoint's {ledger.spent:,} results, "
+                "as their rows could not be written or were deleted; the search has them, and "
+                "the record goes on after that gap",
+                stacklevel=8,
+            )
         if known and (
             _are_marked(stored.results(known), ledger) or _lacks_the_best(stored, known, ledger)
         ):
@@ -62,15 +71,15 @@ class Backlog:
                 typed.append(i)
         return own, typed
 
-    def tell(self, job: Job) -> None:
+    def tell(self, job: Job, journal: Journal | None) -> None:
         ledger = self._ledger
-        self._tell_the_missed(job.vectorized)
+        self._tell_the_missed(job.vectorized, journal)
         if len(self._typed.points):
             typed = Earlier.of(self._typed, ledger.problem)
             tell_earlier(typed, ledger, job, source=f"what was typed in {self._name}")
         ledger.notes.typed_rows = sorted({*ledger.notes.typed_rows, *self._digests.values()})
 
-    def _tell_the_missed(self, is_vectorized: bool) -> None:
+    def _tell_the_missed(self, is_vectorized: bool, journal: Journal | None) -> None:
         """A serial search asks for the same points again."""
         ledger, missed, is_in_step = self._ledger, self._missed, True
         marks, have_failed = missed.typed_violations(has_given=True), missed.have_failed
@@ -84,8 +93,16 @@ class Backlog:
                 asked = ledger.ask(ledger.batch_size() if is_vectorized else 1)
                 is_in_step = np.allclose(asked[0], x, rtol=1e-6, atol=0)  # as spreadsheets round
             values = ledger.problem.values.read(missed.values[i], None, 1)
+            if journal and (residuals := journal.read(ledger.spent + 1)) is not None:
+                values = _with_residuals(values, residuals)
             told = Told(values, row(missed.own, i), row(missed.given, i))
             ledger.tell(x[None], values, *told.arguments(ledger, marks[i] or None))
+
+
+def _with_residuals(values: Values, residuals: Array) -> Values:
+    """Take them only if they are those of the row, which someone may have changed."""
+    whole = read_values(None, residuals, 1, 1) if residuals.size else values
+    return whole if math.isclose(whole.numbers[0], values.numbers[0], rel_tol=1e-12) else values
 
 
 def _are_marked(own: Results, ledger: Ledger) -> bool:

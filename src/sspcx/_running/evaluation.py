@@ -2,12 +2,13 @@
 
 import contextvars
 import math
+import os
 import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,8 +18,8 @@ from sspcx._ask_tell.given import Found
 from sspcx._domain.checks import real_array
 from sspcx._domain.constraints import Constraint, Misuse
 from sspcx._domain.types import Array, Numbers
+from sspcx._running.exceptions import described, make_picklable
 
-_BRIEF, _LONGEST_LINGER = 0.1, 0.5  # seconds
 _ALONE = 1.0  # seconds, if there is a timeout: constraints that take longer run the simulation too
 
 
@@ -54,6 +55,14 @@ class Failure(NamedTuple):
     seconds: float
     found: Sequence[Found] | None = None  # None if the constraints have yet to be tried alone
 
+    @property
+    def is_a_crash(self) -> bool:
+        return self.kind == "crash"
+
+
+def crashed(seconds: float, how: str = "") -> Failure:
+    return Failure("crash", f"killed its worker{how and f', with {how}'}", seconds)
+
 
 def timed_out(timeout: float) -> Failure:
     return Failure("timeout", f"took longer than timeout={timeout:g} s", timeout)
@@ -83,23 +92,22 @@ class Job:
     vectorized: bool
     catch: tuple[type[Exception], ...]
     timeout: float | None
-    lingers: bool = False  # whether a failure is kept for good, and so is worth a doubt
+    home: int = field(default_factory=os.getpid)  # the process of the run
 
     def greet(self, token: str = "") -> None:
         """Do nothing, which shows that a worker has started and can load the objective."""
 
-    def linger(self, answer: Answer | Failure) -> Answer | Failure:
-        """Hold a failure back a moment: its cause may be a signal that has yet to reach us."""
-        if self.lingers and answer.seconds > _BRIEF and has_failed(answer):
-            time.sleep(min(answer.seconds / 4, _LONGEST_LINGER))
-        return answer
-
     def __call__(self, points: Array, token: str = "") -> Answer | Failure:
         """`token` makes each call unlike all others, or Dask would merge those of equal points."""
-        answer = self.attempt(points, self.timeout, has_objective=True)
+        try:
+            answer = self.attempt(points, self.timeout, has_objective=True)
+        except Exception as error:
+            if os.getpid() != self.home:
+                make_picklable(error)
+            raise
         if isinstance(answer, Failure) and answer.found is None:
-            answer = self.completed(answer, points)
-        return self.linger(answer)
+            return self.completed(answer, points)
+        return answer
 
     def completed(self, failure: Failure, points: Array, token: str = "") -> Failure:
         """Work the constraints out alone: they show the way out of a region that fails."""
@@ -138,7 +146,7 @@ class Job:
             raise
         except self.catch as error:
             seconds = time.monotonic() - start
-            return Failure(type(error).__name__, f"raised {error!r}", seconds, found)
+            return Failure(type(error).__name__, f"raised {described(error)}", seconds, found)
 
 
 def settle(future: Future[Any], function: Callable[..., Any], *arguments: Any) -> None:

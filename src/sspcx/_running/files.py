@@ -21,6 +21,7 @@ from sspcx._running.recording import Recorder
 from sspcx._running.saver import Saver
 from sspcx._storage.checkpoint import PathLike, as_path
 from sspcx._storage.files import has_content
+from sspcx._storage.journal import Journal
 from sspcx._storage.locks import exclusive
 
 _LOG = logging.getLogger("sspcx")
@@ -42,6 +43,7 @@ class RunFiles:
         self.has_changed = False
         self._saver: Saver | None = None
         self._recorder: Recorder | None = None
+        self._journal = Journal(self._paths["checkpoint"]) if len(self._paths) == 2 else None
 
     @property
     def has_files(self) -> bool:
@@ -82,7 +84,7 @@ class RunFiles:
         given = self._ledger.given
         given.needed = len(given.as_passed) if any(given.kept) else 0
         if record:
-            self._recorder = Recorder(self._ledger, record, is_shared)
+            self._recorder = Recorder(self._ledger, record, is_shared, self._journal)
 
     def _begin_files(self, job: Job) -> None:
         before = self._ledger.search.told, self._ledger.notes.record_run
@@ -90,7 +92,7 @@ class RunFiles:
             if self._recorder:
                 self._recorder.begin(job)
             if checkpoint := self._paths.get("checkpoint"):
-                self._saver = Saver(self._ledger, checkpoint, self.guard)
+                self._saver = Saver(self._ledger, checkpoint, self.guard, self._journal)
                 now = self._ledger.search.told, self._ledger.notes.record_run
                 self._saver.begin(before != now)
 

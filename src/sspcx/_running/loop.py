@@ -16,6 +16,7 @@ from sspcx._domain.types import Array
 from sspcx._running.answers import Told, read_answer
 from sspcx._running.evaluation import Answer, Failure
 from sspcx._running.files import RunFiles
+from sspcx._running.grace import Grace
 
 _LOG = logging.getLogger("sspcx")
 
@@ -28,10 +29,12 @@ class Loop:
         callback: Callable[[Result], object] | None,
         progress: bool,
         deadline: float,
+        workers: int,
     ) -> None:
         self._ledger, self._files, self.notes = ledger, files, ledger.notes
         self._callback, self._progress, self.deadline = callback, progress, deadline
         self.interrupts = files.uninterrupted
+        self._grace = Grace(workers) if files.has_files else None
         self._reason: str | None = None  # to stop, beyond the ledger's own
         # What was in flight when the checkpoint was saved. Other constraints may have let it out.
         pending, space = ledger.pending(), ledger.space
@@ -66,6 +69,10 @@ class Loop:
     def save_notes(self) -> None:
         with self.interrupts:
             self._files.note_change()
+
+    def grace_for(self, answer: Answer | Failure) -> float:
+        """Return the seconds to wait before it is told."""
+        return self._grace.of(answer) if self._grace else 0.0
 
     def tell(self, points: Array, answer: Answer | Failure, since: float) -> None:
         """Take the answer for points that were sent out at the time `since`."""

@@ -17,7 +17,6 @@ from sspcx._domain.result import Result
 from sspcx._domain.types import Numbers, Ranges
 from sspcx._running.evaluation import Job
 from sspcx._running.files import RunFiles
-from sspcx._running.isolation import isolated, pack
 from sspcx._running.loop import Loop
 from sspcx._running.parallel import Dispatcher
 from sspcx._running.threads import DaemonThreads
@@ -103,15 +102,17 @@ def minimize(
     files = RunFiles(ledger, checkpoint, record, earlier)
     limits = _exceptions(catch), _seconds("timeout", timeout)
     fun = ledger.problem.points.function(fun, vectorized)
-    job = Job(fun, ledger.given.dear, vectorized, *limits, lingers=files.has_files)
+    job = Job(fun, ledger.given.dear, vectorized, *limits)
     seconds = _seconds("max_time", max_time) or math.inf
+    if isolate:  # its imports would slow that of sspcx
+        from sspcx._running.isolation.parcel import pack
+        from sspcx._running.isolation.pool import isolated
     parcel = pack(job) if isolate else None
 
     with ExitStack() as stack:
-        if workers > 1 or job.timeout or executor:
-            stack.enter_context(ONE_THREAD.undone_in_the_end())
+        stack.enter_context(ONE_THREAD.watching())
         stack.enter_context(files.kept_up(job))
-        loop = Loop(ledger, files, callback, progress, time.monotonic() + seconds)
+        loop = Loop(ledger, files, callback, progress, time.monotonic() + seconds, workers)
         if progress:
             stack.callback(loop.show_progress, "\n")
         workers = min(workers, ledger.most_wanted())
@@ -133,7 +134,10 @@ def _evaluate(loop: Loop, job: Job, executor: Executor | None, workers: int) -> 
         Dispatcher(loop, job, executor, workers).run()
     while loop.room():
         points, since = loop.ask(None if job.vectorized else 1), time.monotonic()
-        loop.tell(points, job(points), since)
+        answer = job(points)
+        if grace := loop.grace_for(answer):
+            time.sleep(grace)
+        loop.tell(points, answer, since)
 
 
 def _seconds(name: str, value: float | None) -> float | None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import concurrent.futures
 import itertools
 import math
+import threading
 import time
 import uuid
 from concurrent.futures import BrokenExecutor, Executor, Future
@@ -16,7 +17,7 @@ from typing import Any
 
 from sspcx._domain.types import Array
 from sspcx._running.crashes import is_a_crash, stand_in_for
-from sspcx._running.evaluation import Failure, Job, has_failed, timed_out
+from sspcx._running.evaluation import Failure, Job, crashed, has_failed, timed_out
 from sspcx._running.loop import Loop
 
 _POLL = 0.2  # seconds
@@ -31,6 +32,7 @@ class _Flight:
     since: float
     is_alone: bool  # no other has been in flight beside it
     arrived: float = math.inf
+    is_held: bool = False  # it has failed, and a signal may yet show why
 
 
 class Dispatcher:
@@ -155,7 +157,11 @@ class Dispatcher:
             self._delay = max(self._delay or 0.0, took - answer.seconds)
             if not has_failed(answer):  # a failure is often far quicker than a result
                 notes.longest = max(notes.longest, took)
-            self._tell(future, answer)
+            if not flight.is_held and (grace := self._loop.grace_for(answer)):
+                flight.is_held, timer = True, threading.Timer(grace, self._finished.put, [future])
+                timer.start()
+            else:
+                self._tell(future, answer)
         except Exception as error:
             if self._flights.pop(future, None) and is_a_crash(error):
                 self._after_a_crash(flight, error)
@@ -177,7 +183,7 @@ class Dispatcher:
         if flight.is_alone and self._is_suspect(flight.points):
             time.sleep(_AFTER_A_CRASH)
             key, seconds = flight.points.tobytes(), flight.arrived - flight.since
-            failure = Failure("crash", "killed its worker", seconds)
+            failure = crashed(seconds)
             if self._job.constraints and key not in self._fatal:
                 self._fatal[key] = failure
                 self._loop.put_back(flight.points)

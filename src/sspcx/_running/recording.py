@@ -15,17 +15,21 @@ from sspcx._running.answers import Told
 from sspcx._running.catching_up import Backlog
 from sspcx._running.evaluation import Job
 from sspcx._storage.files import has_content
+from sspcx._storage.journal import Journal
 from sspcx._storage.record import Appender, Row
 from sspcx._storage.stored_record import StoredRecord, stamp_of
 
 
 class Recorder:
-    """A row is written before the checkpoint is, so the record is never the one that is behind."""
+    """A row is written before the checkpoint is, so the record is behind only if it cannot grow."""
 
-    def __init__(self, ledger: Ledger, path: Path, is_shared: bool) -> None:
+    def __init__(
+        self, ledger: Ledger, path: Path, is_shared: bool, journal: Journal | None
+    ) -> None:
         """`is_shared` says that rows of other problems may be in it, as the user knows of them."""
         self._ledger, self._problem, self._path = ledger, ledger.problem, path
         self._appender, self._is_failing = Appender(path, ledger.problem), False
+        self._journal = journal
         self._backlog: Backlog | None = None
         require_free_names(self._problem.points, self._problem.values, has_record=True)
         last_run = 0
@@ -58,7 +62,7 @@ class Recorder:
                 f"record='{self._path}' cannot be written ({error}); pass another path"
             ) from None
         if self._backlog:
-            self._backlog.tell(job)
+            self._backlog.tell(job, self._journal)
         self._ledger.notes.record_run = self._run
 
     def add(self, points: Array, told: Told, seconds: float) -> None:
@@ -66,8 +70,10 @@ class Recorder:
         first, problem = self._ledger.spent - len(points) + 1, self._problem
         violations = total_violations(*told.rows(), self._ledger.tolerance)
         rows = []
-        numbers, _, objectives = told.values
+        numbers, residuals, objectives = told.values
         for i, x in enumerate(problem.points.numbers(points).tolist()):
+            if self._journal and (own := residuals[i]) is not None:
+                self._journal.write(first + i, own)
             least = (numbers[i],) if objectives is None else tuple(objectives[i].tolist())
             values = problem.values.signed(least)
             groups = [each[i].tolist() for each in (*told.own, *told.given)]
@@ -79,7 +85,7 @@ class Recorder:
 
     def close(self) -> None:
         self._is_failing = False
-        self._append([], "it lacks the latest results")
+        self._append([], f"it lacks the latest {self._appender.n_unwritten:,} result(s)")
 
     def _append(self, rows: list[Row], what_next: str) -> None:
         try:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from sspcx._ask_tell.ledger import Ledger
 from sspcx._storage import checkpoint
+from sspcx._storage.journal import Journal
 
 _SHARE = 0.05  # of the time may go to saving
 _HEAD_START = 0.5  # seconds of saving beyond that share, so that a short run saves every result
@@ -19,8 +20,10 @@ _LONGEST_WAIT = 1.0  # seconds
 class Saver:
     """Saves after each result while that is cheap. Otherwise a timer does, within a second."""
 
-    def __init__(self, ledger: Ledger, path: Path, guard: threading.RLock) -> None:
-        self._ledger, self._path = ledger, path
+    def __init__(
+        self, ledger: Ledger, path: Path, guard: threading.RLock, journal: Journal | None
+    ) -> None:
+        self._ledger, self._path, self._journal = ledger, path, journal
         self._guard = guard  # held while the ledger changes
         self._writing = threading.RLock()
         self._timer: threading.Timer | None = None
@@ -69,9 +72,12 @@ class Saver:
             start = time.monotonic()
             with self._guard:
                 document, self._is_stale = checkpoint.as_document(self._ledger.state()), False
+                spent = self._ledger.spent
             try:
                 checkpoint.write(self._path, document)
                 self._error, self._has_warned = None, False
+                if self._journal:
+                    self._journal.forget(spent)
             except OSError as error:
                 self._error, self._is_stale = error, True
             self._duration = time.monotonic() - start
@@ -90,5 +96,7 @@ class Saver:
                 timer.cancel()
             if has_changed or self._is_stale:
                 self._save()
+        if self._journal:
+            self._journal.close()
         self._has_warned = False
         self._warn("it lacks the latest results")

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from sspcx._domain.checks import brief, whole_number
+from sspcx._storage import bulk
 from sspcx._storage.files import write_atomically
 from sspcx._storage.migrations import format1
 from sspcx._storage.migrations.chain import VERSION, upgraded
@@ -45,14 +46,16 @@ def require_known(version: int, what: str) -> None:
 
 def write(path: Path, document: dict[str, Any]) -> None:
     signed = {**document, "sha256": _digest(document["state"])}
-    write_atomically(path, json.dumps(signed, allow_nan=False) + "\n")
+    text, held = bulk.outline(signed, allow_nan=False)
+    write_atomically(path, bulk.filled(text + "\n", held, after_each=b"\n"))
 
 
 def read(path: Path) -> dict[str, Any]:
     """Return the state in a file of any released version, as JSON data of the present one."""
     remedy = "restore a good copy, or start again with another path"
     try:
-        document = json.loads(path.read_bytes())
+        with path.open("rb") as lines:
+            document = bulk.load(lines)
         version = {_FORMAT: whole_number("version", document["version"], 1)}[document["format"]]
     except FileNotFoundError:
         raise FileNotFoundError(f"'{path}' does not exist; pass a file that save() wrote") from None
@@ -69,8 +72,12 @@ def read(path: Path) -> dict[str, Any]:
 
 def _digest(content: object) -> str:
     """Hash what the data means, so that neither the order of keys nor 1 for 1.0 matters."""
-    plain = json.loads(json.dumps(content), parse_int=_as_double, parse_float=_as_double)
-    return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()
+    text, held = bulk.outline(content)
+    plain = json.loads(text, parse_int=_as_double, parse_float=_as_double)
+    digest = hashlib.sha256()
+    for piece in bulk.filled(json.dumps(plain, sort_keys=True), held):
+        digest.update(piece)
+    return digest.hexdigest()
 
 
 def _as_double(text: str) -> float:

@@ -14,13 +14,12 @@ formatter has been at it: 1.0 may come back as 1, and a number that a double can
 
 from __future__ import annotations
 
-import base64
 import inspect
 import math
 import operator
 from collections.abc import Callable, Iterable
 from enum import Enum
-from functools import cache, reduce
+from functools import cache, partial, reduce
 from types import NoneType, UnionType
 from typing import Annotated, Any, NamedTuple, Union, get_args, get_origin, get_type_hints
 
@@ -28,7 +27,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sspcx._domain.terms.points import Parameter
-from sspcx._domain.types import Array, Flags
+from sspcx._domain.types import Array, Fixed, Flags
+from sspcx._storage.bulk import LARGE, Doubles
 from sspcx._storage.parameters import read_parameter, write_parameter
 
 # What a migration puts for a field that an earlier release lacked: it stays as it is constructed.
@@ -146,14 +146,17 @@ def _record(kind: Any) -> Term:
     return Term(lambda value: {n: each.write(getattr(value, n)) for n, each in terms.items()}, read)
 
 
-def _write_array(array: ArrayLike) -> dict[str, Any]:
-    numbers = np.asarray(array, "<f8")
-    return {"shape": list(numbers.shape), "float64": base64.b64encode(numbers.tobytes()).decode()}
+def _write_array(array: ArrayLike, is_fixed: bool = False) -> dict[str, Any]:
+    numbers = np.asarray(array, float)
+    if numbers.size < LARGE:
+        return {"shape": list(numbers.shape), "float64": Doubles(numbers).text().decode()}
+    return {"shape": [*numbers.shape], "float64": Doubles(numbers if is_fixed else numbers.copy())}
 
 
-def _read_array(data: dict[str, Any]) -> Array:
-    numbers = np.frombuffer(base64.b64decode(data["float64"]), "<f8")
-    return numbers.astype(float).reshape([*map(int, data["shape"])])
+def _read_array(data: dict[str, Any], is_fixed: bool = False) -> Array:
+    doubles = data["float64"]
+    numbers = (doubles if isinstance(doubles, Doubles) else Doubles.of(doubles)).numbers
+    return numbers.astype(float, copy=not is_fixed).reshape([*map(int, data["shape"])])
 
 
 def _write_generator(rng: np.random.Generator) -> dict[str, Any]:
@@ -190,6 +193,7 @@ _PLAIN: dict[Any, Term] = {
         lambda data: tuple(map(float, data)) if isinstance(data, list) else float(data),
     ),
     Array: ARRAY,
+    Fixed: Term(partial(_write_array, is_fixed=True), partial(_read_array, is_fixed=True)),
     Flags: Term(_write_array, lambda data: _read_array(data) > 0),
     list[float]: Term(_write_array, lambda data: _read_array(data).tolist()),
     list[Array]: Term(_write_array, lambda data: list(_read_array(data))),

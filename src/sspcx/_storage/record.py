@@ -114,6 +114,10 @@ class Appender:
         self._layout: Layout | None = None
         self._left_as: tuple[int, int] | None = None  # the file's size and time
 
+    @property
+    def n_unwritten(self) -> int:
+        return len(self._unwritten)
+
     def _state(self) -> tuple[int, int] | None:
         try:
             status = self.path.stat()
@@ -127,7 +131,7 @@ class Appender:
         if self._state() is None:
             points = problem.points.columns(problem.space.full_dim)
             header = [*map(guarded, _names(points, problem.values.columns, widths))]
-            write_atomically(self.path, Form().text([header]))
+            write_atomically(self.path, [Form().text([header]).encode()])
         stored = StoredRecord.read(self.path, problem)
         self._end_the_last_row(stored)
         if self._add_columns(stored, widths):
@@ -175,7 +179,7 @@ class Appender:
         header = [each if isinstance(each, str) else sheet.header[each] for each in order]
         rows = (moved(line.cells) for line in sheet.lines if line.cells != sheet.header)
         text = sheet.title + sheet.form.text([header, *rows])
-        write_atomically(self.path, sheet.form.byte_order_mark + sheet.form.encoded(text))
+        write_atomically(self.path, [sheet.form.byte_order_mark, sheet.form.encoded(text)])
         return True
 
     def append(self, rows: Iterable[Row]) -> None:

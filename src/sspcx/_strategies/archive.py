@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sspcx._domain.outcome import Caveat
-from sspcx._domain.types import Array, Stored
+from sspcx._domain.types import Array, Fixed, Stored
 from sspcx._engine.population import Member, Standing
 from sspcx._surrogates.results import Results
 
@@ -25,7 +25,7 @@ class Archive:
 
     rows: Stored[Array]  # the part of the buffer that is in use
     caveats: Stored[list[Caveat | None]]
-    residuals: Stored[list[Array | None]]
+    residuals: Stored[list[Fixed | None]]
 
     def __init__(self, dim: int, capacity: int, least: int = 0) -> None:
         """With many residuals it holds fewer results, down to `least`."""

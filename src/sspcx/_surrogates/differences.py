@@ -12,7 +12,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sspcx._domain.types import Array, Flags
+from sspcx._domain.types import Array, Fixed, Flags
+from sspcx._surrogates.condensing import are_bulky, condensed
 from sspcx._surrogates.pairs import Pair, ResidualRule, ValueRule
 
 _FIRST, _FIRST_FOR_RESIDUALS = 1e-5, 1e-4  # of the scale
@@ -42,9 +43,9 @@ def size_of(change: Array) -> float:
 class Axis:
     tried: list[Pair] = field(default_factory=list)
     moves: list[float] = field(default_factory=list)  # of the pair that is out
-    changes: list[Array | None] = field(default_factory=list)
+    changes: list[Fixed | None] = field(default_factory=list)
     chosen: Pair | None = None  # the one that the slopes are from
-    slopes: Array | None = None
+    slopes: Fixed | None = None
 
 
 @dataclass(eq=False)
@@ -193,6 +194,15 @@ class Differences:
         for i, _, slopes in self._chosen():
             jacobian[:, i] = slopes
         return jacobian
+
+    def linearised(self, residuals: Array) -> tuple[Array, Array]:
+        """Return some residuals and the Jacobian, condensed if they are bulky."""
+        known, unknown = {i: slopes for i, _, slopes in self._chosen()}, np.zeros(len(residuals))
+        vectors = [*(known.get(i, unknown) for i in range(len(self.x))), residuals]
+        if not are_bulky(vectors):
+            return residuals, self.jacobian()
+        rows = condensed(vectors)
+        return rows[-1], rows[:-1].T
 
     def errors(self) -> Array:
         """Return the relative error of each column."""

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from sspcx._domain.types import Array
+from sspcx._surrogates.condensing import are_bulky, condensed, sampled
 from sspcx._surrogates.covariance import Covariance
 from sspcx._surrogates.quadratic import Quadratic, Quadratics
 from sspcx._surrogates.regression import NEAREST
@@ -201,7 +202,22 @@ class LocalFit:
         if self._residuals is None:
             (regression,), _, units = self._regress(self._results.values[:, None], hyper)
             return regression, float(units[0])
-        changes = np.array([self._results.residuals[i] for i in self._rows]) - self._residuals
+        return self._regress_changes(self._changes[:-1], hyper)
+
+    @cached_property
+    def _vectors(self) -> list[Array]:
+        """The residuals of the results that are fitted, and last those of the centre."""
+        own = (self._results.residuals[i] for i in (*self._rows, self._centre))
+        return [each for each in own if each is not None]
+
+    @cached_property
+    def _changes(self) -> Array:
+        """A row for each of those. All but the centre's are measured from that."""
+        return condensed(self._vectors, as_changes=True)
+
+    def _regress_changes(
+        self, changes: Array, hyper: Hyperparameters
+    ) -> tuple[TaylorRegression, float]:
         unit = float(np.abs(changes[-len(self._sample.axes) :]).max(initial=0)) or 1.0
         return TaylorRegression(self._sample, changes / unit, hyper), unit**2
 
@@ -215,7 +231,7 @@ class LocalFit:
         regression, unit = self._value_fit
         if self._residuals is None:
             return regression.quadratics()
-        return regression.sum_of_squares(self._residuals / math.sqrt(unit))
+        return regression.sum_of_squares(self._changes[-1] / math.sqrt(unit))
 
     @property
     def value_unit(self) -> float:
@@ -231,19 +247,22 @@ class LocalFit:
 
     def residuals_after(self, step: Array) -> tuple[Array, Array]:
         """Return the residuals (m,) and their slopes (D, m), in the root of `value_unit`."""
-        assert self._residuals is not None
         regression, unit = self._value_fit
         changes, slopes = regression.at(step)
-        return self._residuals / math.sqrt(unit) + changes, slopes
+        return self._changes[-1] / math.sqrt(unit) + changes, slopes
 
     def change(self, step: Array) -> float:
         """Return how a step is expected to change the value."""
         if self._residuals is None:
             return float(self.value.at(step)[0]) * self.value_unit
         changes = self._value_fit[0].at(step)[0] * math.sqrt(self.value_unit)
-        return float(changes.dot(changes + 2 * self._residuals))
+        return float(changes.dot(changes + 2 * self._changes[-1]))
 
     def prefers(self, hyper: Hyperparameters) -> bool:
         """Say whether the values have a higher marginal likelihood with other hyperparameters."""
-        other, own = self._regress_values(hyper)[0], self._value_fit[0]
+        if self.has_residuals and are_bulky(self._vectors):  # condensing changes the likelihood
+            changes = condensed(sampled(self._vectors), as_changes=True)[:-1]
+            other, own = (self._regress_changes(changes, each)[0] for each in (hyper, self._hyper))
+        else:
+            other, own = self._regress_values(hyper)[0], self._value_fit[0]
         return other.negative_log_likelihood() < own.negative_log_likelihood()

@@ -51,7 +51,8 @@ class Descent:
 def first_reach(differences: Differences) -> Array:
     """Return how far a step may go along each axis: as far as the residuals stay straight."""
     with np.errstate(all="ignore"):
-        undoing = size_of(differences.at_x) / np.linalg.norm(differences.jacobian(), axis=0)
+        residuals, jacobian = differences.linearised(differences.at_x)
+        undoing = size_of(residuals) / np.linalg.norm(jacobian, axis=0)
     farthest = _FARTHEST * np.fmax(differences.scale, undoing)
     reach: Array = np.fmin(differences.straight_lengths(), farthest)
     return reach
@@ -62,7 +63,7 @@ def linearised_step(
 ) -> tuple[Array, float]:
     """Return the point, and the predicted reduction of |r|²: 0 if it is `x` but for rounding."""
     room = differences.box - x
-    jacobian, errors = differences.jacobian(), differences.errors()
+    (residuals, jacobian), errors = differences.linearised(residuals), differences.errors()
     step, reduction = solve_linear(residuals, jacobian, errors, *room.clip(-reach, reach))
     point = np.select(step == room, differences.box, x + step).clip(*differences.box)
     return point, reduction if (np.abs(point - x) > differences.finest).any() else 0.0

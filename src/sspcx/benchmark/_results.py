@@ -109,7 +109,7 @@ class Results:
         if self.settings.release != sspcx.__version__:
             record = {**record, "release": sspcx.__version__}
         self._take(json.dumps(record, separators=(",", ":")))
-        write_atomically(self.path, "\n".join(self._lines) + "\n")
+        write_atomically(self.path, (f"{line}\n".encode() for line in self._lines))
 
     def releases(self) -> list[str]:
         records = [*self.groups.values(), *self.timings.values()]

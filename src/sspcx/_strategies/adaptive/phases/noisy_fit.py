@@ -10,6 +10,7 @@ from sspcx._domain.space import Space
 from sspcx._domain.types import Array
 from sspcx._strategies.adaptive.state import AdaptiveState
 from sspcx._strategies.adaptive.steps.small import SmallTrustRegion
+from sspcx._surrogates.condensing import condensed
 from sspcx._surrogates.linalg import fitting
 from sspcx._surrogates.planes import squared_noise, sum_of_squared_planes
 from sspcx._trust_region.subproblem import Bounds, solve_in_bounds
@@ -42,15 +43,16 @@ def follow_the_planes(search: AdaptiveState, centre: Array, radius: float, pace:
     """Return the centre after a Gauss-Newton step, and shape the cloud to show every slope."""
     space, covariance, region = search.space, search.covariance, residuals_of(search)
     assert region
-    points, residuals = region.with_residuals()
+    points, vectors = region.with_residuals()
     with fitting():
+        residuals = condensed(vectors)
         quadratic = sum_of_squared_planes(covariance.whiten(points - centre) / radius, residuals)
         axes = radius * covariance.colouring
         bounds = Bounds(axes, space.lower - centre, space.upper - centre)
         step = solve_in_bounds(quadratic, _REACH * math.sqrt(space.dim), bounds)
         centre = space.clip(centre + step.dot(axes)) if np.isfinite(step).all() else centre
         _, _, eigenvalues, eigenvectors = quadratic
-        wanted = squared_noise(points, residuals) * (_SIGNAL / residuals.shape[1] + _SIGNAL_EACH)
+        wanted = squared_noise(points, residuals) * (_SIGNAL / len(vectors[0]) + _SIGNAL_EACH)
         factors = np.sqrt(wanted / np.maximum(eigenvalues, 1e-300)).clip(_SHRINKING, _GROWTH)
         widths = np.linalg.norm(eigenvectors.T.dot(axes) / _ranges(space), axis=1)
         covariance.stretch(eigenvectors, np.minimum(factors, _WIDEST / widths) ** pace)

@@ -89,11 +89,11 @@ class TrustRegion(ABC):
     def has_residuals(self) -> bool:
         return self._archive.n_with_residuals > 0
 
-    def with_residuals(self) -> tuple[Array, Array]:
+    def with_residuals(self) -> tuple[Array, list[Array]]:
         """Return the points of this run that have residuals, and those."""
         points, _, _, _, residuals = self._archive.results
-        rows = [i for i, each in enumerate(residuals) if each is not None]
-        return points[rows], np.array([residuals[i] for i in rows])
+        own = {i: each for i, each in enumerate(residuals) if each is not None}
+        return points[[*own]], [*own.values()]
 
     @property
     def is_leading(self) -> bool:
