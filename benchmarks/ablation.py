@@ -18,6 +18,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")  # set before NumPy loads
 
 import constrained
 import numpy as np
+import tables
 from ablation_tasks import Task, score
 from records import Record, complete, mean_and_error, parser_for, print_table
 
@@ -34,6 +35,8 @@ G_RUNS = {  # the problems, and the seeds
     G: (constrained.PROBLEMS, range(100, 115)),
     EQUALITIES: ((3, 5, 11, 13, 14, 15, 17, 21, 23), range(100, 140)),
 }
+# The one task that was added after a result: the first for its part showed no loss.
+TABLES = "the tuning tables; 25, 50 and 100 trials"
 
 # By task and part: the private name to replace, and with what.
 TASKS: dict[Task | str, dict[str, tuple[str, Any]]] = {
@@ -56,15 +59,13 @@ TASKS: dict[Task | str, dict[str, tuple[str, Any]]] = {
     Task((1, 2, 7, 14), 6, 10, "integers", runs=200): {
         "acquisition among integers": ("models._ACQUISITION_FADES", 1e-9),
     },
+    TABLES: {"the same, in tuning": ("models._ACQUISITION_FADES", 1e-9)},
     Task((7, 8, 14, 17), 8, 8, "integers, half of them idle", runs=100): {
         "learnt relevances": ("global_surrogate.newton_step", lambda _, now, prior: now),
     },
     Task((3, 4), 5, 200, runs=20): {
         "mutation runs": ("schedule.Schedule._wants_cataclysm", never),
         "a model along each axis": ("phases.cataclysm.Cataclysm._on_the_line", lambda *_: []),
-    },
-    Task((3, 4), 2, 150, runs=40): {
-        "end a run whose best three have met": ("phases.local.has_closed_in", never),
     },
     Task((1, 14), 5, 20, "feasible only near a corner", model=False, runs=400): {
         "start wider under constraints": ("phases.local._WIDER_SPREAD", 0.45),
@@ -103,7 +104,6 @@ TASKS: dict[Task | str, dict[str, tuple[str, Any]]] = {
     },
     Task((1, 2), 2, 100, "near a corner", model=False, runs=200): {
         "a least width across the parents' line": ("plans._LEAST", 0),
-        "bounce off far bounds": ("plans._PRESSED", np.inf),
     },
     Task((1, 2), 10, 100, "on bounds", model=False): {
         "stay on pressed bounds": ("plans._PINNED", 0),
@@ -148,7 +148,6 @@ TASKS: dict[Task | str, dict[str, tuple[str, Any]]] = {
     },
     Task((1, 2), 5, 3000, "undeclared noise", model=False, runs=120): {
         "end a stalled run": ("stopping._STALL_WINDOW", 1e9),
-        "end a crawling run": ("stopping._CRAWL_WINDOW", 1e9),
     },
 }
 NAMED = {str(task): task for task in TASKS}
@@ -174,6 +173,9 @@ def execute(run: Run) -> Record:
             stack.enter_context(patch(f"sspcx.{place}{name}", value))
         if isinstance(task, Task):
             scores = [round(score(task, number), 2) for number in range(task.runs)]
+        elif task == TABLES:
+            cases = product(["SSPCXSampler"], list(tables.TABLES)[1::2], range(1000, 1010))
+            scores = [round(np.mean(tables.execute(tables.Run(*c))["scores"]), 2) for c in cases]
         else:
             stack.enter_context(patch.object(constrained, "MARKS", (30,)))
             scores = [round(solved(*each), 2) for each in product(*G_RUNS[task])]

@@ -89,6 +89,8 @@ def lost_numbers(old, new):
     model.pop("end_failures", None)  # which nothing gained from
     phase.pop("pairs", None)  # which is now the length of a list
     if old["search"].get("name") == "Adaptive":
+        for key in ("crawls", "crawl_mark"):  # which nothing gained from
+            old["search"]["watch"].pop(key)
         old["search"].pop("scrutiny", None)  # of which the verdict is kept
     if old["problem"].get("start_is_guessed"):
         del old["problem"]["init_bounds"]  # which follow from the rest

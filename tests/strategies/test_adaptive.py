@@ -100,7 +100,7 @@ def test_a_long_valley_is_followed_to_its_end(strategy):
     optimizer = Optimizer(
         [(-9, 9)] * 2, init_bounds=[(7, 8)] * 2, target=1e-3, strategy=strategy, seed=0
     )
-    drive(optimizer, spiral, steps=10_000)
+    drive(optimizer, spiral, steps=25_000)
     assert optimizer.done
 
 

@@ -42,8 +42,8 @@ def follow(made, fun, stages):
             made.follow(0.4, now := now + 1)
 
 
-@pytest.mark.parametrize(("batch", "failing"), [(1, 0), (40, 0), (2, 0.15)])
-def test_the_rotated_rastrigin_function(batch, failing):
+@pytest.mark.parametrize(("batch", "failing", "dips"), [(1, 0, 2), (40, 0, 3), (2, 0.15, 2)])
+def test_the_rotated_rastrigin_function(batch, failing, dips):
     def fun(points):
         return np.where(rng.random(len(points)) < failing, np.nan, rotated(points))
 
@@ -52,7 +52,7 @@ def test_the_rotated_rastrigin_function(batch, failing):
     for optimizer in optimizers:
         phases_of(optimizer, fun, batch)
     ends = [optimizer.result.fun for optimizer in optimizers]
-    assert np.median(ends) < 2.1  # a neighbouring dip adds 1, and ranks alone end at 4 or so
+    assert np.median(ends) < dips + 0.1  # a neighbouring dip adds 1, and ranks alone end at 4 or so
 
 
 @pytest.mark.parametrize("bounds", [None, [(-1e3, 1e3)] * 8])

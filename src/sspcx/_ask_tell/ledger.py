@@ -47,6 +47,7 @@ class Notes:
     record_run: int | None = None  # its number in the record
     suspects: list[Array] = field(default_factory=list)  # in flight when a worker died
     typed_rows: list[int] = field(default_factory=list)  # in the record: the digests of those seen
+    gaps: list[tuple[int, int]] = field(default_factory=list)  # in it: the first and last of each
     longest: float = 0.0  # of the evaluations, in seconds
 
 

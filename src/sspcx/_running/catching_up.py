@@ -38,7 +38,9 @@ class Backlog:
         self._typed = stored.results([i for i in typed if self._digests[i] not in seen])
         self._missed = stored.results([i for number, i in own.items() if number > ledger.spent])
         known = [i for number, i in own.items() if number <= ledger.spent]
-        if notes.record_run and (lacking := ledger.spent - max(own, default=0)) > 0:
+        gap = max(own, default=0) + 1, ledger.spent
+        if notes.record_run and (lacking := gap[1] - gap[0] + 1) > 0:
+            notes.gaps = sorted({*notes.gaps, gap})
             warnings.warn(
                 f"{name} lacks the last {lacking:,} of the checkpoint's {ledger.spent:,} results, "
                 "as their rows could not be written or were deleted; the search has them, and "
@@ -124,7 +126,8 @@ def _lacks_the_best(stored: StoredRecord, own: list[int], ledger: Ledger) -> boo
     space = ledger.space
     offsets = space.reduce(problem.points.coordinates(rows.points) - result.x) / space.scale
     distances = np.abs(offsets).max(axis=1)
-    # A result from `earlier=`, or from before the record was begun, need have no row.
-    was_written = result.history[-1][0] >= min(stored.evaluations[i] for i in own)
+    # A result from `earlier=`, from before the record was begun or in a gap need have no row.
+    gaps = [(0, min(stored.evaluations[i] for i in own) - 1), *ledger.notes.gaps]
+    was_written = not any(first <= result.history[-1][0] <= last for first, last in gaps)
     has_a_row = was_written or (np.delete(distances, own) < _ROUNDING**3).any()
     return bool(has_a_row and not ((distances <= _ROUNDING) & is_valid & is_level).any())

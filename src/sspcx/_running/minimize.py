@@ -1,6 +1,7 @@
 """The ask/tell loop, ready made."""
 
 import math
+import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
@@ -110,7 +111,8 @@ def minimize(
     parcel = pack(job) if isolate else None
 
     with ExitStack() as stack:
-        stack.enter_context(ONE_THREAD.watching())
+        if workers > 1 or job.timeout or executor or threading.active_count() > 1:
+            stack.enter_context(ONE_THREAD.watching())
         stack.enter_context(files.kept_up(job))
         loop = Loop(ledger, files, callback, progress, time.monotonic() + seconds, workers)
         if progress:

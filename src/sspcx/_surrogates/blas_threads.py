@@ -105,6 +105,9 @@ class _OneThread:
         """Remember the counts throughout: a limit that begins during a fit puts back our 1."""
         with self._lock:
             self._runs += 1
+            for path, library in _libraries(len(sys.modules)).items():
+                if _is_shared(library) and (found := library.get_num_threads()) != 1:
+                    self._owed[_Count(path, None)] = found
         try:
             yield
         finally:

@@ -111,7 +111,7 @@ def next_state(state: Data) -> Data:
         best |= {"estimator": estimator, "told": old["told_at_best"] or FRESH}
     asked = {"pending": {"proposals": old["pending"]}, "tried": {"in_hex": old["tried"]}}
     suspects = ARRAY.write([*map(ARRAY.read, old["notes"]["suspects"])])
-    notes = old["notes"] | {"suspects": suspects, "typed_rows": []}
+    notes = old["notes"] | {"suspects": suspects, "typed_rows": [], "gaps": []}
     # `keep_feasible` had no effect, so the search has seen all rows, and goes on seeing them.
     hidden = {"inequalities": 0, "equalities": 0}
     return new | {
@@ -166,12 +166,13 @@ def _adaptive(old: Data, strategy: Data, rows: _Rows) -> Data:
         # Release 0.1 had no models. They start from the members, as from results not asked for.
         nothing_more = {"constraints": None, "n_equalities": 0, "residuals": None}
         waiting = [{"member": each} | nothing_more for each in old["population"]["members"]]
+    stopping = _take(old["watch"], "record lag stall_mark")
     pausing = dict.fromkeys(("pause_mark", "patience", "is_on_first_pause"), FRESH)
     return {
         **_take(old, "population_size is_focused covariance=metric"),
         **dict.fromkeys(("basins", "parking", "trial", "wrapping"), FRESH),
         "schedule": old["schedule"] | {"has_tried_a_trend": FRESH},
-        "stopping": old["watch"] | pausing | _take(old["schedule"], "start"),
+        "stopping": stopping | pausing | _take(old["schedule"], "start"),
         "start_range": _take(old, "tiny_ranges=start is_near") | dict.fromkeys(unknown, FRESH),
         "scaling": FRESH,
         "waiting": {"results": [*map(_waiting, waiting)]},

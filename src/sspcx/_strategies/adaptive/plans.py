@@ -21,7 +21,6 @@ __all__ = ["ChildSettings", "generation_plan", "replacement_plan", "selection_pl
 _MEAN_CENTRIC = 0.8  # the share of children around M, which averages out small dips
 # Parents on one line, as on a bound, have d = 0, and their children could never leave it.
 _LEAST = 0.6  # d ÷ |D⃗|
-_PRESSED = 0.1  # of the start range: children land on a bound that the best point is this near to
 _ALONG = 1.25  # ω_ξ ÷ ω_η
 _PINNED = 0.75  # the share of children that stay on the bounds which the whole elite lies on
 
@@ -67,11 +66,8 @@ def _pcx_children(
             child[settings.pinned] = best.x[settings.pinned]
 
     inside = state.space.clip(children)
-    if inside.tobytes() == children.tobytes():
-        return Batch(children, origins, is_clear=not settings.pinned)
-    # Clipped, many children would tie. So they bounce off the bounds that the best is far from.
-    lands = np.abs(inside - best.x) < _PRESSED * state.space.scale
-    return Batch(np.where(lands, inside, 2 * inside - children), origins)
+    is_clear = inside.tobytes() == children.tobytes() and not settings.pinned
+    return Batch(inside, origins, is_clear=is_clear)
 
 
 def replacement_plan(state: State) -> Sequence[int]:

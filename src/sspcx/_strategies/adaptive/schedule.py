@@ -48,29 +48,29 @@ class Schedule:
     ) -> None:
         self.dim, self.budget, self._parking, self._trial = dim, budget, parking, trial
 
-    def advance(self, now: int, best: Member | None, settled: bool, is_quick: bool) -> None:
+    def advance(self, now: int, best: Member | None, may_mutate: bool, is_quick: bool) -> None:
         """Move on to the next run.
 
-        `settled` says that the last one ended by converging, and `is_quick` that the model steps
-        along constraints: its local runs are then short, and other runs waste most of their points.
+        `is_quick` says that the model steps along constraints: its local runs are then short, and
+        other runs waste most of their points.
         """
-        self._account(now, best, settled)
+        self._account(now, best, may_mutate)
         self.length = 0
         if is_quick and now < _QUICK_RUNS * self.dim:
             self.kind = LOCAL
-        elif settled and self._wants_cataclysm(now, best):  # it may always wait 1% of what is spent
+        elif may_mutate and self._wants_cataclysm(now, best):
             self.kind, self.mutated = CATACLYSM, best
-            self.length = max(CATACLYSM_PATIENCE * self.dim, now // 100)
+            self.length = max(CATACLYSM_PATIENCE * self.dim, now // 100)  # 1% may always be spared
         else:
             self.kind = self._unfinished(now, best) or self._long_run(now, best) or IN_A_GAP
         self.start = now
 
-    def _account(self, now: int, best: Member | None, settled: bool) -> None:
+    def _account(self, now: int, best: Member | None, may_mutate: bool) -> None:
         if self.kind == WIDE:
             self.spent_wide += now - self.start
         elif self.kind in (LOCAL, IN_A_GAP) and self.start > 0:
             self.spent_local += now - self.start
-        elif self.kind == CATACLYSM and settled and self.mutated:
+        elif self.kind == CATACLYSM and may_mutate and self.mutated:
             self.mutated = best
         elif self.kind == AT_THE_BOTTOM and self._trial:
             self._trial.end_a_local_run(now, best)

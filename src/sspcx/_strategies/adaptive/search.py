@@ -62,8 +62,8 @@ class AdaptiveSearch(AdaptiveState):
     def begin_run(self) -> None:
         self.use(Population())
         self.convergence.cancel()
-        self._scaling, self.wrapping, crawls = None, Wrapping(self), self.stopping.crawls
-        self.stopping = StoppingCriteria(self.space.dim, self.best, crawls, self.evaluations)
+        self._scaling, self.wrapping = None, Wrapping(self)
+        self.stopping = StoppingCriteria(self.space.dim, self.best, self.evaluations)
         self._renew_covariance()
         self._enter(LOCAL if self.is_focused else self.schedule.kind)
         self.phase.begin_run()
@@ -250,11 +250,9 @@ class AdaptiveSearch(AdaptiveState):
         if ending is Ending.CONVERGED:
             self._check_if_due(is_final=True)
         if not self.convergence.is_under_way:
-            self.restart(self.run + 1, settled=ending is not Ending.CUT_SHORT)
+            self.restart(self.run + 1)
 
-    def restart(self, run: int, settled: bool = True) -> None:
-        if not settled:
-            self.stopping.crawls += 1
+    def restart(self, run: int) -> None:
         if self.members and isinstance(self.phase, Local):
             self.basins.add_end(self.members[0])
         region = self.models and self.models.trust_region
@@ -262,7 +260,7 @@ class AdaptiveSearch(AdaptiveState):
         is_quick = is_quick and not self.space.grid
         self.start_range.stay_near(False)  # a trend's trial is laid out in the whole range
         # Under noise the best point is a lucky one, and its mutants could only be luckier.
-        self.schedule.advance(self.evaluations, self.best, settled and not self.noisy, is_quick)
+        self.schedule.advance(self.evaluations, self.best, not self.noisy, is_quick)
         self.is_focused = False
         kind = self.schedule.kind
         is_near = kind in (LOCAL, IN_A_GAP) and run % 2 == 1

@@ -64,7 +64,7 @@ class AdaptiveState(SingleSearch):
         trial = self.trial if settings.model and not noisy else None
         self.schedule = Schedule(space.dim, budget, self.parking, trial)
         self.covariance = Covariance(space.scale, space.ordered)
-        self.stopping = StoppingCriteria(space.dim, None, crawls=0, now=0)
+        self.stopping = StoppingCriteria(space.dim, None, now=0)
         has_range = not self.start_range.is_by_the_guess
         self.models = Models(self, noisy, has_range) if settings.model else None
         self._leaps = Leaps(self, self.start_range, self.schedule)

@@ -17,10 +17,8 @@ from sspcx._strategies.settings import Negligible
 
 # Of the start range. Along a ridge a population still gains when it is hardly wider than this.
 _ROUNDING = 1e-14
-_NEAR_IF_TIED = 1e-3  # of the start range: points with equal values show no way to close in further
 _STALL_WINDOW, _CATCHING_UP = 50, 100  # times D + 2; and the windows that a run gets to catch up
-_CRAWL_WINDOW, _CONVERGING = 100, 0.03  # times D^1.5; and what that leaves of a converging spread
-_STALL_LAGS, _CRAWL_LAGS = 10, 30  # the least windows, as a large batch is one generation
+_STALL_LAGS = 10  # the least window, as a large batch is one generation
 # A pause lasts so many results times D + 2, so many lags, and this share of the run: a run that has
 # needed long is a slow one.
 _PAUSE, _PAUSE_LAGS, _PAUSE_SHARE = 2, 3, 0.15
@@ -55,38 +53,24 @@ def has_converged(members: Sequence[Member], scale: Array) -> bool:
     return not np.count_nonzero(np.abs(best.x - median.x) >= _rounding(best.x, scale))
 
 
-def has_closed_in(members: Sequence[Member], scale: Array) -> bool:
-    """Say whether the best three are as one. A model gets them there long before the rest."""
-    best, third = members[0], members[2]
-    near = _NEAR_IF_TIED * scale if best.standing == third.standing else _rounding(best.x, scale)
-    return bool((np.abs(best.x - third.x) < near).all())
-
-
 class StallMark(NamedTuple):
     at: int
     best: Member
-
-
-class CrawlMark(NamedTuple):
-    at: int
-    spread: float  # the gap from the best member to the median
 
 
 class StoppingCriteria:
     """Follows one run, to end it early if it is going nowhere."""
 
     record: Stored[Member | None]  # the best point of the earlier runs
-    crawls: Stored[int]  # how many earlier runs were ended for crawling
     lag: Stored[float] = 1  # how many results come between the ask and the tell of a child
     stall_mark: Stored[StallMark | None] = None
-    crawl_mark: Stored[CrawlMark | None] = None
     pause_mark: Stored[StallMark | None] = None  # the latest progress
     start: Stored[int]
     patience: Stored[float] = 0  # the least pause, once one has not been the end
     is_on_first_pause: Stored[bool] = False
 
-    def __init__(self, dim: int, record: Member | None, crawls: int, now: int) -> None:
-        self.dim, self.record, self.crawls, self.start = dim, record, crawls, now
+    def __init__(self, dim: int, record: Member | None, now: int) -> None:
+        self.dim, self.record, self.start = dim, record, now
 
     def note_lags(self, lags: Sequence[int]) -> None:
         """Keep a fading maximum of the median, which ignores a straggler but not a large batch."""
@@ -142,15 +126,3 @@ class StoppingCriteria:
         """Go on after a pause. From now on, any gain is progress."""
         self.pause_mark, self.is_on_first_pause = None, False
         self.patience = _SEEING_THROUGH * (self.dim + 2)
-
-    def is_crawling(self, members: Sequence[Member], now: int) -> bool:
-        """Say whether the run keeps gaining without converging, as under noise or along a ridge.
-
-        The window doubles each time, because a long valley looks the same and must be seen through.
-        """
-        window = max(_CRAWL_WINDOW * self.dim**1.5, _CRAWL_LAGS * self.lag) * 2**self.crawls
-        if self.crawl_mark and now - self.crawl_mark.at < window:
-            return False
-        spread = gap(members[0], members[len(members) // 2])
-        before, self.crawl_mark = self.crawl_mark, CrawlMark(now, spread)
-        return before is not None and spread > _CONVERGING * before.spread

@@ -27,7 +27,6 @@ class Ending(Enum):
 
     CONVERGED = "converged"  # the run is over, but for the convergence check
     SETTLED = "settled"  # the run is over
-    CUT_SHORT = "cut short"  # the run is over, though it was still gaining
 
 
 class Phase(ABC):

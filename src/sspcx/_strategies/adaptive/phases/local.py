@@ -17,7 +17,7 @@ from sspcx._strategies.adaptive.phases.noisy_fit import residuals_of
 from sspcx._strategies.adaptive.phases.plateau import even_points, is_on_a_plateau, level
 from sspcx._strategies.adaptive.schedule import LOCAL
 from sspcx._strategies.adaptive.state import AdaptiveState
-from sspcx._strategies.adaptive.stopping import gap, has_closed_in, has_converged
+from sspcx._strategies.adaptive.stopping import gap, has_converged
 
 _FIRST_SPREAD = 0.45  # the share of the start range that the first population covers
 _WIDER_SPREAD = 0.8  # once a point has failed or is infeasible, as that pushes an optimum outwards
@@ -193,11 +193,7 @@ class Local(Breeding):
             return Ending.CONVERGED
         if self._may_leave_early and self._has_paused(lag):
             return Ending.CONVERGED
-        # While the model's steps keep succeeding, it is a long valley and not noise.
-        region = search.trust_region
-        if (region and region.is_leading) or not stopping.is_crawling(members, now):
-            return None
-        return Ending.CUT_SHORT if search.schedule.can_afford_a_restart(now) else None
+        return None
 
     def _has_paused(self, lag: int) -> bool:
         """Say so, and park the run if it is the best."""
@@ -211,8 +207,6 @@ class Local(Breeding):
         """Steps converge long before the population does."""
         search, space, region = self.search, self.search.space, self.search.trust_region
         if has_converged(search.members, space.scale):
-            return True
-        if search.models and has_closed_in(search.members, space.scale):
             return True
         return bool(region and not (space.grid or search.noisy) and region.has_converged())
 
