@@ -7,6 +7,7 @@ from sspcx._domain.terms.ranges import Integer, Real
 from sspcx._optimizer import Optimizer
 from sspcx._running.evaluation import Evaluation
 from sspcx._running.minimize import minimize
+from sspcx._running.picture.plot import plot
 from sspcx._storage.migrations import pickles as _old_pickles
 from sspcx._strategies.classic import Classic
 from sspcx._strategies.settings import Adaptive
@@ -24,6 +25,7 @@ __all__ = [
     "cec2005",
     "minimize",
     "plans",
+    "plot",
 ]
 __version__ = "0.4.0"
 

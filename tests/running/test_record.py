@@ -283,7 +283,7 @@ def test_a_record_that_a_spreadsheet_has_saved_gives_the_same_search(path, how):
         ("x0;value\n0.5;1,234", "'1,234' in line 2 may be a decimal mark"),
         ("x0,value\n0,5,1,25", "line 2 has 4 cells under 2 names"),
         ("x0,value,value\n1,2,3", '2 columns "value"'),
-        ("x0,value,problem\n1,2,p2-00000000", "record format 2; upgrade"),
+        ("x0,value,problem\n1,2,p3-00000000", "record format 3; upgrade"),
         ("x0,x1,value\n1,2,3", "has 2 parameters, and this problem has 1"),
     ],
 )

@@ -27,8 +27,17 @@ def go_on(optimizer, kind, count):
         optimizer.tell(x, **KINDS[kind](x))
 
 
-def unpickle(name):
-    return pickle.loads((V3 / f"{name}.pkl").read_bytes())
+def unpickle(name, version=3):
+    return pickle.loads((DATA / f"v{version}/{name}.pkl").read_bytes())
+
+
+def of_a_family(params):
+    return (params["a"] - 1) ** 2 if "a" in params else params["b"] ** 2 + 1
+
+
+def suggest_a_family(trial):
+    name = trial.suggest_categorical("family", ["a", "b"])
+    return of_a_family({name: trial.suggest_float(name, -5, 5)})
 
 
 def replicate(replica, numbers):
@@ -40,7 +49,7 @@ def replicate(replica, numbers):
 
 @pytest.mark.parametrize("version", [3, 4])
 def test_a_replica(version):
-    replica = pickle.loads((DATA / f"v{version}/replica.pkl").read_bytes())
+    replica = unpickle("replica", version)
     best = replica.best()
     ranked = [member.caveat and member.caveat.reason.name for member in replica._search.members]
     assert ranked == [None] * 5 + ["OUTDATED"] * 2 + ["PRUNED"] * 2
@@ -92,8 +101,23 @@ def test_an_optuna_study():
     assert len({str(trial.params) for trial in study.trials}) == 30
 
 
-def test_a_pymoo_algorithm():
-    algorithm = unpickle("pymoo")
+def test_an_optimizer_and_its_result_with_names():
+    optimizer, result = unpickle("optimizer", 4)
+    saved = Optimizer.load(DATA / "v4/checkpoint-named.json")
+    assert optimizer.__getstate__()["state"] == saved.__getstate__()["state"]
+    assert (result.params, result.fun) == (optimizer.result.params, saved.result.fun)
+
+
+def test_a_nevergrad_optimizer_and_an_optuna_study_with_families():
+    optimizer, study = unpickle("nevergrad", 4), unpickle("optuna", 4)
+    assert (optimizer.num_tell, len(study.trials)) == (20, 20)
+    study.optimize(suggest_a_family, 40)
+    assert max(of_a_family(optimizer.minimize(of_a_family).value), study.best_value) < 0.01
+
+
+@pytest.mark.parametrize("version", [3, 4])
+def test_a_pymoo_algorithm(version):
+    algorithm = unpickle("pymoo", version)
     assert algorithm.evaluator.n_eval == 20
     assert len(algorithm.run().F) > 1
     assert algorithm._core.result.nfev == 60

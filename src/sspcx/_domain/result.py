@@ -70,11 +70,9 @@ class Result:
         """Show names in place of arrays, and each parameter with its error bar."""
         shown = {each.name: repr(getattr(self, each.name)) for each in fields(self) if each.repr}
         if self.params and self.stderr is not None:
-            shown["x"] = _braced(
-                self.params, [*map(_with_error, self.params.values(), self.stderr)]
-            )
+            shown["x"] = _braced(self.params, [*map(with_error, self.params.values(), self.stderr)])
         elif self.x is not None and self.stderr is not None:
-            shown["x"] = f"[{', '.join(map(_with_error, self.x.tolist(), self.stderr))}]"
+            shown["x"] = f"[{', '.join(map(with_error, self.x.tolist(), self.stderr))}]"
         elif self.params:
             shown["x"] = repr(self.params)
         if self._objectives:
@@ -85,11 +83,17 @@ class Result:
         return f"Result({', '.join(map('{}={}'.format, names, shown.values()))})"
 
 
+def objectives_of(result: Result) -> list[str]:
+    """Return their names, as a record's columns have them."""
+    numbered = [f"value{i}" for i in range(result.front.fun.shape[1])] if result.front else []
+    return vars(result).get("_objectives") or numbered or ["value"]
+
+
 def _braced(names: Iterable[str], texts: list[str]) -> str:
     return "{" + ", ".join(map("{!r}: {}".format, names, texts)) + "}"
 
 
-def _with_error(value: Any, error: float) -> str:
+def with_error(value: Any, error: float) -> str:
     """Show the digits that the error has. A discrete value has no error, and a fixed one 0."""
     if not (isinstance(value, float) and error > 0):
         return repr(value)

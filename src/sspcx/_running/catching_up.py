@@ -17,7 +17,7 @@ from sspcx._running.answers import Told
 from sspcx._running.earlier import Earlier, tell_earlier
 from sspcx._running.evaluation import Job
 from sspcx._storage.journal import Journal
-from sspcx._storage.stored_record import StoredRecord, stamp_of
+from sspcx._storage.stored_record import StoredRecord
 
 _ROUNDING = 1e-3  # by a spreadsheet, of a value and of a range
 
@@ -60,10 +60,10 @@ class Backlog:
     def _sort(self, stored: StoredRecord) -> tuple[dict[int, int], list[int]]:
         """Return this run's rows by their numbers, and the typed ones, which may be copies."""
         ledger, own, typed = self._ledger, {}, []
-        ours, last = (ledger.notes.record_run, stamp_of(ledger.problem)), ledger.spent
+        ours, last = (ledger.notes.record_run, ledger.problem.digest()), ledger.spent
         seen, sizes = set(ledger.notes.typed_rows), Counter(stored.runs)
         for i in stored.in_order():
-            run, number, stamp = stored.runs[i], stored.evaluations[i], stored.stamps[i]
+            run, number, stamp = stored.runs[i], stored.evaluations[i], stored.digests[i]
             is_in_turn = (run, stamp) == ours and 0 < number <= last + 1 and number not in own
             # A spreadsheet that fills a row down counts its run up.
             is_a_copy = run == ours[0] or (run > (ours[0] or math.inf) and sizes[run] == 1)

@@ -17,7 +17,7 @@ from sspcx._running.evaluation import Job
 from sspcx._storage.files import has_content
 from sspcx._storage.journal import Journal
 from sspcx._storage.record import Appender, Row
-from sspcx._storage.stored_record import StoredRecord, stamp_of
+from sspcx._storage.stored_record import StoredRecord
 
 
 class Recorder:
@@ -45,7 +45,7 @@ class Recorder:
             stored = StoredRecord.read(self._path, self._problem)
             if not (is_shared or "problem" in stored.table):
                 raise Unreadable('it lacks "problem"')
-            if is_shared or {*stored.stamps} <= {None, stamp_of(self._problem)}:
+            if is_shared or {*stored.digests} <= {None, self._problem.digest()}:
                 return stored
         except Unreadable as error:
             why = f"is not a record of this problem's columns ({error})"

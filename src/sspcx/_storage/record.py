@@ -1,4 +1,4 @@
-"""The record of evaluations, format 1: a CSV file with a header and a row for each.
+"""The record of evaluations, format 2: a CSV file with a header and a row for each.
 
 | column | meaning |
 | run, evaluation | which search in this file, and which of its results; both count from 1 |
@@ -8,7 +8,7 @@
 | cg0, …, ch0, … | those of `constraints=`, as g <= 0 and h = 0 |
 | failed, reason | 1 or 0, and why |
 | seconds | how long it took; empty if that is not known |
-| problem | "p1-" and a digest of the arguments that describe the problem; 1 is the format |
+| problem | "p", the format, "-" and a digest of the problem; in a call's first row, `roles.py`'s |
 
 Numbers are the shortest decimals that give the same double. People add rows and columns to it, and
 save it in other forms, so rows are appended in the file's own form and under its own columns.
@@ -32,6 +32,7 @@ from sspcx._domain.terms.columns import GROUPS, NOTES
 from sspcx._domain.terms.ranges import Integer
 from sspcx._domain.terms.table import Unreadable
 from sspcx._storage.files import write_atomically
+from sspcx._storage.roles import needs_roles, write_roles
 from sspcx._storage.spreadsheet import Form
 from sspcx._storage.stored_record import StoredRecord, stamp_of
 
@@ -69,6 +70,7 @@ class Layout:
         table, columns, terms = stored.table, stored.columns, problem.points
         self.form, self.widths = stored.sheet.form, [*map(len, columns.groups)]
         self._stamp, self._count = stamp_of(problem), len(table.names)
+        self._roles = write_roles(problem, columns.points, columns.values) * needs_roles(problem)
         self._places = [*map(table.place_of, _names(columns.points, columns.values, self.widths))]
         self._texts = {
             i: each.cells for i, each in terms.choices.items() if columns.has_own_text(each)
@@ -89,7 +91,7 @@ class Layout:
             return self._texts[i][round(number)]
         return round(number) if i in self._whole else self._number(number)
 
-    def cells(self, row: Row) -> list[object]:
+    def cells(self, row: Row, has_roles: bool) -> list[object]:
         numbers = [*row.values, row.violation]
         for group, width in zip(row.groups, self.widths, strict=True):
             numbers += [*group, *[math.nan] * (width - len(group))]
@@ -99,7 +101,8 @@ class Layout:
             _as_plain_text(row.reason),
             self._number(round(row.seconds, 6)),
         )
-        own = row.run, row.evaluation, *point, *map(self._number, numbers), *notes, self._stamp
+        stamp = self._stamp + self._roles * has_roles
+        own = row.run, row.evaluation, *point, *map(self._number, numbers), *notes, stamp
         cells: list[object] = [""] * self._count
         for place, cell in zip(self._places, own, strict=True):
             cells[place] = cell
@@ -110,7 +113,7 @@ class Appender:
     def __init__(self, path: Path, problem: Problem) -> None:
         self.path, self._problem = path, problem
         self._unwritten: list[Row] = []
-        self._synced = 0.0
+        self._synced, self._has_written = 0.0, False
         self._layout: Layout | None = None
         self._left_as: tuple[int, int] | None = None  # the file's size and time
 
@@ -200,9 +203,10 @@ class Appender:
             except Unreadable as error:
                 raise OSError(f"it has been changed, and {error}") from None
         is_due = time.monotonic() > self._synced + _SYNC_EVERY
-        text = layout.form.text(map(layout.cells, self._unwritten))
+        first = None if self._has_written else self._unwritten[0]
+        text = layout.form.text(layout.cells(row, row is first) for row in self._unwritten)
         _append(self.path, layout.form.encoded(text), is_due)
-        self._unwritten, self._left_as = [], self._state()
+        self._unwritten, self._left_as, self._has_written = [], self._state(), True
         self._synced = time.monotonic() if is_due else self._synced
 
 

@@ -5,7 +5,9 @@ from __future__ import annotations
 import logging
 import math
 import re
+from collections.abc import Sequence
 from contextlib import suppress
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -13,17 +15,45 @@ import numpy as np
 from sspcx._domain.problem import Problem
 from sspcx._domain.terms.cells import folded, number_in
 from sspcx._domain.terms.columns import Columns, Results
-from sspcx._domain.terms.table import Unreadable
+from sspcx._domain.terms.table import Table, Unreadable
+from sspcx._storage.roles import Role, needs_roles, read_roles
 from sspcx._storage.spreadsheet import Line, Sheet, read_sheet
 
-VERSION = 1
+VERSION = 2
 _LOG = logging.getLogger("sspcx")
-_STAMP = re.compile(r"p(\d+)-[0-9a-f]{8}")
+_STAMP = re.compile(r"p(?P<version>\d+)-(?P<digest>[0-9a-f]{8})(?P<roles>( .*)?)")
 _CUT_STAMP = re.compile(r"p(\d+(-[0-9a-f]{0,7})?)?")
 
 
 def stamp_of(problem: Problem) -> str:
-    return f"p{VERSION}-{problem.digest()}"
+    """Format 2 only adds the roles, so a problem that needs none keeps to format 1."""
+    return f"p{VERSION if needs_roles(problem) else 1}-{problem.digest()}"
+
+
+def _stamps_in(table: Table) -> list[re.Match[str] | None]:
+    """A row that was typed has none."""
+    stamps = [_STAMP.fullmatch(cell.strip()) for cell in _cells(table, "problem")]
+    if (version := max((int(each["version"]) for each in stamps if each), default=0)) > VERSION:
+        raise Unreadable(f"it has record format {version}; upgrade sspcx to open it")
+    return stamps
+
+
+def roles_in(table: Table) -> dict[str, Role] | None:
+    """Return those of the latest run: None if it needs none, and no roles if they are lost."""
+    rows = zip(counts_in(table, "run"), _stamps_in(table), strict=True)
+    stamps = [each for _, each in sorted(rows, key=itemgetter(0)) if each]
+    if not stamps or stamps[-1]["version"] == "1":
+        return None
+    texts = (each["roles"] for each in stamps if each["digest"] == stamps[-1]["digest"])
+    return read_roles(max(texts, key=len))  # a kill may have cut one
+
+
+def counts_in(table: Table, name: str) -> list[int]:
+    return [*map(_count_in, _cells(table, name))]
+
+
+def _cells(table: Table, name: str) -> Sequence[str]:
+    return table.cells(name) if name in table else [""] * len(table)
 
 
 class StoredRecord:
@@ -36,14 +66,8 @@ class StoredRecord:
         self.columns = Columns(self.table, problem.points, problem.values, problem.space.full_dim)
         names = [*self.columns.points, *self.columns.values]
         self._places = [*map(self.table.place_of, names)]
-        stamps = map(_STAMP.fullmatch, map(str.strip, self._cells("problem")))
-        self.stamps = [stamp and stamp[0] for stamp in stamps]  # None in a row that was typed
-        versions = (int(each[1 : each.index("-")]) for each in {*self.stamps} if each)
-        if (version := max(versions, default=VERSION)) > VERSION:
-            raise Unreadable(f"it has record format {version}; upgrade sspcx to open it")
-        self.runs, self.evaluations = (
-            [*map(_count_in, self._cells(name))] for name in ("run", "evaluation")
-        )
+        self.digests = [stamp and stamp["digest"] for stamp in _stamps_in(self.table)]
+        self.runs, self.evaluations = (counts_in(self.table, n) for n in ("run", "evaluation"))
 
     @classmethod
     def read(cls, path: Path, problem: Problem) -> StoredRecord:
@@ -55,9 +79,6 @@ class StoredRecord:
                 "that record= wrote, or one with those names"
             )
         return cls(sheet, problem)
-
-    def _cells(self, name: str) -> list[str]:
-        return [*self.table.cells(name)] if name in self.table else [""] * len(self.table)
 
     def _ends_in_a_cut(self) -> bool:
         """A last row with no newline is known to be whole only if it has all its cells."""

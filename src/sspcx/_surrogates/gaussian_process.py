@@ -101,6 +101,11 @@ class GaussianProcess(KernelRegression):
         information = pulls.T.dot(inverse).dot(pulls) - np.outer(fits, fits) / len(points)
         return (traces - fits) / 2, information / 2
 
+    def means(self, points: Array) -> Array:
+        """Return the mean of each column at the points."""
+        means: Array = self._kernel(points, self._points).dot(self.weights)
+        return means
+
     def predict(self, points: Array) -> tuple[Array, Array]:
         """Return the mean of each column at the points, and the deviation there."""
         shares = self.whiten(self._kernel(points, self._points).T)

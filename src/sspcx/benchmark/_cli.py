@@ -30,16 +30,28 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser = _parser()
     args = parser.parse_args(arguments)
     try:
-        for module in ("optproblems", "matplotlib", "threadpoolctl", "tqdm"):
-            require_extra(module, "benchmark")
-        from sspcx.benchmark._report import write_report
-
-        results = _run(args) if args.command == "run" else Results.read(args.results)
-        print(write_report(results))
+        print(_plot(args) if args.command == "plot" else _report(args))
     except (ValueError, OSError, ImportError, BrokenExecutor) as error:
         parser.exit(2, f"sspcx: {error}\n")
     except KeyboardInterrupt:
         parser.exit(130, "\nsspcx: interrupted; the same command goes on from the finished work\n")
+
+
+def _plot(args: argparse.Namespace) -> Path:
+    output: Path = args.output or args.record.with_suffix(".png")
+    if output.resolve() == args.record.resolve():
+        raise ValueError(f"--output {output} is the record itself; pass another path")
+    output = output if output.suffix else output.with_suffix(".png")
+    sspcx.plot(args.record).savefig(output)
+    return output
+
+
+def _report(args: argparse.Namespace) -> object:
+    for module in ("optproblems", "matplotlib", "threadpoolctl", "tqdm"):
+        require_extra(module, "benchmark")
+    from sspcx.benchmark._report import write_report
+
+    return write_report(_run(args) if args.command == "run" else Results.read(args.results))
 
 
 def _run(args: argparse.Namespace) -> Results:
@@ -98,10 +110,22 @@ def _cores() -> int:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="sspcx", description="Benchmark sspcx on CEC-05.")
+    description = "Draw a picture of a run, or benchmark sspcx on CEC-05."
+    parser = argparse.ArgumentParser(prog="sspcx", description=description)
     parser.add_argument("--version", action="version", version=sspcx.__version__)
     commands = parser.add_subparsers(dest="command", required=True)
     folder = Path("sspcx-results")
+
+    plot = commands.add_parser(
+        "plot", help="draw a picture of a record, which may still be growing"
+    )
+    plot.add_argument("record", type=Path, help="a file that minimize(record=...) writes")
+    plot.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        help="a .png, .pdf or .svg file (default: the record's, as .png)",
+    )
 
     run = commands.add_parser(
         "run",

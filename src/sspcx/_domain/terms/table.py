@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from copy import copy
 from itertools import count, takewhile
 from typing import Any
@@ -104,7 +104,12 @@ class Table:
         """Return a column for each name, with NaN for an empty cell."""
         numbers = np.full((len(self), len(names)), math.nan)
         for column, name in zip(numbers.T, names, strict=True):
-            for row, cell in enumerate(self.cells(name)):
+            cells = self.cells(name)
+            if self.is_text:
+                with suppress(ValueError):  # plain numbers, at several times the speed
+                    column[:] = [*map(float, cells)]
+                    continue
+            for row, cell in enumerate(cells):
                 try:
                     column[row] = number_in(cell)
                 except (ValueError, OverflowError):

@@ -1,0 +1,1 @@
+"""`sspcx.plot`. Only `plot.py` is imported without matplotlib."""
