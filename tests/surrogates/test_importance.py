@@ -10,7 +10,7 @@ NONE = np.empty(0, int)
 
 
 def test_the_shares_of_a_sum_and_of_a_product(rng, monkeypatch):
-    monkeypatch.setattr(importance, "log_tailed", lambda values: values)
+    monkeypatch.setattr(importance, "log_tailed", lambda values, share: values)
     monkeypatch.setattr(importance, "_DRAWS", 10_000)
     points = rng.random((100, 3))
     indices, explained = importance_of(points, points @ [3, 1, 0], NONE)

@@ -1,7 +1,7 @@
 """Which coordinates matter: total Sobol indices of a Gaussian process through the results.
 
 Coordinate i's index is ½·E[(f(x) − f(x′))²] ÷ Var f, where x is uniform over the ranges, and x′ is
-x with that coordinate drawn anew (Jansen 1999). Poor values are flattened, or they would hide all.
+x with that coordinate drawn anew (Jansen 1999). The poorest values are flattened, or they hide all.
 """
 
 from __future__ import annotations
@@ -18,6 +18,7 @@ from sspcx._surrogates.transforms import log_tailed, normal_scores
 MOST_COORDINATES = 300
 _FEWEST, _MOST, _CANDIDATES = 8, 400, 4000  # points: for a fit, and to choose those from
 _NEAR = 0.02  # of the ranges: a nearer point adds nothing to a picture of the whole
+_UNFLATTENED = 0.9  # the share of the values
 _RELEVANCE, _NOISE, _NEWTON_STEPS, _DRAWS = 0.1, 0.02, 12, 400
 
 
@@ -47,7 +48,7 @@ def importance_of(points: Array, losses: Array, choices: Places) -> Importance |
     count, dim = points.shape
     if count < _FEWEST or dim > MOST_COORDINATES or (losses == losses[0]).all():
         return None
-    heights = log_tailed(losses)
+    heights = log_tailed(losses, _UNFLATTENED)
     scores = normal_scores(losses) if heights is None else heights
     scores = ((scores - scores.mean()) / scores.std())[:, None]
 

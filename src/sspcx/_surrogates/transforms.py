@@ -31,12 +31,13 @@ def from_scores(wanted: Array, scores: Array, values: Array) -> Array:
     return unscored
 
 
-def log_tailed(values: Array) -> Array | None:
+def log_tailed(values: Array, share: float = 0.5) -> Array | None:
     """Return h = (f − least) / (median − least), or 1 + log h where h > 1, standardised.
 
     An infinite value counts as the largest finite one. If most are equal or infinite, return None.
+    Another `share` takes that quantile for the median.
     """
-    least, middle = np.sort(values)[[0, len(values) // 2]]
+    least, middle = np.sort(values)[[0, int(share * len(values))]]
     if not 0 < middle - least < math.inf:
         return None
     heights = (values - least) / (middle - least)

@@ -74,12 +74,11 @@ class Evaluations:
         """The feasible rows that none beats: one, or a front."""
         from moocore import is_nondominated
 
-        rows: Places = np.flatnonzero(self.are_feasible)
-        if len(self.objectives) > 1 and len(rows):
-            rows = rows[is_nondominated(self.losses[rows])]
-        else:
-            rows = rows[self.losses[rows, 0].argsort(kind="stable")[:1]]
-        return rows
+        rows = np.flatnonzero(self.are_feasible)
+        losses = self.losses[rows]
+        is_front = len(self.objectives) > 1 and len(rows)
+        places = is_nondominated(losses) if is_front else losses[:, 0].argsort(kind="stable")[:1]
+        return np.asarray(rows[places])
 
 
 def read(source: PathLike) -> Evaluations:

@@ -74,6 +74,7 @@ class _Drawing:
         self._dots.draw_values(first, counts, objectives[0])
         gains = rows[losses[:, 0] < np.minimum.accumulate(np.append(np.inf, losses))[:-1]]
         values = objectives[0].numbers[gains]
+        first.set_ylim(first.get_ylim())  # the line may begin beyond the axis
         panels.draw_steps(first, counts[gains], values, len(counts), color=BEST, lw=1)
         for start in panels.evenly(np.flatnonzero(np.diff(record.runs)), 50):
             first.axvline(start + 1.5, color=FAINT, lw=0.6, ls=":")
