@@ -92,11 +92,12 @@ def test_what_cannot_be_isolated_is_refused():
 
 
 MULTIPROCESSING = """
-import multiprocessing, sspcx
+import functools, multiprocessing, sspcx
 class Odd(Exception):
     def __init__(self, a, b): super().__init__(a + b)
+@functools.cache
 def square(v):
-    return v * v
+    return v * v if v >= 0 else square(-v)
 def fun(x):
     process = multiprocessing.Process(target=square, args=[2])
     process.start(), process.join()
@@ -120,6 +121,12 @@ if __name__ == "__main__":
 def test_the_objective_may_use_multiprocessing_on_the_scripts_functions(tmp_path, method):
     (script := tmp_path / "script.py").write_text(MULTIPROCESSING.format(method))
     assert subprocess.check_output([sys.executable, script], text=True) == "caught\n"
+
+
+def test_what_is_printed_before_a_crash_arrives(capfd, monkeypatch):
+    monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
+    minimize(lambda x: print("meshing") or os._exit(1), BOX, budget=1, isolate=True)
+    assert capfd.readouterr().out == "meshing\n"
 
 
 def test_a_worker_is_kept_however_much_it_loads(tmp_path):

@@ -88,6 +88,24 @@ def test_a_record_that_a_spreadsheet_has_changed(tuned, path):
         evaluations.read(path)
 
 
+def test_typed_rows_stand_where_they_were_typed(path):
+    path.write_text("x0,value\n1,7\n2,8\n")
+    minimize(lambda x: 1, BOX[:1], budget=2, record=path, earlier=path)
+    path.write_text(path.read_text() + ",,3,9\n")
+    minimize(lambda x: 2, BOX[:1], budget=1, record=path, earlier=path)
+    assert evaluations.read(path).losses[:, 0].tolist() == [7, 8, 1, 1, 9, 2]
+
+
+def test_while_nothing_is_feasible_it_shows_the_violation(path):
+    def fun(x):
+        return Evaluation(0, [x[0] - 1.6e9])
+
+    result = minimize(fun, [(1.7e9, 1.7e9 + 10)], budget=9, record=path)
+    line = titled(drawn(path), "Nothing is feasible").lines[0]
+    assert line.get_ydata()[-1] == result.violation
+    assert panels.number(1.7e9 + 3.25, beside=10) == "1700000003.25"
+
+
 def test_a_record_is_drawn_while_it_grows_and_is_left_alone(path):
     def fun(x):
         titles.append(drawn(path).get_suptitle())
@@ -142,7 +160,7 @@ def test_extreme_values(path, values):
 def test_the_distance_from_a_front():
     axes, losses = panels.Picture("", 3).add_subplot(), np.array([[4.0, 4], [0, 2], [2, 0]])
     panels.draw_gap(axes, np.array([1, 2, 5]), losses, losses[1:], 9)
-    assert np.array(axes.lines[0].get_data()).tolist() == [[1, 2, 5], [2, 0.5, 0.5]]
+    assert np.array(axes.lines[0].get_data()).tolist() == [[1, 2, 5, 9], [2, 0.5, 0, 0]]
     assert axes.get_xlabel().endswith("no gain in the last 4")
 
 

@@ -94,13 +94,14 @@ def test_a_limit_that_the_objective_sets_for_good_stays(number, workers):
     assert counts() == {number}
 
 
-def test_limits_in_the_objective_leave_nothing_behind():
+@pytest.mark.parametrize("number", [1, 2])
+def test_limits_in_the_objective_leave_nothing_behind(number):
     def limiting(x):
-        with threadpool_limits(1, "blas"):
+        with threadpool_limits(number, "blas"):
             time.sleep(0.001)
         return sphere(x)
 
-    minimize(limiting, BOX, budget=100, workers=2)
+    minimize(limiting, BOX, budget=100, workers=3)
     assert counts() == {3}
 
 

@@ -85,8 +85,9 @@ class _OneThread:
 
     def _lower(self, count: _Count, library: Any) -> None:
         if (found := library.get_num_threads()) != 1:
+            is_meant = _claimant(library) or count not in self._owed  # and not left by a race
             _set(library, 1)
-            if library.get_num_threads() == 1:
+            if is_meant and library.get_num_threads() == 1:
                 self._owed[count] = found
 
     def _put_back(self, count: _Count, library: Any) -> None:
@@ -95,14 +96,14 @@ class _OneThread:
         claimant = _claimant(library)
         if claimant not in (None, threading.current_thread()) and claimant.is_alive():
             return  # its limit may end by putting back our 1, so the debt stands
-        if claimant is None and library.get_num_threads() == 1:
+        if claimant is None and library.get_num_threads() != self._owed[count]:
             _set(library, self._owed[count])
         if claimant or count.thread or not self._runs:
             del self._owed[count]
 
     @contextmanager
     def watching(self) -> Iterator[None]:
-        """Remember the counts throughout: a limit that begins during a fit puts back our 1."""
+        """Remember the counts throughout: a limit that begins during another puts back that one."""
         with self._lock:
             self._runs += 1
             for path, library in _libraries(len(sys.modules)).items():

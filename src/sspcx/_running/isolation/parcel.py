@@ -11,6 +11,7 @@ import multiprocessing
 import pickle
 import sys
 from collections.abc import Callable
+from functools import lru_cache
 from importlib.machinery import ModuleSpec
 from types import FunctionType
 from typing import Any
@@ -19,7 +20,12 @@ from sspcx._domain.checks import brief
 from sspcx._domain.extras import require_extra
 from sspcx._running.evaluation import Job
 
+_Cached: Any = type(lru_cache(print))  # which cloudpickle would send by its name alone
 _filed: dict[str, Any] = {}  # in a worker: what it has of the script
+
+
+def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
+    return lru_cache(**parameters)(function)
 
 
 def _pickler(file: io.BytesIO, goes_by_name: Callable[[Any], bool]) -> Any:
@@ -28,8 +34,10 @@ def _pickler(file: io.BytesIO, goes_by_name: Callable[[Any], bool]) -> Any:
 
     class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         def reducer_override(self, thing: Any) -> Any:
-            if isinstance(thing, type | FunctionType) and goes_by_name(thing):
+            if isinstance(thing, (type, FunctionType, _Cached)) and goes_by_name(thing):
                 return NotImplemented
+            if isinstance(thing, _Cached) and thing.__module__ == "__main__":
+                return _cached, (thing.__wrapped__, thing.cache_parameters())
             return super().reducer_override(thing)
 
     return Pickler(file)

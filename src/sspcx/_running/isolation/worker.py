@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import multiprocessing.connection
 import os
 import pickle
@@ -61,6 +62,8 @@ def _evaluate(job: Job, request: Any) -> Answer | Failure:
 
 def serve(handle: int) -> None:
     connection, job = _connect(handle), None
+    if isinstance(sys.stdout, io.TextIOWrapper):  # the last lines before a crash matter most
+        sys.stdout.reconfigure(line_buffering=True)
     with suppress(EOFError, OSError):  # the run is gone
         while True:
             request = connection.recv()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sized
 from typing import Any
 
 import numpy as np
@@ -35,15 +36,15 @@ class Dots:
         self._size = float(np.clip(2000 / max(len(self._feasible), 1), 4, 16))
         self._shades = _shades(self._feasible / max(len(record.runs) - 1, 1))
         self._best_marker = "*" if len(record.objectives) == 1 else "."
-        self._has_far_values = False
+        self._far_marker = ""  # once a value is drawn at the edge
 
     def legend(self) -> list[Line2D]:
         early, late = _shades(np.array([0.0, 1.0]))
         best = "the best" if len(self._record.objectives) == 1 else "the front"
-        kinds = [
+        kinds: list[tuple[Sized, str, Any, str]] = [
             (self._feasible, "early", early, "o"),
             (self._feasible, "late", late, "o"),
-            (self._feasible[: self._has_far_values], "beyond the axis", FAINT, "^"),
+            (self._far_marker, "beyond the axis", FAINT, self._far_marker),
             (self._infeasible, "infeasible", INFEASIBLE, "s"),
             (self._failed, "failed", FAILED, "x"),
             (self._best, best, BEST, self._best_marker),
@@ -82,9 +83,9 @@ class Dots:
         self.draw(axes, x, np.where(sign * y > edge, np.nan, y))
         for rows, colour in ((self._feasible, FAINT), (self._infeasible, INFEASIBLE)):
             if len(far := rows[sign * y[rows] > edge]):
-                self._has_far_values, marker = True, "^" if sign > 0 else "v"
+                self._far_marker = marker = "^" if sign > 0 else "v"
                 axes.plot(x[far], np.full(len(far), sign * edge), marker, color=colour, ms=3)
-        axes.set_ylabel(label(objective.name))
+        axes.set_ylabel(label(objective.title))
         axes.margins(y=0.06)
         if len(self._failed):
             self._draw_failures(axes, x[self._failed])

@@ -30,6 +30,10 @@ class Column:
     numbers: Array  # of a choice, its place among the labels
     labels: list[str] | None = None
 
+    @property
+    def title(self) -> str:
+        return f"{self.name} ↑" if self.role is Role.MAX else self.name
+
     @cached_property
     def unit(self) -> Array:
         """The numbers from 0 to 1, on the parameter's own scale."""
@@ -97,7 +101,9 @@ def read(source: PathLike) -> Evaluations:
 
 def _of_table(title: str, table: Table) -> Evaluations:
     runs, numbers = (np.array(counts_in(table, name), int) for name in ("run", "evaluation"))
-    order = np.lexsort([np.where(each, each, math.inf) for each in (numbers, runs)])
+    # A row that was typed has no number, and comes after the one above it.
+    above = np.maximum.accumulate(np.where(runs, np.arange(len(runs)), -1))
+    order = np.lexsort([np.append(each, 0)[above] for each in (numbers, runs)])
     roles, failures = _roles(table), table.failures()[order]
     columns = [_column(table, name, role, order) for name, role in roles.items()]
     objectives = [each for each in columns if each.role.is_objective]

@@ -12,12 +12,13 @@ from sspcx._domain.types import Places
 from sspcx._running.picture import panels
 from sspcx._running.picture.dots import Dots, mark_axis, positions
 from sspcx._running.picture.evaluations import Evaluations
-from sspcx._running.picture.panels import BEST, FAINT, PLAIN, Picture, label, tidy
+from sspcx._running.picture.panels import BEST, FAINT, INFEASIBLE, PLAIN, Picture, label, tidy
 from sspcx._storage.roles import Role
 from sspcx._surrogates.importance import Importance, importance_of, spread_out
 
 _ACROSS, _MOST_SLICES, _SLICES_OF_MANY, _MOST_STRIPS = 4, 11, 7, 60
 _MOST_OBJECTIVES = 5  # that get bars
+_NOTABLE = 0.01  # among many, a bar that is higher has its name beneath it
 _SURE = 0.5  # the share of the variance that a model must explain, for its bars to be trusted
 
 
@@ -46,14 +47,14 @@ class _Drawing:
             sliced = [*dict.fromkeys(wanted)][:_SLICES_OF_MANY]
         n_cells = len(sliced) + (dim > 1)
         down = -(-n_cells // _ACROSS)
-        heights = [3.2, *[3.6] * are_many, max(2.6 * down, 3)]
+        heights = [3.2, *[4] * are_many, max(2.6 * down, 3)]
         self.figure = Picture(_headline(record), sum(heights) + 0.8)
         rows = self.figure.add_gridspec(len(heights), height_ratios=heights)
-        top = self._cells(rows[0], 2 if are_many else 3, 3)
+        top = self._cells(rows[0], 2 if are_many or dim == 1 else 3, 3)
         self._draw_progress(*top[:2])
         if are_many:
             self._draw_all_parameters(*self._cells(rows[1], 2, 1))
-        else:
+        elif dim > 1:
             self._draw_importance(top[2], is_upright=False)
         self._draw_slices(self._cells(rows[-1], n_cells, -(-n_cells // down)), sliced)
         handles = self._dots.legend()
@@ -67,7 +68,10 @@ class _Drawing:
         record, counts = self._record, self._counts
         rows = np.flatnonzero(record.are_feasible)
         losses, objectives = record.losses[rows], record.objectives
-        panels.draw_gap(second, counts[rows], losses, record.losses[record.best], len(counts))
+        if len(rows) or not record.are_infeasible.any():
+            panels.draw_gap(second, counts[rows], losses, record.losses[record.best], len(counts))
+        else:
+            self._draw_violations(second)
         if len(objectives) > 1:
             self._draw_front(first)
             return
@@ -81,10 +85,18 @@ class _Drawing:
         panels.count_evaluations(first, len(counts))
         tidy(first, "Has it converged?")
 
+    def _draw_violations(self, axes: Axes) -> None:
+        rows, last = np.flatnonzero(self._record.are_infeasible), len(self._counts)
+        least = np.minimum.accumulate(self._record.violations[rows])
+        panels.set_scale(axes, panels.scale_for(least, is_maximised=False))
+        panels.draw_steps(axes, self._counts[rows], least, last, color=INFEASIBLE)
+        panels.count_evaluations(axes, last)
+        tidy(axes, "Nothing is feasible yet", ylabel="least violation so far")
+
     def _draw_front(self, axes: Axes) -> None:
         record = self._record
         values = np.transpose([each.numbers for each in record.objectives])
-        panels.draw_front(axes, values[record.best], [each.name for each in record.objectives])
+        panels.draw_front(axes, values[record.best], [each.title for each in record.objectives])
         if values.shape[1] == 2 and len(record.best) > 1:  # the rest, as far as it lies near
             axes.margins(0.15)
             axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
@@ -134,7 +146,9 @@ class _Drawing:
         some = f" ({len(places)} of {len(parameters):,})" if len(places) < len(parameters) else ""
         limits = -0.7, len(places) - 0.3
         tidy(strips, f"Where did it look?{some}", xlim=limits)
-        bars.set(xlim=limits, xticks=[])
+        bars.set_xlim(limits)
+        matter = np.count_nonzero(self._indices.max(axis=0) > _NOTABLE)
+        bars.set_xticks(places[:matter], names[:matter], rotation=90)
 
     def _draw_slices(self, cells: list[Axes], sliced: list[int]) -> None:
         record = self._record
@@ -152,8 +166,9 @@ class _Drawing:
             tidy(axes)
             if len(record.objectives) == 1 and len(record.best):
                 at = column.numbers[record.best[0]]
-                text = column.labels[int(at)] if column.labels else f"{at:.5g}"
-                axes.set_xlabel(f"{label(column.name)} (best: {panels.literal(text, 14)})")
+                width = np.fmax.reduce(column.numbers) - np.fmin.reduce(column.numbers)
+                text = column.labels[int(at)] if column.labels else panels.number(at, width)
+                axes.set_xlabel(f"{label(column.name)} (best: {panels.literal(text, 18)})")
 
 
 def _culprits(record: Evaluations) -> Iterator[int]:

@@ -15,7 +15,7 @@ from sspcx._domain.types import Array
 from sspcx._running.picture import panels
 from sspcx._running.picture.panels import BEST, INFEASIBLE, PLAIN, Picture, label, literal, tidy
 
-_ACROSS, _MOST_OBJECTIVES, _MOST_LINES, _MOST_DOTS = 3, 4, 15, 5000
+_ACROSS, _MOST_OBJECTIVES, _MOST_LINES, _MOST_DOTS = 3, 9, 15, 5000
 
 
 def draw(result: Result) -> Picture:
@@ -27,7 +27,7 @@ def draw(result: Result) -> Picture:
         for name, column in zip(names[:_MOST_OBJECTIVES], values.T, strict=False)
     ]
     if front := result.front:
-        parts.insert(0, partial(panels.draw_front, front=front.fun, names=names))
+        parts.insert(0, partial(_draw_front, front.fun, result.fun, names))
     else:
         gaps = np.abs(np.nan_to_num(values - values[-1:], posinf=np.inf, neginf=np.inf))
         parts.append(lambda axes: panels.draw_gap(axes, counts, gaps, gaps[-1:], result.nfev))
@@ -45,6 +45,15 @@ def draw(result: Result) -> Picture:
     for place, part in enumerate(parts, 1):
         part(figure.add_subplot(down, across, place))
     return figure
+
+
+def _draw_front(front: Array, balanced: Array, names: list[str], axes: Axes) -> None:
+    panels.draw_front(axes, front, names)
+    if len(front) and len(names) <= 3:
+        axes.plot(
+            *balanced[:2], "o", ms=11, mfc="none", color=INFEASIBLE, label="the balanced point"
+        )
+        axes.legend(fontsize=8, frameon=False)
 
 
 def _draw_history(counts: Array, values: Array, name: str, last: int, axes: Axes) -> None:
@@ -66,6 +75,9 @@ def _list_the_point(result: Result, axes: Axes) -> None:
         f"{label(name)} = {literal(_shown(value, error), 32)}"
         for (name, value), error in zip(point.items(), errors, strict=True)
     ]
+    if result.front:
+        values = zip(objectives_of(result), result.fun, strict=True)
+        lines = [*(f"{label(name)}: {value:.6g}" for name, value in values), "", *lines]
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES - 1 :] = [f"and {len(lines) - _MOST_LINES + 1:,} more"]
     kind = "A balanced point of the front" if result.front else "The best point"
@@ -76,7 +88,7 @@ def _list_the_point(result: Result, axes: Axes) -> None:
 
 def _shown(value: object, error: float) -> str:
     return (
-        f"{value:.6g}" if isinstance(value, float) and not error > 0 else with_error(value, error)
+        f"{value:.12g}" if isinstance(value, float) and not error > 0 else with_error(value, error)
     )
 
 

@@ -16,6 +16,7 @@ from sspcx._domain.types import Array, Places
 BEST, FAILED, INFEASIBLE, PLAIN, FAINT = "black", "#cc2222", "#e69f00", "#3b7dbb", "#999999"
 WIDTH = 12  # inches
 _MANY_DECADES, _MOST_DECADES = 100, 1e150  # ratios of values: for a log scale, and on one
+_FILLED_IN = 0.01  # of a front's extent
 _MOST_MEMBERS = 100  # of a front, for its distance or its lines
 
 
@@ -41,6 +42,12 @@ def literal(text: str, longest: int = 200) -> str:
 
 def label(name: str) -> str:
     return literal(name, 24)
+
+
+def number(value: float, beside: float = 0.0) -> str:
+    """Show the digits that tell it from others which lie that far off, as a date's do."""
+    extra = np.log10(abs(value) / beside) if 0 < beside < abs(value) < np.inf else 0
+    return f"{value:.{min(5 + int(extra), 17)}g}"
 
 
 def tidy(axes: Axes, title: str = "", **settings: Any) -> None:
@@ -77,6 +84,11 @@ def scale_for(values: Array, is_maximised: bool, least: float = 0.0) -> dict[str
     smallest = max(sizes.min(), sizes.max() / _MOST_DECADES, 1 / _MOST_DECADES)
     if losses.min() == smallest and not is_maximised:
         return {"value": "log"}
+    return _symlog(smallest)
+
+
+def _symlog(smallest: float) -> dict[str, Any]:
+    """A log scale that has room for 0."""
     return {"value": "symlog", "linthresh": 10 ** np.floor(np.log10(smallest))}
 
 
@@ -119,13 +131,14 @@ def draw_gap(axes: Axes, counts: Array, losses: Array, best: Array, last: int) -
         say(axes, "no result has beaten the first" if len(steps) else "no feasible result yet")
         return
     latest = int(counts[steps[-1]])
-    draw_steps(
-        axes, counts[steps[:-1]], gaps[steps[:-1]].clip(1 / _MOST_DECADES), latest, color=BEST
-    )
+    # A front goes on filling in for ever, and its last digits would always look like a plunge.
+    least = _FILLED_IN if is_front else max(gaps[steps[-2]], 1 / _MOST_DECADES)
+    set_scale(axes, _symlog(min(least, _MOST_DECADES)))
+    draw_steps(axes, counts[steps], gaps[steps], last, color=BEST)
     axes.axvspan(latest, last, color=FAINT, alpha=0.2, lw=0)
     count_evaluations(axes, last)
     idle = f"; no gain in the last {last - latest:,}" if last > latest else ""
-    axes.set(yscale="log", xlabel=f"evaluations{idle}")
+    axes.set_xlabel(f"evaluations{idle}")
 
 
 def draw_front(axes: Axes, front: Array, names: Sequence[str]) -> None:
