@@ -196,7 +196,13 @@ def test_bad_sources(path):
         plot(Optimizer(BOX))
     with pytest.raises(FileNotFoundError, match="source='.*runs.csv' is not a file"):
         plot(path)
-    for text in ("", "a,b\n1,2\n", "a,value\n1,2\n", "x0,value\n1,high\n"):
+    for text in (
+        "",
+        "a,b\n1,2\n",
+        "a,value\n1,2\n",
+        "x0,value\n1,high\n",
+        "x0,value\n1,2\n#REF!,3\n",
+    ):
         path.write_text(text)
         with pytest.raises(ValueError, match="source='.*runs.csv' cannot be read"):
             plot(path)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -93,8 +94,10 @@ def read(source: PathLike) -> Evaluations:
         sheet = read_sheet(path.read_bytes(), ["evaluation", "violation", "problem", "x0", "value"])
         if sheet is None:
             raise Unreadable(f"it is not a record; {_REMEDY}")
-        lines = sheet.filled()
-        if sheet.unended and lines and "problem" in sheet.names:  # the run may be writing it
+        lines = [each for each in sheet.filled() if len(each.cells) > 1]
+        if (
+            sheet.unended and lines and lines[-1] is sheet.lines[-1] and "problem" in sheet.names
+        ):  # the run may be writing it
             lines = lines[: len(lines) - (len(lines[-1].cells) < len(sheet.header))]
         return _of_table(path.name, sheet.table(lines))
 
@@ -137,13 +140,18 @@ def _roles(table: Table) -> dict[str, Role]:
     return roles
 
 
+def _is_all_text(cells: Sequence[str]) -> bool:
+    """Such a column is a choice, though its role is lost. Among numbers, text is a mistake."""
+    for cell in cells:
+        with suppress(ValueError):
+            if not math.isnan(number_in(cell)):
+                return False
+    return True
+
+
 def _column(table: Table, name: str, role: Role, order: Places) -> Column:
-    if role is not Role.CHOICE:
-        try:
-            return Column(name, role, table.numbers([name])[order, 0])
-        except Unreadable:
-            if role.is_objective:
-                raise
+    if role.is_objective or (role is not Role.CHOICE and not _is_all_text(table.cells(name))):
+        return Column(name, role, table.numbers([name])[order, 0])
     cells = [unguarded(cell.strip()) for cell in table.cells(name)]
     labels = sorted({*cells})
     with suppress(ValueError):
