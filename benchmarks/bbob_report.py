@@ -18,6 +18,7 @@ GROUPS = {
     "rugged, with a trend": range(15, 20),
     "rugged, with none": range(20, 25),
 }
+RUGGED = (7, 15, 16, 17, 18, 19)  # many dips on a trend
 Records = list[dict[str, Any]]
 
 
@@ -32,7 +33,7 @@ def scores(records: Records, optimizer: str, mark: int, dims: tuple[int, ...]) -
 
 
 def print_tables(records: Records) -> None:
-    """Print the scores in all dimensions, in those that every peer ran, and by group."""
+    """Print the scores in all dimensions, in those that every peer ran, by group, and of RUGGED."""
     names = sorted({r["optimizer"] for r in records}, key=lambda name: ("sspcx" not in name, name))
 
     def cell(runs: Records, name: str, mark: int, dims: tuple[int, ...]) -> str:
@@ -52,6 +53,15 @@ def print_tables(records: Records) -> None:
         for name in ("sspcx", "sspcx, model=False")
     }
     print_table(list(GROUPS), rows)
+    print("\nMany dips on a trend, at 1,000·D")
+    parts = [RUGGED, *([function] for function in RUGGED)]
+    groups = [[r for r in records if r["function"] in part] for part in parts]
+    rows = {
+        f"{name}, D = {dim}": [cell(group, name, 1000, (dim,)) for group in groups]
+        for dim in DIMS[2:]
+        for name in ("sspcx", "IPOP-CMA-ES")
+    }
+    print_table(["all six", *(f"f{function}" for function in RUGGED)], rows)
 
 
 def plot(records: Records, path: Path) -> None:

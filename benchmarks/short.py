@@ -36,10 +36,10 @@ import numpy as np
 import residuals
 import squares
 import tables
-from bbob_report import TARGETS
+from bbob_report import RUGGED, TARGETS
 from records import Record, complete, parser_for, print_table, read, where
 
-FUNCTIONS, RUGGED = range(1, 25), (7, 15, 16, 17, 18, 19)
+FUNCTIONS = range(1, 25)
 
 
 class Benchmark(NamedTuple):
