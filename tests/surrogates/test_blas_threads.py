@@ -80,17 +80,19 @@ def test_a_limit_that_begins_during_a_fit_outlasts_it(other, number):
 
 @pytest.mark.parametrize("workers", [1, 2])
 @pytest.mark.parametrize("number", [1, 2])
-def test_a_limit_that_the_objective_sets_for_good_stays(number, workers):
+@pytest.mark.parametrize("call", [15, 30])
+def test_a_limit_that_the_objective_sets_for_good_stays(other, call, number, workers):
+    assert other(counts) == {3}  # with another thread alive, the run remembers that count
     calls, lock = [], threading.Lock()
 
     def fun(x):
         with lock:
             calls.append(x)
-            if len(calls) == 30:
+            if len(calls) == call:
                 threadpool_limits(number, "blas")
         return sphere(x)
 
-    minimize(fun, BOX, budget=30, workers=workers)
+    minimize(fun, BOX, budget=30, workers=workers, seed=0)
     assert counts() == {number}
 
 

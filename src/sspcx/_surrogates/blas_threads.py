@@ -72,10 +72,12 @@ class _OneThread:
         }
         with self._lock:
             self._entered.setdefault(me, []).append(libraries)
+            # One claim covers every OpenBLAS, and lowering the first lets go of it.
+            claimed = {count for count, library in libraries.items() if _claimant(library)}
             for count, library in libraries.items():
                 self._inside[count] += 1
                 if self._inside[count] == 1:
-                    self._lower(count, library)
+                    self._lower(count, library, count in claimed)
 
     def __exit__(self, *exception: object) -> None:
         with self._lock:
@@ -83,9 +85,9 @@ class _OneThread:
                 self._inside[count] -= 1
                 self._put_back(count, library)
 
-    def _lower(self, count: _Count, library: Any) -> None:
+    def _lower(self, count: _Count, library: Any, is_claimed: bool) -> None:
         if (found := library.get_num_threads()) != 1:
-            is_meant = _claimant(library) or count not in self._owed  # and not left by a race
+            is_meant = is_claimed or count not in self._owed  # and not left by a race
             _set(library, 1)
             if is_meant and library.get_num_threads() == 1:
                 self._owed[count] = found
