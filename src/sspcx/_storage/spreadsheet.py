@@ -9,6 +9,7 @@ import re
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
 
@@ -65,7 +66,8 @@ class Sheet:
     def table(self, lines: Sequence[Line]) -> Table:
         """A row may leave its last cells out."""
 
-        def column(place: int) -> list[str]:
+        @lru_cache(maxsize=1)  # a column is often looked at, and then read
+        def column(place: int) -> Sequence[str]:
             return [cells[place] if place < len(cells) else "" for _, cells in lines]
 
         return Table(self.names, column, [each.number for each in lines], self.form.delimiter)
