@@ -7,6 +7,7 @@ import zlib
 from typing import Any, NamedTuple
 
 import numpy as np
+from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from sspcx.hosting import MAX_CONSTRAINTS, Replica
@@ -33,12 +34,31 @@ class Outcome(NamedTuple):
 def constraints_of(trial: FrozenTrial) -> dict[str, float]:
     """Before optuna 5, they are a list that a sampler's `constraints_func` has left."""
     named: dict[str, float] | None = getattr(trial, "constraints", None)
-    listed = trial.system_attrs.get(CONSTRAINTS) or ()
+    listed = trial.system_attrs.get(CONSTRAINTS, ())
+    if listed is None:  # that function has raised, under another sampler or an older release
+        return {**(named or {}), "0": math.inf}
     return {str(i): amount for i, amount in enumerate(listed)} if named is None else named
+
+
+def count_constraints(study: Study) -> int:
+    """Return how many `constraints_func` gives, or 1 if no trial shows that."""
+    trials = study.get_trials(deepcopy=False)
+    return max([1, *(len(trial.system_attrs.get(CONSTRAINTS) or ()) for trial in trials)])
 
 
 def is_feasible(trial: FrozenTrial) -> bool:
     return all(amount <= 0 for amount in constraints_of(trial).values())
+
+
+def best_feasible(study: Study) -> FrozenTrial:
+    """Return `study.best_trial`, unless the constraints of that are unknown."""
+    if is_feasible(best := study.best_trial):
+        return best
+    trials = [*filter(is_feasible, study.get_trials(False, [TrialState.COMPLETE]))]
+    if not trials:
+        raise ValueError("no complete trial is feasible; run more trials")
+    sign = -1 if study.direction == StudyDirection.MAXIMIZE else 1
+    return min(trials, key=lambda trial: sign * trial.values[0])
 
 
 def random_unit(seed: int, number: int, name: str) -> float:

@@ -17,7 +17,7 @@ from optuna.trial import FrozenTrial, TrialState
 import sspcx
 from sspcx.hosting import flag, resolve_strategy, whole_number
 from sspcx_optuna._follower import Follower, Options, all_trials
-from sspcx_optuna._outcomes import CONSTRAINTS
+from sspcx_optuna._outcomes import CONSTRAINTS, best_feasible, count_constraints
 
 _KEPT_STUDIES = 8
 
@@ -97,7 +97,7 @@ class SSPCXSampler(BaseSampler):
         is_estimated = self._options.noisy and len(study.directions) == 1
         with self._lock:
             found = self._follower(study, catch_up=True).best_trial() if is_estimated else None
-        return study.best_trial if found is None else copy.deepcopy(found)
+        return copy.deepcopy(best_feasible(study) if found is None else found)
 
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
@@ -105,14 +105,15 @@ class SSPCXSampler(BaseSampler):
         function = self._options.constraints_func
         if function is None or state == TrialState.FAIL:
             return
-        constraints = None  # which optuna reads as not feasible, should the function raise
+        found = None
         try:
             found = [float(amount) for amount in function(trial)]
             if any(map(math.isnan, found)):
                 raise ValueError(f"constraints_func returned {found}; return inf in place of NaN")
-            constraints = found
-        finally:
-            study._storage.set_trial_system_attr(trial._trial_id, CONSTRAINTS, constraints)
+        finally:  # the study may go on, and optuna takes a trial that has none for feasible
+            found = [math.nan] * count_constraints(study) if found is None else found
+            amounts = [math.inf if math.isnan(amount) else amount for amount in found]
+            study._storage.set_trial_system_attr(trial._trial_id, CONSTRAINTS, amounts)
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial

@@ -1,5 +1,6 @@
 """The sampler on spaces and outcomes of every kind."""
 
+import contextlib
 import math
 
 import numpy as np
@@ -219,6 +220,34 @@ def test_constraints_func():
     study.sampler = SSPCXSampler(constraints_func=lambda trial: [math.nan])
     with pytest.raises(ValueError, match=r"constraints_func returned \[nan\]"):
         study.optimize(bowl, n_trials=1)
+
+
+@pytest.mark.parametrize("storage", [None, "sqlite://"])
+@pytest.mark.parametrize("unknown", [lambda: math.nan, lambda: 1 / 0], ids=["nan", "raises"])
+def test_a_trial_whose_constraints_are_unknown_is_infeasible(unknown, storage):
+    def constraints(trial):
+        return [unknown() if trial.params["x"] < -2 else 1 - trial.params["x"], -1]
+
+    sampler = SSPCXSampler(seed=0, constraints_func=constraints)
+    study = optuna.create_study(sampler=sampler, storage=storage)
+    for x in (-3, 4, -4):
+        study.enqueue_trial({"x": x})
+    for _ in range(30):
+        with contextlib.suppress(ValueError, ZeroDivisionError):
+            study.optimize(lambda trial: trial.suggest_float("x", -5, 5), n_trials=1)
+    for best in (study.best_trial, sampler.best_trial(study)):
+        assert best.params["x"] == pytest.approx(1, abs=0.01)
+    assert sum(trial.params["x"] < -2 for trial in study.trials) <= 12
+    assert len(study.trials[2].system_attrs["constraints"]) == 2  # as other samplers need
+
+
+def test_so_is_one_that_was_stored_with_none():
+    study = optuna.create_study(sampler=SSPCXSampler(seed=0))
+    ranges = {"x": optuna.distributions.FloatDistribution(-5, 5)}
+    for x, constraints in [(-5, None), (2, [-1])]:
+        facts = {"value": x, "params": {"x": x}, "system_attrs": {"constraints": constraints}}
+        study.add_trial(optuna.trial.create_trial(distributions=ranges, **facts))
+    assert study.sampler.best_trial(study).value == 2
 
 
 @needs_optuna_5
