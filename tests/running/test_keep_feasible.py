@@ -56,6 +56,11 @@ KINDS = {  # the constraint, the user's own test of it, and the optimum of `sphe
         [2] * 3,
     ),
     "ball": (nonlinear(lambda x: x @ x, upper=1), in_the_ball, ON_THE_BALL),
+    "dict": (
+        {"type": "ineq", "fun": lambda x: 1 - x @ x, "keep_feasible": True},
+        in_the_ball,
+        ON_THE_BALL,
+    ),
     "sphere": (nonlinear(lambda x: x @ x, 12, 12), lambda x: abs(x @ x - 12) < 1e-4, [2] * 3),
     "flag": (nonlinear(in_the_ball, 0.5), in_the_ball, ON_THE_BALL),
     "censored": (nonlinear(lambda x: max(x @ x - 1, 0), upper=0), in_the_ball, ON_THE_BALL),

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import inspect
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -116,14 +115,8 @@ def _read(name: str, given: Any, dim: int) -> Constraint:
                 f'{name}={brief(given)} needs "type", which is "eq" or "ineq", and "fun", a '
                 "function; as in scipy, an inequality is met where it is 0 or more"
             )
-        if np.any(given.get("keep_feasible")):
-            warnings.warn(
-                f"{name} is a dict, for which keep_feasible has no effect; pass a "
-                "NonlinearConstraint or a LinearConstraint",
-                stacklevel=6,
-            )
         arguments = _arguments(given.get("args", ()), function)
-        limits = _limits(name, 0, 0 if kind == "eq" else np.inf, False)
+        limits = _limits(name, 0, 0 if kind == "eq" else np.inf, given.get("keep_feasible"))
         return Constraint(name, function, arguments, *limits, takes_flags=kind == "eq")
     if not (hasattr(given, "lb") and hasattr(given, "ub")):
         raise TypeError(f"{name}={brief(given)} is not a constraint; pass {_FORMS}")
