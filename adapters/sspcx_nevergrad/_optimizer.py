@@ -12,6 +12,7 @@ from typing import Any
 import nevergrad as ng
 import numpy as np
 from nevergrad.optimization import base
+from scipy.optimize import Bounds
 
 import sspcx
 from sspcx.hosting import MAX_CONSTRAINTS, flag, remember, resolve_strategy
@@ -71,8 +72,9 @@ class _SSPCX(base.Optimizer):
             core.ask(1)  # the initial value, which has been asked already
         return core
 
-    def _start(self, **arguments: Any) -> sspcx.Optimizer:
+    def _start(self, bounds: Any, **arguments: Any) -> sspcx.Optimizer:
         return sspcx.Optimizer(
+            Bounds(*bounds.T),
             **arguments,
             strategy=self._strategy,
             noisy=self._noisy,

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pymoo.core.variable import Binary, Choice, Integer, Real
 from pymoo.operators.repair.rounding import RoundingRepair
+from scipy.optimize import Bounds
 
 Array = NDArray[np.float64]
 
@@ -54,7 +55,7 @@ class Coding:
             )
         choices = [isinstance(variable, Choice) for variable in (self._variables or {}).values()]
         flags = {"integrality": self._integrality, "categorical": choices or None}
-        return {"bounds": bounds, "init_bounds": start, **flags}
+        return {"bounds": Bounds(*bounds.T), "init_bounds": start, **flags}
 
     def _bounds(self) -> Array:
         problem = self._problem

@@ -72,7 +72,7 @@ def solve(
     box, loss = read_bounds(bounds, len(x0)), Loss(given.loss, given.f_scale)
     budget, strategy = _read_budget(given.max_nfev, len(x0)), with_tolerance(None, given.ftol or 0)
     optimizer = sspcx.Optimizer(
-        box, x0=x0, budget=budget, strategy=strategy, seed=read_seed(given.seed)
+        Bounds(*box.T), x0=x0, budget=budget, strategy=strategy, seed=read_seed(given.seed)
     )
 
     def call(function: Callable[..., Any], x: Array) -> Any:

@@ -93,8 +93,8 @@ def sspcx_method(
         passed["strategy"] = with_tolerance(passed.get("strategy"), *[_STRICTER * tol] * 2)
     result = sspcx.minimize(
         _WithArguments(fun, args if isinstance(args, tuple) else (args,), is_scalar),
-        # As they were given, the core can warn of two that look like (lowers, uppers).
-        bounds if isinstance(bounds, tuple | list) and len(bounds) == len(x0) == 2 else box,
+        # scipy's rule is pairs. Two that fix a coordinate may be a slip, which the core refuses.
+        bounds if _may_be_transposed(bounds, box) else Bounds(*box.T),
         x0=_start(x0, box, options),
         constraints=constraints,
         budget=min(budgets, default=None),
@@ -110,7 +110,7 @@ def sspcx_method(
         # Under noise the point is an estimate, of which the search has kept no constraints.
         space = {name: passed[name] for name in _OF_THE_SPACE & passed.keys()}
         there = sspcx.minimize(
-            lambda x: 0, box, x0=result.x, budget=1, constraints=constraints, **space
+            lambda x: 0, Bounds(*box.T), x0=result.x, budget=1, constraints=constraints, **space
         )
         found.constr_violation = max(found.constr_violation, _distance(there))
     found.update(success=status == 0, status=status, message=_MESSAGES[status])
@@ -205,6 +205,11 @@ def _distance(result: sspcx.Result) -> float:
     if result.inequalities is None or result.equalities is None:
         return result.violation
     return float(np.max([0, *result.inequalities, *np.abs(result.equalities)]))
+
+
+def _may_be_transposed(bounds: Any, box: Any) -> bool:
+    is_written_out = isinstance(bounds, tuple | list) and len(bounds) == len(box) == 2
+    return is_written_out and bool((box[:, 0] == box[:, 1]).any())
 
 
 def _read_bounds(bounds: Any, dim: int) -> Any:

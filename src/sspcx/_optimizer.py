@@ -1,6 +1,7 @@
 """The ask/tell interface."""
 
 from collections.abc import Mapping, Sequence
+from types import SimpleNamespace
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
@@ -15,7 +16,6 @@ from sspcx._domain.result import Result
 from sspcx._domain.types import Numbers, Ranges
 from sspcx._storage import checkpoint, locks, pickling
 from sspcx._storage.checkpoint import PathLike
-from sspcx._storage.codec import ARRAY
 from sspcx._storage.parameters import require_literals
 from sspcx._strategies.choice import Strategy, rebuild
 
@@ -151,7 +151,8 @@ class Optimizer:
         if listed and (change := change_of_constraints(ledger)):
             raise ValueError(f"'{path}' is from another problem: constraints= {change}; {remedy}")
         ledger.given.needed = len(listed)
-        optimizer = cls(ARRAY.read(state["problem"]["bounds"]))
+        lower, upper = ledger.problem.bounds.T
+        optimizer = cls(SimpleNamespace(lb=lower, ub=upper))  # as scipy's Bounds, never refused
         optimizer._ledger = ledger
         return optimizer
 

@@ -1,9 +1,9 @@
 """What a user passes is read leniently, or refused by name."""
 
 import inspect
+import re
 import subprocess
 import sys
-import warnings
 
 import numpy as np
 import pytest
@@ -119,14 +119,44 @@ def test_a_masked_value_is_a_failure(values):
     assert sspcx.minimize(lambda x: np.ma.masked, BOX, budget=3).x is None
 
 
-def test_bounds_in_the_form_of_lowers_and_uppers_are_warned_of():
-    with pytest.warns(UserWarning, match=r"one pair a coordinate: \[\[-5.0, 5.0\], \[-5") as caught:
-        Optimizer([[-5, -5], [5, 5]])
-    assert caught[0].filename == __file__
-    with pytest.warns(UserWarning, match=r"fixes coordinate 0; .* \[\[0.0, 2.0\], \[0.0, 3.0"):
-        Optimizer(([0, 0], [2, 3]))
-    with warnings.catch_warnings(action="error"):
-        Optimizer([(0, 0), (2, 3)])
+@pytest.mark.parametrize(
+    ("bounds", "meant"),
+    [
+        (([0, 0], [10, 10]), [(0.0, 10.0), (0.0, 10.0)]),
+        ([(0, 0), (10, 10)], [(0.0, 10.0), (0.0, 10.0)]),
+        (np.array([[0, 0], [10, 10]]), [(0.0, 10.0), (0.0, 10.0)]),
+        ([[0, 0], [2, 3]], [(0.0, 2.0), (0.0, 3.0)]),
+        (([0, 1], [5, 10]), [(0.0, 5.0), (1.0, 10.0)]),
+        ((np.array([1, 0]), np.array([5, 2])), [(1.0, 5.0), (0.0, 2.0)]),
+        (([0, 0], [np.inf, np.inf]), [(0.0, np.inf), (0.0, np.inf)]),
+    ],
+)
+def test_bounds_in_the_form_of_lowers_and_uppers_are_refused(bounds, meant):
+    with pytest.raises(ValueError, match=f"(?s)^bounds=.* a coordinate: {re.escape(str(meant))}"):
+        Optimizer(bounds)
+
+
+def test_so_are_init_bounds():
+    with pytest.raises(ValueError, match=r"^init_bounds=.* \[\(0.0, 2.0\), \(1.0, 3.0\)\]"):
+        Optimizer([(-5, 5)] * 2, init_bounds=([0, 1], [2, 3]))
+
+
+@pytest.mark.parametrize(
+    "bounds",
+    [
+        [(0, 0), (2, 3)],
+        [[0, 1], [5, 10]],
+        ((0, 1), (5, 10)),
+        ([-5, 5], [-5, 5]),
+        np.array([[0, 0], [2, 3]]),
+        Bounds([0, 10], [0, 10]),
+    ],
+)
+def test_pairs_are_taken_as_pairs(bounds, tmp_path):
+    lower, upper = (bounds.lb, bounds.ub) if isinstance(bounds, Bounds) else np.transpose(bounds)
+    Optimizer(bounds).save(tmp_path / "search.json")
+    points = Optimizer.load(tmp_path / "search.json").ask(20)
+    assert ((lower <= points) & (points <= upper)).all()
 
 
 def test_scalar_bounds_serve_every_coordinate_of_x0():

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -42,20 +41,28 @@ def read_box(name: str, value: ArrayLike, x0: Array | None) -> Array:
     return box
 
 
-def warn_if_transposed(given: object, box: Array) -> None:
-    """At D = 2, (lowers, uppers) has the right shape, and the wrong meaning."""
+def refuse_if_transposed(name: str, given: Any) -> None:
+    """At D = 2, scipy's (lowers, uppers) has the right shape, and the wrong meaning."""
+    try:
+        box = real_array(name, given, "")
+    except (TypeError, ValueError):  # it is of another form, or `read_box` says what is wrong
+        return
     if box.shape != (2, 2) or not (box[0] < box[1]).all():
         return
-    fixed = box[:, 0] == box[:, 1]
-    # A list of tuples is how pairs are written, and a host's array is made of pairs.
-    is_plain = isinstance(given, tuple) or (isinstance(given, list) and type(given[0]) is not tuple)
-    if fixed.all() or (fixed.any() and is_plain):
-        what = "both coordinates" if fixed.all() else f"coordinate {fixed.argmax()}"
-        warnings.warn(
-            f"bounds={box.tolist()} fixes {what}; if these are the lower and upper bounds, pass "
-            f"one pair a coordinate: {box.T.tolist()}",
-            stacklevel=6,
+    has_no_room = box[:, 0] >= box[:, 1]
+    has_tuples = isinstance(given, list | tuple) and isinstance(given[0], tuple)
+    is_as_in_fits = isinstance(given, tuple) and not has_tuples
+    is_as_pairs = has_tuples if isinstance(given, list) else not isinstance(given, tuple)
+    if not (is_as_in_fits or has_no_room.all() or (has_no_room.any() and not is_as_pairs)):
+        return
+    meant, written = ([*map(tuple, each.tolist())] for each in (box.T, box))
+    remedy = f"pass one (lower, upper) pair a coordinate: {meant}"
+    if (box[:, 0] <= box[:, 1]).all():
+        fixed = f"scipy.optimize.Bounds{(*box.T.tolist(),)}"
+        remedy += (
+            f". If they are such pairs already, pass {fixed if has_no_room.all() else written}"
         )
+    raise ValueError(f"{name}={brief(given)} looks like (lower bounds, upper bounds); {remedy}")
 
 
 def rounding_slack(box: Array) -> Array:

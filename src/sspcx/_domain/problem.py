@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sspcx._domain.boxes import warn_if_transposed
 from sspcx._domain.checks import MAX_OBJECTIVES, brief, flag, real_array, real_number, whole_number
 from sspcx._domain.grid import Levels, LogLevels
 from sspcx._domain.space import Space
@@ -86,8 +85,6 @@ class Problem:
     def __post_init__(self) -> None:
         levels = self.points.with_log_levels(self.integrality)
         space = Space(self.bounds, self.init_bounds, self.x0, levels, self.categorical)
-        if not self.points.parameters:
-            warn_if_transposed(self.bounds, space.bounds)
         self.space, self.bounds, self.x0 = space, space.bounds, space.x0
         self.init_bounds = None if space.start_is_guessed else space.init_bounds
         stored = [Levels() if isinstance(each, LogLevels) else each for each in space.levels]

@@ -36,6 +36,9 @@ def in_coordinates(arguments: Mapping[str, Any]) -> dict[str, Any]:
                 f"{name}={brief(arguments[name])} has names, and bounds has none; pass bounds as "
                 "a dict too, with (None, None) for a parameter that has no limits"
             )
+    boxes.refuse_if_transposed("bounds", bounds)
+    if isinstance(arguments["init_bounds"], tuple):
+        boxes.refuse_if_transposed("init_bounds", arguments["init_bounds"])
     return {"bounds": bounds, "points": PointTerms()}
 
 
