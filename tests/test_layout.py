@@ -75,6 +75,7 @@ def test_surrogates_know_only_arrays():
 def test_adapters_use_the_public_core_and_not_each_other():
     shared = {
         "_running.checked": ["sspcx_scipy"],
+        "_running.judged": ["sspcx_pymoo"],
         "_strategies.branches": ["sspcx_nevergrad", "sspcx_optuna"],
     }
     for path in ADAPTERS:

@@ -17,10 +17,11 @@ from pymoo.util.display.multi import MultiObjectiveOutput
 from pymoo.util.display.single import SingleObjectiveOutput
 
 import sspcx
+from sspcx._running.judged import judged_inequalities
 from sspcx.hosting import flag, resolve_strategy, whole_number
 from sspcx_pymoo._coding import Coding
 from sspcx_pymoo._front import FrontOutput, Individuals, population_of
-from sspcx_pymoo._memory import ask_for_new, estimate_of
+from sspcx_pymoo._memory import ask_for_new, estimate_of, note_results
 from sspcx_pymoo._outcomes import FAILED, constraints_of, rank_of, standing_of, values_of
 from sspcx_pymoo._setup import check_keywords
 from sspcx_pymoo._termination import NoMoreProgress, limit
@@ -201,7 +202,7 @@ class SSPCX(Algorithm):
         if self._individuals:
             self._individuals.add(points, individuals)
         elif self.noisy:
-            self._latest.update(zip(map(np.ndarray.tobytes, points), individuals, strict=True))
+            note_results(self._latest, map(np.ndarray.tobytes, points), individuals)
         self._set_optimum()  # which pymoo returns from every tell
         self._told += len(individuals)
         # Values that were set by hand have not passed the evaluator, and must count all the same.
@@ -230,11 +231,13 @@ class SSPCX(Algorithm):
         if self._individuals:
             front = self._core.result.front
             if front and len(front.x):
-                self.opt = self.pop = self._individuals.of(front, self._coding, self.noisy)
+                judged = judged_inequalities(self._core) if self.noisy else None
+                self.opt = self.pop = self._individuals.of(front, self._coding, judged)
             return
         result = self._core.result if self.noisy else None
         if result is not None and result.x is not None:
-            self.opt = Population([estimate_of(result, self._coding, self._latest)])
+            (judged,) = judged_inequalities(self._core)
+            self.opt = Population([estimate_of(result, self._coding, judged, self._latest)])
 
     def result(self) -> Any:
         self._set_optimum()

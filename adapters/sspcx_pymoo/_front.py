@@ -13,6 +13,7 @@ from pymoo.util.display.multi import MultiObjectiveOutput
 
 import sspcx
 from sspcx_pymoo._coding import Array, Coding
+from sspcx_pymoo._memory import estimate, note_results
 
 _LATEST = 1000  # individuals that are kept beside the front, as under noise they may join it
 
@@ -36,18 +37,21 @@ class Individuals:
         self._known: dict[bytes, Individual] = {}
 
     def add(self, points: Array, individuals: Sequence[Individual]) -> None:
-        self._known.update(zip(_keys(points), individuals, strict=True))
+        note_results(self._known, _keys(points), individuals)
 
-    def of(self, front: sspcx.Front, coding: Coding, noisy: bool) -> Population:
-        """Return those of a front, and forget old ones that are not on it."""
+    def of(self, front: sspcx.Front, coding: Coding, judged: Array | None) -> Population:
+        """Return those of a front, and forget old ones that are not on it.
+
+        Under noise, `judged` has the inequalities of each.
+        """
         keys = _keys(front.x)
         found = [*map(self._known.get, keys)]
         if len(self._known) > 2 * len(keys) + _LATEST:
             kept = {*keys, *list(self._known)[-_LATEST:]}
             self._known = {key: each for key, each in self._known.items() if key in kept}
-        for i in [i for i, told in enumerate(found) if told is None or noisy]:
-            known = {} if (told := found[i]) is None else {"G": told.G, "H": told.H}
-            found[i] = Individual(X=coding.design(front.x[i]), F=front.fun[i], **known)
+        for i in [i for i, told in enumerate(found) if told is None or judged is not None]:
+            row = np.empty(0) if judged is None else judged[i]
+            found[i] = estimate(coding.design(front.x[i]), front.fun[i], row, found[i])
         return population_of(found)
 
 

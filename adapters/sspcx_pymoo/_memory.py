@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from pymoo.core.population import Population
 
 import sspcx
 from sspcx.hosting import remember
-from sspcx_pymoo._coding import Coding
+from sspcx_pymoo._coding import Array, Coding
 
 _TRIES = 30
 _LATEST = 2000  # individuals: more than the core's estimate goes by
@@ -31,17 +31,41 @@ def ask_for_new(
     return Population(fresh)
 
 
-def estimate_of(result: sspcx.Result, coding: Coding, told: dict[bytes, Any]) -> Individual:
-    """Return the core's estimate, with the constraints that were told for its point.
+def note_results(
+    told: dict[bytes, Individual], keys: Iterable[bytes], individuals: Sequence[Individual]
+) -> None:
+    """Keep the least violating result of each point, by which the core has let it in."""
+    for key, individual in zip(keys, individuals, strict=True):
+        if key not in told or not told[key].CV[0] < individual.CV[0]:
+            told[key] = individual
+
+
+def estimate(design: Any, values: Array, judged: Array, told: Individual | None) -> Individual:
+    """Return an individual with the inequalities that the core has judged it by.
+
+    Its other constraints are those that were told for its point.
+    """
+    if told is None:
+        return Individual(
+            X=design, F=values, G=judged if np.isfinite(judged).all() else np.empty(0)
+        )
+    inequalities = np.array(told.G, dtype=float)
+    if len(inequalities) >= len(judged):
+        np.copyto(inequalities[: len(judged)], judged, where=~np.isnan(judged))
+    return Individual(X=design, F=values, G=inequalities, H=told.H)
+
+
+def estimate_of(
+    result: sspcx.Result, coding: Coding, judged: Array, told: dict[bytes, Individual]
+) -> Individual:
+    """Return the core's estimate of the best point.
 
     `told` has the individuals by their points, and loses the old ones that are not that.
     """
     assert result.x is not None
     key = result.x.tobytes()
-    estimate = Individual(X=coding.design(result.x), F=np.array([result.fun]))
     if key in told:
-        told[key] = individual = told.pop(key)
-        estimate.set_by_dict(G=individual.G, H=individual.H)
+        told[key] = told.pop(key)
     for old in list(told)[:-_LATEST]:
         del told[old]
-    return estimate
+    return estimate(coding.design(result.x), np.array([result.fun]), judged, told.get(key))

@@ -276,6 +276,26 @@ def test_under_noise_the_optimum_is_the_estimate():
     assert result.G[0] == result.X[0] - 4
 
 
+@pytest.mark.parametrize("n_obj", [1, 2])
+@pytest.mark.parametrize("seed", range(3))
+def test_under_noise_the_constraints_are_those_that_the_optimum_was_judged_by(n_obj, seed):
+    rng = np.random.default_rng(seed)
+
+    class Edge(Problem):
+        def _evaluate(self, x, out, *args, **kwargs):
+            values = x if n_obj == 2 else (x**2).sum(axis=1)
+            out["F"] = values + rng.normal(0, 0.01, values.shape)
+            edge = 1 - x.sum(axis=1) + rng.normal(0, 0.05, len(x))
+            out["G"], out["H"] = np.column_stack([x[:, 0] - 3, edge]), 0 * edge
+
+    problem = Edge(n_var=2, n_obj=n_obj, n_ieq_constr=2, n_eq_constr=1, xl=0, xu=2)
+    result = minimize(problem, SSPCX(noisy=True), ("n_eval", 200), seed=seed)
+    points, rows = np.atleast_2d(result.X, result.G)
+    assert not result.CV.any()
+    assert rows[:, 0] == pytest.approx(points[:, 0] - 3)
+    assert np.abs(rows[:, 1] - (1 - points.sum(axis=1))).mean() < 0.025  # one draw is off by 0.04
+
+
 def test_a_callback_sees_the_whole_generation_and_a_result_has_its_optimum():
     problem, seen = Bowl(), []
     algorithm = SSPCX(callback=lambda algorithm: seen.append(algorithm.off.get("X")))

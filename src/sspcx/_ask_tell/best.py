@@ -16,7 +16,7 @@ from sspcx._domain.told import Rows
 from sspcx._domain.types import Array, Stored
 from sspcx._engine.population import Member, meets
 from sspcx._strategies.estimate import Estimator
-from sspcx._strategies.pareto.report import balanced, front_of
+from sspcx._strategies.pareto.report import balanced, front_of, inequalities_of
 from sspcx._strategies.pareto.search import ParetoSearch
 from sspcx._strategies.single import SingleSearch
 
@@ -45,6 +45,10 @@ class BestSoFar(ABC):
     @abstractmethod
     def _found(self, nfev: int) -> dict[str, Any]:
         """Return the fields of `Result` that describe it."""
+
+    @abstractmethod
+    def judged_inequalities(self, n_equalities: int) -> Array:
+        """Under noise, return those that the best point or the front was judged by, one a row."""
 
     def result(self, nfev: int, message: str) -> Result:
         found = self._found(nfev)
@@ -97,6 +101,11 @@ class BestPoint(BestSoFar):
         if self._estimator:
             return self._estimator.has_met(self._target)
         return meets(self._search.best, self._target)
+
+    def judged_inequalities(self, n_equalities: int) -> Array:
+        best = self._estimator and self._estimator.best()
+        assert self._estimator and best
+        return self._estimator.inequalities_at(best.x)
 
     def _found(self, nfev: int) -> dict[str, Any]:
         search = self._search
@@ -155,6 +164,9 @@ class BestFront(BestSoFar):
         if not is_confirmed or self._front()[2]:
             return False
         return bool((self._front()[1] <= targets).all(axis=1).any())
+
+    def judged_inequalities(self, n_equalities: int) -> Array:
+        return inequalities_of(self._search, self._front()[0], n_equalities)
 
     def _found(self, nfev: int) -> dict[str, Any]:
         search, (points, objectives, violation) = self._search, self._front()

@@ -1,6 +1,6 @@
 """What the scipy plugin needs of the convergence check, to keep scipy's promises of success.
 
-It is the one private module that an adapter uses, as a public name would have to be kept for ever.
+The module is private and lent to it, as a public name would have to be kept for ever.
 """
 
 from __future__ import annotations

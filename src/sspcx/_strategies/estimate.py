@@ -99,6 +99,10 @@ class Estimator:
             self._cached = search.told, self._choose()
         return self._cached[1]
 
+    def inequalities_at(self, x: Array) -> Array:
+        """Return the row by which a point is judged."""
+        return self._constraints.estimated(x[None], self._constraints.medians_at(x)[None], x)
+
     @property
     def is_examined(self) -> bool:
         """Whether many results lie near the estimate. Under noise, a look has to be wider."""

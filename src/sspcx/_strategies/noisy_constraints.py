@@ -14,6 +14,7 @@ from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Flags, Stored
 from sspcx._surrogates.gaussian_process import Kernel
+from sspcx._surrogates.linalg import fitting
 from sspcx._surrogates.smoothing import smooth
 
 _LATEST, _FITTED = 1000, 300  # results that are kept, and distinct points in a fit
@@ -44,16 +45,34 @@ class ConstraintLog:
         the results nearest to `centre`, or else by the latest.
         """
         excesses, violations = np.where(is_candidate, -np.inf, np.inf), np.zeros(len(points))
-        for estimates, errors, spread in self._smoothed(points, centre):
+        for _, estimates, errors, spread in self._smoothed(points, centre):
             excesses = np.fmax(excesses, (estimates + _CAUTION * errors) / spread)
             violations += np.fmax(estimates, 0)
         is_met = is_candidate & (excesses <= max(excesses.min(), 0))
         return is_met, float(violations[excesses.argmin()])
 
+    def medians_at(self, x: Array) -> Array:
+        """Return those of a point's own results: a limit is met if most of them meet it."""
+        rows = np.array([row[len(x) :] for row in self._rows if (row[: len(x)] == x).all()])
+        return np.median(rows, axis=0) if len(rows) else np.full(self.count, np.nan)
+
+    def estimated(self, points: Array, own: Array, centre: Array | None = None) -> Array:
+        """Return the points' `own` inequalities, with the estimates by which `screen` goes."""
+        judged = own.copy()
+        with fitting():
+            for i, estimates, *_ in self._smoothed(points, centre):
+                judged[:, i] = estimates
+        return judged
+
+    @property
+    def count(self) -> int:
+        """Of the inequalities that it has."""
+        return len(self._rows[-1]) - self._space.dim if self._rows else 0
+
     def _smoothed(
         self, points: Array, centre: Array | None
-    ) -> Iterator[tuple[Array, Array, float]]:
-        """Yield a constraint's estimates, their errors, and the spread of its values."""
+    ) -> Iterator[tuple[int, Array, Array, float]]:
+        """Yield a constraint's place, its estimates, their errors, and the spread of its values."""
         if len(self._rows) < 3:
             return
         dim = self._space.dim
@@ -64,17 +83,18 @@ class ConstraintLog:
             kernel = Kernel(space.scale, space.choices)
             remoteness = kernel.squared_distances(known, centre[None])[0][:, 0]
         is_fitted = np.isin(group, remoteness.argsort(kind="stable")[:_FITTED])
-        for column in _in_doubt(rows[:, dim:], group, is_fitted):
+        for i in _in_doubt(rows[:, dim:], group, is_fitted):
+            column = rows[:, dim + i]
             used = is_fitted & np.isfinite(column)
             places, twins, counts = np.unique(group[used], False, True, True)
             means = np.bincount(twins, column[used]) / counts
             estimates, errors = smooth(
                 space.scale, space.choices, known[places], means, counts, points
             )
-            yield estimates, errors, column[used].std()
+            yield i, estimates, errors, column[used].std()
 
 
-def _in_doubt(columns: Array, group: Any, is_fitted: Any) -> Array:
+def _in_doubt(columns: Array, group: Any, is_fitted: Any) -> list[int]:
     """Return those that are met by some results and not others, unless repeats show no noise."""
     order = group.argsort(kind="stable")
     changes = np.diff(columns[order], axis=0)[np.diff(group[order]) == 0]
@@ -82,5 +102,4 @@ def _in_doubt(columns: Array, group: Any, is_fitted: Any) -> Array:
     near = columns[is_fitted]
     doubts = np.minimum((near > 0).sum(axis=0), (near <= 0).sum(axis=0)) * ~is_exact
     chosen = np.argsort(-doubts, kind="stable")[:_MOST_FITTED]
-    in_doubt: Array = columns.T[chosen[doubts[chosen] > 0]]
-    return in_doubt
+    return [int(i) for i in chosen if doubts[i]]

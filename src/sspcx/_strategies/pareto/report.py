@@ -48,6 +48,15 @@ def front_of(search: ParetoSearch) -> tuple[Array, Array, float]:
     return pool.points[places[order]], objectives[order], violation
 
 
+def inequalities_of(search: ParetoSearch, points: Array, n_equalities: int) -> Array:
+    """Return the rows by which members of a noisy front are judged."""
+    assert search.constraints
+    pool = search.pool
+    places = [(pool.points == x).all(axis=1).argmax() for x in points]
+    means = pool.results().constraints[places, pool.n_objectives + n_equalities :]
+    return search.constraints.estimated(points, means)
+
+
 def balanced(objectives: Array, *wishes: Array | None) -> int:
     """Return the row whose worst objective, as a share of the front's extent, is least.
 
