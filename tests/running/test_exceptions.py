@@ -4,7 +4,9 @@ import pickle
 import subprocess
 import sys
 import threading
+import traceback
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -53,6 +55,21 @@ def test_any_exception_can_be_pickled(error):
     assert vars(copy).keys() == vars(error).keys()
 
 
+def test_its_traceback_and_causes_go_with_it_as_far_as_they_can():
+    class Local(Exception):
+        pass
+
+    with pytest.raises(SolverError) as caught:
+        solve(0)
+    error = caught.value
+    error.__cause__, error.__context__ = Diverged(7), Local()
+    error.__cause__.__cause__ = error
+    make_picklable(error)
+    copy = pickle.loads(pickle.dumps(error))
+    assert traceback.extract_tb(copy.__traceback__)[-1].name == "solve"
+    assert (str(copy.__cause__), copy.__context__) == ("diverged at step 7", None)
+
+
 @pytest.mark.parametrize("is_isolated", [False, True])
 def test_one_with_two_arguments_comes_from_another_process(is_isolated):
     with ProcessPoolExecutor(1) as executor:
@@ -80,5 +97,44 @@ def test_the_reason_has_a_programs_last_line(how, tmp_path):
 
     minimize(fun, BOX, budget=1, catch=subprocess.CalledProcessError, record=tmp_path / "r.csv")
     (reason,) = pd.read_csv(tmp_path / "r.csv").reason
-    assert reason.startswith("raised CalledProcessError(1, ")
-    assert reason.endswith(": mesh too large")
+    program = Path(sys.executable).name
+    assert reason == f"raised CalledProcessError: {program} exited with status 1: mesh too large"
+
+
+def wrapped(error):
+    outer = RuntimeError(f"no luck: {error}")
+    outer.__cause__ = error
+    return outer
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["/opt/bin/solver", "--key", "SECRET"],
+        [Path("bin/solver"), "SECRET"],
+        [b"solver", b"SECRET"],
+        "./solver --key=SECRET",
+        "KEY='SECRET SECRET' solver|tee SECRET",
+        ["KEY=SECRET solver SECRET"],
+        r'"C:\Program Files\solver" SECRET',
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda command: subprocess.CalledProcessError(3, command, b"SECRET", b""),
+        lambda command: subprocess.TimeoutExpired(command, 5),
+        lambda command: wrapped(subprocess.CalledProcessError(3, command)),
+        lambda command: ExceptionGroup("runs", [subprocess.CalledProcessError(3, command)]),
+    ],
+    ids=["failed", "late", "wrapped", "group"],
+)
+def test_a_command_line_is_neither_stored_nor_logged(command, make, tmp_path, caplog):
+    def fun(x):
+        raise make(command)
+
+    minimize(fun, BOX, budget=1, catch=Exception, record=tmp_path / "r.csv")
+    for text in ((tmp_path / "r.csv").read_text(), caplog.text):
+        assert "SECRET" not in text
+        assert ": solver exited with status 3" in text or ": solver took longer than 5 s" in text

@@ -2,55 +2,84 @@
 
 from __future__ import annotations
 
-import copyreg
+import os
 import pickle
+import re
+import shlex
 import subprocess
+from pathlib import PureWindowsPath
 from typing import Any
 
-_LONGEST_REPR = 500  # so that a record has room for the program's words after it
+_ProgramError = subprocess.CalledProcessError | subprocess.TimeoutExpired
 
 
-def described(error: Exception) -> str:
-    """Add the last line of what a program has said, if that was captured."""
-    if not isinstance(error, subprocess.CalledProcessError | subprocess.TimeoutExpired):
-        return repr(error)
-    for output in filter(None, (error.stderr, error.output)):
-        text = output.decode(errors="replace") if isinstance(output, bytes) else str(output)
-        if lines := text.strip().splitlines():
-            return f"{repr(error)[:_LONGEST_REPR]}: {lines[-1].strip()}"
+def described(error: BaseException) -> str:
+    """Return one line for a record or a log. It has no command line, which may hold a key."""
+    if isinstance(error, BaseExceptionGroup):
+        return f"{type(error).__name__}: {'; '.join(map(described, error.exceptions))}"
+    if isinstance(error, _ProgramError):
+        return f"{type(error).__name__}: {_how_it_ended(error)}{_last_line(error)}"
+    inner = error.__cause__ or error.__context__
+    if isinstance(inner, _ProgramError) and _quotes_the_command(error, inner):
+        return f"{type(error).__name__} from {described(inner)}"
     return repr(error)
 
 
-def make_picklable(error: BaseException) -> None:
-    """Pickle calls a class with the exception's `args`, which its `__init__` may not take."""
-    kind = type(error)
-    if kind.__reduce__ is _built_in_base(kind).__reduce__ and kind not in copyreg.dispatch_table:
-        copyreg.pickle(kind, _reduced)
+def _quotes_the_command(error: BaseException, inner: _ProgramError) -> bool:
+    return any(str(inner.cmd) in text or repr(inner.cmd) in text for text in map(str, error.args))
+
+
+def _how_it_ended(error: _ProgramError) -> str:
+    if isinstance(error, subprocess.TimeoutExpired):
+        return f"{_program(error.cmd)} took longer than {error.timeout:.3g} s"
+    return f"{_program(error.cmd)} exited with status {error.returncode}"
+
+
+def _program(command: Any) -> str:
+    """Return its name. A line for a shell may begin with variables, as in KEY=1 solver."""
+    first = command[0] if isinstance(command, list | tuple) and command else command
+    line = os.fsdecode(first) if isinstance(first, str | bytes | os.PathLike) else ""
+    lexer = shlex.shlex(line, posix=True, punctuation_chars=True)
+    lexer.whitespace_split, lexer.escape = True, ""  # which would spoil a path of Windows
+    try:
+        word = line if os.path.isfile(line) else next(w for w in lexer if "=" not in w)  # noqa: PTH113
+    except (StopIteration, ValueError):
+        word = ""
+    name = PureWindowsPath(word).name  # which takes both kinds of slash
+    return name if re.fullmatch(r"[\w .+-]+", name) else "a program"
+
+
+def _last_line(error: _ProgramError) -> str:
+    """Take it from standard output only if the errors were not captured apart."""
+    output = error.output if error.stderr is None else error.stderr
+    text = output.decode(errors="replace") if isinstance(output, bytes) else str(output or "")
+    return "".join(f": {line.strip()}" for line in text.strip().splitlines()[-1:])
+
+
+def make_picklable(error: BaseException, outer: tuple[int, ...] = ()) -> None:
+    """Have tblib pickle it, with its traceback and causes. What it cannot take becomes a repr."""
+    from tblib import pickling_support
+
+    if not isinstance(error, UnicodeError | SyntaxError):  # whose fields tblib would lose
+        pickling_support.install(type(error))
+    outer = (*outer, id(error))
     for inner in error.exceptions if isinstance(error, BaseExceptionGroup) else ():
-        make_picklable(inner)
+        make_picklable(inner, outer)
+    for link in ("__cause__", "__context__"):
+        if (inner := getattr(error, link)) is not None:
+            if id(inner) not in outer:
+                make_picklable(inner, outer)
+            if id(inner) in outer or not _is_picklable(inner):
+                setattr(error, link, None)
+    error.args = tuple(each if _is_picklable(each) else repr(each) for each in error.args)
+    vars(error).update(
+        {k: repr(each) for k, each in vars(error).items() if not _is_picklable(each)}
+    )
 
 
-def _built_in_base(kind: type) -> Any:
-    errors = (each for each in kind.__mro__ if issubclass(each, BaseException))
-    return next(each for each in errors if each.__module__ == "builtins")
-
-
-def _reduced(error: BaseException) -> Any:
-    _, arguments, *state = _built_in_base(type(error)).__reduce__(error)
-    attributes = {name: _or_its_repr(value) for each in state for name, value in each.items()}
-    return _rebuilt, (type(error), [*map(_or_its_repr, arguments)]), attributes or None
-
-
-def _or_its_repr(value: object) -> object:
+def _is_picklable(value: object) -> bool:
     try:
         pickle.loads(pickle.dumps(value))
     except Exception:
-        return repr(value)
-    return value
-
-
-def _rebuilt(kind: type, arguments: list[Any]) -> Any:
-    base = _built_in_base(kind)
-    error = base.__new__(kind, *arguments)
-    base.__init__(error, *arguments)
-    return error
+        return False
+    return True
