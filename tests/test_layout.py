@@ -1,6 +1,7 @@
 """Imports run one way, and no module reads another's private attributes."""
 
 import ast
+import re
 
 import pytest
 from helpers import ROOT
@@ -36,6 +37,15 @@ def imports(path):
             yield from (alias.name.split(".") for alias in node.names)
 
 
+def private_names_in_strings(path):
+    """Yield calls such as getattr(pool, "_size") and getattr(pool, f"_{name}")."""
+    for node in nodes(path):
+        if isinstance(node, ast.Call) and ast.unparse(node.func) in ("getattr", "setattr"):
+            name = ast.unparse(node.args[1])
+            if re.match(r"f?'_(?!_|fields')", name) and ast.unparse(node.args[0]) != "self":
+                yield ast.unparse(node)
+
+
 @pytest.mark.parametrize("path", CORE, ids=lambda path: str(path.relative_to(ROOT / "src/sspcx")))
 def test_a_module_of_the_core(path):
     own = LEVEL[path.relative_to(ROOT / "src/sspcx").parts[0].removesuffix(".py")]
@@ -53,6 +63,7 @@ def test_a_module_of_the_core(path):
         and ast.unparse(node.value) not in ("self", "optimizer", "results")
     ]
     assert private == []
+    assert path.name == "pool_settings.py" or [*private_names_in_strings(path)] == []
 
 
 def test_only_the_public_faces_lie_in_the_root():

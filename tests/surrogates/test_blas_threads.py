@@ -3,7 +3,6 @@
 import shutil
 import subprocess
 import sys
-import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -12,7 +11,6 @@ from helpers import BOX, sphere
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from sspcx import Optimizer, minimize
-from sspcx._surrogates.blas_threads import ONE_THREAD
 from sspcx._surrogates.linalg import fitting
 
 
@@ -45,9 +43,9 @@ def test_the_last_fit_to_end_puts_the_count_back(other):
     with fitting():
         with fitting():
             assert counts() == {1}
-        other(ONE_THREAD.__enter__)
+        other((theirs := fitting()).__enter__)
     assert other(counts) == {1}
-    other(ONE_THREAD.__exit__)
+    other(theirs.__exit__, None, None, None)
     assert counts() == {3}
 
 
@@ -70,29 +68,27 @@ def test_another_threads_limit_is_heeded_during_a_run_and_after_it(other):
 
 @pytest.mark.parametrize("number", [1, 2])
 def test_a_limit_that_begins_during_a_fit_outlasts_it(other, number):
-    with ONE_THREAD.watching():
-        with fitting():
-            limiter = other(lambda: threadpool_limits(number, "blas").__enter__())
-        assert other(counts) == {number}
-        other(limiter.__exit__, None, None, None)  # which puts back our 1
+    with fitting():
+        limiter = other(lambda: threadpool_limits(number, "blas").__enter__())
+    assert other(counts) == {number}
+    other(limiter.__exit__, None, None, None)  # which puts back our 1
+    with fitting():
+        pass
     assert counts() == {3}
 
 
-@pytest.mark.parametrize("workers", [1, 2])
 @pytest.mark.parametrize("number", [1, 2])
 @pytest.mark.parametrize("call", [15, 30])
-def test_a_limit_that_the_objective_sets_for_good_stays(other, call, number, workers):
-    assert other(counts) == {3}  # with another thread alive, the run remembers that count
-    calls, lock = [], threading.Lock()
+def test_a_limit_that_a_serial_objective_sets_for_good_stays(call, number):
+    calls = []
 
     def fun(x):
-        with lock:
-            calls.append(x)
-            if len(calls) == call:
-                threadpool_limits(number, "blas")
+        calls.append(x)
+        if len(calls) == call:
+            threadpool_limits(number, "blas")
         return sphere(x)
 
-    minimize(fun, BOX, budget=30, workers=workers, seed=0)
+    minimize(fun, BOX, budget=30, seed=0)
     assert counts() == {number}
 
 

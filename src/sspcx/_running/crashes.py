@@ -7,9 +7,9 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Executor
 from contextlib import contextmanager
-from typing import Any
 
 from sspcx._running.evaluation import Job
+from sspcx._running.pool_settings import arguments_of
 
 _LOG = logging.getLogger("sspcx")
 _PAUSE = 0.2  # seconds, in case a signal that is on its way to us was the cause
@@ -30,11 +30,7 @@ def stand_in_for(broken: Executor, job: Job, breakage: BrokenExecutor) -> Iterat
         )
         raise breakage
     time.sleep(_PAUSE)
-    settings: dict[str, Any] = {
-        name: getattr(broken, f"_{name}")
-        for name in ("max_workers", "mp_context", "initializer", "initargs", "max_tasks_per_child")
-    }
-    pool = ProcessPoolExecutor(**settings)
+    pool = ProcessPoolExecutor(**arguments_of(broken))
     try:
         pool.submit(job.greet).result()  # if this breaks it too, no point is to blame
         _LOG.warning("sspcx: a worker of the executor died; the run goes on in a pool like it")

@@ -1,7 +1,6 @@
 """The ask/tell loop, ready made."""
 
 import math
-import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
@@ -20,10 +19,11 @@ from sspcx._running.evaluation import Job
 from sspcx._running.files import RunFiles
 from sspcx._running.loop import Loop
 from sspcx._running.parallel import Dispatcher
+from sspcx._running.pool_settings import workers_of
 from sspcx._running.threads import DaemonThreads
 from sspcx._storage.checkpoint import PathLike
 from sspcx._strategies.choice import Strategy
-from sspcx._surrogates.blas_threads import ONE_THREAD
+from sspcx._surrogates.blas_threads import counts_restored
 
 _MAX_WORKERS = 100_000
 
@@ -111,8 +111,8 @@ def minimize(
     parcel = pack(job) if isolate else None
 
     with ExitStack() as stack:
-        if workers > 1 or job.timeout or executor or threading.active_count() > 1:
-            stack.enter_context(ONE_THREAD.watching())
+        if workers > 1 and not isolate:
+            stack.enter_context(counts_restored())
         stack.enter_context(files.kept_up(job))
         loop = Loop(ledger, files, callback, progress, time.monotonic() + seconds, workers)
         if progress:
@@ -165,7 +165,7 @@ def _count_workers(executor: Executor | None, workers: int | None) -> int:
             "such as ProcessPoolExecutor() or, for Dask, client.get_executor()"
         )
     if workers is None:
-        workers = 1 if executor is None else getattr(executor, "_max_workers", None)
+        workers = 1 if executor is None else workers_of(executor)
     if workers is None:
         raise ValueError(
             f"workers=None, and {type(executor).__name__} does not say how many it has; "

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sspcx._domain.types import Array
-from sspcx._surrogates.blas_threads import ONE_THREAD
+from sspcx._surrogates.blas_threads import one_thread
 
 
 @cache
@@ -23,7 +23,7 @@ def _linalg() -> Any:
 @contextmanager
 def fitting() -> Iterator[None]:
     """Run a block on one thread. If its linear algebra fails, leave it without an error."""
-    with ONE_THREAD, np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+    with one_thread(), np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
         yield
 
 
