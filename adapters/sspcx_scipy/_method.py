@@ -94,7 +94,7 @@ def sspcx_method(
     result = sspcx.minimize(
         _WithArguments(fun, args if isinstance(args, tuple) else (args,), is_scalar),
         # scipy's rule is pairs. Two that fix a coordinate may be a slip, which the core refuses.
-        bounds if _may_be_transposed(bounds, box) else Bounds(*box.T),
+        bounds if _may_be_transposed(bounds, box) else _unambiguous(box),
         x0=_start(x0, box, options),
         constraints=constraints,
         budget=min(budgets, default=None),
@@ -110,7 +110,7 @@ def sspcx_method(
         # Under noise the point is an estimate, of which the search has kept no constraints.
         space = {name: passed[name] for name in _OF_THE_SPACE & passed.keys()}
         there = sspcx.minimize(
-            lambda x: 0, Bounds(*box.T), x0=result.x, budget=1, constraints=constraints, **space
+            lambda x: 0, _unambiguous(box), x0=result.x, budget=1, constraints=constraints, **space
         )
         found.constr_violation = max(found.constr_violation, _distance(there))
     found.update(success=status == 0, status=status, message=_MESSAGES[status])
@@ -205,6 +205,10 @@ def _distance(result: sspcx.Result) -> float:
     if result.inequalities is None or result.equalities is None:
         return result.violation
     return float(np.max([0, *result.inequalities, *np.abs(result.equalities)]))
+
+
+def _unambiguous(box: Any) -> Any:
+    return None if box is None else Bounds(*box.T)
 
 
 def _may_be_transposed(bounds: Any, box: Any) -> bool:
