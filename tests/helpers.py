@@ -10,6 +10,7 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 import sspcx
@@ -113,3 +114,16 @@ def each_ask(optimizer, count):
     """Yield one point at a time, for the caller to tell."""
     for _ in range(count):
         yield optimizer.ask(1)[0]
+
+
+def alive(folder):
+    """Return those of the programs that have left their process id there, and still run."""
+
+    found = []
+    for file in folder.glob("*.pid"):
+        try:
+            if psutil.Process(int(file.stem)).status() != psutil.STATUS_ZOMBIE:
+                found.append(file.stem)
+        except psutil.NoSuchProcess:
+            pass
+    return found

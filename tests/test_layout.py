@@ -22,6 +22,7 @@ LAYERS = [
     ["__init__"],
     ["benchmark"],
 ]
+PYTHONS_OWN = ("_asdict", "_fields", "_make", "_replace", "_exit", "_current_frames")  # documented
 LEVEL = {part: level for level, parts in enumerate(LAYERS) for part in parts}
 
 
@@ -58,7 +59,7 @@ def test_a_module_of_the_core(path):
         for node in nodes(path)
         if isinstance(node, ast.Attribute)
         and node.attr.startswith("_")
-        and node.attr not in ("_asdict", "_fields", "_make", "_replace", "_exit")  # Python's own
+        and node.attr not in PYTHONS_OWN
         and not node.attr.endswith("__")
         and ast.unparse(node.value) not in ("self", "optimizer", "results")
     ]

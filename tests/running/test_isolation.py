@@ -11,23 +11,11 @@ from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 import pandas as pd
 import psutil
 import pytest
-from helpers import BOX, posix_only, wait_until
+from helpers import BOX, alive, posix_only, wait_until
 
 from sspcx import minimize
 
 pytestmark = posix_only
-
-
-def alive(folder):
-    """Return those of the programs that have left their process id there, and still run."""
-    found = []
-    for file in folder.glob("*.pid"):
-        try:
-            if psutil.Process(int(file.stem)).status() != psutil.STATUS_ZOMBIE:
-                found.append(file.stem)
-        except psutil.NoSuchProcess:
-            pass
-    return found
 
 
 @pytest.mark.parametrize("workers", [1, 2])

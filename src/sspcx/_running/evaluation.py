@@ -1,12 +1,9 @@
 """One evaluation as a worker does it: the objective, the constraints and the time limit."""
 
-import contextvars
 import math
 import os
-import threading
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, NamedTuple
@@ -92,6 +89,7 @@ class Job:
     vectorized: bool
     catch: tuple[type[Exception], ...]
     timeout: float | None
+    is_serial: bool
     home: int = field(default_factory=os.getpid)  # the process of the run
 
     def greet(self, token: str = "") -> None:
@@ -123,15 +121,11 @@ class Job:
     ) -> Answer | Failure:
         if timeout is None:
             return self._evaluate(points, has_objective)
+        from sspcx._running.time_limit import within  # its imports would slow that of sspcx
+
         # The limit is kept here, so that time in a queue does not count and the worker is freed.
-        future: Future[Answer | Failure] = Future()
-        arguments = (settle, future, self._evaluate, points, has_objective)
-        thread = threading.Thread(
-            target=contextvars.copy_context().run, args=arguments, daemon=True
-        )
-        thread.start()
-        thread.join(min(timeout, threading.TIMEOUT_MAX))
-        return future.result() if future.done() else timed_out(timeout)
+        answer = within(timeout, lambda: self._evaluate(points, has_objective), self.is_serial)
+        return timed_out(timeout) if answer is None else answer
 
     def _evaluate(self, points: Array, has_objective: bool) -> Answer | Failure:
         start, returned = time.monotonic(), None
@@ -147,10 +141,3 @@ class Job:
         except self.catch as error:
             seconds = time.monotonic() - start
             return Failure(type(error).__name__, f"raised {described(error)}", seconds, found)
-
-
-def settle(future: Future[Any], function: Callable[..., Any], *arguments: Any) -> None:
-    try:
-        future.set_result(function(*arguments))
-    except BaseException as error:
-        future.set_exception(error)

@@ -75,12 +75,12 @@ def minimize(
         callback: called with the result so far after each evaluation or batch. Return True to stop.
         checkpoint: a file to keep the search in. If it exists, the search resumes from it.
         progress: show a line of progress on standard error.
-        timeout: the seconds after which an evaluation counts as failed. Unless it is isolated,
-            it is left to run on in a thread of its own.
+        timeout: the seconds after which an evaluation counts as failed, and is stopped with the
+            programs that it started. Only `isolate` can stop compiled code.
         max_time: the seconds after which this call starts no more evaluations.
         catch: the exceptions of `fun` that count as a failed evaluation, and do not end the run.
         isolate: evaluate in worker processes. One that dies or times out is a failed evaluation,
-            and is killed with the programs that it started.
+            and is ended with the programs that it started.
         record: a CSV file that gets a row for each evaluation.
         earlier: results to start from, at no cost in budget: a record, a table, or
             (points, values).
@@ -103,7 +103,7 @@ def minimize(
     files = RunFiles(ledger, checkpoint, record, earlier)
     limits = _exceptions(catch), _seconds("timeout", timeout)
     fun = ledger.problem.points.function(fun, vectorized)
-    job = Job(fun, ledger.given.dear, vectorized, *limits)
+    job = Job(fun, ledger.given.dear, vectorized, *limits, is_serial=workers == 1)
     seconds = _seconds("max_time", max_time) or math.inf
     if isolate:  # its imports would slow that of sspcx
         from sspcx._running.isolation.parcel import pack

@@ -21,7 +21,7 @@ from sspcx._running.evaluation import Failure, Job, crashed, has_failed, timed_o
 from sspcx._running.loop import Loop
 
 _POLL = 0.2  # seconds
-_SLACK = 3.0  # seconds that a worker may need beyond its evaluation, to answer
+_SLACK = 6.0  # seconds that a worker may need beyond its evaluation, to stop that and answer
 _SIGNAL_LAG = 0.05  # seconds: a result that came this soon before a signal may be its doing
 _AFTER_A_CRASH = 0.5  # seconds to wait, in case a signal that is on its way to us was the cause
 

@@ -9,6 +9,7 @@ import warnings
 from pathlib import Path
 
 from sspcx._ask_tell.ledger import Ledger
+from sspcx._running.threads import OURS
 from sspcx._storage import checkpoint
 from sspcx._storage.journal import Journal
 
@@ -57,6 +58,7 @@ class Saver:
             if self._is_stale and self._timer is None and not self._is_closed:
                 wait = _LONGEST_WAIT if self._error else min(self._duration / _SHARE, _LONGEST_WAIT)
                 self._timer = threading.Timer(max(wait, self._duration), self._on_time)
+                self._timer.name = OURS
                 self._timer.daemon = True
                 self._timer.start()
 

@@ -9,10 +9,18 @@ from concurrent.futures import Executor, Future
 from queue import SimpleQueue
 from typing import Any
 
-from sspcx._running.evaluation import settle
+import numpy as np
 
+OURS = "sspcx"  # the name of each thread that we start
 # Under a cap on memory, BLAS does not fail when it gets no buffer: it tries again for ever.
 _HEADROOM = 2**28  # bytes
+
+
+def settle(future: Future[Any], function: Callable[..., Any], *arguments: Any) -> None:
+    try:
+        future.set_result(function(*arguments))
+    except BaseException as error:
+        future.set_exception(error)
 
 
 class DaemonThreads(Executor):
@@ -20,7 +28,7 @@ class DaemonThreads(Executor):
 
     def __init__(self, size: int, each: int = 1) -> None:
         """Start them all now, to see that there is room. An evaluation takes `each` threads."""
-        self._started = 0
+        self._started, self._errors = 0, np.geterr()
         self._queue: SimpleQueue[tuple[Any, ...] | None] = SimpleQueue()
         checked = threading.Event()
         try:
@@ -29,7 +37,7 @@ class DaemonThreads(Executor):
                     mmap.mmap(-1, _HEADROOM).close()
                 for _ in range(each - 1):
                     threading.Thread(target=checked.wait, daemon=True).start()
-                threading.Thread(target=self._work, daemon=True).start()
+                threading.Thread(target=self._work, name=OURS, daemon=True).start()
                 self._started += 1
         except (OSError, RuntimeError, MemoryError) as error:
             self.shutdown()
@@ -46,6 +54,7 @@ class DaemonThreads(Executor):
         return future
 
     def _work(self) -> None:
+        np.seterr(**self._errors)  # each thread has its own
         while task := self._queue.get():
             if task[0].set_running_or_notify_cancel():
                 settle(*task)

@@ -1,4 +1,4 @@
-"""Pickles between the run and a worker, which has not run the user's script.
+"""What the run sends to a worker, which has not run the user's script.
 
 The script's functions and classes go out by value, and the worker files them in its own
 `__main__`. So they can be named from there on: in an answer, or to the objective's own `Pool`.
@@ -6,48 +6,45 @@ The script's functions and classes go out by value, and the worker files them in
 
 from __future__ import annotations
 
-import io
 import multiprocessing
-import pickle
+import os
 import sys
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cache
 from importlib.machinery import ModuleSpec
-from types import FunctionType
-from typing import Any
+from typing import Any, NamedTuple
 
 from sspcx._domain.checks import brief
 from sspcx._domain.extras import require_extra
 from sspcx._running.evaluation import Job
+from sspcx._running.isolation import generators
+from sspcx._running.isolation.copies import Copier, Copy
+from sspcx._running.isolation.modules import Restorer, globals_to_send
+from sspcx._running.isolation.pickling import Pickling
+from sspcx._running.isolation.settings import Settings
+from sspcx._running.isolation.updates import Updater
 
-_Cached: Any = type(lru_cache(print))  # which cloudpickle would send by its name alone
 _filed: dict[str, Any] = {}  # in a worker: what it has of the script
+_pickling = cache(Pickling)  # a worker's
 
 
-def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
-    return lru_cache(**parameters)(function)
+class Parcel(NamedTuple):
+    """All that a worker needs to evaluate as the run would."""
+
+    job: Copy  # with the names for `__main__`
+    modules: dict[str, Copy]
+    settings: Settings
+    argv: list[str]
+    start_method: str | None
+    run: int  # its process
 
 
-def _pickler(file: io.BytesIO, goes_by_name: Callable[[Any], bool]) -> Any:
-    """`goes_by_name` is asked of each function and class."""
-    import cloudpickle
-
-    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-        def reducer_override(self, thing: Any) -> Any:
-            if isinstance(thing, (type, FunctionType, _Cached)) and goes_by_name(thing):
-                return NotImplemented
-            if isinstance(thing, _Cached) and thing.__module__ == "__main__":
-                return _cached, (thing.__wrapped__, thing.cache_parameters())
-            return super().reducer_override(thing)
-
-    return Pickler(file)
-
-
-def pack(job: Job) -> bytes:
-    for module in ("cloudpickle", "psutil"):
-        require_extra(module, "isolate")
-    script, file = vars(sys.modules["__main__"]), io.BytesIO()
-    names: dict[str, Any] = {}
+def pack(job: Job) -> Parcel:
+    require_extra("cloudpickle", "isolate")
+    script, pickling = vars(sys.modules["__main__"]), Pickling()
+    # A process that the objective spawns finds the script by these.
+    spec = script.get("__spec__")
+    names = {"__file__": script.get("__file__"), "__spec__": spec and ModuleSpec(spec.name, None)}
 
     def note(thing: Any) -> bool:
         name = thing.__name__
@@ -55,33 +52,37 @@ def pack(job: Job) -> bytes:
             names[name] = thing
         return False
 
-    pickler = _pickler(file, note)
     try:
-        pickler.dump(job)
+        _, contents = pickling.dump(job, note)
     except Exception as error:
         raise TypeError(
             f"fun={brief(job.fun)} or a constraint cannot be sent to another process ({error}), as "
             "isolate=True needs; open files and connections inside it, and not before"
         ) from error
-    # A process that the objective spawns finds the script by these.
-    spec = script.get("__spec__")
-    origin = {"__file__": script.get("__file__"), "__spec__": spec and ModuleSpec(spec.name, None)}
-    pickler.dump((dict(names), origin, multiprocessing.get_start_method(allow_none=True)))
-    return file.getvalue()
+    own, installed = globals_to_send()
+    copier = Copier(pickling, own)
+    copy = copier.of_the_job((job, names), contents)
+    modules = {name: copier.of_a_module(each) for name, each in (own | installed).items()}
+    copier.seal()
+    start_method = multiprocessing.get_start_method(allow_none=True)
+    return Parcel(copy, modules, Settings.of_the_run(pickling), sys.argv, start_method, os.getpid())
 
 
-def unpack(parcel: bytes) -> Job:
-    unpickler = pickle.Unpickler(io.BytesIO(parcel))
-    job: Job = unpickler.load()
-    names, origin, start_method = unpickler.load()
+def unpack(parcel: Parcel, number: int, send: Callable[[object], None]) -> Job:
+    """Make this process the run's worker of that number. `send` takes a message to the run."""
+    sys.argv = parcel.argv
+    generators.become_worker(number)
+    updater = Updater(_pickling(), parcel.run)
+    with Restorer(parcel.modules, updater).installing():
+        loaded: tuple[Job, dict[str, Any]] = updater.load(parcel.job)
+    job, names = loaded
     _filed.update(names)
-    vars(sys.modules["__main__"]).update(names, **origin)
-    if start_method:
-        multiprocessing.set_start_method(start_method, force=True)
+    vars(sys.modules["__main__"]).update(names)
+    if parcel.start_method:
+        multiprocessing.set_start_method(parcel.start_method, force=True)
+    parcel.settings.apply(send)  # after the imports, which may set things of their own
     return job
 
 
 def pack_reply(reply: object) -> bytes:
-    file = io.BytesIO()
-    _pickler(file, lambda thing: _filed.get(thing.__name__) is thing).dump(reply)
-    return file.getvalue()
+    return _pickling().dump(reply, lambda thing: _filed.get(thing.__name__) is thing)[0]

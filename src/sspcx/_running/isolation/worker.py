@@ -1,12 +1,16 @@
-"""A worker's life: it loads the job, says so, and then evaluates what it is sent."""
+"""A worker's life: it loads the job, says so, evaluates what it is sent, and ends like a script."""
 
 from __future__ import annotations
 
+import atexit
+import gc
 import io
 import multiprocessing.connection
 import os
 import pickle
+import signal
 import sys
+import threading
 import time
 import traceback
 from contextlib import suppress
@@ -14,6 +18,7 @@ from typing import Any, NamedTuple
 
 from sspcx._running.evaluation import Answer, Failure, Job, crashed
 from sspcx._running.exceptions import make_picklable
+from sspcx._running.interrupts import Terminated
 from sspcx._running.isolation.parcel import pack_reply, unpack
 
 
@@ -25,11 +30,11 @@ class Raised(NamedTuple):
 
     @classmethod
     def of(cls, error: BaseException) -> Raised:
-        make_picklable(error)
-        pickled = b""
+        text, pickled = "".join(traceback.format_exception(error)), b""
         with suppress(Exception):
+            make_picklable(error)
             pickled = pack_reply(error)
-        return cls(pickled, "".join(traceback.format_exception(error)))
+        return cls(pickled, text)
 
     def again(self) -> BaseException:
         try:
@@ -55,24 +60,63 @@ def _evaluate(job: Job, request: Any) -> Answer | Failure:
         return job.attempt(points, None, has_objective)
     except SystemExit as error:
         return crashed(time.monotonic() - start, repr(error))
-    finally:  # a worker is killed in the end, and would lose what it has printed
+    finally:  # a later crash would lose what it has printed
         for stream in filter(None, (sys.stdout, sys.stderr)):
             stream.flush()
 
 
+def _terminate(*_: object) -> None:
+    """Unwind the objective, so that its `finally` and `with` blocks clean up."""
+    _let_it_clean_up()
+    raise Terminated
+
+
+def _let_it_clean_up() -> None:
+    signal.signal(signal.SIGTERM, lambda *_: None)  # SIG_IGN would pass to its programs
+
+
+def _finish_files() -> None:
+    """Python closes the layers of a file in a cycle of references in any order, and loses data."""
+    files = [each for each in gc.get_objects() if issubclass(type(each), io.IOBase)]
+    for file in sorted(files, key=lambda each: not isinstance(each, io.TextIOBase)):
+        with suppress(Exception):
+            file.flush()
+            if type(file).__module__ in ("gzip", "bz2", "lzma"):  # which have a trailer
+                file.close()
+
+
+def _answer(connection: Any) -> None:
+    job, sending = None, threading.Lock()
+
+    def send(message: object) -> None:
+        pickled = pack_reply(message)
+        with sending:  # the objective's threads may log
+            connection.send_bytes(pickled)
+
+    while (request := connection.recv()) is not None:
+        try:
+            if job is None:
+                job, reply = unpack(request[0], request[1], send), None
+            else:
+                reply = _evaluate(job, request)
+            send(reply)
+        except Terminated:
+            raise
+        except BaseException as error:
+            send(Raised.of(error))
+
+
 def serve(handle: int) -> None:
-    connection, job = _connect(handle), None
     if isinstance(sys.stdout, io.TextIOWrapper):  # the last lines before a crash matter most
         sys.stdout.reconfigure(line_buffering=True)
-    with suppress(EOFError, OSError):  # the run is gone
-        while True:
-            request = connection.recv()
-            try:
-                if job is None:
-                    sys.argv, parcel = request
-                    job, reply = unpack(parcel), pack_reply(None)
-                else:
-                    reply = pack_reply(_evaluate(job, request))
-            except BaseException as error:
-                reply = pack_reply(Raised.of(error))
-            connection.send_bytes(reply)
+    atexit.register(_finish_files)
+    signal.signal(signal.SIGTERM, _terminate)
+    if sys.platform != "win32":  # the objective's own `Pool` ends its processes by that signal
+        os.register_at_fork(after_in_child=lambda: signal.signal(signal.SIGTERM, signal.SIG_DFL))
+    try:
+        with suppress(EOFError, OSError):  # the run is gone
+            _answer(_connect(handle))
+    except Terminated:
+        sys.exit(128 + signal.SIGTERM)
+    finally:
+        atexit.register(_let_it_clean_up)  # the last to be registered runs first
