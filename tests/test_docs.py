@@ -7,7 +7,12 @@ import sys
 import pytest
 from helpers import ROOT
 
-PAGES = [ROOT / "README.md", ROOT / "DEVELOPERS.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "DEVELOPERS.md",
+    ROOT / "CHANGELOG.md",
+    *sorted(ROOT.glob("docs/*.md")),
+]
 OPTIMA = {
     "calibrate": pytest.approx(2.9, abs=0.2),
     "plot_convergence": 0,
