@@ -202,6 +202,94 @@ def test_what_each_process_makes_for_itself_is_not_shared(run):
     assert run(script, model=model) == [0, 1]
 
 
+def test_what_a_trial_call_has_made_for_the_run_is_made_anew(run):
+    model = """
+        import pathlib, sqlite3, tempfile
+        from scipy.sparse import identity
+        from scipy.sparse.linalg import splu
+        TARGET, TABLE, _folder, _is_ready = 0, sqlite3.connect(":memory:"), None, False
+        _size, _factors = 1, splu(identity(1, format="csc"))
+        def folder():
+            global _folder
+            _folder = _folder or pathlib.Path(tempfile.mkdtemp(dir="."))
+            return _folder
+        def solve(size):
+            global _size, _factors
+            if size != _size:
+                _size, _factors = size, splu(size * identity(1, format="csc"))
+            return 1 / _factors.U[0, 0]
+        def count():
+            global _is_ready
+            if not _is_ready:
+                _is_ready = bool(TABLE.execute("create table cases (a)"))
+            return len(TABLE.execute("select * from cases").fetchall())
+        class Case:
+            scratch, target = None, 0
+            def where(self):
+                self.scratch = self.scratch or tempfile.mkdtemp(dir=".")
+                return self.scratch
+        CASE = Case()
+        def misfit(x):
+            (folder() / "input").touch(exist_ok=False)
+            pathlib.Path(CASE.where(), "input").touch(exist_ok=False)
+            return TARGET + CASE.target + solve(4) + count()
+    """
+    script = """
+        import model
+        model.TARGET, model.CASE.target = 3, 10
+        print([float(model.misfit(0)), once(model.misfit)])
+    """
+    assert run(script, model=model) == [13.25] * 2
+
+
+def test_what_a_late_import_does_to_another_module_is_done_once(run):
+    model = "STEPS = [8]\ndef misfit(x):\n    import refine\n    return STEPS[0]"
+    script = "import model\nprint([model.misfit(0), once(model.misfit)])"
+    assert run(script, model=model, refine="import model\nmodel.STEPS[0] /= 2") == [4, 4]
+
+
+def test_large_data_is_sent_only_if_it_has_changed(run):
+    model = """
+        import numpy as np
+        class Data:
+            is_a_copy = False
+            def __init__(self): self.values = np.zeros(10**6)
+            def __setstate__(self, state): vars(self).update(state, is_a_copy=True)
+        DATA = Data()
+        def misfit(x): return DATA.values[-1] + 10 * DATA.is_a_copy
+    """
+    script = """
+        import model
+        before = once(model.misfit)
+        model.DATA.values[-1] = 3
+        print([before, once(model.misfit)])
+    """
+    assert run(script, model=model) == [0, 13]
+
+
+@pytest.mark.parametrize("change", ["model.connect()", "model.TABLE = model.sqlite3.connect('b')"])
+def test_a_connection_that_the_script_has_replaced_is_refused(run, change):
+    model = """
+        import sqlite3
+        TABLE, UNUSED = sqlite3.connect("a"), None
+        def connect():
+            global TABLE
+            TABLE = sqlite3.connect("b")
+        def misfit(x): return TABLE.total_changes
+    """
+    script = f"""
+        import model
+        model.UNUSED = open("log", "w")
+        once(model.misfit)
+        {change}
+        try:
+            once(model.misfit)
+        except TypeError as error:
+            print(json.dumps(str(error)))
+    """
+    assert run(script, model=model).startswith("model.TABLE has been changed since its import")
+
+
 def test_what_cannot_be_sent_is_refused_unless_the_worker_opens_its_own(run):
     model = """
         import sqlite3
@@ -247,7 +335,7 @@ def test_so_do_warning_filters():
 
 def test_the_objective_logs_at_the_runs_levels_and_to_its_handlers(caplog):
     def fun(x):
-        logging.getLogger("model").debug("mesh of %d cells", 7)
+        logging.getLogger("model").debug("mesh of %d cells", 7, extra={"steps": (i for i in x)})
         logging.getLogger("other").debug("hidden")
         logging.warning("coarse")
         return 0
@@ -299,6 +387,21 @@ def test_a_generator_of_a_module_is_one_in_each_worker(run):
     """
     first, second = run(script, model=model)
     assert first == np.random.default_rng(0).random() != second
+
+
+def test_a_module_that_seeds_the_global_generators_gives_no_two_workers_one_stream(run):
+    model = """
+        import random, numpy as np
+        random.seed(0), np.random.seed(0)
+        def draw(x): return random.random() + 10 * np.random.random()
+    """
+    script = """
+        import model
+        model.np.random.seed(1)
+        print([once(model.draw), once(model.draw), model.draw(0)])
+    """
+    first, second, plain = run(script, model=model)
+    assert first == plain != second
 
 
 def test_the_packages_may_be_on_a_path_that_the_script_adds(tmp_path):

@@ -71,10 +71,12 @@ def make_picklable(error: BaseException, outer: tuple[int, ...] = ()) -> None:
                 make_picklable(inner, outer)
             if id(inner) in outer or not _is_picklable(inner):
                 setattr(error, link, None)
-    error.args = tuple(each if _is_picklable(each) else repr(each) for each in error.args)
-    vars(error).update(
-        {k: repr(each) for k, each in vars(error).items() if not _is_picklable(each)}
-    )
+    error.args = tuple(map(or_its_repr, error.args))
+    vars(error).update({name: or_its_repr(each) for name, each in vars(error).items()})
+
+
+def or_its_repr(value: object) -> object:
+    return value if _is_picklable(value) else repr(value)
 
 
 def _is_picklable(value: object) -> bool:

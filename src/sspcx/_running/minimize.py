@@ -108,7 +108,7 @@ def minimize(
     if isolate:  # its imports would slow that of sspcx
         from sspcx._running.isolation.parcel import pack
         from sspcx._running.isolation.pool import isolated
-    parcel = pack(job) if isolate else None
+    packed = pack(job) if isolate else None
 
     with ExitStack() as stack:
         if workers > 1 and not isolate:
@@ -118,8 +118,8 @@ def minimize(
         if progress:
             stack.callback(loop.show_progress, "\n")
         workers = min(workers, ledger.most_wanted())
-        if parcel and workers:
-            job = stack.enter_context(isolated(job, parcel, workers))
+        if packed and workers:
+            job = stack.enter_context(isolated(job, packed, workers))
         if executor is None and workers > 1:
             each = 3 if isolate else 2 if job.timeout else 1
             executor = stack.enter_context(DaemonThreads(workers, each))

@@ -21,6 +21,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
 from pathlib import Path
+from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 import psutil
@@ -52,8 +53,11 @@ def within(seconds: float, function: Callable[[], _T], is_serial: bool) -> _T | 
 def _here(seconds: float, function: Callable[[], _T]) -> _T | None:
     main, is_over, is_late, is_inside = threading.current_thread(), threading.Event(), False, True
 
+    listed: SimpleQueue[Programs] = SimpleQueue()
+
     def interrupt(number: int, frame: Any) -> None:
         if is_late and is_inside:
+            listed.put(started.by(main))  # here, as the watcher would have to fight for the GIL
             raise Late
         if callable(previous) and not is_late:  # it is meant for a run around this one
             previous(number, frame)
@@ -62,8 +66,12 @@ def _here(seconds: float, function: Callable[[], _T]) -> _T | None:
         nonlocal is_late
         rounds = 0
         while not is_over.wait(GRACE if rounds else seconds):  # it may swallow the exception
-            programs, is_late, rounds = started.by(main), True, rounds + 1
+            is_late, rounds = True, rounds + 1
             signal.pthread_kill(main.ident or 0, _SIGNAL)
+            try:
+                programs = listed.get(timeout=_CLEAN_UP)
+            except Empty:  # compiled code, such as `os.system`, holds the signal up
+                programs = started.by(main)
             end(programs)
             if rounds == 3:
                 _warn_of_waiting()
@@ -86,7 +94,7 @@ def _here(seconds: float, function: Callable[[], _T]) -> _T | None:
             watcher.join()
             signal.signal(_SIGNAL, previous or signal.SIG_DFL)
         if is_late:
-            end(started.by(main), lambda: started.by(main))
+            end(started.by(main) | (set() if listed.empty() else listed.get()))
     return None if is_late else result
 
 

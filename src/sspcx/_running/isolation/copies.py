@@ -6,20 +6,25 @@ something that cannot be pickled, goes part by part, for the object that a worke
 
 from __future__ import annotations
 
-import hashlib
 import logging
 from argparse import Namespace
-from collections import Counter
 from collections.abc import Container
 from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import Enum
+from functools import lru_cache
 from types import FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from sspcx._running.isolation.pickling import Pickling
+from sspcx._running.isolation.per_process import is_scratch
+from sspcx._running.isolation.pickling import Digest, Pickling
+from sspcx._running.isolation.reach import Reach
+
+_LARGE = 2**20  # bytes
+_SEARCHED = 1000  # objects in a value, for a scratch folder
+_MODULE = "a module's globals"
 
 
 @dataclass(eq=False, repr=False)
@@ -27,7 +32,7 @@ class Bundle:
     """Values that are pickled together. A worker takes all of them, or none."""
 
     pickled: bytes = b""  # a list
-    uses: int = 0  # the places that may yet need it: data can be large, so it is let go
+    number: int | None = None  # of a large one, which a worker asks for only if it differs
 
 
 @dataclass(eq=False, repr=False)
@@ -65,15 +70,13 @@ def parts_of(owner: Any) -> dict[Any, Any]:
     return parts if (inner := _wrapped(owner)) is None else parts | {"__wrapped__": inner}
 
 
-def fingerprint(value: Any, pickling: Pickling) -> tuple[bytes | None, list[Any]]:
-    """Return the digest of a value's pickle, or None if it has none; and what can change in it."""
-    if isinstance(value, np.memmap):  # it may be larger than the memory
-        return None, []
-    try:
-        pickled, contents = pickling.dump(value, _is_imported)
-    except Exception:
-        return None, []
-    return hashlib.sha256(pickled).digest(), [*filter(_can_change, contents)]
+def fingerprint(value: Any, pickling: Pickling) -> tuple[bytes | None, int, list[Any]]:
+    """Return the digest of a value's pickle, or None if it has none; its size; and its objects."""
+    with suppress(Exception):
+        if not isinstance(value, np.memmap):  # which may be larger than the memory
+            contents = pickling.dump(value, digest := Digest(), _is_imported)
+            return digest.hash.digest(), digest.size, contents
+    return None, 0, []
 
 
 def _is_imported(code: Any) -> bool:
@@ -96,11 +99,15 @@ def _code_of(value: Any) -> Any:
     return value
 
 
-def _can_change(thing: Any) -> bool:
-    if isinstance(thing, dict | list | set | bytearray | np.ndarray):
-        return True
-    goes_by_name = isinstance(thing, type | FunctionType | ModuleType | Enum | logging.Logger)
-    return not (goes_by_name or isinstance(thing, np.ufunc)) and hasattr(thing, "__dict__")
+def can_change(thing: Any) -> bool:
+    return _is_mutable(type(thing))  # type: ignore[arg-type]
+
+
+@lru_cache
+def _is_mutable(kind: type) -> bool:
+    if issubclass(kind, type | FunctionType | ModuleType | Enum | logging.Logger | np.ufunc):
+        return False  # these go by name
+    return issubclass(kind, dict | list | set | bytearray | np.ndarray) or kind.__dictoffset__ != 0
 
 
 class Copier:
@@ -110,60 +117,109 @@ class Copier:
         self._pickling, self._own = pickling, own
         self._copies: dict[int, tuple[Any, Copy]] = {}  # by id, so that one object stays one
         self._holders: dict[int, tuple[Any, Copy]] = {}  # of the objects in them, by id
-        self._uses: Counter[Copy] = Counter()
-        self._members: dict[Bundle, list[tuple[Any, Copy]]] = {}
+        self._members: dict[Bundle, list[tuple[Any, Copy, int]]] = {}  # with their sizes
+        self._wholes: list[Copy] = []  # those that have parts, the inner ones first
+        self._transient: set[Copy] = set()  # what the objective may have made for one process
+        self._functions: list[tuple[Any, FunctionType]] = []  # under the names that they have
+        self._held: list[Any] = []  # by the job, and functions by any data
 
     def of_the_job(self, value: Any, contents: list[Any]) -> Copy:
-        self._add_to_a_bundle(value, copy := Copy("job"), [*filter(_can_change, contents)])
+        self._held += [each for each in contents if type(each) is str or self._is_own_code(each)]
+        self._add_to_a_bundle(value, copy := Copy("job"), 0, contents)
         return copy
 
     def of_a_module(self, values: dict[str, Any]) -> Copy:
-        return Copy("module", self._of_each(values))
+        self._take_parts(copy := Copy(_MODULE), values)
+        return copy
 
-    def seal(self) -> None:
-        """Pickle the bundles, once all copies are made."""
+    def seal(self, job: Copy) -> tuple[list[list[Any]], set[str]]:
+        """Finish the copies. Return the large bundles, and what the objective imports late."""
+        reach, pruned = Reach(self._held, self._functions, self._own), set[Copy]()
+        large: list[list[Any]] = []
+        for whole in self._wholes:
+            assert whole.parts is not None
+            if self._prune(whole, whole.parts, reach) or not pruned.isdisjoint(
+                whole.parts.values()
+            ):
+                pruned.add(whole)
+            elif whole.digest and whole in self._transient:
+                whole.parts = None
         for bundle, members in self._members.items():
-            bundle.pickled, _ = self._pickling.dump([value for value, _ in members])
-            for index, (_, copy) in enumerate(members):
-                copy.index, bundle.uses = index, bundle.uses + self._uses[copy]
+            values = [value for value, _, _ in members]
+            for index, (_, copy, _) in enumerate(members):
+                copy.index = index
+            if bundle is job.bundle or sum(size for _, _, size in members) < _LARGE:
+                bundle.pickled = self._pickling.dumps(values)
+            else:
+                bundle.number = len(large)
+                large.append(values)
+        return large, reach.imported
 
-    def _of_each(self, parts: dict[Any, Any]) -> dict[Any, Copy]:
-        copies = {}
+    def _prune(self, whole: Copy, parts: dict[Any, Copy], reach: Reach) -> bool:
+        """Leave to the worker what a trial call has made for this process. Say if there is any."""
+        opaque = {key for key, part in parts.items() if part in self._transient and not part.digest}
+        resources = {key for key in opaque if "lock" not in parts[key].label.lower()}
+        made: set[str] = set()
+        for key, part in parts.items():
+            if part in self._transient and key not in reach.set_by_the_script:
+                made |= reach.assigned_with(key)
+            elif part.label == "bool":  # it may say that a resource has been made ready
+                made |= reach.assigned_with(key, using=resources)
+        for key in opaque if whole.label == _MODULE else ():
+            if key not in reach.mentioned and not parts[key].parts:
+                del parts[key]
+            elif key in reach.set_by_the_script:
+                parts[key] = Copy(parts[key].label)  # with nothing to take, a worker refuses it
+        return bool([parts.pop(key) for key in (made - reach.set_by_the_script) & parts.keys()])
+
+    def _take_parts(self, whole: Copy, parts: dict[Any, Any]) -> None:
+        whole.parts = {}
         for key, value in parts.items():
             with suppress(Exception):  # a proxy may raise at any question
-                copies[key] = self._of(value)
-        self._uses.update(copies.values())
-        return copies
+                whole.parts[key] = self._of(value)
+                if self._is_own_code(value):
+                    self._functions.append((key, value))
+        self._wholes.append(whole)
 
     def _of(self, value: Any) -> Copy:
         if id(value) in self._copies:
             return self._copies[id(value)][1]
         copy, code = Copy(label_of(value)), _code_of(value)
         self._copies[id(value)] = value, copy
-        copy.digest, contents = fingerprint(value, self._pickling)
+        copy.digest, size, contents = fingerprint(value, self._pickling)
         is_imported = code is not None and code.__module__ != "__main__"
         if copy.digest:
-            self._add_to_a_bundle(value, copy, [] if is_imported else contents)
-        if is_imported or not copy.digest:
-            parts = parts_of(value)
-            if not self._is_open(value):
-                parts = {key: parts[key] for key in parts.keys() & {"__wrapped__"}}
-            copy.parts = self._of_each(parts)
+            self._add_to_a_bundle(value, copy, size, [] if is_imported else contents)
+        if not is_imported:
+            self._held += filter(self._is_own_code, contents)
+            if copy.digest and not any(map(is_scratch, [value, *contents[:_SEARCHED]])):
+                return copy
+            self._transient.add(copy)
+        parts = parts_of(value)
+        if not self._is_open(value):
+            parts = {key: parts[key] for key in parts.keys() & {"__wrapped__"}}
+        self._take_parts(copy, parts)
         return copy
 
+    def _is_own_code(self, value: Any) -> bool:
+        """A library's wrapper takes on the `__module__` of what it wraps, but not its globals."""
+        if type(value) is not FunctionType:
+            return False
+        return (module := value.__globals__.get("__name__")) == "__main__" or module in self._own
+
     def _is_open(self, value: Any) -> bool:
-        if isinstance(value, FunctionType):  # a library's wrapper has taken the `__module__`
-            return value.__globals__.get("__name__") in self._own
+        if isinstance(value, FunctionType):
+            return self._is_own_code(value)
         kind = value if isinstance(value, type) else type(value)
         is_plain = isinstance(value, dict | list | tuple | Namespace | SimpleNamespace)
         return is_plain or kind.__module__ in self._own
 
-    def _add_to_a_bundle(self, value: Any, copy: Copy, contents: list[Any]) -> None:
-        self._members[copy.bundle] = [(value, copy)]
-        for thing in contents:
+    def _add_to_a_bundle(self, value: Any, copy: Copy, size: int, contents: list[Any]) -> None:
+        self._members[copy.bundle] = [(value, copy, size)]
+        for thing in filter(can_change, contents):
             _, holder = self._holders.setdefault(id(thing), (thing, copy))
             if holder.bundle is not copy.bundle:
                 moved = self._members.pop(copy.bundle)
                 self._members[holder.bundle] += moved
-                for _, each in moved:
+                for _, each, _ in moved:
                     each.bundle = holder.bundle

@@ -30,11 +30,26 @@ def reduced(generator: Any) -> tuple[Any, ...]:
     for i, method in enumerate(_GLOBAL):
         if generator is method.__self__:
             return _global, (i,)
+    return _own, _ticket(generator)
+
+
+def _ticket(generator: Any) -> tuple[int, bytes, int]:
     key, state = id(generator), pickle.dumps(generator)
     _, before, calls = _sent.get(key, (None, b"", 0))
     call = calls if state == before else 0
     _sent[key] = generator, state, call + 1  # while we hold it, no other takes its id
-    return _own, (key, state, call)
+    return key, state, call
+
+
+def global_states() -> list[tuple[int, bytes, int]]:
+    return [_ticket(method.__self__) for method in _GLOBAL]
+
+
+def take_global_states(tickets: list[tuple[int, bytes, int]]) -> None:
+    """Do this after the imports, as a module may seed them alike in every worker."""
+    python, numpy = (_own(*each) for each in tickets)
+    random.setstate(python.getstate())
+    np.random.set_state(numpy.get_state(legacy=False))  # noqa: NPY002
 
 
 def become_worker(number: int) -> None:

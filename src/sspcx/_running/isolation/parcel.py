@@ -6,10 +6,12 @@ The script's functions and classes go out by value, and the worker files them in
 
 from __future__ import annotations
 
+import importlib
 import multiprocessing
 import os
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from importlib.machinery import ModuleSpec
 from typing import Any, NamedTuple
@@ -20,7 +22,7 @@ from sspcx._running.evaluation import Job
 from sspcx._running.isolation import generators
 from sspcx._running.isolation.copies import Copier, Copy
 from sspcx._running.isolation.modules import Restorer, globals_to_send
-from sspcx._running.isolation.pickling import Pickling
+from sspcx._running.isolation.pickling import Digest, Pickling
 from sspcx._running.isolation.settings import Settings
 from sspcx._running.isolation.updates import Updater
 
@@ -33,13 +35,18 @@ class Parcel(NamedTuple):
 
     job: Copy  # with the names for `__main__`
     modules: dict[str, Copy]
+    late_imports: list[str]
     settings: Settings
+    generators: list[tuple[int, bytes, int]]
     argv: list[str]
     start_method: str | None
     run: int  # its process
 
 
-def pack(job: Job) -> Parcel:
+Packed = tuple[Parcel, Callable[[int], bytes]]  # and the large bundles, for a worker that asks
+
+
+def pack(job: Job) -> Packed:
     require_extra("cloudpickle", "isolate")
     script, pickling = vars(sys.modules["__main__"]), Pickling()
     # A process that the objective spawns finds the script by these.
@@ -53,7 +60,7 @@ def pack(job: Job) -> Parcel:
         return False
 
     try:
-        _, contents = pickling.dump(job, note)
+        contents = pickling.dump(job, Digest(), note)
     except Exception as error:
         raise TypeError(
             f"fun={brief(job.fun)} or a constraint cannot be sent to another process ({error}), as "
@@ -63,26 +70,41 @@ def pack(job: Job) -> Parcel:
     copier = Copier(pickling, own)
     copy = copier.of_the_job((job, names), contents)
     modules = {name: copier.of_a_module(each) for name, each in (own | installed).items()}
-    copier.seal()
-    start_method = multiprocessing.get_start_method(allow_none=True)
-    return Parcel(copy, modules, Settings.of_the_run(pickling), sys.argv, start_method, os.getpid())
+    large, imported = copier.seal(copy)
+    parcel = Parcel(
+        copy,
+        modules,
+        [name for name in own if {name, name.rpartition(".")[2]} & imported],
+        Settings.of_the_run(pickling),
+        generators.global_states(),
+        sys.argv,
+        multiprocessing.get_start_method(allow_none=True),
+        os.getpid(),
+    )
+    return parcel, cache(lambda number: pickling.dumps(large[number]))
 
 
-def unpack(parcel: Parcel, number: int, send: Callable[[object], None]) -> Job:
-    """Make this process the run's worker of that number. `send` takes a message to the run."""
+def unpack(
+    parcel: Parcel, number: int, send: Callable[[object], None], fetch: Callable[[int], bytes]
+) -> Job:
+    """Make this process the run's worker of that number. `send` and `fetch` reach the run."""
     sys.argv = parcel.argv
     generators.become_worker(number)
-    updater = Updater(_pickling(), parcel.run)
+    updater = Updater(_pickling(), parcel.run, fetch)
     with Restorer(parcel.modules, updater).installing():
         loaded: tuple[Job, dict[str, Any]] = updater.load(parcel.job)
+        for name in parcel.late_imports:  # the copies have what these do to other modules already
+            with suppress(Exception):  # the objective meets that error, if it gets there
+                importlib.import_module(name)
     job, names = loaded
     _filed.update(names)
     vars(sys.modules["__main__"]).update(names)
     if parcel.start_method:
         multiprocessing.set_start_method(parcel.start_method, force=True)
     parcel.settings.apply(send)  # after the imports, which may set things of their own
+    generators.take_global_states(parcel.generators)
     return job
 
 
 def pack_reply(reply: object) -> bytes:
-    return _pickling().dump(reply, lambda thing: _filed.get(thing.__name__) is thing)[0]
+    return _pickling().dumps(reply, lambda thing: _filed.get(thing.__name__) is thing)

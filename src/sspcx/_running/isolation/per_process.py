@@ -9,7 +9,8 @@ import inspect
 import os
 import re
 import sys
-from pathlib import PurePath
+from contextlib import suppress
+from pathlib import Path, PurePath
 from tempfile import TemporaryDirectory
 from types import ModuleType
 from typing import Any
@@ -17,7 +18,23 @@ from uuid import UUID
 
 _UUID = r"(?=[-\d]*[a-f])[-\da-f]{12,}"
 _RANDOM = 8  # characters in a name of `tempfile`
+_LONGEST_PATH = 1000
 _LEAST_ADDRESS = 2**32
+
+
+def is_scratch(value: object) -> bool:
+    """Say whether it looks like this process's id, or like a path that it has made up."""
+    if not isinstance(value, str | int | PurePath) or len(text := str(value)) > _LONGEST_PATH:
+        return False
+    if re.search(rf"(?<!\d){os.getpid()}(?!\d)", text):
+        return True
+    with suppress(OSError, ValueError):
+        for path in (Path(text), Path(text).parent):
+            is_private = path.exists() and not path.stat().st_mode & 0o077  # as tempfile's are
+            if is_private and re.search(rf"[a-z\d_]{{{_RANDOM}}}$", path.stem):
+                return True
+        return bool(re.search(_UUID, text)) and Path(text).exists()
+    return False
 
 
 class PerProcess:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import hashlib
 import io
+import pickle
 from collections.abc import Callable
 from functools import lru_cache
 from types import FunctionType
@@ -40,15 +42,28 @@ class Pickling:
 
         self._pickler = Pickler
 
-    def dump(
-        self, thing: object, goes_by_name: Callable[[Any], bool] = lambda _: False
-    ) -> tuple[bytes, list[Any]]:
-        """Return a pickle and the objects in it. `goes_by_name` is asked of all that is code."""
-        file = io.BytesIO()
+    def dump(self, thing: object, file: Any, goes_by_name: Callable[[Any], bool]) -> list[Any]:
+        """Write a pickle, and return the objects in it. `goes_by_name` is asked of all code."""
         pickler = self._pickler(file)
         pickler.goes_by_name = goes_by_name
         pickler.dump(thing)
-        return file.getvalue(), [each for _, each in pickler.memo.copy().values()]
+        return [each for _, each in pickler.memo.copy().values()]
+
+    def dumps(self, thing: object, goes_by_name: Callable[[Any], bool] = lambda _: False) -> bytes:
+        self.dump(thing, file := io.BytesIO(), goes_by_name)
+        return file.getvalue()
+
+
+class Digest:
+    """A file that keeps only the hash and the size of what is written to it."""
+
+    def __init__(self) -> None:
+        self.hash, self.size = hashlib.sha256(), 0
+
+    def write(self, data: Any) -> None:
+        view = pickle.PickleBuffer(data).raw()
+        self.hash.update(view)
+        self.size += view.nbytes
 
 
 def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:

@@ -11,7 +11,7 @@ import sys
 import threading
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -25,9 +25,9 @@ import psutil
 from sspcx._domain.types import Array
 from sspcx._running.evaluation import Answer, Failure, Job, crashed, timed_out
 from sspcx._running.isolation import supervisor
-from sspcx._running.isolation.parcel import Parcel
+from sspcx._running.isolation.parcel import Packed
 from sspcx._running.isolation.settings import Logged
-from sspcx._running.isolation.worker import Raised
+from sspcx._running.isolation.worker import Raised, Wanted
 
 _POLL = 0.2  # seconds
 _PATIENCE = 10.0  # seconds that an idle worker gets to end by itself
@@ -64,7 +64,8 @@ def _detached(handle: int) -> dict[str, Any]:
 class _Process:
     """One worker under its supervisor."""
 
-    def __init__(self) -> None:
+    def __init__(self, bundle: Callable[[int], bytes]) -> None:
+        self._bundle = bundle
         self._mark = f"SSPCX_WORKER_{uuid.uuid4().hex.upper()}"
         self._connection, theirs = Pipe()
         self._reading, self._programs = threading.Lock(), supervisor.Programs()
@@ -86,14 +87,17 @@ class _Process:
         return reply
 
     def _receive(self, deadline: float) -> Any:
-        """Return the next reply, and log what comes before it."""
+        """Return the next reply, and see to what comes before it."""
         with self._reading:
             while True:
                 try:
                     if self._connection.poll(min(max(deadline - time.monotonic(), 0), _POLL)):
-                        if not isinstance(message := self._connection.recv(), Logged):
+                        if isinstance(message := self._connection.recv(), Logged):
+                            message.emit()
+                        elif isinstance(message, Wanted):
+                            self._connection.send_bytes(self._bundle(message.number))
+                        else:
                             return message
-                        message.emit()
                     elif self.has_ended():
                         raise _Ended
                 except (EOFError, OSError):
@@ -139,8 +143,9 @@ class _Process:
 class _Worker:
     """A process, and then those that replace it."""
 
-    def __init__(self, parcel: Parcel, numbers: Iterator[int]) -> None:
-        self._parcel, self._numbers, self._lock = parcel, numbers, threading.Lock()
+    def __init__(self, packed: Packed, numbers: Iterator[int]) -> None:
+        self._parcel, self._bundle = packed
+        self._numbers, self._lock = numbers, threading.Lock()
         self._is_closed = self._is_busy = False
         self._process: _Process | None = None
 
@@ -166,7 +171,7 @@ class _Worker:
             with self._lock:
                 if self._is_closed:
                     raise CancelledError
-                process = self._process = _Process()
+                process = self._process = _Process(self._bundle)
             try:
                 self._call(process, (self._parcel, next(self._numbers)))
                 return process
@@ -235,10 +240,10 @@ class IsolatedJob(Job):
 
 
 @contextmanager
-def isolated(job: Job, parcel: Parcel, count: int) -> Iterator[Job]:
+def isolated(job: Job, packed: Packed, count: int) -> Iterator[Job]:
     """Yield a job that runs in `count` processes, none of which outlives the block."""
     numbers = itertools.count()
-    workers = [_Worker(parcel, numbers) for _ in range(count)]
+    workers = [_Worker(packed, numbers) for _ in range(count)]
     idle: SimpleQueue[_Worker] = SimpleQueue()
     for worker in workers:
         idle.put(worker)

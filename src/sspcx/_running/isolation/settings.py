@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sspcx._running.exceptions import or_its_repr
 from sspcx._running.isolation.pickling import Pickling
 
 
@@ -36,6 +37,7 @@ class _ToTheRun(QueueHandler):
 
     def enqueue(self, record: logging.LogRecord) -> None:
         if os.getpid() == self._process:
+            vars(record).update({name: or_its_repr(each) for name, each in vars(record).items()})
             with suppress(OSError):  # the run is gone
                 self._send(Logged(self._logger, record))
         elif logging.lastResort:  # a fork of the worker must leave its connection alone
@@ -84,7 +86,7 @@ class Settings(NamedTuple):
         filters: list[Any] = [each for each in warnings.filters if isinstance(each[2], type)]
         return cls(
             dict(np.geterr()),
-            pickling.dump(np.geterrcall())[0],
+            pickling.dumps(np.geterrcall()),
             [(*each[:2], _name_of(each[2]), *each[3:]) for each in filters],
             {name: _Logger.of(each) for name, each in named if isinstance(each, logging.Logger)},
             manager.disable,

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import ast
-import inspect
 import pickle
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
@@ -14,7 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sspcx._domain.constraints import Misuse
-from sspcx._running.isolation.copies import Bundle, Copy, fingerprint, label_of, parts_of
+from sspcx._running.isolation.copies import (
+    Bundle,
+    Copy,
+    can_change,
+    fingerprint,
+    label_of,
+    parts_of,
+)
 from sspcx._running.isolation.per_process import PerProcess
 from sspcx._running.isolation.pickling import Pickling
 
@@ -32,33 +37,30 @@ class _Place(NamedTuple):
 
 
 class Updater:
-    """`run` is the id of the run's process."""
+    """`run` is the id of the run's process, and `fetch` gets a large bundle from there."""
 
-    def __init__(self, pickling: Pickling, run: int) -> None:
-        self._pickling, self._per_process = pickling, PerProcess(run)
+    def __init__(self, pickling: Pickling, run: int, fetch: Callable[[int], bytes]) -> None:
+        self._pickling, self._per_process, self._fetch = pickling, PerProcess(run), fetch
         self._seen: dict[tuple[int, Copy], Any] = {}  # it holds the owners, to keep their ids
         self._loaded: dict[Bundle, list[Any]] = {}
         self._unchanged: dict[Bundle, list[_Place]] = defaultdict(list)  # as far as is known
 
     def load(self, copy: Copy) -> Any:
-        if copy.bundle not in self._loaded:
-            self._loaded[copy.bundle] = pickle.loads(copy.bundle.pickled)
-            copy.bundle.pickled = b""
-        return self._loaded[copy.bundle][copy.index]
+        if (bundle := copy.bundle) not in self._loaded:
+            pickled = bundle.pickled if bundle.number is None else self._fetch(bundle.number)
+            self._loaded[bundle], bundle.pickled = pickle.loads(pickled), b""
+        return self._loaded[bundle][copy.index]
 
     def update(self, module: ModuleType, copy: Copy) -> None:
         for place in [*self._places(module, module.__name__, module, copy)]:
-            digest, contents = fingerprint(place.ours, self._pickling)
+            digest, _, contents = fingerprint(place.ours, self._pickling)
             bundle, is_changed = place.theirs.bundle, digest != place.theirs.digest
-            if is_changed or contents:
+            if is_changed or any(map(can_change, contents)):
                 self._unchanged[bundle].append(place)
             if is_changed or bundle in self._loaded:
                 for home, name, owner, key, ours, theirs in self._unchanged.pop(bundle, ()):
                     with _refusing(name):
                         self._put(owner, key, ours, self.load(theirs), home)
-            bundle.uses -= 1
-            if not bundle.uses:
-                bundle.pickled = b""
 
     def _places(self, module: ModuleType, path: str, owner: Any, copy: Copy) -> Iterator[_Place]:
         """Yield those that can take a value of the run. Refuse a change that cannot be sent."""
@@ -73,7 +75,7 @@ class Updater:
                     yield from self._places(module, name, ours, theirs)
                 elif theirs.digest:
                     yield _Place(module, name, owner, key, ours, theirs)
-                elif not _is_made_on_first_use(owner, key, ours):
+                elif not _is_an_entry_of_a_cache(owner, ours):
                     raise pickle.PicklingError(f"a {theirs.label} cannot be pickled")
 
     def _put(self, owner: Any, key: Any, ours: Any, theirs: Any, module: ModuleType) -> None:
@@ -134,9 +136,8 @@ def _is_a_librarys_memory(array: Any) -> bool:
     return bool(is_lent and array.flags.writeable)
 
 
-def _is_made_on_first_use(owner: Any, key: Any, ours: Any) -> bool:
-    """Say whether the worker will open a file or a connection of its own here, as the run has."""
-    if ours is not None or not isinstance(owner, ModuleType):
+def _is_an_entry_of_a_cache(owner: Any, ours: Any) -> bool:
+    """The worker then opens a file or a connection of its own, as the run has."""
+    if isinstance(owner, dict | list):
         return ours is None or ours is _MISSING
-    nodes = ast.walk(ast.parse(inspect.getsource(owner)))
-    return any(isinstance(node, ast.Global) and key in node.names for node in nodes)
+    return ours is _MISSING and not isinstance(owner, ModuleType)

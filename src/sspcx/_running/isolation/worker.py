@@ -22,6 +22,12 @@ from sspcx._running.interrupts import Terminated
 from sspcx._running.isolation.parcel import pack_reply, unpack
 
 
+class Wanted(NamedTuple):
+    """A large bundle."""
+
+    number: int
+
+
 class Raised(NamedTuple):
     """An exception. It is pickled apart, as the run may lack its class."""
 
@@ -86,19 +92,28 @@ def _finish_files() -> None:
 
 
 def _answer(connection: Any) -> None:
-    job, sending = None, threading.Lock()
+    job, sending, process, is_heard = None, threading.Lock(), os.getpid(), False
 
     def send(message: object) -> None:
         pickled = pack_reply(message)
         with sending:  # the objective's threads may log
             connection.send_bytes(pickled)
 
+    def fetch(number: int) -> bytes:
+        with sending:
+            if os.getpid() != process or not is_heard:
+                raise ConnectionError("it is large, and was imported in the background")
+            connection.send(Wanted(number))
+            return bytes(connection.recv_bytes())
+
     while (request := connection.recv()) is not None:
+        is_heard = True
         try:
             if job is None:
-                job, reply = unpack(request[0], request[1], send), None
+                job, reply = unpack(request[0], request[1], send, fetch), None
             else:
                 reply = _evaluate(job, request)
+            is_heard = False
             send(reply)
         except Terminated:
             raise
