@@ -9,6 +9,7 @@ from __future__ import annotations
 import importlib
 import multiprocessing
 import os
+import pickle
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -43,7 +44,7 @@ class Parcel(NamedTuple):
     run: int  # its process
 
 
-Packed = tuple[Parcel, Callable[[int], bytes]]  # and the large bundles, for a worker that asks
+Packed = tuple[bytes, Callable[[int], bytes]]  # a parcel, and large bundles for a worker that asks
 
 
 def pack(job: Job) -> Packed:
@@ -81,13 +82,15 @@ def pack(job: Job) -> Packed:
         multiprocessing.get_start_method(allow_none=True),
         os.getpid(),
     )
-    return parcel, cache(lambda number: pickling.dumps(large[number]))
+    # Pickle it here, once: Python 3.11 can crash if two threads pickle one new object at a time.
+    return pickle.dumps(parcel), cache(lambda number: pickling.dumps(large[number]))
 
 
 def unpack(
-    parcel: Parcel, number: int, send: Callable[[object], None], fetch: Callable[[int], bytes]
+    pickled: bytes, number: int, send: Callable[[object], None], fetch: Callable[[int], bytes]
 ) -> Job:
     """Make this process the run's worker of that number. `send` and `fetch` reach the run."""
+    parcel: Parcel = pickle.loads(pickled)
     sys.argv = parcel.argv
     generators.become_worker(number)
     updater = Updater(_pickling(), parcel.run, fetch)
