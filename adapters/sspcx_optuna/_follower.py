@@ -121,7 +121,7 @@ class Follower:
             was_new = self._is_new(values, units, trial.number)
             return was_new
 
-        for _ in range(3):
+        for _ in range(20):  # two processes that keep in step may both give way several times
             point, ticket = self._choose(replica, trial.number, is_new, held)
             self._proposals[trial.number] = {
                 name: (None if axis.is_moving else axis.scale, unit)
