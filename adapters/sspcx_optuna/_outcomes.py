@@ -40,9 +40,8 @@ def constraints_of(trial: FrozenTrial) -> dict[str, float]:
     return {str(i): amount for i, amount in enumerate(listed)} if named is None else named
 
 
-def count_constraints(study: Study) -> int:
+def count_constraints(trials: list[FrozenTrial]) -> int:
     """Return how many `constraints_func` gives, or 1 if no trial shows that."""
-    trials = study.get_trials(deepcopy=False)
     return max([1, *(len(trial.system_attrs.get(CONSTRAINTS) or ()) for trial in trials)])
 
 

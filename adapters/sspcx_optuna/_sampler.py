@@ -111,7 +111,8 @@ class SSPCXSampler(BaseSampler):
             if any(map(math.isnan, found)):
                 raise ValueError(f"constraints_func returned {found}; return inf in place of NaN")
         finally:  # the study may go on, and optuna takes a trial that has none for feasible
-            found = [math.nan] * count_constraints(study) if found is None else found
+            if found is None:
+                found = [math.nan] * count_constraints(all_trials(study))
             amounts = [math.inf if math.isnan(amount) else amount for amount in found]
             study._storage.set_trial_system_attr(trial._trial_id, CONSTRAINTS, amounts)
 

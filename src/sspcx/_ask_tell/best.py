@@ -103,8 +103,9 @@ class BestPoint(BestSoFar):
         return meets(self._search.best, self._target)
 
     def judged_inequalities(self, n_equalities: int) -> Array:
-        best = self._estimator and self._estimator.best()
-        assert self._estimator and best
+        assert self._estimator
+        best = self._estimator.best()
+        assert best
         return self._estimator.inequalities_at(best.x)
 
     def _found(self, nfev: int) -> dict[str, Any]:

@@ -20,6 +20,7 @@ import uuid
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
@@ -196,6 +197,7 @@ def _children_of(thread: threading.Thread) -> set[int]:
     }
 
 
+@cache
 def _lists_children() -> bool:
     return Path("/proc/thread-self/children").exists()
 

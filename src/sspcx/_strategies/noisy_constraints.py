@@ -53,8 +53,11 @@ class ConstraintLog:
 
     def medians_at(self, x: Array) -> Array:
         """Return those of a point's own results: a limit is met if most of them meet it."""
-        rows = np.array([row[len(x) :] for row in self._rows if (row[: len(x)] == x).all()])
-        return np.median(rows, axis=0) if len(rows) else np.full(self.count, np.nan)
+        if not self._rows:
+            return np.empty(0)
+        points, columns = np.hsplit(np.array(self._rows), [len(x)])
+        own = columns[(points == x).all(axis=1)]
+        return np.median(own, axis=0) if len(own) else np.full(columns.shape[1], np.nan)
 
     def estimated(self, points: Array, own: Array, centre: Array | None = None) -> Array:
         """Return the points' `own` inequalities, with the estimates by which `screen` goes."""
@@ -63,11 +66,6 @@ class ConstraintLog:
             for i, estimates, *_ in self._smoothed(points, centre):
                 judged[:, i] = estimates
         return judged
-
-    @property
-    def count(self) -> int:
-        """Of the inequalities that it has."""
-        return len(self._rows[-1]) - self._space.dim if self._rows else 0
 
     def _smoothed(
         self, points: Array, centre: Array | None

@@ -74,12 +74,12 @@ def fingerprint(value: Any, pickling: Pickling) -> tuple[bytes | None, int, list
     """Return the digest of a value's pickle, or None if it has none; its size; and its objects."""
     with suppress(Exception):
         if not isinstance(value, np.memmap):  # which may be larger than the memory
-            contents = pickling.dump(value, digest := Digest(), _is_imported)
+            contents = pickling.dump(value, digest := Digest(), _goes_by_name)
             return digest.hash.digest(), digest.size, contents
     return None, 0, []
 
 
-def _is_imported(code: Any) -> bool:
+def _goes_by_name(code: Any) -> bool:
     """A worker has its own of such code, and a second by value would not be that one."""
     is_local_function = isinstance(code, FunctionType) and "<" in code.__qualname__
     return code.__module__ not in ("__main__", "builtins") and not is_local_function
@@ -138,9 +138,8 @@ class Copier:
         large: list[list[Any]] = []
         for whole in self._wholes:
             assert whole.parts is not None
-            if self._prune(whole, whole.parts, reach) or not pruned.isdisjoint(
-                whole.parts.values()
-            ):
+            has_lost_parts = self._prune(whole, whole.parts, reach)
+            if has_lost_parts or not pruned.isdisjoint(whole.parts.values()):
                 pruned.add(whole)
             elif whole.digest and whole in self._transient:
                 whole.parts = None
@@ -170,7 +169,10 @@ class Copier:
                 del parts[key]
             elif key in reach.set_by_the_script:
                 parts[key] = Copy(parts[key].label)  # with nothing to take, a worker refuses it
-        return bool([parts.pop(key) for key in (made - reach.set_by_the_script) & parts.keys()])
+        left_out = (made - reach.set_by_the_script) & parts.keys()
+        for key in left_out:
+            del parts[key]
+        return bool(left_out)
 
     def _take_parts(self, whole: Copy, parts: dict[Any, Any]) -> None:
         whole.parts = {}

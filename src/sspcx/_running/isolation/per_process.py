@@ -22,16 +22,21 @@ _LONGEST_PATH = 1000
 _LEAST_ADDRESS = 2**32
 
 
+def _own_id() -> str:
+    """Return a pattern for this process's id, as a whole number."""
+    return rf"(?<!\d){os.getpid()}(?!\d)"
+
+
 def is_scratch(value: object) -> bool:
     """Say whether it looks like this process's id, or like a path that it has made up."""
     if not isinstance(value, str | int | PurePath) or len(text := str(value)) > _LONGEST_PATH:
         return False
-    if re.search(rf"(?<!\d){os.getpid()}(?!\d)", text):
+    if re.search(_own_id(), text):
         return True
     with suppress(OSError, ValueError):
         for path in (Path(text), Path(text).parent):
-            is_private = path.exists() and not path.stat().st_mode & 0o077  # as tempfile's are
-            if is_private and re.search(rf"[a-z\d_]{{{_RANDOM}}}$", path.stem):
+            may_be_temporary = re.search(rf"[a-z\d_]{{{_RANDOM}}}$", path.stem) and path.exists()
+            if may_be_temporary and not path.stat().st_mode & 0o077:  # tempfile's are private
                 return True
         return bool(re.search(_UUID, text)) and Path(text).exists()
     return False
@@ -65,6 +70,6 @@ class PerProcess:
             is_made_up = len(found[0]) > 1 and found[0] not in inspect.getsource(module)
             return f".{{{len(found[0])}}}" if is_made_up else re.escape(found[0])
 
-        tokens = [*map(re.escape, self._temporary), _UUID, rf"(?<!\d){os.getpid()}(?!\d)", "."]
+        tokens = [*map(re.escape, self._temporary), _UUID, _own_id(), "."]
         pattern = re.sub("|".join(tokens), pattern_for, str(ours))
         return re.fullmatch(pattern, str(theirs)) is not None

@@ -44,14 +44,18 @@ class Pickling:
 
     def dump(self, thing: object, file: Any, goes_by_name: Callable[[Any], bool]) -> list[Any]:
         """Write a pickle, and return the objects in it. `goes_by_name` is asked of all code."""
+        return [each for _, each in self._write(thing, file, goes_by_name).copy().values()]
+
+    def dumps(self, thing: object, goes_by_name: Callable[[Any], bool] = lambda _: False) -> bytes:
+        self._write(thing, file := io.BytesIO(), goes_by_name)
+        return file.getvalue()
+
+    def _write(self, thing: object, file: Any, goes_by_name: Callable[[Any], bool]) -> Any:
+        """Return the pickler's memo."""
         pickler = self._pickler(file)
         pickler.goes_by_name = goes_by_name
         pickler.dump(thing)
-        return [each for _, each in pickler.memo.copy().values()]
-
-    def dumps(self, thing: object, goes_by_name: Callable[[Any], bool] = lambda _: False) -> bytes:
-        self.dump(thing, file := io.BytesIO(), goes_by_name)
-        return file.getvalue()
+        return pickler.memo
 
 
 class Digest:
