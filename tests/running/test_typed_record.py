@@ -264,3 +264,32 @@ def test_what_is_unclear_is_refused_and_left_alone(path, text, message):
 def test_a_mark_that_other_cells_settle(path, text):
     path.write_text(text)
     assert best_in(path) == 1.25
+
+
+@pytest.mark.parametrize("word", ["é", "Größe", "µ", "€", "a–b", "ÄÖÜ", "сталь", "钢"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"]
+)
+def test_one_word_shows_the_encoding_and_rows_are_appended_in_it(path, word, encoding):
+    mark, fits = "\ufeff" * encoding.endswith("be"), word.encode(encoding, "ignore")
+    word = word if fits else "±"
+    path.write_bytes(f"{mark}c;value\r\n{word};-1\r\n".encode(encoding))
+    space = {"c": Choice([word, "ß"])}
+    assert minimize(lambda p: 0, space, budget=1, earlier=path, record=path).params == {"c": word}
+    assert ";ß;" in path.read_bytes().decode(encoding)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_character_that_a_kill_has_cut_does_not_change_the_encoding(path, encoding):
+    space = {"c": Choice(["Größe", "Öl"]), "x": (0, 1)}
+    best = minimize(lambda p: p["x"], space, budget=5, seed=0, record=path).fun
+    path.write_bytes((path.read_text("utf-8") + "1,6,Ö").encode(encoding)[:-1])
+    with pytest.warns(UserWarning, match="moved to"):
+        assert minimize(lambda p: 9, space, budget=2, earlier=path, record=path).fun == best
+    assert set(pd.read_csv(path, encoding=encoding).c) == {"Größe", "Öl"}
+
+
+def test_utf_16_with_no_byte_order_mark_is_refused_by_name(path):
+    path.write_bytes("x0,x1,value\n1,1,1\n".encode("utf-16-le"))
+    with pytest.raises(ValueError, match="no byte order mark; save it as CSV in UTF-8"):
+        best_in(path)

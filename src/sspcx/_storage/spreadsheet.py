@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import csv
 import io
 import re
@@ -11,37 +10,52 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sspcx._domain.terms.cells import folded, unguarded
 from sspcx._domain.terms.table import Table, Unreadable
 
 _DELIMITERS = ",;\t|"
 _TITLE_LINES = 100  # at most, above the header
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32-le",
-    codecs.BOM_UTF32_BE: "utf-32-be",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-    codecs.BOM_UTF8: "utf-8",
-}
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
+_CUT = bytes(range(128, 256))  # at the very end, these may be a character that a kill has cut
 _END = "\x1a"  # of a file, in DOS
 
 
 class Form(NamedTuple):
-    encoding: str = "utf-8"
+    encoding: str = "utf_8"
     byte_order_mark: bytes = b""
     delimiter: str = ","
     newline: str = "\n"
+
+    @classmethod
+    def of(cls, data: bytes) -> Form:
+        from charset_normalizer import from_bytes
+
+        whole = data.rstrip(_CUT).ljust(len(data) + len(data) % 2)
+        # One character is its whole sample, so it takes the first encoding that decodes the file.
+        # With more it would judge by language, of which a table has too little.
+        options: dict[str, Any] = {"steps": 1, "chunk_size": 1, "preemptive_behaviour": False}
+        match = from_bytes(whole, threshold=99, cp_isolation=_ENCODINGS, **options).best()
+        assert match  # as Latin-1 decodes any bytes
+        if not match.bom:
+            return cls(match.encoding)
+        order = "" if match.encoding == "utf_8" else "_le" if data[0] == 0xFF else "_be"
+        return cls(match.encoding + order, "\ufeff".encode(match.encoding + order))
 
     def text(self, rows: Iterable[Sequence[object]]) -> str:
         buffer = io.StringIO()
         csv.writer(buffer, delimiter=self.delimiter, lineterminator=self.newline).writerows(rows)
         return buffer.getvalue()
 
+    def decoded(self, data: bytes) -> str:
+        """A kill may have cut the last character."""
+        errors = "surrogateescape" if self.encoding == "utf_8" else "ignore"
+        return data[len(self.byte_order_mark) :].decode(self.encoding, errors)
+
     def encoded(self, text: str) -> bytes:
         """Bytes that a kill has cut from their character come back as they were."""
-        errors = "surrogateescape" if self.encoding == "utf-8" else "backslashreplace"
+        errors = "surrogateescape" if self.encoding == "utf_8" else "backslashreplace"
         return text.encode(self.encoding, errors)
 
 
@@ -81,8 +95,12 @@ class Sheet:
 
 def read_sheet(data: bytes, wanted: Collection[str]) -> Sheet | None:
     """The header is the first line with most of the `wanted` names. Without any, return None."""
-    form, text = _decoded(data)
-    lines = io.StringIO(text.rstrip(_END + "\0"), newline="").readlines()
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise Unreadable("it is a workbook; save it as CSV")
+    if data[:2].count(0) == 1:
+        raise Unreadable("it is binary, or UTF-16 with no byte order mark; save it as CSV in UTF-8")
+    form = Form.of(data)
+    lines = io.StringIO(form.decoded(data).rstrip(_END + "\0"), newline="").readlines()
     try:
         words = {*map(folded, wanted)}
         places = [*product(range(min(len(lines), _TITLE_LINES)), _DELIMITERS)]
@@ -97,23 +115,6 @@ def read_sheet(data: bytes, wanted: Collection[str]) -> Sheet | None:
     end = rows[-1].number - 1 if rows and not lines[-1].endswith(("\n", "\r")) else len(lines)
     title, whole, unended = map("".join, (lines[:start], lines[:end], lines[end:]))
     return Sheet(form, title, header.cells, rows, whole, unended)
-
-
-def _decoded(data: bytes) -> tuple[Form, str]:
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise Unreadable("it is a workbook; save it as CSV")
-    mark = next(filter(data.startswith, _MARKS), b"")
-    encoding, data = _MARKS.get(mark, "utf-8"), data[len(mark) :]
-    if not mark and b"\0" in data[:2]:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
-    for each in (encoding, "cp1252") if encoding == "utf-8" else (encoding,):
-        with suppress(UnicodeError):
-            decoder = codecs.getincrementaldecoder(each)()
-            text = decoder.decode(data)  # it may end in mid-character
-            if each == "utf-8":
-                text += decoder.getstate()[0].decode(each, "surrogateescape")
-            return Form(each, mark), text
-    return Form("latin-1", mark), data.decode("latin-1")
 
 
 def _name(cell: str) -> str:
