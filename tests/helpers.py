@@ -2,11 +2,9 @@
 
 import base64
 import copy
-import math
+import json
 import os
-import re
 import time
-from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -68,34 +66,52 @@ def future_of(optimizer):
     return twin.pending.tolist(), drive(twin, steps=15).tolist(), twin.result.fun, twin.result.nfev
 
 
-def numbers_in(data):
-    """Count each number in stored data, those of its arrays too. Flags and names are left out."""
+def upgraded(stored):
+    """Return an optimizer or a replica as another release would open it."""
+    packed, twin = stored.__getstate__(), type(stored).__new__(type(stored))
+    packed["state"]["working"]["code"] = "of another release"
+    twin.__setstate__(packed)
+    return twin
+
+
+def results_in(data, dim):
+    """Return each point that has a result in a stored state of format 2 or later."""
+
+    def numbers(array):
+        return np.frombuffer(base64.b64decode(array["float64"]), "<f8").reshape(array["shape"])
+
     match data:
-        case {"float64": text}:
-            return numbers_in(np.frombuffer(base64.b64decode(text), "<f8").tolist())
+        case {"x": x, "value": _}:
+            return {numbers(x).tobytes()}
         case dict():
-            return numbers_in(list(data.values()))
+            keys = data.keys() - {"estimate", "rival", "kept", "earlier_estimate"}
+            names = keys & {
+                "rows",
+                "archive",
+                "results",
+                "pool",
+                "noisy_results",
+                "noisy_inequalities",
+            }
+            parts = (data[name] for name in names if isinstance(data[name], dict))
+            tables = [numbers(part) for part in parts if "float64" in part]
+            found = {row[:dim].tobytes() for table in tables for row in table}
+            return found | results_in([data[key] for key in keys], dim)
         case list():
-            return Counter(number for item in data for number in numbers_in(item).elements())
-        case str() if re.fullmatch(r"-?(\d+|inf)|([0-9a-f]{16})+", data):
-            return Counter([data])
-    return Counter([data] if type(data) in (int, float) and math.isfinite(data) else [])
+            return set().union(*(results_in(item, dim) for item in data))
+    return set()
 
 
-def lost_numbers(old, new):
-    """Return the numbers of a stored state that are gone once it is stored again, but 0 and 1."""
-    old = copy.deepcopy(old)
-    model, phase = (old["search"].get(key) or {} for key in ("model", "phase"))
-    model.pop("results", None)  # which was a copy of "evaluations"
-    model.pop("end_failures", None)  # which nothing gained from
-    phase.pop("pairs", None)  # which is now the length of a list
-    if old["search"].get("name") == "Adaptive":
-        for key in ("crawls", "crawl_mark"):  # which nothing gained from
-            old["search"]["watch"].pop(key)
-        old["search"].pop("scrutiny", None)  # of which the verdict is kept
-    if old["problem"].get("start_is_guessed"):
-        del old["problem"]["init_bounds"]  # which follow from the rest
-    return (numbers_in(old) - numbers_in(new)).keys() - {0, 1}
+def lost_results(frozen, again):
+    """Return how many results of a checkpoint are gone once it is opened and saved again."""
+    optimizer = sspcx.Optimizer.load(frozen)
+    optimizer.save(again)
+    old, new = (json.loads(path.read_bytes())["state"] for path in (frozen, again))
+    before, after = (
+        results_in(each, search_of(optimizer).space.dim) for each in (old, new["results"])
+    )
+    assert before
+    return len(before - after)
 
 
 def wait_until(condition):

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import sys
 import warnings
 from contextlib import suppress
 from functools import cached_property
-from types import ModuleType, SimpleNamespace
 from typing import Any
 
 import nevergrad as ng
@@ -262,10 +260,6 @@ class ConfiguredSSPCX(base.ConfiguredOptimizer):
         listed = None if reference is None else np.asarray(reference, dtype=float).tolist()
         super().__init__(_SSPCX, {"strategy": strategy, "noisy": noisy, "reference": listed})
 
-
-# Dumps of release 0.1 name a class that is gone. `__setstate__` drops its instance.
-sys.modules["sspcx_nevergrad._discrete"] = _gone = ModuleType("sspcx_nevergrad._discrete")
-vars(_gone)["Discrete"] = SimpleNamespace
 
 base.registry.unregister("SSPCX")  # or a reload would collide with itself
 SSPCX = ConfiguredSSPCX().set_name("SSPCX", register=True)

@@ -1,4 +1,4 @@
-"""The system attribute that says how a trial was proposed, in format version 3.
+"""The system attribute that says how a trial was proposed, in format version 4.
 
 | key | meaning |
 | layout | the fingerprint of the search's coordinates |
@@ -7,7 +7,7 @@
 | number, after | the trial's own number, and the number and digest of a trial finished before it |
 
 The last two tie a ticket to its study: they hold in a copy of the study, and not in another that
-the trial was added to. Version 1 lacks them. Version 2 has a ticket of an older form.
+the trial was added to. Version 1 lacks them. Versions 2 and 3 have tickets of older forms.
 """
 
 from __future__ import annotations
@@ -21,8 +21,8 @@ from optuna.trial import FrozenTrial
 
 from sspcx_optuna._outcomes import internal_values
 
-_NAME, _VERSION = "sspcx", 3
-_KNOWN = (1, 2, 3)
+_NAME, _VERSION = "sspcx", 4
+_KNOWN = (1, 2, 3, 4)
 
 
 def _digest(trial: FrozenTrial) -> int:

@@ -1,6 +1,9 @@
 """A steady-state, parent-centric optimizer for black-box functions."""
 
+import sys as _sys
+
 from sspcx import cec2005, plans
+from sspcx._domain import release as _release
 from sspcx._domain.result import Front, Result
 from sspcx._domain.terms.choice import Choice
 from sspcx._domain.terms.ranges import Integer, Real
@@ -8,7 +11,7 @@ from sspcx._optimizer import Optimizer
 from sspcx._running.evaluation import Evaluation
 from sspcx._running.minimize import minimize
 from sspcx._running.picture.plot import plot
-from sspcx._storage.migrations import pickles as _old_pickles
+from sspcx._storage.older.modules import StandIns as _StandIns
 from sspcx._strategies.classic import Classic
 from sspcx._strategies.settings import Adaptive
 
@@ -27,11 +30,11 @@ __all__ = [
     "plans",
     "plot",
 ]
-__version__ = "0.4.0"
+__version__ = _release.RELEASE
 
 # A pickle names a class by its module, so that must be one which will never move.
 for _name in {*__all__} - {"cec2005", "plans"}:
     globals()[_name].__module__ = __name__
 for _name in plans.__all__:
     getattr(plans, _name).__module__ = plans.__name__
-_old_pickles.install(minimize=minimize)
+_sys.meta_path.append(_StandIns())

@@ -137,16 +137,18 @@ class Optimizer:
     ) -> Self:
         """Return the optimizer that `save` wrote. It goes on exactly as that one would have.
 
+        If another release wrote the file, `Adaptive` starts warm from the results in it.
         A file holds no code: pass the `constraints` again, and a strategy with plans of your own.
         """
         path, listed = checkpoint.as_path("path", path), as_list(constraints)
         state = checkpoint.read(path)
         remedy = "as a file holds no code, pass the same ones again"
-        if len(listed) < (needed := int(state["given"]["needed"])):
+        if len(listed) < (needed := int(state["results"].get("needed_constraints", 0))):
             raise ValueError(
                 f"constraints={brief(listed)}, and '{path}' was saved with {needed}; {remedy}"
             )
-        ledger = Ledger.from_state(state, rebuild(state["strategy"], strategy), listed)
+        strategy = rebuild(state["results"]["strategy"], strategy)
+        ledger = Ledger.from_state(state, strategy, listed)
         require_literals(ledger.problem.points, "resume it with minimize, which takes the bounds")
         if listed and (change := change_of_constraints(ledger)):
             raise ValueError(f"'{path}' is from another problem: constraints= {change}; {remedy}")

@@ -2,23 +2,24 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Annotated, Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sspcx._domain.checks import frozen
 from sspcx._domain.grid import Levels
-from sspcx._domain.outcome import Caveat, Outcome, Reason, split_violation
+from sspcx._domain.outcome import Caveat, Outcome, Reason
 from sspcx._domain.problem import Objectives, read_objectives
 from sspcx._domain.space import Space
-from sspcx._domain.types import Array, Stored
+from sspcx._domain.types import Array, Lasting, Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import as_member
-from sspcx._engine.proposals import Origin, Proposal, Request
+from sspcx._engine.proposals import Origin, PlainOrigin, Proposal, Request
 from sspcx._engine.search import Search
 from sspcx._storage import pickling
-from sspcx._storage.codec import restore, save, term
+from sspcx._storage.codec import term
+from sspcx._storage.layers import held_in, restore, save
 from sspcx._storage.tickets import read_ticket, write_ticket
 from sspcx._strategies.choice import Strategy, describe, resolve_strategy, start_search
 from sspcx._strategies.classic import Classic
@@ -76,7 +77,7 @@ class Replica:
     _settings: _Settings
     _search: Stored[Search]
     _estimator: Stored[Estimator | None]
-    _unexplored: Stored[list[int]]
+    _unexplored: Annotated[list[int], Lasting("unexplored")]
     _copy: Search | None = None
 
     def __init__(
@@ -152,7 +153,7 @@ class Replica:
         """Results without a ticket wait for the next with one, so until then a copy proposes."""
         if self._search.is_behind and self._copy is None:
             self._copy = self._new_search()
-            restore(self._copy, save(self._search))
+            restore(self._copy, save(self._search, {}))
             self._copy.set_budget(self._settings.budget)
             self._copy.catch_up()
         return self._copy or self._search
@@ -191,10 +192,13 @@ class Replica:
         Some values cannot be compared with the others: one that is `outdated`, as the problem has
         changed since, and one that was `pruned_at` a step. If feasible, these rank in that order
         between the other feasible results and the infeasible ones, and a later step ranks before
-        an earlier. A pruned result needs no value. A violation under 1e-100 gives such a rank too.
+        an earlier. A pruned result needs no value.
         """
         outcome = self._outcome(point, value, violation, inequalities, outdated, pruned_at)
-        self._absorb(outcome, None if ticket is None else read_ticket(ticket))
+        origin = None if ticket is None else read_ticket(ticket)
+        if isinstance(origin, PlainOrigin):  # other code has made the point
+            origin = origin.origin() if isinstance(self._strategy, Classic) else None
+        self._absorb(outcome, origin)
 
     def _outcome(
         self,
@@ -207,11 +211,11 @@ class Replica:
     ) -> Outcome:
         x = frozen(self._search.space.snap(np.asarray(point, dtype=float)))
         row = None if row is None else np.asarray(row, dtype=float)
-        violation, caveat = split_violation(violation)
+        caveat = None
         if not violation and pruned_at is not None:
             caveat = Caveat(Reason.PRUNED, 1 / (1 + pruned_at))
         elif not violation and outdated and np.all(np.less(value, math.inf)):
-            caveat = caveat or Caveat(Reason.OUTDATED)
+            caveat = Caveat(Reason.OUTDATED)
         outcome = Outcome(x, value, violation, row, caveat=caveat)
         if self._settings.objectives > 1:
             outcome.objectives = np.broadcast_to(value, self._settings.objectives).astype(float)
@@ -236,11 +240,12 @@ class Replica:
             "problem": term(_Settings).write(self._settings),
             "strategy": describe(self._strategy),
         }
-        return pickling.pack(given | save(self), self._strategy, {"_cells": self._cells})
+        return pickling.pack(save(self, given), self._strategy, {"_cells": self._cells})
 
     def __setstate__(self, packed: dict[str, Any]) -> None:
         state, self._strategy, extras = pickling.unpack(packed)
         vars(self).update(extras)
-        self._start(term(_Settings).read(state["problem"]))
-        restore(self, state, beside=("problem", "strategy"))
+        self._start(term(_Settings).read(state["results"]["problem"]))
+        if not restore(self, state):
+            self._search.take_over(held_in(state["results"], n_equalities=0))
         self._search.set_budget(self._settings.budget)

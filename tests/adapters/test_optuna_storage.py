@@ -75,7 +75,7 @@ def test_a_pickled_study_goes_on_through_restarts(strategy):
     assert study.trials[-1].system_attrs["sspcx"]["ticket"]["run"] > 0
 
 
-@pytest.mark.parametrize(("version", "count"), [(1, 30), (2, 12), (4, 12)])
+@pytest.mark.parametrize(("version", "count"), [(1, 30), (2, 12), (4, 12), (5, 12)])
 def test_a_stored_study_opens_whole_and_goes_on(version, count, tmp_path):
     study = open_study(shutil.copy(DATA / f"v{version}/optuna.log", tmp_path))
     best = study.best_value

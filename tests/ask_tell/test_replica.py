@@ -8,38 +8,45 @@ from helpers import both_strategies, sphere, two_bowls
 
 from sspcx.hosting import Replica
 
-# Best first: as this release is told them, and as releases up to 0.3 were.
 TIERS = [
-    ({}, 0.0),
-    ({"outdated": True}, 1e-250),
-    ({"pruned_at": 7}, 1e-200 / 8),
-    ({"pruned_at": 1}, 1e-200 / 2),
-    ({"violation": 1e-9}, 1e-9),
-]
+    {},
+    {"outdated": True},
+    {"pruned_at": 7},
+    {"pruned_at": 1},
+    {"violation": 1e-9},
+]  # best first
 
 
 @both_strategies
 def test_they_rank_between_feasible_and_infeasible_results_whatever_their_values(strategy):
     replica = Replica([None], strategy=strategy)
-    for i, (facts, violation) in reversed(list(enumerate(TIERS))):
+    for i, facts in reversed(list(enumerate(TIERS))):
         replica.learn([i / 10], -10 * i, **facts)
         assert replica.best() == [i / 10]
-        replica.learn([0.9], 1 - 10 * i, violation)
+        replica.learn([0.9], 1 - 10 * i, **facts)
         assert replica.best() == [i / 10]
-        replica.learn([0.8], -1 - 10 * i, violation)
+        replica.learn([0.8], -1 - 10 * i, **facts)
         assert replica.best() == [0.8]
 
 
 @pytest.mark.parametrize(("fun", "objectives"), [(sphere, 1), (two_bowls, 2)])
-def test_a_tiny_violation_still_means_the_same(fun, objectives):
-    new, old = (Replica([None] * 3, objectives=objectives) for _ in range(2))
+def test_a_pickle_keeps_the_tiers(fun, objectives):
+    unbroken, twin = (Replica([None] * 3, objectives=objectives) for _ in range(2))
     for number in range(60):
-        (x, ticket), (same, _) = (each.propose(number, lambda x: True) for each in (new, old))
+        (x, ticket), (same, _) = (each.propose(number, lambda x: True) for each in (unbroken, twin))
         assert x.tolist() == same.tolist()
-        facts, violation = TIERS[1 if number < 8 else number % 4 * (number < 40)]
-        new.learn(x, fun(x), ticket=ticket, **facts)
-        old.learn(x, fun(x), violation, ticket)
-        old = pickle.loads(pickle.dumps(old))
+        facts = TIERS[1 if number < 8 else number % 4 * (number < 40)]
+        for replica in (unbroken, twin):
+            replica.learn(x, fun(x), ticket=ticket, **facts)
+        twin = pickle.loads(pickle.dumps(twin))
+
+
+@pytest.mark.parametrize("violation", [1e-101, 1e-200, 1e-250])
+def test_a_tiny_violation_is_a_violation(violation):
+    replica = Replica([None], [([0.1], -9, violation)])
+    replica.learn([0.2], -9, violation)
+    replica.learn([0.9], 5, pruned_at=0)
+    assert pickle.loads(pickle.dumps(replica)).best() == [0.9]
 
 
 def test_an_outdated_failure_is_a_failure():

@@ -4,6 +4,7 @@ import warnings
 import numpy as np
 import pytest
 from fits import DECAY, DRIFT, FITS
+from helpers import upgraded
 from scipy import optimize
 
 from sspcx import Classic, Evaluation, Optimizer, minimize
@@ -152,9 +153,17 @@ def test_a_run_that_is_broken_off_resumes_to_the_same_bars(calls_before, tmp_pat
     with pytest.raises(ZeroDivisionError):
         fit(failing, **options)
     resumed, unbroken = fit(failing, **options), fit(budget=26)
-    assert (resumed.stderr.tolist(), len(calls)) == (unbroken.stderr.tolist(), unbroken.nfev + 1)
+    assert (resumed.stderr.tolist(), len(calls)) == (unbroken.stderr.tolist(), unbroken.nfev + 2)
     with pytest.warns(UserWarning, match="is finished"):
-        assert fit(pytest.fail, **options).stderr.tolist() == unbroken.stderr.tolist()
+        assert fit(**options).stderr.tolist() == unbroken.stderr.tolist()
+
+
+def test_finished_bars_outlast_an_upgrade(tmp_path):
+    options = {"budget": 40, "checkpoint": tmp_path / "run.json"}
+    first = fit(**options)
+    upgraded(Optimizer.load(options["checkpoint"])).save(options["checkpoint"])
+    with pytest.warns(UserWarning, match="is finished"):
+        assert fit(**options).covariance.tolist() == first.covariance.tolist()
 
 
 @pytest.mark.parametrize(

@@ -72,7 +72,7 @@ def test_quick_results_are_saved_during_a_long_evaluation(start, path, how):
     wait_until(lambda: saved(path) == 30)
     process.kill()
     process.wait()
-    assert minimize(sphere, BOX, seed=0, budget=40, checkpoint=path).nfev == 40
+    assert minimize(lambda x: x @ x, BOX, seed=0, budget=40, checkpoint=path).nfev == 40
     assert sorted(file.name for file in path.parent.iterdir()) == ["long", "run.json"]
 
 
@@ -144,8 +144,8 @@ def read_only(monkeypatch):
 def test_a_finished_checkpoint_opens_from_a_read_only_folder_and_says_so(path, monkeypatch):
     first = minimize(sphere, BOX, budget=20, checkpoint=path)
     read_only(monkeypatch)
-    with pytest.warns(UserWarning, match="finished with 20 .* nothing was evaluated") as caught:
-        again = minimize(pytest.fail, BOX, budget=20, checkpoint=path)
+    with pytest.warns(UserWarning, match="finished with 20 .* its old result") as caught:
+        again = minimize(sphere, BOX, budget=20, checkpoint=path)
     assert (again.fun, again.history) == (first.fun, first.history)
     assert [warning.filename for warning in caught] == [__file__]
 

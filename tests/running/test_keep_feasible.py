@@ -301,7 +301,8 @@ def test_a_resumed_run_needs_them_again_and_goes_on_as_one_run(tmp_path):
         for other in (), nonlinear(lambda x: x @ x, 12, 12, kept=False):
             with pytest.raises(ValueError, match="has 0 rows with keep_feasible=True, and had 1"):
                 minimize(parts, **arguments | {"constraints": other})
-    assert np.array_equal(whole.points, parts.points)
+    without_rechecks = dict.fromkeys(map(tuple, parts.points))
+    assert np.array_equal(whole.points, [*without_rechecks])
 
 
 def test_the_flag_may_be_set_on_resuming(tmp_path):

@@ -73,9 +73,10 @@ def test_a_worker_that_cannot_keep_its_own_timeout_is_given_up(monkeypatch):
 def test_max_time_keeps_what_has_begun_and_the_run_resumes(workers, tmp_path):
     calls = []
     options = {"budget": 10**9, "workers": workers, "checkpoint": tmp_path / "run.json"}
-    for _ in range(2):
+    for rechecks in range(2):
         result = minimize(lambda x: calls.append(x) or sphere(x), BOX, max_time=0.2, **options)
-        assert (result.message.split(";")[0], result.nfev) == ("max_time reached", len(calls))
+        assert result.message.startswith("max_time reached")
+        assert result.nfev == len(calls) - rechecks
     assert len(Optimizer.load(tmp_path / "run.json").pending) == 0
 
 

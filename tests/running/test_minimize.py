@@ -49,6 +49,8 @@ def test_an_interrupted_run_loses_nothing_and_resumes_exactly(
     path, calls, seen, unbroken = tmp_path / "run.json", itertools.count(), [], []
 
     def fun(x):
+        if seen and np.atleast_2d(x).tolist() == [min(seen, key=rastrigin)]:  # the recheck
+            return rastrigin(x)
         if next(calls) % 13 == 0:
             raise error
         seen.extend(np.atleast_2d(x).tolist())
@@ -61,7 +63,7 @@ def test_an_interrupted_run_loses_nothing_and_resumes_exactly(
             assert Optimizer.load(path).result.nfev == len(seen)
     minimize(lambda x: unbroken.extend(np.atleast_2d(x).tolist()) or rastrigin(x), BOX, **options)
     assert seen == unbroken
-    with pytest.warns(UserWarning, match="nothing was evaluated"):
+    with pytest.warns(UserWarning, match="its old result"):
         assert minimize(fun, BOX, checkpoint=path, **options).nfev == len(seen) == 200
 
 

@@ -96,7 +96,9 @@ def test_a_kill_and_a_resume_leave_no_row_lost_cut_or_doubled(launch, path, how)
     with pytest.warns(UserWarning, match="ended in '1,99,0.12'"):
         result = minimize(fun, checkpoint=checkpoint, record=path, **options)
     rows = table(path)
-    assert (rows.evaluation.tolist(), len(calls)) == (list(range(1, 91)), 90 - len(before))
+    rechecks = len({*map(tuple, calls)} & {*map(tuple, before[POINT].to_numpy())})
+    assert (rows.evaluation.tolist(), rechecks <= 1) == (list(range(1, 91)), True)
+    assert len(calls) == 90 - len(before) + rechecks
     assert rows[: len(before)].equals(before)
     assert (rows.value.min(), rows.duplicated(POINT).any()) == (result.fun, False)
     if "workers" not in how:
@@ -130,7 +132,7 @@ def test_a_fit_that_was_killed_equals_the_unbroken_one(launch, path):
     assert Optimizer.load(checkpoint).result.nfev < 24
     resumed = minimize(fun, [(0, 5)] * 2, checkpoint=checkpoint, record=path, **options)
     unbroken = minimize(fun, [(0, 5)] * 2, **options)
-    assert (len(calls), calls[:6]) == (36, calls[-6:])
+    assert (len(calls), calls[1:7]) == (37, calls[-6:])  # the first is the recheck
     assert resumed.residuals.tolist() == unbroken.residuals.tolist()
     assert sorted(each.name for each in path.parent.iterdir()) == ["run.json", "runs.csv"]
 

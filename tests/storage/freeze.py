@@ -16,7 +16,7 @@ from test_frozen import go_on, of_a_family, replicate, suggest_a_family
 from test_typed_record import TERMS, gain
 
 from sspcx import Adaptive, Classic, Optimizer, minimize
-from sspcx._storage.migrations.chain import VERSION
+from sspcx._storage.checkpoint import VERSION
 from sspcx.hosting import Replica
 from sspcx_nevergrad import SSPCX as ForNevergrad
 from sspcx_optuna import SSPCXSampler

@@ -6,7 +6,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from helpers import BOX, DATA, both_strategies, drive, future_of, lost_numbers, rastrigin, search_of
+from helpers import BOX, DATA, both_strategies, drive, future_of, lost_results, rastrigin, search_of
 
 from sspcx import Adaptive, Classic, Optimizer, plans
 
@@ -46,7 +46,7 @@ def test_a_pickle_is_the_checkpoints_data_and_names_no_private_module(strategy, 
     optimizer.ask(3)
     optimizer.save(path)
     packed, stored = optimizer.__getstate__(), json.loads(path.read_bytes())
-    assert (packed["version"], packed["state"]) == (4, stored["state"])
+    assert (packed["version"], packed["state"]) == (5, stored["state"])
     pickled = pickle.dumps([optimizer, strategy, optimizer.result, plans.update_plan])
     assert b"sspcx._" not in pickled
     assert future_of(pickle.loads(pickled)[0]) == future_of(optimizer)
@@ -64,8 +64,8 @@ def test_a_wide_phase_that_was_cut_short_resumes_as_it_was():
 
 
 def test_a_pickle_from_a_later_release_is_refused():
-    packed = {**Optimizer(BOX).__getstate__(), "version": 5}
-    with pytest.raises(ValueError, match="version 5.* upgrade"):
+    packed = {**Optimizer(BOX).__getstate__(), "version": 6}
+    with pytest.raises(ValueError, match="version 6.* upgrade"):
         Optimizer.__new__(Optimizer).__setstate__(packed)
 
 
@@ -122,10 +122,10 @@ def test_large_arrays_are_plain_json_too(formatter, path):
         (lambda data: data[: len(data) // 2], "cut short"),
         (lambda data: b"", "not an sspcx checkpoint"),
         (lambda data: b"\x80\x04K\x01.", "not an sspcx checkpoint"),
-        (lambda data: data.replace(b'"version": 4', b'"version": "4"'), "not an sspcx checkpoint"),
+        (lambda data: data.replace(b'"version": 5', b'"version": "5"'), "not an sspcx checkpoint"),
         (lambda data: b"[1, 2]", "not an sspcx checkpoint"),
         (lambda data: b'{"format": "other", "version": 1}', "not an sspcx checkpoint"),
-        (lambda data: data.replace(b'"version": 4', b'"version": 5'), "version 5.* upgrade"),
+        (lambda data: data.replace(b'"version": 5', b'"version": 6'), "version 6.* upgrade"),
         (lambda data: data.replace(b'"evaluations": 60', b'"evaluations": 61'), "checksum"),
     ],
 )
@@ -180,9 +180,7 @@ def test_own_plans_must_be_passed_again(path):
 def test_version_2_opens_whole_and_goes_on(name, path):
     frozen = DATA / f"v2/checkpoint-{name}.json"
     optimizer = Optimizer.load(frozen)
-    optimizer.save(path)
-    old, new = (json.loads(each.read_bytes())["state"] for each in (frozen, path))
-    assert lost_numbers(old, new) == set()
+    assert lost_results(frozen, path) == 0
     assert (optimizer.result.nfev, len(optimizer.pending)) == (150 if name == "noisy" else 40, 3)
     drive(optimizer, violation=lambda x: np.zeros(len(x)))
     assert optimizer.result.message == "budget spent"

@@ -1,4 +1,4 @@
-"""What was stored in formats 3 and 4 opens whole, and goes on."""
+"""What was stored in formats 3 to 5 opens whole, and goes on."""
 
 import json
 import pickle
@@ -6,7 +6,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DATA, each_ask, lost_numbers, rastrigin, sphere, two_bowls
+from helpers import DATA, each_ask, lost_results, rastrigin, sphere, two_bowls, upgraded
 
 from sspcx import Optimizer
 
@@ -41,14 +41,15 @@ def suggest_a_family(trial):
 
 
 def replicate(replica, numbers):
-    """Some results are outdated or pruned, and are told so in the oldest way."""
+    facts = [{"outdated": True}, {}, {"pruned_at": 1}, {}, {}]
     for number in numbers:
         x, ticket = replica.propose(number, lambda x: True)
-        replica.learn(x, sphere(x), [1e-250, 0, 1e-200 / 2, 0, 0][number % 5], ticket)
+        replica.learn(x, sphere(x), ticket=ticket, **facts[number % 5])
 
 
-@pytest.mark.parametrize("version", [3, 4])
+@pytest.mark.parametrize("version", [3, 4, 5])
 def test_a_replica(version):
+    """Format 3 has tiny violations in place of the marks of outdated and pruned results."""
     replica = unpickle("replica", version)
     best = replica.best()
     ranked = [member.caveat and member.caveat.reason.name for member in replica._search.members]
@@ -59,19 +60,27 @@ def test_a_replica(version):
     assert (replica._search.told, sphere(replica.best()) <= sphere(best)) == (61, True)
 
 
-@pytest.mark.parametrize("version", [3, 4])
+@pytest.mark.parametrize("version", [3, 4, 5])
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_checkpoint(kind, version, tmp_path):
     frozen, again = DATA / f"v{version}" / f"checkpoint-{kind}.json", tmp_path / "run.json"
     optimizer = Optimizer.load(frozen)
-    optimizer.save(again)
-    old, new = (json.loads(path.read_bytes())["state"] for path in (frozen, again))
-    assert lost_numbers(old, new) == set()
-    assert version < 4 or old == new
+    assert lost_results(frozen, again) == 0
     before = optimizer.result
     assert len(optimizer.pending) == 3
     go_on(optimizer, kind, 30)
     assert (optimizer.result.nfev, optimizer.result.success) == (before.nfev + 30, True)
+
+
+@pytest.mark.parametrize("path", sorted(DATA.glob("v5/checkpoint-*.json")), ids=lambda p: p.stem)
+def test_every_key_of_the_results_is_read_and_written_as_it_was(path):
+    """If this fails, a `Lasting` key or its type has changed, which needs a migration."""
+    old = json.loads(path.read_bytes())["state"]["results"]
+    new = upgraded(Optimizer.load(path)).__getstate__()["state"]["results"]
+    held = {"held_results", "held_tables"}  # whose order is up to the working state
+    assert {key: new.get(key) for key in old.keys() - held} == {
+        k: old[k] for k in old.keys() - held
+    }
 
 
 def test_a_checkpoint_with_names():
@@ -115,7 +124,7 @@ def test_a_nevergrad_optimizer_and_an_optuna_study_with_families():
     assert max(of_a_family(optimizer.minimize(of_a_family).value), study.best_value) < 0.01
 
 
-@pytest.mark.parametrize("version", [3, 4])
+@pytest.mark.parametrize("version", [3, 4, 5])
 def test_a_pymoo_algorithm(version):
     algorithm = unpickle("pymoo", version)
     assert algorithm.evaluator.n_eval == 20

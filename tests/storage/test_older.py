@@ -3,6 +3,8 @@
 import json
 import pickle
 import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from helpers import DATA, drive, future_of, off_the_front, rastrigin, sphere, tw
 
 import sspcx
 from sspcx import Adaptive, Classic, Optimizer, minimize
+from sspcx._storage.older.modules import GONE
 
 V1 = DATA / "v1"
 FACTS = json.loads((V1 / "facts.json").read_text())
@@ -44,8 +47,8 @@ def test_minimize_resumes_a_checkpoint(name, strategy, tmp_path):
         **{"x0": [0, 2, 0], "budget": 400, "target": -1, "strategy": strategy, "seed": 0},
         checkpoint=path,
     )
-    assert (before.result.nfev, len(seen), result.nfev) == (121, 279, 400)
-    assert np.array(seen[:3]).tolist() == before.pending.tolist()
+    assert (before.result.nfev, len(seen), result.nfev) == (121, 1 + 279, 400)
+    assert np.array(seen[:4]).tolist() == [before.result.x.tolist(), *before.pending.tolist()]
     assert result.fun <= before.result.fun == pytest.approx(rastrigin(before.result.x))
     assert Optimizer.load(path).result.nfev == 400
 
@@ -56,6 +59,19 @@ def test_a_checkpoint_with_a_tiny_x0_resumes(tmp_path):
     result = minimize(rastrigin, [(0, None)] * 4, **options)
     assert result.nfev == 200
     assert result.fun < FACTS["checkpoint-tiny-x0.json"]["fun"]
+
+
+def test_importing_makes_up_no_module():
+    ours = "[module for name, module in sys.modules.items() if 'sspcx' in name]"
+    code = f"import sys, sspcx; print([each for each in {ours} if not each.__spec__.origin])"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[]\n"
+
+
+@pytest.mark.parametrize("module", GONE)
+def test_each_private_name_in_an_old_pickle_resolves(module):
+    for name in GONE[module]:
+        assert callable(pickle.loads(f"c{module}\n{name}\n.".encode()))
+    assert sys.modules[module].__spec__.origin is None  # no new module has taken its name
 
 
 def test_the_other_public_classes():

@@ -71,8 +71,10 @@ def test_asking_teaches_it_nothing():
     drive(optimizer, rastrigin, steps=15)
 
     def learnt():
-        search = optimizer.__getstate__()["state"]["search"]
-        return {key: part for key, part in search.items() if key not in ("draws", "made")}
+        state = optimizer.__getstate__()["state"]
+        of_asking = ("generator", "uniforms", "normals", "made", "pending", "outstanding")
+        results = {key: part for key, part in state["results"].items() if key not in of_asking}
+        return results, state["working"]["fields"]["search"]
 
     before = learnt()
     optimizer.ask(30)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from itertools import islice
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from sspcx._domain.checks import frozen
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.terms.points import PointTerms
 from sspcx._domain.told import require_finite
-from sspcx._domain.types import Array, Stored
+from sspcx._domain.types import Array, Lasting, Stored
 from sspcx._engine.proposals import Batch, Kind, Origin, Proposal, Request
 from sspcx._engine.search import Search
 from sspcx._strategies.classic import ClassicSearch
@@ -26,9 +26,10 @@ _RECENT = 64  # pending points that a changed one is compared with
 
 class Asked:
     _pending: Stored[Pending]
-    _tried: Stored[Tried | None] = None
+    _tried: Tried | None = None
     _old: Stored[OldPoints]
-    outstanding: Stored[int] = 0  # asked less told, whether or not the points match
+    # Asked less told, whether or not the points match.
+    outstanding: Annotated[int, Lasting("outstanding")] = 0
 
     def __init__(
         self, search: Search, terms: PointTerms, may_repeat: bool, aims_precisely: bool
@@ -38,6 +39,15 @@ class Asked:
         self._pending, self._old = Pending(), OldPoints(search.space, terms)
         if not may_repeat and (search.space.grid or aims_precisely):
             self._tried = Tried(_TRIED_SETTINGS if search.space.grid else _TRIED_POINTS)
+
+    @property
+    def _tried_in_hex(self) -> Annotated[str, Lasting("tried")]:
+        return self._tried.in_hex() if self._tried else ""
+
+    @_tried_in_hex.setter
+    def _tried_in_hex(self, text: str) -> None:
+        if self._tried is not None:
+            self._tried.add_hex(text)
 
     def ask(self, count: int, probes: Iterable[tuple[int, Array]] = ()) -> Array:
         """The `probes` of error bars come before the search's points."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,7 @@ from sspcx._domain.checks import frozen
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.result import Front, History, Result
 from sspcx._domain.told import Rows
-from sspcx._domain.types import Array, Stored
+from sspcx._domain.types import Array, Lasting, Stored
 from sspcx._engine.population import Member, meets
 from sspcx._strategies.estimate import Estimator
 from sspcx._strategies.pareto.report import balanced, front_of, inequalities_of
@@ -26,7 +26,7 @@ _CONFIRMATIONS = 3  # evaluations of a point of a noisy front, before it can mee
 
 class BestSoFar(ABC):
     _history: Stored[History]
-    _failures: Stored[int] = 0
+    _failures: Annotated[int, Lasting("failures")] = 0
 
     def __init__(self) -> None:
         self._history = History()
@@ -68,9 +68,10 @@ class _ToldAtBest(NamedTuple):
 
 class BestPoint(BestSoFar):
     _estimator: Stored[Estimator | None]
-    _told: Stored[_ToldAtBest] = _ToldAtBest()
-    _last_gain: Stored[Member | None] = None  # the latest result that gained more than rounding
-    _gained_at: Stored[int] = 0  # and its number
+    _told: Annotated[_ToldAtBest, Lasting("told_at_best")] = _ToldAtBest()
+    # The latest result that gained more than rounding.
+    _last_gain: Annotated[Member | None, Lasting("last_gain")] = None
+    _gained_at: Annotated[int, Lasting("gained_at")] = 0  # and its number
 
     def __init__(self, search: SingleSearch, target: Any, noisy: bool) -> None:
         super().__init__()

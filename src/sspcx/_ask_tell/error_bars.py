@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Annotated, NamedTuple
+
+import numpy as np
 
 from sspcx._ask_tell.covariance import covariance_of
 from sspcx._domain.checks import MAX_NUMBERS
 from sspcx._domain.feasible.chart import Chart
 from sspcx._domain.outcome import Outcome
-from sspcx._domain.types import Array, Stored
+from sspcx._domain.types import Array, Lasting, Stored
 from sspcx._strategies.probing import columns_of, lacks_residuals
 from sspcx._strategies.single import SingleSearch
 from sspcx._surrogates.differences import Differences, resolution
@@ -16,10 +19,18 @@ from sspcx._surrogates.differences import Differences, resolution
 _PAIRS, _NOISY_PAIRS = 2, 3  # along each axis that the budget keeps room for, if it can
 _LARGEST_SHARE = 1 / 3  # of the budget, for more than one pair
 _NOISY_START = 100  # times the usual length of a first pair
+_SAME = 0.01  # of an error bar: a result that has moved less still has them
 _CENTRE = -1  # the number of the probe at the result itself
 
 
+class Measured(NamedTuple):
+    x: Array
+    covariance: Array  # of the free coordinates
+    doubts: list[str]
+
+
 class ErrorBars:
+    _measured: Annotated[Measured | None, Lasting("error_bars")] = None
     _differences: Stored[Differences | None] = None
     _centre: Stored[Array | None] = None  # the result, while its residuals are awaited
 
@@ -50,8 +61,17 @@ class ErrorBars:
         known = (each for each in (own, None if checks and checks.open else checks) if each)
         close = (each for each in known if each.has_residuals and self._surrounds(each, x))
         self._differences, self._centre = next(close, None), None
-        if self._differences is None:
+        if self._differences is None and not self._holds_at(x):
+            self._measured = None
             self._start(x, residuals)
+
+    def _holds_at(self, x: Array) -> bool:
+        """Say whether those that another release has measured are of this point."""
+        if self._measured is None:
+            return False
+        deviations = np.sqrt(self._measured.covariance.diagonal())
+        room = _SAME * np.where(np.isfinite(deviations), deviations, 0)
+        return bool((np.abs(x - self._measured.x) <= room).all())
 
     def _chart(self, differences: Differences) -> Chart:
         return Chart(self._space, differences.x, differences.scale)
@@ -70,7 +90,7 @@ class ErrorBars:
 
     @property
     def are_measured(self) -> bool:
-        return bool(self._differences and not self._differences.open)
+        return not self._differences.open if self._differences else self._measured is not None
 
     def wanted(self) -> Iterator[tuple[int, Array]]:
         if self._centre is not None:
@@ -89,11 +109,21 @@ class ErrorBars:
         elif number != _CENTRE and self._differences:
             self._differences.take(number, residuals)
 
-    def covariance(self, x: Array | None) -> tuple[Array | None, list[str]]:
-        """Return it, and the doubts about it. An estimate under noise may move with any result."""
+    def end(self, result: Array | None) -> None:
+        """Work them out. An estimate under noise may move with any result."""
         differences, space = self._differences, self._space
-        if differences and x is not None:
-            is_close = self._noisy or self._surrounds(differences, space.reduce(x))
-            if is_close and differences.is_usable:
-                return covariance_of(differences, space)
-        return None, ["could not be measured; raise the budget, and let the run finish"]
+        if differences and result is not None:
+            x, self._measured = space.reduce(result), None
+            if (self._noisy or self._surrounds(differences, x)) and differences.is_usable:
+                covariance, doubts = covariance_of(differences, space)
+                self._measured = Measured(x, covariance[np.ix_(space.free, space.free)], doubts)
+
+    def covariance(self) -> tuple[Array | None, list[str]]:
+        """Return it, and the doubts about it."""
+        if self._measured is None:
+            return None, ["could not be measured; raise the budget, and let the run finish"]
+        space, whole = self._space, self._space.free[self._space.is_discrete]
+        covariance = np.zeros((space.full_dim, space.full_dim))
+        covariance[np.ix_(space.free, space.free)] = self._measured.covariance
+        covariance[whole, :] = covariance[:, whole] = np.nan
+        return covariance, [*self._measured.doubts]

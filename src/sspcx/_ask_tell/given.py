@@ -7,7 +7,7 @@ learn what it can work out.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -17,15 +17,15 @@ from sspcx._domain.outcome import Counts, Outcome
 from sspcx._domain.problem import Problem
 from sspcx._domain.rounding import Rounding
 from sspcx._domain.told import Rows, no_rows
-from sspcx._domain.types import Array, Flags, Stored
+from sspcx._domain.types import Array, Flags, Lasting
 
 Found = Sequence[Array]  # at one point, the values of each constraint that is not cheap
 
 
 class Given:
-    needed: Stored[int]  # how many constraints the search cannot go on without
-    counts: Stored[Counts | None] = None  # of their rows
-    hidden: Stored[Counts]  # the rows that were kept when the search began
+    # How many constraints the search cannot go on without.
+    needed: Annotated[int, Lasting("needed_constraints")]
+    counts: Annotated[Counts | None, Lasting("given_constraints")] = None  # of their rows
 
     def __init__(self, constraints: Any, problem: Problem) -> None:
         self.as_passed, space = as_list(constraints), problem.space
@@ -46,7 +46,15 @@ class Given:
             space.feasible = region
             if space.x0 is not None and not space.admits(x0 := space.snap(space.reduce(space.x0))):
                 space.x0 = space.expand(space.moved_in(x0))
-        self.hidden = self.kept
+        self.were_kept = self.kept  # by the search in a checkpoint
+
+    @property
+    def _kept_rows(self) -> Annotated[Counts, Lasting("kept_constraints")]:
+        return self.kept
+
+    @_kept_rows.setter
+    def _kept_rows(self, counts: Counts) -> None:
+        self.were_kept = counts
 
     def __bool__(self) -> bool:
         return bool(self._listed)
@@ -131,7 +139,7 @@ class Given:
         return learnt
 
     def hide(self, outcomes: list[Outcome], rows: Rows | None) -> None:
-        if rows and any(self.hidden):
+        if rows and any(self.kept):
             inequalities, equalities = self.are_learnt(rows.counts)
             shown = np.append(equalities, inequalities)
             for outcome in outcomes:

@@ -8,10 +8,10 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +20,7 @@ from sspcx._ask_tell.asked import Asked
 from sspcx._ask_tell.best import BestFront, BestPoint, BestSoFar
 from sspcx._ask_tell.error_bars import ErrorBars
 from sspcx._ask_tell.given import Found, Given
+from sspcx._ask_tell.notes import Notes
 from sspcx._domain import told
 from sspcx._domain.checks import brief, fits_in_memory
 from sspcx._domain.outcome import Counts, Outcome
@@ -27,28 +28,17 @@ from sspcx._domain.problem import Problem
 from sspcx._domain.result import Result
 from sspcx._domain.terms.results import translated
 from sspcx._domain.told import Rows
-from sspcx._domain.types import Array, Stored
+from sspcx._domain.types import Array, Lasting, Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import as_member
 from sspcx._engine.proposals import Kind, Origin
 from sspcx._engine.search import Search
-from sspcx._storage import checkpoint
-from sspcx._storage.codec import restore, save, term
-from sspcx._strategies.choice import Strategy, describe, fits, resolve_strategy, start_search
+from sspcx._storage import checkpoint, layers
+from sspcx._storage.codec import term
+from sspcx._storage.parameters import moved_choices
+from sspcx._strategies.choice import Strategy, describe, resolve_strategy, start_search
 from sspcx._strategies.classic import PAPER_BUDGET, Classic
 from sspcx._strategies.pareto.search import ParetoSearch
-
-
-@dataclass
-class Notes:
-    """What one call of `minimize` leaves for the next."""
-
-    has_earlier: bool = False
-    record_run: int | None = None  # its number in the record
-    suspects: list[Array] = field(default_factory=list)  # in flight when a worker died
-    typed_rows: list[int] = field(default_factory=list)  # in the record: the digests of those seen
-    gaps: list[tuple[int, int]] = field(default_factory=list)  # in it: the first and last of each
-    longest: float = 0.0  # of the evaluations, in seconds
 
 
 class Ledger:
@@ -58,9 +48,9 @@ class Ledger:
     best: Stored[BestSoFar]
     _error_bars: Stored[ErrorBars | None] = None
     notes: Stored[Notes]
-    constraint_counts: Stored[Counts | None] = None
-    _n_residuals: Stored[int] = 0
-    n_earlier: Stored[int] = 0  # results that cost no budget
+    constraint_counts: Annotated[Counts | None, Lasting("constraints")] = None
+    _n_residuals: Annotated[int, Lasting("residuals")] = 0
+    n_earlier: Annotated[int, Lasting("earlier")] = 0  # results that cost no budget
 
     def __init__(self, problem: Problem, strategy: Strategy | None, constraints: Any = ()) -> None:
         self.problem, self.strategy = problem, resolve_strategy(strategy)
@@ -135,6 +125,10 @@ class Ledger:
             self._error_bars.begin(self.space.reduce(result.x), result.residuals)
             self._is_measuring = True
 
+    def end_error_bars(self) -> None:
+        if self._error_bars:
+            self._error_bars.end(self.result().x)
+
     def lacks_error_bars(self) -> bool:
         """Say whether they are wanted, and the budget has room for what they still need."""
         is_wanted = self._reserve and self.spent < self.limit
@@ -142,7 +136,7 @@ class Ledger:
 
     def with_error_bars(self, result: Result) -> Result:
         assert self._error_bars
-        covariance, doubts = self._error_bars.covariance(result.x)
+        covariance, doubts = self._error_bars.covariance()
         counts = self.constraint_counts or Counts(0, 0)
         if covariance is not None and counts.equalities > self.given.kept.equalities:
             doubts.append(
@@ -277,7 +271,7 @@ class Ledger:
     def state(self) -> dict[str, Any]:
         """Return all of it as JSON data, which no later step of the search changes."""
         problem = term(Problem).write(self.problem)
-        return {"problem": problem, "strategy": describe(self.strategy), **save(self)}
+        return layers.save(self, {"problem": problem, "strategy": describe(self.strategy)})
 
     @classmethod
     def from_state(
@@ -288,25 +282,42 @@ class Ledger:
         choices: dict[int, Any] | None = None,
     ) -> Ledger:
         """`choices` are the values of some parameters, in place of their texts."""
-        problem = term(Problem).read(state["problem"])
+        problem = term(Problem).read(state["results"]["problem"])
         problem.points = problem.points.with_choices(choices or {})
         ledger = cls(problem, strategy, constraints)
-        restore(ledger, state, beside=("problem", "strategy"))
+        ledger.restore(state)
         return ledger
 
-    def restored(self) -> None:
+    def restore(self, state: dict[str, Any]) -> None:
+        """Go on exactly if this code wrote the working state, and else from the results."""
+        results, kept = state["results"], self.given.kept
+        if any(kept) and not any(results.get("kept_constraints", {}).values()):
+            # The search was shown those rows then, and is not now, so its columns no longer fit.
+            columns = self.space.dim + 2 + self.problem.objectives * (self.problem.objectives > 1)
+            state = {"results": layers.without_constraints(results, columns)}
+        if not layers.restore(self, state):
+            counts = self.constraint_counts or kept
+            self.search.take_over(
+                layers.held_in(state["results"], counts.equalities - kept.equalities)
+            )
         self._plan()
 
     def resume(self, path: Path) -> None:
         """Take the state of a checkpoint of this problem. Its budget and target may be others."""
         state = checkpoint.read(path)
-        changes = self.problem.differences(term(Problem).read(state["problem"]))
-        if not fits(self.strategy, state["strategy"]):
-            changes.append(("strategy", state["strategy"], describe(self.strategy)))
+        changes = self.problem.differences(term(Problem).read(state["results"]["problem"]))
+        if (strategy := state["results"]["strategy"]) != describe(self.strategy):
+            changes.append(("strategy", strategy, describe(self.strategy)))
         if changes:
             name, old, new = changes[0]
             raise ValueError(
                 f"checkpoint='{path}' is from another problem: it has {name}={brief(old)}, "
                 f"not {brief(new)}; pass the same arguments as before, or another path"
             )
-        restore(self, state, beside=("problem", "strategy"))
+        stored = state["results"]["problem"]["points"]["parameters"]
+        for name in moved_choices(self.problem.points, stored):
+            raise ValueError(
+                f"checkpoint='{path}' is from another problem: the choices of {name!r} have "
+                "changed places; put them in the order that they had, or pass another path"
+            )
+        self.restore(state)

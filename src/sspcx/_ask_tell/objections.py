@@ -40,13 +40,13 @@ def change_of_constraints(ledger: Ledger) -> str | None:
     def rows_at(points: Array) -> Rows:
         return given.rows(points, [*map(given.found_at, points)])
 
-    if any(given.hidden) and given.hidden != given.kept:
-        return f"has {sum(given.kept)} rows with keep_feasible=True, and had {sum(given.hidden)}"
+    if any(had := given.were_kept) and had != given.kept:
+        return f"has {sum(given.kept)} rows with keep_feasible=True, and had {sum(had)}"
     if result.x is None:
         return None
     now, again = rows_at(result.x[None]), rows_at(result.x[None])
     g, h = (each[0] for each in now)
-    most = given.counts or ledger.constraint_counts or (0, 0)  # an older file has only the total
+    most = given.counts or ledger.constraint_counts or (0, 0)  # they may have been told as rows
     if len(g) > most[0] or len(h) > most[1] or given.counts not in (None, now.counts):
         return f"has {len(g)} inequalities and {len(h)} equalities, and had {most[0]} and {most[1]}"
     if not np.array_equal(np.hstack(now), np.hstack(again)):

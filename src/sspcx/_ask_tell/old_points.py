@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from typing import Annotated
+
 import numpy as np
 
 from sspcx._ask_tell.pending import Tried
 from sspcx._domain.rounding import Rounding
 from sspcx._domain.space import Space
 from sspcx._domain.terms.points import PointTerms
-from sspcx._domain.types import Array, Stored
+from sspcx._domain.types import Array, Lasting
 
 _DIGESTS, _NUMBERS = 512, 100_000  # that are remembered
 
@@ -16,14 +18,21 @@ _DIGESTS, _NUMBERS = 512, 100_000  # that are remembered
 class OldPoints:
     """Until an asked point is told, one that would be rounded to any of them counts as that."""
 
-    _exact: Stored[Tried]
-    _rounded: Stored[list[Array]]
-    are_news: Stored[bool] = False  # nothing has been asked since
+    _rounded: Annotated[list[Array], Lasting("old_points")]
+    are_news: Annotated[bool, Lasting("old_points_are_new")] = False  # nothing has been asked since
 
     def __init__(self, space: Space, terms: PointTerms) -> None:
         self._space, self._terms, self._scale = space, terms, space.scale
         self._exact, self._rounded = Tried(_DIGESTS), []
         self._cached: tuple[Rounding, set[bytes]] | None = None
+
+    @property
+    def _exact_in_hex(self) -> Annotated[str, Lasting("old_tried")]:
+        return self._exact.in_hex()
+
+    @_exact_in_hex.setter
+    def _exact_in_hex(self, text: str) -> None:
+        self._exact.add_hex(text)
 
     def __bool__(self) -> bool:
         return len(self._exact) > 0

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from hashlib import blake2b
 from itertools import islice
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
-from sspcx._domain.types import Array, Stored
-from sspcx._engine.proposals import Origin, Proposal
+from sspcx._domain.types import Array, Lasting, Stored
+from sspcx._engine.proposals import Origin, PlainProposals, Proposal
 
 _REMEMBERED = 1024
 _DIGEST = 8  # bytes
@@ -32,14 +32,26 @@ class Pending:
         self._origins: dict[bytes, list[Origin]] = {}  # by the point's bytes, oldest first
 
     @property
-    def proposals(self) -> Stored[list[Proposal]]:
+    def proposals(self) -> list[Proposal]:
         entries = self._origins.items()
         return [Proposal(np.frombuffer(key), origin) for key, twins in entries for origin in twins]
 
-    @proposals.setter
-    def proposals(self, proposals: list[Proposal]) -> None:
-        for proposal in proposals:
-            self._origins.setdefault(proposal.x.tobytes(), []).append(proposal.origin)
+    @property
+    def _plain(self) -> Annotated[PlainProposals, Lasting("pending")]:
+        return PlainProposals.of(self.proposals)
+
+    @_plain.setter
+    def _plain(self, plain: PlainProposals) -> None:
+        for each in plain.proposals():
+            self._origins.setdefault(each.x.tobytes(), []).append(each.origin)
+
+    @property
+    def _whole_origins(self) -> Stored[list[list[Origin]]]:
+        return [*self._origins.values()]
+
+    @_whole_origins.setter
+    def _whole_origins(self, origins: list[list[Origin]]) -> None:
+        self._origins = dict(zip(self._origins, origins, strict=True))
 
     def add(self, points: Array, origins: list[Origin]) -> None:
         if len(self._origins) > _REMEMBERED:
@@ -119,11 +131,9 @@ class Tried:
     def __len__(self) -> int:
         return len(self._digests)
 
-    @property
-    def in_hex(self) -> Stored[str]:
+    def in_hex(self) -> str:
         return b"".join(self._digests).hex()
 
-    @in_hex.setter
-    def in_hex(self, text: str) -> None:
+    def add_hex(self, text: str) -> None:
         data = bytes.fromhex(text)
-        self._digests = {data[i : i + _DIGEST]: None for i in range(0, len(data), _DIGEST)}
+        self._digests |= {data[i : i + _DIGEST]: None for i in range(0, len(data), _DIGEST)}

@@ -39,14 +39,6 @@ class Caveat(NamedTuple):
     weight: float = 1.0  # of a pruned one, 1 ÷ (1 + the steps that it lasted)
 
 
-def split_violation(violation: float) -> tuple[float, Caveat | None]:
-    """Read a violation of a host, which may still encode a caveat as releases up to 0.3 did."""
-    if not 0 < violation < 1e-100:
-        return violation, None
-    reason, unit = (Reason.OUTDATED, 1e-250) if violation < 1e-225 else (Reason.PRUNED, 1e-200)
-    return 0.0, Caveat(reason, violation / unit)
-
-
 @dataclass(slots=True)
 class Outcome:
     """The result of one evaluation, as it was told."""

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, field, fields
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
-from sspcx._domain.types import Array, Stored
+from sspcx._domain.types import Array, Lasting
 
 _LONGEST_HISTORY = 1000
 
@@ -106,7 +106,7 @@ def with_error(value: Any, error: float) -> str:
 class History:
     """The improvements. Of too many, those closest on a log scale of time are dropped."""
 
-    entries: Stored[list[tuple[int, float | tuple[float, ...]]]]
+    entries: Annotated[list[tuple[int, float | tuple[float, ...]]], Lasting("history")]
 
     def __init__(self) -> None:
         self.entries = []

@@ -1,7 +1,7 @@
 """The types that every part uses."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, NewType, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, NewType, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,8 +18,19 @@ Places = NDArray[np.intp]
 Numbers: TypeAlias = ArrayLike | Mapping[str, Any]
 Ranges: TypeAlias = Numbers | Sequence[Any]
 
-# The mark on an attribute, or a property, that a checkpoint holds: `_bad_looks: Stored[int] = 0`.
-# That line is all that is said of it, as `_storage/codec.py` goes by its name and type. Once an
-# object's fields are read, its `restored` method, if it has one, works out what follows from them.
+# Two marks put an attribute, or a property, into a checkpoint. That line is all that is said of it,
+# as `_storage/layers.py` goes by its name and type. Once an object's fields are read, its
+# `restored` method, if it has one, works out what follows from them.
+#
+# Working state, which only this code reads: `_bad_looks: Stored[int] = 0`.
 _T = TypeVar("_T")
 Stored: TypeAlias = Annotated[_T, "stored"]
+
+
+class Lasting(NamedTuple):
+    """The mark of what every later release reads: `_steps: Annotated[int, Lasting("steps")] = 0`.
+
+    The attribute may be renamed or moved to another class. Its key and its type are the format.
+    """
+
+    key: str

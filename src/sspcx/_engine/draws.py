@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
+from typing import Annotated
 
 import numpy as np
 
-from sspcx._domain.types import Array, Stored
+from sspcx._domain.types import Array, Lasting
 
 
 class Draws:
-    rng: Stored[np.random.Generator]
-    _uniforms: Stored[list[float]]  # drawn, and not yet used
-    _normals: Stored[Array] = np.empty(0)
+    rng: Annotated[np.random.Generator, Lasting("generator")]
+    _uniforms: Annotated[list[float], Lasting("uniforms")]  # drawn, and not yet used
+    _normals: Annotated[Array, Lasting("normals")] = np.empty(0)
 
     def __init__(self, rng: np.random.Generator, block: int = 512) -> None:
         self.rng, self._block, self._uniforms = rng, block, []

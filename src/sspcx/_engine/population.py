@@ -3,12 +3,12 @@
 import math
 from bisect import bisect_left, insort
 from collections.abc import Iterable
-from typing import Any, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 
 from sspcx._domain.outcome import Caveat, Outcome
-from sspcx._domain.types import Array, Stored
+from sspcx._domain.types import Array, Lasting
 
 Standing = tuple[float, Caveat | tuple[()], float]  # how good a result is, whatever its age
 FAILED: Standing = (math.inf, (), math.inf)
@@ -31,7 +31,6 @@ class Member(_Rank):
     those too. Of two equals the newer is better, which lets a population drift across a plateau.
     """
 
-    __match_args__ = ("violation", "value", "tiebreak", "x", "caveat", "is_unasked")
     x: Array  # the free coordinates, read-only
     caveat: Caveat | None
     standing: Standing
@@ -85,7 +84,7 @@ def points_of(members: Iterable[Member]) -> Array:
 
 
 class Population:
-    members: Stored[list[Member]]  # best first
+    members: Annotated[list[Member], Lasting("population")]  # best first
 
     def __init__(self) -> None:
         self.members = []
@@ -105,8 +104,8 @@ class Population:
 class SummedPopulation(Population):
     """Keeps the sum of its points, so that a step can have the mean at a cost free of N."""
 
-    _sum: Stored[Array]
-    _swaps: Stored[int] = 0  # since it was last summed anew
+    _sum: Annotated[Array, Lasting("population_sum")]
+    _swaps: Annotated[int, Lasting("swaps")] = 0  # since it was last summed anew
 
     def __init__(self, dim: int) -> None:
         super().__init__()

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,9 +30,16 @@ class Kind(Enum):
     SCALING = auto()  # to find the scale of a coordinate
     DIFFERENCE = auto()  # beside the result, for its error bars
     WRAP = auto()  # beside the bound opposite to one that the best member is pressed against
+    OTHER = auto()  # by another release, in a way of its own
 
 
 MEASURING = (Kind.PROBE, Kind.SCALING, Kind.DIFFERENCE)  # their points are numbered probes
+_PLAIN_KINDS = {
+    "child": Kind.CHILD,
+    "newcomer": Kind.NEWCOMER,
+    "guess": Kind.GUESS,
+    "other": Kind.OTHER,
+}
 
 
 @dataclass(slots=True)
@@ -71,11 +79,38 @@ class Origin:
     prediction: Prediction | None = None
     number: int = 0  # of a probe, among its measurement's; or of the member that a step is from
 
+    def plain(self) -> PlainOrigin:
+        names = (name for name, kind in _PLAIN_KINDS.items() if kind is self.kind)
+        return PlainOrigin(self.run, self.asked, next(names, "other"))
+
+
+class PlainOrigin(NamedTuple):
+    """What every release understands of an origin. The paper's procedure needs no more."""
+
+    run: int
+    asked: int
+    kind: str
+
+    def origin(self) -> Origin:
+        return Origin(self.run, self.asked, _PLAIN_KINDS[self.kind])
+
 
 @dataclass(slots=True)
 class Proposal:
     x: Array
     origin: Origin
+
+
+class PlainProposals(NamedTuple):
+    points: list[Array]
+    origins: list[PlainOrigin]
+
+    @classmethod
+    def of(cls, proposals: list[Proposal]) -> PlainProposals:
+        return cls([each.x for each in proposals], [each.origin.plain() for each in proposals])
+
+    def proposals(self) -> list[Proposal]:
+        return [*map(Proposal, self.points, map(PlainOrigin.origin, self.origins))]
 
 
 @dataclass(slots=True)

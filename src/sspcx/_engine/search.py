@@ -6,21 +6,23 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from itertools import islice
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from sspcx._domain.neighbours import new_point_near
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
-from sspcx._domain.types import Array, Stored
+from sspcx._domain.types import Array, Lasting, Stored
 from sspcx._engine.draws import Draws
+from sspcx._engine.held import Held
 from sspcx._engine.population import FAILED, Member
 from sspcx._engine.proposals import (
     MEASURING,
     Batch,
     Kind,
     Origin,
+    PlainProposals,
     Prediction,
     Proposal,
     Proposer,
@@ -50,10 +52,10 @@ class Search(State, ABC):
     """
 
     plans: Plans
-    evaluations: Stored[int] = 0  # the search's own, which are its clock
-    unasked: Stored[int] = 0  # the results beside those
-    run: Stored[int] = 0
-    made: Stored[int] = 0  # the points made so far, asked or spare
+    evaluations: Annotated[int, Lasting("evaluations")] = 0  # the search's own, which are its clock
+    unasked: Annotated[int, Lasting("unasked")] = 0  # the results beside those
+    run: Annotated[int, Lasting("run")] = 0
+    made: Annotated[int, Lasting("made")] = 0  # the points made so far, asked or spare
     _spares: Stored[list[Proposal]]  # x0, then what a step makes beyond the points asked for
 
     def __init__(self, space: Space, draws: Draws) -> None:
@@ -61,6 +63,20 @@ class Search(State, ABC):
         self._spares = []
         if space.x0 is not None:
             self._spares.append(Proposal(space.reduce(space.x0), Origin(0, 0, Kind.GUESS)))
+
+    @property
+    def _plain_spares(self) -> Annotated[PlainProposals, Lasting("spares")]:
+        return PlainProposals.of(self._spares)
+
+    @_plain_spares.setter
+    def _plain_spares(self, spares: PlainProposals) -> None:
+        self._spares = spares.proposals()
+
+    def take_over(self, held: Held) -> None:
+        """Go on from another release's search, of which the lasting fields have been read.
+
+        Those are all that the paper's procedure has.
+        """
 
     @abstractmethod
     def fill(self, count: int) -> Batch:

@@ -1,11 +1,12 @@
 """What a plan can see of a search."""
 
 from collections.abc import Sequence
+from typing import Annotated
 
 import numpy as np
 
 from sspcx._domain.space import Space
-from sspcx._domain.types import Array, Stored
+from sspcx._domain.types import Array, Lasting, Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member, Population
 
@@ -18,7 +19,8 @@ class State:
     n_parents: int  # μ
     n_offspring: int  # λ
     n_replaced: int  # r
-    progress: Stored[float] = 0.0  # α: the share of the schedule that is spent, from 0 to 1
+    # α: the share of the schedule that is spent, from 0 to 1.
+    progress: Annotated[float, Lasting("progress")] = 0.0
     draws: Stored[Draws]
     population: Stored[Population]
 

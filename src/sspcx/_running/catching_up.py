@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import warnings
 import zlib
-from collections import Counter
 
 import numpy as np
 
@@ -61,15 +60,13 @@ class Backlog:
         """Return this run's rows by their numbers, and the typed ones, which may be copies."""
         ledger, own, typed = self._ledger, {}, []
         ours, last = (ledger.notes.record_run, ledger.problem.digest()), ledger.spent
-        seen, sizes = set(ledger.notes.typed_rows), Counter(stored.runs)
+        seen, is_ours = set(ledger.notes.typed_rows), stored.may_belong_to(*ours)
         for i in stored.in_order():
             run, number, stamp = stored.runs[i], stored.evaluations[i], stored.digests[i]
             is_in_turn = (run, stamp) == ours and 0 < number <= last + 1 and number not in own
-            # A spreadsheet that fills a row down counts its run up.
-            is_a_copy = run == ours[0] or (run > (ours[0] or math.inf) and sizes[run] == 1)
             if is_in_turn and not (seen and _digest(stored, i) in seen):
                 own[number], last = i, max(last, number)
-            elif not stamp or (is_a_copy and stamp == ours[1]):
+            elif is_ours[i]:
                 typed.append(i)
         return own, typed
 

@@ -5,6 +5,9 @@ from __future__ import annotations
 import logging
 import os
 import warnings
+from collections import Counter
+from hashlib import blake2b
+from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,11 +16,12 @@ import numpy as np
 from sspcx._ask_tell.ledger import Ledger
 from sspcx._ask_tell.reading import require_one_order, results_in
 from sspcx._domain.checks import brief, real_array
+from sspcx._domain.outcome import Counts
 from sspcx._domain.problem import Problem
 from sspcx._domain.terms.columns import Results
 from sspcx._domain.terms.table import as_mapping, reading
 from sspcx._domain.told import Rows, Values, no_rows, require_finite
-from sspcx._domain.types import Array
+from sspcx._domain.types import Array, Places
 from sspcx._running.answers import Told, read_answer
 from sspcx._running.evaluation import Answer, Job
 from sspcx._storage.stored_record import StoredRecord
@@ -37,6 +41,40 @@ class Earlier(NamedTuple):
         violations = results.own_violations(problem.tolerance, has_given=True)
         return cls(results.points, values, results.own, violations)
 
+    def part(self, rows: Places) -> Earlier:
+        violations = None if self.violations is None else self.violations[rows]
+        own = Rows(*(each[rows] for each in self.own))
+        return Earlier(self.points[rows], self.values.part(rows), own, violations)
+
+    def digests(self) -> list[int]:
+        """Return one for each row's point and values, which a spreadsheet's saving leaves alone."""
+        numbers, _, objectives = self.values
+        rows = np.column_stack([self.points, numbers if objectives is None else objectives]) + 0.0
+        texts = (" ".join(f"{number:.9g}" for number in row) for row in rows.tolist())
+        return [int(blake2b(text.encode(), digest_size=6).hexdigest(), 16) for text in texts]
+
+
+def new_rows_of(earlier: Earlier, ledger: Ledger, is_the_record: bool) -> Earlier:
+    """Return those that no call before has taken, and note them. A replicate is a row too."""
+    notes, digests = ledger.notes, earlier.digests()
+    taken = Counter(map(int, notes.earlier_rows))
+    if notes.n_unlisted:
+        is_inside = ledger.space.holds(ledger.problem.points.coordinates(earlier.points))
+        taken.update(compress(digests, np.cumsum(is_inside) <= notes.n_unlisted))
+    left, new = taken.copy(), []
+    for i, digest in enumerate(digests):
+        new += [i] if left[digest] <= 0 else []
+        left[digest] -= 1
+    if (lost := (+left).total()) and not is_the_record:
+        warnings.warn(
+            f"earlier= has {lost:,} row(s) that were changed or deleted after the checkpoint took "
+            "them, and the search still has them as they were; to heed that, pass a new checkpoint",
+            stacklevel=7,
+        )
+    notes.earlier_rows = np.array([*taken.elements(), *(digests[i] for i in new)], dtype=float)
+    notes.n_unlisted = 0
+    return earlier.part(np.array(new, dtype=np.intp))
+
 
 def path_of(earlier: Any) -> Path | None:
     return Path(earlier).expanduser() if isinstance(earlier, str | os.PathLike) else None
@@ -51,18 +89,31 @@ def tell_earlier(earlier: Earlier, ledger: Ledger, job: Job, source: str = "earl
             "outside the space and are left out",
             stacklevel=7,
         )
-    points, values = points[inside], earlier.values.part(inside)
-    own = Rows(*(each[inside] for each in earlier.own))
-    violations = None if earlier.violations is None else earlier.violations[inside]
+    if not len(inside):
+        return
+    points, (_, values, own, violations) = points[inside], earlier.part(inside)
     # `constraints=` are worked out again, as they may have changed.
     given = ledger.given.rows(points, [ledger.given.found_at(x, job.catch) for x in points])
     told = Told(values, own, ledger.given.forgiving(points, given))
+    if ledger.constraint_counts:  # as on a resume
+        require_constraints(ledger.constraint_counts, told.rows().counts)
     ledger.tell_earlier(points, values, told.arguments(ledger, violations))
 
 
-def read_earlier(earlier: Any, problem: Problem, is_the_record: bool) -> Earlier:
+def require_constraints(of_fun: Counts, of_earlier: Counts | None) -> None:
+    """Earlier results that lack the objective's constraints would all pass for feasible."""
+    if of_fun != (of_earlier or (0, 0)):
+        raise ValueError(
+            f"earlier= lacks the constraints that fun returns ({of_fun[0]} inequalities and "
+            f"{of_fun[1]} equalities in all); pass a record that has them, or (points, "
+            "sspcx.Evaluation(values, inequalities, equalities))"
+        )
+
+
+def read_earlier(earlier: Any, ledger: Ledger, is_the_record: bool) -> Earlier:
+    problem, own_run = ledger.problem, ledger.notes.record_run if is_the_record else None
     if path := path_of(earlier):
-        return _from_a_file(path, problem, is_the_record)
+        return _from_a_file(path, problem, is_the_record, own_run)
     dim, names = problem.space.full_dim, problem.points.names or ()
     is_a_pair = isinstance(earlier, tuple | list) and len(earlier) == 2
     if is_a_pair and not any(name in (as_mapping(earlier[1], names) or ()) for name in names):
@@ -78,12 +129,17 @@ def _remedy(dim: int) -> str:
     )
 
 
-def _from_a_file(path: Path, problem: Problem, is_the_record: bool) -> Earlier:
+def _from_a_file(path: Path, problem: Problem, is_the_record: bool, own_run: int | None) -> Earlier:
+    """Where a resume reads its own record, it leaves the rows of its `own_run` to the record."""
     if not path.is_file():
         raise FileNotFoundError(f"earlier='{path}' is not a file; pass one that record= wrote")
     with reading(f"earlier='{path}'"):
         stored = StoredRecord.read(path, problem)
-        results = stored.results(stored.in_order())
+        rows = stored.in_order()
+        if own_run:
+            is_ours = stored.may_belong_to(own_run, problem.digest())
+            rows = [i for i in rows if not is_ours[i]]
+        results = stored.results(rows)
     if stored.cut and not is_the_record:  # the record moves it aside, and says so
         message = (
             f"earlier='{path}' ends in {stored.sheet.unended!r}, which a kill may have cut short, "

@@ -14,7 +14,7 @@ from sspcx._ask_tell.ledger import Ledger
 from sspcx._ask_tell.objections import change_of_constraints
 from sspcx._domain.types import Array
 from sspcx._running.answers import Told
-from sspcx._running.earlier import path_of, read_earlier, tell_earlier
+from sspcx._running.earlier import new_rows_of, path_of, read_earlier, tell_earlier
 from sspcx._running.evaluation import Job
 from sspcx._running.interrupts import Interrupts
 from sspcx._running.recording import Recorder
@@ -49,6 +49,10 @@ class RunFiles:
     def has_files(self) -> bool:
         return bool(self._paths)
 
+    @property
+    def checkpoint(self) -> Path | None:
+        return self._paths.get("checkpoint")
+
     @contextmanager
     def kept_up(self, job: Job) -> Iterator[None]:
         """Resume or start, and keep the files up to date."""
@@ -73,13 +77,18 @@ class RunFiles:
         checkpoint, record = self._paths.get("checkpoint"), self._paths.get("record")
         source = path_of(self._earlier)
         is_shared = bool(record and source and record.resolve() == source.resolve())
-        if checkpoint and checkpoint.exists():
+        is_resumed = bool(checkpoint and checkpoint.exists())
+        if checkpoint and is_resumed:
             self._resume(checkpoint)
-        elif self._earlier is not None:
-            self._ledger.notes.has_earlier = True
-            if not (is_shared and record) or has_content(record):
-                earlier = read_earlier(self._earlier, self._ledger.problem, is_shared)
-                tell_earlier(earlier, self._ledger, job)
+        # Once its rows are in a checkpoint, a file may be put away.
+        may_be_missing = is_shared or (is_resumed and self._ledger.n_earlier)
+        if self._earlier is not None and not (
+            may_be_missing and source and not has_content(source)
+        ):
+            earlier = read_earlier(self._earlier, self._ledger, is_shared)
+            tell_earlier(new_rows_of(earlier, self._ledger, is_shared), self._ledger, job)
+        if checkpoint and is_resumed:
+            self._announce(checkpoint)
         # Rows that are only learnt can be told by hand, to an optimizer that loads this checkpoint.
         given = self._ledger.given
         given.needed = len(given.as_passed) if any(given.kept) else 0
@@ -105,20 +114,16 @@ class RunFiles:
                 "another path, and start from the old results with earlier=, which takes a record "
                 "or (points, values)"
             )
-        if self._earlier is not None and not ledger.notes.has_earlier:
-            warnings.warn(
-                f"earlier= is not used, as checkpoint='{path}' was begun without it; to start "
-                "from those results, pass another path",
-                stacklevel=7,
-            )
+
+    def _announce(self, path: Path) -> None:
+        ledger = self._ledger
         told = f"{ledger.spent:,} evaluations"
         if ledger.wanted() or ledger.lacks_error_bars():
             _LOG.warning("sspcx: resuming from '%s', which holds %s", path, told)
             return
         warnings.warn(
-            f"checkpoint='{path}' is finished with {told}, so nothing was evaluated and this is "
-            "its old result; to go on, raise the budget or lower the target, and if the objective "
-            "has changed, pass another path",
+            f"checkpoint='{path}' is finished with {told}, so this is its old result; to go on, "
+            "raise the budget or lower the target",
             stacklevel=7,
         )
 
@@ -126,6 +131,10 @@ class RunFiles:
         """Call this under the guard, so that no save comes between a tell and its rows."""
         if self._recorder:
             self._recorder.add(points, told, seconds)
+
+    def note_the_recheck(self) -> None:
+        if self._saver:
+            self._saver.save_if_possible()
 
     def note_change(self) -> None:
         if self._saver:

@@ -14,9 +14,11 @@ from sspcx._ask_tell.ledger import Ledger
 from sspcx._domain.result import Result
 from sspcx._domain.types import Array
 from sspcx._running.answers import Told, read_answer
+from sspcx._running.earlier import require_constraints
 from sspcx._running.evaluation import Answer, Failure
 from sspcx._running.files import RunFiles
 from sspcx._running.grace import Grace
+from sspcx._running.recheck import Recheck
 
 _LOG = logging.getLogger("sspcx")
 
@@ -30,7 +32,9 @@ class Loop:
         progress: bool,
         deadline: float,
         workers: int,
+        recheck: Recheck | None,
     ) -> None:
+        self._recheck = recheck
         self._ledger, self._files, self.notes = ledger, files, ledger.notes
         self._callback, self._progress, self.deadline = callback, progress, deadline
         self.interrupts = files.uninterrupted
@@ -42,14 +46,21 @@ class Loop:
         self._next_line = 0.0
         self._failures: set[str] = set()  # the kinds that have been warned of
 
+    @property
+    def is_rechecking(self) -> bool:
+        """Until the objective is known again, one point is out at a time, and it is no result."""
+        return bool(self._recheck and self._recheck.awaited)
+
     def room(self) -> int:
         """Return how many more results are wanted."""
-        wanted = self._ledger.wanted()
+        wanted = 1 if self.is_rechecking else self._ledger.wanted()
         if wanted and not self._reason and time.monotonic() >= self.deadline:
             self._reason = "max_time reached"
         return 0 if self._reason else wanted
 
     def ask(self, count: int | None) -> Array:
+        if self._recheck and self._recheck.awaited:
+            return self._recheck.awaited.x[None]
         count = count or max(min(self._ledger.default_batch, self._ledger.wanted()), 1)
         if len(self._unanswered):
             points, self._unanswered = self._unanswered[:count], self._unanswered[count:]
@@ -62,9 +73,14 @@ class Loop:
         with self.interrupts, self._files.guard:
             self._ledger.begin_error_bars()
 
+    def end_error_bars(self) -> None:
+        with self.interrupts, self._files.guard:
+            self._ledger.end_error_bars()
+
     def put_back(self, points: Array) -> None:
         """Have points evaluated again, before any other."""
-        self._unanswered = np.vstack([points, self._unanswered])
+        if not self.is_rechecking:
+            self._unanswered = np.vstack([points, self._unanswered])
 
     def save_notes(self) -> None:
         with self.interrupts:
@@ -84,12 +100,19 @@ class Loop:
             if has_failed and self.interrupts.latest > since:  # the signal may have ended it
                 self.put_back(points)
                 return
+            if self._recheck and self._recheck.awaited:
+                self._recheck.take(told)
+                if not self.is_rechecking:
+                    self._files.note_the_recheck()
+                return
             with self._files.guard:
                 self._check(told)
                 ledger.require_residuals(told.values)
                 ledger.tell(points, told.values, *told.arguments(ledger))
                 if isinstance(answer, Answer):
                     ledger.given.counts = given.counts
+                if self._recheck:
+                    self._recheck.note(points, told)
                 self._files.record(points, told, answer.seconds)
             self._files.note_change()
         if isinstance(answer, Failure) and answer.kind not in self._failures:
@@ -101,17 +124,9 @@ class Loop:
             self._reason = self._reason or "stopped by the callback"
 
     def _check(self, told: Told) -> None:
-        """Earlier results that lack the objective's constraints would all pass for feasible."""
         ledger = self._ledger
-        if not (ledger.n_earlier and ledger.best.has_any() and any(each.size for each in told.own)):
-            return
-        counts = told.rows().counts
-        if counts != (ledger.constraint_counts or (0, 0)):
-            raise ValueError(
-                f"earlier= lacks the constraints that fun returns ({counts[0]} inequalities and "
-                f"{counts[1]} equalities in all); pass a record that has them, or (points, "
-                "sspcx.Evaluation(values, inequalities, equalities))"
-            )
+        if ledger.n_earlier and ledger.best.has_any() and any(each.size for each in told.own):
+            require_constraints(told.rows().counts, ledger.constraint_counts)
 
     def show_progress(self, end: str) -> None:
         result, limit = self._ledger.result(), self._ledger.limit

@@ -20,6 +20,7 @@ from sspcx._running.files import RunFiles
 from sspcx._running.loop import Loop
 from sspcx._running.parallel import Dispatcher
 from sspcx._running.pool_settings import workers_of
+from sspcx._running.recheck import Recheck
 from sspcx._running.threads import DaemonThreads
 from sspcx._storage.checkpoint import PathLike
 from sspcx._strategies.choice import Strategy
@@ -73,7 +74,8 @@ def minimize(
         executor: any `concurrent.futures` executor to evaluate on. It is not shut down.
         workers: how many evaluations to keep in flight. With no executor, they run in threads.
         callback: called with the result so far after each evaluation or batch. Return True to stop.
-        checkpoint: a file to keep the search in. If it exists, the search resumes from it.
+        checkpoint: a file to keep the search in. If it exists, the search resumes from it, once an
+            evaluation outside the budget has shown that `fun` is still the same.
         progress: show a line of progress on standard error.
         timeout: the seconds after which an evaluation counts as failed, and is stopped with the
             programs that it started. Only `isolate` can stop compiled code.
@@ -102,8 +104,8 @@ def minimize(
     warn_of_the_kept(ledger.problem)
     files = RunFiles(ledger, checkpoint, record, earlier)
     limits = _exceptions(catch), _seconds("timeout", timeout)
-    fun = ledger.problem.points.function(fun, vectorized)
-    job = Job(fun, ledger.given.dear, vectorized, *limits, is_serial=workers == 1)
+    translated = ledger.problem.points.function(fun, vectorized)
+    job = Job(translated, ledger.given.dear, vectorized, *limits, is_serial=workers == 1)
     seconds = _seconds("max_time", max_time) or math.inf
     if isolate:  # its imports would slow that of sspcx
         from sspcx._running.isolation.parcel import pack
@@ -114,10 +116,11 @@ def minimize(
         if workers > 1 and not isolate:
             stack.enter_context(counts_restored())
         stack.enter_context(files.kept_up(job))
-        loop = Loop(ledger, files, callback, progress, time.monotonic() + seconds, workers)
+        recheck = Recheck(ledger, files.checkpoint, fun) if files.checkpoint else None
+        loop = Loop(ledger, files, callback, progress, time.monotonic() + seconds, workers, recheck)
         if progress:
             stack.callback(loop.show_progress, "\n")
-        workers = min(workers, ledger.most_wanted())
+        workers = min(workers, max(ledger.most_wanted(), loop.is_rechecking))
         if packed and workers:
             job = stack.enter_context(isolated(job, packed, workers))
         if executor is None and workers > 1:
@@ -127,6 +130,7 @@ def minimize(
         if covariance:
             loop.begin_error_bars()
             _evaluate(loop, job, executor, workers)
+            loop.end_error_bars()
     result = loop.result()
     return ledger.in_users_terms(ledger.with_error_bars(result) if covariance else result)
 

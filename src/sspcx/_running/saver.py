@@ -46,6 +46,14 @@ class Saver:
             )
         self._warn()
 
+    def save_if_possible(self) -> None:
+        """Save what is no loss, and so no cause for a warning in a folder that is read-only."""
+        with self._writing:
+            before = self._is_stale, self._error
+            self._save()
+            if self._error:
+                self._is_stale, self._error = before
+
     def note_change(self) -> None:
         self._is_stale = True
         if self._spent < _HEAD_START + _SHARE * (time.monotonic() - self._start):

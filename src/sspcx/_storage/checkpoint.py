@@ -11,12 +11,10 @@ from typing import Any
 from sspcx._domain.checks import brief, whole_number
 from sspcx._storage import bulk
 from sspcx._storage.files import write_atomically
-from sspcx._storage.migrations import format1
-from sspcx._storage.migrations.chain import VERSION, upgraded
 
 PathLike = str | os.PathLike[str]
 
-_FORMAT = "sspcx-checkpoint"
+_FORMAT, VERSION = "sspcx-checkpoint", 5
 
 
 def as_path(name: str, value: PathLike) -> Path:
@@ -64,10 +62,14 @@ def read(path: Path) -> dict[str, Any]:
             f"'{path}' is not an sspcx checkpoint, or is cut short; {remedy}"
         ) from None
     require_known(version, f"'{path}'")
-    content = document.get("state")
-    if document.get("sha256") != (format1.digest if version == 1 else _digest)(content):
+    content, digest = document.get("state"), _digest
+    if version < VERSION:
+        from sspcx._storage.older import formats
+
+        digest = formats.digest_of_format_1 if version == 1 else digest
+    if document.get("sha256") != digest(content):
         raise ValueError(f"'{path}' is damaged or was edited: its checksum is wrong; {remedy}")
-    return upgraded(content, version)
+    return formats.state_of(content, version) if version < VERSION else dict(content)
 
 
 def _digest(content: object) -> str:

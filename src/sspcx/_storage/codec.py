@@ -1,38 +1,38 @@
-"""The way between a search and JSON data, by the types that its classes declare.
+"""The way between values and JSON data, by their declared types.
 
 | declared | stored as |
-| a class with `Stored` fields, called a part | those fields, under their names less a leading _ |
-| one of several parts | the same, with the name of its class as "class" |
 | a dataclass or named tuple | all its fields |
 | an array, or a list of floats or of equal rows | its shape, and little-endian doubles in base64 |
 | a list, a tuple, a dict | a list; for a dict, of its pairs |
+| a result | x, value, violation, number; and any caveat, is_unasked, constraints, residuals |
 
-A part is read into the object that the constructors have made, and all else is made anew. No class
-is looked up by a name in the data, so a file can run no code. The data means the same after a JSON
-formatter has been at it: 1.0 may come back as 1, and a number that a double cannot hold is text.
+No class is looked up by a name in the data, so a file can run no code. The data means the same
+after a JSON formatter has been at it: 1.0 may come back as 1, and a number that a double cannot
+hold is text.
 """
 
 from __future__ import annotations
 
-import inspect
 import math
 import operator
 from collections.abc import Callable, Iterable
 from enum import Enum
 from functools import cache, partial, reduce
 from types import NoneType, UnionType
-from typing import Annotated, Any, NamedTuple, Union, get_args, get_origin, get_type_hints
+from typing import Any, NamedTuple, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sspcx._domain.outcome import Caveat, Outcome
 from sspcx._domain.terms.points import Parameter
 from sspcx._domain.types import Array, Fixed, Flags
+from sspcx._engine.held import Ranked
+from sspcx._engine.population import Member, as_member
 from sspcx._storage.bulk import LARGE, Doubles
 from sspcx._storage.parameters import read_parameter, write_parameter
 
-# What a migration puts for a field that an earlier release lacked: it stays as it is constructed.
-FRESH = "fresh"
+Data = dict[str, Any]
 
 
 class Term(NamedTuple):
@@ -40,75 +40,33 @@ class Term(NamedTuple):
     read: Callable[[Any], Any]
 
 
-def save(part: Any) -> dict[str, Any]:
-    data: dict[str, Any] = {}
-    for key, (name, hint) in _stored_fields(part.__class__).items():
-        value, kinds = getattr(part, name), _parts_among(hint)
-        data[key] = (None if value is None else save(value)) if kinds else term(hint).write(value)
-        if len(kinds) > 1:
-            data[key]["class"] = type(value).__name__
-    return data
-
-
-def restore(part: Any, data: dict[str, Any], beside: Iterable[str] = ("class",)) -> None:
-    """`beside` are keys that the data may have, and that are not the part's."""
-    declared = _stored_fields(part.__class__)
-    _require_keys(type(part), declared, data.keys() - beside)
-    for key, (name, hint) in declared.items():
-        kinds = _parts_among(hint)
-        if data[key] == FRESH:
-            continue
-        if not kinds or data[key] is None:
-            setattr(part, name, None if kinds else term(hint).read(data[key]))
-            continue
-        if len(kinds) > 1:  # such a part is made from its owner
-            _require_keys(type(part), kinds, kinds.keys() | {data[key]["class"]})
-            setattr(part, name, kinds[data[key]["class"]](part))
-        if (inner := getattr(part, name)) is not None:
-            restore(inner, data[key])
-    if hasattr(part, "restored"):
-        part.restored()
-
-
-def _require_keys(kind: type, declared: Iterable[str], found: Iterable[str]) -> None:
-    if odd := sorted(set(declared) ^ set(found)):
-        raise ValueError(
-            f"the stored {kind.__name__} does not match this release in {odd}; open it with the "
-            "version of sspcx that wrote it"
-        )
-
-
-@cache
-def _stored_fields(kind: Any) -> dict[str, tuple[str, Any]]:
-    """Return the attribute and the type under each key, in the order in which they are read."""
-    hints = get_type_hints(kind, include_extras=True)
-    for name, each in inspect.getmembers(kind, lambda each: isinstance(each, property)):
-        hints[name] = get_type_hints(each.fget, include_extras=True)["return"]
-    return {
-        name.lstrip("_"): (name, get_args(hint)[0])
-        for name, hint in hints.items()
-        if get_origin(hint) is Annotated
-    }
-
-
-def _alternatives(hint: Any) -> tuple[Any, ...]:
+def alternatives(hint: Any) -> tuple[Any, ...]:
     return get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
 
 
-@cache
-def _parts_among(hint: Any) -> dict[str, type]:
-    """Among parts, a class with nothing to store is one too."""
-    kinds = [each for each in _alternatives(hint) if isinstance(each, type) and each not in _PLAIN]
-    return {each.__name__: each for each in kinds} if any(map(_stored_fields, kinds)) else {}
+def require_keys(kind: type, declared: Iterable[str], found: Iterable[str]) -> None:
+    if odd := sorted(set(declared) ^ set(found)):
+        raise ValueError(f"the stored {kind.__name__} does not match this release in {odd}")
+
+
+def shape_of(hint: Any) -> Any:
+    """Return JSON data that changes if the way in which a type is stored does."""
+    if hint in _PLAIN:
+        return _PLAIN_NAMES[hint]
+    if origin := get_origin(hint):
+        return [len(alternatives(hint)) > 1 or origin.__name__, *map(shape_of, get_args(hint))]
+    if issubclass(hint, Enum):
+        return [*hint.__members__]
+    return {name: shape_of(get_type_hints(hint)[name]) for name in hint.__match_args__}
 
 
 @cache
 def term(hint: Any) -> Term:
-    """Return how a value of any type but a part is written and read."""
+    """Return how a value of a type is written and read."""
     if hint in _PLAIN:
         return _PLAIN[hint]
     origin, items = get_origin(hint), get_args(hint)
-    if NoneType in (kinds := _alternatives(hint)):
+    if NoneType in (kinds := alternatives(hint)):
         write, read = term(reduce(operator.or_, (k for k in kinds if k is not NoneType)))
         return Term(
             lambda value: None if value is None else write(value),
@@ -135,8 +93,8 @@ def _record(kind: Any) -> Term:
     hints = get_type_hints(kind)
     terms = {name: term(hints[name]) for name in kind.__match_args__}
 
-    def read(data: dict[str, Any]) -> Any:
-        _require_keys(kind, terms, data)
+    def read(data: Data) -> Any:
+        require_keys(kind, terms, data)
         values = [each.read(data[name]) for name, each in terms.items()]
         for value in values:
             if isinstance(value, np.ndarray) and issubclass(kind, tuple):
@@ -146,20 +104,20 @@ def _record(kind: Any) -> Term:
     return Term(lambda value: {n: each.write(getattr(value, n)) for n, each in terms.items()}, read)
 
 
-def _write_array(array: ArrayLike, is_fixed: bool = False) -> dict[str, Any]:
+def _write_array(array: ArrayLike, is_fixed: bool = False) -> Data:
     numbers = np.asarray(array, float)
     if numbers.size < LARGE:
         return {"shape": list(numbers.shape), "float64": Doubles(numbers).text().decode()}
     return {"shape": [*numbers.shape], "float64": Doubles(numbers if is_fixed else numbers.copy())}
 
 
-def _read_array(data: dict[str, Any], is_fixed: bool = False) -> Array:
+def _read_array(data: Data, is_fixed: bool = False) -> Array:
     doubles = data["float64"]
     numbers = (doubles if isinstance(doubles, Doubles) else Doubles.of(doubles)).numbers
     return numbers.astype(float, copy=not is_fixed).reshape([*map(int, data["shape"])])
 
 
-def _write_generator(rng: np.random.Generator) -> dict[str, Any]:
+def _write_generator(rng: np.random.Generator) -> Data:
     state = rng.bit_generator.state
     return {
         "state": str(state["state"]["state"]),
@@ -168,7 +126,7 @@ def _write_generator(rng: np.random.Generator) -> dict[str, Any]:
     }
 
 
-def _read_generator(data: dict[str, Any]) -> np.random.Generator:
+def _read_generator(data: Data) -> np.random.Generator:
     bits = np.random.PCG64(0)
     bits.state = {
         "bit_generator": "PCG64",
@@ -177,6 +135,35 @@ def _read_generator(data: dict[str, Any]) -> np.random.Generator:
         "uinteger": int(data["half_word"] or 0),
     }
     return np.random.Generator(bits)
+
+
+def _write_member(member: Member) -> Data:
+    data = {"x": _write_array(member.x), "number": member.number}
+    data |= {"value": REAL.write(member.value), "violation": REAL.write(member.violation)}
+    if member.caveat:
+        data["caveat"] = term(Caveat).write(member.caveat)
+    return data | {"is_unasked": True} if member.is_unasked else data
+
+
+def _write_ranked(ranked: Ranked) -> Data:
+    member, outcome = ranked
+    data = _write_member(member)
+    if outcome.constraints is not None:
+        data |= {"constraints": _write_array(outcome.constraints)}
+        data |= {"equalities": outcome.n_equalities}
+    if outcome.residuals is not None:
+        data["residuals"] = _write_array(outcome.residuals, is_fixed=True)
+    return data
+
+
+def _read_ranked(data: Data) -> Ranked:
+    outcome = Outcome(_read_array(data["x"]), float(data["value"]), float(data["violation"]))
+    outcome.x.setflags(write=False)  # a user's plan may be handed it
+    outcome.constraints = term(Array | None).read(data.get("constraints"))
+    outcome.n_equalities = int(data.get("equalities", 0))
+    outcome.caveat = term(Caveat | None).read(data.get("caveat"))
+    outcome.residuals = term(Fixed | None).read(data.get("residuals"))
+    return as_member(outcome, int(data["number"]), data.get("is_unasked", False)), outcome
 
 
 ARRAY = Term(_write_array, _read_array)
@@ -199,4 +186,8 @@ _PLAIN: dict[Any, Term] = {
     list[Array]: Term(_write_array, lambda data: list(_read_array(data))),
     Parameter: Term(write_parameter, read_parameter),
     np.random.Generator: Term(_write_generator, _read_generator),
+    Member: Term(_write_member, lambda data: _read_ranked(data)[0]),
+    Ranked: Term(_write_ranked, _read_ranked),
 }
+# A type's own name differs between versions of Python and NumPy.
+_PLAIN_NAMES = {hint: number for number, hint in enumerate(_PLAIN)}

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import ast
+from collections import Counter
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from sspcx._domain.terms.choice import Choice
@@ -21,7 +23,8 @@ class _Named(NamedTuple):
 
 def write_parameter(parameter: Parameter) -> dict[str, Any]:
     if isinstance(parameter, Choice):
-        return {"texts": parameter.texts, "literals": [*parameter.literals]}
+        marks = {"marks": [*parameter.marks]} if any(parameter.marks) else {}
+        return {"texts": parameter.texts, "literals": [*parameter.literals], **marks}
     own = {"step": parameter.step} if isinstance(parameter, Real) else {}
     return {"low": str(parameter.low), "high": str(parameter.high), "log": parameter.log, **own}
 
@@ -34,6 +37,20 @@ def read_parameter(data: dict[str, Any]) -> Parameter:
     if "step" in data:
         return Real(low, high, log=data["log"], step=data["step"])
     return Integer(low, high, log=data["log"])
+
+
+def moved_choices(terms: PointTerms, stored: list[dict[str, Any]]) -> Iterator[str]:
+    """Yield the names of parameters whose choices read as before, but have changed places."""
+    for i, choice in terms.choices.items():
+        marks = zip(stored[i]["texts"], stored[i].get("marks", ()), strict=False)
+        places = (choice.number_by_mark(text, mark) if mark else None for text, mark in marks)
+        has_moved = any(place not in (None, old) for old, place in enumerate(places))
+        if has_moved or _are_reordered(stored[i]["literals"], choice.literals):
+            yield terms.columns(i + 1)[i]
+
+
+def _are_reordered(old: list[str | None], new: list[str | None]) -> bool:
+    return old != new and Counter(old) == Counter(new)
 
 
 def require_literals(terms: PointTerms, remedy: str) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from operator import itemgetter
@@ -96,6 +97,16 @@ class StoredRecord:
         """Undo any sorting, so that it does not change the search. Rows with no number are last."""
         keys = [*zip(self.runs, self.evaluations, strict=True)]
         return sorted(range(len(keys)), key=lambda i: [each or math.inf for each in keys[i]])
+
+    def may_belong_to(self, run: int | None, digest: str) -> list[bool]:
+        """Say which rows a run has written, or someone has typed or copied from those."""
+        sizes = Counter(self.runs)
+        # A spreadsheet that fills a row down counts its run up.
+        copies = [
+            each == run or (each > (run or math.inf) and sizes[each] == 1) for each in self.runs
+        ]
+        pairs = zip(self.digests, copies, strict=True)
+        return [not stamp or (is_a_copy and stamp == digest) for stamp, is_a_copy in pairs]
 
     def results(self, rows: list[int]) -> Results:
         count = len(self.sheet.header)

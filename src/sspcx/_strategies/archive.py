@@ -9,6 +9,7 @@ import numpy as np
 
 from sspcx._domain.outcome import Caveat
 from sspcx._domain.types import Array, Fixed, Stored
+from sspcx._engine.held import OF_ANY_RUN, ResultTable
 from sspcx._engine.population import Member, Standing
 from sspcx._surrogates.results import Results
 
@@ -23,19 +24,28 @@ def as_results(rows: Array, dim: int, residuals: list[Array | None]) -> Results:
 class Archive:
     """Holds results oldest first. When full, it keeps the latest 60% and the best 25%."""
 
-    rows: Stored[Array]  # the part of the buffer that is in use
-    caveats: Stored[list[Caveat | None]]
-    residuals: Stored[list[Fixed | None]]
-
-    def __init__(self, dim: int, capacity: int, least: int = 0) -> None:
+    def __init__(self, dim: int, capacity: int, least: int = 0, role: str = OF_ANY_RUN) -> None:
         """With many residuals it holds fewer results, down to `least`."""
-        self._dim, self._capacity, self._least = dim, capacity, least
-        self.rows, self.caveats, self.residuals = np.empty((0, dim + 2)), [], []
-        self.restored()
+        self._dim, self._capacity, self._least, self._role = dim, capacity, least, role
+        self._hold(np.empty((0, dim + 2)), [], [])
 
-    def restored(self) -> None:
-        self._buffer = self.rows
-        self.n_with_residuals = sum(each is not None for each in self.residuals)
+    def _hold(
+        self, rows: Array, caveats: list[Caveat | None], residuals: list[Fixed | None]
+    ) -> None:
+        self.rows = self._buffer = rows  # the former is the part of the latter that is in use
+        self.caveats, self.residuals = caveats, residuals
+        self.n_with_residuals = sum(each is not None for each in residuals)
+
+    @property
+    def table(self) -> Stored[ResultTable]:
+        caveats = self.caveats if any(self.caveats) else []
+        residuals = self.residuals if self.n_with_residuals else []
+        return ResultTable(self._role, self.rows, caveats, residuals)
+
+    @table.setter
+    def table(self, table: ResultTable) -> None:
+        count = len(table.rows)
+        self._hold(table.rows, table.caveats or [None] * count, table.residuals or [None] * count)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -87,6 +97,5 @@ class Archive:
         self._keep(kept)
 
     def _keep(self, kept: Any) -> None:
-        self.rows, self.caveats = self.rows[kept], list(compress(self.caveats, kept))
-        self.residuals = list(compress(self.residuals, kept))
-        self.restored()
+        caveats, residuals = compress(self.caveats, kept), compress(self.residuals, kept)
+        self._hold(self.rows[kept], [*caveats], [*residuals])

@@ -69,19 +69,13 @@ def from_description(description: dict[str, Any], plans: dict[str, Any]) -> Stra
     return kind(**settings, **plans)
 
 
-def fits(strategy: Strategy, description: dict[str, Any]) -> bool:
-    """Say whether a strategy is the one described. An older description lacks newer settings."""
-    own = describe(strategy)
-    return all(own.get(key) == value for key, value in description.items())
-
-
 def rebuild(description: dict[str, Any], given: Strategy | None) -> Strategy:
     """Return the described strategy: `given` if there is one, which must then match."""
     plain = from_description(description, {})
     plans = " and ".join(description.get("own_plans", ()))
     if given is None and not plans:
         return plain
-    if given is None or not fits(resolve_strategy(given), description):
+    if given is None or describe(resolve_strategy(given)) != description:
         saved = f"{plain} with your own {plans} plan" if plans else plain
         raise ValueError(
             f"strategy={given} does not match the checkpoint, which was saved with {saved}; "

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from sspcx._domain.checks import MAX_BATCH, MAX_POPULATION, brief, fits_in_memory, whole_number
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
-from sspcx._domain.types import Array, Stored
+from sspcx._domain.types import Array, Lasting, Stored
 from sspcx._engine import plans
 from sspcx._engine.draws import Draws
 from sspcx._engine.mutation import mix_discrete, mutants
@@ -79,8 +79,9 @@ class Classic:
 
 
 class ClassicSearch(SingleSearch):
-    _steps: Stored[int] = 0
-    _offspring: Stored[list[Member]]  # told, and waiting for the update plan
+    _steps: Annotated[int, Lasting("steps")] = 0
+    # Told, and waiting for the update plan.
+    _offspring: Annotated[list[Member], Lasting("offspring")]
     _convergence: Stored[CloseLooks]
 
     def __init__(self, settings: Classic, space: Space, budget: int | None, draws: Draws) -> None:

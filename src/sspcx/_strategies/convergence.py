@@ -6,10 +6,12 @@ The paper's procedure has no probes, and under declared noise they would show no
 
 from __future__ import annotations
 
+from typing import Annotated
+
 import numpy as np
 
 from sspcx._domain.space import Space
-from sspcx._domain.types import Array, Stored
+from sspcx._domain.types import Array, Lasting
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Kind
 
@@ -25,10 +27,12 @@ def closeness(space: Space, x: Array) -> Array:
 
 
 class CloseLooks:
-    _anchor: Stored[Array | None] = None  # the best point when the count began
-    _radius: Stored[Array] = np.empty(0)
-    looks: Stored[int] = 0
-    _first: Stored[float | None] = None  # the value of the first feasible result
+    # The best point when the count began.
+    _anchor: Annotated[Array | None, Lasting("looks_centre")] = None
+    _radius: Annotated[Array, Lasting("looks_radius")] = np.empty(0)
+    looks: Annotated[int, Lasting("looks")] = 0
+    # The value of the first feasible result.
+    _first: Annotated[float | None, Lasting("first_value")] = None
 
     def __init__(self, space: Space) -> None:
         self._space = space

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from statistics import median_low
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
 from sspcx._domain.outcome import Outcome
-from sspcx._domain.types import Array, Stored
+from sspcx._domain.types import Array, Lasting, Stored
 from sspcx._engine.population import Member, meets
 from sspcx._strategies.convergence import closeness
 from sspcx._strategies.noisy_constraints import ConstraintLog
@@ -66,10 +66,12 @@ def _means(values: Array, group: Any, counts: Any) -> tuple[Array, float]:
 
 
 class Estimator:
-    _rows: Stored[list[Array]]  # point, value, whether it is feasible
+    _rows: Annotated[list[Array], Lasting("noisy_results")]  # point, value, whether it is feasible
     _constraints: Stored[ConstraintLog]
-    _kept: Stored[Estimate | None] = None  # of the results that have been let go
-    _confirmed: Stored[int] = 0  # checks in a row at which it met the target
+    # Of the results that have been let go.
+    _kept: Annotated[Estimate | None, Lasting("earlier_estimate")] = None
+    # Checks in a row at which it met the target.
+    _confirmed: Annotated[int, Lasting("confirmations")] = 0
 
     def __init__(self, search: SingleSearch) -> None:
         self._search, self._rows, self._constraints = search, [], ConstraintLog(search.space)

@@ -6,13 +6,13 @@ A search keeps the points that have passed, so those are a biased sample. This l
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
-from sspcx._domain.types import Array, Flags, Stored
+from sspcx._domain.types import Array, Flags, Lasting
 from sspcx._surrogates.gaussian_process import Kernel
 from sspcx._surrogates.linalg import fitting
 from sspcx._surrogates.smoothing import smooth
@@ -23,7 +23,7 @@ _CAUTION = 1.0  # standard errors
 
 
 class ConstraintLog:
-    _rows: Stored[list[Array]]  # a point, then its inequalities
+    _rows: Annotated[list[Array], Lasting("noisy_inequalities")]  # a point, then its inequalities
 
     def __init__(self, space: Space) -> None:
         self._space, self._rows = space, []

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
+from typing import Annotated
 
 from sspcx._domain.outcome import Outcome
-from sspcx._domain.types import Array, Stored
+from sspcx._domain.types import Array, Lasting
 from sspcx._engine.population import Member, as_member
 from sspcx._engine.search import Search
 from sspcx._surrogates.differences import Differences
 
 
 class SingleSearch(Search):
-    best: Stored[Member | None] = None
-    estimate: Stored[Member | None] = None  # under noise: a point, with its mean value
+    best: Annotated[Member | None, Lasting("best")] = None
+    # Under noise: a point, with its mean value.
+    estimate: Annotated[Member | None, Lasting("estimate")] = None
 
     @property
     @abstractmethod

@@ -25,6 +25,7 @@ _PATH_MEMORY = 0.58  # what is left of the path after one update
 _LARGEST_CHANGE = 0.6  # of |G|: up to here, exp(G) to the second order will do
 _FLATTEST = 1e-5  # a smaller share of the largest curvature is not to be trusted
 _LARGEST_TURN = 0.4  # the logarithm of the most that one Hessian may stretch a direction
+_THINNEST = 1e-6  # of a sample's largest deviation: less may be a bound or a step
 _LARGEST_STRETCH = 1e12  # past this ratio of scales, whitening would lose all its digits
 
 
@@ -120,6 +121,25 @@ class Covariance:
 
     def take_shape_of(self, other: Covariance) -> None:
         self._set(*other.shape())
+
+    def take_shape_from(self, points: Array) -> float:
+        """Take that of a sample, and return its root-mean-square deviation in the new metric.
+
+        The logarithms of its deviations are shrunk towards their mean by what chance gives a round
+        sample of that size (Marchenko and Pastur 1967), as James and Stein shrink means.
+        """
+        if len(points) < 2 or not self.dim:
+            return 0.0
+        offsets = points - points.mean(axis=0)
+        if self._is_full and len(points) > self.dim + 1:
+            _, deviations, axes = np.linalg.svd(self.whiten(offsets), full_matrices=False)
+            if deviations[0] > 0:
+                logarithms = np.log(np.maximum(deviations / deviations[0], _THINNEST))
+                logarithms -= logarithms.mean()
+                by_chance = -math.log(1 - self.dim / (len(points) - 1)) / 4
+                trust = 1 - by_chance / max(logarithms.var(), by_chance)
+                self.stretch(axes.T, np.exp(trust * logarithms))
+        return math.sqrt(np.square(self.whiten(offsets)).mean())
 
     def _follow(self, move: Array) -> bool:
         direction = self.whiten(move)

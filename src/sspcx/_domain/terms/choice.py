@@ -18,6 +18,9 @@ import numpy as np
 from sspcx._domain.checks import MAX_CHOICES, brief
 from sspcx._domain.grid import Levels
 from sspcx._domain.terms.cells import folded, guarded, is_missing, unguarded
+from sspcx._domain.terms.fingerprint import Detail, fingerprint
+
+MARKED, _PLACE = re.compile(r"\s*(.+) #([0-9a-f]{8})\s*"), re.compile(r" \(\d+\)$")
 
 
 @dataclass(frozen=True)
@@ -64,8 +67,42 @@ class Choice:
     @cached_property
     def cells(self) -> list[str]:
         """Their texts, as a record has them."""
-        pairs = zip(self.values, self.texts, strict=True)
+        marked = zip(self.texts, self.marks, strict=True)
+        texts = (f"{text} #{mark}" if mark else text for text, mark in marked)
+        pairs = zip(self.values, texts, strict=True)
         return [text if isinstance(each, int | float) else guarded(text) for each, text in pairs]
+
+    @cached_property
+    def _namesakes(self) -> dict[str, list[int]]:
+        """The numbers of those that a file cannot hold, by their text."""
+        numbers: dict[str, list[int]] = {}
+        for i in (i for i, literal in enumerate(self.literals) if literal is None):
+            numbers.setdefault(_text_of(self.values[i]), []).append(i)
+        return numbers
+
+    @cached_property
+    def marks(self) -> list[str | None]:
+        """A fingerprint for each of several that read the same, as lambdas do."""
+        marks: dict[int, str] = {}
+        for numbers in (each for each in self._namesakes.values() if len(each) > 1):
+            for detail in Detail:  # the least that tells it from the others
+                found = {i: self._fingerprints(i)[detail] for i in numbers}
+                counts = Counter(found.values())
+                marks = {i: mark for i, mark in found.items() if counts[mark] == 1} | marks
+        return [*map(marks.get, range(len(self.values)))]
+
+    def _fingerprints(self, number: int) -> list[str]:
+        """They are taken once, as a run may change what an object holds."""
+        taken: dict[int, list[str]] = vars(self).setdefault("_taken", {})
+        if number not in taken:
+            taken[number] = [fingerprint(self.values[number], detail) for detail in Detail]
+        return taken[number]
+
+    def number_by_mark(self, text: str, mark: str) -> int | None:
+        """Return the number of the one choice that had this text and fingerprint, if any has."""
+        namesakes = self._namesakes.get(_PLACE.sub("", text), ())
+        found = [i for i in namesakes if mark in self._fingerprints(i)]
+        return found[0] if len(found) == 1 else None
 
     @cached_property
     def literals(self) -> list[str | None]:
@@ -87,6 +124,8 @@ class Choice:
         """Return the number of the one choice that is most like a value, or like a cell's text."""
         value = _plain(value)
         text = unguarded(value) if isinstance(value, str) else _text_of(value)
+        if self._namesakes and (marked := MARKED.fullmatch(text)) and text not in self.texts:
+            return self.number_by_mark(*marked.groups())
         keys = [*_likenesses(value, text)]
         if not is_text:  # 3.1 may have been "3.10" as well as "3.1"
             keys = [_exactly(value), *keys[type(value) in (int, float) :]]

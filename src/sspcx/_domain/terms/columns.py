@@ -12,7 +12,7 @@ import numpy as np
 
 from sspcx._domain.checks import brief
 from sspcx._domain.terms.cells import number_in
-from sspcx._domain.terms.choice import Choice
+from sspcx._domain.terms.choice import MARKED, Choice
 from sspcx._domain.terms.points import PointTerms
 from sspcx._domain.terms.table import MARKS, Table, Unreadable
 from sspcx._domain.terms.values import ValueTerms
@@ -151,6 +151,9 @@ class Columns:
             if number is None and self.are_numbered and _is_a_number(cell):
                 place = number_in(cell)
                 number = int(place) if place % 1 == 0 and 0 <= place < len(choice.values) else None
+            if number is None and MARKED.fullmatch(str(cell)):
+                remedy = "that choice has changed or is gone, so put it back, or write there one of"
+                raise table.refusal(row, name, f"{remedy} {brief(choice.cells)}")
             if number is None:
                 known = [*choice.values] if has_own_text else [*range(len(choice.values))]
                 raise table.refusal(row, name, f"write one of the choices {brief(known)}")

@@ -10,14 +10,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from sspcx._domain.feasible.chart import Chart
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
-from sspcx._domain.types import Array, Stored
+from sspcx._domain.types import Array, Lasting, Stored
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Kind, Origin
 from sspcx._strategies.adaptive.steps.large import MOST_COORDINATES
@@ -52,7 +52,8 @@ class Gain(NamedTuple):
 
 
 class ConvergenceCheck:
-    is_examined: Stored[bool] = False  # a check has passed, and nothing has gained since
+    # A check has passed, and nothing has gained since.
+    is_examined: Annotated[bool, Lasting("is_examined")] = False
     is_stranded: Stored[bool] = False  # it has passed on a plateau, though the guess was on none
     is_final: Stored[bool] = False  # the latest check came at the end of a run
     residuals: Stored[Array | None] = None  # at the best point
@@ -68,7 +69,7 @@ class ConvergenceCheck:
     _next: Stored[tuple[int, Array] | None] = None  # the probe that follows the differences
     _has_returned: Stored[bool] = False  # to the guess, from a plateau
     _descent: Stored[Descent | None] = None  # on the Jacobian
-    first_value: Stored[float | None] = None  # of the search
+    first_value: Annotated[float | None, Lasting("first_value")] = None  # of the search
 
     def __init__(self, space: Space, origin: Array, tolerance: Negligible | None) -> None:
         """A host that has a `tolerance` is waiting for the verdict, and gets it sooner."""
@@ -86,10 +87,14 @@ class ConvergenceCheck:
     def is_under_way(self) -> bool:
         return self._since is not None
 
+    def take_over(self, best: Member, residuals: Array | None) -> None:
+        """Let another release's verdict stand until there is a gain."""
+        self._anchor, self._margin = best, self._negligible.beside(best.value)
+        self.residuals = residuals
+
     def is_due(self, best: Member, now: int, is_final: bool) -> bool:
         """Say whether to begin: at the end of a run, or else when it has stalled."""
-        is_checked = self.is_examined and self.differences  # an older release has made none
-        if is_checked or self.is_under_way or not best.is_valid:
+        if self.is_examined or self.is_under_way or not best.is_valid:
             return False
         dim, is_urgent = self._space.dim, self._is_urgent
         if self._space.grid and now < _DISCRETE_WAIT * dim and not is_urgent:

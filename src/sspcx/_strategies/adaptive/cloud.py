@@ -13,6 +13,7 @@ import numpy as np
 
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Stored
+from sspcx._engine.held import OF_A_CLOUD, ResultTable
 from sspcx._engine.population import Member
 from sspcx._surrogates.covariance import Covariance
 from sspcx._surrogates.linalg import fitting
@@ -31,6 +32,7 @@ _LEAST_WEIGHT = 0.1  # a result with less has been left behind
 _LEAST_STAGE = 7  # results a coordinate
 _GROWTH = 0.25  # a stage adds this share to the results at least, so they bear the cost of its fit
 _MOST_STAGES, _MOST_NUMBERS = 100, 400_000  # it keeps the results of so many, and no more in all
+_SHAPED = 10  # results a coordinate, at least, that show the shape of another release's cloud
 _MOST_MISSES = 1 / 3  # of the results: with more, the optimum may lie where they begin
 
 
@@ -54,7 +56,7 @@ class Cloud:
     _misses: Stored[int] = 0  # and those that have failed, or are infeasible
     _since: Stored[int] = 0  # when it began
     kept: Stored[int] = 0  # the results from before it
-    _rows: Stored[list[Array]]  # each a point and its value
+    _rows: list[Array]  # each a point and its value
 
     def __init__(
         self, space: Space, is_full: bool = True, length: int = 1, scale: Array | None = None
@@ -70,6 +72,15 @@ class Cloud:
         """The least number of results in one."""
         return self.length * stage_size(self._space.dim, self.is_full)
 
+    @property
+    def _table(self) -> Stored[ResultTable]:
+        dim = self._space.dim
+        return ResultTable(OF_A_CLOUD, np.insert(np.reshape(self._rows, (-1, dim + 1)), dim, 0, 1))
+
+    @_table.setter
+    def _table(self, table: ResultTable) -> None:
+        self._rows = list(np.delete(table.rows, self._space.dim, axis=1))
+
     def restored(self) -> None:
         self.covariance.rescale(self._scale)
 
@@ -79,6 +90,19 @@ class Cloud:
         if shape:
             self.covariance.take_shape_of(shape)
         self.covariance.stretch(np.eye(dim), np.full(dim, deviation))
+
+    def take_over(self, table: Array, now: int) -> None:
+        """Take the rows of another release's cloud. If they bear a fit, lie as the latest do.
+
+        The stage then ends with the next result, as that fit knows the centre better than they do.
+        """
+        dim = self._space.dim
+        self._table, self._since, self.fresh = ResultTable(OF_A_CLOUD, table), now, len(table)
+        if self.is_due:
+            latest = table[-max(self.stage, _SHAPED * dim, int(_GROWTH * len(table) / 2)) :, :dim]
+            self.covariance = Covariance(self._scale, self._space.ordered)
+            self.place(latest.mean(axis=0), self.covariance.take_shape_from(latest) or _FLATTEST)
+            self.stages, self.kept = 1, len(table) - self.stage
 
     @property
     def width(self) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.types import Stored
+from sspcx._engine.held import Ranked
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Kind, Origin, Prediction, Proposal, Request
 from sspcx._engine.search import Search
@@ -107,6 +108,13 @@ class Models:
     def drop_the_global(self) -> None:
         if not self._space.grid:
             self._global = None
+
+    def take_over(self, results: list[Ranked], had_one: bool) -> None:
+        """Give the global surrogate the results of another release's, if that still `had_one`."""
+        if not had_one:
+            self.drop_the_global()
+        for result in results:
+            self.add_to_global(*result)
 
     def replay(self, old: OldResults) -> None:
         """Begin a run's models with old results, and adapt them as if they had chosen those."""

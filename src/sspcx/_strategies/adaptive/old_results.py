@@ -14,9 +14,10 @@ import numpy as np
 from sspcx._domain.rounding import Rounding
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Flags
+from sspcx._engine.held import Ranked
 from sspcx._engine.population import Member, points_of
 from sspcx._strategies.adaptive.stopping import CLOSE, gap
-from sspcx._strategies.adaptive.unasked import Waiting, well_apart
+from sspcx._strategies.adaptive.unasked import well_apart
 from sspcx._surrogates.local_fit import sample_size
 
 _CLUSTER = 0.05  # of their distance from the best: results that are nearer to each other are one
@@ -27,7 +28,7 @@ _SIGMA = 1.5  # a ball of the critical distance has σ·log(n) ÷ n of the range
 
 
 class OldResults:
-    def __init__(self, results: Sequence[Waiting], space: Space) -> None:
+    def __init__(self, results: Sequence[Ranked], space: Space) -> None:
         """They come in the order told, and are kept best first."""
         self._space = space
         self._numbers = np.array(sorted(range(len(results)), key=lambda i: results[i][0]))
@@ -42,7 +43,7 @@ class OldResults:
             distances: Array = np.linalg.norm((points - x) / self._space.scale, axis=1)
         return distances
 
-    def sample(self, count: int) -> list[Waiting]:
+    def sample(self, count: int) -> list[Ranked]:
         """Return those near the best, best first. A cluster that is far from it counts as one."""
         scale = self._space.scale
         apart = well_apart(self.ranked, len(self.ranked), scale, share=_CLUSTER)
@@ -120,5 +121,5 @@ class OldResults:
                 in_order = near[self._numbers[near].argsort()]
                 yield OldResults([self.ranked[i] for i in in_order], self._space)
 
-    def in_the_order_told(self) -> list[Waiting]:
+    def in_the_order_told(self) -> list[Ranked]:
         return [self.ranked[i] for i in self._numbers.argsort()]

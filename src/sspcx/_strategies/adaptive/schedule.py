@@ -59,11 +59,30 @@ class Schedule:
         if is_quick and now < _QUICK_RUNS * self.dim:
             self.kind = LOCAL
         elif may_mutate and self._wants_cataclysm(now, best):
-            self.kind, self.mutated = CATACLYSM, best
-            self.length = max(CATACLYSM_PATIENCE * self.dim, now // 100)  # 1% may always be spared
+            self.plan_a_cataclysm(now, best)
         else:
             self.kind = self._unfinished(now, best) or self._long_run(now, best) or IN_A_GAP
         self.start = now
+
+    def plan_a_cataclysm(self, now: int, best: Member | None) -> None:
+        self.kind, self.mutated, self.start = CATACLYSM, best, now
+        self.length = max(CATACLYSM_PATIENCE * self.dim, now // 100)  # 1% may always be spared
+
+    def skip_to(self, now: int, mutated: Member | None) -> None:
+        """Take the accounts that a search of this age would have, whose past runs are not known."""
+        self.mutated, self.start = mutated, now if mutated else 0
+        self.wide_runs, self.last_wide, self.spent_wide = 0, 0.0, 0
+        length = _FIRST_WIDE * self.dim
+        while self.spent_wide + length < (1 - _LOCAL_SHARE) * now:
+            self.wide_runs, self.last_wide = self.wide_runs + 1, length
+            self.spent_wide, length = self.spent_wide + length, _GROWTH * length
+        self.spent_local = now - self.spent_wide
+
+    def join_a_wide_run(self, now: int, length: float, progress: float) -> None:
+        self.skip_to(start := max(now - int(progress * length), 1), self.mutated)
+        self.kind, self.start, self.length = WIDE, start, int(length)
+        self.wide_runs, self.last_wide = self.wide_runs + 1, max(self.last_wide, length)
+        self.refit(self.budget, now)
 
     def _account(self, now: int, best: Member | None, may_mutate: bool) -> None:
         if self.kind == WIDE:
@@ -99,7 +118,7 @@ class Schedule:
             return None
         if self._trial and not self.has_tried_a_trend:
             self.has_tried_a_trend = True
-            if self._trial.begin(now, self._room(now), best):
+            if self._trial.begin(now, self.room(now), best):
                 return TREND
         self.length = self._wide_length(now)
         if not self.length:
@@ -112,12 +131,12 @@ class Schedule:
         """Return the length of the next wide phase, or 0 if the budget has no room for one."""
         length = max(_FIRST_WIDE * self.dim, _GROWTH * self.last_wide)
         if self.budget is not None and now < self.budget:  # a large one needs no short runs
-            length, room = max(length, self.budget / 25), self._room(now)
+            length, room = max(length, self.budget / 25), self.room(now)
             if 2.5 * length > room:  # no longer run would fit after this one, so it takes all
                 length = room
         return int(length) if length >= _SHORTEST_WIDE * self.dim else 0
 
-    def _room(self, now: int) -> float:
+    def room(self, now: int) -> float:
         """Return what the budget has left for long runs. The rest is for converging."""
         if self.budget is None or now >= self.budget:
             return math.inf
@@ -130,7 +149,7 @@ class Schedule:
         """Plan for another budget. A wide phase that is under way is cut to end in time."""
         self.budget = budget
         if self.kind == WIDE and budget is not None and now < budget:
-            self.length = min(self.length, now - self.start + max(int(self._room(now)), 1))
+            self.length = min(self.length, now - self.start + max(int(self.room(now)), 1))
 
     def can_afford_a_restart(self, now: int) -> bool:
         """A new run must first catch up with this one, so it needs a few times as long."""

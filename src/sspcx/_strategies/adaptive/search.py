@@ -12,6 +12,7 @@ from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Stored
 from sspcx._engine.draws import Draws
+from sspcx._engine.held import Held
 from sspcx._engine.population import Member, Population, points_of
 from sspcx._engine.proposals import Batch, Kind, Origin, Proposal, Proposer, Request
 from sspcx._strategies.adaptive import warm_start
@@ -29,6 +30,7 @@ from sspcx._strategies.adaptive.scaling import Scaling
 from sspcx._strategies.adaptive.schedule import IN_A_GAP, LOCAL, RESUMED
 from sspcx._strategies.adaptive.state import AdaptiveState
 from sspcx._strategies.adaptive.stopping import StoppingCriteria
+from sspcx._strategies.adaptive.takeover import Takeover
 from sspcx._strategies.adaptive.unasked import Unasked
 from sspcx._strategies.adaptive.wrapping import Wrapping
 from sspcx._strategies.settings import Adaptive
@@ -43,6 +45,7 @@ class AdaptiveSearch(AdaptiveState):
     phase: Stored[AnyPhase]
     _waiting: Stored[Unasked]
     _scaling: Stored[Scaling | None] = None
+    _inherited: Stored[Held | None] = None  # until the search goes on, so that a save loses none
 
     def __init__(
         self, settings: Adaptive, space: Space, budget: int | None, draws: Draws, noisy: bool
@@ -188,14 +191,35 @@ class AdaptiveSearch(AdaptiveState):
 
     @property
     def is_behind(self) -> bool:
-        return bool(self._waiting)
+        return bool(self._waiting or self._inherited)
+
+    def take_over(self, held: Held) -> None:
+        self._inherited = held
+
+    def _begin_with_the_inherited(self) -> None:
+        if self._inherited is None:
+            return
+        takeover, self._inherited = Takeover(self._inherited, self), None
+        takeover.plan()
+        self.begin_run()
+        takeover.fill_the_run()
+        if takeover.is_averaging:
+            self._enter(Averaging.name)
+            assert isinstance(self.phase, Averaging)
+            self.phase.take_over(takeover.cloud, takeover.latest, takeover.own_estimate)
+        elif len(self.members) >= self.population_size:
+            self.on_full()
+        for result in takeover.unasked():
+            self._waiting.add(*result)
 
     def catch_up(self) -> None:
+        self._begin_with_the_inherited()
         if self._waiting:
             warm_start.take_in(OldResults(self._waiting.take(), self.space), self)
 
     def adopt(self, outcome: Outcome) -> Member:
         """It does not move the run or the schedule on, but it does spend the budget."""
+        self._begin_with_the_inherited()
         self.unasked, self.made = self.unasked + 1, self.made + 1
         self.set_budget(self._budget)
         member = self.rank(outcome, self.unasked, is_unasked=True)

@@ -7,6 +7,8 @@ one stage, and one that sets no record after a few.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from sspcx._domain.space import Space
@@ -48,13 +50,20 @@ class TrendTrial:
         """Begin one if it suits the space and the `room`, and say if it does."""
         space, length = self._space, 2 ** min(self._count, _MOST_DOUBLINGS)
         full, diagonal = (_STAGES * length * stage_size(space.dim, each) for each in (True, False))
-        is_ordered = not (len(space.choices) or is_coarse(space))
+        is_ordered = not (len(space.choices) or is_coarse(space) or space.size == 1)
         if not is_ordered or space.dim > FULL_MATRIX_LIMIT or diagonal > _SHARE * room:
             return False
         is_full = space.dim <= MOST_COUPLED and full <= max(diagonal, _SHARE_IF_FULL * room)
         self.is_open, self._count, self._record, self._widenings = True, self._count + 1, best, 0
         self._begin_a_cloud(is_full, length, now)
         return True
+
+    def take_over(self, table: Array, now: int, room: float, best: Member | None) -> bool:
+        """Go on with another release's cloud, as a trial that is as old as its rows are many."""
+        if self.begin(now, room + 2 * len(table), best) or self.begin(now, math.inf, best):
+            self.cloud.take_over(table, now)
+            self._start = now - len(table)
+        return self.is_open
 
     def _range(self, widenings: int) -> tuple[Array, Array]:
         return self._space.region(self._space.middle, _WIDENING**widenings)

@@ -12,24 +12,23 @@ import numpy as np
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Stored
+from sspcx._engine.held import Ranked
 from sspcx._engine.population import Member, points_of
 from sspcx._strategies.archive import MOST_RESIDUALS_KEPT
 
 _APART = 0.2  # of its distance from the best: a result that is nearer to a better one adds little
 _KEPT = 250  # of the best results, and as many of the latest, once four times as many are waiting
 
-Waiting = tuple[Member, Outcome]
-
 
 def well_apart(
-    ranked: Sequence[Waiting], count: int, scale: Array, least: float = 0, share: float = _APART
-) -> list[Waiting]:
+    ranked: Sequence[Ranked], count: int, scale: Array, least: float = 0, share: float = _APART
+) -> list[Ranked]:
     """Return the best results, less those that are crowded by a better one.
 
     Two lie `least` apart, in units of the scale, and that `share` of their distance from the best.
     """
     points, left = points_of(member for member, _ in ranked), np.arange(len(ranked))
-    chosen: list[Waiting] = []
+    chosen: list[Ranked] = []
     with np.errstate(all="ignore"):
         offsets = (points - points[0]) / scale
         room = np.maximum(least, share * np.linalg.norm(offsets, axis=1))
@@ -40,7 +39,7 @@ def well_apart(
 
 
 class Unasked:
-    _results: Stored[list[Waiting]]  # in the order told
+    _results: Stored[list[Ranked]]  # in the order told
 
     def __init__(self, space: Space) -> None:
         self._space, self._results = space, []
@@ -60,6 +59,6 @@ class Unasked:
             best = {member for member, _ in well_apart(ranked, kept, self._space.scale)}
             self._results = [each for each in results[:-kept] if each[0] in best] + results[-kept:]
 
-    def take(self) -> list[Waiting]:
+    def take(self) -> list[Ranked]:
         results, self._results = self._results, []
         return results

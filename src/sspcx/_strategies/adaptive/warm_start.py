@@ -11,12 +11,13 @@ import math
 
 import numpy as np
 
+from sspcx._engine.held import Ranked
 from sspcx._engine.proposals import Origin
 from sspcx._strategies.adaptive.old_results import OldResults
 from sspcx._strategies.adaptive.schedule import CATACLYSM, CATACLYSM_PATIENCE, LOCAL
 from sspcx._strategies.adaptive.state import AdaptiveState
 from sspcx._strategies.adaptive.stopping import CLOSE, HOPE, LAST_DIGITS, gap
-from sspcx._strategies.adaptive.unasked import Waiting, well_apart
+from sspcx._strategies.adaptive.unasked import well_apart
 from sspcx._strategies.settings import Negligible
 from sspcx._surrogates.local_fit import sample_size
 
@@ -38,7 +39,7 @@ def take_in(old: OldResults, search: AdaptiveState) -> None:
         _move_on(old, search)
 
 
-def _enrol(results: list[Waiting], search: AdaptiveState) -> None:
+def _enrol(results: list[Ranked], search: AdaptiveState) -> None:
     for member, _ in results:
         if member not in search.members:
             search.enrol(member, Origin(search.run, search.evaluations))

@@ -33,7 +33,7 @@ class ParetoModels:
     """A step's merit is by how much its centre lags behind the front: 0, but for a challenger."""
 
     _chosen: Stored[int] = 0  # of the results, how many a model chose
-    _n_equalities: Stored[int] = 0
+    n_equalities: Stored[int] = 0
     _near_miss: Stored[int | None] = None  # the number of a step that was infeasible, and else good
 
     def __init__(self, search: ParetoState) -> None:
@@ -48,12 +48,12 @@ class ParetoModels:
         search = self._search
         each = _ALLOWANCE if search.goal.objectives == 2 else _FOR_MORE
         most = allowance(search.space.dim, search.told, each, _LASTING_SHARE)
-        most *= _FOR_EQUALITIES if self._n_equalities else 1
+        most *= _FOR_EQUALITIES if self.n_equalities else 1
         return bool(self.can_step or self.acquired) and self._chosen < most
 
     def acquisition(self, request: Request) -> Proposal | None:
         with fitting():
-            x = acquire_for_front(self._search, self._n_equalities > 0, request)
+            x = acquire_for_front(self._search, self.n_equalities > 0, request)
             return None if x is None else self._search.proposal(x, Kind.ACQUISITION)
         return None
 
@@ -71,7 +71,7 @@ class ParetoModels:
             yield self._step(centre, score, is_new)
 
     def _around(self, place: int) -> ParetoStep:
-        return ParetoStep(self._search, place, self._covariance, self._n_equalities)
+        return ParetoStep(self._search, place, self._covariance, self.n_equalities)
 
     def _restoration(self, is_new: Callable[[Array], bool]) -> Proposal | None:
         pool = self._search.pool
@@ -107,7 +107,7 @@ class ParetoModels:
         """See a result before the population does, and give it its first radius."""
         search, pool = self._search, self._search.pool
         is_modelled = origin.kind in (Kind.STEP, Kind.ACQUISITION)
-        self._n_equalities = outcome.n_equalities or self._n_equalities
+        self.n_equalities = outcome.n_equalities or self.n_equalities
         self._chosen += is_modelled
         places = pool.front if len(pool.front) else pool.violations.argsort(kind="stable")[:1]
         if not (len(places) and self.is_available()):
@@ -146,7 +146,7 @@ class ParetoModels:
 
     def _note_a_miss(self, child: ParetoMember, would_gain: bool, is_challenge: bool) -> None:
         """A step that would have gained but for a constraint is worth moving onto that."""
-        chance = _SELDOM_LEFT if self._n_equalities or is_challenge else _RESTORED
+        chance = _SELDOM_LEFT if self.n_equalities or is_challenge else _RESTORED
         is_near_miss = would_gain and 0 < child.violation < np.inf
         is_due = is_near_miss and self._search.draws.uniform() < chance
         self._near_miss = child.number if is_due else None

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from sspcx._domain.outcome import Caveat
-from sspcx._domain.types import Array, Flags, Places, Stored
+from sspcx._domain.types import Array, Flags, Lasting, Places, Stored
 from sspcx._engine.population import FAILED, Member, Population
 from sspcx._strategies.archive import Archive, as_results
 from sspcx._surrogates.results import Results
@@ -36,13 +36,15 @@ class ParetoPopulation(Population):
     """Members keep their places, in the list and in the arrays beside it."""
 
     members: list[Member]  # which follow from the rest
-    _rows: Stored[Array]  # as in an `Archive`, with the objectives before the constraints
-    _caveats: Stored[list[Caveat | None]]
+    # As in an `Archive`, with the objectives before the constraints.
+    _rows: Annotated[Array, Lasting("pool")]
+    _caveats: Annotated[list[Caveat | None], Lasting("pool_caveats")]
     radii: Stored[Array] = np.empty(0)  # in start ranges: how far a model holds around each
     failures: Stored[Array] = np.empty(0)  # of the steps from each, in a row
-    looks: Stored[Array] = np.empty(0)  # how many results each is the mean of
-    numbers: Stored[Array] = np.empty(0)  # of their evaluations
-    is_on_front: Stored[Flags] = np.empty(0, dtype=bool)
+    # How many results each is the mean of.
+    looks: Annotated[Array, Lasting("pool_repeats")] = np.empty(0)
+    numbers: Annotated[Array, Lasting("pool_numbers")] = np.empty(0)  # of their evaluations
+    is_on_front: Annotated[Flags, Lasting("pool_is_on_front")] = np.empty(0, dtype=bool)
     former: Stored[Archive]
 
     def __init__(self, dim: int, n_objectives: int) -> None:
@@ -197,6 +199,8 @@ class ParetoPopulation(Population):
 
     def restored(self) -> None:
         self.front, dim = np.flatnonzero(self.is_on_front), self._dim
+        if len(self.radii) != len(self._rows):  # there was no working state
+            self.radii, self.failures = np.zeros((2, len(self._rows)))
         for row, number, caveat in zip(self._rows.copy(), self.numbers, self._caveats, strict=True):
             violation, value = row[dim : dim + 2].tolist()
             member = ParetoMember(violation, value, -int(number), row[:dim], caveat)

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import partial
+from typing import Annotated
 
 import numpy as np
 
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.problem import Objectives
 from sspcx._domain.space import Space
-from sspcx._domain.types import Array, Stored
+from sspcx._domain.types import Array, Lasting, Stored
 from sspcx._engine.draws import Draws
+from sspcx._engine.held import OF_ANY_RUN, Held
 from sspcx._engine.population import Member, as_member
 from sspcx._engine.proposals import Batch, Kind, Origin, Proposal, Proposer, Request
 from sspcx._engine.search import Plans
@@ -42,7 +44,7 @@ class ParetoSearch(ParetoState):
     constraints: Stored[ConstraintLog | None]  # under noise
     _gains: Stored[Array]  # fading means, for each kind
     _measured: Stored[int] = 0  # the results told when the normalisation was made
-    gained_at: Stored[int] = 0  # and when the front last took one in
+    gained_at: Annotated[int, Lasting("gained_at")] = 0  # and when the front last took one in
 
     def __init__(
         self, settings: Adaptive, space: Space, draws: Draws, noisy: bool, goal: Objectives
@@ -184,11 +186,23 @@ class ParetoSearch(ParetoState):
 
     def enrol(self, member: Member, origin: Origin) -> None:
         super().enrol(member, origin)
+        if self.told > self._measured + len(self.pool.front) // 10:  # as it is slow
+            self._normalise()
+
+    def _normalise(self) -> None:
         pool = self.pool
-        if len(pool.front) and self.told > self._measured + len(pool.front) // 10:  # as it is slow
+        if len(pool.front):
             others = pool.bounded(pool.has_values)
             self.normalisation = measure(pool.bounded(pool.front), others, self.goal.reference)
             self._measured = self.told
+
+    def take_over(self, held: Held) -> None:
+        """The population is whole. Radii and shares of turns are soon learnt again."""
+        for member, outcome in held.ranked(OF_ANY_RUN, self.space.dim):
+            self.pool.former.add(member, outcome.constraints)
+        if self.models:
+            self.models.n_equalities = held.n_equalities
+        self._normalise()
 
     def receive(self, child: Member, origin: Origin) -> None:
         assert isinstance(child, ParetoMember)

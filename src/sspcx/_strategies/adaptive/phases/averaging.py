@@ -11,6 +11,7 @@ over all of them, and so can use a far wider cloud.
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterable
 from statistics import median_low
 
@@ -43,13 +44,14 @@ _TREND_SIGNAL, _AMPLE = 0.9, 5
 # Its spread in differences of repeats, from which that counts as signal (noise alone gives 1.4);
 # and how many times that it counts at most, as the noise is known only roughly.
 _WELL_BEYOND, _MOST_BEYOND = 2.5, 4
+_SHAPED = 4  # times the results between reviews: so many of another release's show its cloud
 _PATIENCE = 2000  # evaluations a coordinate, and ten times what came before
 
 
 class Averaging(Phase):
     name = Ending.GO_AVERAGING.value
     _start: Stored[int]
-    _rival: Stored[Member | None]  # the estimate of the earlier runs
+    _rival: Stored[tuple[Array, float] | None]  # the estimate of the earlier runs, and its value
     _centre: Stored[Array]  # of the cloud
     _mean: Stored[Array]  # of the centre's path
     _radius: Stored[float] = 0.0  # in whitened coordinates
@@ -65,7 +67,8 @@ class Averaging(Phase):
 
     def __init__(self, search: AdaptiveState) -> None:
         super().__init__(search)
-        self._start, self._rival = search.evaluations, search.estimate
+        self._start = search.evaluations
+        self._rival = (search.estimate.x, search.estimate.value) if search.estimate else None
         self._centre = self._mean = search.space.middle
         self._cloud, self._values, self._differences = [], [], []
         self._trend = Cloud(search.space)
@@ -86,6 +89,27 @@ class Averaging(Phase):
         else:
             self._radius = max(radius, min(_FIRST_WIDENING * radius, _FIRST_RADIUS))
         return None if self._radius else Ending.SETTLED
+
+    def take_over(self, cloud: Array, latest: list[Member], estimate: Member | None) -> None:
+        """Go on from another release's `cloud` for a trend, and its run's results and estimate."""
+        search, dim = self.search, self.search.space.dim
+        self.on_full()
+        counts = Counter(each.x.tobytes() for each in latest)
+        points = points_of(each for each in latest if counts[each.x.tobytes()] == 1)
+        points = (cloud[:, :dim] if len(cloud) > dim + 1 else points)[
+            -_SHAPED * search.review_size :
+        ]
+        if len(points) > dim + 1:
+            self._radius = search.covariance.take_shape_from(points) or self._radius
+            self._centre = self._mean = points.mean(axis=0)
+        self._rival = None if estimate else self._rival
+        for repeat in (each for each in latest if counts[each.x.tobytes()] > 1):
+            self._look_at(repeat)
+        if estimate:
+            search.estimate, self._mean, self._level = estimate, estimate.x, estimate.value
+            self._age = _FEWEST_REPEATS
+        if self._seeks_a_trend and len(cloud):
+            self._trend.take_over(cloud, search.evaluations)
 
     def proposers(self, can_step: bool) -> Iterable[Proposer | None]:
         return (*super().proposers(can_step), self._repeat)
@@ -158,9 +182,10 @@ class Averaging(Phase):
         if self._looks <= _FEWEST_REPEATS:  # the first may have been an outlier itself
             self._level = value
         self._level += (value - self._level) * _MEMORY / (self._looks + _MEMORY - 1)
-        estimate = Member(0.0, self._level, repeat.tiebreak, repeat.x)
         if self._looks >= _FEWEST_REPEATS:
-            self.search.estimate = min(estimate, self._rival or estimate)
+            own = repeat.x, self._level
+            x, level = min(own, self._rival or own, key=lambda each: each[1])
+            self.search.estimate = Member(0.0, level, 0, x)
 
     def _review(self, lag: int) -> None:
         cloud, self._cloud = sorted(self._cloud), []

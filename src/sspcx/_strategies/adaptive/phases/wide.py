@@ -19,6 +19,12 @@ from sspcx._strategies.adaptive.stopping import has_converged
 _FIRST_WIDTH, _LAST_WIDTH = 0.95, 0.6  # c in ω_η = c/√D, which falls as the paper's does
 _NEAR_SHARE = 0.5  # of the newcomers in generous bounds, as the guess may be good or poor
 _LARGEST = 2000  # members; below that, they grow with the length of the phase
+_SIZE, _SIZE_POWER = 75, 0.7  # at a length of 1,000; a longer one has more, and more turns each
+
+
+def length_for(size: float) -> float:
+    """Return the length of a wide phase that begins with so many members."""
+    return float(1000 * (size / _SIZE) ** (1 / _SIZE_POWER))
 
 
 class Wide(Breeding):
@@ -27,7 +33,7 @@ class Wide(Breeding):
 
     def __init__(self, search: AdaptiveState) -> None:
         super().__init__(search, replacement_plan)  # the paper's, which keeps more diversity
-        size = int(75 * (search.schedule.length / 1000) ** 0.7)  # more members, and more turns each
+        size = int(_SIZE * (search.schedule.length / 1000) ** _SIZE_POWER)
         size = min(size, _LARGEST, MAX_NUMBERS // 10 // search.space.dim)
         self._first_size = max(search.local_size, size)
 

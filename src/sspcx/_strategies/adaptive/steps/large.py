@@ -17,6 +17,7 @@ from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Stored
 from sspcx._engine.draws import Draws
+from sspcx._engine.held import OF_THIS_RUN
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Prediction
 from sspcx._strategies.adaptive.old_results import OldResults
@@ -52,7 +53,7 @@ class LargeTrustRegion(TrustRegion):
     _probes: Stored[int] = 0
 
     def __init__(self, space: Space) -> None:
-        super().__init__(space, Archive(space.dim, _MEMORY, _MEMORY // 4))
+        super().__init__(space, Archive(space.dim, _MEMORY, _MEMORY // 4, OF_THIS_RUN))
         self._radius = 1.0  # the length of the design's moves
         self._cached: LocalProblem | None = None
 
@@ -146,7 +147,7 @@ class LargeTrustRegion(TrustRegion):
         if counts[0] > self._n_constraints or counts[1] > self._n_residuals:
             self._n_constraints, self._n_residuals = counts
             self._design, self._model, self._radius = None, None, 1.0
-            self._archive = Archive(self._space.dim, _MEMORY, _MEMORY // 4)
+            self._archive = Archive(self._space.dim, _MEMORY, _MEMORY // 4, OF_THIS_RUN)
         return targets if counts == (self._n_constraints, self._n_residuals) else None
 
     def learn(self, member: Member, outcome: Outcome, prediction: Prediction | None) -> None:

@@ -12,6 +12,7 @@ from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Stored
 from sspcx._engine.draws import Draws
+from sspcx._engine.held import OF_THIS_RUN
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Prediction
 from sspcx._strategies.adaptive.old_results import OldResults
@@ -54,7 +55,7 @@ class SmallTrustRegion(TrustRegion):
     def __init__(self, space: Space, covariance: Covariance) -> None:
         # More than a fit takes, so that it has some to choose from.
         self._capacity = capacity = max(3 * sample_size(covariance.dim), 100)
-        super().__init__(space, Archive(space.dim, capacity, least=2 * covariance.dim + 8))
+        super().__init__(space, Archive(space.dim, capacity, 2 * covariance.dim + 8, OF_THIS_RUN))
         self._covariance = covariance
         self._ways = [1, 1]
         self._cached: tuple[Array, LocalProblem, LocalFit] | None = None

@@ -1,18 +1,24 @@
-"""From checkpoint format 1, the attributes of the classes of release 0.1, to format 2."""
+"""The results in checkpoint format 1, which had the attributes of the classes of release 0.1."""
 
 from __future__ import annotations
 
 import base64
 import hashlib
 import json
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sspcx._engine.population import Member
-from sspcx._storage.codec import ARRAY
+from sspcx._domain.types import Array
+from sspcx._storage.codec import ARRAY, Data
+from sspcx._storage.older import format2
 
-Data = dict[str, Any]
+
+class OldMember(NamedTuple):
+    violation: float
+    value: float
+    tiebreak: int
+    x: bytes | Array
 
 
 def digest(content: object) -> str:
@@ -27,8 +33,7 @@ def decode(value: Any) -> Any:
         case {"$array": [shape, data]}:
             return np.frombuffer(decode(data)).reshape(shape).copy()
         case {"$member": fields}:
-            violation, value, tiebreak, x = decode(fields)
-            return Member(violation, value, tiebreak, np.frombuffer(x))
+            return OldMember(*decode(fields))
         case {"$float": text}:
             return float(text)
         case list():
@@ -41,8 +46,8 @@ def decode(value: Any) -> Any:
 def _plain(value: Any) -> Any:
     """Write decoded values as format 2 does."""
     match value:
-        case Member():
-            return {k: _plain(getattr(value, k)) for k in ("violation", "value", "tiebreak", "x")}
+        case OldMember():
+            return _plain(value._asdict())
         case bytes():
             return ARRAY.write(np.frombuffer(value))
         case np.ndarray():
@@ -54,41 +59,32 @@ def _plain(value: Any) -> Any:
     return value
 
 
-def _named(names: str, values: Any) -> Any:
-    return values and dict(zip(names.split(), values, strict=True))
-
-
-def origin(old: tuple[int, Any]) -> Any:
+def origin(old: tuple[int, Any]) -> Data:
     """The note was None for a newcomer, and empty for a child that had none."""
-    run, note = old[0], _named("draw violation value asked", old[1]) or None
-    kind, asked = "newcomer" if old[1] is None else "child", note.pop("asked") if note else 0
-    return _plain({"run": run, "asked": asked, "kind": kind, "note": note, "forecast": None})
+    run, note = old
+    kind = "newcomer" if note is None else "child"
+    return {"run": run, "asked": note[-1] if note else 0, "kind": kind}
 
 
 def _proposals(old: Any) -> list[Data]:
     return [{"x": x, "origin": origin(made)} for x, made in old]
 
 
-def next_state(content: Any) -> Any:
-    return optimizer_state(decode(content))
-
-
-def optimizer_state(old: Data) -> Any:
+def optimizer_results(old: Data) -> Data:
+    """It takes decoded data."""
     best = old["search"]["best"]  # the one improvement that is still known
     is_feasible = best is not None and not best.violation
     own = {
         "problem": {**old["arguments"], "levels": None, "noisy": False},
         "pending": _proposals(old["pending"]),
         "outstanding": old["outstanding"],
-        "tried": "",
-        "constraints": None,
         "history": [{"evaluations": -best.tiebreak, "value": best.value}] if is_feasible else [],
     }
-    return shared_state(own, old["strategy"], old["search"])
+    return format2.results(in_format_2(own, old["strategy"], old["search"]))
 
 
-def shared_state(own: Data, strategy: Data, old: Data) -> Any:
-    """Add what an optimizer and a replica both have."""
+def in_format_2(own: Data, strategy: Data, old: Data) -> Any:
+    """Add what an optimizer and a replica both have, as far as the reader of format 2 needs it."""
     generator, population = old["draws"]["generator"], old["population"]
     search = {key: old[key] for key in ("evaluations", "best", "run", "made", "progress")} | {
         "name": strategy["name"],
@@ -110,26 +106,7 @@ def shared_state(own: Data, strategy: Data, old: Data) -> Any:
         description["own_plans"] = strategy["own_plans"]
         search |= {"steps": old["steps"], "offspring": old["offspring"]}
     else:
-        search |= _adaptive_state(old)
+        description["model"] = True
+        marks = old["schedule"]["mutated"], old["watch"]["record"], old["watch"]["stall_mark"]
+        search |= {"model": None, "others": [marks, old["reviewed"], old["lessons"]]}
     return _plain({**own, "strategy": description, "search": search, "estimator": None})
-
-
-def _adaptive_state(old: Data) -> Data:
-    watch = old["watch"]
-    return {
-        "population_size": old["population_size"],
-        "start": None,
-        "model": None,
-        "schedule": {k: v for k, v in old["schedule"].items() if k not in ("dim", "budget")},
-        "metric": {key: old["metric"][key] for key in ("matrix", "inverse", "path")},
-        "watch": {
-            **{key: watch[key] for key in ("record", "crawls", "lag")},
-            "stall_mark": _named("at best", watch["stall_mark"]),
-            "crawl_mark": _named("at spread", watch["crawl_mark"]),
-        },
-        "phase": {
-            **{key: old[key] for key in ("centre", "elite_changes", "boost", "reviewed", "pinned")},
-            "name": old["phase"],
-            "lessons": [_named("child draw lag", each) for each in old["lessons"]],
-        },
-    }

@@ -1,24 +1,15 @@
-"""Pickles that name private modules which are gone, above all the unversioned ones of release 0.1.
-
-Stand-ins for those modules let pickle build bare objects, from which format 1 is read off.
-"""
+"""The results in the pickles of release 0.1, which had no version, and were of bare objects."""
 
 from __future__ import annotations
 
-import sys
 from functools import partial
-from importlib.machinery import ModuleSpec
-from importlib.util import module_from_spec
 from typing import Any
 
 import numpy as np
 
-from sspcx._domain.grid import Levels
 from sspcx._engine.population import Member
-from sspcx._storage.migrations import format1
-from sspcx._storage.migrations.format1 import Data
-from sspcx._strategies.classic import Classic
-from sspcx._strategies.settings import Adaptive
+from sspcx._storage.codec import Data
+from sspcx._storage.older import format1, format2
 
 _PLANS = {
     "selection": "select",
@@ -33,31 +24,12 @@ class Relic:
     """An instance of a class that is gone: it has the attributes, and no methods."""
 
 
-class _MemberOfOld:
+class MemberOfOld:
+    """Users' plans may have pickled members, so each becomes one of today's."""
+
     def __new__(cls, *fields: Any) -> Any:
         violation, value, tiebreak, x = fields
         return Member(violation, value, tiebreak, np.frombuffer(x))
-
-
-def _stand_in(module: str, *relics: str, **others: object) -> None:
-    """Make a module that is gone importable, with these names for pickle to find."""
-    shell = sys.modules[module] = module_from_spec(ModuleSpec(module, loader=None))
-    vars(shell).update(dict.fromkeys(relics, Relic), **others)
-
-
-def install(**faces: Any) -> None:
-    """Stand in for the core's old modules. `faces` are the classes that lie above this folder."""
-    _stand_in("sspcx._adaptive", "_AdaptiveSearch", "local_replacement_plan", Adaptive=Adaptive)
-    _stand_in("sspcx._classic", "_ClassicSearch", Classic=Classic)
-    _stand_in("sspcx._draws", "Draws")
-    _stand_in("sspcx._engine.grid", Levels=Levels)
-    _stand_in("sspcx._metric", "Metric")
-    _stand_in("sspcx._minimize", **faces)
-    _stand_in("sspcx._own_plans", *(f"checked_{name}" for name in _PLANS))
-    _stand_in("sspcx._population", "Population", Member=_MemberOfOld)
-    _stand_in("sspcx._schedule", "Schedule")
-    _stand_in("sspcx._space", "Space")
-    _stand_in("sspcx._stopping", "Watch")
 
 
 def _fields(relic: Any) -> Data:
@@ -77,13 +49,16 @@ def extras(attributes: Data) -> Data:
     return {key: value for key, value in attributes.items() if key[1:] not in ours.split()}
 
 
-def in_format_2(attributes: Data) -> Any:
-    """Return the state of an optimizer or a replica."""
+def results(attributes: Data) -> Data:
+    """Return those of an optimizer or a replica."""
     old, search = _fields(attributes), _search(attributes["_search"])
     if "cells" in old:
-        return _replica_state(attributes, search)
+        budget = search["schedule"]["budget"] if "schedule" in search else search["horizon"]
+        own = {"unexplored": [], "budget": budget, "seed": old["seed"]}
+        strategy = _strategy(attributes, search.get("local_size"))
+        return format2.results(format1.in_format_2(own, strategy, search), len(old["cells"]))
     arguments = {name: getattr(old["space"], name) for name in ("bounds", "x0", "init_bounds")}
-    return format1.optimizer_state(
+    return format1.optimizer_results(
         {
             "arguments": arguments | {name: old[name] for name in ("budget", "target", "seed")},
             "strategy": _strategy(attributes, old["strategy"].population_size),
@@ -94,20 +69,6 @@ def in_format_2(attributes: Data) -> Any:
     )
 
 
-def _replica_state(attributes: Data, search: Data) -> Any:
-    strategy = _strategy(attributes, search.get("local_size"))
-    if "phase" in search and attributes["_unordered"]:  # the metric had coordinates for choices
-        dim = len(attributes["_cells"]) - len(attributes["_unordered"])
-        unit = np.eye(dim) if search["metric"]["is_full"] else np.ones(dim)
-        search |= {
-            "metric": {"matrix": unit, "inverse": unit, "path": np.zeros(dim)},
-            "lessons": [],
-        }
-    budget = search["schedule"]["budget"] if "schedule" in search else search["horizon"]
-    own = {"unexplored": [], "budget": budget, "seed": attributes["_seed"]}
-    return format1.shared_state(own, strategy, search)
-
-
 def _strategy(attributes: Data, size: int | None) -> Data:
     search = _fields(attributes["_search"])
     if "phase" in search:
@@ -116,9 +77,9 @@ def _strategy(attributes: Data, size: int | None) -> Data:
     return {"name": "Classic", "settings": settings, "own_plans": tuple(own_plans(attributes))}
 
 
-def _search(relic: Relic) -> Data:
+def _search(relic: Relic) -> Any:
     search = _fields(relic)
-    parts = ("draws", "population", "schedule", "watch", "metric")
+    parts = ("draws", "population", "schedule", "watch")
     search |= {name: _fields(search[name]) for name in parts if name in search}
     draws, population = search["draws"], search["population"]
     search["draws"] = {
@@ -129,4 +90,15 @@ def _search(relic: Relic) -> Data:
     population["sum"] = population["sum"] + sum(
         entered.x - left.x if entered else -left.x for left, entered in population["unsummed"]
     )
-    return search
+    return _with_old_members(search)
+
+
+def _with_old_members(value: Any) -> Any:
+    match value:
+        case Member():
+            return format1.OldMember(value.violation, value.value, -value.number, value.x)
+        case list() | tuple():
+            return [*map(_with_old_members, value)]
+        case dict():
+            return {key: _with_old_members(part) for key, part in value.items()}
+    return value

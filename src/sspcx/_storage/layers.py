@@ -1,0 +1,209 @@
+"""The two layers in which a search is stored: its results, and its working state.
+
+A part is an object whose class has fields that are marked `Lasting` or `Stored`.
+
+- The results have each `Lasting` field under its key, whichever part it is in. A key that a file
+  lacks leaves its field as constructed. Any result in a `Stored` field goes there too, as one of
+  the `held_results` or `held_tables`, and leaves its index behind.
+- The working state has the `Stored` fields under their own names, part within part. It carries a
+  digest of all those names and types and of the release, and only code with that digest reads it.
+
+A part is read into the object that the constructors have made, and all else is made anew.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import inspect
+import json
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+from typing import Annotated, Any, NamedTuple, get_args, get_origin, get_type_hints
+
+import numpy as np
+
+from sspcx._domain.release import RELEASE
+from sspcx._domain.types import Array, Lasting
+from sspcx._engine.held import Held, Ranked, ResultTable
+from sspcx._engine.population import Member
+from sspcx._storage.codec import ARRAY, Data, alternatives, require_keys, shape_of, term
+
+# Each is for the data that has these keys.
+_SHELVES = {"held_results": {"x", "value", "violation"}, "held_tables": {"role", "rows"}}
+
+
+class _Field(NamedTuple):
+    name: str
+    hint: Any
+    key: str | None  # among the results
+    parts: tuple[type, ...]  # the classes that it is declared to hold, if it holds a part
+
+
+class _Read(NamedTuple):
+    """The working state of a part, read but not yet put in."""
+
+    kind: type
+    values: Data
+
+
+@cache
+def _fields(kind: Any) -> list[_Field]:
+    """Return them in the order in which they are read, which has the lasting ones first."""
+    hints = get_type_hints(kind, include_extras=True)
+    for name, each in inspect.getmembers(kind, lambda each: isinstance(each, property)):
+        hints[name] = get_type_hints(each.fget, include_extras=True)["return"]
+    fields = []
+    for name, marked in hints.items():
+        if get_origin(marked) is Annotated:
+            hint, mark = get_args(marked)
+            key = mark.key if isinstance(mark, Lasting) else None
+            fields.append(_Field(name, hint, key, _parts_among(hint)))
+    return sorted(fields, key=lambda field: field.key is None)
+
+
+def _parts_among(hint: Any) -> tuple[type, ...]:
+    """Among parts, a class with nothing to store is one too."""
+    ours = (
+        each for each in alternatives(hint) if isinstance(each, type) and each is not type(None)
+    )
+    kinds = tuple(each for each in ours if each.__module__.partition(".")[0] != "numpy")
+    return kinds if any(map(_fields, kinds)) else ()
+
+
+def _with_subclasses(kinds: Any) -> Iterator[type]:
+    for kind in kinds:
+        yield kind
+        yield from _with_subclasses(kind.__subclasses__())
+
+
+@cache
+def digest_of(root: Any) -> str:
+    """Return the name of the code that can read what it has stored of a part or of a value."""
+    shapes, waiting = {}, [root]
+    for kind in waiting:
+        if kind.__name__ not in shapes:
+            fields = _fields(kind)
+            shapes[kind.__name__] = [
+                [name, [each.__name__ for each in parts] or shape_of(hint)]
+                for name, hint, _, parts in fields
+            ]
+            waiting += _with_subclasses(part for field in fields for part in field.parts)
+    described = [RELEASE, shapes if _fields(root) else shape_of(root)]
+    return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()[:12]
+
+
+def save(root: Any, results: Data) -> Data:
+    """Return both layers as JSON data, which no later step changes. `results` has the problem."""
+    results = results | {shelf: [] for shelf in _SHELVES}
+    fields = _saved(root, results)
+    return {"results": results, "working": {"code": digest_of(root.__class__), "fields": fields}}
+
+
+def _saved(part: Any, results: Data) -> Data:
+    working: Data = {"class": type(part).__name__}
+    for name, hint, key, parts in _fields(part.__class__):
+        value = getattr(part, name)
+        if key:
+            results[key] = term(hint).write(value)
+        elif parts:
+            working[name] = None if value is None else _saved(value, results)
+        else:
+            working[name] = _shelved(term(hint).write(value), results)
+    return working
+
+
+def _shelved(data: Any, results: Data) -> Any:
+    if type(data) is list:
+        return [_shelved(item, results) for item in data]
+    if type(data) is not dict or "float64" in data:
+        return data
+    for shelf, keys in _SHELVES.items():
+        if keys <= data.keys():
+            results[shelf].append(data)
+            return {shelf: len(results[shelf]) - 1}
+    return {name: _shelved(item, results) for name, item in data.items()}
+
+
+def _unshelved(data: Any, results: Data) -> Any:
+    if type(data) is list:
+        return [_unshelved(item, results) for item in data]
+    if type(data) is not dict or "float64" in data:
+        return data
+    for shelf in _SHELVES.keys() & data.keys():
+        return results[shelf][int(data[shelf])]
+    return {name: _unshelved(item, results) for name, item in data.items()}
+
+
+def restore(root: Any, state: Data) -> bool:
+    """Put the results into a new part, and the working state if all of it fits. Say if it does."""
+    results, working, read = state["results"], state.get("working"), None
+    with suppress(LookupError, TypeError, ValueError, AttributeError):
+        if working and working["code"] == digest_of(root.__class__):
+            read = _read((type(root),), working["fields"], results)
+    _put(root, results, read)
+    return read is not None
+
+
+def _read(declared: tuple[type, ...], data: Data, results: Data) -> _Read:
+    kind = {each.__name__: each for each in _with_subclasses(declared)}[data["class"]]
+    fields = [field for field in _fields(kind) if not field.key]
+    require_keys(kind, ["class", *(field.name for field in fields)], data)
+    values = {}
+    for name, hint, _, parts in fields:
+        if parts:
+            values[name] = None if data[name] is None else _read(parts, data[name], results)
+        else:
+            values[name] = term(hint).read(_unshelved(data[name], results))
+    return _Read(kind, values)
+
+
+def _put(part: Any, results: Data, read: _Read | None) -> None:
+    for name, hint, key, parts in _fields(part.__class__):
+        own = read.values.get(name) if read else None
+        if key in results:
+            setattr(part, name, term(hint).read(results[key]))
+        elif read and not key and not (parts and own):
+            setattr(part, name, own)
+        elif parts:
+            if own and len(parts) > 1:  # such a part is made from its owner
+                setattr(part, name, own.kind(part))
+            if (inner := getattr(part, name, None)) is not None:
+                _put(inner, results, own)
+    if hasattr(part, "restored"):
+        part.restored()
+
+
+def held_in(results: Data, n_equalities: int) -> Held:
+    single = term(list[Ranked]).read(results["held_results"])
+    tables = term(list[ResultTable]).read(results["held_tables"])
+    return Held(single, [each for each in tables if len(each.rows)], n_equalities)
+
+
+def without_constraints(results: Data, columns: int) -> Data:
+    """Leave out the constraints that models are fitted to: all after so many columns of a row."""
+
+    def cut(rows: Data) -> Any:
+        return ARRAY.write(ARRAY.read(rows)[:, :columns])
+
+    tables = [each | {"rows": cut(each["rows"])} for each in results["held_tables"]]
+    single = [each | {"constraints": None} for each in results["held_results"]]
+    pool = {"pool": cut(results["pool"])} if "pool" in results else {}
+    return results | pool | {"held_tables": tables, "held_results": single}
+
+
+def values_in(results: Data, dim: int, n_objectives: int) -> tuple[Array, Array]:
+    """Return the points of the results that have values, and a row of those for each."""
+    held, first = held_in(results, 0), dim + 1 + (n_objectives > 1)
+    members = [*term(list[Member]).read(results.get("population", [])), *dict(held.results)]
+    tables = [each.rows for each in held.tables]
+    tables += [ARRAY.read(results["pool"])] if "pool" in results else []
+    tables += [np.array([[*each.x, each.violation, each.value] for each in members])] * bool(
+        members
+    )
+    if "noisy_results" in results and (noisy := ARRAY.read(results["noisy_results"])).size:
+        tables.append(np.insert(noisy, dim, 0, axis=1))
+    parts = [np.hstack([each[:, :dim], each[:, first : first + n_objectives]]) for each in tables]
+    rows = np.unique(np.vstack([np.empty((0, dim + n_objectives)), *parts]), axis=0)
+    rows = rows[np.isfinite(rows).all(axis=1)]
+    return rows[:, :dim], rows[:, dim:]

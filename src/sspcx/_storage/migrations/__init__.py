@@ -1,1 +1,0 @@
-"""The chain from each released format to the next. Each link maps JSON data to JSON data."""
