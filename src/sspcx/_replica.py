@@ -19,7 +19,8 @@ from sspcx._engine.proposals import Origin, PlainOrigin, Proposal, Request
 from sspcx._engine.search import Search
 from sspcx._storage import pickling
 from sspcx._storage.codec import term
-from sspcx._storage.layers import held_in, restore, save
+from sspcx._storage.held import held_in
+from sspcx._storage.layers import restore, save
 from sspcx._storage.tickets import read_ticket, write_ticket
 from sspcx._strategies.choice import Strategy, describe, resolve_strategy, start_search
 from sspcx._strategies.classic import Classic

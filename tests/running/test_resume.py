@@ -1,7 +1,7 @@
 """A resume does not return the answer to another question."""
 
 import os
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -50,9 +50,8 @@ def test_a_changed_objective_is_refused_and_the_file_left_alone(run, change, bud
     with pytest.raises(ValueError, match="from another objective: at .* pass another path"):
         run(counted(new, calls), budget=budget, **options)
     assert run.keywords["checkpoint"].read_bytes() == before
-    assert len(calls) <= (
-        12 if change == "front" else 2
-    )  # its witness is the middle, and so coarse
+    # A front's witness is the middle, whose values are coarse. A small change may be a fluke.
+    assert len(calls) <= {"front": 12, "a hair": 3, "tiny units": 3}.get(change, 2)
     calls.clear()
     assert run(counted(old, calls), budget=41, **options).nfev == 41
     assert len(calls) == 2
@@ -61,7 +60,7 @@ def test_a_changed_objective_is_refused_and_the_file_left_alone(run, change, bud
 def test_the_refusal_has_the_users_names_and_signs(run):
     run = partial(run, bounds={"t": (0, 2)}, maximize=True, budget=1)
     run(lambda p: 7)
-    with pytest.raises(ValueError, match="at {'t': 1.0} that gave 7, and fun now gives 3; pass"):
+    with pytest.raises(ValueError, match="at {'t': 1.0} that gave 7, and fun now gives 3; put"):
         run(lambda p: 3)
     with pytest.raises(ValueError, match="that gave 7, and fun now fails"):
         run(lambda p: np.nan)
@@ -79,6 +78,8 @@ NOISES = {
     "relative": lambda rng, value: value * rng.lognormal(),
     "counts": lambda rng, value: rng.poisson(2 + value),
     "accuracy": lambda rng, value: rng.binomial(30, min(0.2 + value / 50, 1)) / 30,
+    "rounded": lambda rng, value: round(value + rng.normal(0, 0.2)),
+    "flukes": lambda rng, value: value + 1 - (rng.random() < 0.05),
     "failures": lambda rng, value: value if rng.random() > 0.2 else np.nan,
 }
 
@@ -98,7 +99,30 @@ def test_a_change_shows_through_noise(run, noisy):
     rng = np.random.default_rng(0)
     run(lambda x: sphere(x) + 0.1 * rng.normal(), budget=80, noisy=noisy)
     with pytest.raises(ValueError, match="from another objective"):
-        run(lambda x: sphere(x + 4) + 0.1 * rng.normal(), budget=200, noisy=noisy)
+        run(lambda x: sphere(x) + 0.1 * (rng.normal() + 20), budget=200, noisy=noisy)
+
+
+def draw_from_the_global_generator(x):
+    return sphere(x) + np.random.normal(0, 0.1)  # noqa: NPY002
+
+
+def test_new_workers_that_draw_the_same_noise_are_no_sign_of_a_change(run):
+    for budget in (20, 25):
+        with ProcessPoolExecutor(2) as pool:
+            assert run(draw_from_the_global_generator, budget=budget, executor=pool).nfev == budget
+
+
+def test_a_large_offset_hides_no_change(run):
+    run(lambda x: sphere(x) + 1e7, budget=40)
+    with pytest.raises(ValueError, match="from another objective"):
+        run(lambda x: sphere(x) + 1e7 + 3, budget=50)
+
+
+def test_a_long_run_after_two_short_ones_is_rechecked(run):
+    for budget in (15, 20):
+        run(partial(np.dot, [1, 1]), budget=budget)
+    with pytest.raises(ValueError, match="from another objective"):
+        run(partial(np.dot, [2, 2]), budget=200)
 
 
 @pytest.mark.parametrize("deviation", [0, 1])
@@ -173,6 +197,14 @@ def test_a_run_that_began_without_takes_them_even_if_it_is_finished(run):
     assert run(sphere, budget=10, earlier=([[4, 4]], [-9])).fun == -9
 
 
+def test_added_rows_are_no_evaluations_of_the_run(run, tmp_path):
+    run = partial(run, sphere, record=tmp_path / "runs.csv")
+    before, points = run(budget=5), np.random.default_rng(0).uniform(-5, 5, (20, 2))
+    for budget in (6, 7):  # and the record is not blamed for lacking the best
+        result = run(budget=budget, earlier=(points, [-1, np.nan, *[99] * 18]))
+        assert (result.history, result.nfail) == ((*before.history, (5, -1)), 0)
+
+
 def test_a_changed_row_is_warned_of(run):
     run(sphere, budget=5, earlier=([[4, 4]], [90]))
     with pytest.warns(UserWarning, match="1 row.* changed or deleted") as caught:
@@ -240,6 +272,33 @@ def test_swapped_choices_are_refused_by_a_checkpoint_and_known_in_a_record(run, 
     best = run(bounds=space(made()), budget=10).fun
     swapped = minimize(lambda p: 9, space(made()[::-1]), budget=1, earlier=tmp_path / "runs.csv")
     assert swapped.fun == best == of_a_choice(swapped.params)
+
+
+class Solver:
+    def __init__(self, by, folder=None):
+        self.folder, self.calls, self.by = folder, 0, by
+
+    def __call__(self, x):
+        self.calls += 1
+        return x + self.by
+
+
+def test_objects_that_keep_a_state_are_still_known(run, tmp_path):
+    record, solvers = tmp_path / "runs.csv", [Solver(0), Solver(5)]
+    run(of_a_choice, bounds=space(solvers), budget=8, record=record)
+    swapped = minimize(lambda p: 9, space(solvers[::-1]), budget=1, earlier=record)
+    assert swapped.params["f"].by == 0
+    for budget in (10, 12, 14):
+        assert run(of_a_choice, bounds=space(solvers), budget=budget, record=record).nfev == budget
+
+
+def test_objects_that_are_new_in_each_process_go_by_their_places_unless_one_has_moved(tmp_path):
+    record = tmp_path / "runs.csv"
+    minimize(of_a_choice, space([Solver(0, "a"), Solver(5, "b")]), budget=8, seed=0, record=record)
+    again = minimize(lambda p: 9, space([Solver(0, "c"), Solver(5, "d")]), budget=1, earlier=record)
+    assert again.params["f"].by == 0
+    with pytest.raises(ValueError, match="has changed or is gone"):
+        minimize(lambda p: 9, space([Solver(5, "b"), Solver(7, "e")]), budget=1, earlier=record)
 
 
 def test_a_record_of_a_choice_that_is_gone_is_refused(tmp_path):

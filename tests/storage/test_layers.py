@@ -17,7 +17,8 @@ from sspcx import Adaptive, Classic, Optimizer
 from sspcx._domain.types import Array, Lasting, Stored
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Kind
-from sspcx._storage.layers import held_in, restore, save
+from sspcx._storage.held import held_in
+from sspcx._storage.layers import restore, save
 from sspcx.hosting import Replica
 
 

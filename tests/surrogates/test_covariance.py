@@ -90,3 +90,17 @@ def test_a_shape_is_taken_without_its_volume():
     run.take_shape_of(cloud)
     assert run.colour(np.eye(2)) == pytest.approx(np.diag([2, 5]))
     assert run.whiten(np.diag([2.0, 5])) == pytest.approx(np.eye(2))
+
+
+def test_the_shape_of_a_sample_is_taken_as_far_as_it_is_beyond_chance():
+    """Points at ±4 and ±1 along two axes have deviations in the ratio 4, about a mean of 2."""
+    cross = np.array([[4.0, 0], [-4, 0], [0, 1], [0, -1]])
+    shapes = [Covariance(np.ones(2), np.arange(2)) for _ in range(3)]
+    radius = shapes[0].take_shape_from(np.tile(cross, (5000, 1)) + 7)
+    assert shapes[0].colouring == pytest.approx(np.diag([2, 0.5]), abs=1e-3)
+    assert radius == pytest.approx(2**0.5, rel=1e-3)
+    shapes[1].take_shape_from(cross)
+    trust = 1 - np.log(3) / 4 / np.log(2) ** 2  # of four points, by chance log(3)/4 of log(2)²
+    assert shapes[1].colouring == pytest.approx(np.diag([2**trust, 0.5**trust]))
+    shapes[2].take_shape_from(cross * [0.3, 1])
+    assert shapes[2].colouring == pytest.approx(np.eye(2))

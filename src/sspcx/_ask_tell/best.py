@@ -26,14 +26,14 @@ _CONFIRMATIONS = 3  # evaluations of a point of a noisy front, before it can mee
 
 class BestSoFar(ABC):
     _history: Stored[History]
-    _failures: Annotated[int, Lasting("failures")] = 0
+    failures: Annotated[int, Lasting("failures")] = 0
 
     def __init__(self) -> None:
         self._history = History()
 
+    @abstractmethod
     def note(self, member: Member, outcome: Outcome, rows: Rows | None, i: int, now: int) -> None:
-        """Take a result that the search has had. `now` is 0 for an earlier one."""
-        self._failures += member.value == math.inf and now > 0
+        """Take a result that the search has had, when so much of the budget was spent."""
 
     @abstractmethod
     def has_any(self) -> bool:
@@ -57,7 +57,7 @@ class BestSoFar(ABC):
         elif found["violation"]:
             message += "; no feasible point found"
         history = tuple(self._history.entries)
-        return Result(nfev=nfev, message=message, history=history, nfail=self._failures, **found)
+        return Result(nfev=nfev, message=message, history=history, nfail=self.failures, **found)
 
 
 class _ToldAtBest(NamedTuple):
@@ -79,7 +79,6 @@ class BestPoint(BestSoFar):
         self._estimator = Estimator(search) if noisy else None
 
     def note(self, member: Member, outcome: Outcome, rows: Rows | None, i: int, now: int) -> None:
-        super().note(member, outcome, rows, i, now)
         if member is self._search.best:
             g, h = (frozen(each[i]) for each in rows) if rows else (None, None)
             self._told = _ToldAtBest(g, h, outcome.residuals)
@@ -144,7 +143,6 @@ class BestFront(BestSoFar):
         return self._cached
 
     def note(self, member: Member, outcome: Outcome, rows: Rows | None, i: int, now: int) -> None:
-        super().note(member, outcome, rows, i, now)
         self._cached = None
         if (row := outcome.objectives) is not None and meets(member, 0):
             before = self._history.entries[-1][1] if self._history.entries else np.inf

@@ -30,11 +30,12 @@ from sspcx._domain.terms.results import translated
 from sspcx._domain.told import Rows
 from sspcx._domain.types import Array, Lasting, Stored
 from sspcx._engine.draws import Draws
-from sspcx._engine.population import as_member
+from sspcx._engine.population import Member, as_member
 from sspcx._engine.proposals import Kind, Origin
 from sspcx._engine.search import Search
 from sspcx._storage import checkpoint, layers
 from sspcx._storage.codec import term
+from sspcx._storage.held import held_in, without_constraints
 from sspcx._storage.parameters import moved_choices
 from sspcx._strategies.choice import Strategy, describe, resolve_strategy, start_search
 from sspcx._strategies.classic import PAPER_BUDGET, Classic
@@ -184,7 +185,8 @@ class Ledger:
         self._n_residuals = n_residuals
         self.given.hide(outcomes, rows)
         for i, (outcome, origin) in enumerate(zip(outcomes, origins, strict=True)):
-            self._take(outcome, origin, rows, i)
+            member = self._take(outcome, origin, rows, i, self.spent + 1)
+            self.best.failures += member.value == math.inf
         if rows and rows.equalities.size and violations is None:
             random = rows.equalities[list(map(self._is_random, origins))]
             self.tolerance.warn_if_idle(np.where(self.given.are_learnt(rows.counts)[1], random, 0))
@@ -233,19 +235,23 @@ class Ledger:
         if isinstance(self.strategy, Classic):  # it would take any more for its own children
             order = sorted(order, key=lambda i: as_member(outcomes[i], i))
             order = order[: self.search.population_size]
-        self.n_earlier += len(order)
+        now, self.n_earlier = self.spent, self.n_earlier + len(order)
         self._plan()
         for i in order:
-            self._take(outcomes[i], None, rows, i)
+            self._take(outcomes[i], None, rows, i, now)
 
-    def _take(self, outcome: Outcome, origin: Origin | None, rows: Rows | None, i: int) -> None:
+    def _take(
+        self, outcome: Outcome, origin: Origin | None, rows: Rows | None, i: int, now: int
+    ) -> Member:
+        """`now` is the budget that is spent with this result."""
         if rows:
             self.constraint_counts = rows.counts
         if origin and origin.kind is Kind.DIFFERENCE and self._error_bars:
             self._error_bars.take(origin.number, outcome)
             origin = None
         member = self.search.absorb(outcome, origin) if origin else self.search.adopt(outcome)
-        self.best.note(member, outcome, rows, i, max(self.spent, 0))
+        self.best.note(member, outcome, rows, i, now)
+        return member
 
     def _is_random(self, origin: Origin | None) -> bool:
         is_early = origin and not origin.run and origin.asked < 4 * (self.space.dim + 4)
@@ -293,13 +299,11 @@ class Ledger:
         results, kept = state["results"], self.given.kept
         if any(kept) and not any(results.get("kept_constraints", {}).values()):
             # The search was shown those rows then, and is not now, so its columns no longer fit.
-            columns = self.space.dim + 2 + self.problem.objectives * (self.problem.objectives > 1)
-            state = {"results": layers.without_constraints(results, columns)}
+            shape = self.space.dim, self.problem.objectives
+            state = {"results": without_constraints(results, *shape)}
         if not layers.restore(self, state):
             counts = self.constraint_counts or kept
-            self.search.take_over(
-                layers.held_in(state["results"], counts.equalities - kept.equalities)
-            )
+            self.search.take_over(held_in(state["results"], counts.equalities - kept.equalities))
         self._plan()
 
     def resume(self, path: Path) -> None:

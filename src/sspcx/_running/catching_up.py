@@ -126,5 +126,9 @@ def _lacks_the_best(stored: StoredRecord, own: list[int], ledger: Ledger) -> boo
     # A result from `earlier=`, from before the record was begun or in a gap need have no row.
     gaps = [(0, min(stored.evaluations[i] for i in own) - 1), *ledger.notes.gaps]
     was_written = not any(first <= result.history[-1][0] <= last for first, last in gaps)
+    witness = ledger.notes.witness  # rows that were added to `earlier=` may have beaten it
+    was_written &= not (
+        ledger.notes.earlier_rows.size and witness and result.fun < witness.values[0]
+    )
     has_a_row = was_written or (np.delete(distances, own) < _ROUNDING**3).any()
     return bool(has_a_row and not ((distances <= _ROUNDING) & is_valid & is_level).any())

@@ -68,7 +68,8 @@ def new_rows_of(earlier: Earlier, ledger: Ledger, is_the_record: bool) -> Earlie
     if (lost := (+left).total()) and not is_the_record:
         warnings.warn(
             f"earlier= has {lost:,} row(s) that were changed or deleted after the checkpoint took "
-            "them, and the search still has them as they were; to heed that, pass a new checkpoint",
+            "them; the search still has them as they were, beside any new form, so to heed the "
+            "change, pass a new checkpoint",
             stacklevel=7,
         )
     notes.earlier_rows = np.array([*taken.elements(), *(digests[i] for i in new)], dtype=float)

@@ -80,11 +80,10 @@ class RunFiles:
         is_resumed = bool(checkpoint and checkpoint.exists())
         if checkpoint and is_resumed:
             self._resume(checkpoint)
-        # Once its rows are in a checkpoint, a file may be put away.
+        # A record has yet to be made, and a file whose rows a checkpoint has may be put away.
         may_be_missing = is_shared or (is_resumed and self._ledger.n_earlier)
-        if self._earlier is not None and not (
-            may_be_missing and source and not has_content(source)
-        ):
+        is_missing = may_be_missing and source and not has_content(source)
+        if self._earlier is not None and not is_missing:
             earlier = read_earlier(self._earlier, self._ledger, is_shared)
             tell_earlier(new_rows_of(earlier, self._ledger, is_shared), self._ledger, job)
         if checkpoint and is_resumed:
@@ -122,8 +121,8 @@ class RunFiles:
             _LOG.warning("sspcx: resuming from '%s', which holds %s", path, told)
             return
         warnings.warn(
-            f"checkpoint='{path}' is finished with {told}, so this is its old result; to go on, "
-            "raise the budget or lower the target",
+            f"checkpoint='{path}' is finished with {told}, so this is the best of its old results; "
+            "to go on, raise the budget or lower the target",
             stacklevel=7,
         )
 

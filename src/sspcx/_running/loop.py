@@ -51,6 +51,12 @@ class Loop:
         """Until the objective is known again, one point is out at a time, and it is no result."""
         return bool(self._recheck and self._recheck.awaited)
 
+    def takes_a_second_draw(self) -> bool:
+        """Say whether a worker in another process is to evaluate twice, and count the first."""
+        is_needed = bool(self._recheck and self._recheck.needs_a_used_worker)
+        self.notes.rechecks += is_needed
+        return is_needed
+
     def room(self) -> int:
         """Return how many more results are wanted."""
         wanted = 1 if self.is_rechecking else self._ledger.wanted()

@@ -116,7 +116,8 @@ def minimize(
         if workers > 1 and not isolate:
             stack.enter_context(counts_restored())
         stack.enter_context(files.kept_up(job))
-        recheck = Recheck(ledger, files.checkpoint, fun) if files.checkpoint else None
+        may_stop_early, path = bool(callback or max_time), files.checkpoint
+        recheck = Recheck(ledger, path, fun, may_stop_early) if path else None
         loop = Loop(ledger, files, callback, progress, time.monotonic() + seconds, workers, recheck)
         if progress:
             stack.callback(loop.show_progress, "\n")

@@ -8,6 +8,7 @@ import math
 import threading
 import time
 import uuid
+from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -17,8 +18,9 @@ from typing import Any
 
 from sspcx._domain.types import Array
 from sspcx._running.crashes import is_a_crash, stand_in_for
-from sspcx._running.evaluation import Failure, Job, crashed, has_failed, timed_out
+from sspcx._running.evaluation import Answer, Failure, Job, crashed, has_failed, timed_out
 from sspcx._running.loop import Loop
+from sspcx._running.threads import DaemonThreads
 
 _POLL = 0.2  # seconds
 _SLACK = 6.0  # seconds that a worker may need beyond its evaluation, to stop that and answer
@@ -33,6 +35,11 @@ class _Flight:
     is_alone: bool  # no other has been in flight beside it
     arrived: float = math.inf
     is_held: bool = False  # it has failed, and a signal may yet show why
+
+
+def _twice(job: Job, points: Array, token: str) -> Answer | Failure:
+    job(points, token)
+    return job(points, token)
 
 
 class Dispatcher:
@@ -50,6 +57,8 @@ class Dispatcher:
         # Other executors, Dask's among them, also cancel what has begun, and its result is lost.
         pools = concurrent.futures.ThreadPoolExecutor, concurrent.futures.ProcessPoolExecutor
         self._knows_what_runs = isinstance(executor, pools)
+        threads = concurrent.futures.ThreadPoolExecutor, DaemonThreads
+        self._has_copies = not isinstance(executor, threads)  # of the objective
         self._flights: dict[Future[Any], _Flight] = {}
         self._finished: SimpleQueue[Future[Any]] = SimpleQueue()
         self._tokens = map(f"{uuid.uuid4().hex}-{{}}".format, itertools.count())
@@ -122,7 +131,9 @@ class Dispatcher:
             self._loop.put_back(points)
             return False
         failure = self._fatal.get(points.tobytes())
-        work = partial(self._job.completed, failure) if failure else self._job
+        work: Callable[..., Any] = partial(self._job.completed, failure) if failure else self._job
+        if self._has_copies and not failure and self._loop.takes_a_second_draw():
+            work = partial(_twice, self._job)
         try:
             future = self._executor.submit(work, points, next(self._tokens))
         except BrokenExecutor as error:

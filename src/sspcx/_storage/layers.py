@@ -19,15 +19,12 @@ import json
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
+from types import NoneType
 from typing import Annotated, Any, NamedTuple, get_args, get_origin, get_type_hints
 
-import numpy as np
-
 from sspcx._domain.release import RELEASE
-from sspcx._domain.types import Array, Lasting
-from sspcx._engine.held import Held, Ranked, ResultTable
-from sspcx._engine.population import Member
-from sspcx._storage.codec import ARRAY, Data, alternatives, require_keys, shape_of, term
+from sspcx._domain.types import Lasting
+from sspcx._storage.codec import Data, alternatives, require_keys, shape_of, term
 
 # Each is for the data that has these keys.
 _SHELVES = {"held_results": {"x", "value", "violation"}, "held_tables": {"role", "rows"}}
@@ -64,11 +61,9 @@ def _fields(kind: Any) -> list[_Field]:
 
 def _parts_among(hint: Any) -> tuple[type, ...]:
     """Among parts, a class with nothing to store is one too."""
-    ours = (
-        each for each in alternatives(hint) if isinstance(each, type) and each is not type(None)
-    )
-    kinds = tuple(each for each in ours if each.__module__.partition(".")[0] != "numpy")
-    return kinds if any(map(_fields, kinds)) else ()
+    kinds: list[Any] = [each for each in alternatives(hint) if isinstance(each, type)]
+    are_parts = any(map(_fields, kinds))
+    return tuple(each for each in kinds if are_parts and each is not NoneType)
 
 
 def _with_subclasses(kinds: Any) -> Iterator[type]:
@@ -172,38 +167,3 @@ def _put(part: Any, results: Data, read: _Read | None) -> None:
                 _put(inner, results, own)
     if hasattr(part, "restored"):
         part.restored()
-
-
-def held_in(results: Data, n_equalities: int) -> Held:
-    single = term(list[Ranked]).read(results["held_results"])
-    tables = term(list[ResultTable]).read(results["held_tables"])
-    return Held(single, [each for each in tables if len(each.rows)], n_equalities)
-
-
-def without_constraints(results: Data, columns: int) -> Data:
-    """Leave out the constraints that models are fitted to: all after so many columns of a row."""
-
-    def cut(rows: Data) -> Any:
-        return ARRAY.write(ARRAY.read(rows)[:, :columns])
-
-    tables = [each | {"rows": cut(each["rows"])} for each in results["held_tables"]]
-    single = [each | {"constraints": None} for each in results["held_results"]]
-    pool = {"pool": cut(results["pool"])} if "pool" in results else {}
-    return results | pool | {"held_tables": tables, "held_results": single}
-
-
-def values_in(results: Data, dim: int, n_objectives: int) -> tuple[Array, Array]:
-    """Return the points of the results that have values, and a row of those for each."""
-    held, first = held_in(results, 0), dim + 1 + (n_objectives > 1)
-    members = [*term(list[Member]).read(results.get("population", [])), *dict(held.results)]
-    tables = [each.rows for each in held.tables]
-    tables += [ARRAY.read(results["pool"])] if "pool" in results else []
-    tables += [np.array([[*each.x, each.violation, each.value] for each in members])] * bool(
-        members
-    )
-    if "noisy_results" in results and (noisy := ARRAY.read(results["noisy_results"])).size:
-        tables.append(np.insert(noisy, dim, 0, axis=1))
-    parts = [np.hstack([each[:, :dim], each[:, first : first + n_objectives]]) for each in tables]
-    rows = np.unique(np.vstack([np.empty((0, dim + n_objectives)), *parts]), axis=0)
-    rows = rows[np.isfinite(rows).all(axis=1)]
-    return rows[:, :dim], rows[:, dim:]

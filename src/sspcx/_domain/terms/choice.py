@@ -18,7 +18,7 @@ import numpy as np
 from sspcx._domain.checks import MAX_CHOICES, brief
 from sspcx._domain.grid import Levels
 from sspcx._domain.terms.cells import folded, guarded, is_missing, unguarded
-from sspcx._domain.terms.fingerprint import Detail, fingerprint
+from sspcx._domain.terms.fingerprint import fingerprints, is_a_function
 
 MARKED, _PLACE = re.compile(r"\s*(.+) #([0-9a-f]{8})\s*"), re.compile(r" \(\d+\)$")
 
@@ -83,19 +83,18 @@ class Choice:
     @cached_property
     def marks(self) -> list[str | None]:
         """A fingerprint for each of several that read the same, as lambdas do."""
-        marks: dict[int, str] = {}
+        marks: dict[int, str | None] = {}
         for numbers in (each for each in self._namesakes.values() if len(each) > 1):
-            for detail in Detail:  # the least that tells it from the others
-                found = {i: self._fingerprints(i)[detail] for i in numbers}
-                counts = Counter(found.values())
-                marks = {i: mark for i, mark in found.items() if counts[mark] == 1} | marks
+            counts = Counter(mark for i in numbers for mark in {*self._fingerprints(i)})
+            for i in numbers:  # the first that no other has
+                marks[i] = next((each for each in self._fingerprints(i) if counts[each] == 1), None)
         return [*map(marks.get, range(len(self.values)))]
 
     def _fingerprints(self, number: int) -> list[str]:
         """They are taken once, as a run may change what an object holds."""
         taken: dict[int, list[str]] = vars(self).setdefault("_taken", {})
         if number not in taken:
-            taken[number] = [fingerprint(self.values[number], detail) for detail in Detail]
+            taken[number] = fingerprints(self.values[number])
         return taken[number]
 
     def number_by_mark(self, text: str, mark: str) -> int | None:
@@ -116,6 +115,18 @@ class Choice:
             for key in (_exactly(value), *_likenesses(value, text)):
                 numbers.setdefault(key, set()).add(number)
         return numbers
+
+    def number_by_place(self, cell: str, cells: Iterable[Any]) -> int | None:
+        """Return the place of an object whose state has changed, unless `cells` show a move."""
+        marked = MARKED.fullmatch(cell)
+        number = self.number_of(marked[1], is_text=True) if marked else None
+        if not marked or number is None or is_a_function(self.values[number]):
+            return None
+        others = (MARKED.fullmatch(str(each)) for each in {*map(str, cells)})
+        moved = (
+            self.number_by_mark(*each.groups()) for each in others if each and each[1] != marked[1]
+        )
+        return None if number in moved else number
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Choice, (self.values,)  # the cache has addresses, which another process has not

@@ -6,6 +6,7 @@ import math
 import re
 import warnings
 from contextlib import suppress
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -146,11 +147,14 @@ class Columns:
 
     def _chosen(self, table: Table, name: str, choice: Choice) -> list[int]:
         numbers, has_own_text = [], self.has_own_text(choice)
+        by_place = cache(lambda cell: choice.number_by_place(cell, self._table.cells(name)))
         for row, cell in enumerate(table.cells(name)):
             number = choice.number_of(cell, table.is_text) if has_own_text else None
             if number is None and self.are_numbered and _is_a_number(cell):
                 place = number_in(cell)
                 number = int(place) if place % 1 == 0 and 0 <= place < len(choice.values) else None
+            if number is None and MARKED.fullmatch(str(cell)):
+                number = by_place(str(cell))
             if number is None and MARKED.fullmatch(str(cell)):
                 remedy = "that choice has changed or is gone, so put it back, or write there one of"
                 raise table.refusal(row, name, f"{remedy} {brief(choice.cells)}")

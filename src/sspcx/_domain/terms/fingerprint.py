@@ -29,6 +29,20 @@ def fingerprint(value: Any, detail: Detail) -> str:
     return f"{zlib.crc32(ascii(_traits(value, detail, _DEPTH)).encode()):08x}"
 
 
+def is_a_function(value: Any) -> bool:
+    """Any other object may keep a state, which changes as it is used."""
+    return isinstance(value, FunctionType | partial)
+
+
+def fingerprints(value: Any) -> list[str]:
+    """Return several, the most lasting first. An object has one for each of its attributes."""
+    words, *others = (fingerprint(value, detail) for detail in Detail)
+    owner = value.__self__ if isinstance(value, MethodType) else value
+    attributes = {} if is_a_function(value) else getattr(owner, "__dict__", {})
+    each = (fingerprint((words, *item), Detail.DATA) for item in [*attributes.items()][:_ITEMS])
+    return [words, *each, *others]
+
+
 def _traits(value: Any, detail: Detail, depth: int) -> Any:
     if value is None or isinstance(value, int | float | complex | str | bytes | np.generic):
         return str(value)

@@ -14,9 +14,9 @@ def state_of(content: Any, version: int, n_cells: int = 0) -> Data:
     """Return a state of the present format, which has results alone."""
     if version == 1:
         return {"results": format1.optimizer_results(format1.decode(content))}
-    return {
-        "results": format4.results(content) if version == 4 else format2.results(content, n_cells)
-    }
+    if version == 4:
+        return {"results": format4.results(content)}
+    return {"results": format2.results(content, n_cells)}
 
 
 def repacked(packed: Data) -> Data:
