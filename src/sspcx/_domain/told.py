@@ -67,6 +67,10 @@ class Values(NamedTuple):
     residuals: list[Array | None]  # of each point; None if it failed, or none were told
     objectives: Array | None = None  # a row a point, if there are several
 
+    def as_rows(self) -> Array:
+        """Return a row a point, with one column for each objective."""
+        return np.reshape(self.numbers, (-1, 1)) if self.objectives is None else self.objectives
+
     def failing(self, have_failed: Flags) -> Values:
         """Return them with some marked as failed."""
         numbers = np.where(have_failed, math.nan, self.numbers).tolist()

@@ -75,6 +75,11 @@ def as_member(outcome: Outcome, number: int, is_unasked: bool = False) -> Member
     return Member(violation, value, -number, outcome.x, outcome.caveat, is_unasked)
 
 
+def as_outcome(member: Member) -> Outcome:
+    """A member has no constraints or residuals."""
+    return Outcome(member.x, member.value, member.violation, caveat=member.caveat)
+
+
 def meets(member: Member | None, target: float) -> bool:
     return member is not None and member.standing <= (0, (), target)
 

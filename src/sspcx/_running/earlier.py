@@ -48,8 +48,7 @@ class Earlier(NamedTuple):
 
     def digests(self) -> list[int]:
         """Return one for each row's point and values, which a spreadsheet's saving leaves alone."""
-        numbers, _, objectives = self.values
-        rows = np.column_stack([self.points, numbers if objectives is None else objectives]) + 0.0
+        rows = np.hstack([self.points, self.values.as_rows()]) + 0.0  # which turns -0.0 into 0.0
         texts = (" ".join(f"{number:.9g}" for number in row) for row in rows.tolist())
         return [int(blake2b(text.encode(), digest_size=6).hexdigest(), 16) for text in texts]
 
@@ -63,7 +62,8 @@ def new_rows_of(earlier: Earlier, ledger: Ledger, is_the_record: bool) -> Earlie
         taken.update(compress(digests, np.cumsum(is_inside) <= notes.n_unlisted))
     left, new = taken.copy(), []
     for i, digest in enumerate(digests):
-        new += [i] if left[digest] <= 0 else []
+        if left[digest] <= 0:
+            new.append(i)
         left[digest] -= 1
     if (lost := (+left).total()) and not is_the_record:
         warnings.warn(
@@ -112,9 +112,9 @@ def require_constraints(of_fun: Counts, of_earlier: Counts | None) -> None:
 
 
 def read_earlier(earlier: Any, ledger: Ledger, is_the_record: bool) -> Earlier:
-    problem, own_run = ledger.problem, ledger.notes.record_run if is_the_record else None
     if path := path_of(earlier):
-        return _from_a_file(path, problem, is_the_record, own_run)
+        return _from_a_file(path, ledger, is_the_record)
+    problem = ledger.problem
     dim, names = problem.space.full_dim, problem.points.names or ()
     is_a_pair = isinstance(earlier, tuple | list) and len(earlier) == 2
     if is_a_pair and not any(name in (as_mapping(earlier[1], names) or ()) for name in names):
@@ -130,14 +130,15 @@ def _remedy(dim: int) -> str:
     )
 
 
-def _from_a_file(path: Path, problem: Problem, is_the_record: bool, own_run: int | None) -> Earlier:
-    """Where a resume reads its own record, it leaves the rows of its `own_run` to the record."""
+def _from_a_file(path: Path, ledger: Ledger, is_the_record: bool) -> Earlier:
+    """Where a resume reads its own record, it leaves the rows of its own run to the record."""
+    problem = ledger.problem
     if not path.is_file():
         raise FileNotFoundError(f"earlier='{path}' is not a file; pass one that record= wrote")
     with reading(f"earlier='{path}'"):
         stored = StoredRecord.read(path, problem)
         rows = stored.in_order()
-        if own_run:
+        if is_the_record and (own_run := ledger.notes.record_run):
             is_ours = stored.may_belong_to(own_run, problem.digest())
             rows = [i for i in rows if not is_ours[i]]
         results = stored.results(rows)

@@ -85,7 +85,9 @@ class RunFiles:
         is_missing = may_be_missing and source and not has_content(source)
         if self._earlier is not None and not is_missing:
             earlier = read_earlier(self._earlier, self._ledger, is_shared)
-            tell_earlier(new_rows_of(earlier, self._ledger, is_shared), self._ledger, job)
+            if checkpoint:
+                earlier = new_rows_of(earlier, self._ledger, is_shared)
+            tell_earlier(earlier, self._ledger, job)
         if checkpoint and is_resumed:
             self._announce(checkpoint)
         # Rows that are only learnt can be told by hand, to an optimizer that loads this checkpoint.

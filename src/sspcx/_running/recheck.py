@@ -67,9 +67,8 @@ class Recheck:
         notes.witness = min(known, key=lambda each: (each.violation, each.values[0]), default=None)
 
     def _usable(self, points: Array, told: Told) -> list[Witness]:
-        numbers, _, objectives = told.values
-        rows = np.reshape(numbers, (-1, 1)) if objectives is None else objectives
-        results = map(Witness, points, rows, total_violations(*told.rows(), self._ledger.tolerance))
+        violations = total_violations(*told.rows(), self._ledger.tolerance)
+        results = map(Witness, points, told.values.as_rows(), violations)
         return [each for each in results if np.isfinite([*each.values, each.violation]).all()]
 
     def take(self, told: Told) -> None:

@@ -70,11 +70,11 @@ class Recorder:
         first, problem = self._ledger.spent - len(points) + 1, self._problem
         violations = total_violations(*told.rows(), self._ledger.tolerance)
         rows = []
-        numbers, residuals, objectives = told.values
+        minimised, residuals = told.values.as_rows().tolist(), told.values.residuals
         for i, x in enumerate(problem.points.numbers(points).tolist()):
             if self._journal and (own := residuals[i]) is not None:
                 self._journal.write(first + i, own)
-            least = (numbers[i],) if objectives is None else tuple(objectives[i].tolist())
+            least = tuple(minimised[i])
             values = problem.values.signed(least)
             groups = [each[i].tolist() for each in (*told.own, *told.given)]
             reason = told.reason or _why_failed(least, values, violations[i])

@@ -153,9 +153,8 @@ class Columns:
             if number is None and self.are_numbered and _is_a_number(cell):
                 place = number_in(cell)
                 number = int(place) if place % 1 == 0 and 0 <= place < len(choice.values) else None
-            if number is None and MARKED.fullmatch(str(cell)):
-                number = by_place(str(cell))
-            if number is None and MARKED.fullmatch(str(cell)):
+            is_unknown_mark = number is None and MARKED.fullmatch(str(cell))
+            if is_unknown_mark and (number := by_place(str(cell))) is None:
                 remedy = "that choice has changed or is gone, so put it back, or write there one of"
                 raise table.refusal(row, name, f"{remedy} {brief(choice.cells)}")
             if number is None:

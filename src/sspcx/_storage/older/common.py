@@ -10,6 +10,7 @@ from sspcx._storage.codec import ARRAY, Data
 # These are no results, but estimates; or else they have a key of their own among the results.
 _NOT_HELD = {"estimate", "rival", "population", "best", "offspring"}
 _PLAIN_KINDS = ("child", "newcomer", "guess")
+_ALL = 2**52  # rows
 
 
 def take(old: Data, keys: str) -> Data:
@@ -77,3 +78,9 @@ def search_results(search: Data, random: Data) -> Data:
 
 def close_looks(old: Data) -> Data:
     return take(old, "looks_centre=anchor looks_radius=radius looks first_value=first")
+
+
+def unlisted_rows(count: int, strategy: Data) -> Data:
+    """No digests were kept of the rows of `earlier=`. `Classic` counted only those that it took."""
+    may_be_more = strategy["name"] == "Classic" and count >= strategy["population_size"]
+    return {"unlisted_earlier_rows": _ALL if may_be_more else count}

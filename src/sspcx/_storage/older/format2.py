@@ -7,7 +7,6 @@ from typing import Any
 from sspcx._domain.grid import Levels
 from sspcx._domain.space import Space
 from sspcx._storage.codec import ARRAY, Data, term
-from sspcx._storage.older import format4
 from sspcx._storage.older.common import (
     close_looks,
     proposals,
@@ -15,6 +14,7 @@ from sspcx._storage.older.common import (
     search_results,
     table,
     take,
+    unlisted_rows,
 )
 
 _USUAL = {"objectives": 1, "reference": None, "equality_tolerance": None}  # what format 2 lacks
@@ -54,7 +54,7 @@ def _ledger(old: Data) -> Data:
         new |= take(notes, "record_run given_constraints=given_counts longest")
         new["suspects"] = ARRAY.write([*map(ARRAY.read, notes["suspects"])])
     new |= {"pending": proposals(old["pending"]), "problem": _problem(old["problem"])}
-    return new | format4.unlisted_rows(new.get("earlier", 0), old["strategy"])
+    return new | unlisted_rows(new.get("earlier", 0), old["strategy"])
 
 
 def _problem(old: Data) -> Data:

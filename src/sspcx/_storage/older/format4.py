@@ -12,10 +12,9 @@ from sspcx._storage.older.common import (
     search_results,
     table,
     take,
+    unlisted_rows,
 )
 from sspcx._surrogates.uncertainty import unscaled_covariance
-
-_ALL = 2**52  # rows
 
 
 def results(old: Data) -> Data:
@@ -46,12 +45,6 @@ def _ledger(old: Data) -> Data:
         "old_tried": asked["old"]["exact"]["in_hex"],
         "error_bars": _error_bars(old),
     }
-
-
-def unlisted_rows(count: int, strategy: Data) -> Data:
-    """No digests were kept of the rows of `earlier=`. `Classic` counted only those that it took."""
-    may_be_more = strategy["name"] == "Classic" and count >= strategy["population_size"]
-    return {"unlisted_earlier_rows": _ALL if may_be_more else count}
 
 
 def _search(old: Data) -> Data:

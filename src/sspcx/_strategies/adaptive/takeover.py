@@ -18,7 +18,7 @@ import numpy as np
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.types import Array
 from sspcx._engine.held import OF_A_CLOUD, OF_ANY_RUN, OF_THIS_RUN, Held, Ranked
-from sspcx._engine.population import Member, points_of
+from sspcx._engine.population import Member, as_outcome, points_of
 from sspcx._strategies.adaptive.old_results import OldResults
 from sspcx._strategies.adaptive.phases.wide import length_for
 from sspcx._strategies.adaptive.schedule import AT_THE_BOTTOM, CATACLYSM, TREND, WIDE
@@ -38,6 +38,8 @@ class Takeover:
         self._of_any_run = held.ranked(OF_ANY_RUN, dim)
         best, members = search.best, self._members
         self._holds_the_record = bool(best and members and not is_a_gain(best, members[0]))
+        # The best point of an earlier run has had its cataclysm, and needs no second visit.
+        self._settled = best if search.run and not self._holds_the_record else None
 
     def plan(self) -> None:
         """Set what outlasts a run, and the kind of run to begin."""
@@ -49,11 +51,9 @@ class Takeover:
             search.convergence.take_over(best, next((r for r in residuals if r is not None), None))
         if search.models:
             search.models.take_over(self._of_any_run, had_one=bool(self._of_any_run) or not now)
-        # The best point of an earlier run has had its cataclysm, and needs no second visit.
-        settled = best if search.run and not self._holds_the_record else None
-        search.schedule.skip_to(now, settled)
-        if settled:
-            search.basins.add_end(settled)
+        search.schedule.skip_to(now, self._settled)
+        if self._settled:
+            search.basins.add_end(self._settled)
         self._choose_the_run()
 
     def _choose_the_run(self) -> None:
@@ -83,14 +83,14 @@ class Takeover:
         search, members, kind = self._search, self._members, self._search.schedule.kind
         if kind == TREND:
             return
-        search.stopping.record = None if self._holds_the_record or not search.run else search.best
+        search.stopping.record = self._settled
         search.stopping.start -= len(self._of_this_run)
         search.population.members[:] = members
         if kind == WIDE or len(members) > search.population_size:
             search.population_size = len(members)
         if kind != CATACLYSM:
             search.covariance.take_shape_from(points_of(members))
-        results = self._of_this_run or [(each, _outcome_of(each)) for each in members]
+        results = self._of_this_run or [(each, as_outcome(each)) for each in members]
         if search.models and results:
             search.models.replay(OldResults(results, search.space))
 
@@ -123,7 +123,3 @@ class Takeover:
             if is_unseen and (has_rows or member.number not in own):
                 own[member.number] = member, outcome
         return [own[number] for number in sorted(own)]
-
-
-def _outcome_of(member: Member) -> Outcome:
-    return Outcome(member.x, member.value, member.violation, caveat=member.caveat)

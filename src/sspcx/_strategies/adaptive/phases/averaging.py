@@ -95,10 +95,9 @@ class Averaging(Phase):
         search, dim = self.search, self.search.space.dim
         self.on_full()
         counts = Counter(each.x.tobytes() for each in latest)
-        points = points_of(each for each in latest if counts[each.x.tobytes()] == 1)
-        points = (cloud[:, :dim] if len(cloud) > dim + 1 else points)[
-            -_SHAPED * search.review_size :
-        ]
+        single = points_of(each for each in latest if counts[each.x.tobytes()] == 1)
+        points = cloud[:, :dim] if len(cloud) > dim + 1 else single
+        points = points[-_SHAPED * search.review_size :]
         if len(points) > dim + 1:
             self._radius = search.covariance.take_shape_from(points) or self._radius
             self._centre = self._mean = points.mean(axis=0)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from sspcx._domain.outcome import Outcome
+from sspcx._engine.population import as_outcome
 from sspcx._engine.proposals import Batch
 from sspcx._strategies.adaptive.phases.base import Ending
 from sspcx._strategies.adaptive.phases.local import Local
@@ -71,4 +71,4 @@ class Resumed(Local):
         search.covariance.take_shape_of(parking.covariance)
         search.stopping.patience = parking.patience
         for member in parking.take(search.best):
-            search.take_in(member, Outcome(member.x, member.value, member.violation))
+            search.take_in(member, as_outcome(member))
