@@ -14,13 +14,10 @@ from sspcx._engine.proposals import Kind, Origin, Proposal, Proposer, Request
 from sspcx._strategies.adaptive.phases.base import Ending, Phase
 from sspcx._strategies.adaptive.schedule import CATACLYSM
 from sspcx._strategies.adaptive.state import AdaptiveState
-from sspcx._surrogates.coupling import CouplingTest
 from sspcx._surrogates.lines import Lines
 
 _JUMP = 0.02  # of the start range: a shorter move that gains has not left its dip
-# Times its patience. If the coordinates are coupled, a jump calls for a local run, and the wait
-# for the next one has to be earned.
-_AFTER_A_JUMP, _EACH_JUMP = 3, 0.25
+_AFTER_A_JUMP = 3  # times its patience
 _IF_ONE_DIP = 0.15  # a factor on the chance of an axis
 _JITTER = 0.2  # of an interval, around its middle, so that points in flight differ
 _LONGEST = 10  # times its patience
@@ -29,19 +26,17 @@ _LONGEST = 10  # times its patience
 class Cataclysm(Phase):
     name = CATACLYSM
     _lines: Stored[Lines | None]
-    _coupling: Stored[CouplingTest]
     _jumps: Stored[int] = 0
     _gained_at: Stored[int] = 0  # of the latest gain that counts
 
     def __init__(self, search: AdaptiveState) -> None:
         super().__init__(search)
         self._lines = Lines() if search.models else None
-        self._coupling = CouplingTest()
 
     @property
     def _is_separable(self) -> bool:
         """Then mutation alone can finish the search: every axis counts, and every gain."""
-        return self._jumps > 1 and not self._coupling.is_coupled
+        return self._jumps > 1
 
     def begin_run(self) -> None:
         super().begin_run()
@@ -55,8 +50,7 @@ class Cataclysm(Phase):
         """Change one coordinate: to where the model of its line says, or else at random."""
         search, best = self.search, self.search.members[0].x
         axis = self._choose_an_axis()
-        wanted = self._coupling.wanted(best) + self._on_the_line(best, axis)
-        x = next(filter(request.is_new, wanted), None)
+        x = next(filter(request.is_new, self._on_the_line(best, axis)), None)
         if x is None:
             x = mutant_along(axis, best, search.space, search.draws)
         return search.proposal(x, Kind.NEWCOMER)
@@ -90,7 +84,6 @@ class Cataclysm(Phase):
         is_jump = rise < 0 and (np.abs(member.x - best.x) > _JUMP * search.space.scale).any()
         if is_jump or (rise < 0 and self._is_separable):
             self._gained_at, self._jumps = search.evaluations, self._jumps + int(is_jump)
-        self._coupling.add(member.x, best.x, rise, bool(is_jump))
         if self._lines:
             self._lines.add(member.x, best.x, rise)
 
@@ -98,15 +91,12 @@ class Cataclysm(Phase):
         search = self.search
         if child < search.members[-1]:
             search.population.swap(search.members[-1], child)
-        now, schedule, is_coupled = search.evaluations, search.schedule, self._coupling.is_coupled
-        start, patience = schedule.start, schedule.length
-        after_a_jump = min(_EACH_JUMP * self._jumps if is_coupled else math.inf, _AFTER_A_JUMP)
-        end = max(start + patience, self._gained_at + after_a_jump * patience if self._jumps else 0)
-        needs_the_rest = is_coupled and schedule.is_running_out(now)  # to converge
-        if now <= min(end, start + _LONGEST * patience) and not needs_the_rest:
+        start, patience = search.schedule.start, search.schedule.length
+        end = max(
+            start + patience, self._gained_at + _AFTER_A_JUMP * patience if self._jumps else 0
+        )
+        if search.evaluations <= min(end, start + _LONGEST * patience):
             return None
-        if is_coupled:  # the local run may lead to a point from which other jumps gain
-            schedule.mutated = None
         if search.members[0].is_unasked:  # old results have converged there, and only lack a check
             return Ending.CONVERGED
         return Ending.SETTLED if search.is_examined else Ending.GO_LOCAL
