@@ -1,6 +1,7 @@
-"""Each optimizer of the BBOB comparison, run through its own package on one box and budget.
+"""The optimizers that several suites compare, each run through its own package.
 
 A contender takes `(objective, dim, budget, seed)` and evaluates until the objective stops it.
+One for several objectives takes `(problem, seed)`, and the problem stops it.
 """
 
 from __future__ import annotations
@@ -9,8 +10,12 @@ import contextlib
 import heapq
 import warnings
 from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from benchmarks.problems.fronts import Counted
 
 Objective = Callable[[np.ndarray], float]
 
@@ -228,3 +233,23 @@ def optuna_tpe(objective: Objective, dim: int, budget: int, seed: int) -> None:
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed))
     study.optimize(trial_value, n_trials=budget)
+
+
+def sspcx_for_a_front(problem: Counted, seed: int, model: bool = True, in_flight: int = 1) -> None:
+    import sspcx
+
+    bounds, strategy = np.column_stack([problem.xl, problem.xu]), sspcx.Adaptive(model=model)
+    optimizer = sspcx.Optimizer(bounds, objectives=problem.n_obj, strategy=strategy, seed=seed)
+    waiting = list(optimizer.ask(in_flight - 1))
+    while True:
+        waiting.append(optimizer.ask(1)[0])
+        x = waiting.pop(0)
+        values, constraints = problem.at(x[None])
+        optimizer.tell(x, values, inequalities=constraints)
+
+
+def nsga2(problem: Counted, seed: int, size: int) -> None:
+    from pymoo.algorithms.moo.nsga2 import NSGA2
+    from pymoo.optimize import minimize
+
+    minimize(problem, NSGA2(size), ("n_eval", problem.budget + size), seed=seed)

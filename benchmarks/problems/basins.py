@@ -6,11 +6,17 @@ The formulas, boxes and minimisers are the published ones, as collected by Jamil
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy import cos, exp, pi, sin, sqrt
+from scipy.optimize import minimize
 
+from benchmarks.contenders import Objective
+
+_MOST_CUT = 0.6  # of the way from a side to the minimiser
+_TOLERANCE = 1e-4  # relative, or absolute for a least value under 1
 _SHEKEL_PLACES = np.array(
     [
         *([4, 4, 4, 4], [1, 1, 1, 1], [8, 8, 8, 8], [6, 6, 6, 6], [3, 7, 3, 7]),
@@ -152,3 +158,24 @@ PROBLEMS = {
     "Levy 5": Problem(levy, -10, 10, [1] * 5),
     "Hartmann 6": Problem(hartmann, 0, 1, [0.2017, 0.15, 0.4769, 0.2753, 0.3117, 0.6573]),
 }
+
+
+@cache
+def target_of(name: str) -> float:
+    function, lower, upper, minimiser = PROBLEMS[name]
+    box = np.transpose(np.broadcast_arrays(lower, upper, minimiser)[:2])
+    least = minimize(function, minimiser, bounds=box).fun
+    return least + _TOLERANCE * max(abs(least), 1)
+
+
+def seed_of(name: str, instance: int) -> int:
+    return 1000 * list(PROBLEMS).index(name) + instance
+
+
+def instance_of(name: str, instance: int) -> tuple[Objective, np.ndarray]:
+    """Return the function, and a box that is cut at random."""
+    function, *sides, minimiser = PROBLEMS[name]
+    rng = np.random.default_rng([seed_of(name, instance), 1])
+    cuts = rng.uniform(0, _MOST_CUT, (2, len(minimiser)))
+    sides = [s + c * np.subtract(minimiser, s) for s, c in zip(sides, cuts, strict=True)]
+    return function, np.transpose(sides)

@@ -12,10 +12,11 @@ from typing import Any
 import cocoex
 import moocore
 import numpy as np
-from contenders import LOWER, UPPER, Finished
 from pymoo.core.problem import Problem
 from pymoo.problems import get_problem
-from records import RESULTS
+
+from benchmarks.contenders import LOWER, UPPER, Finished, nsga2, sspcx_for_a_front
+from benchmarks.records import RESULTS
 
 # The value that all but the first few variables have on the true front.
 KNOWN = {
@@ -28,6 +29,7 @@ GROUPS = {
     "with constraints": ["bnh", "osy", "tnk", "truss2d", "welded_beam", "carside"],
 }
 YARDSTICKS = RESULTS / "fronts-yardsticks.json"
+TARGETS = np.logspace(0, -5, 26)  # on the hypervolume that is lacking
 REFERENCE = 1.1  # in extents of the true front
 
 
@@ -91,8 +93,6 @@ def yardstick(name: str) -> list[Any]:
 
 def true_front(problem: OfPymoo) -> np.ndarray:
     """Where it is not known, take the best points of long runs of NSGA-II and of sspcx."""
-    from fronts import nsga2, ours
-
     if problem.label in KNOWN:
         free = problem.n_obj - 1
         ticks = np.linspace(0, 1, round(10 ** (5.5 / free)))
@@ -101,7 +101,7 @@ def true_front(problem: OfPymoo) -> np.ndarray:
         return problem.results(x)[0]
     for run, budget in (
         (lambda: nsga2(problem, 99, 200), 60_000),
-        (lambda: ours(problem, 99), 75_000),
+        (lambda: sspcx_for_a_front(problem, 99), 75_000),
     ):
         problem.budget = budget
         with contextlib.suppress(Finished):

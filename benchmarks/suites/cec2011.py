@@ -1,20 +1,17 @@
-"""Rank sspcx among its peers on CEC-2011's real problems with 6 to 40 parameters.
-
-python benchmarks/cec2011.py    # runs what is missing, then prints the table
-"""
+"""Rank sspcx among its peers on CEC-2011's real problems with 6 to 40 parameters."""
 
 from __future__ import annotations
 
-import os
+import argparse
 from typing import NamedTuple
 
-os.environ.setdefault("OMP_NUM_THREADS", "1")  # set before NumPy loads
-
-import contenders
 import minionpy
 import numpy as np
-from records import Record, complete, parser_for, print_table, where
 from scipy.stats import rankdata
+
+from benchmarks import contenders
+from benchmarks.records import Record, complete
+from benchmarks.report import print_table, where
 
 PROBLEMS = [n for n in range(1, 23) if 6 <= minionpy.CEC2011Functions(n).dimension <= 40]
 BUDGETS, SEEDS = (30, 300), range(5)  # budgets ÷ D
@@ -58,8 +55,11 @@ def mean_ranks(records: list[Record], names: list[str], budget: int) -> np.ndarr
     return np.mean([rankdata([median(name, p) for name in names]) for p in PROBLEMS], axis=0)
 
 
-def main() -> None:
-    args = parser_for(__file__, __doc__, [*OURS, *PEERS]).parse_args()
+CHOICES = [*OURS, *PEERS]
+TINY = {"PROBLEMS": PROBLEMS[:2], "BUDGETS": (2, 4), "SEEDS": range(1)}
+
+
+def main(args: argparse.Namespace) -> None:
     runs = [Run(n, b, p, s) for n in args.only for b in BUDGETS for p in PROBLEMS for s in SEEDS]
     records = complete(args, runs, execute)
     for field in (["sspcx", *PEERS], [*OURS]):
@@ -67,7 +67,3 @@ def main() -> None:
             ranks = np.column_stack([mean_ranks(records, field, budget) for budget in BUDGETS])
             rows = {name: [f"{r:.2f}" for r in row] for name, row in zip(field, ranks, strict=True)}
             print_table([f"mean rank at {budget}·D" for budget in BUDGETS], rows)
-
-
-if __name__ == "__main__":
-    main()

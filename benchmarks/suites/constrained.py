@@ -1,27 +1,25 @@
 """Compare sspcx with COBYLA and pymoo's DE on pymoo's constrained problems g1 to g24.
 
-python benchmarks/constrained.py    # runs what is missing, then prints the table
-
 g20 and g22 are left out: no feasible point of the first is known, and hardly any of the second.
 """
 
 from __future__ import annotations
 
+import argparse
 import contextlib
-import os
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
-os.environ.setdefault("OMP_NUM_THREADS", "1")  # set before NumPy loads
-
 import nlopt
 import numpy as np
-from contenders import Finished
 from pymoo.algorithms.soo.nonconvex.de import DE
 from pymoo.core.problem import Problem
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
-from records import Record, complete, parser_for, print_table, where
+
+from benchmarks.contenders import Finished
+from benchmarks.records import Record, complete
+from benchmarks.report import print_table, where
 
 PROBLEMS = [number for number in range(1, 25) if number not in (20, 22)]
 MARKS = (10, 30, 100)  # evaluations ÷ D
@@ -112,10 +110,16 @@ def execute(run: Run) -> Record:
     return {**run._asdict(), "dim": problem.n_var, "solved_at": problem.solved_at}
 
 
-def main() -> None:
-    parser = parser_for(__file__, __doc__, ENTRIES)
+CHOICES = ENTRIES
+TINY = {"PROBLEMS": (6, 11), "MARKS": (5, 15)}
+TINY_OPTIONS = {"seeds": [0]}
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seeds", nargs="+", type=int, default=range(5))
-    args = parser.parse_args()
+
+
+def main(args: argparse.Namespace) -> None:
     runs = [Run(name, p, seed) for name in args.only for p in PROBLEMS for seed in args.seeds]
     records = complete(args, runs, execute)
     rows = {}
@@ -123,7 +127,3 @@ def main() -> None:
         costs = [(r["solved_at"] or np.inf) / r["dim"] for r in where(records, optimizer=name)]
         rows[name] = [f"{np.mean(np.array(costs) <= mark):.2f}" for mark in MARKS]
     print_table([f"{mark}·D" for mark in MARKS], rows)
-
-
-if __name__ == "__main__":
-    main()

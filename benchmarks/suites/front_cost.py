@@ -1,33 +1,28 @@
-"""Time the search for a front beside TPE in optuna and NSGA-II in pymoo, at D = 10.
-
-python benchmarks/front_cost.py
-"""
+"""Time the search for a front beside TPE in optuna and NSGA-II in pymoo, at D = 10."""
 
 from __future__ import annotations
 
-import os
+import argparse
 import time
 from functools import partial
 from typing import Any
-
-os.environ.setdefault("OMP_NUM_THREADS", "1")  # set before NumPy loads
 
 import numpy as np
 import optuna
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
-from records import print_table
-from timing import in_turns, ratio
 
+from benchmarks.report import print_table
+from benchmarks.timing import in_turns, ratio
 from sspcx_optuna import SSPCXSampler
 from sspcx_pymoo import SSPCX
 
-DIM, LONG = 10, 20_000
+DIM, TRIALS, LONG, ROUNDS = 10, 1000, 20_000, 7
 
 
 def in_optuna(problem: Any, sampler: Any, limit: float | None = None) -> tuple[float, int]:
-    """Return the seconds, and how many of 100·D trials were made within the limit."""
+    """Return the seconds, and how many of the trials were made within the limit."""
 
     def objective(trial: optuna.Trial) -> list[float]:
         return problem.evaluate(
@@ -36,7 +31,7 @@ def in_optuna(problem: Any, sampler: Any, limit: float | None = None) -> tuple[f
 
     study = optuna.create_study(directions=["minimize"] * problem.n_obj, sampler=sampler)
     start = time.perf_counter()
-    study.optimize(objective, n_trials=100 * DIM, timeout=limit)
+    study.optimize(objective, n_trials=TRIALS, timeout=limit)
     return time.perf_counter() - start, len(study.trials)
 
 
@@ -46,17 +41,20 @@ def in_pymoo(problem: Any, kind: Any) -> float:
     return time.process_time() - start
 
 
-def main() -> None:
+TINY = {"TRIALS": 20, "LONG": 100, "ROUNDS": 1}
+
+
+def main(args: argparse.Namespace) -> None:
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     rows = {}
     for name in ("zdt1", "dtlz2"):
         problem = get_problem(name, n_var=DIM)
         seconds, _ = in_optuna(problem, SSPCXSampler(seed=0))
         _, trials = in_optuna(problem, optuna.samplers.TPESampler(seed=0), seconds)
-        costs = in_turns({k.__name__: partial(in_pymoo, problem, k) for k in (SSPCX, NSGA2)}, 7)
+        costs = in_turns(
+            {k.__name__: partial(in_pymoo, problem, k) for k in (SSPCX, NSGA2)}, ROUNDS
+        )
         rows[f"{problem.n_obj} objectives"] = [str(trials), f"{ratio(costs, 'SSPCX', 'NSGA2'):.1f}"]
-    print_table(["TPE's trials in the time of our 1,000", f"{LONG:,} evaluations ÷ NSGA-II"], rows)
-
-
-if __name__ == "__main__":
-    main()
+    print_table(
+        [f"TPE's trials in the time of our {TRIALS:,}", f"{LONG:,} evaluations ÷ NSGA-II"], rows
+    )

@@ -1,51 +1,27 @@
 """Compare sspcx with NSGA-II and TPE on problems with several objectives.
 
-    python benchmarks/fronts.py    # runs what is missing, then prints the tables
-
 The score is the share of 26 targets, from 1 to 1e-5, on the hypervolume that all evaluated points
 lack. sspcx is tuned on bbob-biobj's instances 1 to 3 and on other seeds, and never on the car.
 """
 
 from __future__ import annotations
 
+import argparse
 import contextlib
 import itertools
-import os
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-os.environ.setdefault("OMP_NUM_THREADS", "1")  # set before NumPy loads
-
-import front_problems
 import numpy as np
-from contenders import Finished
-from front_problems import Counted
-from records import Record, complete, parser_for, print_table, where
+
+from benchmarks.contenders import Finished, nsga2, sspcx_for_a_front
+from benchmarks.problems.fronts import GROUPS, TARGETS, Counted, biobj, load, yardstick
+from benchmarks.records import Record, complete
+from benchmarks.report import print_table, where
 
 MARKS, LONG = (10, 30, 100), 20_000  # evaluations ÷ D; and evaluations
-ALL = "bbob-biobj"
-TARGETS = np.logspace(0, -5, 26)
-
-
-def ours(problem: Counted, seed: int, model: bool = True, in_flight: int = 1) -> None:
-    import sspcx
-
-    bounds, strategy = np.column_stack([problem.xl, problem.xu]), sspcx.Adaptive(model=model)
-    optimizer = sspcx.Optimizer(bounds, objectives=problem.n_obj, strategy=strategy, seed=seed)
-    waiting = list(optimizer.ask(in_flight - 1))
-    while True:
-        waiting.append(optimizer.ask(1)[0])
-        x = waiting.pop(0)
-        values, constraints = problem.at(x[None])
-        optimizer.tell(x, values, inequalities=constraints)
-
-
-def nsga2(problem: Counted, seed: int, size: int) -> None:
-    from pymoo.algorithms.moo.nsga2 import NSGA2
-    from pymoo.optimize import minimize
-
-    minimize(problem, NSGA2(size), ("n_eval", problem.budget + size), seed=seed)
+ALL, BIOBJ = "bbob-biobj", biobj((6, 7))
 
 
 def in_optuna(problem: Counted, seed: int, sampler: str) -> None:
@@ -73,9 +49,9 @@ class Entry(NamedTuple):
 
 
 ENTRIES = {
-    "sspcx": Entry(ours, 100, is_long=True, is_full=True),
-    "sspcx, model=False": Entry(partial(ours, model=False), 100, is_long=True),
-    "sspcx, 8 in flight": Entry(partial(ours, in_flight=8), 100),
+    "sspcx": Entry(sspcx_for_a_front, 100, is_long=True, is_full=True),
+    "sspcx, model=False": Entry(partial(sspcx_for_a_front, model=False), 100, is_long=True),
+    "sspcx, 8 in flight": Entry(partial(sspcx_for_a_front, in_flight=8), 100),
     "NSGA-II, 20 members": Entry(partial(nsga2, size=20), 100, is_full=True),
     "NSGA-II, 100 members": Entry(partial(nsga2, size=100), 100, is_long=True, is_full=True),
     "TPE": Entry(partial(in_optuna, sampler="TPESampler"), 30),
@@ -90,7 +66,7 @@ class Run(NamedTuple):
 
 
 def execute(run: Run) -> Record:
-    entry, problem = ENTRIES[run.optimizer], front_problems.load(run.problem)
+    entry, problem = ENTRIES[run.optimizer], load(run.problem)
     marks = [LONG] if run.is_long else [m * problem.n_var for m in MARKS if m <= entry.mark]
     problem.budget = marks[-1]
     with contextlib.suppress(Finished):
@@ -103,21 +79,28 @@ def scores(records: list[Record]) -> Any:
     return (lacks[..., None] <= TARGETS).mean(axis=(0, 2))
 
 
-def main() -> None:
-    args = parser_for(__file__, __doc__, ENTRIES).parse_args()
-    biobj = front_problems.biobj((6, 7))
-    quarter = [name for name in biobj if int(name.split("-")[1]) % 4 == 1]
-    groups = {ALL: biobj, "every fourth function of it": quarter, **front_problems.GROUPS}
+CHOICES = ENTRIES
+TINY = {
+    "MARKS": (2, 5),
+    "LONG": 30,
+    "BIOBJ": BIOBJ[:1],
+    "GROUPS": {group: problems[:1] for group, problems in GROUPS.items()},
+}
+
+
+def main(args: argparse.Namespace) -> None:
+    quarter = [name for name in BIOBJ if int(name.split("-")[1]) % 4 == 1]
+    groups = {ALL: BIOBJ, "every fourth function of it": quarter, **GROUPS}
     runs = []
     for name, (group, problems) in itertools.product(args.only, reversed(groups.items())):
         entry = ENTRIES[name]
-        if group in front_problems.GROUPS:
+        if group in GROUPS:
             runs += [Run(name, problem, False, seed) for problem in problems for seed in range(2)]
             runs += [Run(name, problem, True, 0) for problem in problems if entry.is_long]
         elif (group == ALL) == entry.is_full:
             runs += [Run(name, problem, False, 0) for problem in problems]
-    for problem in itertools.chain(*front_problems.GROUPS.values()):
-        front_problems.yardstick(problem)  # before the workers would all work it out
+    for problem in itertools.chain(*GROUPS.values()):
+        yardstick(problem)  # before the workers would all work it out
     records = complete(args, runs, execute)
     for group, problems in groups.items():
         rows = {}
@@ -128,7 +111,3 @@ def main() -> None:
             rows[name] = [*cells[: len(MARKS)], f"{scores(long)[0]:.3f}" if long else ""]
         print(f"\n{group}")
         print_table([*(f"{mark}·D" for mark in MARKS), f"{LONG:,}"], rows)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,7 +1,5 @@
 """Start from a first guess in generous bounds, beside Nelder-Mead and COBYQA.
 
-    python benchmarks/guess.py    # runs what is missing, then prints the tables
-
 A good guess is the start of a Moré-Wild problem, in bounds of x0 − k·s to x0 + 2k·s, where
 s = max(1, |x0|). A shifted one has no bounds, and 10,000·s added to every other parameter. A poor
 one is the origin or a random point of BBOB at D = 5, stretched to ±500.
@@ -9,27 +7,29 @@ one is the origin or a random point of BBOB at D = 5, stretched to ±500.
 
 from __future__ import annotations
 
+import argparse
 import contextlib
-import os
 import warnings
 from functools import partial
 from typing import NamedTuple
 
-os.environ.setdefault("OMP_NUM_THREADS", "1")  # set before NumPy loads
-
 import cocoex
 import numpy as np
-import squares
-from bbob_report import TARGETS
-from contenders import Objective, values_of
-from records import Record, complete, parser_for, print_table, where
 from scipy import optimize
+
+from benchmarks.contenders import Objective, values_of
+from benchmarks.problems import squares
+from benchmarks.problems.bbob import TARGETS
+from benchmarks.records import Record, complete
+from benchmarks.report import print_table, where
 
 MARKS = (10, 30)  # evaluations ÷ (D + 1) from a good guess, and ÷ D from a poor one
 WIDTHS = {"no bounds": np.inf, "k = 10": 10, "k = 100": 100, "k = 1,000": 1000}
 SHIFTED = "shifted"
 POOR = ("the origin", "a random point")
 DIM, STRETCH = 5, 100
+FUNCTIONS, INSTANCES = range(1, 25), range(6, 16)
+MOST_PROBLEMS = None  # of Moré-Wild
 
 
 def ours(objective: Objective, dim: int, budget: int, seed: int, **space: np.ndarray) -> None:
@@ -84,19 +84,24 @@ def execute(run: Run) -> Record:
 
 
 def cell(records: list[Record]) -> str:
+    if not records:
+        return "not run"
     if records[0]["setting"] in POOR:
         return " / ".join(f"{mean:.3f}" for mean in np.mean([r["scores"] for r in records], axis=0))
     return " / ".join(f"{squares.score(records, mark):.2f}" for mark in MARKS)
 
 
-def main() -> None:
-    args = parser_for(__file__, __doc__, ENTRIES).parse_args()
+CHOICES = ENTRIES
+TINY = {"MARKS": (1, 3), "FUNCTIONS": [1], "INSTANCES": [6], "MOST_PROBLEMS": 1}
+
+
+def main(args: argparse.Namespace) -> None:
     runs, good = [], (*WIDTHS, SHIFTED)
+    named = list(squares.problems("more_wild"))[:MOST_PROBLEMS]
     for name in args.only:
         seeds = range(3 if name == "sspcx" else 1)  # the peers draw no random numbers
-        named = squares.problems("more_wild")
         runs += [Run(name, width, p, seed) for width in good for p in named for seed in seeds]
-        runs += [Run(name, at, f, i) for at in POOR for f in range(1, 25) for i in range(6, 16)]
+        runs += [Run(name, at, f, i) for at in POOR for f in FUNCTIONS for i in INSTANCES]
     records = complete(args, runs, execute)
     for settings in (good, POOR):
         rows = {
@@ -105,7 +110,3 @@ def main() -> None:
         }
         print_table(list(settings), rows)
         print()
-
-
-if __name__ == "__main__":
-    main()

@@ -1,7 +1,4 @@
-"""Constraints that are known beforehand: sspcx with `keep_feasible` and without, COBYQA and SLSQP.
-
-python benchmarks/known.py           # runs what is missing, then prints the table
-python benchmarks/known.py --time    # the time to choose a point
+"""Compare sspcx, with `keep_feasible` and without, with COBYQA and SLSQP on known constraints.
 
 Only calls of the objective count. Even seeds have no guess, and the peers then start in the
 middle. Odd seeds give all the same random one.
@@ -9,25 +6,26 @@ middle. Odd seeds give all the same random one.
 
 from __future__ import annotations
 
+import argparse
 import contextlib
-import os
 import time
 import warnings
 from functools import partial
 from typing import Any, NamedTuple
 
-os.environ.setdefault("OMP_NUM_THREADS", "1")  # set before NumPy loads
-
-import designs
 import numpy as np
-import timing
-from contenders import Finished
-from records import Record, complete, parser_for, print_table, where
 from scipy.optimize import LinearConstraint, NonlinearConstraint, minimize
 
 import sspcx
+from benchmarks import timing
+from benchmarks.contenders import Finished
+from benchmarks.problems import designs
+from benchmarks.records import Record, complete
+from benchmarks.report import print_table, where
 
+PROBLEMS = designs.NAMES
 MARKS = (3, 5, 10)  # evaluations ÷ (D + 1)
+TIMED_BUDGET = 300
 TOLERANCE = 1e-4  # of an equality
 
 
@@ -119,10 +117,10 @@ def time_for_a_point(rows: int, seed: int = 0) -> float:
         lambda x: weights @ ((x - centre) ** 2 + (x - centre) ** 4 / 10),
         [(-5, 5)] * 10,
         constraints=limits,
-        budget=300,
+        budget=TIMED_BUDGET,
         seed=seed,
     )
-    return (time.perf_counter() - start) / 300
+    return (time.perf_counter() - start) / TIMED_BUDGET
 
 
 def show_the_time() -> None:
@@ -133,22 +131,24 @@ def show_the_time() -> None:
     timing.show("To choose a point at D = 10", timing.in_turns(jobs, 5), "none")
 
 
-def main() -> None:
-    parser = parser_for(__file__, __doc__, ENTRIES)
+CHOICES = ENTRIES
+TINY = {"PROBLEMS": ("g11", "truss"), "MARKS": (2, 4), "TIMED_BUDGET": 15}
+TINY_OPTIONS = {"seeds": [0, 1]}
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seeds", nargs="+", type=int, default=range(10))
-    parser.add_argument("--time", action="store_true")
-    args = parser.parse_args()
+    parser.add_argument("--time", action="store_true", help="show the time to choose a point")
+
+
+def main(args: argparse.Namespace) -> None:
     if args.time:
         show_the_time()
         return
-    runs = [Run(name, p, seed) for name in args.only for p in designs.NAMES for seed in args.seeds]
+    runs = [Run(name, p, seed) for name in args.only for p in PROBLEMS for seed in args.seeds]
     records, rows = complete(args, runs, execute), {}
     for name in args.only:
         own = where(records, optimizer=name)
         outside = sum(r["outside"] for r in own) / sum(r["calls"] for r in own)
         rows[name] = [*(f"{s:.2f}" for s in np.mean([*map(solved, own)], axis=0)), f"{outside:.1%}"]
     print_table([*(f"{mark}·(D+1)" for mark in MARKS), "calls outside"], rows)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,20 +1,17 @@
-"""Compare sspcx with BOBYQA on smooth functions of over 100 parameters, at 6·D evaluations.
-
-python benchmarks/large.py    # runs what is missing, then prints the table
-"""
+"""Compare sspcx with BOBYQA on smooth functions of over 100 parameters, at 6·D evaluations."""
 
 from __future__ import annotations
 
-import os
+import argparse
 import time
 from typing import NamedTuple
 
-os.environ.setdefault("OMP_NUM_THREADS", "1")  # set before NumPy loads
-
-import contenders
 import numpy as np
-from records import Record, complete, parser_for, print_table, where
 from scipy.optimize import rosen
+
+from benchmarks import contenders
+from benchmarks.records import Record, complete
+from benchmarks.report import print_table, where
 
 DIMS, BUDGET = (101, 200, 500), 6
 ENTRIES = {"sspcx": contenders.sspcx_serial, "BOBYQA": contenders.bobyqa}
@@ -49,28 +46,31 @@ def execute(run: Run) -> Record:
     return {**run._asdict(), "left": min(values) / values[0], "seconds": seconds}
 
 
-def main() -> None:
-    args = parser_for(__file__, __doc__, ENTRIES).parse_args()
+def shares_left(records: list[Record], names: list[str]) -> str:
+    shares = {record["optimizer"]: f"{record['left']:.0e}" for record in records}
+    return " / ".join(shares.get(name, "not run") for name in names)
+
+
+def share_of_time(records: list[Record], name: str, base: str) -> str:
+    """Return the ratio of two optimizers' times, on the functions that both have run."""
+    seconds = {(r["function"], r["optimizer"]): r["seconds"] for r in records}
+    both = [f for f in FUNCTIONS if (f, name) in seconds and (f, base) in seconds]
+    own, other = (sum(seconds[f, each] for f in both) for each in (name, base))
+    return f"{own / other:.2f}" if both else "not run"
+
+
+CHOICES = ENTRIES
+TINY = {"DIMS": (101,), "BUDGET": 1}
+
+
+def main(args: argparse.Namespace) -> None:
     runs = [Run(name, f, dim) for dim in DIMS for f in FUNCTIONS for name in args.only]
     records = complete(args, runs, execute)
     rows = {
-        f: [
-            " / ".join(
-                f"{where(records, function=f, dim=dim, optimizer=name)[0]['left']:.0e}"
-                for name in args.only
-            )
-            for dim in DIMS
-        ]
+        f: [shares_left(where(records, function=f, dim=dim), args.only) for dim in DIMS]
         for f in FUNCTIONS
     }
-    times = [
-        [sum(r["seconds"] for r in where(records, dim=dim, optimizer=name)) for name in args.only]
-        for dim in DIMS
-    ]
-    rows["time, as a share of the last's"] = [f"{each[0] / each[-1]:.2f}" for each in times]
+    times = [share_of_time(where(records, dim=dim), args.only[0], args.only[-1]) for dim in DIMS]
+    rows["time, as a share of the last's"] = times
     print(" / ".join(args.only))
     print_table([f"D = {dim}" for dim in DIMS], rows)
-
-
-if __name__ == "__main__":
-    main()

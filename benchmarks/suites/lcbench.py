@@ -1,29 +1,26 @@
 """Tune a neural network through optuna, on YAHPO Gym's learnt stand-in for LCBench.
 
-    python benchmarks/lcbench.py PATH    # runs what is missing, then prints the table
-
-PATH is `lcbench/model.onnx` of github.com/slds-lmu/yahpo_data at efdab90, by Pfisterer, Schneider
+MODEL is `lcbench/model.onnx` of github.com/slds-lmu/yahpo_data at efdab90, by Pfisterer, Schneider
 and others (Apache 2.0). LCBench is by Zimmer, Lindauer and Hutter. sspcx is tuned on tasks 2, 5,
 8, … (--tuning), and reported on 3, 6, 9, … GPSampler needs torch.
 """
 
 from __future__ import annotations
 
-import os
+import argparse
 import time
 import warnings
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-os.environ.setdefault("OMP_NUM_THREADS", "1")  # set before NumPy loads
-
 import numpy as np
 import onnxruntime
 import optuna
 from optuna.distributions import FloatDistribution, IntDistribution
-from records import Record, complete, mean_and_error, parser_for, print_table, where
 
+from benchmarks.records import Record, complete
+from benchmarks.report import mean_and_error, print_table, where
 from sspcx_optuna import SSPCXSampler
 
 MARKS, EPOCH, RANDOM_SETTINGS = (25, 50, 100), 52, 20_000
@@ -90,11 +87,21 @@ def execute(path: Path, run: Run) -> Record:
     return {**run._asdict(), "behind": behind, "seconds": round(time.process_time() - start, 3)}
 
 
-def main() -> None:
-    parser = parser_for(__file__, __doc__, SAMPLERS)
-    parser.add_argument("model", type=Path, help="the path of model.onnx")
+CHOICES = SAMPLERS
+NEEDS_OUTSIDE_DATA = True
+TINY = {
+    "MARKS": (3, 6),
+    "RANDOM_SETTINGS": 100,
+    "SAMPLERS": {name: (kind, 1) for name, (kind, _) in SAMPLERS.items()},
+}
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", type=Path, metavar="MODEL", help="the path of model.onnx")
     parser.add_argument("--tuning", action="store_true", help="use the tasks that are tuned on")
-    args = parser.parse_args()
+
+
+def main(args: argparse.Namespace) -> None:
     tasks = range(2 if args.tuning else 3, 35, 3)
     runs = [Run(n, t, seed) for n in args.only for seed in range(SAMPLERS[n][1]) for t in tasks]
     records = [r for r in complete(args, runs, partial(execute, args.model)) if r["task"] in tasks]
@@ -110,7 +117,3 @@ def main() -> None:
         cost = 1e3 * np.mean([record["seconds"] for record in own]) / MARKS[-1]
         rows[name] = [*(mean_and_error(column, 2) for column in behind.T), f"{cost:.1f}"]
     print_table([*(f"{mark} trials" for mark in MARKS), "ms a trial"], rows)
-
-
-if __name__ == "__main__":
-    main()

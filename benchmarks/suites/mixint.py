@@ -1,28 +1,25 @@
-"""Compare optuna samplers on bbob-mixint, where four parameters in five are integers.
-
-python benchmarks/mixint.py    # runs what is missing, then prints the table
-"""
+"""Compare optuna samplers on bbob-mixint, where four parameters in five are integers."""
 
 from __future__ import annotations
 
+import argparse
 import contextlib
-import os
 import tempfile
 import warnings
 from functools import partial
 from typing import NamedTuple
 
-os.environ.setdefault("OMP_NUM_THREADS", "1")  # set before NumPy loads
-
 import cocoex
 import numpy as np
 import optuna
-from bbob_report import TARGETS
-from records import Record, complete, parser_for, print_table, where
 
+from benchmarks.problems.bbob import TARGETS
+from benchmarks.records import Record, complete
+from benchmarks.report import print_table, where
 from sspcx_optuna import SSPCXSampler
 
 DIMS, MARKS = (5, 10), (30, 100)  # evaluations ÷ D
+FUNCTIONS = range(1, 25)
 SAMPLERS = {
     "SSPCXSampler": SSPCXSampler,
     "CMA-ES with margin": partial(optuna.samplers.CmaEsSampler, with_margin=True),
@@ -66,11 +63,17 @@ def execute(run: Run) -> Record:
     return {**run._asdict(), "errors": errors}
 
 
-def main() -> None:
-    parser = parser_for(__file__, __doc__, SAMPLERS)
+CHOICES = SAMPLERS
+TINY = {"DIMS": (5,), "MARKS": (2, 4), "FUNCTIONS": (1, 15)}
+TINY_OPTIONS = {"instances": [6]}
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--instances", nargs="+", type=int, default=[6, 7])
-    args = parser.parse_args()
-    cases = [(dim, f, i) for i in args.instances for dim in DIMS for f in range(1, 25)]
+
+
+def main(args: argparse.Namespace) -> None:
+    cases = [(dim, f, i) for i in args.instances for dim in DIMS for f in FUNCTIONS]
     records = complete(args, [Run(name, *case) for name in args.only for case in cases], execute)
     rows: dict[str, list[str]] = {name: [] for name in args.only}
     for name, row in rows.items():
@@ -78,7 +81,3 @@ def main() -> None:
             errors = np.array([r["errors"] for r in where(records, sampler=name, dim=dim)])
             row += [f"{share:.3f}" for share in (errors[..., None] <= TARGETS).mean(axis=(0, 2))]
     print_table([f"D = {dim}, {mark}·D" for dim in DIMS for mark in MARKS], rows)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,12 +1,11 @@
-"""Time ask and tell an evaluation with the model, objective excluded, beside other optimizers.
+"""Time ask and tell with the model, objective excluded, beside other optimizers.
 
-    python benchmarks/model_cost.py
-
-Unlike the other scripts, it leaves the threads of BLAS as they are.
+Unlike the other suites, it leaves the threads of BLAS as they are.
 """
 
 from __future__ import annotations
 
+import argparse
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
@@ -14,11 +13,14 @@ from time import perf_counter
 
 import cmaes
 import cocoex
-import contenders
 import numpy as np
-from timing import in_turns, show
 
 import sspcx
+from benchmarks import contenders
+from benchmarks.timing import in_turns, show
+
+SHORT, LONG, ROUNDS = 1000, 100_000, 3  # the first two are evaluations
+DIMS = (10, 30, 100, 1000, 10_000)
 
 
 def cost(
@@ -59,28 +61,26 @@ def valley(x: np.ndarray) -> float:
 
 def memory(dim: int) -> float:
     tracemalloc.start()
-    sspcx.minimize(valley, [(-5, 5)] * dim, budget=1000, seed=0)
+    sspcx.minimize(valley, [(-5, 5)] * dim, budget=SHORT, seed=0)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak
 
 
-def main() -> None:
+TINY = {"SHORT": 30, "LONG": 50, "ROUNDS": 1, "DIMS": (10, 30)}
+
+
+def main(args: argparse.Namespace) -> None:
     ours = contenders.sspcx_serial
     cost(ours, valley, 2, 50)  # the first fit imports SciPy
-    for title, peer, other, functions, budget in (
-        ("100·D", "lq-CMA-ES", contenders.lq_cmaes, (8, 10, 15, 21), 1000),
-        ("10,000·D", "cmaes", plain_cmaes, (8, 15), 100_000),
+    for peer, other, functions, budget in (
+        ("lq-CMA-ES", contenders.lq_cmaes, (8, 10, 15, 21), SHORT),
+        ("cmaes", plain_cmaes, (8, 15), LONG),
     ):
         jobs = {"sspcx": partial(on_bbob, ours), peer: partial(on_bbob, other)}
         jobs = {name: partial(job, functions, budget) for name, job in jobs.items()}
-        show(f"D = 10, over {title}", in_turns(jobs, 3), peer)
+        show(f"D = 10, over {budget // 10:,}·D", in_turns(jobs, ROUNDS), peer)
 
-    dims = (10, 30, 100, 1000, 10_000)
-    jobs = {f"D = {dim:,}": partial(cost, ours, valley, dim, 1000) for dim in dims}
-    show("The first 1,000 evaluations", in_turns(jobs, 3), "D = 10")
-    print("\nPeak memory:", ", ".join(f"{memory(dim) / 1e6:.1f} MB at D = {dim:,}" for dim in dims))
-
-
-if __name__ == "__main__":
-    main()
+    jobs = {f"D = {dim:,}": partial(cost, ours, valley, dim, SHORT) for dim in DIMS}
+    show(f"The first {SHORT:,} evaluations", in_turns(jobs, ROUNDS), "D = 10")
+    print("\nPeak memory:", ", ".join(f"{memory(dim) / 1e6:.1f} MB at D = {dim:,}" for dim in DIMS))

@@ -1,25 +1,21 @@
-"""Measure the true error of the recommended point, on six BBOB functions with added noise.
-
-python benchmarks/noise.py    # runs what is missing, then prints the table
-"""
+"""Measure the true error of the recommended point, on six BBOB functions with added noise."""
 
 from __future__ import annotations
 
-import os
+import argparse
 from functools import partial
 from typing import NamedTuple
-
-os.environ.setdefault("OMP_NUM_THREADS", "1")  # set before NumPy loads
 
 import cmaes
 import cocoex
 import numpy as np
-from contenders import LOWER, UPPER, Objective
-from records import Record, complete, parser_for, print_table, where
 
-DIM, BUDGETS = 5, (500, 5000)
-DEVIATIONS = {1: 1, 7: 1, 8: 10, 10: 100, 14: 0.1, 17: 0.5}  # of the noise, by function
-BOUNDS = np.tile([LOWER, UPPER], (DIM, 1))
+from benchmarks.contenders import Objective
+from benchmarks.problems.noise import BOUNDS, DEVIATIONS, DIM
+from benchmarks.records import Record, complete
+from benchmarks.report import print_table, where
+
+BUDGETS, REPEATS = (500, 5000), 4
 
 
 def ours(objective: Objective, budget: int, seed: int, noisy: bool) -> np.ndarray:
@@ -68,11 +64,19 @@ def score(records: list[Record]) -> float:
     return float(np.exp(np.mean(np.log(np.maximum(medians, 1e-3)))))
 
 
-def main() -> None:
-    parser = parser_for(__file__, __doc__, ENTRIES)
+CHOICES = ENTRIES
+TINY = {"BUDGETS": (20, 40), "REPEATS": 1}
+TINY_OPTIONS = {"instances": [6]}
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--instances", nargs="+", type=int, default=[6, 7, 8, 9, 10])
-    args = parser.parse_args()
-    cases = [(f, i, repeat) for f in DEVIATIONS for i in args.instances for repeat in range(4)]
+
+
+def main(args: argparse.Namespace) -> None:
+    cases = [
+        (f, i, repeat) for f in DEVIATIONS for i in args.instances for repeat in range(REPEATS)
+    ]
     runs = [Run(name, b, *case) for name in args.only for b in BUDGETS for case in cases]
     records = complete(args, runs, execute)
     rows = {
@@ -80,7 +84,3 @@ def main() -> None:
         for name in args.only
     }
     print_table([f"{budget:,} evaluations" for budget in BUDGETS], rows)
-
-
-if __name__ == "__main__":
-    main()

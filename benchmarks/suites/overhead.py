@@ -1,32 +1,30 @@
-"""Time an evaluation at D = 10 through each host, beside one of its own optimizers.
-
-python benchmarks/overhead.py
-"""
+"""Time an evaluation at D = 10 through each host, beside one of its own optimizers."""
 
 from __future__ import annotations
 
+import argparse
 import gc
-import os
 from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 from time import perf_counter
-
-os.environ.setdefault("OMP_NUM_THREADS", "1")  # set before NumPy loads
 
 import nevergrad as ng
 import optuna
 from pymoo.algorithms.soo.nonconvex.g3pcx import G3PCX
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
-from timing import in_turns, show
 
 import sspcx
 import sspcx_nevergrad
+from benchmarks.timing import in_turns, show
 from sspcx_optuna import SSPCXSampler
 from sspcx_pymoo import SSPCX
 
 DIM = 10
+IN_NEVERGRAD, IN_PYMOO, IN_OPTUNA = 2000, 3000, 1000  # evaluations
+LONG_STUDY, LOADED_STUDY = 10_000, 5000  # trials
+ROUNDS = {"nevergrad": 5, "pymoo": 7, "optuna": 3}
 RANKS = sspcx.Adaptive(model=False)
 
 
@@ -73,37 +71,47 @@ def in_pymoo(algorithm: object, count: int) -> None:
     minimize(get_problem("sphere", n_var=DIM), algorithm, ("n_eval", count), seed=0)
 
 
-def main() -> None:
+TINY = {
+    "IN_NEVERGRAD": 30,
+    "IN_PYMOO": 30,
+    "IN_OPTUNA": 15,
+    "LONG_STUDY": 30,
+    "LOADED_STUDY": 30,
+    "ROUNDS": dict.fromkeys(ROUNDS, 1),
+}
+
+
+def main(args: argparse.Namespace) -> None:
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     by_rank = sspcx_nevergrad.ConfiguredSSPCX(strategy=RANKS)
     jobs = {
-        "SSPCX": timed(in_nevergrad, lambda: sspcx_nevergrad.SSPCX, 2000),
-        "SSPCX, model=False": timed(in_nevergrad, lambda: by_rank, 2000),
-        "TwoPointsDE": timed(in_nevergrad, lambda: ng.optimizers.TwoPointsDE, 2000),
+        "SSPCX": timed(in_nevergrad, lambda: sspcx_nevergrad.SSPCX, IN_NEVERGRAD),
+        "SSPCX, model=False": timed(in_nevergrad, lambda: by_rank, IN_NEVERGRAD),
+        "TwoPointsDE": timed(in_nevergrad, lambda: ng.optimizers.TwoPointsDE, IN_NEVERGRAD),
     }
-    show("nevergrad, 2,000 evaluations", in_turns(jobs, 5), "TwoPointsDE")
+    show(
+        f"nevergrad, {IN_NEVERGRAD:,} evaluations",
+        in_turns(jobs, ROUNDS["nevergrad"]),
+        "TwoPointsDE",
+    )
 
     jobs = {
-        "SSPCX": timed(in_pymoo, SSPCX, 3000),
-        "SSPCX, model=False": timed(in_pymoo, partial(SSPCX, strategy=RANKS), 3000),
-        "G3PCX": timed(in_pymoo, G3PCX, 3000),
+        "SSPCX": timed(in_pymoo, SSPCX, IN_PYMOO),
+        "SSPCX, model=False": timed(in_pymoo, partial(SSPCX, strategy=RANKS), IN_PYMOO),
+        "G3PCX": timed(in_pymoo, G3PCX, IN_PYMOO),
     }
-    show("pymoo, 3,000 evaluations", in_turns(jobs, 7), "G3PCX")
+    show(f"pymoo, {IN_PYMOO:,} evaluations", in_turns(jobs, ROUNDS["pymoo"]), "G3PCX")
 
     jobs = {
-        "TPESampler": timed(in_optuna, optuna.samplers.TPESampler, 1000),
-        "CmaEsSampler": timed(in_optuna, optuna.samplers.CmaEsSampler, 1000),
-        "SSPCXSampler": timed(in_optuna, SSPCXSampler, 1000),
-        "model=False": timed(in_optuna, partial(SSPCXSampler, strategy=RANKS), 1000),
-        "model=False, 10,000 trials": timed(
-            in_optuna, partial(SSPCXSampler, strategy=RANKS), 10_000
+        "TPESampler": timed(in_optuna, optuna.samplers.TPESampler, IN_OPTUNA),
+        "CmaEsSampler": timed(in_optuna, optuna.samplers.CmaEsSampler, IN_OPTUNA),
+        "SSPCXSampler": timed(in_optuna, SSPCXSampler, IN_OPTUNA),
+        "model=False": timed(in_optuna, partial(SSPCXSampler, strategy=RANKS), IN_OPTUNA),
+        f"model=False, {LONG_STUDY:,} trials": timed(
+            in_optuna, partial(SSPCXSampler, strategy=RANKS), LONG_STUDY
         ),
     }
-    costs = in_turns(jobs, 3)
+    costs = in_turns(jobs, ROUNDS["optuna"])
     for base in ("TPESampler", "CmaEsSampler", "model=False"):
-        show("optuna, in memory, 1,000 trials", costs, base)
-    show("optuna, 5,000 trials", running_and_loading(5000), "running")
-
-
-if __name__ == "__main__":
-    main()
+        show(f"optuna, in memory, {IN_OPTUNA:,} trials", costs, base)
+    show(f"optuna, {LOADED_STUDY:,} trials", running_and_loading(LOADED_STUDY), "running")

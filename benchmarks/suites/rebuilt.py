@@ -1,31 +1,24 @@
-"""A new optimizer for each batch, told all results so far, beside one optimizer throughout.
-
-    python benchmarks/rebuilt.py    # runs what is missing, then prints the tables
+"""Compare a new optimizer for each batch, told all results so far, with one that is kept.
 
 A batch has 4 points. sspcx is tuned on instances and seeds 1 to 5.
 """
 
 from __future__ import annotations
 
-import os
+import argparse
 import warnings
 from collections.abc import Callable, Sequence
 from itertools import chain, product
 from typing import Any, NamedTuple
 
-os.environ.setdefault("OMP_NUM_THREADS", "1")  # set before NumPy loads
-
-import basins
 import cocoex
-import designs
-import front_problems
-import fronts
 import numpy as np
-import squares
-from bbob_report import TARGETS
-from records import Record, complete, parser_for, print_table, where
 
 import sspcx
+from benchmarks.problems import basins, designs, fronts, squares
+from benchmarks.problems.bbob import TARGETS
+from benchmarks.records import Record, complete
+from benchmarks.report import print_table, where
 
 BATCH = 4
 ONE, NEW, SAME_SEED = "one optimizer", "a new one", "a new one, same seed"
@@ -117,7 +110,7 @@ def of_constraints(name: str, _: int) -> Task:
 
 
 def of_fronts(name: str, _: int) -> Task:
-    problem = front_problems.load(name)
+    problem = fronts.load(name)
     problem.budget = 10**9
 
     def evaluate(x: np.ndarray) -> dict[str, Any]:
@@ -145,7 +138,7 @@ SUITES = {
     "basins": Suite(of_basins, lambda: list(basins.PROBLEMS), (100, 200, 400)),
     "residuals": Suite(of_residuals, lambda: list(squares.problems("more_wild")), (40, 100)),
     "constraints": Suite(of_constraints, lambda: designs.NAMES, (60, 160)),
-    "fronts": Suite(of_fronts, lambda: [*chain(*front_problems.GROUPS.values())], (60, 160)),
+    "fronts": Suite(of_fronts, lambda: [*chain(*fronts.GROUPS.values())], (60, 160)),
 }
 
 
@@ -185,11 +178,21 @@ def execute(run: Run) -> Record:
     return {**run._asdict(), "scores": scores}
 
 
-def main() -> None:
-    parser = parser_for(__file__, __doc__, SUITES)
+def shrunk(suite: Suite) -> Suite:
+    return suite._replace(problems=lambda: suite.problems()[:1], marks=(8, 16))
+
+
+CHOICES = SUITES
+TINY = {"SUITES": {name: shrunk(suite) for name, suite in SUITES.items()}}
+TINY_OPTIONS = {"instances": [6]}
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--instances", nargs="+", type=int, default=[6, 7, 8, 9, 10])
     parser.add_argument("--ways", nargs="+", choices=WAYS, help="by default all, for bbob alone")
-    args = parser.parse_args()
+
+
+def main(args: argparse.Namespace) -> None:
     ways = {name: args.ways or (WAYS if name == "bbob" else (ONE, NEW)) for name in args.only}
     runs = [
         Run(name, *case)
@@ -206,7 +209,3 @@ def main() -> None:
             cells = (f"{s:.3f} ({r:.2f})" for s, r in zip(means[way], ratios, strict=True))
             rows[f"{name}: {way}"] = [str(SUITES[name].marks), ", ".join(cells)]
     print_table(["evaluations", "score (÷ that of one optimizer)"], rows)
-
-
-if __name__ == "__main__":
-    main()

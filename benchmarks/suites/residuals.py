@@ -1,28 +1,27 @@
 """Fit least-squares problems by their residuals, beside scipy's least_squares and DFO-LS.
 
-    python benchmarks/residuals.py    # runs what is missing, then prints the tables
-
 sspcx is tuned on Moré-Wild, with other seeds, and never on Cartis-Roberts.
 """
 
 from __future__ import annotations
 
+import argparse
 import contextlib
-import os
 import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-os.environ.setdefault("OMP_NUM_THREADS", "1")  # set before NumPy loads
-
 import numpy as np
-import squares
-from contenders import Finished
-from records import Record, complete, parser_for, print_table, where
+
+from benchmarks.contenders import Finished
+from benchmarks.problems import squares
+from benchmarks.records import Record, complete
+from benchmarks.report import print_table, where
 
 Residuals = Callable[[np.ndarray], np.ndarray]
 IN_FLIGHT = 8
+MOST_PROBLEMS = None  # of each setting
 
 
 class Setting(NamedTuple):
@@ -111,14 +110,20 @@ def share_of_rounds(records: list[Record]) -> float:
     return float(np.quantile(rounds, wanted, method="inverted_cdf")) / 10
 
 
-def main() -> None:
-    args = parser_for(__file__, __doc__, ENTRIES).parse_args()
+CHOICES = ENTRIES
+TINY = {
+    "SETTINGS": {title: each._replace(marks=(1, 2), seeds=1) for title, each in SETTINGS.items()},
+    "MOST_PROBLEMS": 1,
+}
+
+
+def main(args: argparse.Namespace) -> None:
     runs = [
         Run(name, title, problem, seed)
         for title, setting in SETTINGS.items()
         for name in args.only
         if name != PARALLEL or title == "Moré-Wild"
-        for problem in squares.problems(setting.problems)
+        for problem in list(squares.problems(setting.problems))[:MOST_PROBLEMS]
         for seed in range(setting.seeds if "sspcx" in name or setting.noise else 1)
     ]
     records = complete(args, runs, execute)
@@ -131,10 +136,6 @@ def main() -> None:
             if each
         }
         print_table([f"{mark}·(D+1)" for mark in setting.marks], rows)
-    if where(records, optimizer=PARALLEL):
+    if where(records, optimizer=PARALLEL) and where(records, optimizer="sspcx"):
         share = share_of_rounds(where(records, setting="Moré-Wild"))
         print(f"\n{PARALLEL}: {share:.2f} of the rounds")
-
-
-if __name__ == "__main__":
-    main()

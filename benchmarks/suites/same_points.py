@@ -1,28 +1,27 @@
 """Print a digest of the points asked on a spread of problems, through the core and each plugin.
 
-    python benchmarks/same_points.py > ours.txt
-    PYTHONPATH=other/src:other/adapters python benchmarks/same_points.py | diff - ours.txt
+    python -m benchmarks same_points > ours.txt
+    PYTHONPATH=other/src:other/adapters python -m benchmarks same_points | diff - ours.txt
 
 Two versions that print the same lines on one machine have asked for the same points, to the bit.
 """
 
 from __future__ import annotations
 
+import argparse
 import hashlib
-import os
 import pickle
 import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-os.environ.setdefault("OMP_NUM_THREADS", "1")  # set before NumPy loads
-
 import numpy as np
 from scipy.optimize import rosen
 
 import sspcx
 
+MOST_POINTS = 10**6  # of any case
 Told = Callable[[np.ndarray], dict[str, Any]]
 asked: list[np.ndarray] = []
 noise = np.random.default_rng(0)
@@ -79,6 +78,7 @@ SETTINGS: dict[str, dict[str, Any]] = {
 
 def core(name: str, count: int = 250, batch: int = 1, earlier: int = 0, **arguments: Any) -> None:
     """Halfway, the search goes on from its pickle."""
+    count = min(count, MOST_POINTS)
     arguments |= {"noisy": "noise" in name, "objectives": 1 + ("front" in name)}
     optimizer = sspcx.Optimizer(**arguments, budget=count, seed=1)
     for x in np.random.default_rng(2).uniform(-5, 5, (earlier, 4)):
@@ -110,7 +110,7 @@ def in_optuna(objectives: int, strategy: Any = None) -> None:
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     sampler = SSPCXSampler(seed=1, strategy=strategy)
     optuna.create_study(directions=["minimize"] * objectives, sampler=sampler).optimize(
-        objective, 150
+        objective, min(150, MOST_POINTS)
     )
 
 
@@ -121,7 +121,7 @@ def in_nevergrad(loss: Callable[[np.ndarray], Any]) -> None:
 
     space = ng.p.Dict(x=ng.p.Array(shape=(3,)), c=ng.p.Choice([0, 1, 2]))
     space.random_state.seed(1)
-    SSPCX(space, budget=200).minimize(lambda v: loss(seen([*v["x"], v["c"]])))
+    SSPCX(space, budget=min(200, MOST_POINTS)).minimize(lambda v: loss(seen([*v["x"], v["c"]])))
 
 
 def in_pymoo(name: str) -> None:
@@ -131,7 +131,7 @@ def in_pymoo(name: str) -> None:
     from sspcx_pymoo import SSPCX
 
     options = {"seed": 1, "callback": lambda algorithm: seen(algorithm.off.get("X"))}
-    minimize(get_problem(name), SSPCX(), ("n_eval", 200), **options)
+    minimize(get_problem(name), SSPCX(), ("n_eval", min(200, MOST_POINTS)), **options)
 
 
 def in_scipy(has_residuals: bool) -> None:
@@ -163,10 +163,16 @@ CASES: dict[str, Callable[[], None]] = {
     "scipy, residuals": partial(in_scipy, True),
 }
 
-if __name__ == "__main__":
+
+CHOICES = CASES
+TINY = {"MOST_POINTS": 14}
+
+
+def main(args: argparse.Namespace) -> None:
+    global noise
     warnings.simplefilter("ignore")
-    for title, run in CASES.items():
+    for title in args.only:
         asked.clear()
         noise = np.random.default_rng(0)
-        run()
+        CASES[title]()
         print(hashlib.sha256(b"".join(x.tobytes() for x in asked)).hexdigest()[:16], title)

@@ -1,13 +1,13 @@
-"""Run the tests that come with scipy for `least_squares` and `curve_fit`, on ours.
+"""Run the tests that come with scipy for `least_squares` and `curve_fit`, on ours."""
 
-python benchmarks/scipys_tests.py    # further arguments go to pytest
-"""
+from __future__ import annotations
 
-import sys
+import argparse
 import tempfile
+from unittest.mock import patch
 
 import pytest
-import scipy.optimize
+from pytest import ExitCode
 
 import sspcx_scipy
 
@@ -17,10 +17,26 @@ TESTS = {
     "test_minpack": "TestCurveFit",
 }
 
-if __name__ == "__main__":
-    scipy.optimize.least_squares = sspcx_scipy.least_squares
-    scipy.optimize.curve_fit = scipy.optimize._minpack_py.curve_fit = sspcx_scipy.curve_fit
-    with tempfile.NamedTemporaryFile(suffix=".ini") as empty:
-        options = ["-q", "-c", empty.name, "-p", "no:cacheprovider", "--tb=line", *sys.argv[1:]]
+
+TINY = {
+    "TESTS": {"test_least_squares": "TestTRF and test_basic", "test_minpack": "test_one_argument"}
+}
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("for_pytest", nargs="*", metavar="ARGUMENT", help="for pytest, after --")
+
+
+def main(args: argparse.Namespace) -> None:
+    with (
+        patch("scipy.optimize.least_squares", sspcx_scipy.least_squares),
+        patch("scipy.optimize.curve_fit", sspcx_scipy.curve_fit),
+        patch("scipy.optimize._minpack_py.curve_fit", sspcx_scipy.curve_fit),
+        tempfile.NamedTemporaryFile(suffix=".ini") as empty,
+    ):
+        options = ["-q", "-c", empty.name, "-p", "no:cacheprovider", "--tb=line", *args.for_pytest]
         for name, chosen in TESTS.items():
-            pytest.main(["--pyargs", f"scipy.optimize.tests.{name}", "-k", chosen, *options])
+            code = pytest.main(["--pyargs", f"scipy.optimize.tests.{name}", "-k", chosen, *options])
+            # Some tests are known to fail, and the arguments may select none of a file.
+            if code in (ExitCode.INTERRUPTED, ExitCode.INTERNAL_ERROR, ExitCode.USAGE_ERROR):
+                raise RuntimeError(f"pytest could not run scipy's {name}")

@@ -1,7 +1,7 @@
-"""Short runs of the search's benchmarks on their tuning seeds, to see if a change costs anything.
+"""Run the other suites briefly on their tuning seeds, to see if a change costs anything.
 
-    PYTHONPATH=other/src:other/adapters python benchmarks/short.py --results old.jsonl
-    python benchmarks/short.py --results new.jsonl --beside old.jsonl
+    PYTHONPATH=other/src:other/adapters python -m benchmarks short --results old.jsonl
+    python -m benchmarks short --results new.jsonl --beside old.jsonl
 
 Higher scores are better. A ratio has the standard error of the paired differences. These are not
 the published figures, which come from other instances and seeds.
@@ -9,7 +9,8 @@ the published figures, which come from other instances and seeds.
 
 from __future__ import annotations
 
-import os
+import argparse
+import sys
 from ast import literal_eval
 from collections.abc import Callable, Iterable
 from itertools import product
@@ -17,29 +18,31 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
-os.environ.setdefault("OMP_NUM_THREADS", "1")  # set before NumPy loads
-
-import basins
-import bbob
-import constrained
-import contenders
-import designs
-import front_problems
-import front_tables
-import fronts
-import guess
-import known
-import large
-import mixint
-import noise
 import numpy as np
-import residuals
-import squares
-import tables
-from bbob_report import RUGGED, TARGETS
-from records import Record, complete, parser_for, print_table, read, where
+
+from benchmarks import contenders
+from benchmarks.problems import designs, squares
+from benchmarks.problems.bbob import TARGETS
+from benchmarks.problems.fronts import GROUPS
+from benchmarks.records import Record, complete, print_commits, read
+from benchmarks.report import print_table, where
+from benchmarks.suites import (
+    basins,
+    bbob,
+    constrained,
+    front_tables,
+    fronts,
+    guess,
+    known,
+    large,
+    mixint,
+    noise,
+    residuals,
+    tables,
+)
 
 FUNCTIONS = range(1, 25)
+MOST_CASES = None  # of each benchmark
 
 
 class Benchmark(NamedTuple):
@@ -106,9 +109,9 @@ BENCHMARKS = {
     "bbob-long": of_bbob("sspcx", (1000,), 3),
     "bbob-ranks": of_bbob("sspcx, model=False", (100, 1000), 5),
     "bbob-16": of_bbob("sspcx, 16 in flight", (100,), 5),
-    "rugged-300": of_bbob("sspcx", (300,), 10, functions=RUGGED),
-    "rugged-10": of_bbob("sspcx", (1000,), 10, functions=RUGGED),
-    "rugged-20": of_bbob("sspcx", (1000,), 20, functions=RUGGED),
+    "rugged-300": of_bbob("sspcx", (300,), 10, functions=bbob.RUGGED),
+    "rugged-10": of_bbob("sspcx", (1000,), 10, functions=bbob.RUGGED),
+    "rugged-20": of_bbob("sspcx", (1000,), 20, functions=bbob.RUGGED),
     "basins": Benchmark(
         f"{basins.MARKS}·D",
         lambda i: product(basins.PROBLEMS, range(i, 21, 5)),
@@ -156,7 +159,7 @@ BENCHMARKS = {
     ),
     "fronts": Benchmark(
         "(10, 30, 100)·D",
-        lambda i: product([p for ps in front_problems.GROUPS.values() for p in ps], [10 + i]),
+        lambda i: product([p for ps in GROUPS.values() for p in ps], [10 + i]),
         of_fronts,
     ),
     "biobj": Benchmark(
@@ -205,24 +208,37 @@ def listed(numbers: Iterable[float]) -> str:
     return ", ".join(f"{number:.3f}" for number in numbers)
 
 
-def main() -> None:
-    parser = parser_for(__file__, __doc__, BENCHMARKS)
+CHOICES = BENCHMARKS
+TINY = {"MOST_CASES": 1}
+# These differ from others only in a budget or a setting, and one run of each takes seconds.
+_SLOW = ("bbob-long", "bbob-ranks", "rugged-300", "rugged-10", "rugged-20", "g-8", "noise-long")
+TINY_OPTIONS = {"only": [name for name in BENCHMARKS if name not in _SLOW]}
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--beside", type=Path, help="the results of another version")
     parser.add_argument("--repeats", type=int, default=1, help="of all runs, on other seeds")
-    args = parser.parse_args()
+
+
+def main(args: argparse.Namespace) -> None:
+    others = read(args.beside) if args.beside else []
+    if args.beside and not others:
+        sys.exit(f"{args.beside} has no results; pass a file that --results has named")
     runs = [
         Run(name, repr(case), shift)
         for shift, name in product(range(args.repeats), args.only)
-        for case in sorted(each for i in range(1, 6) for each in BENCHMARKS[name].cases(i))
+        for case in sorted(each for i in range(1, 6) for each in BENCHMARKS[name].cases(i))[
+            :MOST_CASES
+        ]
     ]
-    records, others = complete(args, runs, execute), read(args.beside) if args.beside else []
+    records = complete(args, runs, execute)
+    if others:
+        print_commits(others, "Beside them, results")
     rows = {}
     for name in args.only:
         own = where(records, benchmark=name)
+        if not own:  # under --report
+            continue
         scores = listed(np.mean([record["scores"] for record in own], axis=0))
         rows[name] = [BENCHMARKS[name].marks, scores, *compared(own, where(others, benchmark=name))]
     print_table(["evaluations", "score", "beside", "ratio"], rows)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,17 +1,12 @@
-"""Time ask and tell an evaluation without the model, objective excluded, beside other optimizers.
-
-python benchmarks/speed.py
-"""
+"""Time ask and tell without the model, objective excluded, beside other optimizers."""
 
 from __future__ import annotations
 
-import os
+import argparse
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
 from time import perf_counter
-
-os.environ.setdefault("OMP_NUM_THREADS", "1")  # set before NumPy loads
 
 import cma
 import cmaes
@@ -19,11 +14,13 @@ import numpy as np
 import optproblems.cec2005
 from modcma import c_maes
 from scipy.optimize import differential_evolution
-from timing import in_turns, show
 
 import sspcx
+from benchmarks.timing import in_turns, show
 
 EVALUATIONS, ROUNDS = 2_000, 9
+DIMS, LARGE_DIMS = (10, 30, 100), (100, 1000)
+STRETCH = 50_000  # evaluations for each peak of memory
 
 
 class Objective:
@@ -105,13 +102,13 @@ def of_hybrid(evaluate: Callable[[np.ndarray], object], repeats: int) -> float:
 
 
 def memory(strategy: sspcx.Classic | sspcx.Adaptive) -> str:
-    """Return the most memory held in each 50,000 of 200,000 evaluations."""
+    """Return the most memory held in each of four stretches of evaluations."""
     tracemalloc.start()
     optimizer = sspcx.Optimizer([(-5, 5)] * 10, strategy=strategy, seed=0)
     peaks = []
     for _ in range(4):
         tracemalloc.reset_peak()
-        for _ in range(2_500):
+        for _ in range(STRETCH // 20):
             points = optimizer.ask(20)
             optimizer.tell(points, (points**2 - 10 * np.cos(2 * np.pi * points)).sum(axis=1))
         peaks.append(f"{tracemalloc.get_traced_memory()[1] / 1000:.0f} kB")
@@ -119,7 +116,10 @@ def memory(strategy: sspcx.Classic | sspcx.Adaptive) -> str:
     return ", ".join(peaks)
 
 
-def main() -> None:
+TINY = {"EVALUATIONS": 20, "ROUNDS": 1, "DIMS": (10,), "LARGE_DIMS": (100,), "STRETCH": 20}
+
+
+def main(args: argparse.Namespace) -> None:
     classic, adaptive = sspcx.Classic(), sspcx.Adaptive(model=False)
     contenders = {
         "Classic": partial(ours, classic),
@@ -131,14 +131,14 @@ def main() -> None:
         "scipy DE": of_scipy,
         "modcma": of_modcma,
     }
-    for dim in (10, 30, 100):
+    for dim in DIMS:
         jobs = {name: partial(job, dim) for name, job in contenders.items()}
         show(f"D = {dim}", in_turns(jobs, ROUNDS), "cmaes")
 
     jobs = {f"N = {n}": partial(ours, sspcx.Classic(n, 10), 10) for n in (100, 1000)}
     show("Classic, κ = 10, at D = 10", in_turns(jobs, ROUNDS), "N = 100")
     for strategy in (classic, adaptive):
-        jobs = {f"D = {dim}": partial(ours, strategy, dim) for dim in (100, 1000)}
+        jobs = {f"D = {dim}": partial(ours, strategy, dim) for dim in LARGE_DIMS}
         show(type(strategy).__name__, in_turns(jobs, ROUNDS), "D = 100")
 
     theirs = optproblems.cec2005.F16(10).objective_function
@@ -148,10 +148,6 @@ def main() -> None:
     }
     show("F16 at D = 10, a point in batches of 50", in_turns(jobs, ROUNDS), "sspcx")
 
-    print("\nPeak memory in each 50,000 of 200,000 evaluations at D = 10")
+    print(f"\nPeak memory in each {STRETCH:,} of {4 * STRETCH:,} evaluations at D = 10")
     for name, strategy in {"Classic": classic, "Adaptive": sspcx.Adaptive()}.items():
         print(f"  {name}: {memory(strategy)}", flush=True)
-
-
-if __name__ == "__main__":
-    main()

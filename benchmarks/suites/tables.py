@@ -1,32 +1,23 @@
 """Tune neural networks through optuna, on the recorded tables of simple-hpo-bench.
 
-python benchmarks/tables.py    # runs what is missing, then prints the table
-
 sspcx is tuned on every other table (--tuning), and reported on the rest.
 """
 
 from __future__ import annotations
 
-import os
+import argparse
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-os.environ.setdefault("OMP_NUM_THREADS", "1")  # set before NumPy loads
-
 import numpy as np
 import optuna
-from hpo_benchmarks import HPOBench, HPOLib, NASBench201
-from records import Record, complete, mean_and_error, parser_for, print_table, where
 
-from sspcx_optuna import SSPCXSampler
+from benchmarks.problems.tables import TABLES, suggest_cell
+from benchmarks.records import Record, complete
+from benchmarks.report import mean_and_error, print_table, where
+from benchmarks.samplers import SAMPLERS
 
-TABLES = {n: kind for kind in (HPOBench, HPOLib, NASBench201) for n in kind.available_dataset_names}
 MARKS, SEEDS = (25, 50, 100), range(20)
-SAMPLERS = {
-    "SSPCXSampler": SSPCXSampler,
-    "TPESampler": optuna.samplers.TPESampler,
-    "RandomSampler": optuna.samplers.RandomSampler,
-}
 
 
 class Run(NamedTuple):
@@ -43,15 +34,6 @@ def load(name: str) -> tuple[Any, float, dict[str, float], np.ndarray]:
     sign = 1.0 if direction == "minimize" else -1.0
     means = {key: sign * sum(c[metric]) / len(c[metric]) for key, c in table._dataset.items()}
     return table, sign, means, np.sort(list(means.values()))
-
-
-def suggest_cell(trial: optuna.Trial, table: Any) -> dict[str, int]:
-    return {
-        name: choices.index(trial.suggest_categorical(name, choices))
-        if table.param_types[name] is str
-        else trial.suggest_int(name, 0, len(choices) - 1)
-        for name, choices in table.search_space.items()
-    }
 
 
 def execute(run: Run) -> Record:
@@ -71,10 +53,15 @@ def execute(run: Run) -> Record:
     return {**run._asdict(), "scores": np.log10(len(ranked) / np.array(as_good)).round(3).tolist()}
 
 
-def main() -> None:
-    parser = parser_for(__file__, __doc__, SAMPLERS)
+CHOICES = SAMPLERS
+TINY = {"TABLES": dict([*TABLES.items()][:2]), "MARKS": (5, 10), "SEEDS": range(2)}
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--tuning", action="store_true", help="use the tables that are tuned on")
-    args = parser.parse_args()
+
+
+def main(args: argparse.Namespace) -> None:
     tables = list(TABLES)[0 if args.tuning else 1 :: 2]
     runs = [Run(name, table, seed) for table in tables for name in args.only for seed in SEEDS]
     records = [record for record in complete(args, runs, execute) if record["table"] in tables]
@@ -83,7 +70,3 @@ def main() -> None:
         scores = np.array([record["scores"] for record in where(records, sampler=name)])
         rows[name] = [mean_and_error(column, 2) for column in scores.T]
     print_table([f"{mark} trials" for mark in MARKS], rows)
-
-
-if __name__ == "__main__":
-    main()

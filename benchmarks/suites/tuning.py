@@ -1,23 +1,19 @@
-"""Tune a support vector machine on scikit-learn's diabetes data, through optuna.
-
-python benchmarks/tuning.py    # runs what is missing, then prints the table
-"""
+"""Tune a support vector machine on scikit-learn's diabetes data, through optuna."""
 
 from __future__ import annotations
 
-import os
+import argparse
 from typing import NamedTuple
-
-os.environ.setdefault("OMP_NUM_THREADS", "1")  # set before NumPy loads
 
 import numpy as np
 import optuna
-from records import Record, complete, mean_and_error, parser_for, print_table, where
 from sklearn.datasets import load_diabetes
 from sklearn.model_selection import KFold
 from sklearn.preprocessing import scale
 from sklearn.svm import SVR
 
+from benchmarks.records import Record, complete
+from benchmarks.report import mean_and_error, print_table, where
 from sspcx_optuna import SSPCXSampler
 
 MARKS, SEEDS = (25, 50, 100, 200), range(10)
@@ -56,15 +52,14 @@ def execute(run: Run) -> Record:
     return {**run._asdict(), "best": [min(values[:mark]) for mark in MARKS]}
 
 
-def main() -> None:
-    args = parser_for(__file__, __doc__, SAMPLERS).parse_args()
+CHOICES = SAMPLERS
+TINY = {"MARKS": (2, 4), "SEEDS": range(2)}
+
+
+def main(args: argparse.Namespace) -> None:
     records = complete(args, [Run(name, seed) for name in args.only for seed in SEEDS], execute)
     rows = {}
     for name in args.only:
         best = np.array([record["best"] for record in where(records, sampler=name)])
         rows[name] = [mean_and_error(column, 4) for column in best.T]
     print_table([f"{mark} trials" for mark in MARKS], rows)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,33 +1,27 @@
 """Measure what an upgrade in mid-run costs, by dropping the working state of a search.
 
-    python benchmarks/upgrade.py    # runs what is missing, then prints the table
-
 Each case is run unbroken, and again with the state dropped at a quarter, a half and three quarters
-of the budget: all three in one run. The scores are those of the other benchmarks. The takeover is
+of the budget: all three in one run. The scores are those of the other suites. The takeover is
 tuned on the instances and seeds 1 to 5.
 """
 
 from __future__ import annotations
 
-import os
+import argparse
 from ast import literal_eval
 from collections.abc import Callable, Iterable
-from itertools import product
+from itertools import islice, product
 from typing import Any, NamedTuple
 
-os.environ.setdefault("OMP_NUM_THREADS", "1")  # set before NumPy loads
-
 import cocoex
-import front_problems
-import fronts
-import noise
 import numpy as np
-import squares
-from bbob_report import TARGETS
-from contenders import LOWER, UPPER
-from records import Record, complete, parser_for, print_table, where
 
 import sspcx
+from benchmarks.contenders import LOWER, UPPER
+from benchmarks.problems import fronts, noise, squares
+from benchmarks.problems.bbob import TARGETS
+from benchmarks.records import Record, complete
+from benchmarks.report import print_table, where
 
 Search = Callable[..., sspcx.Result]
 
@@ -89,7 +83,7 @@ def of_noise(search: Search, budget: int, function: int, instance: int, repeat: 
 
 
 def of_a_front(search: Search, budget: int, name: str, seed: int) -> float:
-    problem = front_problems.load(name)
+    problem = fronts.load(name)
     count = budget * problem.n_var
     problem.budget = count + 1  # as it raises at the last
 
@@ -117,7 +111,7 @@ def fit_cases(i: int) -> Iterable[tuple[Any, ...]]:
 
 
 def front_cases(i: int) -> Iterable[tuple[Any, ...]]:
-    names = [name for group in front_problems.GROUPS.values() for name in group]
+    names = [name for group in fronts.GROUPS.values() for name in group]
     names += [f"biobj-{f}-{3 + i % 2 * 2}-{i}" for f in range(1 + i % 5, 56, 5)]
     return product(names, [i])
 
@@ -143,10 +137,20 @@ def execute(run: Run) -> Record:
     return {**run._asdict(), "score": round(found, 4)}
 
 
-def main() -> None:
-    parser = parser_for(__file__, __doc__, BENCHMARKS)
+def shrunk(benchmark: Benchmark) -> Benchmark:
+    return benchmark._replace(budget=8, cases=lambda i: islice(benchmark.cases(i), 1))
+
+
+CHOICES = BENCHMARKS
+TINY = {"BENCHMARKS": {name: shrunk(each) for name, each in BENCHMARKS.items()}}
+TINY_OPTIONS = {"instances": [6]}
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--instances", nargs="+", type=int, default=[6, 7, 8, 9, 10])
-    args = parser.parse_args()
+
+
+def main(args: argparse.Namespace) -> None:
     cases = {
         name: [repr(case) for i in args.instances for case in BENCHMARKS[name].cases(i)]
         for name in args.only
@@ -155,12 +159,11 @@ def main() -> None:
     records, rows = complete(args, runs, execute), {}
     for name, own in cases.items():
         scores = {(r["case"], r["is_upgraded"]): r["score"] for r in where(records, benchmark=name)}
-        whole, broken = (np.array([scores[case, each] for case in own]) for each in (False, True))
-        ratio, error = broken.mean() / whole.mean(), (broken - whole).std() / len(own) ** 0.5
+        paired = [case for case in own if (case, False) in scores and (case, True) in scores]
+        if not paired:  # under --report
+            continue
+        whole, broken = (np.array([scores[c, each] for c in paired]) for each in (False, True))
+        ratio, error = broken.mean() / whole.mean(), (broken - whole).std() / len(paired) ** 0.5
         figures = f"{whole.mean():.3f}", f"{broken.mean():.3f}"
-        rows[name] = [str(len(own)), *figures, f"{ratio:.3f} ± {error / whole.mean():.3f}"]
+        rows[name] = [str(len(paired)), *figures, f"{ratio:.3f} ± {error / whole.mean():.3f}"]
     print_table(["cases", "unbroken", "upgraded", "ratio"], rows)
-
-
-if __name__ == "__main__":
-    main()

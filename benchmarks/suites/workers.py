@@ -1,10 +1,8 @@
-"""Measure how busy `minimize` keeps 16 workers whose evaluations take from 20 to 200 ms.
-
-python benchmarks/workers.py
-"""
+"""Measure how busy `minimize` keeps 16 workers whose evaluations take from 20 to 200 ms."""
 
 from __future__ import annotations
 
+import argparse
 import tempfile
 import time
 from pathlib import Path
@@ -33,7 +31,10 @@ def busy_share(checkpoint: Path | None) -> float:
     return sum(busy) / (WORKERS * (time.perf_counter() - start))
 
 
-if __name__ == "__main__":
+TINY = {"BUDGET": 32}
+
+
+def main(args: argparse.Namespace) -> None:
     print(f"busy {busy_share(None):.1%} of the time")
     with tempfile.TemporaryDirectory() as folder:
         print(f"busy {busy_share(Path(folder, 'run.json')):.1%} of the time with a checkpoint")
