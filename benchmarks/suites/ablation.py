@@ -283,7 +283,7 @@ def execute(run: Run) -> Record:
 
 
 def shrunk(task: Task | str) -> Task | str:
-    return task._replace(budget=4, runs=2) if isinstance(task, Task) else task
+    return task._replace(budget=12, runs=2) if isinstance(task, Task) else task
 
 
 CHOICES = PARTS
