@@ -95,3 +95,12 @@ def test_adapters_use_the_public_core_and_not_each_other():
             assert not package.startswith("sspcx_") or package == path.parent.name
             if package == "sspcx" and any(part.startswith("_") for part in parts):
                 assert path.parent.name in shared.get(".".join(parts[:2]), ())
+
+
+def test_only_the_comparisons_import_suites():
+    importers = {
+        path.stem
+        for path in (ROOT / "benchmarks").rglob("*.py")
+        if any(parts[:2] == ["benchmarks", "suites"] for parts in imports(path))
+    }
+    assert importers == {"ablation", "short"}
