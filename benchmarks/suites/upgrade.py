@@ -26,6 +26,11 @@ from benchmarks.report import print_table, where
 Search = Callable[..., sspcx.Result]
 
 
+def has_working_state() -> bool:
+    """Tell whether the imported sspcx stores it apart from results, as format 5 began to."""
+    return sspcx.Optimizer([(0, 1)]).__getstate__()["version"] >= 5
+
+
 def upgraded(optimizer: sspcx.Optimizer) -> sspcx.Optimizer:
     """Return it as another release would open it."""
     packed, twin = optimizer.__getstate__(), sspcx.Optimizer.__new__(sspcx.Optimizer)
@@ -137,6 +142,20 @@ def execute(run: Run) -> Record:
     return {**run._asdict(), "score": round(found, 4)}
 
 
+def row(records: list[Record], cases: list[str]) -> list[str]:
+    """Compare the cases that were run both ways. If none was, give the unbroken score alone."""
+    scores = {(r["case"], r["is_upgraded"]): r["score"] for r in records}
+    unbroken = [case for case in cases if (case, False) in scores]
+    paired = [case for case in unbroken if (case, True) in scores]
+    if not paired:
+        mean = f"{np.mean([scores[case, False] for case in unbroken]):.3f}" if unbroken else ""
+        return [str(len(unbroken)), mean, "", ""]
+    whole, broken = (np.array([scores[case, each] for case in paired]) for each in (False, True))
+    ratio, error = broken.mean() / whole.mean(), (broken - whole).std() / len(paired) ** 0.5
+    figures = f"{whole.mean():.3f}", f"{broken.mean():.3f}"
+    return [str(len(paired)), *figures, f"{ratio:.3f} ± {error / whole.mean():.3f}"]
+
+
 def shrunk(benchmark: Benchmark) -> Benchmark:
     return benchmark._replace(budget=8, cases=lambda i: islice(benchmark.cases(i), 1))
 
@@ -155,15 +174,10 @@ def main(args: argparse.Namespace) -> None:
         name: [repr(case) for i in args.instances for case in BENCHMARKS[name].cases(i)]
         for name in args.only
     }
-    runs = [Run(name, *each) for name in cases for each in product(cases[name], (False, True))]
-    records, rows = complete(args, runs, execute), {}
-    for name, own in cases.items():
-        scores = {(r["case"], r["is_upgraded"]): r["score"] for r in where(records, benchmark=name)}
-        paired = [case for case in own if (case, False) in scores and (case, True) in scores]
-        if not paired:  # under --report
-            continue
-        whole, broken = (np.array([scores[c, each] for c in paired]) for each in (False, True))
-        ratio, error = broken.mean() / whole.mean(), (broken - whole).std() / len(paired) ** 0.5
-        figures = f"{whole.mean():.3f}", f"{broken.mean():.3f}"
-        rows[name] = [str(len(paired)), *figures, f"{ratio:.3f} ± {error / whole.mean():.3f}"]
+    ways = (False, True) if has_working_state() else (False,)
+    runs = [Run(name, *each) for name in cases for each in product(cases[name], ways)]
+    records = complete(args, runs, execute)
+    if True not in ways:
+        print("This sspcx has no working state to drop, so its runs are all unbroken\n")
+    rows = {name: row(where(records, benchmark=name), own) for name, own in cases.items()}
     print_table(["cases", "unbroken", "upgraded", "ratio"], rows)
