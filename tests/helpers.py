@@ -126,6 +126,14 @@ def search_of(optimizer):
     return optimizer._ledger.search
 
 
+def run_of(optimizer):
+    return optimizer._ledger.search.run
+
+
+def kind_of_run(optimizer):
+    return type(run_of(optimizer)).__name__.lower()
+
+
 def each_ask(optimizer, count):
     """Yield one point at a time, for the caller to tell."""
     for _ in range(count):

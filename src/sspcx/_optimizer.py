@@ -66,7 +66,7 @@ class Optimizer:
         constraints: Any = (),
     ) -> None:
         self._ledger = Ledger(Problem.of(locals()), strategy, constraints)
-        warn_of_the_kept(self._ledger.problem)
+        warn_of_the_kept(self._ledger)
 
     def ask(self, n: int | None = None) -> Any:
         """Return points to evaluate: λ of them (fewer where the budget ends), or `n`.

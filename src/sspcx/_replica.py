@@ -100,7 +100,7 @@ class Replica:
         usable = [
             each for each in outcomes if each.value < math.inf or 0 < each.violation < math.inf
         ]
-        size = self._search.population_size
+        size = self._search.run.population_size
         if isinstance(self._strategy, Classic):
             usable = sorted(usable, key=lambda outcome: as_member(outcome, 0))[:size]
         if budget is not None and len(usable) < len(earlier):
@@ -108,7 +108,7 @@ class Replica:
             self._settings = self._settings._replace(budget=left if left > len(usable) else None)
             self._search.set_budget(self._settings.budget)
         for outcome in usable:
-            self._absorb(outcome, None)
+            self._take(outcome, None)
         # A full population has had time to close in, and would not find the new room by itself.
         self._unexplored = list(unexplored) if len(usable) >= size else []
 
@@ -145,7 +145,7 @@ class Replica:
         if proposal is None or not is_new(proposal.x):
             is_unused = None if self._settings.noisy else is_new
             request = Request(1, in_flight, is_unused, is_shared=True, is_rounded=True)
-            proposal = search.propose_with(Draws(rng, block=16), number, request)
+            proposal = search.propose_with(rng, number, request)
         if self._settings.noisy:
             is_new(proposal.x)
         return proposal.x, write_ticket(proposal.origin)
@@ -165,14 +165,19 @@ class Replica:
         if not isinstance(search, SingleSearch):
             return None
         # `Classic` counts the earlier results that it starts from as its own.
-        start = search.population_size if isinstance(self._strategy, Classic) else 0
-        turn, is_odd = divmod(search.evaluations + in_flight - start, 2)
-        if is_odd or not search.best or not 0 <= 2 * turn < _SCOUTS * len(unexplored):
+        start = search.run.population_size if isinstance(self._strategy, Classic) else 0
+        turn, is_odd = divmod(search.tally.evaluations + in_flight - start, 2)
+        if is_odd or not search.tally.best or not 0 <= 2 * turn < _SCOUTS * len(unexplored):
             return None
-        earlier = [member for member in (search.best, *search.members) if member.is_unasked]
-        x, visit = (earlier or search.members or [search.best])[0].x.copy(), turn // len(unexplored)
+        earlier = [
+            member for member in (search.tally.best, *search.run.members) if member.is_unasked
+        ]
+        x, visit = (
+            (earlier or search.run.members or [search.tally.best])[0].x.copy(),
+            turn // len(unexplored),
+        )
         x[unexplored[turn % len(unexplored)]] = ((1 + visit + rng.random()) * 2 / _SCOUTS) % 1
-        return Proposal(search.space.snap(x), Origin(search.run, search.evaluations))
+        return Proposal(search.space.snap(x), search.run.origin())
 
     def learn(
         self,
@@ -199,7 +204,7 @@ class Replica:
         origin = None if ticket is None else read_ticket(ticket)
         if isinstance(origin, PlainOrigin):  # other code has made the point
             origin = origin.origin() if isinstance(self._strategy, Classic) else None
-        self._absorb(outcome, origin)
+        self._take(outcome, origin)
 
     def _outcome(
         self,
@@ -223,9 +228,9 @@ class Replica:
             outcome.value = 0.0 if (outcome.objectives < np.inf).all() else math.inf
         return outcome
 
-    def _absorb(self, outcome: Outcome, origin: Origin | None) -> None:
+    def _take(self, outcome: Outcome, origin: Origin | None) -> None:
         self._copy = None
-        member = self._search.absorb(outcome, origin) if origin else self._search.adopt(outcome)
+        member = self._search.take(outcome, origin)
         if self._estimator:
             self._estimator.add(member, outcome)
 
@@ -233,7 +238,7 @@ class Replica:
         """Return the best point learnt, which in a noisy search is an estimate."""
         if not isinstance(self._search, SingleSearch):
             return None
-        best = self._estimator.best() if self._estimator else self._search.best
+        best = self._estimator.best() if self._estimator else self._search.tally.best
         return None if best is None else best.x.copy()
 
     def __getstate__(self) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from sspcx._engine.plans import generation_plan, replacement_plan, selection_plan, update_plan
 from sspcx._engine.population import Member
-from sspcx._engine.state import State
+from sspcx._engine.run import State
 
 __all__ = [
     "Member",

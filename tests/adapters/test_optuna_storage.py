@@ -81,7 +81,7 @@ def test_a_stored_study_opens_whole_and_goes_on(version, count, tmp_path):
     best = study.best_value
     study.optimize(bowl, n_trials=40)
     (follower,) = study.sampler._followers.values()
-    assert follower._replica._search.told == len(study.trials) - 1 == count + 39
+    assert follower._replica._search.tally.told == len(study.trials) - 1 == count + 39
     assert all(follower._ticket(trial) for trial in study.trials[1:])
     assert study.best_value < best / 10
 
@@ -189,7 +189,7 @@ def test_a_ticket_counts_only_in_the_study_that_gave_it():
     long.add_trial(early)
     long.optimize(bowl, n_trials=2)
     (follower,) = long.sampler._followers.values()
-    assert follower._replica._search.members[0].value == -1
+    assert follower._replica._search.run.members[0].value == -1
 
 
 def test_a_copied_study_goes_on(tmp_path):

@@ -53,7 +53,7 @@ def test_an_outdated_failure_is_a_failure():
     replica = Replica([None])
     for x, value, facts in [(0.1, 1, {"violation": 9}), (0.2, np.nan, {"outdated": True})]:
         replica.learn([x], value, ticket=replica.propose(0, lambda x: True)[1], **facts)
-    assert [member.x[0] for member in replica._search.members] == [0.1, 0.2]
+    assert [member.x[0] for member in replica._search.run.members] == [0.1, 0.2]
 
 
 def test_a_pruned_result_is_no_constraint():
@@ -61,14 +61,14 @@ def test_a_pruned_result_is_no_constraint():
     for number in range(12):
         x, ticket = replica.propose(number, lambda x: True)
         replica.learn(x, sphere(x), ticket=ticket, pruned_at=3 if number % 3 == 1 else None)
-    models = replica._search.models
-    assert (models._global is not None, models.trust_region.merit.is_active) == (True, False)
+    search = replica._search
+    assert (bool(search.global_surrogate), search.run.trust_region.merit.is_active) == (True, False)
 
 
 def test_one_fresh_result_takes_an_outdated_front_off():
     line = np.linspace(0, 1, 5)
     replica = Replica([None], [([x], two_bowls([x]), 0, None, True) for x in line], objectives=2)
-    pool = replica._search.pool
+    pool = replica._search.run.pool
     assert (len(pool.front), pool.front_violation) == (5, 0)
     replica.learn([0.4], [9, 9])
     assert pool.points[pool.front].tolist() == [[0.4]]

@@ -21,8 +21,7 @@ INF = np.inf
 def space_within(constraint, bounds, **more):
     space = Space(bounds, **more)
     listed = read_constraints([constraint], space.full_dim)
-    space.feasible = FeasibleRegion(listed, space, np.array([1e-4]))
-    return space
+    return space.keeping_to(FeasibleRegion(listed, space, np.array([1e-4])))
 
 
 def planes(values, slopes, n_equalities=0):

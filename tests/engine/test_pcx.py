@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import search_of
+from helpers import run_of
 
 import sspcx
 from sspcx import plans
@@ -16,7 +16,7 @@ PARENTS = np.array([[3.0, 0, 0, 0], [1, 3, 4, 0], [-1, -3, -4, 0]])
 def filled(strategy, points):
     optimizer = sspcx.Optimizer(init_bounds=[(-1, 1)] * 4, strategy=strategy, seed=0)
     optimizer.tell(points, np.arange(len(points)))
-    return search_of(optimizer)
+    return run_of(optimizer)
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from scipy.optimize import rosen
 
 from sspcx import Optimizer
 from sspcx._engine.proposals import Kind, Request
-from sspcx._strategies.adaptive import plans
+from sspcx._strategies.adaptive.runs import breeding
 from sspcx._strategies.adaptive.steps.small import SmallTrustRegion
 
 
@@ -30,11 +30,12 @@ def test_every_point_that_is_made_is_asked(fun, options, batch):
     for _ in range(100 // batch):
         points = optimizer.ask(batch)
         optimizer.tell(points, [*map(fun, points)])
-    assert search_of(optimizer).made + ("x0" in options) == 100
+    assert search_of(optimizer).tally.made + ("x0" in options) == 100
 
 
 def test_no_child_or_step_is_worked_out_and_then_thrown_away(monkeypatch):
-    made, asked, children, steps = Counter(), Counter(), plans.pcx_steps, SmallTrustRegion.propose
+    made, asked = Counter(), Counter()
+    children, steps = breeding.pcx_steps, SmallTrustRegion.propose
 
     def counted_children(parents, z, *settings):
         made[Kind.CHILD] += len(z)
@@ -45,7 +46,7 @@ def test_no_child_or_step_is_worked_out_and_then_thrown_away(monkeypatch):
         made[Kind.STEP] += step is not None
         return step
 
-    monkeypatch.setattr(plans, "pcx_steps", counted_children)
+    monkeypatch.setattr(breeding, "pcx_steps", counted_children)
     monkeypatch.setattr(SmallTrustRegion, "propose", counted_steps)
     optimizer = Optimizer([(-1e3, 1e3)] * 6, x0=[2, 1e-6, -1, 2, 2, 2], seed=0)
     for x in each_ask(optimizer, 120):
@@ -59,12 +60,12 @@ def test_proposers_fall_through_and_their_points_are_snapped_and_kept_apart(monk
     search = search_of(Optimizer(BOX, integrality=True, seed=0))
 
     def first(request):
-        return None if request.turn else search.proposal(np.full(4, 9.0), Kind.LEAP)
+        return None if request.turn else search.run.proposal(np.full(4, 9.0), Kind.LEAP)
 
     def second(request):
-        return search.proposal(np.full(4, 0.8), Kind.PROBE) if request.turn < 3 else None
+        return search.run.proposal(np.full(4, 0.8), Kind.PROBE) if request.turn < 3 else None
 
-    monkeypatch.setattr(search, "proposers", lambda can_step: (None, first, second))
+    monkeypatch.setattr(search, "proposers", lambda can_breed: (None, first, second))
     batch = search.propose(Request(5, is_unused=lambda x: True))
     assert batch.points[:2].tolist() == [[5] * 4, [1] * 4]
     assert [each.kind for each in batch.origins] == [Kind.LEAP, Kind.PROBE, *[Kind.NEWCOMER] * 3]

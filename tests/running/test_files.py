@@ -15,9 +15,10 @@ from helpers import (
     BOX,
     both_strategies,
     drive,
+    kind_of_run,
     posix_only,
     rastrigin,
-    search_of,
+    run_of,
     sphere,
     wait_until,
 )
@@ -180,14 +181,14 @@ def test_a_larger_budget_or_another_target_goes_on(strategy, path, caplog):
 def test_the_schedule_is_fitted_to_a_new_budget(path):
     options = {"strategy": Adaptive(model=False), "seed": 0, "checkpoint": path}
     optimizer = Optimizer(BOX, budget=100_000, strategy=options["strategy"], seed=0)
-    while search_of(optimizer).schedule.kind != "wide" and not optimizer.done:
+    while kind_of_run(optimizer) != "wide" and not optimizer.done:
         drive(optimizer, rastrigin, steps=1)
     optimizer.save(path)
-    assert search_of(optimizer).schedule.length == 4000
+    assert run_of(optimizer).length == 4000
     budget = optimizer.result.nfev + 1000
     minimize(rastrigin, BOX, budget=budget, callback=lambda result: True, **options)
-    after = search_of(Optimizer.load(path)).schedule
-    assert (after.budget, 500 < after.length < 1000) == (budget, True)
+    after = run_of(Optimizer.load(path))
+    assert (after.tally.budget, 500 < after.length < 1000) == (budget, True)
 
 
 @posix_only

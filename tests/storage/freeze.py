@@ -38,7 +38,7 @@ if __name__ == "__main__":
     for kind, (arguments, count) in RUNS.items():
         optimizer = Optimizer(**arguments, seed=0)
         go_on(optimizer, kind, count)
-        while kind == "mutation" and optimizer._ledger.search.phase.name != "cataclysm":
+        while kind == "mutation" and type(optimizer._ledger.search.run).__name__ != "Cataclysm":
             go_on(optimizer, kind, 10)
         optimizer.ask(3)
         optimizer.save(folder / f"checkpoint-{kind}.json")

@@ -31,20 +31,24 @@ def front(x, number):
     return {"values": [x @ x, (x - 1) @ (x - 1)], "inequalities": [x[0] - 0.8]}
 
 
-def in_phase(name, age):
+def in_run(kind, age):
     return lambda search: (
-        search.phase.name == name and search.evaluations - search.schedule.start > age
+        type(search.run).__name__ == kind and search.run.now - search.schedule.start > age
     )
 
 
 STAGES = {  # the arguments, what is told of a point, and when to stop
-    "wide": ({"bounds": PLANE, "budget": 3000}, bumps, in_phase("wide", 200)),
-    "trend": ({"bounds": PLANE, "budget": 3000}, bumps, in_phase("trend", 30)),
-    "averaging": ({"bounds": PLANE, "noisy": True}, noisy, in_phase("averaging", 150)),
-    "check": ({"x0": [1, 1e3]}, residuals, lambda search: search.convergence.is_under_way),
-    "scales": ({"x0": [1, 1e3]}, residuals, lambda search: search._scaling and search.told > 2),
-    "front": ({"bounds": PLANE, "objectives": 2}, front, lambda search: search.told > 40),
-    "paper": ({"bounds": PLANE, "strategy": Classic(8, 2)}, bumps, lambda search: search.run),
+    "wide": ({"bounds": PLANE, "budget": 3000}, bumps, in_run("Wide", 200)),
+    "trend": ({"bounds": PLANE, "budget": 3000}, bumps, in_run("Trend", 30)),
+    "averaging": ({"bounds": PLANE, "noisy": True}, noisy, in_run("Averaging", 150)),
+    "check": ({"x0": [1, 1e3]}, residuals, lambda search: search.check.is_under_way),
+    "scales": ({"x0": [1, 1e3]}, residuals, lambda search: search.scaling and search.run.now > 2),
+    "front": ({"bounds": PLANE, "objectives": 2}, front, lambda search: search.tally.told > 40),
+    "paper": (
+        {"bounds": PLANE, "strategy": Classic(8, 2)},
+        bumps,
+        lambda search: search.run.number,
+    ),
 }
 FIT = {"x0": [1, 1e3], "budget": 50, "seed": 0, "covariance": True}
 LAMBDAS = {"x": (0, 1), "f": Choice([lambda x: x, lambda x: x + 5])}

@@ -6,7 +6,17 @@ import subprocess
 
 import numpy as np
 import pytest
-from helpers import BOX, DATA, both_strategies, drive, future_of, lost_results, rastrigin, search_of
+from helpers import (
+    BOX,
+    DATA,
+    both_strategies,
+    drive,
+    future_of,
+    kind_of_run,
+    lost_results,
+    rastrigin,
+    run_of,
+)
 
 from sspcx import Adaptive, Classic, Optimizer, plans
 
@@ -35,7 +45,7 @@ def test_resuming_anywhere_equals_the_unbroken_run(strategy, path):
         assert resumed.pending.tolist() == unbroken.pending.tolist()
         for optimizer in (unbroken, resumed):
             optimizer.tell(points[0], values[0])
-    assert search_of(resumed).run > 0
+    assert run_of(resumed).number > 0
     assert future_of(resumed) == future_of(unbroken)
 
 
@@ -54,7 +64,7 @@ def test_a_pickle_is_the_checkpoints_data_and_names_no_private_module(strategy, 
 
 def test_a_wide_phase_that_was_cut_short_resumes_as_it_was():
     optimizer = Optimizer(BOX[:2], budget=1500, strategy=Adaptive(model=False), seed=0)
-    while search_of(optimizer).phase.name != "wide":
+    while kind_of_run(optimizer) != "wide":
         drive(optimizer, steps=1)
         assert not optimizer.done
     points = np.random.default_rng(0).uniform(-5, 5, (200, 2))

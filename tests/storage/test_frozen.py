@@ -52,12 +52,12 @@ def test_a_replica(version):
     """Format 3 has tiny violations in place of the marks of outdated and pruned results."""
     replica = unpickle("replica", version)
     best = replica.best()
-    ranked = [member.caveat and member.caveat.reason.name for member in replica._search.members]
+    ranked = [member.caveat and member.caveat.reason.name for member in replica._search.run.members]
     assert ranked == [None] * 5 + ["OUTDATED"] * 2 + ["PRUNED"] * 2
     replica.learn([0.5] * 3, -1, pruned_at=9)
     assert replica.best().tolist() == best.tolist()
     replicate(replica, range(9, 60))
-    assert (replica._search.told, sphere(replica.best()) <= sphere(best)) == (61, True)
+    assert (replica._search.tally.told, sphere(replica.best()) <= sphere(best)) == (61, True)
 
 
 @pytest.mark.parametrize("version", [3, 4, 5])

@@ -10,7 +10,18 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 import pytest
-from helpers import BOX, ROOT, drive, future_of, rastrigin, search_of, sphere, upgraded
+from helpers import (
+    BOX,
+    ROOT,
+    drive,
+    future_of,
+    kind_of_run,
+    rastrigin,
+    run_of,
+    search_of,
+    sphere,
+    upgraded,
+)
 from stages import STAGES, facts_of, go_on, stopped_at
 
 from sspcx import Adaptive, Classic, Optimizer
@@ -42,12 +53,15 @@ class Owner:
     total: Annotated[int, Lasting("sum")] = 0
     _marks: Stored[dict[tuple[int, int], list[Mark]]]
     _record: Stored[Member | None] = None
-    part: Stored[Counter | Timer]
+    part: Stored[Counter]
     spare: Stored[Counter | None]
     note: str = "not stored"
 
     def __init__(self):
         self._marks, self.part, self.spare = {}, Counter(self), Counter()
+
+    def new_part(self, kind):
+        return kind(self)
 
     def restored(self):
         self.note = f"{self.part.count} so far"
@@ -99,8 +113,8 @@ def test_the_manual_has_each_key_of_the_results():
 
 
 EDITS = {
-    "renamed": [("phases/local.py", "_bad_looks", "_poor_repeats")],
-    "added": [("basins.py", "class Basins:\n", "class Basins:\n    _new: Stored[int] = 0\n")],
+    "renamed": [("runs/local.py", "_bad_looks", "_poor_repeats")],
+    "added": [("runs/wide.py", "    _start: S", "    _new: Stored[int] = 0\n    _start: S")],
     "retyped": [("stopping.py", "    at: int\n", "    at: float\n")],
     "results renamed": [
         ("../classic.py", "self._steps", "self._n"),
@@ -172,9 +186,9 @@ def test_a_long_run_does_not_start_its_schedule_from_nothing():
     drive(optimizer, rastrigin, steps=8000)
     optimizer = upgraded(optimizer)
     schedule, start = search_of(optimizer).schedule, optimizer.result.nfev
-    while schedule.kind != "wide" or schedule.start < start:
+    while kind_of_run(optimizer) != "wide" or schedule.start < start:
         drive(optimizer, rastrigin, steps=10)
-    assert schedule.length > start / 2  # where the first is 600 long
+    assert run_of(optimizer).length > start / 2  # where the first is 600 long
 
 
 def test_results_that_no_run_has_seen_keep_their_constraints():
@@ -187,7 +201,7 @@ def test_results_that_no_run_has_seen_keep_their_constraints():
 def test_a_front_keeps_its_former_members():
     optimizer = Optimizer(BOX[:2], objectives=2, strategy=Adaptive(5), seed=0)
     go_on(optimizer, "front", 40)
-    old, new = (search_of(each).pool.results() for each in (optimizer, upgraded(optimizer)))
+    old, new = (run_of(each).pool.results() for each in (optimizer, upgraded(optimizer)))
     assert new.constraints.tolist() == old.constraints.tolist()
     assert len(new.points) == 40
 
@@ -204,4 +218,4 @@ def test_the_tickets_of_other_code_give_a_warm_start_or_the_papers_own_run(strat
     if isinstance(strategy, Classic):
         assert x.tolist() == y.tolist()
     else:
-        assert (other._search.unasked, other._search.evaluations) == (40, 0)
+        assert (other._search.tally.unasked, other._search.tally.evaluations) == (40, 0)

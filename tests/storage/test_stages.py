@@ -5,7 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
-from helpers import DATA, lost_results, search_of, upgraded
+from helpers import DATA, kind_of_run, lost_results, upgraded
 from stages import FIT, LAMBDAS, PLANE, ROWS, STAGES, facts_of, fit, go_on, stopped_at
 
 from sspcx import Optimizer, minimize
@@ -34,7 +34,7 @@ def test_it_has_all_that_it_had_and_goes_on(stage, tmp_path):
 def test_it_goes_on_in_the_kind_of_run_that_was_under_way(stage):
     for optimizer in Optimizer.load(V4 / f"stage-{stage}.json"), upgraded(stopped_at(stage)):
         optimizer.ask(1)
-        assert search_of(optimizer).phase.name == stage
+        assert kind_of_run(optimizer) == stage
 
 
 def test_the_papers_procedure_goes_on_as_it_would_have():

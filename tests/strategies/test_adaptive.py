@@ -2,7 +2,16 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import BOX, drive, rastrigin, search_of, sphere, with_and_without_model
+from helpers import (
+    BOX,
+    drive,
+    kind_of_run,
+    rastrigin,
+    run_of,
+    search_of,
+    sphere,
+    with_and_without_model,
+)
 
 import sspcx
 from sspcx import Adaptive, Optimizer
@@ -27,11 +36,11 @@ def test_the_offset_and_scale_of_values_do_not_matter(offset, factor, strategy):
 
     plain, moved = (Optimizer(BOX, budget=2500, strategy=strategy, seed=0) for _ in range(2))
     # An offset changes what counts as rounding, and with that the probes of the convergence check.
-    while not (plain.done or (offset and search_of(plain).convergence.is_under_way)):
+    while not (plain.done or (offset and search_of(plain).check.is_under_way)):
         asked = drive(moved, lambda x: offset + factor * coarse(x), steps=1)
         assert drive(plain, coarse, steps=1).tolist() == asked.tolist()
-    assert search_of(plain).convergence.differences
-    assert offset or search_of(plain).run >= 1
+    assert search_of(plain).check.differences
+    assert offset or run_of(plain).number >= 1
 
 
 def test_the_search_goes_on_past_its_budget():
@@ -40,7 +49,7 @@ def test_the_search_goes_on_past_its_budget():
         optimizer = Optimizer([(-5, 5)] * 3, budget=50, seed=seed)
         drive(optimizer, rastrigin, steps=750)
         found.append(optimizer.result.fun)
-        assert search_of(optimizer).run >= 2
+        assert run_of(optimizer).number >= 2
     assert np.median(found) < 1.1  # the optimum, or a dip next to it
 
 
@@ -70,11 +79,11 @@ def test_huge_batches_neither_derail_the_metric_nor_pass_for_a_stall():
 def test_a_straggler_can_set_the_record_but_stays_out_of_the_next_run():
     optimizer = Optimizer(BOX, seed=0)
     straggler = optimizer.ask(1)
-    while search_of(optimizer).phase.name != "wide":
+    while kind_of_run(optimizer) != "wide":
         drive(optimizer, steps=1)
     optimizer.tell(straggler, [-1])
     assert optimizer.result.fun == -1
-    assert all(member.value >= 0 for member in search_of(optimizer).members)
+    assert all(member.value >= 0 for member in run_of(optimizer).members)
 
 
 def test_an_optimum_on_several_bounds_costs_no_more_than_one_inside():
@@ -117,7 +126,7 @@ def test_a_thousand_dimensions_make_progress_in_linear_memory():
 def test_population_size():
     optimizer = Optimizer(BOX, strategy=Adaptive(3), budget=4000, seed=0)
     drive(optimizer, steps=10)
-    assert len(search_of(optimizer).members) == 3
+    assert len(run_of(optimizer).members) == 3
     drive(optimizer)
     assert optimizer.result.fun < 1e-6
     with pytest.raises(ValueError, match="population_size=2 .* from 3"):
@@ -197,7 +206,7 @@ def test_an_x0_that_is_merely_near_0_gets_away(strategy, bounds, x0):
 def test_a_wide_phase_that_had_no_room_does_not_lengthen_the_next():
     optimizer = Optimizer([(-5, 5)] * 2, budget=150, strategy=Adaptive(model=False), seed=0)
     search = search_of(optimizer)
-    while search.phase.name != "wide":
+    while kind_of_run(optimizer) != "wide":
         drive(optimizer, rastrigin, steps=1)
-    assert (search.evaluations > 150, search.schedule.length) == (True, 600)
+    assert (search.run.now > 150, search.run.length) == (True, 600)
     assert search.schedule.wide_runs == 1  # nor does it widen the start range

@@ -3,13 +3,13 @@
 import numpy as np
 import optuna
 import pytest
-from helpers import each_ask, rastrigin, search_of, sphere
+from helpers import each_ask, rastrigin, run_of, search_of, sphere
 from scipy.optimize import minimize_scalar
 
 from sspcx import Evaluation, Optimizer, minimize
-from sspcx._domain.space import Space
 from sspcx._engine.population import Member
-from sspcx._strategies.adaptive.basins import Basins
+from sspcx._strategies.adaptive.controller import RunKind
+from sspcx._strategies.adaptive.runs.basins import Basins
 from sspcx_optuna import SSPCXSampler
 from sspcx_scipy import sspcx_method
 
@@ -84,7 +84,7 @@ def test_bounds_that_differ_cost_one_evaluation_each():
     optimizer, across = Optimizer([(0, 1)] * 3, seed=0), 0
     for x in each_ask(optimizer, 300):
         optimizer.tell(x, x[0] + x[1] + (x[2] - 0.3) ** 2)
-        across += not search_of(optimizer).run and 0.99999 < x[:2].max() < 1
+        across += not run_of(optimizer).number and 0.99999 < x[:2].max() < 1
     assert (optimizer.result.fun, across) == (pytest.approx(0, abs=1e-12), pytest.approx(1, abs=1))
 
 
@@ -114,25 +114,24 @@ def test_a_parked_run_goes_on_with_its_own_members_and_more_patience():
         optimizer = Optimizer([(-5, 5)] * 3, seed=seed)
         search = search_of(optimizer)
         for x in each_ask(optimizer, 500):
-            parked = search.parking._members
+            parked = search.schedule.parking._members
             optimizer.tell(x, sphere(x))
-            if parked and search.phase.name == "resumed":
-                assert set(search.members) >= set(parked[:-1])
-                yield search.stopping.patience
+            if parked and search.schedule.kind is RunKind.RESUMED:
+                assert set(search.run.members) >= set(parked[:-1])
+                yield search.run.stopping.patience
 
     patiences = [each for seed in range(3) for each in resumptions(seed)]
     assert min(patiences) >= 2 * 2 * (3 + 2)
 
 
 def test_the_next_run_starts_where_none_has_been():
-    basins, end = Basins(Space([(0, 1), (0, 100)])), Member(0, 1, 0, np.array([0.1, 10]))
-    basins.add_end(end)
+    basins, scale = Basins(np.array([0.5, 50])), np.array([1.0, 100])
+    basins.add_end(Member(0, 1, 0, np.array([0.1, 10])))
     candidates = np.array([[0.1, 20], [0.5, 60], [0.9, 50], [0.8, 50]])
-    basins.choose_start(candidates)
-    assert basins.start.tolist() == [0.9, 50]
-    assert basins.is_known(Member(0, 2, 0, np.array([0.1, 10.5])))
-    assert not basins.is_known(Member(0, 0, 0, np.array([0.1, 10.5])))
-    assert not basins.is_known(Member(0, 2, 0, np.array([0.2, 10])))
+    assert basins.farthest(candidates, scale).tolist() == [0.9, 50]
+    assert basins.is_known(Member(0, 2, 0, np.array([0.1, 10.5])), scale)
+    assert not basins.is_known(Member(0, 0, 0, np.array([0.1, 10.5])), scale)
+    assert not basins.is_known(Member(0, 2, 0, np.array([0.2, 10])), scale)
 
 
 def test_fine_dips_along_steep_independent_axes():

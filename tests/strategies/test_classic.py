@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import BOX, drive, rastrigin, search_of, sphere
+from helpers import BOX, drive, rastrigin, run_of, sphere
 
 import sspcx
 from sspcx import Classic, Optimizer, plans
@@ -14,11 +14,11 @@ def test_any_settings_solve_a_sphere_and_keep_the_population_in_order(settings):
     optimizer = Optimizer(BOX, budget=10_000, target=1e-4, strategy=Classic(*settings), seed=0)
     assert optimizer.ask().shape == (settings[3], 4)
     drive(optimizer)
-    members = search_of(optimizer).members
+    members = run_of(optimizer).members
     assert optimizer.result.fun <= 1e-4
     assert len(members) == settings[0]
     assert members == sorted(members)
-    assert search_of(optimizer).mean == pytest.approx(np.mean([m.x for m in members], axis=0))
+    assert run_of(optimizer).mean == pytest.approx(np.mean([m.x for m in members], axis=0))
 
 
 def test_f1_takes_about_as_long_as_in_the_paper():
@@ -32,15 +32,15 @@ def test_f1_takes_about_as_long_as_in_the_paper():
 def test_the_schedule_follows_the_budget(budget, progress):
     optimizer = Optimizer(BOX, budget=budget, strategy=Classic(20, 10), seed=0)
     drive(optimizer, steps=100)
-    assert search_of(optimizer).progress == pytest.approx(progress)
+    assert run_of(optimizer).progress == pytest.approx(progress)
 
 
 def test_lost_diversity_brings_mutants_of_the_best():
     optimizer = Optimizer([(-5, 5)] * 10, strategy=Classic(30), seed=0)
-    while search_of(optimizer).run == 0:
+    while run_of(optimizer).number == 0:
         drive(optimizer, rastrigin, steps=1)
     best = optimizer.result
-    assert [member.value for member in search_of(optimizer).members] == [best.fun]
+    assert [member.value for member in run_of(optimizer).members] == [best.fun]
     changed = (optimizer.ask(500) != best.x).sum(axis=1)
     assert np.mean(changed == 1) > 0.6  # on a bound, a mutant may be clipped back
     assert changed.mean() < 1.5
@@ -96,7 +96,7 @@ def test_a_wrong_answer_from_a_plan_is_refused(name, plan):
     optimizer = Optimizer(BOX, strategy=Classic(10, **{name: plan}), seed=0)
     with pytest.raises(ValueError, match=f"the {name} plan returned .*; return"):
         drive(optimizer, steps=10)
-    assert len(search_of(optimizer).members) == 10
+    assert len(run_of(optimizer).members) == 10
 
 
 @pytest.mark.parametrize(

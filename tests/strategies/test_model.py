@@ -87,4 +87,4 @@ def test_its_effort_fades_even_if_points_come_back_rounded(dtype):
     while optimizer.result.nfev < 3000:
         points = optimizer.ask().astype(dtype)
         optimizer.tell(points, rastrigin(points.astype(float)))
-    assert 50 < search_of(optimizer).models._chosen < 1500 + 0.02 * 3000 + 2
+    assert 50 < search_of(optimizer).allowance.chosen < 1500 + 0.02 * 3000 + 2

@@ -1,6 +1,14 @@
 import numpy as np
 import pytest
-from helpers import BOX, drive, every_strategy, search_of, sphere, two_bowls, with_and_without_model
+from helpers import (
+    BOX,
+    drive,
+    every_strategy,
+    kind_of_run,
+    sphere,
+    two_bowls,
+    with_and_without_model,
+)
 
 from sspcx import Evaluation, Optimizer, minimize
 
@@ -77,7 +85,7 @@ def test_a_lucky_draw_does_not_meet_the_target():
 def test_the_largest_values_do_not_derail_the_cloud():
     optimizer, rng = Optimizer(BOX, noisy=True, seed=0), np.random.default_rng(0)
     drive(optimizer, with_noise(sphere), steps=100)
-    assert search_of(optimizer).phase.name == "averaging"
+    assert kind_of_run(optimizer) == "averaging"
     points = drive(optimizer, lambda x: rng.choice([-1.7e308, 1.7e308], len(x)), steps=200)
     assert np.isfinite(points).all()
 

@@ -6,7 +6,7 @@ import nevergrad as ng
 import numpy as np
 import optuna
 import pytest
-from helpers import BOX, every_strategy, off_the_front, search_of, sphere, two_bowls
+from helpers import BOX, every_strategy, off_the_front, run_of, sphere, two_bowls
 from pymoo.core.population import Population
 from pymoo.problems.functional import FunctionalProblem
 from scipy.optimize import LinearConstraint
@@ -16,7 +16,7 @@ from sspcx._domain.outcome import Outcome
 from sspcx._domain.rounding import Rounding
 from sspcx._domain.space import Space
 from sspcx._engine.population import as_member
-from sspcx._strategies.adaptive.old_results import OldResults
+from sspcx._strategies.adaptive.warm_start import OldResults
 from sspcx.hosting import Replica
 from sspcx_nevergrad import SSPCX as InNevergrad
 from sspcx_optuna import SSPCXSampler
@@ -165,7 +165,7 @@ def test_results_that_are_told_during_a_run_count_from_the_next_ask():
     optimizer.tell(points := optimizer.ask(4), bowl(points))
     optimizer.tell([1, -2, 1, 3], bowl([1, -2, 1, 3]))
     optimizer.ask(1)
-    assert search_of(optimizer).members[0].x.tolist() == [1, -2, 1, 3]
+    assert run_of(optimizer).members[0].x.tolist() == [1, -2, 1, 3]
 
 
 @pytest.mark.parametrize("first", [None, optuna.samplers.TPESampler])

@@ -4,7 +4,7 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import every_strategy, search_of
+from helpers import every_strategy, run_of
 
 from sspcx import Evaluation, Optimizer, minimize
 
@@ -118,7 +118,7 @@ def test_of_long_rows_fewer_are_kept():
     for _ in range(45):
         (x,) = optimizer.ask(1)
         optimizer.tell(x, residuals=curve(x, times) - data)
-        assert len(search_of(optimizer).models.trust_region._archive) <= 16
+        assert len(run_of(optimizer).trust_region._archive) <= 16
     assert optimizer.result.x == pytest.approx(TRUTH, abs=1e-2)
 
 

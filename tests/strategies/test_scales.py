@@ -6,7 +6,7 @@ import zlib
 import numpy as np
 import pytest
 from fits import DECAY, FITS
-from helpers import each_ask, search_of, sphere
+from helpers import each_ask, run_of, search_of, sphere
 
 from sspcx import Classic, Evaluation, Optimizer, minimize
 
@@ -49,7 +49,7 @@ def test_scales_that_are_right_cost_one_evaluation():
     for x in each_ask(optimizer, 12):
         kinds.append(optimizer._ledger._asked._pending.latest(1)[0].origin.kind.name)
         optimizer.tell(x, DECAY.value(x))
-    assert (kinds.count("SCALING") <= 2, search_of(optimizer).run) == (True, 0)
+    assert (kinds.count("SCALING") <= 2, run_of(optimizer).number) == (True, 0)
 
 
 SPOILT = {
@@ -93,7 +93,7 @@ def test_probes_that_are_never_told_hold_nothing_up_and_prove_nothing():
         if origin.kind.name not in ("SCALING", "PROBE"):
             optimizer.tell(x, sphere(x))
     result = optimizer.result
-    assert (result.fun < 1e-20, result.is_examined, search_of(optimizer).run > 0) == (
+    assert (result.fun < 1e-20, result.is_examined, run_of(optimizer).number > 0) == (
         True,
         False,
         True,

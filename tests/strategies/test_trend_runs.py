@@ -5,14 +5,13 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import drive, rastrigin, search_of
+from helpers import drive, kind_of_run, rastrigin, search_of
 
 from sspcx import Adaptive, Optimizer, minimize
 from sspcx._domain.space import Space
 from sspcx._engine.population import Member
-from sspcx._strategies.adaptive import cloud
-from sspcx._strategies.adaptive.cloud import Cloud
-from sspcx._strategies.adaptive.trend_trial import TrendTrial
+from sspcx._strategies.adaptive.runs import trend
+from sspcx._strategies.adaptive.runs.trend import Cloud, TrendTrial
 
 pytestmark = pytest.mark.filterwarnings("error")
 BOX = [(-5, 5)] * 8
@@ -23,11 +22,11 @@ def rotated(x):
     return rastrigin((x - 1.1) @ TURN + 1.1)
 
 
-def phases_of(optimizer, fun, batch=None):
-    """Run to the end, and return each phase with its number of batches."""
+def runs_of(optimizer, fun, batch=None):
+    """Run to the end, and return each kind of run with its number of batches."""
     names = []
     while not optimizer.done:
-        names.append(search_of(optimizer).phase.name)
+        names.append(kind_of_run(optimizer))
         points = optimizer.ask(batch)
         optimizer.tell(points, fun(points))
     return [(name, len([*group])) for name, group in itertools.groupby(names)]
@@ -50,7 +49,7 @@ def test_the_rotated_rastrigin_function(batch, failing, dips):
     rng = np.random.default_rng(0)
     optimizers = [Optimizer(BOX, budget=10_000, target=1e-6, seed=seed) for seed in range(4)]
     for optimizer in optimizers:
-        phases_of(optimizer, fun, batch)
+        runs_of(optimizer, fun, batch)
     ends = [optimizer.result.fun for optimizer in optimizers]
     assert np.median(ends) < dips + 0.1  # a neighbouring dip adds 1, and ranks alone end at 4 or so
 
@@ -66,16 +65,16 @@ def test_a_trial_that_shows_no_trend_ends_after_one_stage():
     def egg_crate(points):
         return np.cos(7 * points @ TURN).sum(axis=1)
 
-    phases = phases_of(Optimizer(BOX, budget=2600, seed=0), egg_crate, 1)
-    names = [name for name, _ in phases]
-    assert phases[names.index("trend")] == ("trend", 2 * 45 + 4 * 8)
-    assert "at the bottom" not in names
+    runs = runs_of(Optimizer(BOX, budget=2600, seed=0), egg_crate, 1)
+    names = [name for name, _ in runs]
+    assert runs[names.index("trend")] == ("trend", 2 * 45 + 4 * 8)
+    assert "atthebottom" not in names
 
 
 def test_a_trial_that_sets_no_record_ends_after_a_few():
     optimizer = Optimizer(BOX, budget=4000, seed=0)
     optimizer.tell(np.full(8, -4.0), -1e3)
-    spent = [n for name, n in phases_of(optimizer, rotated, 1) if name == "trend"]
+    spent = [n for name, n in runs_of(optimizer, rotated, 1) if name == "trend"]
     assert 0 < sum(spent) < 13 * 7 * 8
 
 
@@ -94,7 +93,7 @@ def test_a_cloud_resumes_exactly(noisy):
     def fun(points):
         return rastrigin(points) + noisy * 20 * rng.normal(size=len(points))
 
-    while getattr(search.phase, "_trend", search.trial.cloud).stages < 1:
+    while getattr(search.run, "_trend", search.schedule.trial.cloud).stages < 1:
         drive(unbroken, fun, steps=1)
     resumed = unbroken
     for step in range(150):
@@ -111,16 +110,18 @@ def test_a_cloud_resumes_exactly(noisy):
     [(10, 1500, True), (30, 30_000, True), (30, 9000, False), (51, 1e9, False)],
 )
 def test_a_diagonal_quadratic_stands_in_where_a_full_one_is_too_dear(dim, room, is_full):
-    trial = TrendTrial(Space([(0, 1)] * dim))
-    assert (trial.begin(0, room, None), trial.cloud.is_full) == (True, is_full)
+    trial = TrendTrial(space := Space([(0, 1)] * dim))
+    assert trial.fits(room)
+    trial.begin(space, 0, room, None)
+    assert trial.cloud.is_full == is_full
 
 
 def test_there_is_no_trial_without_room_an_order_or_a_model():
-    assert not TrendTrial(Space(BOX)).begin(0, 1000, None)
-    assert not TrendTrial(Space([(0, 1)] * 101)).begin(0, 1e9, None)
-    assert not TrendTrial(Space(BOX, categorical=[1] + [0] * 7)).begin(0, 1e9, None)
+    assert not TrendTrial(Space(BOX)).fits(1000)
+    assert not TrendTrial(Space([(0, 1)] * 101)).fits(1e9)
+    assert not TrendTrial(Space(BOX, categorical=[1] + [0] * 7)).fits(1e9)
     by_rank = Optimizer(BOX[:2], budget=2000, strategy=Adaptive(model=False), seed=0)
-    assert dict(phases_of(by_rank, rastrigin)).keys() & {"trend", "wide"} == {"wide"}
+    assert dict(runs_of(by_rank, rastrigin)).keys() & {"trend", "wide"} == {"wide"}
 
 
 def test_the_cloud_finds_a_bottom_on_a_bound_and_one_far_from_its_start():
@@ -134,7 +135,7 @@ def test_the_cloud_finds_a_bottom_on_a_bound_and_one_far_from_its_start():
 
 
 def test_the_cloud_keeps_a_bounded_sample(monkeypatch):
-    monkeypatch.setattr(cloud, "_MOST_NUMBERS", 900)
+    monkeypatch.setattr(trend, "_MOST_NUMBERS", 900)
     made, rng = Cloud(Space(BOX[:2])), np.random.default_rng(1)
     follow(made, lambda x: x @ x + 30 * rng.normal(), 40)
     assert 200 < len(made._rows) <= 300

@@ -2,49 +2,44 @@
 
 import numpy as np
 import pytest
-from helpers import BOX, drive, each_ask, rastrigin, search_of, sphere
+from helpers import BOX, drive, each_ask, rastrigin, run_of, search_of, sphere
 
 from sspcx import Adaptive, Optimizer, minimize
 from sspcx._domain.outcome import Outcome
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Request
 from sspcx._strategies.acquisition import acquire
-from sspcx._strategies.adaptive.global_surrogate import GlobalSurrogate
 
 pytestmark = pytest.mark.filterwarnings("error")
-
-
-def search_in(dim, **options):
-    return search_of(Optimizer([(0, 1)] * dim, seed=0, **options))
 
 
 def member(x, value):
     return Member(0.0, value, 0, np.array(x, dtype=float))
 
 
-def surrogate_of(fun, points, space):
-    surrogate = GlobalSurrogate(space, noisy=False)
+def surrogate_of(fun, points, is_acquired=True):
+    """Return one that has learnt these results, and the run of its search."""
+    search = search_of(Optimizer([(0, 1)] * len(points[0]), seed=0))
     for x in points:
-        surrogate.learn(member(x, fun(x)), Outcome(x, fun(x), 0.0), is_acquired=True)
-    return surrogate
+        search.global_surrogate.learn(
+            search.run, member(x, fun(x)), Outcome(x, fun(x)), is_acquired
+        )
+    return search.global_surrogate, search.run
 
 
 def test_it_learns_which_coordinate_matters():
-    points = np.random.default_rng(0).random((40, 4))
-    surrogate = surrogate_of(lambda x: np.sin(7 * x[2]), points, search_in(4).space)
+    surrogate, _ = surrogate_of(
+        lambda x: np.sin(7 * x[2]), np.random.default_rng(0).random((40, 4))
+    )
     relevances = np.exp(surrogate._logarithms[:4])
     assert relevances[2] > 3 * np.delete(relevances, 2).max()
 
 
 def test_acquisition_goes_where_the_results_point_to():
-    rng = np.random.default_rng(0)
-    surrogate = surrogate_of(
-        lambda x: np.square(x - 0.7).sum(), rng.random((40, 2)), search_in(2).space
-    )
-    fit, bases = surrogate.fitted()
-    assert acquire(fit, 1.5, np.ravel, bases, search_in(2), Request(1)) == pytest.approx(
-        [0.7, 0.7], abs=0.1
-    )
+    points = np.random.default_rng(0).random((40, 2))
+    surrogate, run = surrogate_of(lambda x: np.square(x - 0.7).sum(), points)
+    fit, bases = surrogate._fitted(run.space)
+    assert acquire(fit, 1.5, np.ravel, bases, run, Request(1)) == pytest.approx([0.7, 0.7], abs=0.1)
 
 
 @pytest.mark.parametrize(
@@ -60,13 +55,13 @@ def test_where_there_is_acquisition(options, told, expected):
     optimizer = Optimizer(**options, seed=0)
     for x in each_ask(optimizer, 3):
         optimizer.tell(x, sphere(x), **told)
-    assert (search_of(optimizer).models._global is not None) == expected
+    assert (search_of(optimizer).global_surrogate is not None) == expected
 
 
 def test_a_converged_run_does_not_crowd_out_the_rest():
-    rng, surrogate = np.random.default_rng(0), GlobalSurrogate(search_in(2).space, noisy=False)
-    for x in [*rng.random((10, 2)), *rng.normal(0.5, 1e-5, (300, 2))]:
-        surrogate.learn(member(x, x.sum()), Outcome(x, x.sum(), 0.0), is_acquired=False)
+    rng = np.random.default_rng(0)
+    points = [*rng.random((10, 2)), *rng.normal(0.5, 1e-5, (300, 2))]
+    surrogate, _ = surrogate_of(np.sum, points, is_acquired=False)
     assert len(surrogate._archive) <= 11
 
 
@@ -90,7 +85,7 @@ def test_a_run_on_a_sharp_ridge_is_not_ended_while_it_gains(model):
     ends = []
     for seed in range(3):
         optimizer = Optimizer([(-100, 100)] * 4, strategy=Adaptive(model=model), seed=seed)
-        while search_of(optimizer).run == 0:
+        while run_of(optimizer).number == 0:
             drive(optimizer, lambda x: np.abs((x - 40) @ matrix).max(axis=1), steps=1)
         ends.append(optimizer.result.fun)
     assert np.median(ends) < 1e-9

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import islice
 from typing import Annotated, Any
 
@@ -53,8 +54,7 @@ class Asked:
         """The `probes` of error bars come before the search's points."""
         search, space, chosen = self._search, self._space, []
         for number, x in islice((each for each in probes if not self._is_pending(each[1])), count):
-            origin = Origin(search.run, search.evaluations, Kind.DIFFERENCE, number=number)
-            chosen.append(Proposal(x, origin))
+            chosen.append(Proposal(x, replace(search.run.origin(Kind.DIFFERENCE), number=number)))
         must_repeat = self._may_repeat or len(self._tried or ()) >= space.size
         request = Request(
             count - len(chosen), self.outstanding, None if must_repeat else self._is_new
@@ -75,13 +75,13 @@ class Asked:
         search, old, is_classic = self._search, self._old, isinstance(self._search, ClassicSearch)
         search.drop_spares(old.__contains__)
         if old.are_news and not is_classic:
-            search.draws.branch(search.told)
+            search.draws.branch(search.tally.told)
         old.are_news = False
         if old.may_be_rounded and request.is_unused:
             request.is_rounded, request.key = True, old.key
         batch = search.propose(request)
         if is_classic and not request.is_unused and any(x in old for x in batch.points):
-            search.draws.branch(search.told)
+            search.draws.branch(search.tally.told)
             request.is_unused = self._is_new
             batch = search.propose(request)
         return batch
@@ -108,7 +108,7 @@ class Asked:
         return points
 
     def _roundings(self, points: Array) -> list[bytes | None]:
-        scale = np.abs(self._space.expand(self._space.scale))  # of a fixed one, its size
+        scale = np.abs(self._space.expand(self._search.space.scale))  # of a fixed one, its size
         return self._pending.roundings(points, scale, max(4 * self.outstanding, _RECENT))
 
     def match(
@@ -159,10 +159,10 @@ class Asked:
 
     def _likely_origin(self, x: Array) -> Origin:
         """Take a changed point for the nearest asked one, or a model would never hear of it."""
-        search, space = self._search, self._space
+        run, space = self._search.run, self._search.space
         if recent := self._pending.latest(min(4 * self.outstanding, _RECENT)):
             offsets = space.reduce(np.array([each.x for each in recent]) - x) / space.scale
             origin = recent[int(np.abs(offsets).max(axis=1).argmin())].origin
-            if origin.kind not in (Kind.CHILD, Kind.NEWCOMER) and origin.run == search.run:
+            if origin.kind not in (Kind.CHILD, Kind.NEWCOMER) and origin.run == run.number:
                 return origin
-        return Origin(search.run, search.evaluations, Kind.CHILD)
+        return run.origin(Kind.CHILD)

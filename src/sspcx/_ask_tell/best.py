@@ -79,7 +79,7 @@ class BestPoint(BestSoFar):
         self._estimator = Estimator(search) if noisy else None
 
     def note(self, member: Member, outcome: Outcome, rows: Rows | None, i: int, now: int) -> None:
-        if member is self._search.best:
+        if member is self._search.tally.best:
             g, h = (frozen(each[i]) for each in rows) if rows else (None, None)
             self._told = _ToldAtBest(g, h, outcome.residuals)
             if not member.violation:
@@ -93,14 +93,14 @@ class BestPoint(BestSoFar):
                 self._estimator.check(self._target)
 
     def has_any(self) -> bool:
-        return self._search.best is not None
+        return self._search.tally.best is not None
 
     def has_met_the_target(self) -> bool:
         if self._target is None:
             return False
         if self._estimator:
             return self._estimator.has_met(self._target)
-        return meets(self._search.best, self._target)
+        return meets(self._search.tally.best, self._target)
 
     def judged_inequalities(self, n_equalities: int) -> Array:
         assert self._estimator
@@ -110,7 +110,7 @@ class BestPoint(BestSoFar):
 
     def _found(self, nfev: int) -> dict[str, Any]:
         search = self._search
-        best = self._estimator.best() if self._estimator else search.best
+        best = self._estimator.best() if self._estimator else search.tally.best
         if best is None:
             return {"x": None, "fun": math.inf, "violation": math.inf, "idle": nfev}
         return {
@@ -119,7 +119,7 @@ class BestPoint(BestSoFar):
             "violation": best.violation,
             "idle": nfev - self._gained_at,
             "is_examined": (self._estimator or search).is_examined,
-            **(self._told._asdict() if best is search.best else {}),
+            **(self._told._asdict() if best is search.tally.best else {}),
         }
 
 
@@ -150,11 +150,11 @@ class BestFront(BestSoFar):
                 self._history.add(now, tuple(np.minimum(row, before).tolist()))
 
     def has_any(self) -> bool:
-        return len(self._search.pool.front) > 0
+        return len(self._search.run.pool.front) > 0
 
     def has_met_the_target(self) -> bool:
         """Say whether a feasible point meets all targets: under noise, its repeats and estimate."""
-        pool, targets = self._search.pool, self._targets
+        pool, targets = self._search.run.pool, self._targets
         if targets is None or pool.front_violation:
             return False
         is_met = (pool.objectives[pool.front] <= targets).all(axis=1)
@@ -170,12 +170,12 @@ class BestFront(BestSoFar):
 
     def _found(self, nfev: int) -> dict[str, Any]:
         search, (points, objectives, violation) = self._search, self._front()
-        i = balanced(objectives, self._targets, search.goal.reference) if len(points) else None
+        i = balanced(objectives, self._targets, search.run.goal.reference) if len(points) else None
         points, feasible = search.space.expand(points), slice(0 if violation else None)
         return {
             "x": None if i is None else points[i].copy(),
             "fun": np.full(objectives.shape[1], np.inf) if i is None else objectives[i].copy(),
             "violation": violation,
-            "idle": min(search.told - search.gained_at, nfev),
+            "idle": min(search.tally.told - search.gained_at, nfev),
             "front": Front(points[feasible].copy(), objectives[feasible].copy()),
         }

@@ -11,6 +11,7 @@ from sspcx._ask_tell.covariance import covariance_of
 from sspcx._domain.checks import MAX_NUMBERS
 from sspcx._domain.feasible.chart import Chart
 from sspcx._domain.outcome import Outcome
+from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Lasting, Stored
 from sspcx._strategies.probing import columns_of, lacks_residuals
 from sspcx._strategies.single import SingleSearch
@@ -35,8 +36,12 @@ class ErrorBars:
     _centre: Stored[Array | None] = None  # the result, while its residuals are awaited
 
     def __init__(self, search: SingleSearch, noisy: bool) -> None:
-        self._search, self._space, self._noisy = search, search.space, noisy
+        self._search, self._noisy = search, noisy
         self._is_real = ~search.space.is_discrete & (search.space.lower < search.space.upper)
+
+    @property
+    def _space(self) -> Space:
+        return self._search.space
 
     def _cost(self, pairs: int) -> int:
         return 2 * pairs * int(self._is_real.sum()) + 1 + self._noisy

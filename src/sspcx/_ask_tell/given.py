@@ -16,6 +16,7 @@ from sspcx._domain.feasible.region import FeasibleRegion
 from sspcx._domain.outcome import Counts, Outcome
 from sspcx._domain.problem import Problem
 from sspcx._domain.rounding import Rounding
+from sspcx._domain.space import Space
 from sspcx._domain.told import Rows, no_rows
 from sspcx._domain.types import Array, Flags, Lasting
 
@@ -32,7 +33,7 @@ class Given:
         self._listed = [
             *map(problem.points.constraint, read_constraints(self.as_passed, space.full_dim))
         ]
-        self._space, self._tolerance = space, problem.tolerance.sizes.min()
+        self.space, self._tolerance = space, problem.tolerance.sizes.min()
         self.dear = [each for each in self._listed if not each.is_cheap]
         self._sizes = [len(each.lower) for each in self._listed]  # a guess, until values show it
         self._lay_out()
@@ -43,9 +44,7 @@ class Given:
                 self._note_size(i, part.count)
             is_equality = region.known.is_equality
             self.kept = Counts(int((~is_equality).sum()), int(is_equality.sum()))
-            space.feasible = region
-            if space.x0 is not None and not space.admits(x0 := space.snap(space.reduce(space.x0))):
-                space.x0 = space.expand(space.moved_in(x0))
+            self.space = space.keeping_to(region)
         self.were_kept = self.kept  # by the search in a checkpoint
 
     @property
@@ -107,9 +106,9 @@ class Given:
             table[np.array(asked)[:, None] & is_kept & np.isnan(table)] = 0
         return Rows(table[:, ~is_equality], table[:, is_equality])
 
-    def forgiving(self, points: Array, rows: Rows) -> Rows:
+    def forgiving(self, points: Array, rows: Rows, space: Space) -> Rows:
         """Put 0 for the kept equalities that typed points miss by no more than their rounding."""
-        space, is_kept = self._space, self._is_kept[self._is_equality]
+        is_kept = self._is_kept[self._is_equality]
         misses = np.abs(rows.equalities[:, is_kept]) > self._tolerance
         if not (space.feasible and misses.any()):
             return rows

@@ -55,13 +55,17 @@ class Ledger:
 
     def __init__(self, problem: Problem, strategy: Strategy | None, constraints: Any = ()) -> None:
         self.problem, self.strategy = problem, resolve_strategy(strategy)
-        self.space, self.budget, self.tolerance = problem.space, problem.budget, problem.tolerance
         self.given = Given(constraints, problem)
+        self.space, self.budget, self.tolerance = (
+            self.given.space,
+            problem.budget,
+            problem.tolerance,
+        )
         draws, noisy = Draws(np.random.default_rng(problem.seed)), problem.noisy
         search = start_search(self.strategy, self.space, self.budget, draws, noisy, problem.goal)
         self.search, self.notes = search, Notes()
         is_front = problem.objectives > 1
-        self.default_batch = 2 if is_front else self.search.n_offspring
+        self.default_batch = 2 if is_front else self.search.run.n_offspring
         # The paper's procedure does not look for repeats, and under noise they are of use.
         may_repeat = noisy or (isinstance(self.strategy, Classic) and not self.space.grid)
         aims_precisely = is_front or getattr(self.strategy, "model", False)
@@ -76,7 +80,7 @@ class Ledger:
 
     @property
     def spent(self) -> int:
-        return self.search.told - self.n_earlier
+        return self.search.tally.told - self.n_earlier
 
     @property
     def limit(self) -> int:
@@ -149,10 +153,10 @@ class Ledger:
         return replace(result, covariance=covariance, stderr=stderr)
 
     def ask(self, count: int) -> Array:
-        search, space = self.search, self.space
-        if count > search.n_offspring:
+        run, space = self.search.run, self.space
+        if count > run.n_offspring:
             # The parents of all steps are gathered at once, which counts when they are many.
-            crowding = math.ceil(search.n_parents / (3 * search.n_offspring))
+            crowding = math.ceil(run.n_parents / (3 * run.n_offspring))
             fits_in_memory("n", count, space.full_dim * crowding)
         probes = self._error_bars.wanted() if self._is_measuring and self._error_bars else ()
         return self._asked.ask(count, probes)
@@ -214,7 +218,8 @@ class Ledger:
         # Where the evaluation has failed a constraint may too, and that must not refuse the tell.
         catches = [() if value < math.inf else (Exception,) for value in values.numbers]
         found = [*map(self.given.found_at, points, catches)]
-        given, count = self.given.forgiving(points, self.given_at(points, found)), len(points)
+        given = self.given.forgiving(points, self.given_at(points, found), self.search.space)
+        count = len(points)
         rows = Rows(*map(told.read_rows, Rows._fields, own, (count, count)))
         before = self.constraint_counts, self.tolerance
         joined = told.with_given(values, violations, rows, given, *before)
@@ -234,7 +239,7 @@ class Ledger:
         order: Sequence[int] = range(len(outcomes))
         if isinstance(self.strategy, Classic):  # it would take any more for its own children
             order = sorted(order, key=lambda i: as_member(outcomes[i], i))
-            order = order[: self.search.population_size]
+            order = order[: self.search.run.population_size]
         now, self.n_earlier = self.spent, self.n_earlier + len(order)
         self._plan()
         for i in order:
@@ -249,7 +254,7 @@ class Ledger:
         if origin and origin.kind is Kind.DIFFERENCE and self._error_bars:
             self._error_bars.take(origin.number, outcome)
             origin = None
-        member = self.search.absorb(outcome, origin) if origin else self.search.adopt(outcome)
+        member = self.search.take(outcome, origin)
         self.best.note(member, outcome, rows, i, now)
         return member
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from sspcx._ask_tell.ledger import Ledger
 from sspcx._domain.checks import brief
-from sspcx._domain.problem import Problem
 from sspcx._domain.told import Rows, total_violations
 from sspcx._domain.tolerance import Tolerance
 from sspcx._domain.types import Array
@@ -16,9 +15,9 @@ from sspcx._domain.types import Array
 _RANDOM_POINTS = 20
 
 
-def warn_of_the_kept(problem: Problem) -> None:
+def warn_of_the_kept(ledger: Ledger) -> None:
     """Warn of a tolerance that lets any point through, and of a guess that has been moved."""
-    space, region = problem.space, problem.space.feasible
+    problem, space, region = ledger.problem, ledger.search.space, ledger.search.space.feasible
     if region and region.has_equalities and not region.known.is_linear:
         unit = np.random.default_rng(0).random((_RANDOM_POINTS, space.dim))
         with np.errstate(all="ignore"):

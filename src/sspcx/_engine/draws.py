@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated
 
 import numpy as np
 
 from sspcx._domain.types import Array, Lasting
+
+_BLOCK, _SMALL_BLOCK = 512, 16
 
 
 class Draws:
@@ -15,13 +19,23 @@ class Draws:
     _uniforms: Annotated[list[float], Lasting("uniforms")]  # drawn, and not yet used
     _normals: Annotated[Array, Lasting("normals")] = np.empty(0)
 
-    def __init__(self, rng: np.random.Generator, block: int = 512) -> None:
-        self.rng, self._block, self._uniforms = rng, block, []
+    def __init__(self, rng: np.random.Generator) -> None:
+        self.rng, self._block, self._uniforms = rng, _BLOCK, []
 
     def branch(self, number: int) -> None:
         """Go on with other numbers, which follow from those so far and from this one."""
         self.rng = np.random.default_rng([number, *self.rng.integers(2**63, size=2).tolist()])
         self._uniforms, self._normals = [], np.empty(0)
+
+    @contextmanager
+    def taken_from(self, rng: np.random.Generator) -> Iterator[None]:
+        """Draw the few numbers of one point from another generator, and then go on as before."""
+        own = self.rng, self._block, self._uniforms, self._normals
+        self.rng, self._block, self._uniforms, self._normals = rng, _SMALL_BLOCK, [], np.empty(0)
+        try:
+            yield
+        finally:
+            self.rng, self._block, self._uniforms, self._normals = own
 
     def uniform(self) -> float:
         if not self._uniforms:

@@ -10,7 +10,7 @@ import numpy as np
 from sspcx._domain.types import Array, Places
 from sspcx._engine.pcx import mean_centric_share, pcx_steps, step_widths
 from sspcx._engine.population import Member
-from sspcx._engine.state import State
+from sspcx._engine.run import State
 
 
 def selection_plan(state: State) -> Sequence[int]:

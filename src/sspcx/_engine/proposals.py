@@ -33,7 +33,7 @@ class Kind(Enum):
     OTHER = auto()  # by another release, in a way of its own
 
 
-MEASURING = (Kind.PROBE, Kind.SCALING, Kind.DIFFERENCE)  # their points are numbered probes
+_MEASURING = (Kind.PROBE, Kind.SCALING, Kind.DIFFERENCE)  # their points are numbered probes
 _PLAIN_KINDS = {
     "child": Kind.CHILD,
     "newcomer": Kind.NEWCOMER,
@@ -121,6 +121,11 @@ class Batch:
     origins: list[Origin]
     is_clear: bool = False  # all lie in the space, and are as good as sure to be new
 
+    @classmethod
+    def of(cls, proposals: list[Proposal], dim: int) -> Batch:
+        points = np.array([each.x for each in proposals]).reshape(-1, dim)
+        return cls(points, [each.origin for each in proposals])
+
     def after(self, proposals: list[Proposal]) -> Batch:
         if not proposals:
             return self
@@ -139,20 +144,18 @@ class Request:
     is_shared: bool = False  # other processes may be asking the same search at this moment
     is_rounded: bool = False  # the asker's values are coarser than points, so any may be a repeat
     admits: Callable[[Array], bool] | None = None  # the constraints that are kept
-    turn: int = 0  # the place in the batch of the point that is being chosen
+    turn: int = 0  # the index in the batch of the point that is being chosen
     taken: set[bytes] = field(default_factory=set)  # the keys of the batch's points so far
     key: Callable[[Array], bytes] = field(default=np.ndarray.tobytes)
 
-    def is_new(self, x: Array) -> bool:
-        """Say whether a point is worth asking, and may be."""
+    def is_new(self, x: Array, kind: Kind = Kind.NEWCOMER) -> bool:
+        """Say whether a point of some kind is worth asking, and may be."""
+        if kind is Kind.REPEAT and self.is_unused is None:
+            return True
+        if kind in _MEASURING and self.is_pending:  # a probe is needed even if it has been tried
+            return not self.is_pending(x) and self.key(x) not in self.taken
         is_new = (self.is_unused is None or self.is_unused(x)) and self.key(x) not in self.taken
         return is_new and (self.admits is None or self.admits(x))
-
-    def may_probe(self, x: Array) -> bool:
-        """A measurement needs each of its probes once, even one that has been tried before."""
-        if self.is_pending is None:
-            return self.is_new(x)
-        return not self.is_pending(x) and self.key(x) not in self.taken
 
 
 Proposer = Callable[[Request], Proposal | None]  # it returns None to pass its turn on

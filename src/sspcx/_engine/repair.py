@@ -8,7 +8,7 @@ from sspcx._domain.space import Space
 from sspcx._domain.types import Array
 from sspcx._engine.population import points_of
 from sspcx._engine.proposals import Batch, Kind
-from sspcx._engine.state import State
+from sspcx._engine.run import State
 
 # These are made without regard to the constraints. Within a tolerance they are still put right.
 _BLIND = (Kind.NEWCOMER, Kind.CHILD, Kind.MUTANT, Kind.CROSS, Kind.LEAP)

@@ -120,7 +120,7 @@ def _lacks_the_best(stored: StoredRecord, own: list[int], ledger: Ledger) -> boo
     is_level = np.isclose(values, result.fun, rtol=_ROUNDING, atol=1e-6)
     if (~is_level & (values < result.fun) & ~(rows.violations > 0))[own].any():
         return True
-    space = ledger.space
+    space = ledger.search.space
     offsets = space.reduce(problem.points.coordinates(rows.points) - result.x) / space.scale
     distances = np.abs(offsets).max(axis=1)
     # A result from `earlier=`, from before the record was begun or in a gap need have no row.

@@ -12,7 +12,7 @@ import numpy as np
 from sspcx._ask_tell.covariance import covariance_of, why_unknown
 from sspcx._domain.types import Array, Flags
 from sspcx._optimizer import Optimizer
-from sspcx._strategies.adaptive.state import AdaptiveState
+from sspcx._strategies.adaptive.search import AdaptiveSearch
 from sspcx._strategies.choice import Strategy, resolve_strategy
 from sspcx._strategies.settings import Adaptive, Negligible, Tolerant
 from sspcx._surrogates.differences import Differences, size_of
@@ -50,8 +50,8 @@ class Slopes(NamedTuple):
 
 def slopes_of(optimizer: Optimizer) -> Slopes | None:
     """Return those of the latest check, if it was of residuals."""
-    search, space = optimizer._ledger.search, optimizer._ledger.space
-    check = search.convergence if isinstance(search, AdaptiveState) else None
+    search, space = optimizer._ledger.search, optimizer._ledger.search.space
+    check = search.check if isinstance(search, AdaptiveSearch) else None
     if not (check and (differences := check.differences) and differences.has_residuals):
         return None
     jacobian = np.zeros((len(differences.at_x), space.full_dim))

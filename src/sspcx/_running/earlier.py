@@ -95,7 +95,7 @@ def tell_earlier(earlier: Earlier, ledger: Ledger, job: Job, source: str = "earl
     points, (_, values, own, violations) = points[inside], earlier.part(inside)
     # `constraints=` are worked out again, as they may have changed.
     given = ledger.given.rows(points, [ledger.given.found_at(x, job.catch) for x in points])
-    told = Told(values, own, ledger.given.forgiving(points, given))
+    told = Told(values, own, ledger.given.forgiving(points, given, ledger.search.space))
     if ledger.constraint_counts:  # as on a resume
         require_constraints(ledger.constraint_counts, told.rows().counts)
     ledger.tell_earlier(points, values, told.arguments(ledger, violations))

@@ -97,13 +97,13 @@ class RunFiles:
             self._recorder = Recorder(self._ledger, record, is_shared, self._journal)
 
     def _begin_files(self, job: Job) -> None:
-        before = self._ledger.search.told, self._ledger.notes.record_run
+        before = self._ledger.search.tally.told, self._ledger.notes.record_run
         with self.uninterrupted:
             if self._recorder:
                 self._recorder.begin(job)
             if checkpoint := self._paths.get("checkpoint"):
                 self._saver = Saver(self._ledger, checkpoint, self.guard, self._journal)
-                now = self._ledger.search.told, self._ledger.notes.record_run
+                now = self._ledger.search.tally.told, self._ledger.notes.record_run
                 self._saver.begin(before != now)
 
     def _resume(self, path: Path) -> None:

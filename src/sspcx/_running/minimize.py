@@ -101,7 +101,7 @@ def minimize(
     ledger = Ledger(Problem.of(locals()), strategy, constraints)
     if flag("covariance", covariance):
         ledger.reserve_for_error_bars()
-    warn_of_the_kept(ledger.problem)
+    warn_of_the_kept(ledger)
     files = RunFiles(ledger, checkpoint, record, earlier)
     limits = _exceptions(catch), _seconds("timeout", timeout)
     translated = ledger.problem.points.function(fun, vectorized)

@@ -27,7 +27,7 @@ from sspcx._domain.told import total_violations
 from sspcx._domain.types import Array, Flags
 from sspcx._running.answers import Told
 from sspcx._storage.held import values_in
-from sspcx._strategies.adaptive.state import AdaptiveState
+from sspcx._strategies.adaptive.search import AdaptiveSearch
 
 _SHARE = 1 / 20  # of a run's evaluations, beyond the first recheck
 _AHEAD = 100  # evaluations that are yet to be made, and already count for that
@@ -151,7 +151,7 @@ class Recheck:
     def _old(self) -> tuple[Array, Array]:
         """The points and values of the checkpoint's results, the nearest to the witness first."""
         assert self._witness
-        space, results = self._ledger.space, self._ledger.state()["results"]
+        space, results = self._ledger.search.space, self._ledger.state()["results"]
         points, values = values_in(results, space.dim, len(self._witness.values))
         offsets = (points - space.reduce(self._witness.x)) / space.scale
         order = np.abs(offsets).max(axis=1).argsort(kind="stable")
@@ -177,9 +177,9 @@ class Recheck:
 def _from_the_result(ledger: Ledger) -> Witness | None:
     """`Optimizer.save` keeps none. Its best will do, unless that may have come from elsewhere."""
     search, result = ledger.search, ledger.result()
-    is_own = not (ledger.n_earlier or search.unasked)
-    if isinstance(search, AdaptiveState) and search.best and not search.noisy:
-        is_own = not search.best.is_unasked
+    is_own = not (ledger.n_earlier or search.tally.unasked)
+    if isinstance(search, AdaptiveSearch) and search.tally.best and not ledger.problem.noisy:
+        is_own = not search.tally.best.is_unasked
     if result.x is None or not (is_own and np.isfinite(result.fun).all()):
         return None
     return Witness(result.x, np.atleast_1d(result.fun), result.violation)

@@ -8,7 +8,8 @@ A part is an object whose class has fields that are marked `Lasting` or `Stored`
 - The working state has the `Stored` fields under their own names, part within part. It carries a
   digest of all those names and types and of the release, and only code with that digest reads it.
 
-A part is read into the object that the constructors have made, and all else is made anew.
+A part is read into the object that the constructors have made, and all else is made anew. If a part
+may be of several classes, its owner makes one with a method `new_<field>(kind)`.
 """
 
 from __future__ import annotations
@@ -161,8 +162,8 @@ def _put(part: Any, results: Data, read: _Read | None) -> None:
         elif read and not key and not (parts and own):
             setattr(part, name, own)
         elif parts:
-            if own and len(parts) > 1:  # such a part is made from its owner
-                setattr(part, name, own.kind(part))
+            if own and (make := getattr(part, f"new_{name}", None)):
+                setattr(part, name, make(own.kind))
             if (inner := getattr(part, name, None)) is not None:
                 _put(inner, results, own)
     if hasattr(part, "restored"):

@@ -19,7 +19,7 @@ from sspcx._domain.space import Space
 from sspcx._domain.types import Array
 from sspcx._engine.proposals import Request
 from sspcx._engine.repair import has_met_a_twin
-from sspcx._engine.state import State
+from sspcx._engine.run import State
 from sspcx._surrogates.gaussian_process import LEAST_NOISE, GaussianProcess, Kernel
 from sspcx._surrogates.results import MOST_CONSTRAINTS, uncensored
 
@@ -52,11 +52,11 @@ def acquire(
     beta: float,
     loss: Callable[[Array], Array],
     bases: Array,
-    search: State,
+    run: State,
     request: Request,
 ) -> Array | None:
     """Return the best new candidate. `loss` makes one number of each row of confidence bounds."""
-    space, rng = search.space, search.rng
+    space, rng = run.space, run.rng
 
     def keys_of(candidates: Array) -> Array:
         means, deviations = surrogates.scores.predict(candidates)

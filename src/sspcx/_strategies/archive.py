@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import compress
 from typing import Any
 
@@ -9,8 +10,8 @@ import numpy as np
 
 from sspcx._domain.outcome import Caveat
 from sspcx._domain.types import Array, Fixed, Stored
-from sspcx._engine.held import OF_ANY_RUN, ResultTable
-from sspcx._engine.population import Member, Standing
+from sspcx._engine.held import OF_ANY_RUN, Ranked, ResultTable
+from sspcx._engine.population import Member, Standing, points_of
 from sspcx._surrogates.results import Results
 
 MOST_RESIDUALS_KEPT = 500_000  # numbers, so that a checkpoint stays cheap to write
@@ -19,6 +20,24 @@ MOST_RESIDUALS_KEPT = 500_000  # numbers, so that a checkpoint stays cheap to wr
 def as_results(rows: Array, dim: int, residuals: list[Array | None]) -> Results:
     """A row is a point, its violation, its value and its constraints."""
     return Results(rows[:, :dim], rows[:, dim], rows[:, dim + 1], rows[:, dim + 2 :], residuals)
+
+
+def well_apart(
+    ranked: Sequence[Ranked], count: int, scale: Array, share: float, least: float = 0
+) -> list[Ranked]:
+    """Return the best results, less those that are crowded by a better one.
+
+    Two lie `least` apart, in units of the scale, and that `share` of their distance from the best.
+    """
+    points, left = points_of(member for member, _ in ranked), np.arange(len(ranked))
+    chosen: list[Ranked] = []
+    with np.errstate(all="ignore"):
+        offsets = (points - points[0]) / scale
+        room = np.maximum(least, share * np.linalg.norm(offsets, axis=1))
+        while len(left) and len(chosen) < count:
+            chosen.append(ranked[left[0]])
+            left = left[np.linalg.norm(offsets[left] - offsets[left[0]], axis=1) > room[left]]
+    return chosen
 
 
 class Archive:

@@ -18,11 +18,11 @@ from sspcx._engine.draws import Draws
 from sspcx._engine.mutation import mix_discrete, mutants
 from sspcx._engine.population import Member, Population, SummedPopulation, points_of
 from sspcx._engine.proposals import Batch, Kind, Origin
-from sspcx._engine.search import Plans, RankPlan, UpdatePlan
+from sspcx._engine.run import Plans, RankPlan, Run, UpdatePlan
 from sspcx._strategies import own_plans
 from sspcx._strategies.convergence import CloseLooks
 from sspcx._strategies.own_plans import GenerationPlan
-from sspcx._strategies.single import SingleSearch
+from sspcx._strategies.single import SingleSearch, SingleTally
 
 PLAN_NAMES = ("selection", "generation", "replacement", "update")
 _MAX_PARENTS = 1_000  # a step works out a μ × μ matrix
@@ -78,21 +78,19 @@ class Classic:
                 )
 
 
-class ClassicSearch(SingleSearch):
+class ClassicRun(Run):
+    """The paper has one loop, so after a cataclysm the same object begins again."""
+
+    tally: SingleTally
     _steps: Annotated[int, Lasting("steps")] = 0
     # Told, and waiting for the update plan.
     _offspring: Annotated[list[Member], Lasting("offspring")]
-    _convergence: Stored[CloseLooks]
 
-    def __init__(self, settings: Classic, space: Space, budget: int | None, draws: Draws) -> None:
-        fits_in_memory("population_size", settings.population_size, space.dim)
-        fits_in_memory("n_offspring", settings.n_offspring, space.full_dim)
-        super().__init__(space, draws)
-        self._convergence = CloseLooks(space)
+    def __init__(self, settings: Classic, space: Space, draws: Draws, tally: SingleTally) -> None:
+        super().__init__(space, draws, tally)
         self.population_size, self.modality = settings.population_size, settings.modality
         self.n_parents, self.n_offspring = settings.n_parents, settings.n_offspring
         self.n_replaced = settings.n_replaced
-        self.set_budget(budget)
         self._reads_the_mean = self.modality > 1 or any(getattr(settings, n) for n in PLAN_NAMES)
         self.plans = Plans(
             _plan(settings.selection, own_plans.checked_selection, plans.selection_plan),
@@ -103,60 +101,50 @@ class ClassicSearch(SingleSearch):
         self._generation_plan = _plan(
             settings.generation, own_plans.checked_generation, plans.generation_plan
         )
-        self.begin_run()
+        self.begin(0)
 
-    def begin_run(self) -> None:
+    def begin(self, number: int) -> None:
+        self.number, self._offspring = number, []
         self.use(SummedPopulation(self.space.dim) if self._reads_the_mean else Population())
-        self._offspring = []
-        if self.best:
-            self.population.add(self.best)
-
-    @property
-    def is_examined(self) -> bool:
-        return self._convergence.is_examined
-
-    def inspect(self, member: Member, outcome: Outcome, origin: Origin) -> bool:
-        if self.best:
-            self._convergence.note(member, origin.kind, self.best)
-        return True
-
-    def set_budget(self, budget: int | None) -> None:
-        self._horizon = budget or PAPER_BUDGET * self.space.dim
+        if self.tally.best:
+            self.population.add(self.tally.best)
 
     def fill(self, count: int) -> Batch:
-        space = self.space
-        if self.run and self.best:  # the cataclysm
-            return self.as_newcomers(mutants(self.best.x, count, space.scale, self.rng))
+        space, best = self.space, self.tally.best
+        if self.number and best:  # the cataclysm
+            return self.as_newcomers(mutants(best.x, count, space.scale, self.rng))
         return self.as_newcomers(space.from_unit(self.rng.random((count, space.dim))))
 
     def _generate(self, parents: Array, count: int) -> Batch:
-        """With no proposers, the count is always that of whole steps."""
+        """Apply the generation plan. With no proposers, the count is always that of whole steps."""
         self._keep_time()
         children = self._generation_plan(parents, self)
         if children.ndim == 3:
             children = children.reshape(-1, self.space.dim)
-        batch = Batch(children, [Origin(self.run, self.evaluations, Kind.CHILD)] * len(children))
+        batch = Batch(children, [self.origin(Kind.CHILD)] * len(children))
         if self.space.grid:
             mix_discrete(batch, parents, self.space, self.rng)
         return batch
 
-    def receive(self, child: Member, origin: Origin) -> None:
-        if origin.kind is not Kind.CHILD:  # a newcomer that came late has no siblings to wait for
-            self.compete([child])
-            return
-        self._offspring.append(child)
-        if len(self._offspring) < self.n_offspring:
-            return
-        offspring, self._offspring = self._offspring, []
-        self._keep_time()
-        self.compete(offspring)
-        self._steps += 1
-        # Looking once in N steps keeps the cost of a step free of N.
-        if self._steps % self.population_size == 0 and self._diversity_is_lost():
-            self.restart(self.run + 1)
+    def take(self, member: Member, kind: Kind) -> bool:
+        """Take a result, and return whether it has ended a step after which diversity is lost."""
+        if len(self.members) < self.population_size:
+            self.join(member)
+        elif kind is not Kind.CHILD:  # a newcomer that came late has no siblings to wait for
+            self.compete([member])
+        elif len(self._offspring) + 1 < self.n_offspring:
+            self._offspring.append(member)
+        else:
+            offspring, self._offspring = [*self._offspring, member], []
+            self._keep_time()
+            self.compete(offspring)
+            self._steps += 1
+            # Looking once in N steps keeps the cost of a step free of N.
+            return self._steps % self.population_size == 0 and self._diversity_is_lost()
+        return False
 
     def _keep_time(self) -> None:
-        spent = self.evaluations / self._horizon
+        spent = self.tally.evaluations / (self.tally.budget or PAPER_BUDGET * self.space.dim)
         self.progress = spent if spent < 1 else 1.0
 
     def _diversity_is_lost(self) -> bool:
@@ -165,6 +153,37 @@ class ClassicSearch(SingleSearch):
         extent = np.ptp(points_of(self.members), axis=0)
         resolution = 1e-12 * self.space.scale + 1e-15 * np.abs(best.x)  # of range and of floats
         return best.standing == worst.standing or bool(np.all(extent <= resolution))
+
+
+class ClassicSearch(SingleSearch):
+    run: Stored[ClassicRun]
+    _looks: Stored[CloseLooks]
+
+    def __init__(self, settings: Classic, space: Space, budget: int | None, draws: Draws) -> None:
+        fits_in_memory("population_size", settings.population_size, space.dim)
+        fits_in_memory("n_offspring", settings.n_offspring, space.full_dim)
+        super().__init__(ClassicRun(settings, space, draws, SingleTally(budget)))
+        self._looks = CloseLooks(space)
+
+    @property
+    def is_examined(self) -> bool:
+        return self._looks.is_examined
+
+    def take(self, outcome: Outcome, origin: Origin | None) -> Member:
+        """Take a result. One that was never asked counts as a child."""
+        run, member = self.run, self.tally.add(outcome)
+        origin = origin or run.origin(Kind.CHILD)
+        if origin.run > run.number:  # another process that shares this search has restarted already
+            self._restart(origin.run)
+        self._looks.note(member, origin.kind, self.tally)
+        # A straggler would drag the new run back to where the last one ended.
+        if origin.run == run.number and run.take(member, origin.kind):
+            self._restart(run.number + 1)
+        return member
+
+    def _restart(self, number: int) -> None:
+        self._spares = []
+        self.run.begin(number)
 
 
 def _plan(own: Any, checked: Callable[..., Any], papers: Callable[..., Any]) -> Callable[..., Any]:

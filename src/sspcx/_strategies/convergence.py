@@ -14,6 +14,7 @@ from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Lasting
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Kind
+from sspcx._strategies.single import SingleTally
 
 _CLOSE = 0.01  # of a coordinate's size, and at most of its start range
 _LEVEL = 1e-6  # of all that the search has gained: a result that is much worse was not close
@@ -31,8 +32,6 @@ class CloseLooks:
     _anchor: Annotated[Array | None, Lasting("looks_centre")] = None
     _radius: Annotated[Array, Lasting("looks_radius")] = np.empty(0)
     looks: Annotated[int, Lasting("looks")] = 0
-    # The value of the first feasible result.
-    _first: Annotated[float | None, Lasting("first_value")] = None
 
     def __init__(self, space: Space) -> None:
         self._space = space
@@ -44,18 +43,19 @@ class CloseLooks:
     def _begin(self, best: Member) -> None:
         self._anchor, self._radius, self.looks = best.x, closeness(self._space, best.x), 0
 
-    def note(self, member: Member, kind: Kind, best: Member) -> None:
+    def note(self, member: Member, kind: Kind, tally: SingleTally) -> None:
         """Count a result that closes in on the best point, or shows that all is level."""
-        if self._first is None and best.is_valid:
-            self._first = best.value
+        best, first = tally.best, tally.first_value
+        if best is None:
+            return
         if self._anchor is None or (member is best and not self._is_near(member)):
             self._begin(best)
         elif member.standing == best.standing and member is not best:
             self.looks += 1
-        elif kind is not Kind.NEWCOMER and self._is_near(member) and self._first is not None:
+        elif kind is not Kind.NEWCOMER and first is not None and member is not best:
             # A radius may be far too wide for the function, so its values must be close too.
-            is_level = member.value - best.value <= _LEVEL * (self._first - best.value)
-            self.looks += is_level and member is not best
+            is_level = member.value - best.value <= _LEVEL * (first - best.value)
+            self.looks += is_level and self._is_near(member)
 
     def _is_near(self, member: Member) -> bool:
         anchor = self._anchor

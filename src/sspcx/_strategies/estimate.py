@@ -74,7 +74,7 @@ class Estimator:
     _confirmed: Annotated[int, Lasting("confirmations")] = 0
 
     def __init__(self, search: SingleSearch) -> None:
-        self._search, self._rows, self._constraints = search, [], ConstraintLog(search.space)
+        self._search, self._rows, self._constraints = search, [], ConstraintLog()
         self._cached: tuple[int, Member | None] = (0, None)
 
     def add(self, member: Member, outcome: Outcome) -> None:
@@ -88,8 +88,8 @@ class Estimator:
     def check(self, target: float) -> None:
         """Now and then, see if the estimate meets a target. Once may be luck, so it takes more."""
         search = self._search
-        if search.told % _CHECK_EVERY == 0:
-            best = self.best() if meets(search.best, target) else None
+        if search.tally.told % _CHECK_EVERY == 0:
+            best = self.best() if meets(search.tally.best, target) else None
             self._confirmed = self._confirmed + 1 if meets(best, target) else 0
 
     def has_met(self, target: float) -> bool:
@@ -97,13 +97,14 @@ class Estimator:
 
     def best(self) -> Member | None:
         search = self._search
-        if self._cached[0] != search.told:
-            self._cached = search.told, self._choose()
+        if self._cached[0] != search.tally.told:
+            self._cached = search.tally.told, self._choose()
         return self._cached[1]
 
     def inequalities_at(self, x: Array) -> Array:
         """Return the row by which a point is judged."""
-        return self._constraints.estimated(x[None], self._constraints.medians_at(x)[None], x)
+        own = self._constraints.medians_at(x)[None]
+        return self._constraints.estimated(self._search.space, x[None], own, x)
 
     @property
     def is_examined(self) -> bool:
@@ -115,18 +116,18 @@ class Estimator:
         return bool(is_near.all(axis=1).sum() >= min(2 * space.dim, _LATEST // 20))
 
     def _choose(self) -> Member | None:
-        search, averaged = self._search, self._search.estimate
-        if search.best is None or search.best.value == -math.inf:
-            return search.best
+        search, averaged = self._search, self._search.tally.estimate
+        if search.tally.best is None or search.tally.best.value == -math.inf:
+            return search.tally.best
         smoothed = self._smoothed()
         if averaged and smoothed:  # the mean of a cloud's path is checked against all that is known
             is_worse = averaged.value >= smoothed.bound + 2 * smoothed.error
             return smoothed.member if is_worse or self._is_beyond_a_limit(averaged.x) else averaged
-        return smoothed.member if smoothed else averaged or search.best
+        return smoothed.member if smoothed else averaged or search.tally.best
 
     def _is_beyond_a_limit(self, x: Array) -> bool:
         with fitting():
-            return self._constraints.screen(x[None], [True], x)[1] > 0
+            return self._constraints.screen(self._search.space, x[None], [True], x)[1] > 0
         return False
 
     def _smoothed(self) -> Estimate | None:
@@ -147,14 +148,16 @@ class Estimator:
         rows = self._around_the_best(points, np.where(is_feasible, means, np.inf))
         points, means, counts = points[rows], means[rows], counts[rows]
         space, is_feasible = self._search.space, is_feasible[rows]
-        if self._search.estimate:  # noise has the upper hand, so a few very low values are outliers
+        if (
+            self._search.tally.estimate
+        ):  # noise has the upper hand, so a few very low values are outliers
             means = np.maximum(
                 means, np.quantile(means, _LUCKIEST, method="higher") - slack / _SLACK
             )
         predictions, errors = smooth(space.scale, space.choices, points, means, counts)
         predictions = predictions.clip(means - slack, means + slack)
         errors = np.minimum(errors, slack)
-        is_met, violation = self._constraints.screen(points, is_feasible, points[0])
+        is_met, violation = self._constraints.screen(space, points, is_feasible, points[0])
         bounds = np.where(is_met, predictions + errors, np.inf)
         i = int(bounds.argmin())
         member = Member(violation, float(predictions[i]), 0, points[i])

@@ -25,8 +25,8 @@ _CAUTION = 1.0  # standard errors
 class ConstraintLog:
     _rows: Annotated[list[Array], Lasting("noisy_inequalities")]  # a point, then its inequalities
 
-    def __init__(self, space: Space) -> None:
-        self._space, self._rows = space, []
+    def __init__(self) -> None:
+        self._rows = []
 
     def add(self, outcome: Outcome) -> None:
         if outcome.constraints is None or len(outcome.constraints) == outcome.n_equalities:
@@ -37,7 +37,7 @@ class ConstraintLog:
         self._rows = [*self._rows[1 - _LATEST :], row]
 
     def screen(
-        self, points: Array, is_candidate: Any, centre: Array | None = None
+        self, space: Space, points: Array, is_candidate: Any, centre: Array | None = None
     ) -> tuple[Flags, float]:
         """Say which candidates seem to meet the noisy limits with room to spare.
 
@@ -45,7 +45,7 @@ class ConstraintLog:
         the results nearest to `centre`, or else by the latest.
         """
         excesses, violations = np.where(is_candidate, -np.inf, np.inf), np.zeros(len(points))
-        for _, estimates, errors, spread in self._smoothed(points, centre):
+        for _, estimates, errors, spread in self._smoothed(space, points, centre):
             excesses = np.fmax(excesses, (estimates + _CAUTION * errors) / spread)
             violations += np.fmax(estimates, 0)
         is_met = is_candidate & (excesses <= max(excesses.min(), 0))
@@ -59,24 +59,26 @@ class ConstraintLog:
         own = columns[(points == x).all(axis=1)]
         return np.median(own, axis=0) if len(own) else np.full(columns.shape[1], np.nan)
 
-    def estimated(self, points: Array, own: Array, centre: Array | None = None) -> Array:
+    def estimated(
+        self, space: Space, points: Array, own: Array, centre: Array | None = None
+    ) -> Array:
         """Return the points' `own` inequalities, with the estimates by which `screen` goes."""
         judged = own.copy()
         with fitting():
-            for i, estimates, *_ in self._smoothed(points, centre):
+            for i, estimates, *_ in self._smoothed(space, points, centre):
                 judged[:, i] = estimates
         return judged
 
     def _smoothed(
-        self, points: Array, centre: Array | None
+        self, space: Space, points: Array, centre: Array | None
     ) -> Iterator[tuple[int, Array, Array, float]]:
         """Yield a constraint's place, its estimates, their errors, and the spread of its values."""
         if len(self._rows) < 3:
             return
-        dim = self._space.dim
+        dim = space.dim
         rows = np.array(self._rows)[::-1]
         known, ages, group = np.unique(rows[:, :dim], True, True, axis=0)
-        group, space, remoteness = group.ravel(), self._space, ages.astype(float)
+        group, remoteness = group.ravel(), ages.astype(float)
         if centre is not None:
             kernel = Kernel(space.scale, space.choices)
             remoteness = kernel.squared_distances(known, centre[None])[0][:, 0]

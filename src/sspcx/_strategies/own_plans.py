@@ -9,8 +9,7 @@ import numpy as np
 from sspcx._domain.checks import brief, real_array
 from sspcx._domain.types import Array
 from sspcx._engine.population import Member
-from sspcx._engine.search import RankPlan, UpdatePlan
-from sspcx._engine.state import State
+from sspcx._engine.run import RankPlan, State, UpdatePlan
 
 GenerationPlan = Callable[[Array, State], Array]
 

@@ -7,16 +7,41 @@ from abc import abstractmethod
 from typing import Annotated
 
 from sspcx._domain.outcome import Outcome
-from sspcx._domain.types import Array, Lasting
+from sspcx._domain.types import Array, Lasting, Stored
 from sspcx._engine.population import Member, as_member
 from sspcx._engine.search import Search
+from sspcx._engine.tally import Tally
 from sspcx._surrogates.differences import Differences
 
 
-class SingleSearch(Search):
+class SingleTally(Tally):
     best: Annotated[Member | None, Lasting("best")] = None
+    first_value: Annotated[float | None, Lasting("first_value")] = None  # that was feasible
     # Under noise: a point, with its mean value.
     estimate: Annotated[Member | None, Lasting("estimate")] = None
+
+    def add(self, outcome: Outcome, is_unasked: bool = False) -> Member:
+        """Count a result, and return it as a member."""
+        if is_unasked:
+            self.unasked, self.made = self.unasked + 1, self.made + 1
+        else:
+            self.evaluations += 1
+        member = as_member(outcome, self.unasked if is_unasked else self.evaluations, is_unasked)
+        if member.value < math.inf and (self.best is None or member.standing < self.best.standing):
+            self.best = member
+        if self.first_value is None and self.best and self.best.is_valid:
+            self.first_value = self.best.value
+        return member
+
+    @property
+    def gained(self) -> float:
+        """By how much the best value is below the first feasible one."""
+        first = self.first_value
+        return max(first - self.best.value, 0) if self.best and first is not None else 0.0
+
+
+class SingleSearch(Search):
+    tally: Stored[SingleTally]
 
     @property
     @abstractmethod
@@ -31,9 +56,3 @@ class SingleSearch(Search):
     def scale_at(self, x: Array) -> Array:
         """Return the lengths that probes around a point go by."""
         return self.space.scale
-
-    def rank(self, outcome: Outcome, number: int, is_unasked: bool = False) -> Member:
-        member, best = as_member(outcome, number, is_unasked), self.best
-        if member.value < math.inf and (best is None or member.standing < best.standing):
-            self.best = member
-        return member

@@ -52,6 +52,9 @@ class Covariance:
             self._shrink = np.diag(1 / scale)[:, self.ordered]
         self._set(self._matrix, self._inverse)
 
+    def restored(self) -> None:
+        self._set(self._matrix, self._inverse)
+
     def _set(self, matrix: Array, inverse: Array) -> None:
         self._matrix, self._inverse = matrix, inverse
         if self._is_full:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sspcx._domain.space import Space
+from sspcx._domain.box import Box
 from sspcx._domain.types import Array
 
 _HALVINGS = 30
@@ -27,7 +27,7 @@ def crossing(
     return inside
 
 
-def walk(is_inside: Test, space: Space, x: Array) -> Array:
+def walk(is_inside: Test, space: Box, x: Array) -> Array:
     """Return points that spread over the inside from `x`, by slice sampling along the real axes.
 
     At the tip of a cone hardly any random direction leads in, but one axis after another does.
@@ -46,7 +46,7 @@ def walk(is_inside: Test, space: Space, x: Array) -> Array:
     return np.array(points)
 
 
-def deeper(is_inside: Test, space: Space, anchor: Array, outer: Array, far: Array) -> Array:
+def deeper(is_inside: Test, space: Box, anchor: Array, outer: Array, far: Array) -> Array:
     """Return the mean of the points around `anchor` that are inside, as far off as `outer` is.
 
     From the boundary itself, most ways lead out at once. In a corner few random ones do not, so the
@@ -69,7 +69,7 @@ def deeper(is_inside: Test, space: Space, anchor: Array, outer: Array, far: Arra
 
 
 def tangent_plane(
-    is_inside: Test, space: Space, inner: Array, outer: Array
+    is_inside: Test, space: Box, inner: Array, outer: Array
 ) -> tuple[Array, Array] | None:
     """Return where a segment leaves the region, and the outward normal there.
 

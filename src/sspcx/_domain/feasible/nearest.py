@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
+from sspcx._domain.box import Box
 from sspcx._domain.feasible.polytope import Planes, shortest_step
-from sspcx._domain.space import Space
 from sspcx._domain.types import Array
 
 _NODES = 200  # of the branch and bound, beyond one for each coordinate
 _WHOLE = 1e-9  # of a scale: a coordinate this near to a discrete value has it
 
 
-def nearest_point(planes: Planes, space: Space, x: Array, box: Array) -> Array | None:
+def nearest_point(planes: Planes, space: Box, x: Array, box: Array) -> Array | None:
     """Return that within `box`, with discrete coordinates taken as real. `x` may lie outside it."""
     start = np.where(box[0] < box[1], x, box[0])
     room = (box - start) / space.scale
@@ -26,7 +26,7 @@ def nearest_point(planes: Planes, space: Space, x: Array, box: Array) -> Array |
     return space.clip(moved)
 
 
-def nearest_setting(planes: Planes, space: Space, x: Array) -> Array | None:
+def nearest_setting(planes: Planes, space: Box, x: Array) -> Array | None:
     """Return one with discrete values: the first that a depth-first branch and bound finds.
 
     SciPy's `milp` would do, but its solver prints to the terminal now and then.

@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sspcx._domain.box import Box
 from sspcx._domain.feasible.nearest import nearest_point, nearest_setting
 from sspcx._domain.feasible.polytope import Planes
 from sspcx._domain.feasible.rows import Known, rounding_of
-from sspcx._domain.space import Space
 from sspcx._domain.types import Array
 
 _ITERATIONS, _DISCRETE_ROUNDS = 80, 5
@@ -34,7 +34,7 @@ class _Step(NamedTuple):
     left: float  # the share of the distance
 
 
-def projected(known: Known, space: Space, x: Array) -> Array:
+def projected(known: Known, space: Box, x: Array) -> Array:
     """Return as feasible a point as the slopes lead to. It may still be outside."""
     x = _along_the_reals(known, space, x)
     for _ in range((1 if known.is_linear else _DISCRETE_ROUNDS) if space.grid else 0):
@@ -48,7 +48,7 @@ def projected(known: Known, space: Space, x: Array) -> Array:
     return x
 
 
-def _along_the_reals(known: Known, space: Space, x: Array) -> Array:
+def _along_the_reals(known: Known, space: Box, x: Array) -> Array:
     is_real, planes = ~space.is_discrete, None
     if not is_real.any():
         return x
@@ -73,7 +73,7 @@ def _along_the_reals(known: Known, space: Space, x: Array) -> Array:
     return x
 
 
-def _newton_step(known: Known, space: Space, x: Array, planes: Planes, aims: Array) -> _Step | None:
+def _newton_step(known: Known, space: Box, x: Array, planes: Planes, aims: Array) -> _Step | None:
     """Return one to a point that misses by less. `aims` are how far inside to land."""
     norms = np.linalg.norm(planes.slopes * space.scale, axis=1)
     used = np.isfinite(planes.values) & (norms > 0)

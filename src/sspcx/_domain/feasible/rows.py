@@ -6,11 +6,13 @@ and a point at which any is NaN lies outside.
 
 from __future__ import annotations
 
+from copy import copy
+
 import numpy as np
 
+from sspcx._domain.box import Box
 from sspcx._domain.constraints import Constraint, Sides
 from sspcx._domain.feasible.polytope import Planes
-from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Flags, Places
 
 _EPSILON = float(np.finfo(float).eps)
@@ -21,8 +23,8 @@ _LEAST_SIZE = 1e-3  # of its scale, for a coordinate that is near 0
 class KeptRows:
     """Those of one constraint. How many a function has shows only once it has returned."""
 
-    def __init__(self, constraint: Constraint, space: Space) -> None:
-        self.constraint, self._space = constraint, space
+    def __init__(self, constraint: Constraint, space: Box) -> None:
+        self.constraint, self.space = constraint, space
         self.error: Exception | None = None  # the latest that it has raised
         self.is_on_trial = True  # until a feasible point is known: a malformed answer is refused
         self.places: Places = np.zeros(1, dtype=np.intp)
@@ -46,7 +48,7 @@ class KeptRows:
         self._was_missed = np.zeros_like(self.is_equality)  # by a number, and not by NaN
 
     def values(self, x: Array) -> Array:
-        constraint, full = self.constraint, self._space.expand(x)
+        constraint, full = self.constraint, self.space.expand(x)
         if constraint.matrix is not None:
             return self._sides.of(constraint.function(full))
         try:
@@ -99,7 +101,7 @@ class KeptRows:
 
     def _beside(self, x: Array, axis: int) -> list[Array]:
         """Return its neighbours along an axis. A function sees only points of the space."""
-        space, pair = self._space, np.array([x, x])
+        space, pair = self.space, np.array([x, x])
         if space.grid and space.is_discrete[axis]:
             indices = space.grid.indices(pair) + np.outer([1, -1], space.grid.columns == axis)
             pair = space.grid.place(pair, indices.clip(space.grid.first, space.grid.last))
@@ -128,10 +130,18 @@ def rounding_of(slopes: Array, x: Array, limits: Array | float = 0.0) -> Array:
 class Known:
     """Those of all constraints, one after another."""
 
-    def __init__(self, constraints: list[Constraint], space: Space, tolerances: Array) -> None:
+    def __init__(self, constraints: list[Constraint], space: Box, tolerances: Array) -> None:
         self.parts = [KeptRows(each, space) for each in constraints]
         self.is_linear = all(each.matrix is not None for each in constraints)
         self._tolerances, self._least = tolerances, _LEAST_SIZE * np.minimum(space.scale, 1)
+
+    def measured_in(self, space: Box) -> Known:
+        """Return the same rows, with differences that suit another start range."""
+        known = copy(self)
+        known.parts = [*map(copy, self.parts)]
+        for part in known.parts:
+            part.space = space
+        return known
 
     def _joined(self, rows: list[np.ndarray]) -> np.ndarray:
         return rows[0] if len(rows) == 1 else np.concatenate(rows)

@@ -8,10 +8,10 @@ from itertools import takewhile
 
 import numpy as np
 
+from sspcx._domain.box import Box
 from sspcx._domain.checks import brief
 from sspcx._domain.feasible.projection import projected
 from sspcx._domain.feasible.rows import KeptRows, Known
-from sspcx._domain.space import Space
 from sspcx._domain.types import Array
 
 _SECONDS, _MOST_STARTS = 4.0, 2000  # after which it gives up
@@ -21,7 +21,7 @@ _COMPARED, _NAMED = 50, 5  # attempts, and rows of the best, for the error
 _WIDENINGS = 20  # doublings of the start range, as far as the bounds allow
 
 
-def first_points(known: Known, space: Space) -> Array:
+def first_points(known: Known, space: Box) -> Array:
     """Return some, one a row. They depend on no seed, so a resumed search finds the same ones."""
     found: list[Array] = []
     deadline, since, missed = time.monotonic() + _SECONDS, 0, []
@@ -44,7 +44,7 @@ def first_points(known: Known, space: Space) -> Array:
     return np.array(found)
 
 
-def _starts(space: Space) -> Iterator[Array]:
+def _starts(space: Box) -> Iterator[Array]:
     """Yield random points of the start range, and every other time of a wider one."""
     rng, first = np.random.default_rng(0), space.middle
     if space.x0 is not None:
@@ -68,7 +68,7 @@ def _patterned(rng: np.random.Generator, dim: int) -> Array:
     return np.vstack([plain, small * shares**3, sparse, np.sort(rising), 1 - np.sort(falling)])
 
 
-def _refusal(known: Known, space: Space, missed: list[Array]) -> ValueError:
+def _refusal(known: Known, space: Box, missed: list[Array]) -> ValueError:
     """Name what the best attempt has left unmet: if there are any, rows that are hopeless alone."""
 
     def badness(x: Array) -> tuple[int, float]:

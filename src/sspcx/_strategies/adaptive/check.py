@@ -20,6 +20,7 @@ from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Lasting, Stored
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Kind, Origin
+from sspcx._strategies.adaptive.start_range import StartRange
 from sspcx._strategies.adaptive.steps.large import MOST_COORDINATES
 from sspcx._strategies.probing import columns_of, is_overdue, lacks_residuals
 from sspcx._strategies.settings import Negligible
@@ -69,15 +70,18 @@ class ConvergenceCheck:
     _next: Stored[tuple[int, Array] | None] = None  # the probe that follows the differences
     _has_returned: Stored[bool] = False  # to the guess, from a plateau
     _descent: Stored[Descent | None] = None  # on the Jacobian
-    first_value: Annotated[float | None, Lasting("first_value")] = None  # of the search
 
-    def __init__(self, space: Space, origin: Array, tolerance: Negligible | None) -> None:
+    def __init__(self, start: StartRange, tolerance: Negligible | None) -> None:
         """A host that has a `tolerance` is waiting for the verdict, and gets it sooner."""
-        self._space, self._negligible = space, tolerance or Negligible()
-        self._origin = origin  # of the search
+        self._start, self._negligible, space = start, tolerance or Negligible(), start.space
+        self._origin = start.origin  # of the search
         self._is_urgent = tolerance is not None
         # Probes follow any other boundary that is kept, as they do a bound.
         self._is_constrained = bool(space.feasible and space.feasible.has_level_rows)
+
+    @property
+    def _space(self) -> Space:
+        return self._start.space
 
     def restored(self) -> None:
         if self.differences:
@@ -146,8 +150,6 @@ class ConvergenceCheck:
         """See any result, and return the verdict if it ends a check."""
         if member is best:
             self.residuals = outcome.residuals
-            if self.first_value is None and best.is_valid:
-                self.first_value = best.value
         self._idle += 1
         self._is_constrained |= outcome.is_constrained
         is_of_residuals = self.is_under_way and self.differences and self.differences.has_residuals

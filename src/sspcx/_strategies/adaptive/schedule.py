@@ -1,156 +1,137 @@
-"""Which kind of run `Adaptive` does next, and for how long."""
+"""What outlasts a run of `Adaptive`: the accounts that the controller reads, and how runs begin."""
 
 from __future__ import annotations
 
-import math
+from dataclasses import replace
+from typing import TypeVar
 
+from sspcx._domain.space import Space
 from sspcx._domain.types import Stored
 from sspcx._engine.population import Member
-from sspcx._strategies.adaptive.parking import Parking
-from sspcx._strategies.adaptive.stopping import is_a_gain
-from sspcx._strategies.adaptive.trend_trial import TrendTrial
+from sspcx._strategies.adaptive import tuning
+from sspcx._strategies.adaptive.controller import Outlook, RunKind
+from sspcx._strategies.adaptive.runs.base import AdaptiveRun, Setup
+from sspcx._strategies.adaptive.runs.basins import Basins, InAGap, Parking
+from sspcx._strategies.adaptive.runs.cataclysm import Cataclysm
+from sspcx._strategies.adaptive.runs.local import Local
+from sspcx._strategies.adaptive.runs.trend import AtTheBottom, Trend, TrendTrial
+from sspcx._strategies.adaptive.runs.wide import Wide
+from sspcx._strategies.adaptive.stopping import is_a_gain, is_running_out, room_for_long_runs
+from sspcx._strategies.single import SingleTally
 
-# A run begins in one of these phases.
-LOCAL = "local"  # a small population converges
-IN_A_GAP = "in a gap"  # the same, far from where earlier runs have been
-AT_THE_BOTTOM = "at the bottom"  # the same, from the centre of the trend's cloud
-RESUMED = "resumed"  # the same, as it was parked
-CATACLYSM = "cataclysm"  # mutants of the best point, for as long as they improve on it
-TREND = "trend"  # a cloud that follows a quadratic
-WIDE = "wide"  # a large population that shrinks as its steps are annealed
-
-_FIRST_WIDE = 300  # evaluations a coordinate
-_GROWTH = 4  # from each wide run to the next, so that all earlier ones cost a third of it
-_RESERVE = 30  # evaluations a coordinate, kept for converging after the last wide phase
-_SHORTEST_WIDE = 20  # evaluations a coordinate: a shorter one would hardly fill its population
-_QUICK_RUNS = 150  # evaluations a coordinate with only local runs, under modelled constraints
-_SHORT_RUNS = 600  # evaluations with no long runs, or 150·D if that is less
-_LAST_RUN = 15  # evaluations times D + 2, in which a local run can just converge
-_LOCAL_SHARE = 0.2  # fresh local runs get this share of what wide runs have spent
-CATACLYSM_PATIENCE = 20  # evaluations a coordinate
+RUNS: dict[RunKind, type[AdaptiveRun]] = {
+    RunKind.LOCAL: Local,
+    RunKind.IN_A_GAP: InAGap,
+    RunKind.RESUMED: Local,
+    RunKind.AT_THE_BOTTOM: AtTheBottom,
+    RunKind.CATACLYSM: Cataclysm,
+    RunKind.TREND: Trend,
+    RunKind.WIDE: Wide,
+}
+_Run = TypeVar("_Run", bound=AdaptiveRun)
 
 
 class Schedule:
-    """The present run, and the accounts that decide the next."""
+    """A run's account includes the runs that take its population over, and focused ones."""
 
-    kind: Stored[str] = LOCAL
-    start: Stored[int] = 0  # the evaluations told before this run
-    length: Stored[int] = 0  # of a wide phase; or how long a cataclysm waits for a gain
+    kind: Stored[RunKind] = RunKind.LOCAL  # of the run that it has begun last
+    start: Stored[int] = 0  # the evaluations told before that
     wide_runs: Stored[int] = 0
-    last_wide: Stored[float] = 0.0
+    last_wide: Stored[float] = 0.0  # the length of the longest
     spent_wide: Stored[int] = 0
     spent_local: Stored[int] = 0
     has_tried_a_trend: Stored[bool] = False  # since the last wide run
     mutated: Stored[Member | None] = None  # the best point as the last cataclysm left it
+    basins: Stored[Basins]
+    parking: Stored[Parking]
+    trial: Stored[TrendTrial]
 
-    def __init__(
-        self, dim: int, budget: int | None, parking: Parking, trial: TrendTrial | None
-    ) -> None:
-        self.dim, self.budget, self._parking, self._trial = dim, budget, parking, trial
+    def __init__(self, space: Space, tally: SingleTally) -> None:
+        self._dim, self._tally = space.dim, tally
+        self.basins, self.parking = Basins(space.middle), Parking(space)
+        self.trial = TrendTrial(space)
 
-    def advance(self, now: int, best: Member | None, may_mutate: bool, is_quick: bool) -> None:
-        """Move on to the next run.
+    def close(self, run: AdaptiveRun) -> None:
+        """Settle the account of a run that is over."""
+        now, best = self._tally.evaluations, self._tally.best
+        if run.members and isinstance(run, Local):
+            self.basins.add_end(run.members[0])
+        match self.kind:
+            case RunKind.WIDE:
+                self.spent_wide += now - self.start
+            case RunKind.LOCAL | RunKind.IN_A_GAP if self.start > 0:
+                self.spent_local += now - self.start
+            case RunKind.CATACLYSM:
+                self.mutated = best
+            case RunKind.AT_THE_BOTTOM:
+                self.trial.end_a_local_run(now, best)
 
-        `is_quick` says that the model steps along constraints: its local runs are then short, and
-        other runs waste most of their points.
-        """
-        self._account(now, best, may_mutate)
-        self.length = 0
-        if is_quick and now < _QUICK_RUNS * self.dim:
-            self.kind = LOCAL
-        elif may_mutate and self._wants_cataclysm(now, best):
-            self.plan_a_cataclysm(now, best)
-        else:
-            self.kind = self._unfinished(now, best) or self._long_run(now, best) or IN_A_GAP
-        self.start = now
+    def outlook(self, run: AdaptiveRun, space: Space) -> Outlook:
+        """Return the facts after a run has been closed. `space` has the whole start range."""
+        tally, numbers, dim = self._tally, tuning.Schedule, self._dim
+        now, best, region, noisy = tally.evaluations, tally.best, run.trust_region, run.setup.noisy
+        follows_constraints = bool(region and (region.merit.is_active or space.feasible))
+        is_young = now < numbers.quick_runs * dim
+        # Under noise it is the averaging that follows the trend.
+        may_try_a_trend = bool(run.setup.allowance) and not (noisy or self.has_tried_a_trend)
+        return Outlook(
+            last=self.kind,
+            was_first=self.start == 0,
+            is_early=now < min(numbers.early * dim, numbers.early_at_most),
+            is_running_out=is_running_out(tally, dim),
+            local_runs_are_quick=follows_constraints and is_young and not space.grid,
+            best_is_new=best is not None and not noisy and is_a_gain(best, self.mutated),
+            trend_wants_a_local_run=self.trial.wants_local,
+            trend_is_open=self.trial.is_open,
+            best_is_parked=self.parking.holds(best, space.scale),
+            parked_has_waited=self.parking.has_waited(now),
+            local_runs_are_owed=self.spent_local < numbers.local_share * self.spent_wide,
+            trend_fits=may_try_a_trend and self.trial.fits(room_for_long_runs(tally, dim)),
+            wide_run_fits=self._wide_length() >= numbers.shortest_wide * dim,
+        )
 
-    def plan_a_cataclysm(self, now: int, best: Member | None) -> None:
-        self.kind, self.mutated, self.start = CATACLYSM, best, now
-        self.length = max(CATACLYSM_PATIENCE * self.dim, now // 100)  # 1% may always be spared
+    def begin(self, kind: RunKind, setup: Setup) -> AdaptiveRun:
+        """Open the account of the next run, and return that run."""
+        now = self._tally.evaluations
+        if kind is RunKind.WIDE:
+            return self.begin_a_wide_run(setup, now, int(self._wide_length()))
+        self.kind, self.start = kind, now
+        self.has_tried_a_trend |= kind is RunKind.TREND
+        run = self.new_run(RUNS[kind], setup)
+        run.begin()
+        return run
+
+    def begin_a_wide_run(self, setup: Setup, start: int, length: float) -> Wide:
+        self.kind, self.start, self.has_tried_a_trend = RunKind.WIDE, start, False
+        self.wide_runs, self.last_wide = self.wide_runs + 1, max(self.last_wide, length)
+        run = self.new_run(Wide, setup)
+        run.plan(start, int(length))
+        return run
+
+    def new_run(self, kind: type[_Run], setup: Setup) -> _Run:
+        """Return a run that has not begun, with what earlier runs have left for its kind."""
+        widenings = min(max(self.wide_runs - 1, 0), tuning.Schedule.most_widenings)
+        setup = replace(setup, reach=tuning.Schedule.reach**widenings)
+        left: dict[type, object] = {InAGap: self.basins, Trend: self.trial, AtTheBottom: self.trial}
+        return kind(setup, left[kind]) if kind in left else kind(setup)  # type: ignore[call-arg]
+
+    def _wide_length(self) -> float:
+        """Return the length that a wide run would have now."""
+        tally, numbers = self._tally, tuning.Schedule
+        length = max(numbers.first_wide * self._dim, numbers.growth * self.last_wide)
+        if tally.budget and tally.told < tally.budget:
+            # A large budget needs no short runs.
+            length = max(length, (tally.budget - tally.unasked) / 25)
+            if 2.5 * length > (room := room_for_long_runs(tally, self._dim)):
+                return room  # no longer run would fit after this one, so it takes all
+        return length
 
     def skip_to(self, now: int, mutated: Member | None) -> None:
         """Take the accounts that a search of this age would have, whose past runs are not known."""
         self.mutated, self.start = mutated, now if mutated else 0
         self.wide_runs, self.last_wide, self.spent_wide = 0, 0.0, 0
-        length = _FIRST_WIDE * self.dim
-        while self.spent_wide + length < (1 - _LOCAL_SHARE) * now:
+        length = tuning.Schedule.first_wide * self._dim
+        while self.spent_wide + length < (1 - tuning.Schedule.local_share) * now:
             self.wide_runs, self.last_wide = self.wide_runs + 1, length
-            self.spent_wide, length = self.spent_wide + length, _GROWTH * length
+            self.spent_wide, length = self.spent_wide + length, tuning.Schedule.growth * length
         self.spent_local = now - self.spent_wide
-
-    def join_a_wide_run(self, now: int, length: float, progress: float) -> None:
-        self.skip_to(start := max(now - int(progress * length), 1), self.mutated)
-        self.kind, self.start, self.length = WIDE, start, int(length)
-        self.wide_runs, self.last_wide = self.wide_runs + 1, max(self.last_wide, length)
-        self.refit(self.budget, now)
-
-    def _account(self, now: int, best: Member | None, may_mutate: bool) -> None:
-        if self.kind == WIDE:
-            self.spent_wide += now - self.start
-        elif self.kind in (LOCAL, IN_A_GAP) and self.start > 0:
-            self.spent_local += now - self.start
-        elif self.kind == CATACLYSM and may_mutate and self.mutated:
-            self.mutated = best
-        elif self.kind == AT_THE_BOTTOM and self._trial:
-            self._trial.end_a_local_run(now, best)
-
-    def _is_early(self, now: int) -> bool:
-        return now < min(_QUICK_RUNS * self.dim, _SHORT_RUNS)
-
-    def _wants_cataclysm(self, now: int, best: Member | None) -> bool:
-        """After any early run, a wide one or its own, unless the best point has had its turn."""
-        is_its_turn = self.start == 0 or self.kind in (WIDE, CATACLYSM) or self._is_early(now)
-        return is_its_turn and best is not None and is_a_gain(best, self.mutated)
-
-    def _unfinished(self, now: int, best: Member | None) -> str | None:
-        """Return the run that goes on with earlier work, if one is due."""
-        if self._trial and self._trial.wants_local:
-            return AT_THE_BOTTOM
-        if self._trial and self._trial.is_open:
-            return TREND
-        # The next run may be a long one, or the last.
-        is_urgent = self.kind != RESUMED and (self.is_running_out(now) or not self._is_early(now))
-        return RESUMED if self._parking.is_due(best, now, is_urgent) else None
-
-    def _long_run(self, now: int, best: Member | None) -> str | None:
-        """Plan a trend's trial or a wide run, if local runs have had their share and one fits."""
-        if self._is_early(now) or self.spent_local < _LOCAL_SHARE * self.spent_wide:
-            return None
-        if self._trial and not self.has_tried_a_trend:
-            self.has_tried_a_trend = True
-            if self._trial.begin(now, self.room(now), best):
-                return TREND
-        self.length = self._wide_length(now)
-        if not self.length:
-            return None
-        self.wide_runs, self.last_wide = self.wide_runs + 1, max(self.last_wide, self.length)
-        self.has_tried_a_trend = False
-        return WIDE
-
-    def _wide_length(self, now: int) -> int:
-        """Return the length of the next wide phase, or 0 if the budget has no room for one."""
-        length = max(_FIRST_WIDE * self.dim, _GROWTH * self.last_wide)
-        if self.budget is not None and now < self.budget:  # a large one needs no short runs
-            length, room = max(length, self.budget / 25), self.room(now)
-            if 2.5 * length > room:  # no longer run would fit after this one, so it takes all
-                length = room
-        return int(length) if length >= _SHORTEST_WIDE * self.dim else 0
-
-    def room(self, now: int) -> float:
-        """Return what the budget has left for long runs. The rest is for converging."""
-        if self.budget is None or now >= self.budget:
-            return math.inf
-        return 0.9 * (self.budget - now) - _RESERVE * self.dim
-
-    def is_running_out(self, now: int) -> bool:
-        return self.budget is not None and 0 < self.budget - now <= _LAST_RUN * (self.dim + 2)
-
-    def refit(self, budget: int | None, now: int) -> None:
-        """Plan for another budget. A wide phase that is under way is cut to end in time."""
-        self.budget = budget
-        if self.kind == WIDE and budget is not None and now < budget:
-            self.length = min(self.length, now - self.start + max(int(self.room(now)), 1))
-
-    def can_afford_a_restart(self, now: int) -> bool:
-        """A new run must first catch up with this one, so it needs a few times as long."""
-        return self.budget is None or not 0 < self.budget - now < 3 * (now - self.start)

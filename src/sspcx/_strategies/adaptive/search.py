@@ -1,297 +1,349 @@
-"""The runs of `Adaptive`: it hands each step to the present phase, and begins the next."""
+"""The search of `Adaptive`: who proposes the next point, and where a result goes.
+
+It holds the present run and all that outlasts one. It decides nothing about runs: what happens is
+reported to the controller, whose answer `report` carries out.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
-from typing import get_args
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
+from sspcx._domain.checks import fits_in_memory
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Stored
 from sspcx._engine.draws import Draws
-from sspcx._engine.held import Held
-from sspcx._engine.population import Member, Population, points_of
-from sspcx._engine.proposals import Batch, Kind, Origin, Proposal, Proposer, Request
-from sspcx._strategies.adaptive import warm_start
-from sspcx._strategies.adaptive.check import Verdict
-from sspcx._strategies.adaptive.old_results import OldResults
-from sspcx._strategies.adaptive.phases.averaging import Averaging
-from sspcx._strategies.adaptive.phases.base import Ending
-from sspcx._strategies.adaptive.phases.cataclysm import Cataclysm
-from sspcx._strategies.adaptive.phases.local import Local
-from sspcx._strategies.adaptive.phases.plateau import Plateau
-from sspcx._strategies.adaptive.phases.restarts import AtTheBottom, InAGap, Resumed
-from sspcx._strategies.adaptive.phases.trend import Trend
-from sspcx._strategies.adaptive.phases.wide import Wide
+from sspcx._engine.held import Held, Ranked
+from sspcx._engine.population import Member
+from sspcx._engine.proposals import Kind, Origin, Proposal, Proposer, Request
+from sspcx._strategies.adaptive import controller, tuning
+from sspcx._strategies.adaptive.acquisition import GlobalSurrogate
+from sspcx._strategies.adaptive.check import ConvergenceCheck, Verdict
+from sspcx._strategies.adaptive.controller import Event, Response, RunKind, Situation
+from sspcx._strategies.adaptive.runs.averaging import Averaging
+from sspcx._strategies.adaptive.runs.base import AdaptiveRun, Setup, local_size
+from sspcx._strategies.adaptive.runs.local import Local
+from sspcx._strategies.adaptive.runs.plateau import Plateau
+from sspcx._strategies.adaptive.runs.trend import AtTheBottom
 from sspcx._strategies.adaptive.scaling import Scaling
-from sspcx._strategies.adaptive.schedule import IN_A_GAP, LOCAL, RESUMED
-from sspcx._strategies.adaptive.state import AdaptiveState
-from sspcx._strategies.adaptive.stopping import StoppingCriteria
+from sspcx._strategies.adaptive.schedule import Schedule
+from sspcx._strategies.adaptive.start_range import StartRange
 from sspcx._strategies.adaptive.takeover import Takeover
-from sspcx._strategies.adaptive.unasked import Unasked
-from sspcx._strategies.adaptive.wrapping import Wrapping
-from sspcx._strategies.settings import Adaptive
-from sspcx._surrogates.covariance import Covariance
+from sspcx._strategies.adaptive.warm_start import WarmStart
+from sspcx._strategies.allowance import Allowance
+from sspcx._strategies.settings import Adaptive, Tolerant
+from sspcx._strategies.single import SingleSearch, SingleTally
+from sspcx._surrogates.covariance import FULL_MATRIX_LIMIT
+from sspcx._surrogates.differences import Differences
 
-_REACH = 2.0  # of a run, in distances from its best member to the farthest
-AnyPhase = Local | InAGap | AtTheBottom | Resumed | Wide | Trend | Cataclysm | Plateau | Averaging
-_PHASES: dict[str, type[AnyPhase]] = {kind.name: kind for kind in get_args(AnyPhase)}
+_Run = TypeVar("_Run", bound=AdaptiveRun)
 
 
-class AdaptiveSearch(AdaptiveState):
-    phase: Stored[AnyPhase]
-    _waiting: Stored[Unasked]
-    _scaling: Stored[Scaling | None] = None
+class AdaptiveSearch(SingleSearch):
+    start_range: Stored[StartRange]
+    schedule: Stored[Schedule]
+    run: Stored[AdaptiveRun]  # after those two, as `new_run` reads them
+    allowance: Stored[Allowance | None]
+    global_surrogate: Stored[GlobalSurrogate | None] = None  # until it has served
+    check: Stored[ConvergenceCheck]
+    scaling: Stored[Scaling | None] = None  # the search for scales, while it is under way
+    warm_start: Stored[WarmStart]
     _inherited: Stored[Held | None] = None  # until the search goes on, so that a save loses none
 
     def __init__(
         self, settings: Adaptive, space: Space, budget: int | None, draws: Draws, noisy: bool
     ) -> None:
-        super().__init__(settings, space, budget, draws, noisy)
-        self._budget = budget
-        self._waiting = Unasked(space)
-        self.begin_run()
+        self._local_size, self._noisy = settings.population_size or local_size(space.dim), noisy
+        fits_in_memory("population_size", self._local_size, space.dim)
+        self.tally, self.draws, self.start_range = SingleTally(budget), draws, StartRange(space)
+        self.schedule = Schedule(self.start_range.space, self.tally)
+        shares = tuning.Allowance.per_coordinate, tuning.Allowance.lasting_share
+        self.allowance = Allowance(space.dim, self.tally, *shares) if settings.model else None
+        has_range = not self.start_range.is_by_the_guess and space.dim <= FULL_MATRIX_LIMIT
+        if self.allowance and (space.grid or has_range):
+            self.global_surrogate = GlobalSurrogate(space.dim, noisy, self.allowance)
+        tolerance = settings.negligible if isinstance(settings, Tolerant) else None
+        self.check = ConvergenceCheck(self.start_range, tolerance)
+        self.warm_start = WarmStart()
+        super().__init__(self.new_run(Local))
 
-    def set_budget(self, budget: int | None) -> None:
-        self._budget = budget
-        self.schedule.refit(self._own_budget(), self.evaluations)
+    # Who proposes the next point
 
-    def _own_budget(self) -> int | None:
-        return self._budget and self._budget - self.unasked
-
-    def begin_run(self) -> None:
-        self.use(Population())
-        self.convergence.cancel()
-        self._scaling, self.wrapping = None, Wrapping(self)
-        self.stopping = StoppingCriteria(self.space.dim, self.best, self.evaluations)
-        self._renew_covariance()
-        self._enter(LOCAL if self.is_focused else self.schedule.kind)
-        self.phase.begin_run()
-
-    def _renew_covariance(self) -> None:
-        self.covariance = Covariance(self.space.scale, self.space.ordered)
-        if self.models:
-            self.models.begin_run(self.covariance)
-
-    def _enter(self, name: str) -> None:
-        self.phase, self.progress = _PHASES[name](self), 0.0
-        self.plans = self.phase.plans or self.plans
-
-    def can_step(self) -> bool:
-        return self.phase.plans is not None and len(self.members) >= self.population_size
-
-    def proposers(self, can_step: bool) -> Iterable[Proposer | None]:
-        is_measuring = self._scaling or self.convergence.is_under_way
-        return (self._probe if is_measuring else None, *self.phase.proposers(can_step))
+    def proposers(self, can_breed: bool) -> Iterable[Proposer | None]:
+        """Return them in their order. The run breeds or fills the turns that none takes."""
+        run, start, surrogate = self.run, self.start_range, self.global_surrogate
+        may_leap = start.is_in_doubt and len(run.members) > 0
+        may_acquire = surrogate and run.heeds_models(can_breed)
+        return (
+            self._probe if self.scaling or self.check.is_under_way else None,
+            partial(start.leap_alone, run) if may_leap else None,
+            # Local: a wrap around a bound, a repeat under noise, a trust-region step.
+            # Cataclysm: a mutant. Trend: the cloud's centre. Averaging: a repeat of the estimate.
+            *run.proposers(can_breed),
+            partial(start.leap_across, run) if may_leap and not self.schedule.start else None,
+            partial(surrogate.acquisition, run) if surrogate and may_acquire else None,
+        )
 
     def _probe(self, request: Request) -> Proposal | None:
-        if self._scaling:
-            scales = self._scaling.scales
+        if self.scaling:
+            scales = self.scaling.scales
             probes = ((number, self.space.moved_in(x, scales.x)) for number, x in scales.wanted())
             return self.next_probe(probes, scales.x, Kind.SCALING, request)
-        check = self.convergence
-        assert check.differences
-        return self.next_probe(check.wanted(), check.differences.x, Kind.PROBE, request)
+        assert self.check.differences
+        return self.next_probe(self.check.wanted(), self.check.differences.x, Kind.PROBE, request)
 
-    def fill(self, count: int) -> Batch:
-        return self.phase.fill(count)
+    # Where a result goes
 
-    def inspect(self, member: Member, outcome: Outcome, origin: Origin) -> bool:
-        if not (self._check(member, outcome, origin) and self._scale(member, outcome, origin)):
-            return False
-        if origin.kind is Kind.WRAP:
-            self._wrap(member, outcome, origin)
-            return False
-        is_best = self.members and member.standing < self.members[0].standing
-        if self.start_range.is_in_doubt and is_best and self.start_range.widen_to(member.x):
-            self._renew_covariance()
-        # A poor point from afar, as a parent, would make every step as long as its own.
-        if origin.kind is Kind.LEAP and self.start_range.is_in_doubt and self._is_poor(member):
-            return False
-        if self.models:
-            self.models.learn(member, outcome, origin)
-        if self.models and origin.kind is Kind.ACQUISITION and not self.space.grid:
-            self.models.judge_acquisition(is_useful=not self._is_poor(member))
-            return not (self._is_poor(member) and self.can_step())
-        return True
+    def take(self, outcome: Outcome, origin: Origin | None) -> Member:
+        if origin is None:
+            return self._keep_for_a_warm_start(outcome)
+        self.catch_up()
+        member = self.tally.add(outcome)
+        if origin.run > self.run.number:
+            self.run.number = origin.run - 1
+            self.report(Event.ENDED_ELSEWHERE)
+        # Each of these may use a result up, so that it goes no further.
+        if (
+            self._show_the_check(member, outcome, origin)
+            and self._show_the_scaling(member, outcome, origin)
+            and self._show_the_start_range(member, outcome, origin)
+            and self._show_the_models(member, outcome, origin)
+            # A straggler would drag the new run back to where the last one ended.
+            and origin.run == self.run.number
+        ):
+            self.enrol(member, origin)
+        return member
 
-    def _wrap(self, member: Member, outcome: Outcome, origin: Origin) -> None:
-        """The population cannot follow a point across the range, so a new run starts there."""
-        if origin.run == self.run and self.wrapping.has_gained(member, origin):
-            self._begin_a_focused_run()
-            self.take_in(member, outcome)
-            self.wrapping.review(at_once=True)
-
-    def _check(self, member: Member, outcome: Outcome, origin: Origin | None) -> bool:
-        """Show a result to the convergence check, and say if the run is to see it too."""
-        check, best = self.convergence, self.best
-        if best is None or self.noisy:
+    def _show_the_check(self, member: Member, outcome: Outcome, origin: Origin | None) -> bool:
+        check, run, best, now = self.check, self.run, self.tally.best, self.tally.evaluations
+        if best is None or self._noisy:
             return True
-        verdict = check.note(member, outcome, origin, best, self.evaluations)
-        has_paused = self.stopping.is_on_first_pause and check.residuals is None
-        if verdict is Verdict.GAINED and has_paused:  # a new run would lose the covariance
-            self.parking.clear()
-            self.stopping.see_through()
-        elif verdict is Verdict.GAINED:
-            self._rescale_around(best, Outcome(best.x, best.value, residuals=check.residuals))
+        verdict = check.note(member, outcome, origin, best, now)
+        if verdict is Verdict.GAINED:
+            at_best = Outcome(best.x, best.value, residuals=check.residuals)
+            self.report(Event.CHECK_GAINED, [(best, at_best)])
         elif verdict is Verdict.STRANDED:
-            self._rescale_around(member, outcome)
-        elif verdict and (check.is_final or (check.is_examined and check.residuals is not None)):
-            self.restart(self.run + 1)  # with one value, a run may still gain along a ridge
-        elif not self._scaling and self._holds_the_record():
-            self._check_if_due(is_final=False)
+            self.report(Event.CHECK_STRANDED, [(member, outcome)])
+        elif verdict:
+            self.report(Event.CHECK_ENDED)
+        elif (
+            not self.scaling and check.is_due(best, now, is_final=False) and run.holds_the_record()
+        ):
+            check.begin(best, self.scale_at(best.x), now, is_final=False)
         return verdict is None and not (origin and origin.kind is Kind.PROBE)
 
-    def _rescale_around(self, member: Member, outcome: Outcome) -> None:
-        self._begin_a_focused_run()
-        self.parking.clear()
-        self.stopping.patience = math.inf  # its scales would not outlast parking
-        self.take_in(member, outcome)
-        self._scaling = Scaling.around(member, outcome, self.space, self.evaluations, self.gained)
-
-    def _check_if_due(self, is_final: bool) -> None:
-        check, best, now = self.convergence, self.best, self.evaluations
-        if best and not self.noisy and check.is_due(best, now, is_final):
-            check.begin(best, self.scale_at(best.x), now, is_final)
-
-    def _holds_the_record(self) -> bool:
-        if not (isinstance(self.phase, Local) and self.members and self.best):
-            return False
-        # A probe may have bettered it by a hair, and is no member.
-        is_own = self.best.standing != (self.stopping.record or self.best).standing or not self.run
-        return is_own or self.members[0].standing == self.best.standing
-
-    def _scale(self, member: Member, outcome: Outcome, origin: Origin) -> bool:
-        """Show a result to the search for scales, and say if the run is to see it too."""
-        scaling, now = self._scaling, self.evaluations
+    def _show_the_scaling(self, member: Member, outcome: Outcome, origin: Origin) -> bool:
+        scaling, now = self.scaling, self.tally.evaluations
         if scaling is None:
             is_guess = origin.kind is Kind.GUESS and self.space.start_is_guessed
-            if is_guess and not (self.run or self.unasked):
-                self._scaling = Scaling.around(member, outcome, self.space, now)
+            if is_guess and not (self.run.number or self.tally.unasked):
+                self.scaling = Scaling.around(member, outcome, self.space, now)
             return origin.kind is not Kind.SCALING
         is_of_use, scales = scaling.note(member, outcome, origin, now), scaling.scales
         if not scales.is_over:
             return is_of_use
-        self._scaling, factors = None, scales.factors()
+        self.scaling, factors = None, scales.factors()
         self.start_range.trust(scales.evident())
         if (factors == 1).all():
             return is_of_use
         self.start_range.rescale(scales.x, factors, is_guess=not scales.have_failed)
-        self._begin_a_focused_run()
-        for result in scaling.of_use(factors):
-            self.take_in(*result)
+        self.report(Event.WRONG_SCALE, scaling.of_use(factors))
         return False
 
-    def _is_poor(self, member: Member) -> bool:
-        members = self.members
-        return bool(members) and member.standing >= members[len(members) // 2].standing
+    def _show_the_start_range(self, member: Member, outcome: Outcome, origin: Origin) -> bool:
+        """Take a point that tests the range: beyond a bound by wrapping around, or by a leap."""
+        run, start = self.run, self.start_range
+        if origin.kind is Kind.WRAP:
+            if isinstance(run, Local) and (event := run.wrapping.take(run, member, origin)):
+                self.report(event, [(member, outcome)])
+                assert isinstance(self.run, Local)
+                self.run.wrapping.review(self.run, at_once=True)
+            return False
+        if not start.is_in_doubt:
+            return True
+        if run.members and member.standing < run.members[0].standing and start.widen_to(member.x):
+            run.measure_in(start.space)
+        # A poor point from afar, as a parent, would make every step as long as its own.
+        return not (origin.kind is Kind.LEAP and start.is_in_doubt and run.is_poor(member))
+
+    def _show_the_models(self, member: Member, outcome: Outcome, origin: Origin) -> bool:
+        run, surrogate = self.run, self.global_surrogate
+        if self.allowance is None:
+            return True
+        self.allowance.note(origin)
+        if surrogate and surrogate.has_served(outcome, origin):
+            self.retire_the_global_surrogate()
+        if self.global_surrogate:
+            self.global_surrogate.learn(run, member, outcome, origin.kind is Kind.ACQUISITION)
+        if origin.run == run.number:
+            run.add_to_model(member, outcome, origin.prediction)
+        # The same holds for a poor acquisition as for a poor leap, unless choices are involved.
+        is_far = origin.kind is Kind.ACQUISITION and not run.space.grid
+        return not (is_far and run.is_poor(member) and run.can_breed())
+
+    def retire_the_global_surrogate(self) -> None:
+        """Drop it among reals, where it only finds the first run a valley."""
+        if not self.space.grid:
+            self.global_surrogate = None
+
+    def enrol(self, member: Member, origin: Origin) -> None:
+        """Give the present run a result for its population, and report what comes of it."""
+        run, was_full = self.run, self.run.is_full
+        event = run.take(member, origin)
+        if isinstance(run, Averaging) and run.estimate:
+            self.tally.estimate = run.estimate
+        if was_full and not (event or self.check.is_under_way):
+            event = run.review(origin)
+        if event is Event.PAUSED:
+            idle = run.stopping.idle(run.now)
+            self.schedule.parking.park(run, self.start_range.is_near, idle)
+        if event:
+            self.report(event)
+
+    # Results that it did not ask for
+
+    def _keep_for_a_warm_start(self, outcome: Outcome) -> Member:
+        """Count one against the budget. It moves neither the run nor the schedule on."""
+        self._begin_with_the_inherited()
+        member = self.tally.add(outcome, is_unasked=True)
+        self.run.fit_to_budget()
+        self.warm_start.add(member, outcome, self.space)
+        if self.global_surrogate:
+            self.global_surrogate.learn(self.run, member, outcome)
+        self._show_the_check(member, outcome, None)
+        if isinstance(run := self.run, Local):
+            x, is_best = member.x, member is self.tally.best
+            if is_best and (self.start_range.follow(x) or run.is_out_of_reach(x)):
+                self.report(Event.RECORD_ELSEWHERE)
+            elif self.tally.unasked > self.space.dim and not (run.number or run.is_full):
+                run.is_focused = True
+        return member
 
     @property
     def is_behind(self) -> bool:
-        return bool(self._waiting or self._inherited)
+        return bool(self.warm_start.is_due or self._inherited)
+
+    def catch_up(self) -> None:
+        self._begin_with_the_inherited()
+        if self.warm_start.is_due:
+            self.warm_start.apply_to(self)
 
     def take_over(self, held: Held) -> None:
         self._inherited = held
 
     def _begin_with_the_inherited(self) -> None:
-        if self._inherited is None:
-            return
-        takeover, self._inherited = Takeover(self._inherited, self), None
-        takeover.plan()
-        self.begin_run()
-        takeover.fill_the_run()
-        if takeover.is_averaging:
-            self._enter(Averaging.name)
-            assert isinstance(self.phase, Averaging)
-            self.phase.take_over(takeover.cloud, takeover.latest, takeover.own_estimate)
-        elif len(self.members) >= self.population_size:
-            self.on_full()
-        for result in takeover.unasked():
-            self._waiting.add(*result)
+        if held := self._inherited:
+            self._inherited = None
+            Takeover(held, self).apply()
 
-    def catch_up(self) -> None:
-        self._begin_with_the_inherited()
-        if self._waiting:
-            warm_start.take_in(OldResults(self._waiting.take(), self.space), self)
+    # From one run to the next
 
-    def adopt(self, outcome: Outcome) -> Member:
-        """It does not move the run or the schedule on, but it does spend the budget."""
-        self._begin_with_the_inherited()
-        self.unasked, self.made = self.unasked + 1, self.made + 1
-        self.set_budget(self._budget)
-        member = self.rank(outcome, self.unasked, is_unasked=True)
-        self._waiting.add(member, outcome)
-        if self.models:
-            self.models.add_to_global(member, outcome)
-        self._check(member, outcome, None)
-        if member is self.best and isinstance(self.phase, Local):
-            self._follow_record(member.x)
-        self.is_focused |= self.unasked > self.space.dim and not (self.run or self.can_step())
-        return member
+    def report(self, event: Event, results: Sequence[Ranked] = ()) -> None:
+        """Do what the controller says to an event. A focused run starts with the `results`."""
+        best, now = self.tally.best, self.tally.evaluations
+        match controller.respond(event, self._situation()):
+            case Response.SEE_IT_THROUGH:
+                self.schedule.parking.clear()
+                self.run.stopping.see_through()
+            case Response.CHECK:
+                assert best
+                self.check.begin(best, self.scale_at(best.x), now, is_final=True)
+                if not self.check.is_under_way:  # it has nothing to probe
+                    self.report(Event.CHECK_ENDED)
+            case Response.COVER_THE_PLATEAU:
+                self._hand_over_to(Plateau)
+            case Response.AVERAGE:
+                self._hand_over_to(Averaging)
+            case Response.CONVERGE:
+                self._hand_over_to(Local)
+            case Response.FOCUS:
+                self._focus_on(results)
+            case Response.FOCUS_AND_FIND_SCALES:
+                self._focus_on(results)
+                self.schedule.parking.clear()
+                self.run.stopping.patience = math.inf  # its scales would not outlast parking
+                self.scaling = Scaling.around(*results[0], self.space, now, self.tally.gained)
+            case Response.NEXT_RUN:
+                self._begin_the_next_run()
 
-    def _follow_record(self, x: Array) -> None:
-        """Start again from a new best point, if it lies out of this run's reach."""
-        is_beyond = self.start_range.is_beyond(x)
-        if is_beyond:
-            self.start_range.stay_near(False)
-        if self.start_range.widen_to(x) or is_beyond:
-            self._begin_a_focused_run()
-        elif self.can_step():
-            offsets = np.vstack([x, points_of(self.members)]) - self.members[0].x
-            distances = np.linalg.norm(self.covariance.whiten(offsets), axis=1)
-            if distances[0] > _REACH * distances[1:].max() > 0:
-                self._begin_a_focused_run()
+    def _situation(self) -> Situation:
+        check, run, best = self.check, self.run, self.tally.best
+        return Situation(
+            is_probing=bool(self.scaling) or check.is_under_way,
+            needs_a_check=bool(best and not self._noisy and check.is_due(best, run.now, True)),
+            is_examined=check.is_examined,
+            check_was_final=check.is_final,
+            has_residuals=check.residuals is not None,
+            is_on_first_pause=run.stopping.is_on_first_pause,
+            is_interim=isinstance(run, AtTheBottom) and self.schedule.trial.is_open,
+        )
 
-    def _begin_a_focused_run(self) -> None:
-        self.is_focused = True
-        if self.members:
-            super().restart(self.run + 1)
-        else:
-            self.begin_run()
+    def _hand_over_to(self, kind: type[AdaptiveRun]) -> None:
+        run = self.new_run(kind)
+        run.go_on_from(self.run)
+        self.run = run
+        if event := run.on_full():
+            self.report(event)
 
-    def enrol(self, member: Member, origin: Origin) -> None:
-        self.phase.notice(member)
-        super().enrol(member, origin)
+    def _focus_on(self, results: Sequence[Ranked]) -> None:
+        run = self.new_run(Local)
+        run.is_focused = True
+        # A run with no members has nothing to lose, and its pending points still count.
+        self.switch_to(run, self.run.number + bool(self.run.members))
+        self._seed(results)
 
-    def on_full(self) -> None:
-        if ending := self.phase.on_full():
-            self._follow(ending)
+    def _begin_the_next_run(self) -> None:
+        schedule, start, number = self.schedule, self.start_range, self.run.number + 1
+        start.stay_near(False)
+        schedule.close(self.run)
+        kind = controller.next_run(schedule.outlook(self.run, start.space))
+        # In generous bounds, every other fresh local run starts near the guess.
+        is_near = kind in (RunKind.LOCAL, RunKind.IN_A_GAP) and number % 2 == 1
+        start.stay_near(schedule.parking.is_near if kind is RunKind.RESUMED else is_near)
+        self.switch_to(schedule.begin(kind, self.setup()), number)
+        if kind is RunKind.RESUMED:
+            self._seed(schedule.parking.resume_in(self.run))
 
-    def receive(self, child: Member, origin: Origin) -> None:
-        if ending := self.phase.learn(child, origin):
-            self._follow(ending)
+    def switch_to(self, run: AdaptiveRun, number: int) -> None:
+        """Make a new run the present one. Probes that are under way were for the last."""
+        if number != self.run.number:
+            self._spares = []
+        self.run, run.number, self.scaling = run, number, None
+        self.check.cancel()
 
-    def _follow(self, ending: Ending) -> None:
-        if ending.value in _PHASES:
-            self._enter(ending.value)
-            self.on_full()
-            return
-        if self._scaling:  # the run may only seem to be over, at a wrong scale
-            return
-        if ending is Ending.CONVERGED:
-            self._check_if_due(is_final=True)
-        if not self.convergence.is_under_way:
-            self.restart(self.run + 1)
+    def _seed(self, results: Sequence[Ranked]) -> None:
+        for member, outcome in results:
+            self.run.add_to_model(member, outcome)
+            self.enrol(member, self.run.origin())
 
-    def restart(self, run: int) -> None:
-        if self.members and isinstance(self.phase, Local):
-            self.basins.add_end(self.members[0])
-        region = self.models and self.models.trust_region
-        is_quick = bool(region and (region.merit.is_active or self.space.feasible))
-        is_quick = is_quick and not self.space.grid
-        self.start_range.stay_near(False)  # a trend's trial is laid out in the whole range
-        # Under noise the best point is a lucky one, and its mutants could only be luckier.
-        self.schedule.advance(self.evaluations, self.best, not self.noisy, is_quick)
-        self.is_focused = False
-        kind = self.schedule.kind
-        is_near = kind in (LOCAL, IN_A_GAP) and run % 2 == 1
-        self.start_range.stay_near(self.parking.is_near if kind == RESUMED else is_near)
-        super().restart(run)
+    def setup(self) -> Setup:
+        """Return what a run that begins now is given."""
+        start = self.start_range
+        given = self.draws, self.tally, self._local_size, self._noisy, self.allowance
+        return Setup(start.space, *given, start.is_by_the_guess, start.near_if_narrower)
 
-    def restored(self) -> None:
-        super().restored()
-        self.covariance.rescale(self.space.scale)
-        self.plans = self.phase.plans or self.plans
+    def new_run(self, kind: type[_Run]) -> _Run:
+        return self.schedule.new_run(kind, self.setup())
+
+    # What others ask of it
+
+    def set_budget(self, budget: int | None) -> None:
+        super().set_budget(budget)
+        self.run.fit_to_budget()
+
+    @property
+    def is_examined(self) -> bool:
+        return self.check.is_examined
+
+    @property
+    def differences(self) -> Differences | None:
+        return self.check.differences
+
+    def scale_at(self, x: Array) -> Array:
+        """Return lengths that reach back to the start, as a coordinate may be on a plateau now."""
+        return np.maximum(self.start_range.lasting_scale, np.abs(x - self.start_range.origin))

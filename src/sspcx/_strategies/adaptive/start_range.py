@@ -18,14 +18,11 @@ import numpy as np
 
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Stored
+from sspcx._engine.proposals import Kind, Proposal, Request
+from sspcx._engine.run import Run
+from sspcx._strategies.adaptive import tuning
 
-_GENEROUS = 3  # bounds this much wider than the range near the guess are not taken for its scale
-_VERY_GENEROUS = 30  # the same, where most other bounds are tight
-_NEAR_INTEGERS = 10  # on either side of a guess, at least
-_TINY = 1e-2  # x0 ÷ the range near it: below this, x0 may be in units of its own
-_SMALLEST = 1e-80  # and below this, x0 is zero
-_POOR = 2  # start ranges: a better point this far from the guess shows that it was a poor one
-_FAR = 30  # start ranges: a better point this far out shows that the range was too narrow
+_SMALLEST = 1e-80  # x0 ÷ the range near it: below this, x0 is zero
 
 
 class Range(NamedTuple):
@@ -37,7 +34,10 @@ class Range(NamedTuple):
 
 
 class StartRange:
-    """Narrows the start range of a space, and widens it again on evidence."""
+    """Chooses the range that the next run starts in, and tests it by leaps.
+
+    `space` is the problem's with that range. Whoever changes it hands it on to a run.
+    """
 
     is_near: Stored[bool]
     _trusted: Stored[list[int]]  # coordinates that have shown an effect at their tiny scale
@@ -45,7 +45,7 @@ class StartRange:
     _passing: Stored[Range | None] = None  # by those at a later point, for one run
 
     def __init__(self, space: Space) -> None:
-        self._space, self._trusted = space, []
+        self._problem, self.space, self._trusted = space, space, []
         self.whole = self.near = self._tiny = Range(space.start_lower, space.scale)
         self.origin = space.middle if space.x0 is None else space.reduce(space.x0)
         self.is_by_the_guess = False  # whether the bounds give no coordinate its scale
@@ -54,9 +54,11 @@ class StartRange:
         self.stay_near(True)
 
     def _narrow_to(self, x0: Array, size: Array) -> None:
-        """`size` is that of the guess as it was given: moved inside, it may be tiny by chance."""
-        space, is_real = self._space, ~self._space.is_discrete
-        radius = np.maximum(np.maximum(size, np.abs(x0)), np.where(is_real, 1, _NEAR_INTEGERS))
+        """Find the near and tiny ranges. `size` is that of x0 before it was moved inside."""
+        space, is_real = self.space, ~self.space.is_discrete
+        radius = np.maximum(
+            np.maximum(size, np.abs(x0)), np.where(is_real, 1, tuning.StartRange.near_integers)
+        )
         # A zero says nothing of its scale, so it takes the share of its bounds that others have.
         is_boxed = np.isfinite(space.reduce(space.bounds.T)).all(axis=0)
         if (shares := (radius / self.whole.scale)[is_boxed & (size > 1)]).size:
@@ -64,22 +66,29 @@ class StartRange:
             radius = np.where(size == 0, usual, radius)
         room = self.whole.scale / (2 * radius)
         # Where most bounds are tight, a coordinate of the guess may be small by chance.
-        is_tight = is_boxed & (room <= _GENEROUS)
-        is_generous = room > (_VERY_GENEROUS if is_tight.mean() > 0.5 else _GENEROUS)
+        is_tight = is_boxed & (room <= tuning.StartRange.generous)
+        is_generous = room > (
+            tuning.StartRange.very_generous if is_tight.mean() > 0.5 else tuning.StartRange.generous
+        )
         is_generous[space.choices] = False
         self.near = self.whole.where(is_generous, self.around(x0, radius))
         self.is_by_the_guess = bool((is_generous | ~is_boxed).all() and is_real.all())
         share = size / self.near.scale
-        is_tiny = is_real & (share > _SMALLEST) & (share < _TINY) & (np.abs(x0) <= 2 * size)
+        is_tiny = (
+            is_real
+            & (share > _SMALLEST)
+            & (share < tuning.StartRange.tiny)
+            & (np.abs(x0) <= 2 * size)
+        )
         self._tiny = self.whole.where(is_tiny, self.around(x0, size))
 
     def around(self, centre: Array, radius: Array) -> Range:
-        lower, upper = self._space.clip(centre - radius), self._space.clip(centre + radius)
+        lower, upper = self.space.clip(centre - radius), self.space.clip(centre + radius)
         return Range(lower, upper - lower)
 
     def stay_near(self, is_near: bool) -> None:
         """Start near the guess, or in the whole bounds. Tiny coordinates stay so either way."""
-        self.is_near, self._passing = is_near and self.has_room, None
+        self.is_near, self._passing = is_near and bool(self.near_if_narrower), None
         self._lay_out()
 
     def _lay_out(self) -> None:
@@ -89,15 +98,15 @@ class StartRange:
         if self._found and self.is_near:
             start = start.where(self._found.scale < self.near.scale, self._found)
         self.lasting_scale = start.scale
-        self._space.start_in(*(self._passing or start))
+        self.space = self._problem.starting_in(*(self._passing or start))
         self.doubtful: list[int] = [*map(int, np.setdiff1d(np.flatnonzero(is_tiny), self._trusted))]
         has_leaps = self.is_near and bool((self.near.scale < self.whole.scale).any())
         self.is_in_doubt = (has_leaps or bool(self.doubtful)) and not self._passing
 
     @property
-    def has_room(self) -> bool:
-        """Whether the whole range goes beyond that of a run which starts near the guess."""
-        return bool((self.near.scale < self.whole.scale).any() or self._found)
+    def near_if_narrower(self) -> Range | None:
+        """The range near the guess, if the whole range goes beyond a run that starts there."""
+        return self.near if (self.near.scale < self.whole.scale).any() or self._found else None
 
     def trust(self, axes: list[int]) -> None:
         """Make no more leaps along these, as they matter at their present scales."""
@@ -106,7 +115,7 @@ class StartRange:
 
     def rescale(self, centre: Array, factors: Array, is_guess: bool) -> None:
         """Take the scales that were found around a point."""
-        space = self._space
+        space = self.space
         now = Range(space.start_lower, space.scale)
         found = self.around(centre, factors * space.scale / 2)
         if is_guess:
@@ -118,20 +127,59 @@ class StartRange:
 
     def is_beyond(self, x: Array) -> bool:
         """Say whether a point is so far from the guess as to show that it was a poor one."""
-        is_far = np.abs(x - self._space.middle) > _POOR * self.near.scale
+        is_far = np.abs(x - self.space.middle) > tuning.StartRange.poor * self.near.scale
         return self.is_near and bool((is_far & (self.near.scale < self.whole.scale)).any())
 
     def widen_to(self, x: Array) -> bool:
         """Widen the tiny ranges that a better point has left far behind, and say if any were."""
-        distance = np.abs(x - self._space.middle)
-        is_far = (distance > _FAR * self._tiny.scale) & (self._tiny.scale < self.whole.scale)
+        distance = np.abs(x - self.space.middle)
+        is_far = (distance > tuning.StartRange.far * self._tiny.scale) & (
+            self._tiny.scale < self.whole.scale
+        )
         if not is_far.any():
             return False
         wider = self.around(x, 2 * distance)
-        wider = wider.where(distance > _TINY * self.usual.scale / 4, self.whole)
+        wider = wider.where(distance > tuning.StartRange.tiny * self.usual.scale / 4, self.whole)
         self._tiny = self._tiny.where(is_far, wider)
         self._lay_out()
         return True
+
+    def follow(self, x: Array) -> bool:
+        """Widen the range to a better point that lies far outside, and say if it did."""
+        is_beyond = self.is_beyond(x)
+        if is_beyond:
+            self.stay_near(False)
+        return self.widen_to(x) or is_beyond
+
+    def leap_alone(self, run: Run, request: Request) -> Proposal | None:
+        """Move a tiny coordinate of the best member, by up to a quarter of the usual range."""
+        doubtful, usual, space, draws = self.doubtful, self.usual.scale, run.space, run.draws
+        if not doubtful:
+            return None
+        # It never ceases, as a tiny coordinate may begin to matter only once the others are right.
+        age = run.tally.told / (tuning.StartRange.alone_fades * len(doubtful))
+        if draws.uniform() >= max(
+            tuning.StartRange.alone / (1 + age), tuning.StartRange.rarest_alone
+        ):
+            return None
+        i = doubtful[int(draws.uniform() * len(doubtful))]
+        shortening = (space.scale[i] / usual[i]) ** (draws.uniform() ** 3)  # mostly a long way
+        leap = usual[i] / 4 * shortening * (1 if draws.uniform() < 0.5 else -1)
+        return run.proposal(space.moved(run.members[0].x, i, leap), Kind.LEAP)
+
+    def leap_across(self, run: Run, request: Request) -> Proposal | None:
+        """Move all coordinates of the best member that have room beyond the near range."""
+        best = run.members[0].x
+        chance = tuning.StartRange.across / (1 + run.tally.told / (len(best) + 1))
+        if not self.is_near or run.draws.uniform() >= chance:
+            return None
+        has_room = self.near.scale < self.whole.scale
+        has_room[self.doubtful] = False
+        if not has_room.any():
+            return None
+        lower, scale = self.around(best, tuning.StartRange.across_reach / 2 * self.whole.scale)
+        x = np.where(has_room, lower + scale * run.rng.random(len(best)), best)
+        return run.proposal(x, Kind.LEAP)
 
     @property
     def _tiny_ranges(self) -> Stored[Range | None]:

@@ -1,4 +1,4 @@
-"""When a run of `Adaptive` is over, or has paused.
+"""The criteria by which a run of `Adaptive` has converged, stalled or paused, or must end in time.
 
 Values are only ever compared as ratios of differences, so their offset and scale do not matter.
 """
@@ -13,19 +13,13 @@ import numpy as np
 
 from sspcx._domain.types import Array, Stored
 from sspcx._engine.population import Member
+from sspcx._engine.tally import Tally
+from sspcx._strategies.adaptive.tuning import Schedule, Stopping
 from sspcx._strategies.settings import Negligible
 
 # Of the start range. Along a ridge a population still gains when it is hardly wider than this.
 _ROUNDING = 1e-14
-_STALL_WINDOW, _CATCHING_UP = 50, 100  # times D + 2; and the windows that a run gets to catch up
-_STALL_LAGS = 10  # the least window, as a large batch is one generation
-# A pause lasts so many results times D + 2, so many lags, and this share of the run: a run that has
-# needed long is a slow one.
-_PAUSE, _PAUSE_LAGS, _PAUSE_SHARE = 2, 3, 0.15
-_STILL, CLOSE = 1e-5, 1e-3  # of the start range: the best point's moves in it, and the best three
 LAST_DIGITS = 1e-13  # of all gains: at a kink, tiny moves still gain more
-HOPE = 0.3  # of the gap to the record: a run that is behind must gain this much in that time
-_SEEING_THROUGH = 10  # times D + 2: the patience of a run whose pause was not its end
 _HAIR = Negligible(1e-9)  # a basin that is known may still give that much
 
 
@@ -41,7 +35,7 @@ def is_a_gain(best: Member, before: Member | None) -> bool:
 
 
 def _rounding(x: Array, scale: Array) -> Array:
-    """Far from 0, that of the numbers is coarser than that of the range."""
+    """Return that of the range, or far from 0 the coarser one of the numbers."""
     rounding: Array = np.maximum(_ROUNDING * scale, 4 * np.spacing(np.abs(x)))
     return rounding
 
@@ -51,6 +45,16 @@ def has_converged(members: Sequence[Member], scale: Array) -> bool:
     if best.standing == members[-1].standing:
         return True
     return not np.count_nonzero(np.abs(best.x - median.x) >= _rounding(best.x, scale))
+
+
+def room_for_long_runs(tally: Tally, dim: int) -> float:
+    """Return what the budget has left for them. The rest is for converging."""
+    return 0.9 * tally.left - Schedule.reserve * dim
+
+
+def is_running_out(tally: Tally, dim: int) -> bool:
+    """Say whether the budget has room for one local run at most."""
+    return tally.left <= Schedule.last_run * (dim + 2)
 
 
 class StallMark(NamedTuple):
@@ -85,44 +89,55 @@ class StoppingCriteria:
             return 0.0
         return gap(self.record, best)
 
+    def _window_is_over(self, now: int) -> bool:
+        window = max(Stopping.stall * (self.dim + 2), Stopping.stall_lags * self.lag)
+        return self.stall_mark is None or now - self.stall_mark.at >= window
+
     def has_stalled(self, best: Member, now: int) -> bool:
-        """Say whether a long stretch brought no gain, or too little to catch up with the record."""
-        window = max(_STALL_WINDOW * (self.dim + 2), _STALL_LAGS * self.lag)
-        if self.stall_mark and now - self.stall_mark.at < window:
+        """Say whether a whole window brought no gain, or too little to catch up with the record."""
+        if not (self.stall_mark and self._window_is_over(now)):
             return False
-        before, self.stall_mark = self.stall_mark, StallMark(now, best)
-        return before is not None and not gap(best, before.best) > self._behind(best) / _CATCHING_UP
+        return not gap(best, self.stall_mark.best) > self._behind(best) / Stopping.catching_up
 
-    def pause(
-        self, members: Sequence[Member], scale: Array, gained: float, now: int, lag: int
-    ) -> int:
-        """Return for how long the run has made no progress, if that is a pause; and else 0.
+    def move_the_window(self, best: Member, now: int) -> None:
+        if self._window_is_over(now):
+            self.stall_mark = StallMark(now, best)
 
-        It comes long before a stall. It needs the best members to be close, as a wide population
-        is often idle before its next gain. `gained` is what the search has gained in all.
-        `lag` is that of the latest result, as a young run has had too few children to know its own.
-        """
-        best, third, mark = members[0], members[2], self.pause_mark
+    def note_progress(self, best: Member, scale: Array, gained: float, now: int) -> None:
+        """Mark the time, if there is progress. `gained` is what the search has gained in all."""
+        mark = self.pause_mark
         if mark is None or self._has_progressed(best, mark.best, scale, gained):
             self.pause_mark = StallMark(now, best)
-            return 0
-        least = max(_PAUSE * (self.dim + 2), _PAUSE_LAGS * max(self.lag, lag), self.patience)
-        if now - (lag - 1) - mark.at < max(least, _PAUSE_SHARE * (now - self.start)):
-            return 0
-        is_hopeless = gap(best, third) < HOPE * self._behind(best)
-        if not (is_hopeless or (np.abs(best.x - third.x) < CLOSE * scale).all()):
-            return 0
+
+    def idle(self, now: int) -> int:
+        """Return for how long the run has made no progress."""
+        return now - self.pause_mark.at if self.pause_mark else 0
+
+    def has_paused(self, members: Sequence[Member], scale: Array, now: int, lag: int) -> bool:
+        """Say whether the run has been idle for a while, which comes long before a stall.
+
+        It needs the best members to be close, as a wide population is often idle before its next
+        gain. `lag` is that of the latest result, as a young run does not know its own yet.
+        """
+        best, third, idle = members[0], members[2], self.idle(now)
+        least = max(Stopping.pause * (self.dim + 2), Stopping.pause_lags * max(self.lag, lag))
+        least = max(least, self.patience, Stopping.pause_share * (now - self.start))
+        if not idle or idle - (lag - 1) < least:
+            return False
+        is_hopeless = gap(best, third) < Stopping.hope * self._behind(best)
+        return is_hopeless or bool((np.abs(best.x - third.x) < Stopping.close * scale).all())
+
+    def note_a_pause(self) -> None:
         self.is_on_first_pause = not self.patience
-        return now - mark.at
 
     def _has_progressed(self, best: Member, before: Member, scale: Array, gained: float) -> bool:
         gain, behind = gap(best, before), self._behind(best)
-        if gain <= (HOPE * behind or Negligible().beside(before.value)):
+        if gain <= (Stopping.hope * behind or Negligible().beside(before.value)):
             return False
-        has_moved = (np.abs(best.x - before.x) > _STILL * scale).any()
+        has_moved = (np.abs(best.x - before.x) > Stopping.still * scale).any()
         return bool(has_moved or behind or self.patience or gain > LAST_DIGITS * gained)
 
     def see_through(self) -> None:
         """Go on after a pause. From now on, any gain is progress."""
         self.pause_mark, self.is_on_first_pause = None, False
-        self.patience = _SEEING_THROUGH * (self.dim + 2)
+        self.patience = Stopping.seeing_through * (self.dim + 2)

@@ -10,7 +10,7 @@ import numpy as np
 
 from sspcx._domain.types import Array, Places
 from sspcx._engine.mutation import mutant_along
-from sspcx._strategies.pareto.state import ParetoState
+from sspcx._strategies.pareto.run import ParetoRun
 from sspcx._surrogates.gaussian_process import Kernel
 
 PATIENCE = 5  # failures in a row
@@ -20,66 +20,66 @@ _FOLLOWERS = 2  # worse members that must lie nearer to the best of a basin than
 _APART = 0.03  # and how far that must be, as a share of the start range's diagonal
 
 
-def challenger(search: ParetoState) -> int | None:
+def challenger(run: ParetoRun) -> int | None:
     """Return the place of a promising one. The front must be feasible."""
-    pool, lags = search.pool, _lags(search)
+    pool, lags = run.pool, _lags(run)
     is_open = pool.has_values & (pool.failures < PATIENCE) & (lags > 0)
-    if places := [place for place, _ in _best_of_each_choice(search, lags) if is_open[place]]:
+    if places := [place for place, _ in _best_of_each_choice(run, lags) if is_open[place]]:
         # Not always the best, which may have no new step left and would hold the others up.
-        return places[int(len(places) * search.draws.uniform() ** 2)]
-    return _best_of_a_basin(search, lags, np.flatnonzero(is_open & (lags < np.inf)))
+        return places[int(len(places) * run.draws.uniform() ** 2)]
+    return _best_of_a_basin(run, lags, np.flatnonzero(is_open & (lags < np.inf)))
 
 
-def variation(search: ParetoState) -> Array | None:
+def variation(run: ParetoRun) -> Array | None:
     """Return a point with a choice that the front lacks, of a kind that no step comes to.
 
     The choice may need other choices beside it, or have failed wherever it was tried.
     """
-    pool, space, draws = search.pool, search.space, search.draws
+    pool, space, draws = run.pool, run.space, run.draws
     if not len(space.choices) or pool.front_violation or draws.uniform() >= _VARIED:
         return None
-    lags = _lags(search)
-    if not (missing := [each for each in _best_of_each_choice(search, lags) if lags[each[0]] > 0]):
+    lags = _lags(run)
+    if not (missing := [each for each in _best_of_each_choice(run, lags) if lags[each[0]] > 0]):
         return None
     place, column = missing[int(len(missing) * draws.uniform())]
     best = pool.points[place]
     if pool.has_values[place]:
         others = space.choices[space.choices != column]
-        return mutant_along(search.rng.choice(others), best, space, draws) if len(others) else None
+        return mutant_along(run.rng.choice(others), best, space, draws) if len(others) else None
     if draws.uniform() * (pool.points[:, column] == best[column]).sum() > _TRIES:
         return None
-    x: Array = space.from_unit(search.rng.random((1, space.dim)))[0]
+    x: Array = space.from_unit(run.rng.random((1, space.dim)))[0]
     x[column] = best[column]
     return space.snap(x)
 
 
-def _lags(search: ParetoState) -> Array:
+def _lags(run: ParetoRun) -> Array:
     """Return how far each member is behind the front: inf, if it is infeasible or has failed."""
-    pool = search.pool
+    pool = run.pool
     beaten, lags = np.flatnonzero(pool.has_values & ~pool.is_on_front), np.zeros(len(pool.members))
-    lags[beaten] = -search.leads(search.normalisation.scaled(pool.bounded(beaten)))
+    lags[beaten] = -run.leads(run.normalisation.scaled(pool.bounded(beaten)))
     lags[(pool.violations > 0) | ~pool.has_values] = np.inf
     return lags
 
 
-def _best_of_each_choice(search: ParetoState, lags: Array) -> list[tuple[int, int]]:
+def _best_of_each_choice(run: ParetoRun, lags: Array) -> list[tuple[int, int]]:
     """Return the place of each, and the coordinate of its choice; the best first."""
-    pool = search.pool
+    pool = run.pool
     order = np.lexsort((pool.violations, lags))
     firsts = sorted(
         (rank, int(column))
-        for column in search.space.choices
+        for column in run.space.choices
         for rank in np.unique(pool.points[order, column], return_index=True)[1]
     )
     return [(int(order[rank]), column) for rank, column in firsts]
 
 
-def _best_of_a_basin(search: ParetoState, lags: Array, places: Places) -> int | None:
+def _best_of_a_basin(run: ParetoRun, lags: Array, places: Places) -> int | None:
     """Tell basins apart by nearest-better clustering (Preuss 2010).
 
     Take the one that lags least for its distance from a better member.
     """
-    points, space = search.pool.points, search.space
+    points, space = run.pool.points, run.space
     squares = Kernel(space.scale, space.choices).squared_distances(points[places], points)[0]
     nearest = np.where(lags < lags[places, None], squares, np.inf).min(axis=1)
     followers = (squares < nearest[:, None]).sum(axis=1) - 1

@@ -14,7 +14,7 @@ from sspcx._strategies.pareto.acquisition import acquire_for_front
 from sspcx._strategies.pareto.aims import aims
 from sspcx._strategies.pareto.challengers import PATIENCE, variation
 from sspcx._strategies.pareto.population import ParetoMember
-from sspcx._strategies.pareto.state import ParetoState
+from sspcx._strategies.pareto.run import ParetoRun
 from sspcx._strategies.pareto.steps import ParetoStep, Score
 from sspcx._surrogates.covariance import FULL_MATRIX_LIMIT, Covariance
 from sspcx._surrogates.linalg import fitting
@@ -36,8 +36,8 @@ class ParetoModels:
     n_equalities: Stored[int] = 0
     _near_miss: Stored[int | None] = None  # the number of a step that was infeasible, and else good
 
-    def __init__(self, search: ParetoState) -> None:
-        self._search, space = search, search.space
+    def __init__(self, run: ParetoRun) -> None:
+        self._run, space = run, run.space
         # It is never updated, as each part of a front has a shape of its own.
         self._covariance = Covariance(space.scale, space.ordered)
         self.can_step = self._covariance.dim > 0 and space.dim <= FULL_MATRIX_LIMIT
@@ -45,16 +45,16 @@ class ParetoModels:
         self.acquired *= space.grid is not None
 
     def is_available(self) -> bool:
-        search = self._search
-        each = _ALLOWANCE if search.goal.objectives == 2 else _FOR_MORE
-        most = allowance(search.space.dim, search.told, each, _LASTING_SHARE)
+        run = self._run
+        each = _ALLOWANCE if run.goal.objectives == 2 else _FOR_MORE
+        most = allowance(run.space.dim, run.tally.told, each, _LASTING_SHARE)
         most *= _FOR_EQUALITIES if self.n_equalities else 1
         return bool(self.can_step or self.acquired) and self._chosen < most
 
     def acquisition(self, request: Request) -> Proposal | None:
         with fitting():
-            x = acquire_for_front(self._search, self.n_equalities > 0, request)
-            return None if x is None else self._search.proposal(x, Kind.ACQUISITION)
+            x = acquire_for_front(self._run, self.n_equalities > 0, request)
+            return None if x is None else self._run.proposal(x, Kind.ACQUISITION)
         return None
 
     def step(self, request: Request) -> Proposal | None:
@@ -63,49 +63,49 @@ class ParetoModels:
         return None
 
     def _steps(self, is_new: Callable[[Array], bool]) -> Iterator[Proposal | None]:
-        search = self._search
+        run = self._run
         yield self._restoration(is_new)
-        if (x := variation(search)) is not None and is_new(x):
-            yield search.proposal(x, Kind.MUTANT)
-        for centre, score in aims(search):
+        if (x := variation(run)) is not None and is_new(x):
+            yield run.proposal(x, Kind.MUTANT)
+        for centre, score in aims(run):
             yield self._step(centre, score, is_new)
 
     def _around(self, place: int) -> ParetoStep:
-        return ParetoStep(self._search, place, self._covariance, self.n_equalities)
+        return ParetoStep(self._run, place, self._covariance, self.n_equalities)
 
     def _restoration(self, is_new: Callable[[Array], bool]) -> Proposal | None:
-        pool = self._search.pool
+        pool = self._run.pool
         for place in np.flatnonzero(pool.numbers == self._near_miss).tolist():
             if is_new(x := self._around(place).restoration()) and (x != pool.points[place]).any():
                 return self._proposal(x, place, 0.0, 0.0)
         return None
 
     def _step(self, centre: int, score: Score, is_new: Callable[[Array], bool]) -> Proposal | None:
-        search, pool = self._search, self._search.pool
+        run, pool = self._run, self._run.pool
         around = self._around(centre)
         if (x := around.best(score, is_new)) is None:
             return None
         if pool.violations[centre]:
             return self._proposal(x, centre, 0.0, 0.0)
-        own = search.normalisation.scaled(pool.bounded([centre]))
-        lag = 0.0 if pool.is_on_front[centre] else -float(search.leads(own)[0])
+        own = run.normalisation.scaled(pool.bounded([centre]))
+        lag = 0.0 if pool.is_on_front[centre] else -float(run.leads(own)[0])
         return self._proposal(x, centre, lag, self._gain(around.expected(x), lag))
 
     def _gain(self, scaled: Array, lag: float) -> float:
         """Return what one row of objectives adds to the front, or makes up of a lag."""
-        search = self._search
-        return float(search.leads(scaled)[0] + lag if lag else search.gains(scaled)[0])
+        run = self._run
+        return float(run.leads(scaled)[0] + lag if lag else run.gains(scaled)[0])
 
     def _proposal(self, x: Array, centre: int, lag: float, gain: float) -> Proposal:
-        search, pool = self._search, self._search.pool
-        length = float(np.linalg.norm((x - pool.points[centre]) / search.space.scale))
-        proposal = search.proposal(x, Kind.STEP, Prediction(length, lag, gain, 0.0))
+        run, pool = self._run, self._run.pool
+        length = float(np.linalg.norm((x - pool.points[centre]) / run.space.scale))
+        proposal = run.proposal(x, Kind.STEP, Prediction(length, lag, gain, 0.0))
         proposal.origin.number = int(pool.numbers[centre])
         return proposal
 
     def learn(self, child: ParetoMember, outcome: Outcome, origin: Origin) -> None:
         """See a result before the population does, and give it its first radius."""
-        search, pool = self._search, self._search.pool
+        run, pool = self._run, self._run.pool
         is_modelled = origin.kind in (Kind.STEP, Kind.ACQUISITION)
         self.n_equalities = outcome.n_equalities or self.n_equalities
         self._chosen += is_modelled
@@ -115,7 +115,7 @@ class ParetoModels:
         centres = np.flatnonzero(pool.numbers == origin.number)
         prediction = origin.prediction if len(centres) else None  # unless that has been replaced
         places = centres if prediction else places
-        lengths = np.linalg.norm((pool.points[places] - child.x) / search.space.scale, axis=1)
+        lengths = np.linalg.norm((pool.points[places] - child.x) / run.space.scale, axis=1)
         parent, child.radius = places[lengths.argmin()], pool.radii[places[lengths.argmin()]]
         if is_modelled:
             self._judge(child, int(parent), float(lengths.min()), prediction)
@@ -124,10 +124,10 @@ class ParetoModels:
         self, child: ParetoMember, parent: int, length: float, prediction: Prediction | None
     ) -> None:
         """Resize the radius by the ratio of the gain to that predicted, and count failures."""
-        search, pool = self._search, self._search.pool
+        run, pool = self._run, self._run.pool
         lag, gain = prediction.merit if prediction else 0.0, 0.0
         if not (child.value or pool.front_violation):
-            gain = self._gain(search.scaled_member(child), lag)
+            gain = self._gain(run.scaled_member(child), lag)
         self._note_a_miss(child, gain > 0, lag > 0)
         ratio = float(not child.is_beaten or child.violation < pool.violations[parent])
         if child.violation or pool.violations[parent]:
@@ -148,7 +148,7 @@ class ParetoModels:
         """A step that would have gained but for a constraint is worth moving onto that."""
         chance = _SELDOM_LEFT if self.n_equalities or is_challenge else _RESTORED
         is_near_miss = would_gain and 0 < child.violation < np.inf
-        is_due = is_near_miss and self._search.draws.uniform() < chance
+        is_due = is_near_miss and self._run.draws.uniform() < chance
         self._near_miss = child.number if is_due else None
 
 

@@ -13,7 +13,7 @@ from sspcx._engine.pcx import pcx_steps
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Batch, Kind, Origin
 from sspcx._strategies.pareto.population import ParetoMember
-from sspcx._strategies.pareto.state import ParetoState
+from sspcx._strategies.pareto.run import ParetoRun
 
 _FEW = 10  # a front of fewer members also takes parents from behind it
 _ALONG, _ACROSS = 1.0, 0.7  # ω_ξ, and c in ω_η = c/√D
@@ -24,7 +24,7 @@ _DISCRETE = 0.6  # the share of mutations in a discrete coordinate, as steps ser
 _ALONG_THE_FRONT = 0.3  # the share of mutations of a coordinate in which the parents differ
 
 
-def selection_plan(state: ParetoState) -> Sequence[int]:
+def selection_plan(state: ParetoRun) -> Sequence[int]:
     """Return a member with room around it, a neighbour of it, and another that is further off."""
     pool, draws = state.pool, state.draws
     if not len(pool.front):  # nothing has a value yet
@@ -38,7 +38,7 @@ def selection_plan(state: ParetoState) -> Sequence[int]:
     return first, int(others[near]), int(others[far])
 
 
-def generation_plan(parents: Array, kind: Kind, state: ParetoState) -> Array:
+def generation_plan(parents: Array, kind: Kind, state: ParetoRun) -> Array:
     """Return one point: a PCX child, a mutant of the first parent, or a cross with the last."""
     if kind is Kind.MUTANT:
         return _mutant(parents, state)
@@ -58,7 +58,7 @@ def generation_plan(parents: Array, kind: Kind, state: ParetoState) -> Array:
     return child
 
 
-def _mutant(parents: Array, state: ParetoState) -> Array:
+def _mutant(parents: Array, state: ParetoRun) -> Array:
     """Change one coordinate, by any length from a hair to its whole range."""
     space, draws = state.space, state.draws
     x: Array = parents[0].copy()
@@ -80,7 +80,7 @@ def _mutant(parents: Array, state: ParetoState) -> Array:
     return x
 
 
-def replacement_plan(state: ParetoState) -> Sequence[int]:
+def replacement_plan(state: ParetoRun) -> Sequence[int]:
     """Return the oldest member that is beaten, or else one of two that are close on the front."""
     pool = state.pool
     if len(pool.front) < len(pool.members):
@@ -98,7 +98,7 @@ def replacement_plan(state: ParetoState) -> Sequence[int]:
 
 
 def update_plan(
-    rivals: Sequence[Member], offspring: Sequence[Member], state: ParetoState
+    rivals: Sequence[Member], offspring: Sequence[Member], state: ParetoRun
 ) -> Sequence[Member]:
     """Any child replaces a beaten member. On a full front, it needs more room than its rival."""
     (rival,), (child,), pool = rivals, offspring, state.pool

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from sspcx._domain.outcome import Caveat
+from sspcx._domain.outcome import Caveat, Outcome
 from sspcx._domain.types import Array, Flags, Lasting, Places, Stored
-from sspcx._engine.population import FAILED, Member, Population
+from sspcx._engine.population import FAILED, Member, Population, as_member
 from sspcx._strategies.archive import Archive, as_results
 from sspcx._surrogates.results import Results
 
@@ -30,6 +30,17 @@ class ParetoMember(Member):
     is_beaten = True  # by the front, when it arrived
     radius, failures = 0.0, 0.0  # that it is to start with
     place: int | None = None  # in the population, once it has had one
+
+    @classmethod
+    def of(cls, outcome: Outcome, number: int, n_objectives: int) -> ParetoMember:
+        member = as_member(outcome, number)
+        child = cls(member.violation, member.value, -number, member.x, member.caveat)
+        child.columns = np.full(n_objectives, np.nan)
+        if outcome.objectives is not None and not member.value:
+            child.columns = outcome.objectives
+        if outcome.constraints is not None:
+            child.columns = np.append(child.columns, outcome.constraints)
+        return child
 
 
 class ParetoPopulation(Population):

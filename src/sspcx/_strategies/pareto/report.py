@@ -19,14 +19,14 @@ def front_of(search: ParetoSearch) -> tuple[Array, Array, float]:
     """
     from moocore import is_nondominated
 
-    pool, space = search.pool, search.space
+    pool, space = search.run.pool, search.space
     places, objectives = pool.front, pool.objectives[pool.front]
     violation = pool.front_violation
     if search.noisy and len(places):
         peers = np.flatnonzero(pool.of_its_grade() & pool.has_values)
         if search.constraints and not violation:
             with fitting():
-                is_met, violation = search.constraints.screen(pool.points[peers], peers >= 0)
+                is_met, violation = search.constraints.screen(space, pool.points[peers], peers >= 0)
                 peers = peers[is_met]
         places = peers[is_nondominated(pool.bounded(peers))]
         objectives = pool.objectives[places]
@@ -51,10 +51,10 @@ def front_of(search: ParetoSearch) -> tuple[Array, Array, float]:
 def inequalities_of(search: ParetoSearch, points: Array, n_equalities: int) -> Array:
     """Return the rows by which members of a noisy front are judged."""
     assert search.constraints
-    pool = search.pool
+    pool = search.run.pool
     places = [(pool.points == x).all(axis=1).argmax() for x in points]
     means = pool.results().constraints[places, pool.n_objectives + n_equalities :]
-    return search.constraints.estimated(points, means)
+    return search.constraints.estimated(search.space, points, means)
 
 
 def balanced(objectives: Array, *wishes: Array | None) -> int:

@@ -15,7 +15,7 @@ from sspcx._domain.space import Space
 from sspcx._domain.types import Array
 from sspcx._strategies.pareto.constraints import StepConstraints, failures, with_slopes
 from sspcx._strategies.pareto.population import has_a_twin
-from sspcx._strategies.pareto.state import ParetoState
+from sspcx._strategies.pareto.run import ParetoRun
 from sspcx._surrogates.classifier import separating_plane
 from sspcx._surrogates.covariance import Covariance
 from sspcx._surrogates.local_fit import LocalFit
@@ -42,10 +42,10 @@ Score = Callable[[Array], Array]  # of scaled objectives: higher is better
 
 class ParetoStep:
     def __init__(
-        self, search: ParetoState, centre: int, covariance: Covariance, n_equalities: int
+        self, run: ParetoRun, centre: int, covariance: Covariance, n_equalities: int
     ) -> None:
-        pool, space, count = search.pool, search.space, search.goal.objectives
-        self._search, self._centre, results = search, centre, pool.results()
+        pool, space, count = run.pool, run.space, run.goal.objectives
+        self._run, self._centre, results = run, centre, pool.results()
         self._points_told = results.points
         results, row = _of_its_choices(results, centre, space)
         most = max(_NEIGHBOURS, 3 * space.dim)
@@ -55,7 +55,7 @@ class ParetoStep:
         self._hair = _HAIR * fit.unit * space.scale
         self._radius = min(max(pool.radii[centre] / fit.unit or 1.0, _NARROWEST), _WIDEST)
 
-        scaled = search.normalisation.scaled(results.constraints[:, :count])
+        scaled = run.normalisation.scaled(results.constraints[:, :count])
         told, is_equality = with_slopes(results, count, n_equalities)
         models = fit.quadratics(np.hstack([scaled, told]), _RIVALS)
         self._objectives = models.part(slice(count))
@@ -94,7 +94,7 @@ class ParetoStep:
 
     def _search_the_models(self, score: Score, is_new: Callable[[Array], bool]) -> Array | None:
         """Improve some first steps by differential evolution, and return the best new point."""
-        rng, dim = self._search.rng, len(self._widths)
+        rng, dim = self._run.rng, len(self._widths)
         steps, scores = self._tried(np.vstack([self._descents(), self._along_the_front()]), score)
         for turn in range(_ROUNDS):
             bases = steps[(-scores).argsort(kind="stable")[rng.integers(_BASES, size=_VARIATIONS)]]
@@ -113,7 +113,7 @@ class ParetoStep:
         return next(filter(is_new, different), None)
 
     def _moved_in(self, x: Array) -> Array:
-        space = self._search.space
+        space = self._run.space
         for bound in (space.lower, space.upper):
             x = np.where(np.abs(x - bound) < self._hair, bound, x)
         return space.moved_in(x, self._fit.x)
@@ -128,17 +128,17 @@ class ParetoStep:
 
     def _points(self, steps: Array) -> Array:
         points = np.tile(self._fit.x, (len(steps), 1))
-        points[:, self._search.space.ordered] += steps * self._widths
-        return self._search.space.snap(points)
+        points[:, self._run.space.ordered] += steps * self._widths
+        return self._run.space.snap(points)
 
     def _steps_to(self, points: Array) -> Array:
-        steps: Array = (points - self._fit.x)[:, self._search.space.ordered] / self._widths
+        steps: Array = (points - self._fit.x)[:, self._run.space.ordered] / self._widths
         return steps
 
     def _descents(self) -> Array:
         """Return damped Newton steps on random weighted sums of the objectives."""
         models = self._objectives
-        weights = self._search.rng.exponential(size=(_SUMS, len(models.constants))) ** 2
+        weights = self._run.rng.exponential(size=(_SUMS, len(models.constants))) ** 2
         gradients = weights.dot(models.gradients)
         is_free = ~self._is_pressed(self._fit.x, gradients)
         hessians = np.tensordot(weights, models.hessians, 1) * is_free[:, None] * is_free[..., None]
@@ -154,16 +154,16 @@ class ParetoStep:
         return np.vstack([*steps, corners * is_free * self._radius])
 
     def _along_the_front(self) -> Array:
-        search, pool = self._search, self._search.pool
-        here = search.normalisation.scaled(pool.bounded([self._centre]))
-        nearest = np.nan_to_num(search.distances(here)[0]).argsort(kind="stable")[:_NEAREST]
+        run, pool = self._run, self._run.pool
+        here = run.normalisation.scaled(pool.bounded([self._centre]))
+        nearest = np.nan_to_num(run.distances(here)[0]).argsort(kind="stable")[:_NEAREST]
         steps = self._steps_to(pool.points[pool.front[nearest]])
         along: Array = np.vstack([share * steps for share in _ALONG])
         return along
 
     def _is_pressed(self, points: Array, slopes: Array) -> Any:
         """Say in which coordinates the way down is barred by a bound."""
-        space = self._search.space
+        space = self._run.space
         at_lower, at_upper = (points == side for side in (space.lower, space.upper))
         at_lower, at_upper = at_lower[..., space.ordered], at_upper[..., space.ordered]
         return (at_lower & (slopes > 0)) | (at_upper & (slopes < 0))

@@ -14,9 +14,10 @@ from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Stored
 from sspcx._engine.draws import Draws
+from sspcx._engine.held import Ranked
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Prediction
-from sspcx._strategies.adaptive.old_results import OldResults
+from sspcx._strategies.adaptive import tuning
 from sspcx._strategies.archive import Archive
 from sspcx._surrogates.linalg import fitting
 from sspcx._trust_region.local_problem import LocalProblem
@@ -24,9 +25,6 @@ from sspcx._trust_region.merit import Merit
 from sspcx._trust_region.radius import FAIR
 
 _SHORTEST, _SHORTEST_CONSTRAINED = 1e-12, 1e-8  # of the start range: a step that is worth making
-_RESTORE_EVERY = 4  # steps, so that a search which ends early has a feasible point to show
-_FADING = 0.05  # of the rate of success, with each step
-_LEADING = 0.4  # a rate of success that steps do not reach under noise
 
 
 class Step(NamedTuple):
@@ -55,8 +53,8 @@ class TrustRegion(ABC):
         return True
 
     @abstractmethod
-    def replay(self, old: OldResults) -> None:
-        """Take old results, and adapt to them as if they had been steps."""
+    def replay(self, told: list[Ranked]) -> None:
+        """Take old results in the order told, and adapt to them as if they had been steps."""
 
     @abstractmethod
     def chance(self) -> float:
@@ -97,12 +95,14 @@ class TrustRegion(ABC):
 
     @property
     def is_leading(self) -> bool:
-        return self.success > _LEADING
+        return self.success > tuning.Steps.leading
 
     def _restoration_if_due(
         self, problem: LocalProblem, is_new: Callable[[Array], bool]
     ) -> Step | None:
-        return None if self._steps % _RESTORE_EVERY else self._restoration(problem, is_new)
+        return (
+            None if self._steps % tuning.Steps.restore_every else self._restoration(problem, is_new)
+        )
 
     def _restoration(self, problem: LocalProblem, is_new: Callable[[Array], bool]) -> Step | None:
         step = problem.restoring_step(self._reach(problem))
@@ -146,4 +146,4 @@ class TrustRegion(ABC):
 
     def _count(self, ratio: float) -> None:
         self.failures = 0 if ratio > FAIR else self.failures + 1
-        self.success += _FADING * ((ratio > FAIR) - self.success)
+        self.success += tuning.Steps.fading * ((ratio > FAIR) - self.success)

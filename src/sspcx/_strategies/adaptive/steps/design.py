@@ -15,13 +15,12 @@ import numpy as np
 from sspcx._domain.neighbours import axis_moves
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Flags
+from sspcx._strategies.adaptive import tuning
 from sspcx._surrogates.least_change import LeastChangeModel, Prior, around
 
-_SHARE, _SHARE_FOR_RESIDUALS = 0.2, 0.05  # of the start range: curvature needs long moves
 _ROUNDING = 0.01  # of a move: a told point that is off by less is still that move
-_PATIENCE = 3  # results for each that is wanted, after which the rest are done without
 _IDLE = 1e-13  # a coordinate with less than this share of the largest effect does not matter
-_WHITENING, _FLATTEST = 0.35, 1e-8  # a coordinate's length goes by this power of its curvature
+_FLATTEST = 1e-8  # of the largest effect: a smaller one makes a coordinate no longer
 
 
 @dataclass(eq=False)
@@ -34,7 +33,11 @@ class AxisDesign:
 
     def lay_out(self, space: Space, has_residuals: bool) -> None:
         # Residuals are modelled by their slopes, which one move gives.
-        share, sides = (_SHARE_FOR_RESIDUALS, 1) if has_residuals else (_SHARE, 2)
+        share, sides = (
+            (tuning.LargeSteps.design_move_for_residuals, 1)
+            if has_residuals
+            else (tuning.LargeSteps.design_move, 2)
+        )
         self._moves = axis_moves(space, self.base, share)[:sides]
         self._moved_in: dict[tuple[int, int], Array] = {}
         for side, axis in np.argwhere(self._moves).tolist() if space.feasible else ():
@@ -49,7 +52,10 @@ class AxisDesign:
 
     @property
     def is_over(self) -> bool:
-        return not self.is_wanted.any() or self.others > _PATIENCE * self._moves.size
+        return (
+            not self.is_wanted.any()
+            or self.others > tuning.LargeSteps.design_patience * self._moves.size
+        )
 
     def wanted(self) -> Iterator[Array]:
         for side, axis in np.argwhere(self.is_wanted):
@@ -114,7 +120,7 @@ class AxisDesign:
         factors = matters / np.where(matters, moves[:, 0], 1)
         if len(self.at_base) == 1:  # with more columns, the value's shape is not all that counts
             sizes = np.where(is_known, effects[:, 0], np.median(effects))
-            sizes = np.maximum(sizes, _FLATTEST) ** _WHITENING
+            sizes = np.maximum(sizes, _FLATTEST) ** tuning.LargeSteps.whitening
             factors *= sizes / np.sqrt(np.square(sizes[matters]).mean())
 
         used, dim = factors[matters], np.count_nonzero(matters)

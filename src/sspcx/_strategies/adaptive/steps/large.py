@@ -10,6 +10,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from operator import itemgetter
 
 import numpy as np
 
@@ -17,10 +18,10 @@ from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Stored
 from sspcx._engine.draws import Draws
-from sspcx._engine.held import OF_THIS_RUN
+from sspcx._engine.held import OF_THIS_RUN, Ranked
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Prediction
-from sspcx._strategies.adaptive.old_results import OldResults
+from sspcx._strategies.adaptive import tuning
 from sspcx._strategies.adaptive.steps.base import Step, TrustRegion
 from sspcx._strategies.adaptive.steps.design import AxisDesign
 from sspcx._strategies.archive import Archive
@@ -32,14 +33,7 @@ from sspcx._trust_region.local_problem import LocalProblem
 from sspcx._trust_region.radius import RadiusRule
 
 MOST_COORDINATES, _MOST_COLUMNS = 500, 200  # the latter of constraints: more would take too long
-_MEMORY = 32  # results, among which the centre is chosen
-_SHORT, _PROBE = 0.6, 0.5  # of the radius: a step that is joined by a probe, and that probe
-_AFTER_A_PROBE, _AFTER_A_FAILURE = 3.0, 6.0  # the radius falls by e to this, over D results
-_QUICK_SHRINKING = 0.3  # the same at each failure, if a failure cannot be due to a wrong slope
-_ALONE_EVERY = 25  # steps, so that the best result keeps up with what the model knows
-_LEAST_SPAN = 25  # the least D in those rates, for when few coordinates matter
 _RULE = partial(RadiusRule, growth=2.0, kept=1.0, kept_if_fair=1.0, floor=1.0)
-_ALONE = 2  # of the points in flight, about this many are steps without a probe
 _NO_STEP = Prediction(length=0.0, merit=math.inf, reduction=0.0, penalty=math.inf)  # a probe alone
 _FINEST = 1e-13  # of the first radius: a smaller one is rounding
 
@@ -53,7 +47,12 @@ class LargeTrustRegion(TrustRegion):
     _probes: Stored[int] = 0
 
     def __init__(self, space: Space) -> None:
-        super().__init__(space, Archive(space.dim, _MEMORY, _MEMORY // 4, OF_THIS_RUN))
+        super().__init__(
+            space,
+            Archive(
+                space.dim, tuning.LargeSteps.memory, tuning.LargeSteps.memory // 4, OF_THIS_RUN
+            ),
+        )
         self._radius = 1.0  # the length of the design's moves
         self._cached: LocalProblem | None = None
 
@@ -84,7 +83,7 @@ class LargeTrustRegion(TrustRegion):
     def chance(self) -> float:
         if self._model is None:
             return float(self.is_in_design)
-        span = max(self._dim, _LEAST_SPAN)
+        span = max(self._dim, tuning.LargeSteps.least_span)
         return 0.0 if self.has_converged() else 1 / (1 + (self.failures / span) ** 2)
 
     def has_converged(self) -> bool:
@@ -115,8 +114,8 @@ class LargeTrustRegion(TrustRegion):
                 return restoring
             step, x = self._as_step(problem, problem.solve(self._radius)), problem.fit.x
             if step and step.prediction:
-                is_long = step.prediction.length >= _SHORT * self._radius
-                is_first = draws.uniform() * (1 + crowd) < _ALONE
+                is_long = step.prediction.length >= tuning.LargeSteps.short * self._radius
+                is_first = draws.uniform() * (1 + crowd) < tuning.LargeSteps.alone
                 if is_first and (is_long or self._goes_alone()) and is_new(step.x):
                     return step
                 return self._probed(step.x, step.prediction, crowd, draws)
@@ -125,12 +124,14 @@ class LargeTrustRegion(TrustRegion):
 
     def _goes_alone(self) -> bool:
         """A probe spoils the value of a step, so now and then a short one does without."""
-        return (self._knows_slopes and not self.failures) or self._steps % _ALONE_EVERY == 0
+        return (
+            self._knows_slopes and not self.failures
+        ) or self._steps % tuning.LargeSteps.alone_every == 0
 
     def _probed(self, x: Array, prediction: Prediction, crowd: int, draws: Draws) -> Step:
         """Add a move along the next axis in turn, which stands in for NEWUOA's geometry step."""
         axis = np.flatnonzero(self._factors)[(self._probes + crowd) % self._dim]
-        length = _PROBE * min(self._radius, 1) / self._factors[axis]
+        length = tuning.LargeSteps.probe * min(self._radius, 1) / self._factors[axis]
         x = self._space.moved(x, axis, length if draws.uniform() < 0.5 else -length)
         return Step(self._space.moved_in(x), replace(prediction, tests_radius=False))
 
@@ -147,7 +148,12 @@ class LargeTrustRegion(TrustRegion):
         if counts[0] > self._n_constraints or counts[1] > self._n_residuals:
             self._n_constraints, self._n_residuals = counts
             self._design, self._model, self._radius = None, None, 1.0
-            self._archive = Archive(self._space.dim, _MEMORY, _MEMORY // 4, OF_THIS_RUN)
+            self._archive = Archive(
+                self._space.dim,
+                tuning.LargeSteps.memory,
+                tuning.LargeSteps.memory // 4,
+                OF_THIS_RUN,
+            )
         return targets if counts == (self._n_constraints, self._n_residuals) else None
 
     def learn(self, member: Member, outcome: Outcome, prediction: Prediction | None) -> None:
@@ -161,22 +167,23 @@ class LargeTrustRegion(TrustRegion):
             learn = partial(self._updated, model) if model else self._designed
             self._model = learn(member.x, targets)
 
-    def replay(self, old: OldResults) -> None:
-        """A design is known by its base coming first. The latest progress sets the radius."""
-        for member, outcome in (told := old.in_the_order_told()):
+    def replay(self, told: list[Ranked]) -> None:
+        """Take them in order, as a design's base comes first. Their progress sets the radius."""
+        best = min(told, key=itemgetter(0))
+        for member, outcome in told:
             if not member.caveat:
                 self.learn(member, outcome, None)
-        if self._design and np.count_nonzero(self._design.base != old.best.x) > 1:
+        if self._design and np.count_nonzero(self._design.base != best[0].x) > 1:
             self._design = None  # what is left of one that the search has long passed
-            self.learn(*old.ranked[0], None)
+            self.learn(*best, None)
         elif self._model:
             before = min(member for member, _ in told[: -self._dim // 2] or told)
-            latest = (member.x for member, _ in told[-_MEMORY:])
+            latest = (member.x for member, _ in told[-tuning.LargeSteps.memory :])
             progress, *spread = (
-                np.linalg.norm(self._place(x - old.best.x)) for x in (before.x, *latest)
+                np.linalg.norm(self._place(x - best[0].x)) for x in (before.x, *latest)
             )
             self._radius = float(max(2 * progress, np.median(spread))) or 1.0
-            self._steps = self._probes = len(old.ranked)
+            self._steps = self._probes = len(told)
 
     def _designed(self, x: Array, targets: Array | None) -> LeastChangeModel | None:
         design, archive = self._design, self._archive
@@ -211,12 +218,12 @@ class LargeTrustRegion(TrustRegion):
         return placed
 
     def _judge(self, prediction: Prediction, ratio: float) -> None:
-        span = max(self._dim, _LEAST_SPAN)
+        span = max(self._dim, tuning.LargeSteps.least_span)
         self._count(ratio)
         if prediction.tests_radius:
-            quick = _QUICK_SHRINKING * self._knows_slopes
-            rule = _RULE(shrinking=math.exp(-max(_AFTER_A_FAILURE / span, quick)))
+            quick = tuning.LargeSteps.quick_shrinking * self._knows_slopes
+            rule = _RULE(shrinking=math.exp(-max(tuning.LargeSteps.after_a_failure / span, quick)))
             self._radius = rule.resized(self._radius, prediction.length, ratio)
         else:
             self._probes += 1
-            self._radius = min(self._radius, 1) * math.exp(-_AFTER_A_PROBE / span)
+            self._radius = min(self._radius, 1) * math.exp(-tuning.LargeSteps.after_a_probe / span)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from operator import itemgetter
 
 import numpy as np
 
@@ -12,40 +13,22 @@ from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Stored
 from sspcx._engine.draws import Draws
-from sspcx._engine.held import OF_THIS_RUN
-from sspcx._engine.population import Member
+from sspcx._engine.held import OF_THIS_RUN, Ranked
+from sspcx._engine.population import Member, points_of
 from sspcx._engine.proposals import Prediction
-from sspcx._strategies.adaptive.old_results import OldResults
+from sspcx._strategies.adaptive import tuning
 from sspcx._strategies.adaptive.steps.base import Step, TrustRegion
-from sspcx._strategies.archive import Archive
+from sspcx._strategies.archive import Archive, well_apart
 from sspcx._surrogates.covariance import Covariance
 from sspcx._surrogates.linalg import fitting
 from sspcx._surrogates.local_fit import LocalFit, sample_size
 from sspcx._surrogates.taylor import Hyperparameters
 from sspcx._trust_region.local_problem import LocalProblem
-from sspcx._trust_region.radius import RadiusRule
 
-# Tuned on BBOB instances 1 to 5 and on pymoo's g problems; with residuals, on Moré-Wild.
-# Steps get this share of turns ÷ (1 + rate·failures in a row), so that children take over on kinks.
-_CHANCE, _BACKING_OFF, _MOST_FAILURES = 0.95, 0.28, 16
-_SLOW_BACKING_OFF = 0.02  # the rate where children are far worse: on residuals and equalities
-_RULE = RadiusRule(growth=2.8, kept=0.85, kept_if_fair=0.6, shrinking=0.5, floor=0.0)
-# The radius in the fit's unit. A step far shorter than the sample's spacing teaches the fit little,
-# which matters less for residuals and constraints, as those are nearly linear.
-_NARROWEST, _NARROWEST_WITH_RESIDUALS, _NARROWEST_CONSTRAINED, _WIDEST = 0.4, 0.2, 0.1, 30.0
-_DESIGN_MOVE, _FIRST_REACH = 0.05, 2.5  # with residuals: of the start range; and of such a move
-_CURVATURE_PACE = 3.0  # ÷ (D + 5), times the rate of success, which says if the Hessian is right
-_PACE_WITH_RESIDUALS = 0.5  # their own models show most of that curvature already
 _CLOSE = 1e-3  # of the start range: near enough for a slope, and far enough from rounding
 _ON, _BESIDE = 1e-3, 10  # times that: on a bound; and how far constraints may move the others
 _TRIES = 3  # for the slope off one bound
 _FLAT = 0.01  # of the start range: results that spread less in some direction have not tried it
-# A compass search on the likelihood tries one hyperparameter every few steps, as that costs a fit.
-_TUNE_EVERY, _TUNING_FACTOR = 3, 5.0
-_TUNING_LIMITS = Hyperparameters(1e-6, 0.01), Hyperparameters(100, 1e4)
-_REPLAYED, _REPLAYED_REACH = 30, 0.7  # the old results that each get a fit; the radius after them
-# With others in flight, a step's radius is varied, and most steps are scattered.
-_JITTER, _SCATTER, _UNSCATTERED = 0.9, 0.3, 0.4
 
 
 class SmallTrustRegion(TrustRegion):
@@ -91,12 +74,12 @@ class SmallTrustRegion(TrustRegion):
         return False
 
     def chance(self) -> float:
-        failures = min(self.failures, _MOST_FAILURES)
+        failures = min(self.failures, tuning.Steps.most_failures)
         if self.has_residuals:
-            return 1 / (1 + _SLOW_BACKING_OFF * failures)
+            return 1 / (1 + tuning.Steps.slow_backing_off * failures)
         is_narrow = self.merit.n_equalities and self._archive.results.violations.any()
-        rate = _SLOW_BACKING_OFF if is_narrow else _BACKING_OFF
-        return _CHANCE / (1 + rate * failures) if self._is_ready() else 0.0
+        rate = tuning.Steps.slow_backing_off if is_narrow else tuning.Steps.backing_off
+        return tuning.Steps.chance / (1 + rate * failures) if self._is_ready() else 0.0
 
     def propose(self, crowd: int, is_new: Callable[[Array], bool], draws: Draws) -> Step | None:
         with fitting():
@@ -138,9 +121,9 @@ class SmallTrustRegion(TrustRegion):
 
     def _scattered(self, problem: LocalProblem, draws: Draws) -> Array:
         z = draws.normals((self._covariance.dim + 1,))
-        step = problem.solve(self._reach(problem) * math.exp(_JITTER * z[-1]))
-        if draws.uniform() > _UNSCATTERED:
-            step = step + z[:-1] * (_SCATTER * math.sqrt(step.dot(step) / len(step)))
+        step = problem.solve(self._reach(problem) * math.exp(tuning.Steps.jitter * z[-1]))
+        if draws.uniform() > tuning.Steps.unscattered:
+            step = step + z[:-1] * (tuning.Steps.scatter * math.sqrt(step.dot(step) / len(step)))
         return step
 
     def _design_point(self, crowd: int, is_new: Callable[[Array], bool]) -> Step | None:
@@ -152,7 +135,7 @@ class SmallTrustRegion(TrustRegion):
         # Rounded, so that ties stay ties.
         varied = np.square(np.linalg.qr(offsets.T)[0]).sum(axis=1).round(9)
         axes = space.ordered[varied.argsort(kind="stable")[: len(varied) - len(offsets)]]
-        for moves in axis_moves(space, base, _DESIGN_MOVE):
+        for moves in axis_moves(space, base, tuning.Steps.design_move):
             for axis in np.roll(axes, -crowd):
                 x = base.copy()
                 x[axis] += moves[axis]
@@ -161,10 +144,12 @@ class SmallTrustRegion(TrustRegion):
         return None
 
     def _reach(self, problem: LocalProblem) -> float:
-        narrowest = _NARROWEST_WITH_RESIDUALS if self.has_residuals else _NARROWEST
-        narrowest = _NARROWEST_CONSTRAINED if self.merit.is_active else narrowest
-        first = _FIRST_REACH if self.has_residuals else 1
-        return min(max(self._radius / problem.fit.unit or first, narrowest), _WIDEST)
+        narrowest = (
+            tuning.Steps.narrowest_with_residuals if self.has_residuals else tuning.Steps.narrowest
+        )
+        narrowest = tuning.Steps.narrowest_constrained if self.merit.is_active else narrowest
+        first = tuning.Steps.first_reach if self.has_residuals else 1
+        return min(max(self._radius / problem.fit.unit or first, narrowest), tuning.Steps.widest)
 
     def has_converged(self) -> bool:
         # With plain values the model may be blind to a sharp ridge along which children still gain.
@@ -191,18 +176,27 @@ class SmallTrustRegion(TrustRegion):
         self._cached = None
         self._store(member, outcome, prediction)
 
-    def replay(self, old: OldResults) -> None:
-        """They come worst first, as in a run: one fit to all of them has a far poorer Hessian."""
-        near = [each for each in old.sample(self._capacity) if not each[0].caveat]
+    def replay(self, told: list[Ranked]) -> None:
+        """Take them worst first, as in a run: one fit to all of them has a far poorer Hessian."""
+        near = [each for each in self._sample_of(told) if not each[0].caveat]
         for left, (member, outcome) in reversed([*enumerate(near)]):
-            if left < _REPLAYED and self._is_ready():
+            if left < tuning.Steps.replayed and self._is_ready():
                 with fitting():
                     self._learn_from_fit()
                     self._follow_the_penalty()
             self.learn(member, outcome, None)
         with fitting():
-            self._radius = _REPLAYED_REACH * self._fitted()[1].unit
-        self._steps = self._steps and len(old.ranked)  # for what is due every few steps
+            self._radius = tuning.Steps.replayed_reach * self._fitted()[1].unit
+        self._steps = self._steps and len(told)  # for what is due every few steps
+
+    def _sample_of(self, results: list[Ranked]) -> list[Ranked]:
+        """Return those near the best, best first. A cluster that is far from it counts as one."""
+        ranked, scale = sorted(results, key=itemgetter(0)), self._space.scale
+        apart = well_apart(ranked, len(ranked), scale, tuning.WarmStart.cluster)
+        with np.errstate(over="ignore"):
+            offsets = (points_of(member for member, _ in apart) - ranked[0][0].x) / scale
+            nearest = np.linalg.norm(offsets, axis=1).argsort(kind="stable")
+        return [apart[i] for i in np.sort(nearest[: self._capacity])]
 
     def _follow_the_penalty(self) -> None:
         if self.merit.is_active:
@@ -213,23 +207,25 @@ class SmallTrustRegion(TrustRegion):
         """Adapt the covariance and the kernel, by the fit that most likely made the step."""
         self._steps += 1
         problem, fit = self._fitted()
-        if self._steps % _TUNE_EVERY == 0:
-            i = self._steps // _TUNE_EVERY % 2
+        if self._steps % tuning.Steps.tune_every == 0:
+            i = self._steps // tuning.Steps.tune_every % 2
             weights = list(self._hyper)
-            weights[i] *= _TUNING_FACTOR ** self._ways[i]
-            is_allowed = _TUNING_LIMITS[0][i] < weights[i] < _TUNING_LIMITS[1][i]
+            weights[i] *= tuning.Steps.tuning_factor ** self._ways[i]
+            is_allowed = (
+                tuning.Steps.tuning_limits[0][i] < weights[i] < tuning.Steps.tuning_limits[1][i]
+            )
             if is_allowed and fit.prefers(Hyperparameters(*weights)):
                 self._hyper = Hyperparameters(*weights)
             else:
                 self._ways[i] *= -1
         if problem.is_free(self._reach(problem)):
-            pace = _CURVATURE_PACE / (self._covariance.dim + 5) * self.success
-            pace *= _PACE_WITH_RESIDUALS if self.has_residuals else 1
+            pace = tuning.Steps.curvature_pace / (self._covariance.dim + 5) * self.success
+            pace *= tuning.Steps.pace_with_residuals if self.has_residuals else 1
             _, _, eigenvalues, eigenvectors = fit.quadratic
             self._covariance.adapt_to_hessian(eigenvalues, eigenvectors, pace)
 
     def _judge(self, prediction: Prediction, ratio: float) -> None:
         if prediction.tests_radius:
             length = prediction.length
-            self._radius = _RULE.resized(self._radius or length, length, ratio)
+            self._radius = tuning.Steps.rule.resized(self._radius or length, length, ratio)
             self._count(ratio)

@@ -6,18 +6,19 @@ just inside the opposite bound, the value goes on falling.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Flags, Stored
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Kind, Note, Origin, Proposal, Request
-from sspcx._engine.search import Search
+from sspcx._engine.run import Run
+from sspcx._strategies.adaptive import tuning
+from sspcx._strategies.adaptive.controller import Event
 
 _INSIDE = 1e-6  # of the way between the bounds
-_ALIKE = 0.01  # of the gap from the best member to the worst
-_DISCRETE_WAIT = 20  # evaluations a coordinate: until then, other settings are worth more
-_FARTHEST = 10  # start ranges: bounds that are further apart are open, or only generous
 
 
 class Wrapping:
@@ -27,43 +28,44 @@ class Wrapping:
     due: Stored[list[int]]
     _unlike: Stored[list[int]]  # whose two bounds have proved to be so
 
-    def __init__(self, search: Search) -> None:
-        self._search, self._on_bounds, self.due, self._unlike = search, [], [], []
+    def __init__(self) -> None:
+        self._on_bounds, self.due, self._unlike = [], [], []
 
-    def review(self, at_once: bool = False) -> None:
+    def review(self, run: Run, at_once: bool = False) -> None:
         """Plan to try the bounds that the best member has stayed on since the last review."""
-        space, x = self._search.space, self._search.members[0].x
-        if space.grid and self._search.evaluations < _DISCRETE_WAIT * space.dim:
+        space, x = run.space, run.members[0].x
+        if space.grid and run.tally.evaluations < tuning.Wrapping.discrete_wait * space.dim:
             return
-        may_wrap = (space.upper - space.lower < _FARTHEST * space.scale) & ~space.is_discrete
+        may_wrap = (
+            space.upper - space.lower < tuning.Wrapping.farthest * space.scale
+        ) & ~space.is_discrete
         axes = np.flatnonzero(may_wrap & _is_on_a_bound(x, space)).tolist()
         self.due = [i for i in axes if (at_once or i in self._on_bounds) and i not in self._unlike]
         self._on_bounds = axes
 
-    def across(self, request: Request) -> Proposal | None:
-        search, space = self._search, self._search.space
+    def across(self, run: Run, request: Request) -> Proposal | None:
+        space, best = run.space, run.members[0]
         for i in self.due:
-            best = search.members[0]
             x = best.x.copy()
             x[i] += (1 - _INSIDE) * (space.lower[i] + space.upper[i] - 2 * x[i])
             if _is_on_a_bound(best.x, space)[i] and request.is_new(x):
                 note = Note(best.violation, best.caveat, best.value, np.empty(0))
-                origin = Origin(search.run, search.evaluations, Kind.WRAP, note, number=i)
-                return Proposal(x, origin)
+                return Proposal(x, replace(run.origin(Kind.WRAP), note=note, number=i))
         return None
 
-    def has_gained(self, member: Member, origin: Origin) -> bool:
+    def take(self, run: Run, member: Member, origin: Origin) -> Event | None:
         """Take the result of such a point. An axis may be tried again, as its slope may turn."""
-        members, axis, before = self._search.members, origin.number, origin.note
-        if before is None or axis not in self.due:
-            return False
+        axis, before = origin.number, origin.note
+        if origin.run != run.number or before is None or axis not in self.due:
+            return None
         self.due.remove(axis)
-        change, spread = abs(member.value - before.value), members[-1].value - before.value
-        if self._search.can_step() and not 0 < change < _ALIKE * spread:
+        change, spread = abs(member.value - before.value), run.members[-1].value - before.value
+        if run.is_full and not 0 < change < tuning.Wrapping.alike * spread:
             self._unlike.append(axis)
-        return member.standing < before.standing
+        # The population cannot follow a point across the range.
+        return Event.RECORD_ELSEWHERE if member.standing < before.standing else None
 
 
 def _is_on_a_bound(x: Array, space: Space) -> Flags:
-    """A step may miss one by a rounding."""
+    """Say which coordinates are, or miss one by a rounding, as a step may."""
     return space.room_at(x) < _INSIDE / 2 * space.scale

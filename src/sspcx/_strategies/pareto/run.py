@@ -1,4 +1,4 @@
-"""What the plans and the model of a front see of its search."""
+"""The one run of a search for a front: its population, and distances along its front."""
 
 from __future__ import annotations
 
@@ -11,21 +11,26 @@ from sspcx._domain.problem import Objectives
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Places, Stored
 from sspcx._engine.draws import Draws
-from sspcx._engine.search import Search
-from sspcx._strategies.pareto.normalisation import Normalisation
+from sspcx._engine.proposals import Batch
+from sspcx._engine.run import Run
+from sspcx._engine.tally import Tally
+from sspcx._strategies.pareto.normalisation import Normalisation, measure
 from sspcx._strategies.pareto.population import ParetoMember, ParetoPopulation
 
 FRONT_SIZE = 300  # members, unless the strategy gives a population size
+_FIRST_SPREAD, _MOST_FIRST = 0.5, 50  # the share of the start range that the first points cover
+_CROWDED = 60  # members of the front, for each further child of one family
 _SAMPLED = 8  # members of a large front that are looked at, to choose one
 _DISCOURAGED = 0.1  # a member's chance, for each step of its own that has failed
 _OUTSIDE = 1e-4  # the same, if it lies beyond the reference
 
 
-class ParetoState(Search):
+class ParetoRun(Run):
     normalisation: Stored[Normalisation]
+    normalised_at: Stored[int] = 0  # the results told by then
 
     def __init__(self, size: int | None, space: Space, draws: Draws, goal: Objectives) -> None:
-        super().__init__(space, draws)
+        super().__init__(space, draws, Tally())
         self.goal = goal
         size = size or min(FRONT_SIZE, MAX_NUMBERS // 10 // space.dim)
         self.population_size = max(size, goal.objectives + 1)
@@ -36,6 +41,59 @@ class ParetoState(Search):
         ones = np.ones(goal.objectives)
         self.normalisation = Normalisation(0 * ones, ones, ones)
         self._scaled: tuple[Any, Any, Array] | None = None
+
+    @property
+    def n_offspring(self) -> int:  # type: ignore[override]
+        """On a crowded front, choosing parents takes most of the time, and any will do."""
+        return 1 + len(self.pool.front) // _CROWDED
+
+    def can_breed(self) -> bool:
+        wanted = min(self.space.dim + 3, _MOST_FIRST, self.population_size)
+        return len(self.members) >= wanted and bool((self.pool.violations < np.inf).any())
+
+    def is_level(self) -> bool:
+        """Say whether all members tie or have failed, and so show no way."""
+        pool = self.pool
+        if len(pool.front) != 1:
+            return False
+        ties = pool.of_its_grade()
+        if not pool.front_violation:
+            ties &= (pool.objectives == pool.objectives[pool.front]).all(axis=1)
+        return bool((ties | (pool.violations == np.inf)).all())
+
+    def fill(self, count: int) -> Batch:
+        """Start at the middle or around x0. Later points, for many workers, cover all the range."""
+        space = self.space
+        unit = self.rng.random((count, space.dim))
+        points, first = space.from_unit(unit), max(space.dim + 3 - self.tally.made, 0)
+        if space.x0 is None:
+            close = space.from_unit(0.5 + _FIRST_SPREAD * (unit - 0.5))
+            close[: self.tally.made == 0] = space.middle
+        else:  # from a tenth of its own size up to the start range
+            x0 = space.reduce(space.x0)
+            least = np.minimum(0.1 * np.maximum(np.abs(x0), 1) / space.scale, 1)
+            close = x0 + (points - x0) * least ** self.rng.random((len(points), 1))
+        if space.grid:
+            close[:, space.grid.columns] = points[:, space.grid.columns]
+        points[:first] = close[:first]
+        return self.as_newcomers(points)
+
+    def take(self, child: ParetoMember) -> None:
+        if not self.is_full:
+            self.join(child)
+            return
+        if not child.is_beaten or len(self.pool.front) < len(self.members):
+            self.compete([child])
+        if child.place is None:
+            self.pool.retire(child)
+
+    def normalise(self) -> None:
+        """Measure the extent of the front anew, if there is one."""
+        pool = self.pool
+        if len(pool.front):
+            others = pool.bounded(pool.has_values)
+            self.normalisation = measure(pool.bounded(pool.front), others, self.goal.reference)
+            self.normalised_at = self.tally.told
 
     def scaled_front(self) -> Array:
         cached, front = self._scaled, self.pool.front

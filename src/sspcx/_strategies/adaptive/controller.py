@@ -1,0 +1,137 @@
+"""When a run of `Adaptive` ends, and which comes next.
+
+Something happens, and is reported as an `Event`. `respond` says what becomes of the present run. If
+that is over, `next_run` chooses the next. Both only read facts, and `AdaptiveSearch.report` acts on
+their answers.
+
+A new kind of run is a file in `runs/`, a member of `RunKind`, a rule in `next_run`, and a row of
+`RUNS` in `schedule.py`.
+"""
+
+from __future__ import annotations
+
+from enum import Enum, auto
+from typing import NamedTuple
+
+
+class Event(Enum):
+    # From the run. The first three are by the criteria in `stopping.py`.
+    CONVERGED = auto()  # its members are as one, its model has no step left, or it has stalled
+    PAUSED = auto()  # it is the best run, and has been idle for a while; it is parked for later
+    BEHIND = auto()  # it is idle behind an earlier run, or has come to where one has ended
+    FINISHED = auto()  # it has done its work, and has no point of its own to be checked
+    LEVEL = auto()  # its members are far apart, and all equally good
+    LUCKY = auto()  # under noise, a repeat has shown that its ranks are mostly luck
+    READY_TO_CONVERGE = auto()  # it has left a plateau, or has shrunk from a wide run
+    MUTANTS_RAN_DRY = auto()  # a cataclysm has not gained for a while
+    # From the probes.
+    CHECK_GAINED = auto()  # the convergence check has found a better point beside the best
+    CHECK_STRANDED = auto()  # it has found the best point on a plateau, and the guess on none
+    CHECK_ENDED = auto()  # it has passed, or could not decide
+    WRONG_SCALE = auto()  # the search for scales has found other ones
+    # From elsewhere.
+    RECORD_ELSEWHERE = auto()  # a better point lies out of the run's reach
+    ENDED_ELSEWHERE = auto()  # a replica has ended this run, or old results had converged in it
+
+
+class Response(Enum):
+    GO_ON = auto()
+    SEE_IT_THROUGH = auto()  # go on, with more patience
+    CHECK = auto()  # go on, until the convergence check has a verdict
+    # A run of another kind takes its population over.
+    COVER_THE_PLATEAU = auto()
+    AVERAGE = auto()
+    CONVERGE = auto()
+    # A local run starts around the best point, and counts as part of this one in the schedule.
+    FOCUS = auto()
+    FOCUS_AND_FIND_SCALES = auto()
+    NEXT_RUN = auto()
+
+
+class Situation(NamedTuple):
+    is_probing: bool = False  # the check or the search for scales is under way
+    needs_a_check: bool = False  # the best point has had none since it last gained
+    is_examined: bool = False  # it has passed one
+    check_was_final: bool = False  # the latest was begun as a run ended, and not on a stall
+    has_residuals: bool = False
+    is_on_first_pause: bool = False
+    is_interim: bool = False  # it only sounds the bottom of a trend that is still being followed
+
+
+def respond(event: Event, now: Situation) -> Response:
+    """Return what becomes of the present run."""
+    match event:
+        case Event.LEVEL:
+            return Response.COVER_THE_PLATEAU
+        case Event.LUCKY:
+            return Response.AVERAGE
+        case Event.READY_TO_CONVERGE:
+            return Response.CONVERGE
+        case Event.MUTANTS_RAN_DRY if not now.is_examined:
+            return Response.CONVERGE
+        case Event.WRONG_SCALE | Event.RECORD_ELSEWHERE:
+            return Response.FOCUS
+        case Event.CHECK_GAINED if now.is_on_first_pause and not now.has_residuals:
+            return Response.SEE_IT_THROUGH  # a new run would lose the covariance
+        case Event.CHECK_GAINED | Event.CHECK_STRANDED:
+            return Response.FOCUS_AND_FIND_SCALES
+        case Event.CHECK_ENDED:  # with one value, a stalled run may still gain along a ridge
+            is_over = now.check_was_final or (now.is_examined and now.has_residuals)
+            return Response.NEXT_RUN if is_over else Response.GO_ON
+        case Event.ENDED_ELSEWHERE:
+            return Response.NEXT_RUN
+        case _ if now.is_probing:  # the run may only seem to be over, at a wrong scale
+            return Response.GO_ON
+        case Event.CONVERGED | Event.PAUSED | Event.BEHIND if now.needs_a_check:
+            return Response.NEXT_RUN if now.is_interim else Response.CHECK
+        case _:
+            return Response.NEXT_RUN
+
+
+class RunKind(Enum):
+    LOCAL = auto()  # a small population converges
+    IN_A_GAP = auto()  # the same, far from where earlier runs have been
+    RESUMED = auto()  # the same, as it was parked
+    AT_THE_BOTTOM = auto()  # the same, from the centre of the trend's cloud
+    CATACLYSM = auto()  # mutants of the best point, for as long as they improve on it
+    TREND = auto()  # a cloud that follows a quadratic through many dips
+    WIDE = auto()  # a large population that shrinks as its steps are annealed
+
+
+class Outlook(NamedTuple):
+    """What `Schedule` knows once a run is over."""
+
+    last: RunKind = RunKind.LOCAL
+    was_first: bool = False
+    is_early: bool = False  # too early for a long run
+    is_running_out: bool = False  # the budget has room for one local run at most
+    local_runs_are_quick: bool = False  # the model steps along constraints, and the search is young
+    best_is_new: bool = False  # it has had no cataclysm, and is not merely lucky under noise
+    trend_wants_a_local_run: bool = False
+    trend_is_open: bool = False
+    best_is_parked: bool = False
+    parked_has_waited: bool = False
+    local_runs_are_owed: bool = False  # they have had less than their share beside wide runs
+    trend_fits: bool = False  # the space and the budget, and has had no trial since a wide run
+    wide_run_fits: bool = False
+
+
+def next_run(now: Outlook) -> RunKind:
+    """Return the kind of the next run: the first whose rule holds."""
+    if now.local_runs_are_quick:  # any other would waste most of its points
+        return RunKind.LOCAL
+    if now.best_is_new and (now.was_first or now.is_early or now.last is RunKind.WIDE):
+        return RunKind.CATACLYSM
+    if now.trend_wants_a_local_run:
+        return RunKind.AT_THE_BOTTOM
+    if now.trend_is_open:
+        return RunKind.TREND
+    next_is_long_or_last = now.is_running_out or not now.is_early
+    is_urgent = next_is_long_or_last and now.last is not RunKind.RESUMED
+    if now.best_is_parked and (now.parked_has_waited or is_urgent):
+        return RunKind.RESUMED
+    if now.is_early or now.local_runs_are_owed:
+        return RunKind.IN_A_GAP
+    if now.trend_fits:
+        return RunKind.TREND
+    return RunKind.WIDE if now.wide_run_fits else RunKind.IN_A_GAP

@@ -1,1 +1,0 @@
-"""The phases of a run. Each says how it fills, generates, learns and ends."""

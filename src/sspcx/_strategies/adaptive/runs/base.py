@@ -1,0 +1,166 @@
+"""What every run of `Adaptive` has: its range, population, covariance and trust region."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from sspcx._domain.outcome import Outcome
+from sspcx._domain.space import Space
+from sspcx._domain.types import Array, Stored
+from sspcx._engine.draws import Draws
+from sspcx._engine.population import Member
+from sspcx._engine.proposals import Batch, Origin, Prediction, Proposer
+from sspcx._engine.run import Run
+from sspcx._strategies.adaptive import tuning
+from sspcx._strategies.adaptive.controller import Event
+from sspcx._strategies.adaptive.start_range import Range
+from sspcx._strategies.adaptive.steps.base import TrustRegion
+from sspcx._strategies.adaptive.steps.large import MOST_COORDINATES, LargeTrustRegion
+from sspcx._strategies.adaptive.steps.small import SmallTrustRegion
+from sspcx._strategies.adaptive.stopping import StoppingCriteria
+from sspcx._strategies.allowance import Allowance
+from sspcx._strategies.single import SingleTally
+from sspcx._surrogates.covariance import FULL_MATRIX_LIMIT, Covariance
+
+_MOST_COUNTED = 50  # coordinates: sizes grow with D, as there is more to learn, until cost matters
+
+
+def local_size(dim: int) -> int:
+    """Return the usual number of members of a local run."""
+    return round(6 + 1.4 * min(dim, _MOST_COUNTED))
+
+
+@dataclass(frozen=True)
+class Setup:
+    """All that a run is given."""
+
+    space: Space  # with the run's start range
+    draws: Draws
+    tally: SingleTally
+    local_size: int
+    noisy: bool
+    allowance: Allowance | None  # None if no model is to be used
+    is_by_the_guess: bool  # the start range is only made up around x0
+    near: Range | None  # the range near x0, if the bounds are far wider
+    reach: float = 1.0  # the start ranges that newcomers cover, as far as the bounds allow
+
+
+class AdaptiveRun(Run):
+    """A subclass makes points by `proposers` and `fill`, and takes results by `learn`."""
+
+    tally: SingleTally
+    population_size: Stored[int]
+    covariance: Stored[Covariance]
+    trust_region: Stored[TrustRegion | None]  # it sees all results, though only local runs step
+    stopping: Stored[StoppingCriteria]
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup.space, setup.draws, setup.tally)
+        self.setup, self.population_size = setup, setup.local_size
+        self.modality, self.n_parents = 1, min(tuning.Children.parents, setup.local_size)
+        self.n_offspring, self.n_replaced = 2, 1
+        self.review_size = int(4.5 + 1.1 * min(setup.space.dim, _MOST_COUNTED))  # results apart
+        self.stopping = StoppingCriteria(setup.space.dim, setup.tally.best, self.now)
+        self.measure_in(setup.space)
+
+    def measure_in(self, space: Space) -> None:
+        """Take a start range, with a new covariance and trust region."""
+        self.space, self.trust_region = space, None
+        self.covariance = Covariance(space.scale, space.ordered)
+        if self.setup.allowance and self.covariance.dim:
+            if space.dim <= FULL_MATRIX_LIMIT:
+                self.trust_region = SmallTrustRegion(space, self.covariance)
+            elif space.dim <= MOST_COORDINATES:
+                self.trust_region = LargeTrustRegion(space)
+
+    def begin(self) -> None:
+        """Set it up as the next run, and not as one that goes on from another or from a file."""
+
+    def go_on_from(self, other: AdaptiveRun) -> None:
+        """Take over the population of a run of another kind, with all that it has learnt."""
+        self.number, self.population_size = other.number, other.population_size
+        self.covariance, self.trust_region = other.covariance, other.trust_region
+        self.stopping = other.stopping
+        self.use(other.population)
+
+    @property
+    def now(self) -> int:
+        return self.tally.evaluations
+
+    @property
+    def region_in_use(self) -> TrustRegion | None:
+        """The trust region, for as long as the allowance lets it step."""
+        allowance = self.setup.allowance
+        return self.trust_region if allowance and allowance.lasts() else None
+
+    @property
+    def residual_model(self) -> SmallTrustRegion | None:
+        """The trust region, if it holds residuals. Under constraints, only ranks show the way."""
+        region = self.trust_region
+        if isinstance(region, SmallTrustRegion) and region.has_residuals:
+            return None if region.merit.is_active or self.space.feasible else region
+        return None
+
+    def can_breed(self) -> bool:
+        return False
+
+    def heeds_models(self, can_breed: bool) -> bool:
+        """Say whether steps and acquisitions may take the next turns."""
+        return False
+
+    def proposers(self, can_breed: bool) -> Iterable[Proposer | None]:
+        """Return its own, which have a say before its plans or `fill`, in their order."""
+        return ()
+
+    def fill(self, count: int) -> Batch:
+        return self.as_newcomers(self.spread(self.rng.random((count, self.space.dim))))
+
+    def spread(self, unit: Array) -> Array:
+        """Map points of the unit cube onto the range that newcomers cover."""
+        lower, upper = self.space.region(self.space.middle, self.setup.reach)
+        points: Array = lower + unit * (upper - lower)
+        return points
+
+    def holds_the_record(self) -> bool:
+        """Say whether it is converging on the best point, so that a stall calls for a check."""
+        return False
+
+    def is_poor(self, member: Member) -> bool:
+        """Say whether a result is no better than the median member."""
+        members = self.members
+        return bool(members) and member.standing >= members[len(members) // 2].standing
+
+    def add_to_model(
+        self, member: Member, outcome: Outcome, prediction: Prediction | None = None
+    ) -> None:
+        if member.caveat:  # it has no value to fit, but a step to it has failed
+            if prediction is None:
+                return
+            member = Member(math.inf, math.inf, member.tiebreak, member.x)
+        if self.trust_region:
+            self.trust_region.learn(member, outcome, prediction)
+
+    def take(self, member: Member, origin: Origin) -> Event | None:
+        """Take a result of its own into the population, and return what has come of it."""
+        if self.is_full:
+            return self.learn(member, origin)
+        self.join(member)
+        return self.on_full() if self.is_full else None
+
+    def on_full(self) -> Event | None:
+        """Prepare for the first step, or report that the population needs another kind of run."""
+        return None
+
+    @abstractmethod
+    def learn(self, child: Member, origin: Origin) -> Event | None:
+        """Take a result once the population is full."""
+
+    def review(self, origin: Origin) -> Event | None:
+        """Apply its stopping criteria after such a result. No review is held during a check."""
+        return None
+
+    def fit_to_budget(self) -> None:
+        """Heed a change of what the budget has left."""

@@ -1,0 +1,96 @@
+"""A cataclysm, or mutation run: mutants of the best point, for as long as they improve on it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from sspcx._domain.types import Array, Stored
+from sspcx._engine.mutation import mutant_along
+from sspcx._engine.population import Member
+from sspcx._engine.proposals import Kind, Origin, Proposal, Proposer, Request
+from sspcx._strategies.adaptive import tuning
+from sspcx._strategies.adaptive.controller import Event
+from sspcx._strategies.adaptive.runs.base import AdaptiveRun, Setup
+from sspcx._surrogates.lines import Lines
+
+
+class Cataclysm(AdaptiveRun):
+    patience: Stored[int]  # how long it waits for a gain
+    _start: Stored[int]
+    _lines: Stored[Lines | None]  # a model along each axis
+    _jumps: Stored[int] = 0  # gains that have led to another dip
+    _gained_at: Stored[int] = 0  # of the latest gain that counts
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._start, self._lines = self.now, Lines() if setup.allowance else None
+        # 1% of the search may always be spared.
+        self.patience = max(tuning.Cataclysm.patience * setup.space.dim, self.now // 100)
+
+    def begin(self) -> None:
+        if self.tally.best:
+            self.population.add(self.tally.best)
+
+    @property
+    def _seems_separable(self) -> bool:
+        """Whether mutation alone may finish the search. Then every axis counts, and every gain."""
+        return self._jumps > 1
+
+    def proposers(self, can_breed: bool) -> Iterable[Proposer | None]:
+        return (self._mutation,)
+
+    def _mutation(self, request: Request) -> Proposal:
+        """Change one coordinate: to where the model of its line says, or else at random."""
+        best, axis = self.members[0].x, self._draw_an_axis()
+        x = next(filter(request.is_new, self._on_the_line(best, axis)), None)
+        if x is None:
+            x = mutant_along(axis, best, self.space, self.draws)
+        return self.proposal(x, Kind.NEWCOMER)
+
+    def _draw_an_axis(self) -> int:
+        """Draw one, and seldom one that has shown a single dip: it is unlikely to hide another."""
+        lines = None if self._seems_separable else self._lines
+        while True:
+            axis = int(self.draws.uniform() * self.space.dim)
+            is_plain = lines and lines.is_one_dip(axis)
+            if not is_plain or self.draws.uniform() < tuning.Cataclysm.if_one_dip:
+                return axis
+
+    def _on_the_line(self, best: Array, axis: int) -> list[Array]:
+        space = self.space
+        if self._lines is None or space.is_discrete[axis]:
+            return []
+        ends = np.array(space.region(space.middle, 1))[:, axis]
+        split = 0.5 + tuning.Cataclysm.jitter * (self.draws.uniform() - 0.5)
+        with np.errstate(all="ignore"):
+            moves = self._lines.moves(axis, best[axis], space.scale[axis], ends, split)
+        return [space.clip(best + move * (np.arange(space.dim) == axis)) for move in moves]
+
+    def take(self, member: Member, origin: Origin) -> Event | None:
+        best = self.members[0] if self.members else None
+        if best and best.is_valid and math.isfinite(best.value):
+            self._compare(member, best)
+        return super().take(member, origin)
+
+    def _compare(self, member: Member, best: Member) -> None:
+        rise = member.value - best.value if member.is_valid else math.inf
+        least = tuning.Cataclysm.jump * self.space.scale
+        is_jump = rise < 0 and (np.abs(member.x - best.x) > least).any()
+        if is_jump or (rise < 0 and self._seems_separable):
+            self._gained_at, self._jumps = self.now, self._jumps + int(is_jump)
+        if self._lines:
+            self._lines.add(member.x, best.x, rise)
+
+    def learn(self, child: Member, origin: Origin) -> Event | None:
+        if child < self.members[-1]:
+            self.population.swap(self.members[-1], child)
+        end = self._start + self.patience
+        if self._jumps:
+            end = max(end, self._gained_at + tuning.Cataclysm.after_a_jump * self.patience)
+        if self.now <= min(end, self._start + tuning.Cataclysm.longest * self.patience):
+            return None
+        # If the best is an old result, those have converged there, and only lack a check.
+        return Event.CONVERGED if self.members[0].is_unasked else Event.MUTANTS_RAN_DRY
