@@ -11,16 +11,19 @@ ADAPTERS = sorted((ROOT / "adapters").rglob("*.py"))
 LAYERS = [
     ["_domain"],
     ["_engine"],
-    ["_surrogates"],
+    ["_numerics"],
+    ["_probes", "_surrogates"],
     ["_trust_region"],
     ["_strategies"],
     ["_storage"],
     ["_ask_tell"],
     ["_optimizer", "_replica", "hosting", "plans"],
     ["_running"],
+    ["_picture"],
     ["cec2005"],
     ["__init__"],
     ["benchmark"],
+    ["__main__"],
 ]
 PYTHONS_OWN = ("_asdict", "_fields", "_make", "_replace", "_exit", "_current_frames")  # documented
 LEVEL = {part: level for level, parts in enumerate(LAYERS) for part in parts}
@@ -69,7 +72,7 @@ def test_a_module_of_the_core(path):
 
 def test_only_the_public_faces_lie_in_the_root():
     loose = {path.stem for path in (ROOT / "src/sspcx").glob("*.py")}
-    assert loose == {"__init__", "_optimizer", "_replica", "hosting", "plans"}
+    assert loose == {"__init__", "__main__", "_optimizer", "_replica", "hosting", "plans"}
 
 
 def test_the_tests_have_the_same_folders():
@@ -80,12 +83,13 @@ def test_the_tests_have_the_same_folders():
 def test_surrogates_know_only_arrays():
     for path in (ROOT / "src/sspcx/_surrogates").glob("*.py"):
         for package, *parts in imports(path):
-            if package == "sspcx" and parts[0] != "_surrogates":
+            if package == "sspcx" and parts[0] not in ("_surrogates", "_numerics"):
                 assert parts[1] in ("types", "least_distance")
 
 
 def test_adapters_use_the_public_core_and_not_each_other():
     shared = {
+        "_domain.notices": ["sspcx_nevergrad", "sspcx_scipy"],
         "_running.checked": ["sspcx_scipy"],
         "_running.judged": ["sspcx_pymoo"],
         "_strategies.branches": ["sspcx_nevergrad", "sspcx_optuna"],

@@ -49,14 +49,7 @@ class BranchSearches:
         tree = self._tree = self._tree or Branches(len(first), coding.deciders)
         for point, losses, violation, _ in self._log[tree.n_results :]:
             tree.add(coding.in_use(point), losses, violation or 0.0)
-        for turn in tree.turns(self._rng, {}):
-            if not turn.path:
-                return
-            if not turn.is_searched:
-                yield np.where(np.isnan(turn.point), first, turn.point)
-            # An option that has no result may be in flight, or start outside a cheap constraint.
-            if turn.is_searched or not turn.results:
-                yield from self._ask(turn, coding, start)
+        yield from tree.points(self._rng, {}, first, lambda turn: self._ask(turn, coding, start))
 
     def _ask(self, turn: Turn, coding: Coding, start: Start) -> Array | tuple[()]:
         search = self._searches.get(turn.path)

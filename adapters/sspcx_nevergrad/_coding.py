@@ -24,9 +24,7 @@ class Coding:
         self._ends = np.cumsum([len(block.bounds) for block in self._blocks])[:-1]
         self.has_integers = any(data.integer for data in self._arrays)
         choices = [p for p in parts if isinstance(p, ng.p.BaseChoice) and p.choices.dimension]
-        self._options = [
-            (self._columns(p.indices), [*map(self._columns, p.choices)]) for p in choices
-        ]
+        self._options = [(self._axes(p.indices), [*map(self._axes, p.choices)]) for p in choices]
         # The values of each coordinate that says, by itself, which others count.
         self.deciders = {
             index[0]: range(len(options)) for index, options in self._options if len(index) == 1
@@ -37,7 +35,7 @@ class Coding:
             for data, block in zip(self._arrays, self._blocks, strict=True)
         )
 
-    def _columns(self, part: ng.p.Parameter) -> list[int]:
+    def _axes(self, part: ng.p.Parameter) -> list[int]:
         own = {*map(id, ng.p.helpers.list_data(part))}
         sizes = [len(block.bounds) for block in self._blocks]
         is_own = np.repeat([id(data) in own for data in self._arrays], sizes)
@@ -47,9 +45,9 @@ class Coding:
         """Return a point with NaN in the coordinates of the options that it does not choose."""
         used = point.copy()
         for index, options in self._options:
-            for option, columns in enumerate(options):
+            for option, axes in enumerate(options):
                 if option not in point[index]:
-                    used[columns] = np.nan
+                    used[axes] = np.nan
         return used
 
     def space(self) -> dict[str, Any]:

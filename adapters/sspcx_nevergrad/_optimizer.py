@@ -13,6 +13,7 @@ from nevergrad.optimization import base
 from scipy.optimize import Bounds
 
 import sspcx
+from sspcx._domain.notices import MovedGuessWarning, NoFeasiblePointError, warn
 from sspcx.hosting import MAX_CONSTRAINTS, flag, remember, resolve_strategy
 from sspcx_nevergrad._branches import BranchSearches
 from sspcx_nevergrad._cheap import CheapConstraints, checkers_of
@@ -84,8 +85,8 @@ class _SSPCX(base.Optimizer):
         """Start a search, or return None if they cannot be met."""
         if not checkers_of(self.parametrization):
             return self._start(**arguments)
-        with suppress(ValueError), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "x0=")  # an initial value need not meet them
+        quietly = warnings.catch_warnings(action="ignore", category=MovedGuessWarning)
+        with suppress(NoFeasiblePointError), quietly:  # an initial value need not meet them
             return self._start(**arguments, constraints=CheapConstraints(self.parametrization))
         return None
 
@@ -93,20 +94,18 @@ class _SSPCX(base.Optimizer):
         """nevergrad promises to go on all the same."""
         checkers = checkers_of(self.parametrization)
         names = ", ".join(getattr(each, "__name__", repr(each)) for _, each in checkers)
-        warnings.warn(
+        warn(
             f"no candidate was found that meets the cheap constraints ({names}), so those that "
             "are asked may not; check them, or start from a value that meets them",
             ng.errors.FailedConstraintWarning,
-            stacklevel=2,
         )
 
     def _num_objectives_set_callback(self) -> None:
         """The first loss says how many there are, so the asks before it were of another core."""
         if self._num_objectives > 1 and isinstance(self._strategy, sspcx.Classic):
-            warnings.warn(
+            warn(
                 "Classic is the paper's procedure for one objective, so it sees several losses "
-                "only as nevergrad's hypervolume score; use the default strategy",
-                stacklevel=2,
+                "only as nevergrad's hypervolume score; use the default strategy"
             )
         elif self._num_objectives > 1:
             self._front, self._no_hypervolume = Front(self._num_objectives), True

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from optuna.trial import FrozenTrial
 from sspcx._strategies.branches import Branches, Turn
 from sspcx.hosting import Replica
 from sspcx_optuna._layout import Layout, is_whole
-from sspcx_optuna._outcomes import Outcome
+from sspcx_optuna._outcomes import TrialResult
 
 Point = NDArray[np.float64]
 
@@ -33,10 +33,10 @@ class BranchReplicas:
             if scale and not scale.ordered
         }
         self._branches = Branches(len(self._cells), choices)
-        self._log: list[tuple[Outcome, Any]] = []  # with their tickets
+        self._log: list[tuple[TrialResult, Any]] = []  # with their tickets
         self._replicas: dict[int, tuple[Replica, int]] = {}  # and how many trials each has learnt
 
-    def add(self, trial: FrozenTrial, outcome: Outcome, ticket: Any) -> None:
+    def add(self, trial: FrozenTrial, outcome: TrialResult, ticket: Any) -> None:
         self._log.append((outcome, ticket))
         self._branches.add(
             np.where([name in trial.params for name in self._names], outcome.point, np.nan),
@@ -55,14 +55,18 @@ class BranchReplicas:
         is_noisy: bool,
     ) -> tuple[Point, Any] | None:
         """Return a point and its ticket, or None if it is the whole study's turn."""
-        for turn in self._branches.turns(rng, held):
-            if not turn.path:
-                break
-            point, ticket = np.nan_to_num(turn.point, nan=0.5), {"branch": None}
-            if turn.is_searched:
-                ticket = self._search(turn, point, is_new, in_flight, rng)
-            if is_new(point) or (is_noisy and turn.is_searched):
-                return point, ticket
+        tickets: list[Any] = []  # of the point in hand, if a branch's replica has made it
+
+        def search(turn: Turn) -> Iterator[Point]:
+            if turn.free:
+                point = np.nan_to_num(turn.point, nan=0.5)
+                tickets.append(self._search(turn, point, is_new, in_flight, rng))
+                yield point
+                tickets.clear()
+
+        for point in self._branches.points(rng, held, 0.5, search):
+            if is_new(point) or (is_noisy and tickets):
+                return point, tickets[0] if tickets else {"branch": None}
         return None
 
     def _search(

@@ -17,7 +17,7 @@ from sspcx_optuna._units import Scale
 CONSTRAINTS = "constraints"  # optuna's own attribute
 
 
-class Outcome(NamedTuple):
+class TrialResult(NamedTuple):
     point: list[float]
     value: Any  # a float, or a row of several objectives
     violation: float
@@ -81,7 +81,7 @@ class Reader:
         self._incumbents: dict[str, tuple[tuple[float, ...], float]] = {}
         self._constraint_names: dict[str, None] = {}  # in the order first seen
 
-    def read_earlier(self, trials: list[FrozenTrial]) -> list[Outcome]:
+    def read_earlier(self, trials: list[FrozenTrial]) -> list[TrialResult]:
         """Read the trials from before a change of layout.
 
         If the change has outdated some, it outdates all: otherwise the one trial that revealed it
@@ -94,7 +94,7 @@ class Reader:
             return [each._replace(outdated=True) for each in outcomes]
         return outcomes
 
-    def read(self, trial: FrozenTrial) -> Outcome:
+    def read(self, trial: FrozenTrial) -> TrialResult:
         values = internal_values(trial)
         units, outdated = {}, False
         for name, axis in self._layout.axes.items():
@@ -118,7 +118,7 @@ class Reader:
                 self._incumbents[name] = rank, unit
         point = [units[n] if n in units else self._fill(n, trial.number) for n in self._layout.axes]
         told = objectives if len(objectives) > 1 else value
-        return Outcome(point, told, violation, self._row(constraints), outdated, pruned_at)
+        return TrialResult(point, told, violation, self._row(constraints), outdated, pruned_at)
 
     def _row(self, constraints: dict[str, float]) -> list[float] | None:
         names = self._constraint_names

@@ -16,8 +16,8 @@ from optuna.trial import FrozenTrial, TrialState
 
 import sspcx
 from sspcx.hosting import flag, resolve_strategy, whole_number
-from sspcx_optuna._follower import Follower, Options, all_trials
 from sspcx_optuna._outcomes import CONSTRAINTS, best_feasible, count_constraints
+from sspcx_optuna._study import Options, StudySearch, all_trials
 
 _KEPT_STUDIES = 8
 
@@ -72,7 +72,7 @@ class SSPCXSampler(BaseSampler):
 
     def _forget(self) -> None:
         self._lock = threading.Lock()
-        self._followers: dict[Hashable, Follower] = {}
+        self._searches: dict[Hashable, StudySearch] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self._options)  # the rest is rebuilt from the study
@@ -85,8 +85,8 @@ class SSPCXSampler(BaseSampler):
         """Draw later trials from a new random stream. The search keeps what it has learnt."""
         with self._lock:
             self._options = replace(self._options, seed=None)
-            for follower in self._followers.values():
-                follower.reseed()
+            for search in self._searches.values():
+                search.reseed()
 
     def best_trial(self, study: Study) -> FrozenTrial:
         """Return the trial that the search takes for the best.
@@ -96,7 +96,7 @@ class SSPCXSampler(BaseSampler):
         """
         is_estimated = self._options.noisy and len(study.directions) == 1
         with self._lock:
-            found = self._follower(study, catch_up=True).best_trial() if is_estimated else None
+            found = self._search_of(study, catch_up=True).best_trial() if is_estimated else None
         return copy.deepcopy(best_feasible(study) if found is None else found)
 
     def after_trial(
@@ -120,16 +120,16 @@ class SSPCXSampler(BaseSampler):
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
         with self._lock:
-            return self._follower(study, catch_up=True).search_space()
+            return self._search_of(study, catch_up=True).search_space()
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
         with self._lock:
-            follower = self._follower(study, catch_up=False)
-            follower.propose(study, trial, search_space)
+            search = self._search_of(study, catch_up=False)
+            search.propose(study, trial, search_space)
             return {
-                name: follower.value(trial.number, name, distribution)
+                name: search.value(trial.number, name, distribution)
                 for name, distribution in search_space.items()
             }
 
@@ -141,19 +141,19 @@ class SSPCXSampler(BaseSampler):
         param_distribution: BaseDistribution,
     ) -> Any:
         with self._lock:
-            follower = self._follower(study, catch_up=False)
-            return follower.value(trial.number, param_name, param_distribution)
+            search = self._search_of(study, catch_up=False)
+            return search.value(trial.number, param_name, param_distribution)
 
-    def _follower(self, study: Study, catch_up: bool) -> Follower:
+    def _search_of(self, study: Study, catch_up: bool) -> StudySearch:
         # Every in-memory study has the id 0, so the id alone does not tell studies apart.
         key = (study._storage, study._study_id, study.study_name)
-        follower = self._followers.pop(key, None)
-        if follower is None or catch_up:
+        search = self._searches.pop(key, None)
+        if search is None or catch_up:
             trials = all_trials(study)
-            if follower is None or not follower.follows(trials):
-                follower = Follower(study, self._options)
-            follower.catch_up(trials)
-        self._followers[key] = follower
-        if len(self._followers) > _KEPT_STUDIES:
-            del self._followers[next(iter(self._followers))]
-        return follower
+            if search is None or not search.follows(trials):
+                search = StudySearch(study, self._options)
+            search.catch_up(trials)
+        self._searches[key] = search
+        if len(self._searches) > _KEPT_STUDIES:
+            del self._searches[next(iter(self._searches))]
+        return search

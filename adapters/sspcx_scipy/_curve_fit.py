@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import inspect
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -11,6 +10,7 @@ import numpy as np
 from scipy.linalg import qr, solve_triangular
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
+from sspcx._domain.notices import warn
 from sspcx._running.checked import Slopes, unscaled_covariance, why_unknown
 from sspcx_scipy._least_squares import read_bounds, solve
 from sspcx_scipy._losses import Array
@@ -168,8 +168,8 @@ def _covariance(
             variance = 1 if is_absolute else 2 * found.cost / freedom
             covariance[np.ix_(is_free, is_free)] = variance * unscaled
             for doubt in slopes.doubts:
-                warnings.warn(f"the error bars {doubt}", OptimizeWarning, stacklevel=3)
+                warn(f"the error bars {doubt}", OptimizeWarning)
             return covariance
     message = f"Covariance of the parameters could not be estimated, as {why}"
-    warnings.warn(message, OptimizeWarning, stacklevel=3)
+    warn(message, OptimizeWarning)
     return covariance + np.inf

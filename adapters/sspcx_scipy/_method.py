@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import inspect
 import math
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from numbers import Real
@@ -14,6 +13,7 @@ import numpy as np
 from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 
 import sspcx
+from sspcx._domain.notices import warn
 from sspcx._running.checked import with_tolerance
 from sspcx.hosting import whole_number
 from sspcx_scipy._progress import Progress
@@ -73,9 +73,7 @@ def sspcx_method(
     if unknown := [
         name for name in options if name not in _PASSED_ON and options[name] is not None
     ]:
-        warnings.warn(
-            f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=3
-        )
+        warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning)
     if tol is not None and not (isinstance(tol, Real) and tol >= 0):
         raise ValueError(f"tol={tol!r} is not a tolerance; pass a number of 0 or more, or None")
     limits = {"maxfev": maxfev, "maxiter": maxiter}
@@ -237,7 +235,7 @@ def _start(x0: Any, box: Any, options: dict[str, Any]) -> Any:
     """As scipy's own methods do, move x0 into the bounds, and round it where it must be whole."""
     lower, upper = (-np.inf, np.inf) if box is None else box.T
     if not np.allclose(x0, x0.clip(lower, upper), rtol=1e-7, atol=0):  # a float32 may miss a bound
-        warnings.warn("Initial guess is not within the specified bounds", OptimizeWarning, 4)
+        warn("Initial guess is not within the specified bounds", OptimizeWarning)
     for flags in (options.get(name, False) for name in ("integrality", "categorical")):
         if np.shape(flags) in ((), x0.shape):
             x0 = np.where(flags, np.rint(x0).clip(np.ceil(lower), np.floor(upper)), x0)

@@ -8,9 +8,9 @@ from sspcx._domain.result import Front, Result
 from sspcx._domain.terms.choice import Choice
 from sspcx._domain.terms.ranges import Integer, Real
 from sspcx._optimizer import Optimizer
+from sspcx._picture.plot import plot
 from sspcx._running.evaluation import Evaluation
 from sspcx._running.minimize import minimize
-from sspcx._running.picture.plot import plot
 from sspcx._storage.older.modules import StandIns as _StandIns
 from sspcx._strategies.classic import Classic
 from sspcx._strategies.settings import Adaptive

@@ -80,9 +80,9 @@ def test_a_stored_study_opens_whole_and_goes_on(version, count, tmp_path):
     study = open_study(shutil.copy(DATA / f"v{version}/optuna.log", tmp_path))
     best = study.best_value
     study.optimize(bowl, n_trials=40)
-    (follower,) = study.sampler._followers.values()
-    assert follower._replica._search.tally.told == len(study.trials) - 1 == count + 39
-    assert all(follower._ticket(trial) for trial in study.trials[1:])
+    (search,) = study.sampler._searches.values()
+    assert search._replica._search.tally.told == len(study.trials) - 1 == count + 39
+    assert all(search._ticket(trial) for trial in study.trials[1:])
     assert study.best_value < best / 10
 
 
@@ -188,8 +188,8 @@ def test_a_ticket_counts_only_in_the_study_that_gave_it():
     early.value = -1  # and this one is no straggler
     long.add_trial(early)
     long.optimize(bowl, n_trials=2)
-    (follower,) = long.sampler._followers.values()
-    assert follower._replica._search.run.members[0].value == -1
+    (search,) = long.sampler._searches.values()
+    assert search._replica._search.run.members[0].value == -1
 
 
 def test_a_copied_study_goes_on(tmp_path):

@@ -12,9 +12,9 @@ import pytest
 from helpers import DATA, ROOT
 
 import sspcx
-from sspcx.benchmark._cli import main
+from sspcx.__main__ import main
 from sspcx.benchmark._protocol import Group, Settings, run_group
-from sspcx.benchmark._results import Results
+from sspcx.benchmark._results import ResultsFile
 from sspcx.benchmark._statistics import no_worse, spread, success_figures
 from sspcx.cec2005 import problem
 
@@ -58,20 +58,20 @@ def test_the_report_in_the_docs_is_that_of_its_results(tmp_path):
 
 def test_a_killed_run_keeps_its_work_and_workers_do_not_matter(finished, tmp_path):
     arguments = [*SMALL, "--workers", "1", "--output", str(tmp_path)]
-    with subprocess.Popen([sys.executable, "-m", "sspcx.benchmark", *arguments]) as command:
+    with subprocess.Popen([sys.executable, "-m", "sspcx", *arguments]) as command:
         while command.poll() is None and not (tmp_path / "results.jsonl").exists():
             time.sleep(0.01)
         command.kill()
     kept = (tmp_path / "results.jsonl").read_text()
     main(arguments)
     assert (tmp_path / "results.jsonl").read_text().startswith(kept)
-    assert Results.read(tmp_path).groups == Results.read(finished).groups
+    assert ResultsFile.read(tmp_path).groups == ResultsFile.read(finished).groups
 
 
 def test_more_runs_are_added_without_counting_any_twice(finished, tmp_path):
     shutil.copy(finished / "results.jsonl", tmp_path)
     main([*SMALL, "--functions", "1", "--runs", "8", "--output", str(tmp_path)])
-    outcomes = Results.read(tmp_path).outcomes()[2]
+    outcomes = ResultsFile.read(tmp_path).outcomes()[2]
     assert {f: len(outcome.successes) for f, outcome in outcomes.items()} == {1: 8, 4: 6, 17: 6}
 
 
@@ -105,7 +105,7 @@ def test_version_1_opens_whole(encoding, newline, tmp_path, capsys):
     (tmp_path / "results.jsonl").write_text(text, encoding=encoding, newline=newline)
     main(["report", str(tmp_path)])
     assert "Solved at least once: 1 of 2 (F1)" in capsys.readouterr().out
-    results = Results.read(tmp_path)
+    results = ResultsFile.read(tmp_path)
     stored = [json.loads(line) for line in text.splitlines()[1:]]
     assert all(r in [*results.groups.values(), *results.timings.values()] for r in stored)
     assert "| paper | 916 | 1,000 | 1,030 |" in (tmp_path / "report.md").read_text(encoding="utf-8")

@@ -96,7 +96,7 @@ def test_bad_arguments(arguments, message):
         ("nevergrad", "import sspcx_nevergrad", "nevergrad"),
         ("pymoo", "import sspcx_pymoo", "pymoo"),
         ("optproblems", "import sspcx; sspcx.cec2005.problem(1, 2)", "cec2005"),
-        ("matplotlib", "from sspcx.benchmark._cli import main; main(['run'])", "benchmark"),
+        ("matplotlib", "from sspcx.__main__ import main; main(['run'])", "benchmark"),
     ],
 )
 def test_a_missing_extra_is_named(missing, code, extra):

@@ -8,12 +8,12 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint, minimize
 
 from sspcx._domain.constraints import read_constraints
 from sspcx._domain.feasible.bisection import deeper, tangent_plane, walk
-from sspcx._domain.feasible.chart import Chart
 from sspcx._domain.feasible.nearest import nearest_setting
 from sspcx._domain.feasible.polytope import Planes, shortest_step
 from sspcx._domain.feasible.region import FeasibleRegion
 from sspcx._domain.grid import Levels
 from sspcx._domain.space import Space
+from sspcx._probes.chart import Chart
 
 INF = np.inf
 
@@ -122,7 +122,7 @@ def test_in_a_chart_the_active_constraints_are_bounds(rng):
     limits = LinearConstraint(rows, [1, -INF, -INF], [1, 0, 0.9], keep_feasible=True)
     space, x = space_within(limits, [(0, 1)] * 4), np.array([0.4, 0.2, 0.4, 0])
     chart = Chart(space, x, space.scale)
-    assert len(chart.followers) == 2 and 3 not in chart.followers  # which is on its bound
+    assert len(chart.basic) == 2 and 3 not in chart.basic  # which is on its bound
     assert (chart.box[0] == chart.box[1]).sum() == 1
     for own in (x + rng.normal(0, 0.01, (20, 4))).clip(*chart.box):
         point = x + chart.moves(own - x)

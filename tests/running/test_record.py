@@ -144,7 +144,7 @@ def test_a_gap_that_a_full_disk_has_left_is_counted(path, monkeypatch):
     files = {"checkpoint": path.with_name("run.json"), "record": path}
     minimize(sphere, BOX, budget=10, **files)
     with monkeypatch.context() as patch, pytest.warns(UserWarning) as caught:
-        patch.setattr("sspcx._storage.record._append", full)
+        patch.setattr("sspcx._running.record.writing._append", full)
         minimize(sphere, BOX, budget=17, **files)
     assert "lacks the latest 7 result" in str(caught[-1].message)
     with pytest.warns(UserWarning, match="lacks the last 7 of the checkpoint's 17 results"):
@@ -183,7 +183,7 @@ def test_rows_that_a_full_disk_refused_are_written_later(path, monkeypatch):
         fsync(descriptor)
 
     monkeypatch.setattr(os, "fsync", sometimes_full)
-    monkeypatch.setattr("sspcx._storage.record._SYNC_EVERY", -1)
+    monkeypatch.setattr("sspcx._running.record.writing._SYNC_EVERY", -1)
     with pytest.warns(UserWarning, match="could not be written"):
         minimize(lambda x: calls.append(x) or 1, BOX, budget=20, record=path)
     assert table(path).evaluation.tolist() == list(range(1, 21))

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 from numpy import inf, nan
 
-from sspcx._strategies.branches import Branches
-from sspcx._strategies.hope import Records, in_turn
+from sspcx._strategies.branches import Branches, Records, in_turn
 
 
 def first_turns(branches, count=400, held=None):

@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 
 from sspcx._domain.least_distance import least_distance
 from sspcx._surrogates.classifier import separating_plane
-from sspcx._surrogates.results import are_flags, constraint_columns, uncensored
+from sspcx._surrogates.results import are_flags, modelled_constraints, uncensored
 
 
 def test_the_least_distance_is_that_of_scipy(rng):
@@ -46,7 +46,7 @@ def test_a_violation_alone_is_the_one_constraint():
     violations = np.array([0, 2, INF])
     assert results_of(np.eye(3), violations=violations).columns == close([[0], [2], [NAN]])
     assert results_of(np.eye(3), 0, [[4, 5, 6]], violations).columns == close([[4], [5], [6]])
-    assert constraint_columns(np.empty(0), 3.0) == close([3])
+    assert modelled_constraints(np.empty(0), 3.0) == close([3])
 
 
 def test_flags_and_censored_columns():

@@ -7,7 +7,7 @@ from kernels import (
 )
 from scipy.stats import multivariate_normal
 
-from sspcx._surrogates.linalg import cholesky, fitting, independent_rows
+from sspcx._numerics.linalg import cholesky, fitting, independent_rows
 from sspcx._surrogates.regression import KernelRegression
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sspcx._surrogates.differences import Differences
+from sspcx._probes.differences import Differences
 from sspcx._trust_region.linearised import first_reach, linearised_step, solve_linear
 
 JACOBIAN, FREE = np.array([[1e-9, 0], [0, 2e9], [0, 0]]), np.full(2, np.inf)

@@ -9,13 +9,13 @@ import numpy as np
 
 from sspcx._ask_tell.covariance import covariance_of
 from sspcx._domain.checks import MAX_NUMBERS
-from sspcx._domain.feasible.chart import Chart
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Lasting, Stored
-from sspcx._strategies.probing import columns_of, lacks_residuals
+from sspcx._probes.chart import Chart
+from sspcx._probes.differences import Differences, resolution
+from sspcx._probes.probing import lacks_residuals, outputs_of
 from sspcx._strategies.single import SingleSearch
-from sspcx._surrogates.differences import Differences, resolution
 
 _PAIRS, _NOISY_PAIRS = 2, 3  # along each axis that the budget keeps room for, if it can
 _LARGEST_SHARE = 1 / 3  # of the budget, for more than one pair
@@ -106,7 +106,7 @@ class ErrorBars:
     def take(self, number: int, outcome: Outcome) -> None:
         if lacks_residuals(outcome):
             return
-        residuals, centre = columns_of(outcome, of_residuals=True), self._centre
+        residuals, centre = outputs_of(outcome, of_residuals=True), self._centre
         if number == _CENTRE and centre is not None:
             self._centre = None
             if residuals is not None:
@@ -120,7 +120,8 @@ class ErrorBars:
         if differences and result is not None:
             x, self._measured = space.reduce(result), None
             if (self._noisy or self._surrounds(differences, x)) and differences.is_usable:
-                covariance, doubts = covariance_of(differences, space)
+                covariance, why, doubts = covariance_of(differences, space)
+                doubts = [f"are infinite, as {why}", *doubts] if why else doubts
                 self._measured = Measured(x, covariance[np.ix_(space.free, space.free)], doubts)
 
     def covariance(self) -> tuple[Array | None, list[str]]:

@@ -34,7 +34,7 @@ class Given:
             *map(problem.points.constraint, read_constraints(self.as_passed, space.full_dim))
         ]
         self.space, self._tolerance = space, problem.tolerance.sizes.min()
-        self.dear = [each for each in self._listed if not each.is_cheap]
+        self.expensive = [each for each in self._listed if not each.is_cheap]
         self._sizes = [len(each.lower) for each in self._listed]  # a guess, until values show it
         self._lay_out()
         self.needed, self.kept = len(self._listed), Counts(0, 0)
@@ -61,7 +61,9 @@ class Given:
     def _lay_out(self) -> None:
         self._sides = [*map(Constraint.sides, self._listed, self._sizes)]
         pairs, none = zip(self._listed, self._sides, strict=True), np.zeros(0, dtype=bool)
-        kept = (each.kept[sides.places % len(each.kept)] for each, sides in pairs)  # or one for all
+        kept = (
+            each.kept[sides.indices % len(each.kept)] for each, sides in pairs
+        )  # or one for all
         self._is_kept = np.hstack([none, *kept])
         self._is_equality = np.hstack([none, *(each.is_equality for each in self._sides)])
 
@@ -74,7 +76,7 @@ class Given:
     def found_at(self, x: Array, catch: tuple[type[Exception], ...] = ()) -> Found | None:
         """Do what a worker does."""
         try:
-            return [each(x) for each in self.dear]
+            return [each(x) for each in self.expensive]
         except Misuse:
             raise
         except catch:
@@ -89,7 +91,7 @@ class Given:
         """
         if not self._listed:
             return no_rows(len(points))
-        blocks, n_dear = [], 0
+        blocks, n_expensive = [], 0
         for i, constraint in enumerate(self._listed):
             values: list[Array | None]
             if constraint.kept.any():
@@ -97,8 +99,8 @@ class Given:
             elif constraint.is_cheap:
                 values = [constraint(x) for x in points]
             else:
-                values = [None if each is None else each[n_dear] for each in found]
-            n_dear += not constraint.is_cheap
+                values = [None if each is None else each[n_expensive] for each in found]
+            n_expensive += not constraint.is_cheap
             blocks.append(self._block(i, values))
         table = np.concatenate(blocks, axis=1)
         is_kept, is_equality = self._is_kept, self._is_equality
@@ -124,7 +126,7 @@ class Given:
     def _block(self, i: int, values: list[Array | None]) -> Array:
         size = next((len(each) for each in values if each is not None), self._sizes[i])
         sides, read = self._note_size(i, size), self._listed[i].read
-        block = np.full((len(values), len(sides.places)), np.nan)
+        block = np.full((len(values), len(sides.indices)), np.nan)
         for row, each in zip(block, values, strict=True):
             if each is not None:
                 row[:] = sides.of(each if len(each) == size else read(each, size))
@@ -148,7 +150,7 @@ class Given:
 
 
 def _guarded(constraint: Constraint, x: Array, size: int) -> Array | None:
-    """A result is dear, and must not be lost to a kept constraint that fails."""
+    """A result is expensive, and must not be lost to a kept constraint that fails."""
     try:
         return constraint.read(constraint.function(x.copy(), *constraint.arguments), size)
     except Exception:

@@ -6,7 +6,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
@@ -23,6 +22,7 @@ from sspcx._ask_tell.given import Found, Given
 from sspcx._ask_tell.notes import Notes
 from sspcx._domain import told
 from sspcx._domain.checks import brief, fits_in_memory
+from sspcx._domain.notices import warn
 from sspcx._domain.outcome import Counts, Outcome
 from sspcx._domain.problem import Problem
 from sspcx._domain.result import Result
@@ -148,7 +148,7 @@ class Ledger:
                 "ignore the equalities; give them keep_feasible=True, or solve each for a parameter"
             )
         for doubt in doubts:
-            warnings.warn(f"the error bars {doubt}", stacklevel=3)
+            warn(f"the error bars {doubt}")
         stderr = None if covariance is None else np.sqrt(covariance.diagonal())
         return replace(result, covariance=covariance, stderr=stderr)
 
@@ -197,10 +197,9 @@ class Ledger:
         if outside and not self._has_warned:
             self._has_warned, i = True, min(outside)
             shown = "" if self.problem.points.parameters else f"={brief(points[i])}"
-            warnings.warn(
+            warn(
                 f"points[{i}]{shown} is outside the bounds or between whole numbers or steps, "
-                "so it counts as failed, as will its like; tell the points that were asked",
-                stacklevel=3,
+                "so it counts as failed, as will its like; tell the points that were asked"
             )
 
     def given_at(self, points: Array, found: Sequence[Found | None]) -> Rows:

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
 
 from sspcx._ask_tell.ledger import Ledger
 from sspcx._domain.checks import brief
+from sspcx._domain.notices import MovedGuessWarning, warn
 from sspcx._domain.told import Rows, total_violations
 from sspcx._domain.tolerance import Tolerance
 from sspcx._domain.types import Array
@@ -25,10 +24,10 @@ def warn_of_the_kept(ledger: Ledger) -> None:
         Tolerance(problem.equality_tolerance).warn_if_idle(rows[:, region.known.is_equality])
     if space.x0 is not None and space.given_x0 is not None and space.x0 is not space.given_x0:
         given, moved = (brief(problem.points.point(x)) for x in (space.given_x0, space.x0))
-        warnings.warn(
+        warn(
             f"x0={given} is outside the constraints with keep_feasible=True, so "
             f"the search starts from {moved}",
-            stacklevel=3,
+            MovedGuessWarning,
         )
 
 

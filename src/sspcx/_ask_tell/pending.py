@@ -86,9 +86,9 @@ class Pending:
         asked = np.array([np.frombuffer(key) for key in keys])
         unit = _ROUNDING * scale + _DIGITS * np.abs(asked).max(axis=0) + 1e-300
         with np.errstate(over="ignore"):
-            places = ((points - asked[0]) / unit).clip(-1e100, 1e100)
+            scaled = ((points - asked[0]) / unit).clip(-1e100, 1e100)
         _, nearest = KDTree((asked - asked[0]) / unit).query(
-            places, range(1, min(len(keys), _TWINS) + 1), p=np.inf, distance_upper_bound=1
+            scaled, range(1, min(len(keys), _TWINS) + 1), p=np.inf, distance_upper_bound=1
         )
         left = [len(self._origins[key]) for key in keys]
         for i in np.flatnonzero(nearest[:, 0] < len(keys)):

@@ -8,7 +8,7 @@ from sspcx._domain import told
 from sspcx._domain.checks import listed
 from sspcx._domain.problem import Problem
 from sspcx._domain.terms.bounds import require_names
-from sspcx._domain.terms.columns import NOTES, Columns, Results
+from sspcx._domain.terms.columns import NOTES, Columns, TableResults
 from sspcx._domain.terms.table import Table, is_column, reading, table_of
 from sspcx._domain.types import Array
 
@@ -19,7 +19,7 @@ class Constraints(NamedTuple):
     equalities: Any = None
 
 
-def results_in(argument: str, data: Any, problem: Problem, has_values: bool) -> Results | None:
+def results_in(argument: str, data: Any, problem: Problem, has_values: bool) -> TableResults | None:
     """Return None for data without names. Plain points may be any array, a `DataFrame` too."""
     if not (problem.points.names or has_values):
         return None

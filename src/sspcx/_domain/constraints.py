@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sspcx._domain.checks import brief, fits_in_memory, real_array
-from sspcx._domain.types import Array, Flags, Places
+from sspcx._domain.types import Array, Flags, Indices
 
 _FORMS = 'a NonlinearConstraint, a LinearConstraint or a dict such as {"type": "ineq", "fun": f}'
 
@@ -19,15 +19,15 @@ class Misuse(TypeError):
 
 
 class Sides(NamedTuple):
-    """A row for each finite limit: sign·(the value at `place` − limit) <= 0, or = 0."""
+    """A row for each finite limit: sign·(the value at `index` − limit) <= 0, or = 0."""
 
-    places: Places
+    indices: Indices
     signs: Array
     limits: Array
     is_equality: Flags
 
     def of(self, values: Array) -> Array:
-        rows: Array = self.signs * (values[self.places] - self.limits) + 0.0  # and not -0.0
+        rows: Array = self.signs * (values[self.indices] - self.limits) + 0.0  # and not -0.0
         return rows
 
 
@@ -72,11 +72,11 @@ class Constraint(NamedTuple):
         """Return the rows of so many values: the lower limits, the upper, and the equalities."""
         lower, upper = np.broadcast_to(self.lower, count), np.broadcast_to(self.upper, count)
         is_equal = lower == upper
-        kinds, places = np.nonzero(
+        kinds, indices = np.nonzero(
             [(lower > -np.inf) > is_equal, (upper < np.inf) > is_equal, is_equal]
         )
-        limits = np.where(kinds == 1, upper[places], lower[places])
-        return Sides(places, np.where(kinds == 0, -1.0, 1.0), limits, kinds == 2)
+        limits = np.where(kinds == 1, upper[indices], lower[indices])
+        return Sides(indices, np.where(kinds == 0, -1.0, 1.0), limits, kinds == 2)
 
 
 def _holds_a_flag(returned: Any) -> bool:

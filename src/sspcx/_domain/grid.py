@@ -63,12 +63,12 @@ class Grid:
     """Numbers the values of each discrete coordinate. A whole number is its own index."""
 
     def __init__(self, levels: Sequence[Levels | None], bounds: Array) -> None:
-        self.columns = np.flatnonzero([each is not None for each in levels])
+        self.axes = np.flatnonzero([each is not None for each in levels])
         present = [each for each in levels if each is not None]
         self.unordered = np.array([not each.ordered for each in present])
         self._ticks = {i: each.ticks for i, each in enumerate(present) if each.ticks is not None}
         self._nearest = {i: _nearest(ticks) for i, ticks in self._ticks.items()}
-        self.first, self.last = bounds[self.columns].T.copy()  # indices
+        self.first, self.last = bounds[self.axes].T.copy()  # indices
         for i, ticks in self._ticks.items():
             self.first[i], self.last[i] = 0, len(ticks) - 1
         self.counts: Array = self.last - self.first + 1
@@ -77,7 +77,7 @@ class Grid:
 
     def indices(self, points: Array) -> Array:
         """Return the index of the nearest value, for each discrete coordinate of the points."""
-        coordinates = points[..., self.columns]
+        coordinates = points[..., self.axes]
         indices: Array = np.clip(np.rint(coordinates), self.first, self.last)
         for i, nearest in self._nearest.items():
             indices[..., i] = nearest(coordinates[..., i])
@@ -89,5 +89,5 @@ class Grid:
         for i, ticks in self._ticks.items():
             values[..., i] = ticks[indices[..., i].astype(int)]
         placed = points.copy()
-        placed[..., self.columns] = values
+        placed[..., self.axes] = values
         return placed

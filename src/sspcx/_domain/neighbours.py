@@ -28,7 +28,7 @@ def neighbours(points: Array, chosen: Flags, space: Space, rng: np.random.Genera
     moved = space.clip(np.where(space.clip(moved) == points, points - shifts * space.scale, moved))
     if grid := space.grid:
         here, there = grid.indices(points), grid.indices(moved)
-        way = np.copysign(1, shifts[:, grid.columns])
+        way = np.copysign(1, shifts[:, grid.axes])
         way = np.where((here + way < grid.first) | (here + way > grid.last), -way, way)
         there = np.where(there == here, here + way, there)
         first, counts = grid.first[grid.unordered], grid.counts[grid.unordered]
@@ -85,9 +85,9 @@ def axis_moves(space: Space, x: Array, share: float) -> Array:
     """Return two moves (2, D) for each coordinate: up and down, or both one way near a bound."""
     length = share * space.scale
     if space.grid:  # far enough to reach another value
-        columns = space.grid.columns
-        spacing = np.minimum((space.upper - space.lower)[columns] / space.grid.counts, 1e300)
-        length[columns] = np.maximum(length[columns], np.where(spacing < 1e300, spacing, 1))
+        axes = space.grid.axes
+        spacing = np.minimum((space.upper - space.lower)[axes] / space.grid.counts, 1e300)
+        length[axes] = np.maximum(length[axes], np.where(spacing < 1e300, spacing, 1))
     first = np.where(x + length <= space.upper, length, -length)
     is_inside = (space.lower <= x - first) & (x - first <= space.upper)
     moves: Array = space.snap(x + np.array([first, np.where(is_inside, -first, 2 * first)])) - x

@@ -24,8 +24,8 @@ class Rounding:
     def unit(self, x: Array, scale: Array) -> Array:
         """Return that of the last digit which each number would have in the table."""
         first = np.floor(np.log10(np.maximum(np.abs(x), 1e-280)))
-        places = np.maximum(self._last, first + 1 - self._digits)
-        units: Array = np.minimum(10**places, _COARSEST * scale)
+        exponents = np.maximum(self._last, first + 1 - self._digits)
+        units: Array = np.minimum(10**exponents, _COARSEST * scale)
         return units
 
     def rounded(self, x: Array, scale: Array) -> Array:

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sspcx._domain.checks import brief, real_array
+from sspcx._domain.notices import warn
 from sspcx._domain.outcome import EQUALITY_TOLERANCE, misses_of
 from sspcx._domain.types import Array
 
@@ -53,9 +52,8 @@ class Tolerance:
         self._hits = self._hits + hits
         if np.max(self._hits) >= _SUSPICIOUS:
             i = int(np.argmax(self._hits))
-            warnings.warn(
+            warn(
                 f"equality {i} is met by points drawn at random, as its values (such as "
                 f"{equalities[-1, i]:.2g}) are below the default tolerance of "
-                f"{EQUALITY_TOLERANCE:g}; pass a smaller equality_tolerance=, or scale it up",
-                stacklevel=4,
+                f"{EQUALITY_TOLERANCE:g}; pass a smaller equality_tolerance=, or scale it up"
             )

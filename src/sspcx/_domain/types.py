@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 else:
     Fixed = NewType("Fixed", np.ndarray)
 Flags = NDArray[np.bool_]
-Places = NDArray[np.intp]
+Indices = NDArray[np.intp]
 # What a user may pass: an entry for each parameter or objective, in their order or by their names.
 Numbers: TypeAlias = ArrayLike | Mapping[str, Any]
 Ranges: TypeAlias = Numbers | Sequence[Any]

@@ -44,7 +44,7 @@ def mutant_along(axis: int, point: Array, space: Space, draws: Draws) -> Array:
 def mix_discrete(batch: Batch, parents: Array, space: Space, rng: np.random.Generator) -> None:
     """The discrete part of each generation plan: inherit choices, and mutate some children."""
     assert space.grid is not None
-    count, columns, choices = len(batch.points), space.grid.columns, space.choices
+    count, axes, choices = len(batch.points), space.grid.axes, space.choices
     families = parents.reshape(-1, *parents.shape[-2:])
     family = np.arange(count)[:, None] * len(families) // count
     donors = rng.integers(families.shape[1], size=(count, len(choices)))
@@ -53,7 +53,7 @@ def mix_discrete(batch: Batch, parents: Array, space: Space, rng: np.random.Gene
 
     movers = np.flatnonzero(rng.random(count) < _NEIGHBOUR_CHANCE)
     if len(movers):
-        chosen = rng.choice(columns, (len(movers), 1)) == np.arange(space.dim)
+        chosen = rng.choice(axes, (len(movers), 1)) == np.arange(space.dim)
         batch.points[movers] = neighbours(space.snap(batch.points[movers]), chosen, space, rng)
         for i in movers:  # the covariance would take the mutation's effect for the step's
             batch.origins[i] = Origin(batch.origins[i].run, batch.origins[i].asked)

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from sspcx._domain.types import Array, Places
+from sspcx._domain.types import Array, Indices
 from sspcx._engine.pcx import mean_centric_share, pcx_steps, step_widths
 from sspcx._engine.population import Member
 from sspcx._engine.run import State
@@ -46,8 +46,8 @@ def generation_plan(parents: Array, state: State) -> Array:
 
 
 @lru_cache(maxsize=8)
-def _index_parent(count: int) -> Places:
-    """Return its place among the parents, once for each child."""
+def _index_parent(count: int) -> Indices:
+    """Return its index among the parents, once for each child."""
     return np.zeros(count, dtype=np.intp)
 
 

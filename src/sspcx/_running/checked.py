@@ -11,13 +11,13 @@ import numpy as np
 
 from sspcx._ask_tell.covariance import covariance_of, why_unknown
 from sspcx._domain.types import Array, Flags
+from sspcx._numerics.linalg import fitting
 from sspcx._optimizer import Optimizer
+from sspcx._probes.differences import Differences, size_of
+from sspcx._probes.uncertainty import unscaled_covariance
 from sspcx._strategies.adaptive.search import AdaptiveSearch
 from sspcx._strategies.choice import Strategy, resolve_strategy
 from sspcx._strategies.settings import Adaptive, Negligible, Tolerant
-from sspcx._surrogates.differences import Differences, size_of
-from sspcx._surrogates.linalg import fitting
-from sspcx._surrogates.uncertainty import unscaled_covariance
 from sspcx._trust_region.linearised import first_reach, linearised_step
 
 __all__ = ["Slopes", "slopes_of", "unscaled_covariance", "why_unknown", "with_tolerance"]
@@ -66,7 +66,7 @@ def slopes_of(optimizer: Optimizer) -> Slopes | None:
         is_exact=size_of(differences.at_x) <= _EXACT * differences.noise,
         is_noisy=differences.is_noisy,
         is_blurred=_is_blurred(differences),
-        doubts=[each for each in covariance_of(differences, space)[1] if "infinite" not in each],
+        doubts=covariance_of(differences, space).doubts,
     )
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import os
-import warnings
 from collections import Counter
 from hashlib import blake2b
 from itertools import compress
@@ -16,15 +15,16 @@ import numpy as np
 from sspcx._ask_tell.ledger import Ledger
 from sspcx._ask_tell.reading import require_one_order, results_in
 from sspcx._domain.checks import brief, real_array
+from sspcx._domain.notices import warn
 from sspcx._domain.outcome import Counts
 from sspcx._domain.problem import Problem
-from sspcx._domain.terms.columns import Results
+from sspcx._domain.terms.columns import TableResults
 from sspcx._domain.terms.table import as_mapping, reading
 from sspcx._domain.told import Rows, Values, no_rows, require_finite
-from sspcx._domain.types import Array, Places
+from sspcx._domain.types import Array, Indices
 from sspcx._running.answers import Told, read_answer
 from sspcx._running.evaluation import Answer, Job
-from sspcx._storage.stored_record import StoredRecord
+from sspcx._running.record.reading import StoredRecord
 
 _LOG = logging.getLogger("sspcx")
 
@@ -36,12 +36,12 @@ class Earlier(NamedTuple):
     violations: Array | None = None
 
     @classmethod
-    def of(cls, results: Results, problem: Problem) -> Earlier:
+    def of(cls, results: TableResults, problem: Problem) -> Earlier:
         values = problem.values.read(results.values, None, len(results.points))
         violations = results.own_violations(problem.tolerance, has_given=True)
         return cls(results.points, values, results.own, violations)
 
-    def part(self, rows: Places) -> Earlier:
+    def part(self, rows: Indices) -> Earlier:
         violations = None if self.violations is None else self.violations[rows]
         own = Rows(*(each[rows] for each in self.own))
         return Earlier(self.points[rows], self.values.part(rows), own, violations)
@@ -66,11 +66,10 @@ def new_rows_of(earlier: Earlier, ledger: Ledger, is_the_record: bool) -> Earlie
             new.append(i)
         left[digest] -= 1
     if (lost := (+left).total()) and not is_the_record:
-        warnings.warn(
+        warn(
             f"earlier= has {lost:,} row(s) that were changed or deleted after the checkpoint took "
             "them; the search still has them as they were, beside any new form, so to heed the "
-            "change, pass a new checkpoint",
-            stacklevel=7,
+            "change, pass a new checkpoint"
         )
     notes.earlier_rows = np.array([*taken.elements(), *(digests[i] for i in new)], dtype=float)
     notes.n_unlisted = 0
@@ -85,10 +84,9 @@ def tell_earlier(earlier: Earlier, ledger: Ledger, job: Job, source: str = "earl
     points = ledger.problem.points.coordinates(earlier.points)
     inside = np.flatnonzero(ledger.space.holds(points))
     if len(inside) < len(points):
-        warnings.warn(
+        warn(
             f"{source} has {len(points):,} results, of which {len(points) - len(inside):,} lie "
-            "outside the space and are left out",
-            stacklevel=7,
+            "outside the space and are left out"
         )
     if not len(inside):
         return
@@ -148,7 +146,7 @@ def _from_a_file(path: Path, ledger: Ledger, is_the_record: bool) -> Earlier:
             "so that is not read; if it is whole, end it with a newline"
         )
         if stored.could_be_a_result(stored.cut):
-            warnings.warn(message, stacklevel=8)
+            warn(message)
         else:
             _LOG.warning("sspcx: %s", message)
     return Earlier.of(results, problem)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import threading
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -12,16 +11,16 @@ from typing import Any
 
 from sspcx._ask_tell.ledger import Ledger
 from sspcx._ask_tell.objections import change_of_constraints
+from sspcx._domain.notices import warn
 from sspcx._domain.types import Array
 from sspcx._running.answers import Told
 from sspcx._running.earlier import new_rows_of, path_of, read_earlier, tell_earlier
 from sspcx._running.evaluation import Job
 from sspcx._running.interrupts import Interrupts
-from sspcx._running.recording import Recorder
+from sspcx._running.record.recorder import Journal, Recorder
 from sspcx._running.saver import Saver
 from sspcx._storage.checkpoint import PathLike, as_path
 from sspcx._storage.files import has_content
-from sspcx._storage.journal import Journal
 from sspcx._storage.locks import exclusive
 
 _LOG = logging.getLogger("sspcx")
@@ -122,10 +121,9 @@ class RunFiles:
         if ledger.wanted() or ledger.lacks_error_bars():
             _LOG.warning("sspcx: resuming from '%s', which holds %s", path, told)
             return
-        warnings.warn(
+        warn(
             f"checkpoint='{path}' is finished with {told}, so this is the best of its old results; "
-            "to go on, raise the budget or lower the target",
-            stacklevel=7,
+            "to go on, raise the budget or lower the target"
         )
 
     def record(self, points: Array, told: Told, seconds: float) -> None:

@@ -15,6 +15,7 @@ from sspcx._domain.checks import brief, flag, real_number, whole_number
 from sspcx._domain.problem import Problem
 from sspcx._domain.result import Result
 from sspcx._domain.types import Numbers, Ranges
+from sspcx._numerics.blas_threads import counts_restored
 from sspcx._running.evaluation import Job
 from sspcx._running.files import RunFiles
 from sspcx._running.loop import Loop
@@ -24,7 +25,6 @@ from sspcx._running.recheck import Recheck
 from sspcx._running.threads import DaemonThreads
 from sspcx._storage.checkpoint import PathLike
 from sspcx._strategies.choice import Strategy
-from sspcx._surrogates.blas_threads import counts_restored
 
 _MAX_WORKERS = 100_000
 
@@ -105,7 +105,7 @@ def minimize(
     files = RunFiles(ledger, checkpoint, record, earlier)
     limits = _exceptions(catch), _seconds("timeout", timeout)
     translated = ledger.problem.points.function(fun, vectorized)
-    job = Job(translated, ledger.given.dear, vectorized, *limits, is_serial=workers == 1)
+    job = Job(translated, ledger.given.expensive, vectorized, *limits, is_serial=workers == 1)
     seconds = _seconds("max_time", max_time) or math.inf
     if isolate:  # its imports would slow that of sspcx
         from sspcx._running.isolation.parcel import pack

@@ -45,8 +45,8 @@ def _twice(job: Job, points: Array, token: str) -> Answer | Failure:
 class Dispatcher:
     """Evaluates until the loop has no more room.
 
-    Evaluations are dear, so those that have begun are waited for and told, even after the target
-    is reached or one of them has raised. Only a signal does not wait.
+    Evaluations are expensive, so those that have begun are waited for and told, even after the
+    target is reached or one of them has raised. Only a signal does not wait.
 
     A worker that dies may take other evaluations with it. All of those points are suspects, and
     are evaluated again one at a time.

@@ -5,13 +5,13 @@ from __future__ import annotations
 import errno
 import threading
 import time
-import warnings
 from pathlib import Path
 
 from sspcx._ask_tell.ledger import Ledger
+from sspcx._domain.notices import warn
+from sspcx._running.record.recorder import Journal
 from sspcx._running.threads import OURS
 from sspcx._storage import checkpoint
-from sspcx._storage.journal import Journal
 
 _SHARE = 0.05  # of the time may go to saving
 _HEAD_START = 0.5  # seconds of saving beyond that share, so that a short run saves every result
@@ -97,7 +97,7 @@ class Saver:
         if self._error and not self._has_warned:
             self._has_warned = True
             message = f"checkpoint='{self._path}' could not be saved ({self._error}); {what_next}"
-            warnings.warn(message, stacklevel=2)
+            warn(message)
 
     def close(self, has_changed: bool) -> None:
         with self._writing:

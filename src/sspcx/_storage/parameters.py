@@ -43,8 +43,8 @@ def moved_choices(terms: PointTerms, stored: list[dict[str, Any]]) -> Iterator[s
     """Yield the names of parameters whose choices read as before, but have changed places."""
     for i, choice in terms.choices.items():
         marks = zip(stored[i]["texts"], stored[i].get("marks", ()), strict=False)
-        places = (choice.number_by_mark(text, mark) if mark else None for text, mark in marks)
-        has_moved = any(place not in (None, old) for old, place in enumerate(places))
+        indices = (choice.number_by_mark(text, mark) if mark else None for text, mark in marks)
+        has_moved = any(index not in (None, old) for old, index in enumerate(indices))
         if has_moved or _are_reordered(stored[i]["literals"], choice.literals):
             yield terms.columns(i + 1)[i]
 

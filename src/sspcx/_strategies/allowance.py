@@ -17,7 +17,8 @@ def allowance(dim: int, told: int, per_coordinate: int, lasting_share: float) ->
     """Return how many of the points so far a surrogate may have chosen.
 
     A fit takes many times as long as a child, and pays most at first. So it gets a number for each
-    of 5 to 20 coordinates (D/5 of over 100), and then a share of all that falls as fits grow dear.
+    of 5 to 20 coordinates (D/5 of over 100), and then a share of all that falls as fits grow
+    expensive.
     """
     coordinates = max(min(max(dim, 5), 20), dim / 5)
     return per_coordinate * coordinates + lasting_share * min(1, 10 / dim) * told

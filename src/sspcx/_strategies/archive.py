@@ -73,9 +73,9 @@ class Archive:
     def results(self) -> Results:
         return as_results(self.rows, self._dim, self.residuals)
 
-    def standing(self, place: int) -> Standing:
-        violation, value = self.rows[place, self._dim : self._dim + 2].tolist()
-        return violation, self.caveats[place] or (), value
+    def standing(self, index: int) -> Standing:
+        violation, value = self.rows[index, self._dim : self._dim + 2].tolist()
+        return violation, self.caveats[index] or (), value
 
     def tiers(self) -> Array:
         """Return a number for each caveat, which is 0 for none, and rises in their order."""
@@ -83,7 +83,7 @@ class Archive:
         return np.array([order[each] if each else 0 for each in self.caveats], float)
 
     def ranking(self, newer_first: bool = False) -> Any:
-        """Return the places of the results, best first."""
+        """Return the indices of the results, best first."""
         _, violations, values, *_ = self.results
         ages = np.arange(len(self)) * (-1 if newer_first else 1)
         return np.lexsort((ages, values, self.tiers(), violations))
@@ -107,8 +107,8 @@ class Archive:
         self.residuals.append(residuals)
         self.n_with_residuals += residuals is not None
 
-    def remove(self, place: int) -> None:
-        self._keep(np.arange(len(self)) != place)
+    def remove(self, index: int) -> None:
+        self._keep(np.arange(len(self)) != index)
 
     def _thin(self) -> None:
         kept = np.arange(len(self)) >= 0.4 * len(self)

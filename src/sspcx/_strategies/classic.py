@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
 
-from sspcx._domain.checks import MAX_BATCH, MAX_POPULATION, brief, fits_in_memory, whole_number
+from sspcx._domain.checks import (
+    MAX_BATCH,
+    MAX_POPULATION,
+    brief,
+    fits_in_memory,
+    real_array,
+    whole_number,
+)
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Lasting, Stored
@@ -18,15 +25,14 @@ from sspcx._engine.draws import Draws
 from sspcx._engine.mutation import mix_discrete, mutants
 from sspcx._engine.population import Member, Population, SummedPopulation, points_of
 from sspcx._engine.proposals import Batch, Kind, Origin
-from sspcx._engine.run import Plans, RankPlan, Run, UpdatePlan
-from sspcx._strategies import own_plans
+from sspcx._engine.run import Plans, RankPlan, Run, State, UpdatePlan
 from sspcx._strategies.convergence import CloseLooks
-from sspcx._strategies.own_plans import GenerationPlan
 from sspcx._strategies.single import SingleSearch, SingleTally
 
 PLAN_NAMES = ("selection", "generation", "replacement", "update")
 _MAX_PARENTS = 1_000  # a step works out a μ × μ matrix
 PAPER_BUDGET = 10_000  # evaluations a coordinate; it stands in where no budget is given
+GenerationPlan = Callable[[Array, State], Array]
 
 
 @dataclass(frozen=True)
@@ -93,13 +99,13 @@ class ClassicRun(Run):
         self.n_replaced = settings.n_replaced
         self._reads_the_mean = self.modality > 1 or any(getattr(settings, n) for n in PLAN_NAMES)
         self.plans = Plans(
-            _plan(settings.selection, own_plans.checked_selection, plans.selection_plan),
+            _plan(settings.selection, _checked_selection, plans.selection_plan),
             self._generate,
-            _plan(settings.replacement, own_plans.checked_replacement, plans.replacement_plan),
-            _plan(settings.update, own_plans.checked_update, plans.update_plan),
+            _plan(settings.replacement, _checked_replacement, plans.replacement_plan),
+            _plan(settings.update, _checked_update, plans.update_plan),
         )
         self._generation_plan = _plan(
-            settings.generation, own_plans.checked_generation, plans.generation_plan
+            settings.generation, _checked_generation, plans.generation_plan
         )
         self.begin(0)
 
@@ -187,4 +193,56 @@ class ClassicSearch(SingleSearch):
 
 
 def _plan(own: Any, checked: Callable[..., Any], papers: Callable[..., Any]) -> Callable[..., Any]:
+    """Return the paper's plan, or a user's, wrapped so that a wrong answer can do no harm."""
     return partial(checked, own) if own else papers
+
+
+def _checked_selection(plan: RankPlan, state: State) -> Sequence[int]:
+    return _ranks("selection", plan(state), state.n_parents, state, distinct=False)
+
+
+def _checked_replacement(plan: RankPlan, state: State) -> Sequence[int]:
+    return _ranks("replacement", plan(state), state.n_replaced, state, distinct=True)
+
+
+def _ranks(name: str, answer: Sequence[int], count: int, state: State, distinct: bool) -> list[int]:
+    ranks = np.asarray(answer)
+    if (
+        ranks.shape != (count,)
+        or ranks.dtype.kind not in "iu"
+        or not 0 <= ranks.min() <= ranks.max() < state.population_size
+        or (distinct and len(set(answer)) < count)
+    ):
+        raise ValueError(
+            f"the {name} plan returned {brief(answer)}; return {count} "
+            f"{'distinct ' * distinct}rank(s) from 0 to {state.population_size - 1}"
+        )
+    return [int(rank) for rank in ranks]
+
+
+def _checked_generation(plan: GenerationPlan, parents: Array, state: State) -> Array:
+    if parents.ndim == 3:
+        return np.array([_checked_generation(plan, family, state) for family in parents])
+    shape = (state.n_offspring, parents.shape[1])
+    remedy = f"return finite children of shape {shape}"
+    children = real_array("the generation plan's answer", plan(parents.copy(), state), remedy)
+    if children.shape != shape or not np.isfinite(children).all():
+        raise ValueError(f"the generation plan returned {brief(children)}; {remedy}")
+    return children
+
+
+def _checked_update(
+    plan: UpdatePlan, rivals: Sequence[Member], offspring: Sequence[Member], state: State
+) -> Sequence[Member]:
+    winners = plan(list(rivals), list(offspring), state)
+    pool = [*rivals, *offspring]
+    if not (
+        isinstance(winners, list | tuple)
+        and all(isinstance(winner, Member) and winner in pool for winner in winners)
+        and len(winners) == len(set(winners)) == len(rivals)
+    ):
+        raise ValueError(
+            f"the update plan returned {brief(winners)}; return a list of {len(rivals)} distinct "
+            "member(s) taken from the rivals and the offspring"
+        )
+    return list(winners)

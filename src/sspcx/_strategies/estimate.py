@@ -12,11 +12,11 @@ import numpy as np
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.types import Array, Lasting, Stored
 from sspcx._engine.population import Member, meets
+from sspcx._numerics.linalg import fitting
 from sspcx._strategies.convergence import closeness
 from sspcx._strategies.noisy_constraints import ConstraintLog
 from sspcx._strategies.single import SingleSearch
 from sspcx._surrogates.gaussian_process import Kernel
-from sspcx._surrogates.linalg import fitting
 from sspcx._surrogates.smoothing import smooth
 
 _LATEST = 1000  # results kept

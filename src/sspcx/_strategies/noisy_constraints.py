@@ -13,8 +13,8 @@ import numpy as np
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Flags, Lasting
+from sspcx._numerics.linalg import fitting
 from sspcx._surrogates.gaussian_process import Kernel
-from sspcx._surrogates.linalg import fitting
 from sspcx._surrogates.smoothing import smooth
 
 _LATEST, _FITTED = 1000, 300  # results that are kept, and distinct points in a fit
@@ -72,7 +72,7 @@ class ConstraintLog:
     def _smoothed(
         self, space: Space, points: Array, centre: Array | None
     ) -> Iterator[tuple[int, Array, Array, float]]:
-        """Yield a constraint's place, its estimates, their errors, and the spread of its values."""
+        """Yield a constraint's index, its estimates, their errors, and the spread of its values."""
         if len(self._rows) < 3:
             return
         dim = space.dim
@@ -86,10 +86,10 @@ class ConstraintLog:
         for i in _in_doubt(rows[:, dim:], group, is_fitted):
             column = rows[:, dim + i]
             used = is_fitted & np.isfinite(column)
-            places, twins, counts = np.unique(group[used], False, True, True)
+            indices, twins, counts = np.unique(group[used], False, True, True)
             means = np.bincount(twins, column[used]) / counts
             estimates, errors = smooth(
-                space.scale, space.choices, known[places], means, counts, points
+                space.scale, space.choices, known[indices], means, counts, points
             )
             yield i, estimates, errors, column[used].std()
 

@@ -11,7 +11,7 @@ from sspcx._domain.types import Array, Lasting, Stored
 from sspcx._engine.population import Member, as_member
 from sspcx._engine.search import Search
 from sspcx._engine.tally import Tally
-from sspcx._surrogates.differences import Differences
+from sspcx._probes.differences import Differences
 
 
 class SingleTally(Tally):

@@ -16,7 +16,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from sspcx._domain.types import Array, Places, Stored
+from sspcx._domain.types import Array, Indices, Stored
 
 FULL_MATRIX_LIMIT = 100  # in more dimensions only the diagonal is learnt, at a cost linear in D
 _RANK_MU_RATE, _RANK_ONE_RATE = 0.43, 0.45  # before they fall with D, as C has more to learn
@@ -36,7 +36,7 @@ class Covariance:
     _inverse: Stored[Array]
     _path: Stored[Array]
 
-    def __init__(self, scale: Array, ordered: Places) -> None:
+    def __init__(self, scale: Array, ordered: Indices) -> None:
         """It starts as diag(`scale`²), over the `ordered` coordinates: choices have no distance."""
         self.ordered, self.dim = ordered, len(ordered)
         self._is_full = len(scale) <= FULL_MATRIX_LIMIT

@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from sspcx._domain.types import Array, Places
+from sspcx._domain.types import Array, Indices
 from sspcx._surrogates.regression import KernelRegression
 
 _OTHER_CHOICE = 0.22  # the squared distance between two choices, in start ranges
@@ -30,7 +30,7 @@ class Kernel:
     for an unknown mean, and the last term gives each choice an effect of its own.
     """
 
-    def __init__(self, lengths: Array, choices: Places, relevances: Array | None = None) -> None:
+    def __init__(self, lengths: Array, choices: Indices, relevances: Array | None = None) -> None:
         self._choices = choices
         self._relevances = np.ones(len(lengths)) if relevances is None else relevances
         self._scaling = np.sqrt(self._relevances) / lengths
@@ -102,12 +102,12 @@ class GaussianProcess(KernelRegression):
         return (traces - fits) / 2, information / 2
 
     def means(self, points: Array) -> Array:
-        """Return the mean of each column at the points."""
+        """Return the mean of each output at the points."""
         means: Array = self._kernel(points, self._points).dot(self.weights)
         return means
 
     def predict(self, points: Array) -> tuple[Array, Array]:
-        """Return the mean of each column at the points, and the deviation there."""
+        """Return the mean of each output at the points, and the deviation there."""
         shares = self.whiten(self._kernel(points, self._points).T)
         variances = self.variance() * (self._prior - np.square(shares).sum(axis=0))
         return shares.T.dot(self._innovations), np.sqrt(np.maximum(variances, 0))

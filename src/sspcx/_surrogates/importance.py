@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sspcx._domain.types import Array, Places
+from sspcx._domain.types import Array, Indices
+from sspcx._numerics.linalg import fitting
 from sspcx._surrogates.gaussian_process import GaussianProcess, Kernel, newton_step
-from sspcx._surrogates.linalg import fitting
 from sspcx._surrogates.transforms import log_tailed, normal_scores
 
 MOST_COORDINATES = 300
@@ -27,7 +27,7 @@ class Importance(NamedTuple):
     explained: float  # the share of the variance, with each point left out in turn
 
 
-def spread_out(points: Array, choices: Places) -> Places:
+def spread_out(points: Array, choices: Indices) -> Indices:
     """Return points of the unit cube, each farthest from those before: a search crowds them."""
     rows = np.unique(np.geomspace(1, len(points), _CANDIDATES // 2).astype(int) - 1)
     rows = np.union1d(rows, np.linspace(0, len(points) - 1, _CANDIDATES // 2).astype(int))
@@ -39,11 +39,11 @@ def spread_out(points: Array, choices: Places) -> Places:
         if distances.max() <= (_NEAR if len(taken) >= _FEWEST else 0):
             break
         taken.append(int(distances.argmax()))
-    spread: Places = rows[taken]
+    spread: Indices = rows[taken]
     return spread
 
 
-def importance_of(points: Array, losses: Array, choices: Places) -> Importance | None:
+def importance_of(points: Array, losses: Array, choices: Indices) -> Importance | None:
     """The points are in the unit cube, but for their choices. Too few give None."""
     count, dim = points.shape
     if count < _FEWEST or dim > MOST_COORDINATES or (losses == losses[0]).all():
@@ -67,7 +67,7 @@ def importance_of(points: Array, losses: Array, choices: Places) -> Importance |
     return None
 
 
-def _total_indices(process: GaussianProcess, points: Array, choices: Places) -> Array:
+def _total_indices(process: GaussianProcess, points: Array, choices: Indices) -> Array:
     rng, dim = np.random.default_rng(0), points.shape[1]
     first, second = draws = rng.uniform(points.min(axis=0), points.max(axis=0), (2, _DRAWS, dim))
     for i in choices:

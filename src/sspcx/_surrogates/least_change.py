@@ -29,7 +29,7 @@ _FARTHEST = 1e3  # in units: a point beyond adds nothing but rounding
 
 
 class Prior(NamedTuple):
-    """A quadratic for each column. Only the first has terms off the diagonal."""
+    """A quadratic for each output. Only the first has terms off the diagonal."""
 
     constants: Array  # (m,)
     gradients: Array  # (D, m)
@@ -99,7 +99,7 @@ class LeastChangeModel:
         return weights, gradients, prior.diagonals + _SEPARABLE * np.square(self._u).T.dot(weights)
 
     def slopes(self, point: Array) -> Array:
-        """Return the gradient of each column, (D, m)."""
+        """Return the gradient of each output, (D, m)."""
         (weights, gradients, diagonals), offset = self._fit, point - self.origin
         slopes: Array = gradients + diagonals * offset[:, None]
         slopes += self._u.T.dot(weights * self._u.dot(offset)[:, None])
@@ -107,21 +107,21 @@ class LeastChangeModel:
         return slopes
 
     def hessian_times(self, vector: Array) -> Array:
-        """Multiply a vector by the Hessian of the first column."""
+        """Multiply a vector by the Hessian of the first output."""
         weights, _, diagonals = self._fit
-        bent: Array = (weights[:, 0] * self._u.dot(vector)).dot(self._u)
-        bent += diagonals[:, 0] * vector + self.prior.coupling.dot(vector)
-        return bent
+        product: Array = (weights[:, 0] * self._u.dot(vector)).dot(self._u)
+        product += diagonals[:, 0] * vector + self.prior.coupling.dot(vector)
+        return product
 
-    def within(self, basis: Array, columns: Any, slopes: Array) -> Quadratics:
-        """Return how some columns change in a subspace, whose basis is a row each."""
+    def within(self, basis: Array, outputs: Any, slopes: Array) -> Quadratics:
+        """Return how some outputs change in a subspace, whose basis is a row each."""
         (weights, _, diagonals), projections = self._fit, self._u.dot(basis.T)
-        hessians = (projections.T * weights.T[columns, None]) @ projections
-        hessians += (basis * diagonals.T[columns, None]) @ basis.T
-        if 0 in columns:
-            hessians[list(columns).index(0)] += basis.dot(self.prior.coupling).dot(basis.T)
+        hessians = (projections.T * weights.T[outputs, None]) @ projections
+        hessians += (basis * diagonals.T[outputs, None]) @ basis.T
+        if 0 in outputs:
+            hessians[list(outputs).index(0)] += basis.dot(self.prior.coupling).dot(basis.T)
         zeros = np.zeros(len(hessians))
-        return Quadratics(zeros, basis.dot(slopes[:, columns]).T, hessians, zeros.copy())
+        return Quadratics(zeros, basis.dot(slopes[:, outputs]).T, hessians, zeros.copy())
 
     def shifted(self, centre: Array, targets: Array, least_unit: float) -> LeastChangeModel:
         """Return the fit around a new centre, with this one as its prior."""

@@ -16,14 +16,14 @@ from sspcx._domain.types import Array, Stored
 
 _MARGIN = 0.03  # ε, as a share of the median rise on a line
 _LEAST_GAIN = 1e-13  # the same, at the bottom of a dip: any less is rounding
-_ENOUGH = 6  # places on a line, to show its shape
-_MOST_PLACES = 200  # on one line, which bounds the cost
+_ENOUGH = 6  # positions on a line, to show its shape
+_MOST_POSITIONS = 200  # on one line, which bounds the cost
 
 
 class Lines:
     """Takes the value for a sum with a term for each axis, so that no line goes out of date."""
 
-    _lines: Stored[dict[int, dict[float, float]]]  # by axis: the term at each place
+    _lines: Stored[dict[int, dict[float, float]]]  # by axis: the term at each position
 
     def __init__(self) -> None:
         self._lines = {}
@@ -33,7 +33,7 @@ class Lines:
         moved = np.flatnonzero(x != best).tolist()
         here, there = best.tolist(), x.tolist()
         new = [i for i in moved if there[i] not in self._lines.get(i, ())] or moved
-        if len(new) != 1 or len(self._lines.get(new[0], ())) >= _MOST_PLACES:
+        if len(new) != 1 or len(self._lines.get(new[0], ())) >= _MOST_POSITIONS:
             return
         for i in moved:
             line = self._lines.setdefault(i, {})
@@ -41,33 +41,35 @@ class Lines:
         self._lines[new[0]][there[new[0]]] = rise if math.isfinite(rise) else math.inf
 
     def is_one_dip(self, axis: int) -> bool:
-        """Say whether enough places show a line that only falls and then rises."""
+        """Say whether enough positions show a line that only falls and then rises."""
         line = self._lines.get(axis, {})
-        levels = [line[place] for place in sorted(line)]
+        levels = [line[position] for position in sorted(line)]
         falls = [after < before for before, after in pairwise(levels)]
         return len(line) >= _ENOUGH and falls == sorted(falls, reverse=True)
 
     def moves(self, axis: int, here: float, scale: float, ends: Array, split: float) -> list[float]:
-        """Return the moves from the best place, `here`, that are worth trying, the likelier first.
+        """Return the moves from the best position, `here`, that are worth trying, likelier first.
 
         The line runs at least between `ends`, and an interval is cut at the share `split`.
         """
         line = self._lines.get(axis, {})
-        if not 2 <= len(line) < _MOST_PLACES or here not in line:
+        if not 2 <= len(line) < _MOST_POSITIONS or here not in line:
             return []
-        places, levels = np.array(sorted(line.items())).T
-        places, levels = (places - here) / scale, levels - line[here]
+        positions, levels = np.array(sorted(line.items())).T
+        positions, levels = (positions - here) / scale, levels - line[here]
         known = np.sort(levels[np.isfinite(levels)])
         if not (len(known) and 0 < (unit := np.median(np.abs(known))) < math.inf):
             return []
         levels = np.minimum(levels, 2 * known[-1] + unit) / unit  # a failure counts as a hill
-        gap = _easiest_gap(places, levels, (ends - here) / scale, split)
-        return [move * scale for move in (_deepest_dip(places, levels), gap) if math.isfinite(move)]
+        gap = _easiest_gap(positions, levels, (ends - here) / scale, split)
+        return [
+            move * scale for move in (_deepest_dip(positions, levels), gap) if math.isfinite(move)
+        ]
 
 
-def _deepest_dip(places: Array, levels: Array) -> float:
+def _deepest_dip(positions: Array, levels: Array) -> float:
     """Return the lowest point of the parabolas through each dip, or NaN if none is a new best."""
-    widths = np.diff(places)
+    widths = np.diff(positions)
     slopes = np.diff(levels) / widths
     curvatures = np.diff(slopes) / (widths[1:] + widths[:-1])
     tilts = slopes[:-1] + curvatures * widths[:-1]
@@ -76,13 +78,15 @@ def _deepest_dip(places: Array, levels: Array) -> float:
     if not bottoms.min(initial=0) < -_LEAST_GAIN:
         return math.nan
     i = bottoms.argmin()
-    return float(places[i + 1] - tilts[i] / (2 * curvatures[i]))
+    return float(positions[i + 1] - tilts[i] / (2 * curvatures[i]))
 
 
-def _easiest_gap(places: Array, levels: Array, ends: Array, share: float) -> float:
-    """Split STEP's easiest interval. The ends count as level with the places nearest to them."""
-    places = np.concatenate([[min(ends[0], places[0])], places, [max(ends[1], places[-1])]])
+def _easiest_gap(positions: Array, levels: Array, ends: Array, share: float) -> float:
+    """Split STEP's easiest interval. The ends count as level with the positions nearest to them."""
+    positions = np.concatenate(
+        [[min(ends[0], positions[0])], positions, [max(ends[1], positions[-1])]]
+    )
     roots = np.sqrt(np.concatenate([levels[:1], levels, levels[-1:]]) - levels.min() + _MARGIN)
-    widths = np.diff(places)
+    widths = np.diff(positions)
     i = (widths / (roots[1:] + roots[:-1])).argmax()
-    return float(places[i] + share * widths[i])
+    return float(positions[i] + share * widths[i])

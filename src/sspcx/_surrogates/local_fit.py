@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sspcx._domain.types import Array
-from sspcx._surrogates.condensing import are_bulky, condensed, sampled
+from sspcx._numerics.condensing import are_bulky, condensed, sampled
 from sspcx._surrogates.covariance import Covariance
 from sspcx._surrogates.quadratic import Quadratic, Quadratics
 from sspcx._surrogates.regression import NEAREST
@@ -18,7 +18,7 @@ from sspcx._surrogates.results import Results
 from sspcx._surrogates.taylor import Hyperparameters, Sample, TaylorRegression
 
 _LEAST_POINTS, _MOST_POINTS = 12, 250  # a fit costs the cube of their number
-_STRAIGHT = 1e-7  # a column that a plane misses by less than this share is linear
+_STRAIGHT = 1e-7  # an output that a plane misses by less than this share is linear
 _FARTHEST = 1e5  # in units: a point beyond adds nothing but rounding
 
 
@@ -97,9 +97,9 @@ class LocalFit:
         """Return Σ (eᵤ − e₀)·(eᵥ − e₀) over the categoricals, where e is a choice, one-hot."""
         if isinstance(self._ordered, slice):
             return None
-        columns = np.delete(np.arange(len(self.x)), self._ordered)
-        taken = self._results.points[np.ix_(self._rows, columns)]
-        differs = taken != self.x[columns]
+        choices = np.delete(np.arange(len(self.x)), self._ordered)
+        taken = self._results.points[np.ix_(self._rows, choices)]
+        differs = taken != self.x[choices]
         agreed = np.zeros((len(taken), len(taken)))
         for choice, is_other in zip(taken.T, differs.T, strict=True):
             agreed += np.outer(is_other, is_other) * (1 + (choice[:, None] == choice))
@@ -125,10 +125,10 @@ class LocalFit:
         return self._sample.axes, low, high
 
     def _regress(
-        self, columns: Array, *hypers: Hyperparameters
+        self, outputs: Array, *hypers: Hyperparameters
     ) -> tuple[list[TaylorRegression], Array, Array]:
-        """Fit columns that lack the same rows, by each kernel. Also return offsets and units."""
-        targets, zeros = columns[self._rows], columns[self._centre]
+        """Fit outputs that lack the same rows, by each kernel. Also return offsets and units."""
+        targets, zeros = outputs[self._rows], outputs[self._centre]
         sample, known = self._sample, np.isfinite(targets[:, 0])
         if not known.all():
             sample, targets = sample.part(known), targets[known]
@@ -144,32 +144,32 @@ class LocalFit:
         fits = [TaylorRegression(sample, targets, hyper, is_anchored) for hyper in hypers]
         return fits, zeros, units
 
-    def constraints(self, chosen: Any, columns: Array) -> Quadratics:
+    def constraints(self, chosen: Any, outputs: Array) -> Quadratics:
         """Return the models of the constraints that have these numbers and values."""
-        return self.quadratics(columns)
+        return self.quadratics(outputs)
 
-    def quadratics(self, columns: Array, rivals: Sequence[Hyperparameters] = ()) -> Quadratics:
-        """Fit each column, in its own units, to the points at which it is known.
+    def quadratics(self, outputs: Array, rivals: Sequence[Hyperparameters] = ()) -> Quadratics:
+        """Fit each output, in its own units, to the points at which it is known.
 
         It takes whichever is likeliest for it, of the fit's own hyperparameters and their `rivals`.
         """
-        count, dim = columns.shape[1], len(self._sample.axes)
+        count, dim = outputs.shape[1], len(self._sample.axes)
         fits = Quadratics(*(np.zeros((count, *[dim] * order)) for order in (0, 1, 2, 0)))
-        gaps = ~np.isfinite(columns[[*self._rows, self._centre]])
+        gaps = ~np.isfinite(outputs[[*self._rows, self._centre]])
         groups: dict[bytes, list[int]] = {}
         for i in np.flatnonzero((~gaps[:-1]).sum(axis=0) >= 2):
             groups.setdefault(gaps[:, i].tobytes(), []).append(int(i))
         for group in groups.values():
-            is_linear, *planes = self._planes(columns[:, group])
+            is_linear, *planes = self._planes(outputs[:, group])
             fits.constants[group], fits.gradients[group] = planes
             if not (group := np.array(group)[~is_linear].tolist()):
                 continue
-            for whole, part in zip(fits, self._likeliest(columns[:, group], rivals), strict=True):
+            for whole, part in zip(fits, self._likeliest(outputs[:, group], rivals), strict=True):
                 whole[group] = part
         return fits
 
-    def _likeliest(self, columns: Array, rivals: Sequence[Hyperparameters]) -> Quadratics:
-        (regression, *others), zeros, units = self._regress(columns, self._hyper, *rivals)
+    def _likeliest(self, outputs: Array, rivals: Sequence[Hyperparameters]) -> Quadratics:
+        (regression, *others), zeros, units = self._regress(outputs, self._hyper, *rivals)
         fits = regression.quadratics()
         least = regression.negative_log_likelihoods() if rivals else np.inf
         for rival in others:
@@ -180,17 +180,17 @@ class LocalFit:
         fits = Quadratics(*((part.T * units).T for part in fits))
         return fits._replace(constants=fits.constants + zeros)
 
-    def _planes(self, columns: Array) -> tuple[Any, Array, Array]:
-        """Say which columns are linear, and return their constants and gradients.
+    def _planes(self, outputs: Array) -> tuple[Any, Array, Array]:
+        """Say which outputs are linear, and return their constants and gradients.
 
-        Many constraints are. The kernel would bend them, and every step would then miss.
+        Many constraints are. The kernel would give them curvature, and every step would then miss.
         """
         rows = np.append(self._rows, self._centre)
-        rows = rows[np.isfinite(columns[rows, 0])]
+        rows = rows[np.isfinite(outputs[rows, 0])]
         design = np.column_stack([self.offsets[rows], np.ones(len(rows))])
         weights = 1 / np.linalg.norm(design, axis=1, keepdims=True)
-        zeros = columns[rows[-1]]
-        design, targets = design * weights, (columns[rows] - zeros) * weights
+        zeros = outputs[rows[-1]]
+        design, targets = design * weights, (outputs[rows] - zeros) * weights
         planes, _, rank, _ = np.linalg.lstsq(design, targets, _STRAIGHT)
         misses = np.linalg.norm(design.dot(planes) - targets, axis=0)
         is_linear = misses <= _STRAIGHT * np.linalg.norm(targets, axis=0)

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sspcx._domain.types import Array
-from sspcx._surrogates.linalg import eigenpairs
+from sspcx._numerics.linalg import eigenpairs
 
 
 class Quadratics(NamedTuple):
-    """One quadratic for each of m fitted columns."""
+    """One quadratic for each of m fitted outputs."""
 
     constants: Array  # (m,)
     gradients: Array  # (m, D)

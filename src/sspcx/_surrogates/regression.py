@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from sspcx._domain.types import Array
-from sspcx._surrogates.linalg import cholesky, solve_lower
+from sspcx._numerics.linalg import cholesky, solve_lower
 
 JITTER = 1e-12  # of each variance: the least noise, so that near twins leave K positive definite
 NEAREST = 1e-5  # in a fit's unit: a point that is nearer to the centre adds nothing but rounding

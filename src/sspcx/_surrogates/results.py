@@ -1,4 +1,4 @@
-"""Results as the columns that a surrogate is fitted to."""
+"""Results as the arrays that a surrogate is fitted to."""
 
 from __future__ import annotations
 
@@ -21,29 +21,30 @@ class Results(NamedTuple):
     residuals: list[Array | None]
 
     @property
-    def columns(self) -> Array:
+    def modelled(self) -> Array:
         """The constraints to be modelled."""
-        return constraint_columns(self.constraints, self.violations)
+        return modelled_constraints(self.constraints, self.violations)
 
 
-def constraint_columns(constraints: Array, violations: Any) -> Array:
+def modelled_constraints(constraints: Array, violations: Any) -> Array:
     """Return the constraints of one result or many. If none are told, the violation is the one."""
     if constraints.shape[-1]:
         return constraints
     return np.where(violations < np.inf, violations, np.nan)[..., None]
 
 
-def are_flags(columns: Array) -> Any:
+def are_flags(modelled: Array) -> Any:
     """Say which constraints take one value if met and one if not, and so have no slope."""
-    is_failed, is_passed = columns > 0, columns <= 0
+    is_failed, is_passed = modelled > 0, modelled <= 0
     levels = [
-        np.where(side, columns, -np.inf).max(axis=0) <= np.where(side, columns, np.inf).min(axis=0)
+        np.where(side, modelled, -np.inf).max(axis=0)
+        <= np.where(side, modelled, np.inf).min(axis=0)
         for side in (is_failed, is_passed)
     ]
     return levels[0] & levels[1] & is_failed.any(axis=0)
 
 
-def uncensored(columns: Array) -> Array:
+def uncensored(modelled: Array) -> Array:
     """Forget the zeros of a column like max(0, g), which say only that g is 0 or less there."""
-    is_censored = ~(columns < 0).any(axis=0) & (columns > 0).any(axis=0)
-    return np.where(is_censored & (columns == 0), np.nan, columns)
+    is_censored = ~(modelled < 0).any(axis=0) & (modelled > 0).any(axis=0)
+    return np.where(is_censored & (modelled == 0), np.nan, modelled)

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from sspcx._domain.types import Array
+from sspcx._numerics.linalg import cholesky, solve_lower
 from sspcx._surrogates.least_change import LeastChangeModel
-from sspcx._surrogates.linalg import cholesky, solve_lower
 from sspcx._surrogates.quadratic import Quadratic, Quadratics
 from sspcx._surrogates.results import Results
 
@@ -42,7 +42,7 @@ def _damped(slopes: Array, gradient: Array) -> Iterator[Array]:
 
 
 class SubspaceFit:
-    """It stands in for a `LocalFit`. The columns are the value, constraints and residuals."""
+    """It stands in for a `LocalFit`. The outputs are the value, constraints and residuals."""
 
     unit = 1.0
     is_full_space = False
@@ -61,10 +61,10 @@ class SubspaceFit:
         `known` are the values and the slopes (a row each) of further constraints at the centre.
         """
         self._model, self._results, self._centre = model, results, centre
-        self._columns = np.flatnonzero(factors)
-        self._factors = factors[self._columns]
+        self._axes = np.flatnonzero(factors)
+        self._factors = factors[self._axes]
         self.x: Array = results.points[centre].copy()
-        self._slopes = model.slopes(self.x[self._columns] * self._factors)
+        self._slopes = model.slopes(self.x[self._axes] * self._factors)
         self._residuals = residuals = results.residuals[centre]
         count = self._slopes.shape[1] - 1 - (0 if residuals is None else len(residuals))
         self._jacobian, self._normals = self._slopes[:, 1 + count :], self._slopes[:, 1 : 1 + count]
@@ -76,7 +76,7 @@ class SubspaceFit:
         pull = gradient
         if normals.size:  # what is left of it along the constraints
             pull = gradient - normals.dot(np.linalg.lstsq(normals, gradient, None)[0])
-        x, lower, upper = (each[self._columns] for each in (self.x, *box))
+        x, lower, upper = (each[self._axes] for each in (self.x, *box))
         is_free = ~(((x <= lower) & (pull > 0)) | ((x >= upper) & (pull < 0)))
         basis = _extended(np.empty((0, len(gradient))), [*normals.T * is_free, gradient * is_free])
         if not len(basis):
@@ -91,30 +91,30 @@ class SubspaceFit:
         """Return the gradients of the constraints that the shortest steps would reach."""
         normals, values = self._normals, np.empty(0)
         if normals.size:
-            values = self._results.columns[self._centre, : normals.shape[1]]
+            values = self._results.modelled[self._centre, : normals.shape[1]]
         if known:
-            normals = np.hstack([normals, (known[1][:, self._columns] / self._factors).T])
+            normals = np.hstack([normals, (known[1][:, self._axes] / self._factors).T])
             values = np.append(values, known[0])
         distances = np.abs(values) / np.linalg.norm(normals, axis=0)  # NaN sorts last
         return normals[:, distances.argsort(kind="stable")[:_NEAR_CONSTRAINTS]]
 
     @property
     def offsets(self) -> Array:
-        moves = (self._results.points - self.x)[:, self._columns] * self._factors
+        moves = (self._results.points - self.x)[:, self._axes] * self._factors
         offsets: Array = moves.dot(self._basis.T)
         return offsets
 
     def point(self, step: Array) -> Array:
         x = self.x.copy()
-        x[self._columns] += step.dot(self._basis) / self._factors
+        x[self._axes] += step.dot(self._basis) / self._factors
         return x
 
     def step_to(self, x: Array) -> Array:
-        step: Array = self._basis.dot((x - self.x)[self._columns] * self._factors)
+        step: Array = self._basis.dot((x - self.x)[self._axes] * self._factors)
         return step
 
     def slopes_of(self, rows: Array) -> Array:
-        slopes: Array = (rows[:, self._columns] / self._factors).dot(self._basis.T)
+        slopes: Array = (rows[:, self._axes] / self._factors).dot(self._basis.T)
         return slopes
 
     def bounds(self, lower: Array, upper: Array) -> tuple[Array, Array, Array]:
@@ -122,11 +122,11 @@ class SubspaceFit:
         far = np.full(len(self._basis), np.inf)
         return np.eye(len(far)), -far, far
 
-    def constraints(self, chosen: Any, columns: Array) -> Quadratics:
+    def constraints(self, chosen: Any, outputs: Array) -> Quadratics:
         count, is_modelled = self._normals.shape[1], chosen < self._normals.shape[1]
         models = self._model.within(self._basis, np.minimum(chosen + 1, count), self._slopes)
         models.gradients[~is_modelled], models.hessians[~is_modelled] = 0, 0
-        return models._replace(constants=np.nan_to_num(columns[self._centre]))
+        return models._replace(constants=np.nan_to_num(outputs[self._centre]))
 
     @cached_property
     def value(self) -> Quadratics:

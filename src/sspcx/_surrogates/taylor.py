@@ -86,7 +86,7 @@ class TaylorRegression(KernelRegression):
         return 2 * hessians
 
     def at(self, step: Array) -> tuple[Array, Array]:
-        """Return each column's change (m,) and slopes (D, m) after a step, with all four orders."""
+        """Return each output's change (m,) and slopes (D, m) after a step, with all four orders."""
         u, (third, separability) = self._u, self._hyper
         s, along, fourth = u.dot(step), step.dot(self._axes), third**1.5 / 2
         kernel = s * (_LINEAR + s * (1 + s * (third + s * fourth)))
@@ -104,9 +104,9 @@ class TaylorRegression(KernelRegression):
         return Quadratics(constants, gradients, self._hessians(weights), self.last_errors())
 
     def sum_of_squares(self, residuals: Array) -> Quadratics:
-        """Return how Σ rᵢ² changes, where the columns are residuals, and these at the centre.
+        """Return how Σ rᵢ² changes, where the outputs are residuals, and these at the centre.
 
-        Its Hessian is 2JᵀJ + 2Σ rᵢHᵢ. A fit is linear, so that sum is the Hessian of one column.
+        Its Hessian is 2JᵀJ + 2Σ rᵢHᵢ. A fit is linear, so that sum is the Hessian of one output.
         """
         weights, zero = self.weights, np.zeros(1)
         slopes = _LINEAR * self._u.T.dot(weights)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sspcx._domain.types import Array
-from sspcx._surrogates.differences import Differences, size_of
+from sspcx._probes.differences import Differences, size_of
 
 _DAMPING = 0.01  # √λ: little, as the errors are upper bounds, and a step that fails is shortened
 _FARTHEST = 10.0  # in scales, or in lengths that would undo all the residuals

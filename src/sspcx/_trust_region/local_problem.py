@@ -44,13 +44,13 @@ class LocalProblem:
 
     @cached_property
     def _constraints(self) -> ConstraintModels:
-        merit, columns = self._merit, self._results.columns
-        nearness = np.nan_to_num(merit.beyond(columns[self._centre]) * merit.weights)
+        merit, modelled = self._merit, self._results.modelled
+        nearness = np.nan_to_num(merit.beyond(modelled[self._centre]) * merit.weights)
         nearness[: merit.n_equalities] = np.inf
         chosen = np.argsort(-nearness, kind="stable")[:MOST_CONSTRAINTS]
         chosen = chosen[merit.weights[chosen] > 0]
         is_equality = chosen < merit.n_equalities
-        told = columns[:, chosen]
+        told = modelled[:, chosen]
         models = self.fit.constraints(chosen, np.where(is_equality, told, uncensored(told)))
         # A fit to the violated side alone may put the centre on that side, against the facts.
         is_met = ~is_equality & (told[self._centre] <= 0)
@@ -100,7 +100,7 @@ class LocalProblem:
         """Return the best step in a ball. Integers are rounded, and the rest solved for again."""
         space, fit = self._space, self.fit
         step = self._solve_between(space.lower, space.upper, radius)
-        if not (space.grid and fit.is_full_space) or len(space.choices) == len(space.grid.columns):
+        if not (space.grid and fit.is_full_space) or len(space.choices) == len(space.grid.axes):
             return step
         lower, upper = space.box_at(space.snap(fit.point(step)))
         return step if space.is_discrete.all() else self._solve_between(lower, upper, radius)

@@ -20,10 +20,10 @@ _FLATTER = 1e-8  # a weighted slope under this has all but vanished from the exc
 _PENALTY_DECAY = 0.8  # a penalty that one step needed would otherwise shorten all later ones
 
 
-def _spreads(columns: Array) -> Array:
+def _spreads(modelled: Array) -> Array:
     """Return each column's median absolute deviation, without zeros; or 0 if it is level."""
-    spreads = np.zeros(columns.shape[1])
-    for i, column in enumerate(columns.T):
+    spreads = np.zeros(modelled.shape[1])
+    for i, column in enumerate(modelled.T):
         known = np.sort(column[np.isfinite(column)])
         distances = np.sort(np.abs(known - known[len(known) // 2 :][:1]))
         if distances.any():
@@ -52,21 +52,21 @@ class Merit:
         A weight then stays, so that merits can be compared from step to step, unless its constraint
         turns out far flatter than it was: then it is set anew, and so is the penalty.
         """
-        columns = results.columns
-        self.weights = np.append(self.weights, np.zeros(columns.shape[1] - len(self.weights)))
-        is_flag = are_flags(columns)
+        modelled = results.modelled
+        self.weights = np.append(self.weights, np.zeros(modelled.shape[1] - len(self.weights)))
+        is_flag = are_flags(modelled)
         self.weights[is_flag] = 0
         unknown = np.flatnonzero((self.weights == 0) & ~is_flag)
         if len(unknown) and (len(results.points) % _RECENT == 0 or not self.is_active):
-            spreads = _spreads(columns[:, unknown])
+            spreads = _spreads(modelled[:, unknown])
             self.weights[unknown] = 1 / np.where(spreads > 0, spreads, np.inf)
         if len(results.points) % _RECENT == 0:
-            self._reweigh(results.points[-_RECENT:] / scale, columns[-_RECENT:])
+            self._reweigh(results.points[-_RECENT:] / scale, modelled[-_RECENT:])
         self.penalty = self.penalty or float(_spreads(results.values[:, None])[0])
 
-    def _reweigh(self, points: Array, columns: Array) -> None:
+    def _reweigh(self, points: Array, modelled: Array) -> None:
         """Weigh those that have gone flat, as an exponential does, by 1 ÷ their present slope."""
-        slopes = _spreads(columns) / np.linalg.norm(_spreads(points))
+        slopes = _spreads(modelled) / np.linalg.norm(_spreads(points))
         is_flatter = (slopes * self.weights > 0) & (slopes * self.weights < _FLATTER)
         if is_flatter.any():
             self.weights[is_flatter], self.penalty = 1 / slopes[is_flatter], 0.0
@@ -78,10 +78,10 @@ class Merit:
         return beyond
 
     def excesses(self, results: Results) -> Array:
-        columns, violations = results.columns, results.violations
-        if columns.shape[1] != len(self.weights) or not violations.any():
+        modelled, violations = results.modelled, results.violations
+        if modelled.shape[1] != len(self.weights) or not violations.any():
             return np.where(violations > 0, np.inf, 0.0)
-        beyond = self.beyond(columns)
+        beyond = self.beyond(modelled)
         excesses = np.linalg.norm(np.fmax(beyond * self.weights, 0), axis=1)
         # The told violation decides what is feasible. One that no weighted constraint accounts
         # for has no slope to follow, and is as bad as a failure.
@@ -94,7 +94,7 @@ class Merit:
         return excess if penalty == np.inf else value + np.where(excess > 0, penalty * excess, 0)
 
     def best(self, results: Results) -> int:
-        """Return the place of the latest of the best results."""
+        """Return the index of the latest of the best results."""
         merits = results.values
         if results.violations.any():
             merits = self.of(merits, self.excesses(results), self.effective_penalty)

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sspcx._domain.types import Array, Flags
-from sspcx._surrogates.linalg import independent_rows
+from sspcx._numerics.linalg import independent_rows
 from sspcx._surrogates.quadratic import Quadratic
 from sspcx._trust_region.subproblem import Bounds, hard_directions
 
-_NUDGE = 0.05  # of the radius: far enough for SLSQP to see a slope
+_PERTURBATION = 0.05  # of the radius: far enough for SLSQP to see a slope
 _ITERATIONS = 30  # a step need not be exact
 REDUNDANT = 1e-5  # an equality that adds less than this to the others is left to them
 
@@ -47,26 +47,28 @@ class Slsqp:
         low, high = is_free & (bounds.lower > -radius), is_free & (bounds.upper < radius)
         self._normals = np.vstack([bounds.axes.T[low], -bounds.axes.T[high]])
         self._offsets = np.concatenate([-bounds.lower[low], bounds.upper[high]]) / radius
-        self._held, self._places = bounds.axes.T[~is_free], bounds.lower[~is_free] / radius
+        self._held, self._held_at = bounds.axes.T[~is_free], bounds.lower[~is_free] / radius
 
     def starts(self, step: Array, near: Quadratic) -> list[Array]:
         """It follows gradients, so in the hard case it must start off the ridge, on either side."""
-        off = near.eigenvectors.dot(hard_directions(near, self._radius)) * (_NUDGE * self._radius)
+        off = near.eigenvectors.dot(hard_directions(near, self._radius)) * (
+            _PERTURBATION * self._radius
+        )
         return [step + off, step - off] if off.any() else [step]
 
     def _independent(self, conditions: Conditions, at: Array) -> Any:
-        """Return the places of the equalities that the others and the held coordinates leave open.
+        """Return the indices of the equalities that the others and the held coordinates leave open.
 
         With dependent rows SLSQP does not move, and with more than variables it corrupts memory.
         """
-        places = np.flatnonzero(conditions.is_equality)
-        if not len(places):
-            return places
-        slopes = self._radius * conditions.slopes(at)[places]
+        indices = np.flatnonzero(conditions.is_equality)
+        if not len(indices):
+            return indices
+        slopes = self._radius * conditions.slopes(at)[indices]
         if not np.isfinite(slopes).all():
-            return places[:0]
+            return indices[:0]
         basis = np.linalg.qr(self._held.T)[0]
-        return places[independent_rows(slopes - slopes @ basis @ basis.T, REDUNDANT)]
+        return indices[independent_rows(slopes - slopes @ basis @ basis.T, REDUNDANT)]
 
     def minimise(
         self,
@@ -79,7 +81,7 @@ class Slsqp:
         from scipy.optimize import minimize
 
         radius, normals, held = self._radius, self._normals, self._held
-        square, rows = share**2 + self._places.dot(self._places), []
+        square, rows = share**2 + self._held_at.dot(self._held_at), []
         if parts := [*further, *self._known]:
             each = Conditions.joined(parts)
             equalities = self._independent(each, start)
@@ -101,7 +103,7 @@ class Slsqp:
         )
         if len(held):
             rows.append(
-                {"type": "eq", "fun": lambda v: held.dot(v) - self._places, "jac": lambda v: held}
+                {"type": "eq", "fun": lambda v: held.dot(v) - self._held_at, "jac": lambda v: held}
             )
         options: Any = {"maxiter": _ITERATIONS, "ftol": 1e-10}
         settings = {"jac": True, "method": "SLSQP", "constraints": rows, "options": options}

@@ -14,7 +14,7 @@ from matplotlib.ticker import EngFormatter
 
 from sspcx.benchmark._protocol import STOP_ERROR
 from sspcx.benchmark._published import MEDIAN, published_errors
-from sspcx.benchmark._results import Outcome
+from sspcx.benchmark._results import FunctionRuns
 
 # Told apart with any colour vision (Okabe and Ito). Styles differ too, as curves often coincide.
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7")
@@ -22,19 +22,19 @@ _LINES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _MARKERS = "osD^v"
 
 
-def draw_convergence(dim: int, outcomes: dict[int, Outcome], path: Path) -> None:
+def draw_convergence(dim: int, outcomes: dict[int, FunctionRuns], path: Path) -> None:
     fifths = sorted({(function - 1) // 5 for function in outcomes})
     columns = min(len(fifths), 2)
     rows = math.ceil(len(fifths) / columns)
     figure = Figure(figsize=(7 * columns, 3.6 * rows + 0.4), layout="constrained")
-    for place, fifth in enumerate(fifths, start=1):
+    for index, fifth in enumerate(fifths, start=1):
         panel = {f: outcome for f, outcome in outcomes.items() if (f - 1) // 5 == fifth}
-        _draw_panel(figure.add_subplot(rows, columns, place), dim, panel)
+        _draw_panel(figure.add_subplot(rows, columns, index), dim, panel)
     figure.suptitle(f"Median error at D = {dim}")
     figure.savefig(path, dpi=90)
 
 
-def _draw_panel(axes: Axes, dim: int, outcomes: dict[int, Outcome]) -> None:
+def _draw_panel(axes: Axes, dim: int, outcomes: dict[int, FunctionRuns]) -> None:
     keys, has_marks = [], False
     for function, outcome in outcomes.items():
         i = (function - 1) % 5
@@ -55,5 +55,5 @@ def _draw_panel(axes: Axes, dim: int, outcomes: dict[int, Outcome]) -> None:
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     axes.grid(alpha=0.25)
     title = "lines: sspcx\nmarkers: the paper" if has_marks else None
-    place: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
-    axes.legend(handles=keys, title=title, handlelength=3.5, frameon=False, **place)
+    where: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
+    axes.legend(handles=keys, title=title, handlelength=3.5, frameon=False, **where)

@@ -12,7 +12,7 @@ from importlib.resources import files
 from typing import Any
 
 COMPLEXITY = {10: (0.24, 1.25, 34.37), 30: (0.24, 24.60, 105.75)}  # T0, T1, T2
-BEST, MEDIAN, WORST = 0, 2, 4  # places in a row of 1st, 7th, 13th, 19th, 25th, mean, deviation
+BEST, MEDIAN, WORST = 0, 2, 4  # indices in a row of 1st, 7th, 13th, 19th, 25th, mean, deviation
 
 
 @cache

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from sspcx.benchmark import _tables
 from sspcx.benchmark._graphs import draw_convergence
-from sspcx.benchmark._results import Results
+from sspcx.benchmark._results import ResultsFile
 
 _SOURCES = (
     '"Paper" is Sinha, Tiwari and Deb (2005), whose runs did not enforce bounds; IPOP-CMA-ES is '
@@ -12,7 +12,7 @@ _SOURCES = (
 )
 
 
-def _describe(results: Results) -> str:
+def _describe(results: ResultsFile) -> str:
     settings, releases = results.settings, " and ".join(results.releases())
     options = ", ".join(f"{name}={value}" for name, value in settings.options.items())
     strategy = {
@@ -27,7 +27,7 @@ def _describe(results: Results) -> str:
     )
 
 
-def write_report(results: Results) -> str:
+def write_report(results: ResultsFile) -> str:
     """Write the report beside the results, and return a summary of it."""
     folder = results.path.parent
     parts, summary = ["# CEC-05 report", _describe(results), _SOURCES], []

@@ -22,7 +22,7 @@ _FORMAT, _VERSION = "sspcx-results", 1
 
 
 @dataclass(frozen=True)
-class Outcome:
+class FunctionRuns:
     """The runs of one function at one dimension."""
 
     marks: list[int]
@@ -34,7 +34,7 @@ class Outcome:
 
 
 @dataclass
-class Results:
+class ResultsFile:
     path: Path
     settings: Settings
     groups: dict[Group, dict[str, Any]] = field(default_factory=dict)
@@ -42,10 +42,10 @@ class Results:
     _lines: list[str] = field(default_factory=list)
 
     @classmethod
-    def read(cls, place: Path) -> Results:
+    def read(cls, given: Path) -> ResultsFile:
         """Read a results file, or the one in a folder."""
-        is_file = place.is_file() or (place.suffix == ".jsonl" and not place.exists())
-        path, folder = (place, place.parent) if is_file else (place / FILE_NAME, place)
+        is_file = given.is_file() or (given.suffix == ".jsonl" and not given.exists())
+        path, folder = (given, given.parent) if is_file else (given / FILE_NAME, given)
         if not path.is_file():
             raise ValueError(f"{path} does not exist; make it with: sspcx run --output {folder}")
         remedy = "restore the file, or choose another folder"
@@ -72,7 +72,7 @@ class Results:
         return results
 
     @classmethod
-    def open(cls, folder: Path, settings: Settings) -> Results:
+    def open(cls, folder: Path, settings: Settings) -> ResultsFile:
         """Return what the folder holds for these settings, and refuse a folder made with others."""
         if not (folder / FILE_NAME).exists():
             folder.mkdir(parents=True, exist_ok=True)
@@ -116,15 +116,15 @@ class Results:
         later = [str(record["release"]) for record in records if "release" in record]
         return list(dict.fromkeys([self.settings.release, *later]))
 
-    def outcomes(self) -> dict[int, dict[int, Outcome]]:
+    def outcomes(self) -> dict[int, dict[int, FunctionRuns]]:
         """Return all runs, by dimension and function."""
         # Sorted, a group that was completed later overrides its shorter self.
         longest = {group[:3]: self.groups[group] for group in sorted(self.groups)}
-        found: dict[int, dict[int, Outcome]] = {}
+        found: dict[int, dict[int, FunctionRuns]] = {}
         for dim, function in sorted({key[:2] for key in longest}):
             records = [record for key, record in longest.items() if key[:2] == (dim, function)]
             runs = [run for record in records for run in record["runs"]]
-            found.setdefault(dim, {})[function] = Outcome(
+            found.setdefault(dim, {})[function] = FunctionRuns(
                 records[0]["marks"],
                 np.array([run["errors"] for run in runs]),
                 [run["success"] for run in runs],

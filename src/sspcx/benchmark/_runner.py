@@ -14,12 +14,14 @@ from tqdm import tqdm
 
 from sspcx.benchmark._complexity import Timing, time_complexity
 from sspcx.benchmark._protocol import Group, Settings, run_group
-from sspcx.benchmark._results import Results
+from sspcx.benchmark._results import ResultsFile
 
 _spent: Any  # in a worker: the count of evaluations that all workers add to
 
 
-def run_missing(results: Results, groups: list[Group], timings: list[Timing], workers: int) -> None:
+def run_missing(
+    results: ResultsFile, groups: list[Group], timings: list[Timing], workers: int
+) -> None:
     """Do what the results lack, and store each piece as it finishes."""
     settings = results.settings
     pieces: list[Group | Timing] = [timing for timing in timings if timing not in results.timings]

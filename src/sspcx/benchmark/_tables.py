@@ -8,10 +8,10 @@ from collections.abc import Iterable, Sequence
 from sspcx.benchmark._complexity import FULL_TIMING
 from sspcx.benchmark._protocol import FULL_RUNS
 from sspcx.benchmark._published import BEST, COMPLEXITY, MEDIAN, WORST, published, published_errors
-from sspcx.benchmark._results import Outcome, Results
+from sspcx.benchmark._results import FunctionRuns, ResultsFile
 from sspcx.benchmark._statistics import no_worse, spread, success_figures, value_range
 
-Outcomes = dict[int, Outcome]  # by function, at one dimension
+Outcomes = dict[int, FunctionRuns]  # by function, at one dimension
 
 
 def _spread_names(outcomes: Outcomes) -> list[str]:
@@ -116,7 +116,7 @@ def normalised(dim: int, outcomes: Outcomes) -> str:
     return _table(header, rows)
 
 
-def complexity(results: Results) -> str:
+def complexity(results: ResultsFile) -> str:
     rows: list[Sequence[object]] = []
     longest = {timing.dim: results.timings[timing] for timing in sorted(results.timings)}
     for dim, record in longest.items():

@@ -47,7 +47,7 @@ def nearest_setting(planes: Planes, space: Box, x: Array) -> Array | None:
             return rounded
         axis = int(np.abs(offsets).argmax())
         if way := int(np.sign(offsets[axis])):
-            indices = grid.indices(rounded) + way * (grid.columns == axis)
+            indices = grid.indices(rounded) + way * (grid.axes == axis)
             beyond = grid.place(rounded, indices.clip(grid.first, grid.last))
             near, far = box.copy(), box.copy()
             near[int(way > 0), axis], far[int(way < 0), axis] = rounded[axis], beyond[axis]

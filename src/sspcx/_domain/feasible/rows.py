@@ -13,7 +13,7 @@ import numpy as np
 from sspcx._domain.box import Box
 from sspcx._domain.constraints import Constraint, Sides
 from sspcx._domain.feasible.polytope import Planes
-from sspcx._domain.types import Array, Flags, Places
+from sspcx._domain.types import Array, Flags, Indices
 
 _EPSILON = float(np.finfo(float).eps)
 _DIFFERENCE = 1e-7  # of a coordinate's size, near the root of the rounding
@@ -27,7 +27,7 @@ class KeptRows:
         self.constraint, self.space = constraint, space
         self.error: Exception | None = None  # the latest that it has raised
         self.is_on_trial = True  # until a feasible point is known: a malformed answer is refused
-        self.places: Places = np.zeros(1, dtype=np.intp)
+        self.indices: Indices = np.zeros(1, dtype=np.intp)
         self.is_equality: Flags = np.zeros(1, dtype=bool)
         self.is_level: Flags = np.zeros(1, dtype=bool)  # all over the inside, as a flag is
         self._was_undefined = False
@@ -35,15 +35,15 @@ class KeptRows:
         self._slopes: Array | None = None
         if (matrix := constraint.matrix) is not None:
             self._lay_out(len(matrix))
-            self._slopes = space.reduce(matrix[self._sides.places]) * self._sides.signs[:, None]
+            self._slopes = space.reduce(matrix[self._sides.indices]) * self._sides.signs[:, None]
 
     def _lay_out(self, count: int) -> None:
         sides = self.constraint.sides(count)
-        kept = np.broadcast_to(self.constraint.kept, count)[sides.places]
+        kept = np.broadcast_to(self.constraint.kept, count)[sides.indices]
         self._sides = Sides._make(each[kept] for each in sides)
         self.count, self.is_equality = count, self._sides.is_equality
         self.is_level = np.zeros_like(self.is_equality)
-        self.places = self._sides.places  # of each row's value, among those of the function
+        self.indices = self._sides.indices  # of each row's value, among those of the function
         self._met = np.full((2, kept.sum()), np.nan)  # the least and greatest value of 0 or less
         self._was_missed = np.zeros_like(self.is_equality)  # by a number, and not by NaN
 
@@ -103,7 +103,7 @@ class KeptRows:
         """Return its neighbours along an axis. A function sees only points of the space."""
         space, pair = self.space, np.array([x, x])
         if space.grid and space.is_discrete[axis]:
-            indices = space.grid.indices(pair) + np.outer([1, -1], space.grid.columns == axis)
+            indices = space.grid.indices(pair) + np.outer([1, -1], space.grid.axes == axis)
             pair = space.grid.place(pair, indices.clip(space.grid.first, space.grid.last))
         else:
             size = min(max(abs(x[axis]), _LEAST_SIZE * space.scale[axis]), space.scale[axis])

@@ -12,6 +12,7 @@ from sspcx._domain.box import Box
 from sspcx._domain.checks import brief
 from sspcx._domain.feasible.projection import projected
 from sspcx._domain.feasible.rows import KeptRows, Known
+from sspcx._domain.notices import NoFeasiblePointError
 from sspcx._domain.types import Array
 
 _SECONDS, _MOST_STARTS = 4.0, 2000  # after which it gives up
@@ -83,10 +84,10 @@ def _refusal(known: Known, space: Box, missed: list[Array]) -> ValueError:
     )
     is_unmet = ~known.are_met(x, values)
     is_hopeless = is_unmet & ~(np.abs(values) + changes.min(axis=0).sum(axis=1) <= 0)
-    rows = [(part, place) for part in known.parts for place in part.places.tolist()]
+    rows = [(part, index) for part in known.parts for index in part.indices.tolist()]
     named = np.flatnonzero(is_hopeless if is_hopeless.any() else is_unmet)[:_NAMED].tolist()
     reasons = dict.fromkeys(_reason(rows[i][0], rows[i][1], values[i]) for i in named)
-    refusal = ValueError(
+    refusal = NoFeasiblePointError(
         f"no point was found that meets the constraints with keep_feasible=True: at best, at "
         f"x={brief(space.expand(x))}, {', and '.join(reasons)}; check them against each other "
         "and the bounds, or pass a feasible x0"
@@ -95,8 +96,8 @@ def _refusal(known: Known, space: Box, missed: list[Array]) -> ValueError:
     return refusal
 
 
-def _reason(part: KeptRows, place: int, value: float) -> str:
+def _reason(part: KeptRows, index: int, value: float) -> str:
     name = part.constraint.name
     if np.isnan(value):
         return f"{name} raises {part.error!r}" if part.error else f"{name} returns NaN"
-    return f"{name} is missed by {abs(value):.3g}" + f" in row {place}" * (part.count > 1)
+    return f"{name} is missed by {abs(value):.3g}" + f" in row {index}" * (part.count > 1)

@@ -20,7 +20,7 @@ from sspcx._domain.grid import Levels
 from sspcx._domain.terms.cells import folded, guarded, is_missing, unguarded
 from sspcx._domain.terms.fingerprint import fingerprints, is_a_function
 
-MARKED, _PLACE = re.compile(r"\s*(.+) #([0-9a-f]{8})\s*"), re.compile(r" \(\d+\)$")
+MARKED, _INDEX = re.compile(r"\s*(.+) #([0-9a-f]{8})\s*"), re.compile(r" \(\d+\)$")
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,7 @@ class Choice:
 
     def number_by_mark(self, text: str, mark: str) -> int | None:
         """Return the number of the one choice that had this text and fingerprint, if any has."""
-        namesakes = self._namesakes.get(_PLACE.sub("", text), ())
+        namesakes = self._namesakes.get(_INDEX.sub("", text), ())
         found = [i for i in namesakes if mark in self._fingerprints(i)]
         return found[0] if len(found) == 1 else None
 
@@ -116,8 +116,8 @@ class Choice:
                 numbers.setdefault(key, set()).add(number)
         return numbers
 
-    def number_by_place(self, cell: str, cells: Iterable[Any]) -> int | None:
-        """Return the place of an object whose state has changed, unless `cells` show a move."""
+    def number_by_index(self, cell: str, cells: Iterable[Any]) -> int | None:
+        """Return the index of an object whose state has changed, unless `cells` show a move."""
         marked = MARKED.fullmatch(cell)
         number = self.number_of(marked[1], is_text=True) if marked else None
         if not marked or number is None or is_a_function(self.values[number]):

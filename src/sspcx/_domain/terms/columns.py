@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-import warnings
 from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
@@ -12,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sspcx._domain.checks import brief
+from sspcx._domain.notices import warn
 from sspcx._domain.terms.cells import number_in
 from sspcx._domain.terms.choice import MARKED, Choice
 from sspcx._domain.terms.points import PointTerms
@@ -41,7 +41,7 @@ def require_free_names(points: PointTerms, values: ValueTerms, has_record: bool)
             )
 
 
-class Results(NamedTuple):
+class TableResults(NamedTuple):
     points: Array  # their numbers
     values: Array  # a column an objective, with the user's signs; NaN where one has failed
     own: Rows
@@ -115,7 +115,7 @@ class Columns:
         """In x0, x1, … a number is that of a choice, so choices that are numbers stand as those."""
         return not (self.are_numbered and any(map(_is_a_number, choice.texts)))
 
-    def results(self, rows: list[int] | None = None, has_values: bool = True) -> Results:
+    def results(self, rows: list[int] | None = None, has_values: bool = True) -> TableResults:
         """Read some rows, or all. Unless it `has_values`, they are 0 where it has not failed."""
         table, choices = self._table, self._terms.choices
         values = self.values if has_values else []
@@ -138,23 +138,22 @@ class Columns:
             raise table.refusal(int((violations < 0).argmax()), "violation", "write 0 or more")
         is_unjudged = np.isnan(np.hstack([g, h])).any(axis=1) & np.isnan(violations)
         if (lacking := np.flatnonzero(is_unjudged & np.isfinite(numbers).all(axis=1))).size:
-            warnings.warn(
+            warn(
                 f"{table.where(lacking[0])} has a value but not all its constraints, so it counts "
-                'as failed, as do its like; fill them in, or write 0 under "violation"',
-                stacklevel=2,
+                'as failed, as do its like; fill them in, or write 0 under "violation"'
             )
-        return Results(points, numbers, Rows(g, h), Rows(cg, ch), violations)
+        return TableResults(points, numbers, Rows(g, h), Rows(cg, ch), violations)
 
     def _chosen(self, table: Table, name: str, choice: Choice) -> list[int]:
         numbers, has_own_text = [], self.has_own_text(choice)
-        by_place = cache(lambda cell: choice.number_by_place(cell, self._table.cells(name)))
+        by_index = cache(lambda cell: choice.number_by_index(cell, self._table.cells(name)))
         for row, cell in enumerate(table.cells(name)):
             number = choice.number_of(cell, table.is_text) if has_own_text else None
             if number is None and self.are_numbered and _is_a_number(cell):
-                place = number_in(cell)
-                number = int(place) if place % 1 == 0 and 0 <= place < len(choice.values) else None
+                index = number_in(cell)
+                number = int(index) if index % 1 == 0 and 0 <= index < len(choice.values) else None
             is_unknown_mark = number is None and MARKED.fullmatch(str(cell))
-            if is_unknown_mark and (number := by_place(str(cell))) is None:
+            if is_unknown_mark and (number := by_index(str(cell))) is None:
                 remedy = "that choice has changed or is gone, so put it back, or write there one of"
                 raise table.refusal(row, name, f"{remedy} {brief(choice.cells)}")
             if number is None:

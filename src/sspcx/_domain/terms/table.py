@@ -48,17 +48,17 @@ class Table:
         self._delimiter, self.is_text = delimiter, delimiter is not None
         self._exact: dict[Any, list[int]] = {}
         self._loose: dict[str, list[int]] = {}  # a heading's case and spaces do not count
-        for place, name in enumerate(self.names):
-            self._exact.setdefault(name, []).append(place)
+        for index, name in enumerate(self.names):
+            self._exact.setdefault(name, []).append(index)
             if has_headings or folded(str(name)) in MARKS:
-                self._loose.setdefault(folded(str(name)), []).append(place)
+                self._loose.setdefault(folded(str(name)), []).append(index)
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def part(self, rows: Sequence[int]) -> Table:
-        def column(place: int) -> list[Any]:
-            return [*map(self._column(place).__getitem__, rows)]
+        def column(index: int) -> list[Any]:
+            return [*map(self._column(index).__getitem__, rows)]
 
         part = copy(self)
         vars(part).update(_column=column, lines=[self.lines[i] for i in rows])
@@ -66,28 +66,28 @@ class Table:
 
     def leave_alone(self, names: Collection[str]) -> None:
         """Let no other name stand for these in another case, as "t" might for "T"."""
-        for places in self._loose.values():
-            places[:] = [i for i in places if self.names[i] not in names]
+        for indices in self._loose.values():
+            indices[:] = [i for i in indices if self.names[i] not in names]
 
-    def _places(self, name: str) -> list[int]:
+    def _indices(self, name: str) -> list[int]:
         return self._exact.get(name) or self._loose.get(folded(name), [])
 
     def __contains__(self, name: str) -> bool:
-        return bool(self._places(name))
+        return bool(self._indices(name))
 
-    def place_of(self, name: str) -> int:
-        places = self._places(name)
-        if len(places) > 1:
-            raise Unreadable(f'it has {len(places)} columns "{name}"; keep exactly one')
-        if not places:
+    def index_of(self, name: str) -> int:
+        indices = self._indices(name)
+        if len(indices) > 1:
+            raise Unreadable(f'it has {len(indices)} columns "{name}"; keep exactly one')
+        if not indices:
             raise Unreadable(
                 f'it lacks "{name}", and has {", ".join(map(brief, self.names[:50]))}; use the '
                 "names that bounds and objectives have"
             )
-        return places[0]
+        return indices[0]
 
     def cells(self, name: str) -> Sequence[Any]:
-        return self._column(self.place_of(name))
+        return self._column(self.index_of(name))
 
     def numbered(self, stem: str) -> list[str]:
         """Return the names stem0, stem1, … as far as it has them."""
@@ -185,10 +185,10 @@ def _of_columns(data: Any, names: Sequence[Any], length: int | None = None) -> T
     if length is None:
         length = max((len(data[name]) for name in names if is_column(data[name])), default=0)
 
-    def column(place: int) -> list[Any]:
-        cells = data[names[place]]
+    def column(index: int) -> list[Any]:
+        cells = data[names[index]]
         if not (hasattr(cells, "__len__") and len(cells) == length):
-            raise Unreadable(f'"{names[place]}" is {brief(cells)}; give it {length} entries')
+            raise Unreadable(f'"{names[index]}" is {brief(cells)}; give it {length} entries')
         return list(cells)
 
     return Table(names, column, range(length))

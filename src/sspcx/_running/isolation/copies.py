@@ -70,7 +70,7 @@ def parts_of(owner: Any) -> dict[Any, Any]:
     return parts if (inner := _wrapped(owner)) is None else parts | {"__wrapped__": inner}
 
 
-def fingerprint(value: Any, pickling: Pickling) -> tuple[bytes | None, int, list[Any]]:
+def snapshot(value: Any, pickling: Pickling) -> tuple[bytes | None, int, list[Any]]:
     """Return the digest of a value's pickle, or None if it has none; its size; and its objects."""
     with suppress(Exception):
         if not isinstance(value, np.memmap):  # which may be larger than the memory
@@ -188,7 +188,7 @@ class Copier:
             return self._copies[id(value)][1]
         copy, code = Copy(label_of(value)), _code_of(value)
         self._copies[id(value)] = value, copy
-        copy.digest, size, contents = fingerprint(value, self._pickling)
+        copy.digest, size, contents = snapshot(value, self._pickling)
         is_imported = code is not None and code.__module__ != "__main__"
         if copy.digest:
             self._add_to_a_bundle(value, copy, size, [] if is_imported else contents)

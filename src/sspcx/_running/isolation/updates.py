@@ -16,9 +16,9 @@ from sspcx._running.isolation.copies import (
     Bundle,
     Copy,
     can_change,
-    fingerprint,
     label_of,
     parts_of,
+    snapshot,
 )
 from sspcx._running.isolation.per_process import PerProcess
 from sspcx._running.isolation.pickling import Pickling
@@ -27,7 +27,7 @@ _DEPTH = 5  # to which a value is searched for parts that belong to one process
 _MISSING = object()
 
 
-class _Place(NamedTuple):
+class _Slot(NamedTuple):
     module: ModuleType
     name: str  # as in model.SOLVER.tolerance
     owner: Any
@@ -43,7 +43,7 @@ class Updater:
         self._pickling, self._per_process, self._fetch = pickling, PerProcess(run), fetch
         self._seen: dict[tuple[int, Copy], Any] = {}  # it holds the owners, to keep their ids
         self._loaded: dict[Bundle, list[Any]] = {}
-        self._unchanged: dict[Bundle, list[_Place]] = defaultdict(list)  # as far as is known
+        self._unchanged: dict[Bundle, list[_Slot]] = defaultdict(list)  # as far as is known
 
     def load(self, copy: Copy) -> Any:
         if (bundle := copy.bundle) not in self._loaded:
@@ -52,17 +52,17 @@ class Updater:
         return self._loaded[bundle][copy.index]
 
     def update(self, module: ModuleType, copy: Copy) -> None:
-        for place in [*self._places(module, module.__name__, module, copy)]:
-            digest, _, contents = fingerprint(place.ours, self._pickling)
-            bundle, is_changed = place.theirs.bundle, digest != place.theirs.digest
+        for slot in [*self._slots(module, module.__name__, module, copy)]:
+            digest, _, contents = snapshot(slot.ours, self._pickling)
+            bundle, is_changed = slot.theirs.bundle, digest != slot.theirs.digest
             if is_changed or any(map(can_change, contents)):
-                self._unchanged[bundle].append(place)
+                self._unchanged[bundle].append(slot)
             if is_changed or bundle in self._loaded:
                 for home, name, owner, key, ours, theirs in self._unchanged.pop(bundle, ()):
                     with _refusing(name):
                         self._put(owner, key, ours, self.load(theirs), home)
 
-    def _places(self, module: ModuleType, path: str, owner: Any, copy: Copy) -> Iterator[_Place]:
+    def _slots(self, module: ModuleType, path: str, owner: Any, copy: Copy) -> Iterator[_Slot]:
         """Yield those that can take a value of the run. Refuse a change that cannot be sent."""
         if (id(owner), copy) in self._seen or not copy.parts:
             return
@@ -72,9 +72,9 @@ class Updater:
             ours, name = parts.get(key, _MISSING), f"{path}.{key}"
             with _refusing(name):
                 if theirs.parts is not None and theirs.label == label_of(ours):
-                    yield from self._places(module, name, ours, theirs)
+                    yield from self._slots(module, name, ours, theirs)
                 elif theirs.digest:
-                    yield _Place(module, name, owner, key, ours, theirs)
+                    yield _Slot(module, name, owner, key, ours, theirs)
                 elif not _is_an_entry_of_a_cache(owner, ours):
                     raise pickle.PicklingError(f"a {theirs.label} cannot be pickled")
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from sspcx._probes.uncertainty import unscaled_covariance
 from sspcx._storage.codec import ARRAY, Data
 from sspcx._storage.older.common import (
     close_looks,
@@ -14,7 +15,6 @@ from sspcx._storage.older.common import (
     take,
     unlisted_rows,
 )
-from sspcx._surrogates.uncertainty import unscaled_covariance
 
 
 def results(old: Data) -> Data:

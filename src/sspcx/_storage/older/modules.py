@@ -38,5 +38,5 @@ class StandIns(MetaPathFinder, Loader):
         return ModuleSpec(name, self) if name in GONE else None
 
     def exec_module(self, module: ModuleType) -> None:
-        for name, place in GONE[module.__name__].items():
-            setattr(module, name, resolve_name(place))
+        for name, target_name in GONE[module.__name__].items():
+            setattr(module, name, resolve_name(target_name))

@@ -15,6 +15,7 @@ from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Stored
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Kind, Origin, Proposal, Request
+from sspcx._numerics.linalg import fitting
 from sspcx._strategies.acquisition import BASES, Surrogates, acquire, fit_constraints
 from sspcx._strategies.adaptive import tuning
 from sspcx._strategies.adaptive.runs.base import AdaptiveRun
@@ -22,7 +23,6 @@ from sspcx._strategies.allowance import Allowance
 from sspcx._strategies.archive import Archive
 from sspcx._surrogates.covariance import FULL_MATRIX_LIMIT
 from sspcx._surrogates.gaussian_process import GaussianProcess, Kernel, newton_step
-from sspcx._surrogates.linalg import fitting
 from sspcx._surrogates.results import MOST_CONSTRAINTS
 from sspcx._surrogates.transforms import log_tailed, normal_scores
 

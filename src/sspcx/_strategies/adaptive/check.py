@@ -14,18 +14,18 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from sspcx._domain.feasible.chart import Chart
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Lasting, Stored
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Kind, Origin
+from sspcx._numerics.linalg import fitting
+from sspcx._probes.chart import Chart
+from sspcx._probes.differences import Differences, resolution
+from sspcx._probes.probing import is_overdue, lacks_residuals, outputs_of
 from sspcx._strategies.adaptive.start_range import StartRange
 from sspcx._strategies.adaptive.steps.large import MOST_COORDINATES
-from sspcx._strategies.probing import columns_of, is_overdue, lacks_residuals
 from sspcx._strategies.settings import Negligible
-from sspcx._surrogates.differences import Differences, resolution
-from sspcx._surrogates.linalg import fitting
 from sspcx._trust_region.linearised import Descent, first_reach
 
 _STALL, _STALL_WITH_RESIDUALS = 10, 2  # results without a gain, times D + 2
@@ -117,11 +117,11 @@ class ConvergenceCheck:
         if found and found.value - best.value < found.size:
             margin = max(margin, min(_ESCALATION * found.size, _MOST_ESCALATED * abs(best.value)))
         residuals = self.residuals if space.dim <= MOST_COORDINATES else None
-        columns = np.array([best.value]) if residuals is None else residuals
+        outputs = np.array([best.value]) if residuals is None else residuals
         self._chart = Chart(space, best.x, scale)
         of_residuals, box = residuals is not None, self._chart.box
         finest = self._finest(best.x, scale, of_residuals)
-        differences = Differences(best.x, columns, of_residuals, box, scale, finest, margin)
+        differences = Differences(best.x, outputs, of_residuals, box, scale, finest, margin)
         differences.begin()
         self.cancel()
         self.differences, self._anchor, self._margin = differences, best, margin
@@ -193,7 +193,7 @@ class ConvergenceCheck:
     def _take_difference(self, outcome: Outcome, number: int, best: Member) -> Verdict | None:
         differences = self.differences
         assert differences and self._anchor
-        differences.take(number, columns_of(outcome, differences.has_residuals))
+        differences.take(number, outputs_of(outcome, differences.has_residuals))
         self._margin = max(differences.negligible, differences.noise_of_the_value)
         if differences.has_residuals:
             if differences.open:

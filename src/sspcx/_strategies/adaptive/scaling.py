@@ -13,9 +13,9 @@ from sspcx._domain.space import Space
 from sspcx._domain.types import Array
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Kind, Origin
+from sspcx._probes.probing import is_overdue, lacks_residuals, outputs_of
+from sspcx._probes.scales import ANY, MOVE, ScaleSearch
 from sspcx._strategies.adaptive.steps.large import MOST_COORDINATES
-from sspcx._strategies.probing import columns_of, is_overdue, lacks_residuals
-from sspcx._surrogates.scales import ANY, MOVE, ScaleSearch
 
 _NEAREST, _FARTHEST = 1e-3, 10  # in moves of the new scales: the probes that are of use to a model
 
@@ -34,11 +34,11 @@ class Scaling:
         """`gained` is what the search has gained so far, once its scales have failed a check."""
         moves = np.where(space.is_discrete, 0, axis_moves(space, member.x, MOVE)[0])
         has_residuals = outcome.residuals is not None and space.dim <= MOST_COORDINATES
-        columns, box = columns_of(outcome, has_residuals), np.array([space.lower, space.upper])
-        if columns is None or not (moves.any() and math.isfinite(member.value)):
+        outputs, box = outputs_of(outcome, has_residuals), np.array([space.lower, space.upper])
+        if outputs is None or not (moves.any() and math.isfinite(member.value)):
             return None
         scales = ScaleSearch(
-            member.x, columns, has_residuals, box, moves, gained is not None, gained or math.inf
+            member.x, outputs, has_residuals, box, moves, gained is not None, gained or math.inf
         )
         scales.begin()
         return cls(scales, [(member, outcome)], now)
@@ -50,14 +50,14 @@ class Scaling:
         if not is_awaited or (scales.has_residuals and lacks_residuals(outcome)):
             self.idle += 1
             if ANY in scales.awaited and origin.kind in (Kind.NEWCOMER, Kind.CHILD):
-                scales.take(ANY, columns_of(outcome, of_residuals=False))
+                scales.take(ANY, outputs_of(outcome, of_residuals=False))
             if is_overdue(self.idle, len(member.x), now - origin.asked):
                 scales.open, scales.awaited = {}, []
             return origin.kind is not Kind.SCALING
         self.idle = 0
         if len(member.x) <= MOST_COORDINATES:  # with more, no model would use them
             self.results.append((member, outcome))
-        return scales.take(origin.number, columns_of(outcome, scales.has_residuals))
+        return scales.take(origin.number, outputs_of(outcome, scales.has_residuals))
 
     def of_use(self, factors: Array) -> list[tuple[Member, Outcome]]:
         """Return the centre, and the probes that suit the scales times these factors."""

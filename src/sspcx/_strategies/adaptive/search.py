@@ -21,6 +21,7 @@ from sspcx._engine.draws import Draws
 from sspcx._engine.held import Held, Ranked
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Kind, Origin, Proposal, Proposer, Request
+from sspcx._probes.differences import Differences
 from sspcx._strategies.adaptive import controller, tuning
 from sspcx._strategies.adaptive.acquisition import GlobalSurrogate
 from sspcx._strategies.adaptive.check import ConvergenceCheck, Verdict
@@ -39,7 +40,6 @@ from sspcx._strategies.allowance import Allowance
 from sspcx._strategies.settings import Adaptive, Tolerant
 from sspcx._strategies.single import SingleSearch, SingleTally
 from sspcx._surrogates.covariance import FULL_MATRIX_LIMIT
-from sspcx._surrogates.differences import Differences
 
 _Run = TypeVar("_Run", bound=AdaptiveRun)
 

@@ -25,12 +25,12 @@ from sspcx._strategies.adaptive import tuning
 _SMALLEST = 1e-80  # x0 ÷ the range near it: below this, x0 is zero
 
 
-class Range(NamedTuple):
+class Span(NamedTuple):
     lower: Array
     scale: Array
 
-    def where(self, chosen: Any, other: Range) -> Range:
-        return Range(*np.where(chosen, other, self))
+    def where(self, chosen: Any, other: Span) -> Span:
+        return Span(*np.where(chosen, other, self))
 
 
 class StartRange:
@@ -41,12 +41,12 @@ class StartRange:
 
     is_near: Stored[bool]
     _trusted: Stored[list[int]]  # coordinates that have shown an effect at their tiny scale
-    _found: Stored[Range | None] = None  # by the function's own scales at the guess
-    _passing: Stored[Range | None] = None  # by those at a later point, for one run
+    _found: Stored[Span | None] = None  # by the function's own scales at the guess
+    _passing: Stored[Span | None] = None  # by those at a later point, for one run
 
     def __init__(self, space: Space) -> None:
         self._problem, self.space, self._trusted = space, space, []
-        self.whole = self.near = self._tiny = Range(space.start_lower, space.scale)
+        self.whole = self.near = self._tiny = Span(space.start_lower, space.scale)
         self.origin = space.middle if space.x0 is None else space.reduce(space.x0)
         self.is_by_the_guess = False  # whether the bounds give no coordinate its scale
         if space.given_x0 is not None and space.start_is_guessed:
@@ -82,9 +82,9 @@ class StartRange:
         )
         self._tiny = self.whole.where(is_tiny, self.around(x0, size))
 
-    def around(self, centre: Array, radius: Array) -> Range:
+    def around(self, centre: Array, radius: Array) -> Span:
         lower, upper = self.space.clip(centre - radius), self.space.clip(centre + radius)
-        return Range(lower, upper - lower)
+        return Span(lower, upper - lower)
 
     def stay_near(self, is_near: bool) -> None:
         """Start near the guess, or in the whole bounds. Tiny coordinates stay so either way."""
@@ -104,7 +104,7 @@ class StartRange:
         self.is_in_doubt = (has_leaps or bool(self.doubtful)) and not self._passing
 
     @property
-    def near_if_narrower(self) -> Range | None:
+    def near_if_narrower(self) -> Span | None:
         """The range near the guess, if the whole range goes beyond a run that starts there."""
         return self.near if (self.near.scale < self.whole.scale).any() or self._found else None
 
@@ -116,7 +116,7 @@ class StartRange:
     def rescale(self, centre: Array, factors: Array, is_guess: bool) -> None:
         """Take the scales that were found around a point."""
         space = self.space
-        now = Range(space.start_lower, space.scale)
+        now = Span(space.start_lower, space.scale)
         found = self.around(centre, factors * space.scale / 2)
         if is_guess:
             self._tiny = self._tiny.where(factors != 1, self.whole)
@@ -182,11 +182,11 @@ class StartRange:
         return run.proposal(x, Kind.LEAP)
 
     @property
-    def _tiny_ranges(self) -> Stored[Range | None]:
+    def _tiny_ranges(self) -> Stored[Span | None]:
         return self._tiny if (self._tiny.scale < self.whole.scale).any() else None
 
     @_tiny_ranges.setter
-    def _tiny_ranges(self, ranges: Range | None) -> None:
+    def _tiny_ranges(self, ranges: Span | None) -> None:
         self._tiny = ranges or self.whole
 
     def restored(self) -> None:

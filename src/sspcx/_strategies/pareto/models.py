@@ -1,4 +1,4 @@
-"""The surrogates of a search for a front: where they step from, and how the steps fare."""
+"""The surrogates of a search for a front: its steps and how they fare, and acquisitions."""
 
 from __future__ import annotations
 
@@ -9,15 +9,16 @@ import numpy as np
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.types import Array, Stored
 from sspcx._engine.proposals import Kind, Origin, Prediction, Proposal, Request
+from sspcx._numerics.linalg import fitting
+from sspcx._strategies.acquisition import Surrogates, acquire, fit_constraints
 from sspcx._strategies.allowance import allowance, is_coarse
-from sspcx._strategies.pareto.acquisition import acquire_for_front
-from sspcx._strategies.pareto.aims import aims
-from sspcx._strategies.pareto.challengers import PATIENCE, variation
+from sspcx._strategies.pareto.aims import PATIENCE, aims, variation
 from sspcx._strategies.pareto.population import ParetoMember
 from sspcx._strategies.pareto.run import ParetoRun
 from sspcx._strategies.pareto.steps import ParetoStep, Score
 from sspcx._surrogates.covariance import FULL_MATRIX_LIMIT, Covariance
-from sspcx._surrogates.linalg import fitting
+from sspcx._surrogates.gaussian_process import GaussianProcess, Kernel
+from sspcx._surrogates.transforms import from_scores, normal_scores
 from sspcx._trust_region.radius import FAIR, RadiusRule
 
 _ALLOWANCE, _LASTING_SHARE = 70, 0.002  # points a coordinate, and then a share of all results
@@ -27,6 +28,9 @@ _RESTORED, _SELDOM_LEFT = 0.5, 0.9  # of near misses; and where nothing else wou
 _ACQUIRED = 0.4  # of its turns, with discrete coordinates; and all, if a quadratic is of no use
 _CLOSING_IN = 0.1  # of its lag: a challenger's step that makes up less has failed
 _RULE = RadiusRule(growth=2.5, kept=0.9, kept_if_fair=0.9, shrinking=0.5, floor=0.0)
+_MEMORY = 150  # results nearest to the bases
+_NOISE = 0.03  # beside the variance of the scores
+_BETA, _BASES = 1.0, 3  # the bases change with each ask, so the bound itself need not be bold
 
 
 class ParetoModels:
@@ -70,14 +74,14 @@ class ParetoModels:
         for centre, score in aims(run):
             yield self._step(centre, score, is_new)
 
-    def _around(self, place: int) -> ParetoStep:
-        return ParetoStep(self._run, place, self._covariance, self.n_equalities)
+    def _around(self, index: int) -> ParetoStep:
+        return ParetoStep(self._run, index, self._covariance, self.n_equalities)
 
     def _restoration(self, is_new: Callable[[Array], bool]) -> Proposal | None:
         pool = self._run.pool
-        for place in np.flatnonzero(pool.numbers == self._near_miss).tolist():
-            if is_new(x := self._around(place).restoration()) and (x != pool.points[place]).any():
-                return self._proposal(x, place, 0.0, 0.0)
+        for index in np.flatnonzero(pool.numbers == self._near_miss).tolist():
+            if is_new(x := self._around(index).restoration()) and (x != pool.points[index]).any():
+                return self._proposal(x, index, 0.0, 0.0)
         return None
 
     def _step(self, centre: int, score: Score, is_new: Callable[[Array], bool]) -> Proposal | None:
@@ -109,14 +113,14 @@ class ParetoModels:
         is_modelled = origin.kind in (Kind.STEP, Kind.ACQUISITION)
         self.n_equalities = outcome.n_equalities or self.n_equalities
         self._chosen += is_modelled
-        places = pool.front if len(pool.front) else pool.violations.argsort(kind="stable")[:1]
-        if not (len(places) and self.is_available()):
+        indices = pool.front if len(pool.front) else pool.violations.argsort(kind="stable")[:1]
+        if not (len(indices) and self.is_available()):
             return
         centres = np.flatnonzero(pool.numbers == origin.number)
         prediction = origin.prediction if len(centres) else None  # unless that has been replaced
-        places = centres if prediction else places
-        lengths = np.linalg.norm((pool.points[places] - child.x) / run.space.scale, axis=1)
-        parent, child.radius = places[lengths.argmin()], pool.radii[places[lengths.argmin()]]
+        indices = centres if prediction else indices
+        lengths = np.linalg.norm((pool.points[indices] - child.x) / run.space.scale, axis=1)
+        parent, child.radius = indices[lengths.argmin()], pool.radii[indices[lengths.argmin()]]
         if is_modelled:
             self._judge(child, int(parent), float(lengths.min()), prediction)
 
@@ -158,3 +162,23 @@ def _ratio(gain: float, prediction: Prediction) -> float:
         return 0.5  # fair, as no gain was expected
     share = min(max(gain, 0) / prediction.reduction, 1)
     return share if prediction.merit else share**2
+
+
+def acquire_for_front(run: ParetoRun, has_equalities: bool, request: Request) -> Array | None:
+    pool, space, count = run.pool, run.space, run.goal.objectives
+    results, kernel = pool.results(), Kernel(space.scale, space.choices)
+    bases = pool.points[[run.choose_member(avoids_failures=False)[0] for _ in range(_BASES)]]
+    distances = kernel.squared_distances(results.points, bases)[0].min(axis=1)
+    rows = distances.argsort(kind="stable")[:_MEMORY]
+    points, outputs = results.points[rows], results.constraints[rows]
+    # A failure counts as the worst in every objective.
+    scaled = np.fmin(run.normalisation.scaled(outputs[:, :count]), np.inf).T
+    scores = np.array([*map(normal_scores, scaled)])
+
+    def loss(bounds: Array) -> Array:
+        hoped = np.column_stack([*map(from_scores, bounds.T, scores, scaled)])
+        return -run.gains(hoped)
+
+    constraints = None if has_equalities else fit_constraints(space, points, outputs[:, count:])
+    surrogates = Surrogates(GaussianProcess(kernel, points, scores.T, _NOISE), constraints)
+    return acquire(surrogates, _BETA, loss, bases, run, request)

@@ -1,4 +1,4 @@
-"""The four plans for a front. A rank is a member's place in the population, in no order."""
+"""The four plans for a front. A rank is a member's index in the population, in no order."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ def selection_plan(state: ParetoRun) -> Sequence[int]:
     """Return a member with room around it, a neighbour of it, and another that is further off."""
     pool, draws = state.pool, state.draws
     if not len(pool.front):  # nothing has a value yet
-        return [int(place) for place in pool.violations.argsort(kind="stable")[[0, 1, -1]]]
+        return [int(index) for index in pool.violations.argsort(kind="stable")[[0, 1, -1]]]
     first, squares = state.choose_member(avoids_failures=False)
     others = pool.front[squares.argsort()[:-1]]
     if len(others) < _FEW and draws.uniform() * _FEW >= len(others) - 1:
@@ -66,7 +66,7 @@ def _mutant(parents: Array, state: ParetoRun) -> Array:
     if draws.uniform() < _ALONG_THE_FRONT:  # which is where the pieces of a broken front lie
         i = int((np.abs(x - parents[-1]) / space.scale * state.rng.random(space.dim)).argmax())
     if space.grid and space.size == math.inf and draws.uniform() < _DISCRETE:
-        i = int(state.rng.choice(space.grid.columns))
+        i = int(state.rng.choice(space.grid.axes))
     if space.is_discrete[i]:
         return mutant_along(i, x, space, draws)
     reach = max(space.scale[i], abs(x[i] - space.middle[i]))
@@ -106,7 +106,7 @@ def update_plan(
     if len(pool.front) < len(pool.members):
         return offspring
     count = pool.n_objectives
-    pair = state.normalisation.scaled(np.array([child.columns[:count], rival.columns[:count]]))
+    pair = state.normalisation.scaled(np.array([child.outputs[:count], rival.outputs[:count]]))
     squares = np.partition(state.distances(pair), 1, axis=1)
     is_an_end = (pair[0] < state.scaled_front().min(axis=0)).any()
     return offspring if is_an_end or squares[0, 0] > squares[1, 1] else rivals

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from sspcx._domain.outcome import Caveat, Outcome
-from sspcx._domain.types import Array, Flags, Lasting, Places, Stored
+from sspcx._domain.types import Array, Flags, Indices, Lasting, Stored
 from sspcx._engine.population import FAILED, Member, Population, as_member
 from sspcx._strategies.archive import Archive, as_results
 from sspcx._surrogates.results import Results
@@ -24,27 +24,27 @@ def has_a_twin(x: Array, points: Array, slack: Array | float = 0.0) -> bool:
 
 
 class ParetoMember(Member):
-    """A member with its columns: the objectives, then the constraints. Its `value` is 0, or inf."""
+    """A member with its outputs: the objectives, then the constraints. Its `value` is 0, or inf."""
 
-    columns: Array
+    outputs: Array
     is_beaten = True  # by the front, when it arrived
     radius, failures = 0.0, 0.0  # that it is to start with
-    place: int | None = None  # in the population, once it has had one
+    row: int | None = None  # in the population, once it has had one
 
     @classmethod
     def of(cls, outcome: Outcome, number: int, n_objectives: int) -> ParetoMember:
         member = as_member(outcome, number)
         child = cls(member.violation, member.value, -number, member.x, member.caveat)
-        child.columns = np.full(n_objectives, np.nan)
+        child.outputs = np.full(n_objectives, np.nan)
         if outcome.objectives is not None and not member.value:
-            child.columns = outcome.objectives
+            child.outputs = outcome.objectives
         if outcome.constraints is not None:
-            child.columns = np.append(child.columns, outcome.constraints)
+            child.outputs = np.append(child.outputs, outcome.constraints)
         return child
 
 
 class ParetoPopulation(Population):
-    """Members keep their places, in the list and in the arrays beside it."""
+    """Members keep their indices, in the list and in the arrays beside it."""
 
     members: list[Member]  # which follow from the rest
     # As in an `Archive`, with the objectives before the constraints.
@@ -63,7 +63,7 @@ class ParetoPopulation(Population):
         self._dim, self.n_objectives = dim, n_objectives
         self._rows, self._caveats = np.empty((0, dim + 2 + n_objectives)), []
         self.former = Archive(dim, _FORMER)
-        self.front: Places = np.empty(0, dtype=np.intp)  # the places of those on it
+        self.front: Indices = np.empty(0, dtype=np.intp)  # the indices of those on it
         self._cached: tuple[Any, Array] = None, np.empty(0)
 
     @property
@@ -83,9 +83,9 @@ class ParetoPopulation(Population):
         """As they were told; NaN for a failure."""
         return self._rows[:, self._dim + 2 : self._dim + 2 + self.n_objectives]
 
-    def bounded(self, places: Any) -> Array:
+    def bounded(self, indices: Any) -> Array:
         """Return objectives that can be subtracted from each other."""
-        bounded: Array = np.minimum(np.maximum(self.objectives[places], -_LARGEST), _LARGEST)
+        bounded: Array = np.minimum(np.maximum(self.objectives[indices], -_LARGEST), _LARGEST)
         return bounded
 
     @property
@@ -106,31 +106,31 @@ class ParetoPopulation(Population):
         """Less violation wins. Of two equals the newer does, so a front can drift on a plateau."""
         if child.value == math.inf or child.grade != self.grade:
             return child.value == math.inf or child.grade > self.grade
-        front, own = self._front_columns(), child.columns[: self.n_objectives, None]
+        front, own = self._front_transposed(), child.outputs[: self.n_objectives, None]
         as_good = (front <= own).all(axis=0)
         return bool(as_good.any() and (front[:, as_good] != own).any())
 
-    def _front_columns(self) -> Array:
+    def _front_transposed(self) -> Array:
         """Return the front with a row for each objective, along which NumPy is far quicker."""
         if self._cached[0] is not self.front:
             self._cached = self.front, self.objectives.T.take(self.front, axis=1)
         return self._cached[1]
 
-    def _beaten_by(self, child: ParetoMember) -> Places:
-        """Return the places on the front of those that an unbeaten child beats."""
+    def _beaten_by(self, child: ParetoMember) -> Indices:
+        """Return the indices on the front of those that an unbeaten child beats."""
         if child.grade < self.grade:
             return self.front
-        own = child.columns[: self.n_objectives, None]
-        return self.front[(self._front_columns() >= own).all(axis=0)]
+        own = child.outputs[: self.n_objectives, None]
+        return self.front[(self._front_transposed() >= own).all(axis=0)]
 
     def make_way_for(self, child: ParetoMember) -> None:
         """Take those off the front that a child beats, before it comes in."""
         if not child.is_beaten:
             self._demote(self._beaten_by(child))
 
-    def _demote(self, places: Any) -> None:
-        if self.is_on_front[places].any():
-            self.is_on_front[places], self.failures[places] = False, 0  # they may challenge it
+    def _demote(self, indices: Any) -> None:
+        if self.is_on_front[indices].any():
+            self.is_on_front[indices], self.failures[indices] = False, 0  # they may challenge it
             self.front = np.flatnonzero(self.is_on_front)
 
     def add(self, member: Member) -> None:
@@ -144,56 +144,56 @@ class ParetoPopulation(Population):
         self._put(len(self.members) - 1, member)
 
     def swap(self, leaving: Member, entering: Member) -> None:
-        assert isinstance(leaving, ParetoMember) and leaving.place is not None
-        place = leaving.place
+        assert isinstance(leaving, ParetoMember) and leaving.row is not None
+        index = leaving.row
         self.retire(leaving)
-        self.members[place] = entering
-        self._demote(place)
-        self._put(place, entering)
+        self.members[index] = entering
+        self._demote(index)
+        self._put(index, entering)
 
     def retire(self, member: Member) -> None:
         assert isinstance(member, ParetoMember)
-        self.former.add(member, member.columns)
+        self.former.add(member, member.outputs)
 
-    def _put(self, place: int, member: Member) -> None:
+    def _put(self, index: int, member: Member) -> None:
         assert isinstance(member, ParetoMember)
-        width = self._dim + 2 + len(member.columns)
+        width = self._dim + 2 + len(member.outputs)
         if width > self._rows.shape[1]:
             more = width - self._rows.shape[1]
             self._rows = np.pad(self._rows, ((0, 0), (0, more)), constant_values=np.nan)
-        row, standing = self._rows[place], (member.violation, member.value)
-        row[:width], row[width:] = np.concatenate([member.x, standing, member.columns]), np.nan
-        self.radii[place], self.failures[place] = member.radius, member.failures
-        self.looks[place] = 1
-        self.numbers[place], self._caveats[place] = member.number, member.caveat
-        member.place = place
+        row, standing = self._rows[index], (member.violation, member.value)
+        row[:width], row[width:] = np.concatenate([member.x, standing, member.outputs]), np.nan
+        self.radii[index], self.failures[index] = member.radius, member.failures
+        self.looks[index] = 1
+        self.numbers[index], self._caveats[index] = member.number, member.caveat
+        member.row = index
         if not member.is_beaten:
-            self.is_on_front[place] = True
+            self.is_on_front[index] = True
             self.front = np.flatnonzero(self.is_on_front)
 
-    def average(self, place: int, repeat: ParetoMember, n_equalities: int) -> None:
+    def average(self, index: int, repeat: ParetoMember, n_equalities: int) -> None:
         """Take another look at a member into its mean, which may change who is on the front.
 
         A lucky draw of an inequality would otherwise keep out those that truly meet it.
         """
         from moocore import is_nondominated
 
-        old, count = self.members[place], self.n_objectives
+        old, count = self.members[index], self.n_objectives
         assert isinstance(old, ParetoMember)
-        self.looks[place] += 1
-        share, columns, violation = 1 / self.looks[place], old.columns.copy(), old.violation
-        known = np.flatnonzero(~np.isnan(repeat.columns[: len(columns)]))
-        known = known[(known < count) | (columns[known] != repeat.columns[known])]
-        columns[known] = (1 - share) * columns[known] + share * repeat.columns[known]
+        self.looks[index] += 1
+        share, outputs, violation = 1 / self.looks[index], old.outputs.copy(), old.violation
+        known = np.flatnonzero(~np.isnan(repeat.outputs[: len(outputs)]))
+        known = known[(known < count) | (outputs[known] != repeat.outputs[known])]
+        outputs[known] = (1 - share) * outputs[known] + share * repeat.outputs[known]
         if repeat.violation and not violation:
-            violation = float(np.fmax(columns[count + n_equalities :], 0).sum())
-        member = self.members[place] = ParetoMember(
+            violation = float(np.fmax(outputs[count + n_equalities :], 0).sum())
+        member = self.members[index] = ParetoMember(
             violation, old.value, old.tiebreak, old.x, old.caveat
         )
-        member.columns, member.place = columns, place
-        self.violations[place], self._rows[place, self._dim + 2 :][: len(columns)] = (
+        member.outputs, member.row = outputs, index
+        self.violations[index], self._rows[index, self._dim + 2 :][: len(outputs)] = (
             violation,
-            columns,
+            outputs,
         )
         grade = min(each.grade for each in self.members if each.value < math.inf)
         peers = np.flatnonzero(self.has_values & [each.grade == grade for each in self.members])
@@ -202,7 +202,7 @@ class ParetoPopulation(Population):
         self.front = np.flatnonzero(self.is_on_front)
 
     def results(self) -> Results:
-        """Return the members, in their places, and then the former ones."""
+        """Return the members, by their indices, and then the former ones."""
         own, former = self._rows, self.former.rows
         rows = np.full((len(own) + len(former), max(own.shape[1], former.shape[1])), np.nan)
         rows[: len(own), : own.shape[1]], rows[len(own) :, : former.shape[1]] = own, former
@@ -215,5 +215,5 @@ class ParetoPopulation(Population):
         for row, number, caveat in zip(self._rows.copy(), self.numbers, self._caveats, strict=True):
             violation, value = row[dim : dim + 2].tolist()
             member = ParetoMember(violation, value, -int(number), row[:dim], caveat)
-            member.columns, member.place = row[dim + 2 :], len(self.members)
+            member.outputs, member.row = row[dim + 2 :], len(self.members)
             self.members.append(member)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from sspcx._domain.types import Array
+from sspcx._numerics.linalg import fitting
 from sspcx._strategies.pareto.search import ParetoSearch
-from sspcx._surrogates.linalg import fitting
 from sspcx._surrogates.smoothing import smooth
 
 _FITTED, _ANCHORS = 200, 30  # points in a fit: those nearest to so many members along the front
@@ -20,17 +20,17 @@ def front_of(search: ParetoSearch) -> tuple[Array, Array, float]:
     from moocore import is_nondominated
 
     pool, space = search.run.pool, search.space
-    places, objectives = pool.front, pool.objectives[pool.front]
+    indices, objectives = pool.front, pool.objectives[pool.front]
     violation = pool.front_violation
-    if search.noisy and len(places):
+    if search.noisy and len(indices):
         peers = np.flatnonzero(pool.of_its_grade() & pool.has_values)
         if search.constraints and not violation:
             with fitting():
                 is_met, violation = search.constraints.screen(space, pool.points[peers], peers >= 0)
                 peers = peers[is_met]
-        places = peers[is_nondominated(pool.bounded(peers))]
-        objectives = pool.objectives[places]
-        spread = pool.points[places[:: len(places) // _ANCHORS + 1]]
+        indices = peers[is_nondominated(pool.bounded(peers))]
+        objectives = pool.objectives[indices]
+        spread = pool.points[indices[:: len(indices) // _ANCHORS + 1]]
         offsets = (pool.points[peers, None] - spread) / search.space.scale
         peers = peers[np.square(offsets).sum(axis=2).min(axis=1).argsort(kind="stable")[:_FITTED]]
         with fitting():
@@ -43,17 +43,17 @@ def front_of(search: ParetoSearch) -> tuple[Array, Array, float]:
             if np.isfinite(means + errors).all():
                 kept = np.flatnonzero(is_nondominated(means + errors))
                 kept = kept[is_nondominated(means[kept])]
-                places, objectives = peers[kept], means[kept]
+                indices, objectives = peers[kept], means[kept]
     order = np.lexsort(objectives.T[::-1])
-    return pool.points[places[order]], objectives[order], violation
+    return pool.points[indices[order]], objectives[order], violation
 
 
 def inequalities_of(search: ParetoSearch, points: Array, n_equalities: int) -> Array:
     """Return the rows by which members of a noisy front are judged."""
     assert search.constraints
     pool = search.run.pool
-    places = [(pool.points == x).all(axis=1).argmax() for x in points]
-    means = pool.results().constraints[places, pool.n_objectives + n_equalities :]
+    indices = [(pool.points == x).all(axis=1).argmax() for x in points]
+    means = pool.results().constraints[indices, pool.n_objectives + n_equalities :]
     return search.constraints.estimated(search.space, points, means)
 
 

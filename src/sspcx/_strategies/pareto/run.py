@@ -9,7 +9,7 @@ import numpy as np
 from sspcx._domain.checks import MAX_NUMBERS, fits_in_memory
 from sspcx._domain.problem import Objectives
 from sspcx._domain.space import Space
-from sspcx._domain.types import Array, Places, Stored
+from sspcx._domain.types import Array, Indices, Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.proposals import Batch
 from sspcx._engine.run import Run
@@ -74,7 +74,7 @@ class ParetoRun(Run):
             least = np.minimum(0.1 * np.maximum(np.abs(x0), 1) / space.scale, 1)
             close = x0 + (points - x0) * least ** self.rng.random((len(points), 1))
         if space.grid:
-            close[:, space.grid.columns] = points[:, space.grid.columns]
+            close[:, space.grid.axes] = points[:, space.grid.axes]
         points[:first] = close[:first]
         return self.as_newcomers(points)
 
@@ -84,7 +84,7 @@ class ParetoRun(Run):
             return
         if not child.is_beaten or len(self.pool.front) < len(self.members):
             self.compete([child])
-        if child.place is None:
+        if child.row is None:
             self.pool.retire(child)
 
     def normalise(self) -> None:
@@ -104,7 +104,7 @@ class ParetoRun(Run):
 
     def scaled_member(self, member: ParetoMember) -> Array:
         """Return its objectives as one row."""
-        return self.normalisation.scaled(member.columns[None, : self.goal.objectives])
+        return self.normalisation.scaled(member.outputs[None, : self.goal.objectives])
 
     def leads(self, scaled: Array) -> Array:
         return self.normalisation.leads(scaled, self.scaled_front())
@@ -120,7 +120,7 @@ class ParetoRun(Run):
             squares += np.square(front[:, i] - points[:, i, None])
         return squares
 
-    def sample_of_the_front(self) -> tuple[Places, Array]:
+    def sample_of_the_front(self) -> tuple[Indices, Array]:
         """Return some positions along it, and their squared distances from all other members."""
         count = len(self.pool.front)
         chosen = np.arange(count)
@@ -131,21 +131,21 @@ class ParetoRun(Run):
         return chosen, squares
 
     def choose_member(self, avoids_failures: bool) -> tuple[int, Array]:
-        """Return the place of a member with room around it, and its distances along the front."""
+        """Return the index of a member with room around it, and its distances along the front."""
         chosen, squares = self.sample_of_the_front()
         second = min(1, squares.shape[1] - 1)
         # Room counts up to half the extent, or one far member would take all turns.
         weights = np.minimum(np.partition(squares, second, axis=1)[:, second], 0.25) + 1e-30
         is_outside = (self.scaled_front()[chosen] > self.normalisation.reference).any(axis=1)
         weights[is_outside] *= _OUTSIDE
-        places = self.pool.front[chosen]
-        i = self.draw_among(places, weights, avoids_failures)
-        return int(places[i]), squares[i]
+        indices = self.pool.front[chosen]
+        i = self.draw_among(indices, weights, avoids_failures)
+        return int(indices[i]), squares[i]
 
-    def draw_among(self, places: Places, weights: Array, avoids_failures: bool) -> int:
+    def draw_among(self, indices: Indices, weights: Array, avoids_failures: bool) -> int:
         """Return the index of one of some members, drawn by their weights."""
         if avoids_failures:
-            failures = self.pool.failures[places]
+            failures = self.pool.failures[indices]
             weights = weights * _DISCOURAGED ** (failures - failures.min())
         ends = weights.cumsum()
         return int(ends.searchsorted(self.draws.uniform() * ends[-1]))

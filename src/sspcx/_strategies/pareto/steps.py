@@ -11,16 +11,22 @@ from typing import Any
 
 import numpy as np
 
+from sspcx._domain.outcome import EQUALITY_TOLERANCE, misses_of
 from sspcx._domain.space import Space
-from sspcx._domain.types import Array
-from sspcx._strategies.pareto.constraints import StepConstraints, failures, with_slopes
+from sspcx._domain.types import Array, Flags
 from sspcx._strategies.pareto.population import has_a_twin
 from sspcx._strategies.pareto.run import ParetoRun
 from sspcx._surrogates.classifier import separating_plane
 from sspcx._surrogates.covariance import Covariance
 from sspcx._surrogates.local_fit import LocalFit
 from sspcx._surrogates.quadratic import Quadratics
-from sspcx._surrogates.results import Results
+from sspcx._surrogates.results import (
+    MOST_CONSTRAINTS,
+    Results,
+    are_flags,
+    modelled_constraints,
+    uncensored,
+)
 from sspcx._surrogates.taylor import Hyperparameters
 
 _APART = 0.3  # a front's members crowd along a curve, which shows nothing of the way across it
@@ -38,6 +44,7 @@ _HAIR = 1e-7  # in the fit's unit: a point this near to a result or a bound is a
 _PROJECTIONS = 3  # Gauss-Newton iterations, which converge quadratically
 
 Score = Callable[[Array], Array]  # of scaled objectives: higher is better
+_MARGIN = 0.3  # of a constraint's error of prediction
 
 
 class ParetoStep:
@@ -176,14 +183,14 @@ class ParetoStep:
             rows = np.flatnonzero(overshoots.any(axis=1))
             if not len(rows):
                 break
-            columns = np.flatnonzero(overshoots.any(axis=0) | constraints.is_equality)
-            overshoots, near = overshoots[np.ix_(rows, columns)], constraints.models.part(columns)
-            counts = (overshoots != 0) | constraints.is_equality[columns]
+            active = np.flatnonzero(overshoots.any(axis=0) | constraints.is_equality)
+            overshoots, near = overshoots[np.ix_(rows, active)], constraints.models.part(active)
+            counts = (overshoots != 0) | constraints.is_equality[active]
             normals = near.gradients + np.einsum("cij,sj->sci", near.hessians, steps[rows])
-            normals *= (counts / constraints.slopes[columns])[..., None]
+            normals *= (counts / constraints.slopes[active])[..., None]
             pulls = np.einsum("sc,sci->si", overshoots, normals)
             normals *= ~self._is_pressed(self._points(steps[rows]), pulls)[:, None]
-            grams = normals @ normals.swapaxes(1, 2) + 1e-10 * np.eye(len(columns))
+            grams = normals @ normals.swapaxes(1, 2) + 1e-10 * np.eye(len(active))
             moves = (np.linalg.solve(grams, overshoots[..., None]) * normals).sum(axis=1)
             moved = steps[rows] - _within(moves, 2 * self._radius)
             steps[rows] = self._steps_to(self._points(moved))
@@ -217,3 +224,42 @@ def _of_its_choices(results: Results, centre: int, space: Space) -> tuple[Result
 def _within(steps: Array, radius: float) -> Array:
     shortened: Array = steps / np.maximum(np.linalg.norm(steps, axis=1, keepdims=True) / radius, 1)
     return shortened
+
+
+class StepConstraints:
+    """Quadratics of a step, each met at 0 or less; or near 0, if it is an equality."""
+
+    def __init__(self, models: Quadratics, is_equality: Flags) -> None:
+        self.models, self.is_equality = models, is_equality
+        self.slopes = np.linalg.norm(models.gradients, axis=1) + 1e-300
+
+    def joined(self, models: Quadratics, is_equality: Flags | bool = False) -> StepConstraints:
+        both = Quadratics.joined([self.models, models])
+        return StepConstraints(both, np.append(self.is_equality, is_equality))
+
+    def overshoots(self, steps: Array, aims_inside: bool) -> Array:
+        """Return by how far steps are expected to miss each, as lengths."""
+        values, slack = self.models.at_each(steps), EQUALITY_TOLERANCE * (not aims_inside)
+        if aims_inside:
+            lengths = np.minimum(np.linalg.norm(steps, axis=1, keepdims=True), 1)
+            margins = _MARGIN * self.models.errors * lengths + 1e-9 * self.slopes
+            values = values + margins * ~self.is_equality
+        misses = np.where(self.is_equality, values - values.clip(-slack, slack), values.clip(0))
+        overshoots: Array = misses / self.slopes
+        return overshoots
+
+
+def with_slopes(results: Results, n_objectives: int, n_equalities: int) -> tuple[Array, Flags]:
+    """Return the constraints that can be fitted, or the violations, and which are equalities."""
+    told = modelled_constraints(results.constraints[:, n_objectives:], results.violations)
+    told = told[:, :MOST_CONSTRAINTS]
+    is_equality = np.arange(told.shape[1]) < n_equalities
+    has_slope = ~are_flags(told) & (np.abs(told) > 0).any(axis=0)
+    return np.where(is_equality, told, uncensored(told))[:, has_slope], is_equality[has_slope]
+
+
+def failures(results: Results, fitted: Array, is_equality: Flags) -> Flags:
+    """Say which results are outside for a reason that no fitted constraint accounts for."""
+    is_explained = (np.where(is_equality, misses_of(fitted), fitted) > 0).any(axis=1)
+    has_failed: Flags = (results.violations == np.inf) | ((results.violations > 0) & ~is_explained)
+    return has_failed

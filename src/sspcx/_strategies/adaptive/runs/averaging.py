@@ -21,14 +21,14 @@ from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Stored
 from sspcx._engine.population import Member, points_of
 from sspcx._engine.proposals import Batch, Kind, Origin, Proposal, Proposer, Request
+from sspcx._numerics.condensing import condensed
+from sspcx._numerics.linalg import fitting
 from sspcx._strategies.adaptive import tuning
 from sspcx._strategies.adaptive.controller import Event
 from sspcx._strategies.adaptive.runs.base import AdaptiveRun, Setup
 from sspcx._strategies.adaptive.runs.trend import Cloud, interquartile_range
 from sspcx._strategies.estimate import tamed, typical_difference
-from sspcx._surrogates.condensing import condensed
 from sspcx._surrogates.covariance import rank_weights
-from sspcx._surrogates.linalg import fitting
 from sspcx._surrogates.planes import squared_noise, sum_of_squared_planes
 from sspcx._trust_region.subproblem import Bounds, solve_in_bounds
 

@@ -16,7 +16,7 @@ from sspcx._engine.proposals import Batch, Origin, Prediction, Proposer
 from sspcx._engine.run import Run
 from sspcx._strategies.adaptive import tuning
 from sspcx._strategies.adaptive.controller import Event
-from sspcx._strategies.adaptive.start_range import Range
+from sspcx._strategies.adaptive.start_range import Span
 from sspcx._strategies.adaptive.steps.base import TrustRegion
 from sspcx._strategies.adaptive.steps.large import MOST_COORDINATES, LargeTrustRegion
 from sspcx._strategies.adaptive.steps.small import SmallTrustRegion
@@ -44,7 +44,7 @@ class Setup:
     noisy: bool
     allowance: Allowance | None  # None if no model is to be used
     is_by_the_guess: bool  # the start range is only made up around x0
-    near: Range | None  # the range near x0, if the bounds are far wider
+    near: Span | None  # the range near x0, if the bounds are far wider
     reach: float = 1.0  # the start ranges that newcomers cover, as far as the bounds allow
 
 

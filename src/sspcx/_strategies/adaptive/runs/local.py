@@ -115,7 +115,7 @@ class Local(Breeding):
             drawn = centre + (drawn - centre) * shares
         # The middle choice is nothing special, and a few integers need no drawing in.
         if space.grid:
-            whole = space.grid.columns if guess is None else space.choices
+            whole = space.grid.axes if guess is None else space.choices
             drawn[:, whole] = close[:, whole]
         if self.tally.made == 0 and guess is None:
             drawn[0, space.ordered] = centre[space.ordered]

@@ -23,6 +23,7 @@ from sspcx._domain.types import Array, Stored
 from sspcx._engine.held import OF_A_CLOUD, ResultTable
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Batch, Kind, Origin, Proposal, Proposer, Request
+from sspcx._numerics.linalg import fitting
 from sspcx._strategies.adaptive import tuning
 from sspcx._strategies.adaptive.controller import Event
 from sspcx._strategies.adaptive.runs.base import AdaptiveRun, Setup
@@ -30,9 +31,8 @@ from sspcx._strategies.adaptive.runs.local import Local, is_barren
 from sspcx._strategies.adaptive.stopping import is_a_gain, is_running_out, room_for_long_runs
 from sspcx._strategies.allowance import is_coarse
 from sspcx._surrogates.covariance import FULL_MATRIX_LIMIT, Covariance
-from sspcx._surrogates.linalg import fitting
 from sspcx._surrogates.quadratic import Quadratic
-from sspcx._surrogates.trend import TrendFit, count_terms, fit_trend
+from sspcx._surrogates.response_surface import Surface, count_terms, fit_surface
 from sspcx._trust_region.subproblem import Bounds, solve_in_bounds
 
 _MOST_COUPLED = 50  # coordinates: a full quadratic takes D⁴ operations for each result
@@ -156,7 +156,7 @@ class Cloud:
         """The interquartile range of this stage's values."""
         return interquartile_range([float(row[-1]) for row in self._rows[self.kept :]])
 
-    def follow(self, signal: float, now: int, least_signal: float = 0.0) -> TrendFit | None:
+    def follow(self, signal: float, now: int, least_signal: float = 0.0) -> Surface | None:
         """End a stage, and return its fit if it has one. The width aims at that `signal`.
 
         The signal is the variance that the trend explains ÷ the rest. The caller may know better
@@ -167,7 +167,7 @@ class Cloud:
         with fitting():
             rows = np.array(self._rows)
             z = self.covariance.whiten(rows[:, :-1] - self.centre)
-            fit = fit_trend(z, rows[:, -1], _weights(z), self.is_full)
+            fit = fit_surface(z, rows[:, -1], _weights(z), self.is_full)
             self._move(fit, signal / max(fit.signal, least_signal, 1e-9))
             is_near = (
                 _weights(self.covariance.whiten(rows[:, :-1] - self.centre))
@@ -178,7 +178,7 @@ class Cloud:
             return fit
         return None
 
-    def _move(self, fit: TrendFit, lack: float) -> None:
+    def _move(self, fit: Surface, lack: float) -> None:
         """Go to the fit's bottom, and take on its shape. `lack` is the signal wanted ÷ found."""
         space, covariance = self._space, self.covariance
         gradient, _, curvatures, axes = fit.quadratic

@@ -17,9 +17,9 @@ from sspcx._engine.draws import Draws
 from sspcx._engine.held import Ranked
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Prediction
+from sspcx._numerics.linalg import fitting
 from sspcx._strategies.adaptive import tuning
 from sspcx._strategies.archive import Archive
-from sspcx._surrogates.linalg import fitting
 from sspcx._trust_region.local_problem import LocalProblem
 from sspcx._trust_region.merit import Merit
 from sspcx._trust_region.radius import FAIR

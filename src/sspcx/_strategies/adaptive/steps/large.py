@@ -7,39 +7,46 @@ slope in its direction, and where the model sees no more to gain, a probe along 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import partial
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
+from sspcx._domain.neighbours import axis_moves
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
-from sspcx._domain.types import Array, Stored
+from sspcx._domain.types import Array, Flags, Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.held import OF_THIS_RUN, Ranked
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Prediction
+from sspcx._numerics.linalg import fitting
 from sspcx._strategies.adaptive import tuning
 from sspcx._strategies.adaptive.steps.base import Step, TrustRegion
-from sspcx._strategies.adaptive.steps.design import AxisDesign
 from sspcx._strategies.archive import Archive
-from sspcx._surrogates.least_change import LeastChangeModel
-from sspcx._surrogates.linalg import fitting
-from sspcx._surrogates.results import constraint_columns
+from sspcx._surrogates.least_change import LeastChangeModel, Prior, around
+from sspcx._surrogates.results import modelled_constraints
 from sspcx._surrogates.subspace import SubspaceFit
 from sspcx._trust_region.local_problem import LocalProblem
 from sspcx._trust_region.radius import RadiusRule
 
-MOST_COORDINATES, _MOST_COLUMNS = 500, 200  # the latter of constraints: more would take too long
+MOST_COORDINATES, _MOST_CONSTRAINTS = (
+    500,
+    200,
+)  # the latter of constraints: more would take too long
 _RULE = partial(RadiusRule, growth=2.0, kept=1.0, kept_if_fair=1.0, floor=1.0)
 _NO_STEP = Prediction(length=0.0, merit=math.inf, reduction=0.0, penalty=math.inf)  # a probe alone
 _FINEST = 1e-13  # of the first radius: a smaller one is rounding
+_ROUNDING = 0.01  # of a move: a told point that is off by less is still that move
+_IDLE = 1e-13  # a coordinate with less than this share of the largest effect does not matter
+_FLATTEST = 1e-8  # of the largest effect: a smaller one makes a coordinate no longer
 
 
 class LargeTrustRegion(TrustRegion):
-    _n_constraints: Stored[int] = 0  # the columns beside the value
+    _n_constraints: Stored[int] = 0  # the outputs beside the value
     _n_residuals: Stored[int] = 0
     _design: Stored[AxisDesign | None] = None
     _model: Stored[LeastChangeModel | None] = None
@@ -136,15 +143,15 @@ class LargeTrustRegion(TrustRegion):
         return Step(self._space.moved_in(x), replace(prediction, tests_radius=False))
 
     def _targets(self, member: Member, outcome: Outcome) -> Array | None:
-        """Return a result's columns, or None if it lacks any. More of them start the model anew."""
+        """Return a result's outputs, or None if it lacks any. More of them start the model anew."""
         told = np.empty(0) if outcome.constraints is None else outcome.constraints
         if outcome.is_constrained or self._n_constraints:
-            told = constraint_columns(told, member.violation)
+            told = modelled_constraints(told, member.violation)
         residuals = np.empty(0) if outcome.residuals is None else outcome.residuals
-        targets = np.concatenate([[member.value], told[:_MOST_COLUMNS], residuals])
+        targets = np.concatenate([[member.value], told[:_MOST_CONSTRAINTS], residuals])
         if not np.isfinite(targets).all():
             return None
-        counts = min(len(told), _MOST_COLUMNS), len(residuals)
+        counts = min(len(told), _MOST_CONSTRAINTS), len(residuals)
         if counts[0] > self._n_constraints or counts[1] > self._n_residuals:
             self._n_constraints, self._n_residuals = counts
             self._design, self._model, self._radius = None, None, 1.0
@@ -180,7 +187,7 @@ class LargeTrustRegion(TrustRegion):
             before = min(member for member, _ in told[: -self._dim // 2] or told)
             latest = (member.x for member, _ in told[-tuning.LargeSteps.memory :])
             progress, *spread = (
-                np.linalg.norm(self._place(x - best[0].x)) for x in (before.x, *latest)
+                np.linalg.norm(self._in_the_model(x - best[0].x)) for x in (before.x, *latest)
             )
             self._radius = float(max(2 * progress, np.median(spread))) or 1.0
             self._steps = self._probes = len(told)
@@ -203,17 +210,17 @@ class LargeTrustRegion(TrustRegion):
         self, model: LeastChangeModel, x: Array, targets: Array | None
     ) -> LeastChangeModel:
         if targets is not None:
-            model.add(self._place(x), targets)
+            model.add(self._in_the_model(x), targets)
         archive = self._archive.results
         centre = self.merit.best(archive)
-        if not model.needs_shift(self._place(archive.points[centre]), self._radius):
+        if not model.needs_shift(self._in_the_model(archive.points[centre]), self._radius):
             return model
-        told, residuals = archive.columns[centre], archive.residuals[centre]
+        told, residuals = archive.modelled[centre], archive.residuals[centre]
         targets = np.append(archive.values[centre], told[: self._n_constraints])
         targets = targets if residuals is None else np.append(targets, residuals)
-        return model.shifted(self._place(archive.points[centre]), targets, self._radius)
+        return model.shifted(self._in_the_model(archive.points[centre]), targets, self._radius)
 
-    def _place(self, x: Array) -> Array:
+    def _in_the_model(self, x: Array) -> Array:
         placed: Array = (x * self._factors)[self._factors > 0]
         return placed
 
@@ -227,3 +234,117 @@ class LargeTrustRegion(TrustRegion):
         else:
             self._probes += 1
             self._radius = min(self._radius, 1) * math.exp(-tuning.LargeSteps.after_a_probe / span)
+
+
+@dataclass(eq=False)
+class AxisDesign:
+    """The initial design: a move or two along each axis from one base.
+
+    As in NEWUOA, divided differences give the slope and the curvature along each axis. They also
+    show which coordinates matter at all. A move that a kept constraint deflects still counts.
+    """
+
+    base: Array
+    at_base: Array  # the outputs there
+    is_wanted: Flags = field(default_factory=lambda: np.array(True))  # of each move
+    found: dict[tuple[int, int], Array] = field(default_factory=dict)  # by side and axis
+    others: int = 0  # results that were no part of it
+
+    def lay_out(self, space: Space, has_residuals: bool) -> None:
+        # Residuals are modelled by their slopes, which one move gives.
+        share, sides = (
+            (tuning.LargeSteps.design_move_for_residuals, 1)
+            if has_residuals
+            else (tuning.LargeSteps.design_move, 2)
+        )
+        self._moves = axis_moves(space, self.base, share)[:sides]
+        self._moved_in: dict[tuple[int, int], Array] = {}
+        for side, axis in np.argwhere(self._moves).tolist() if space.feasible else ():
+            if not space.admits(x := self._point(side, axis)):
+                self._moved_in[side, axis] = x = space.moved_in(x, self.base)
+                self._moves[side, axis] = x[axis] - self.base[axis]
+        self.is_wanted = self.is_wanted & (self._moves != 0)
+
+    @property
+    def has_begun(self) -> bool:
+        return bool(self.found)
+
+    @property
+    def is_over(self) -> bool:
+        return (
+            not self.is_wanted.any()
+            or self.others > tuning.LargeSteps.design_patience * self._moves.size
+        )
+
+    def wanted(self) -> Iterator[Array]:
+        for side, axis in np.argwhere(self.is_wanted):
+            yield self._point(side, axis)
+
+    def _point(self, side: int, axis: int) -> Array:
+        x = self.base.copy()
+        x[axis] += self._moves[side, axis]
+        return self._moved_in.get((side, axis), x)
+
+    def note(self, x: Array, targets: Array | None) -> bool:
+        """Take a result, which has no targets if it failed, and say if it was one of the moves."""
+        sides, axis = self._move_to(x)
+        self.is_wanted[sides, axis] = False
+        self.others += not sides
+        if sides and targets is not None:
+            self.found[sides[0], axis] = targets
+        return bool(sides)
+
+    def _move_to(self, x: Array) -> tuple[list[int], int]:
+        """Return the sides and the axis of the moves that lead to a point, the nearest first."""
+        for (side, axis), point in self._moved_in.items():
+            if self.is_wanted[side, axis] and (x == point).all():
+                return [side], axis
+        offsets = (x - self.base) / np.where(self._moves[0], self._moves[0], 1)
+        axis = int(np.abs(offsets).argmax())
+        if np.count_nonzero(np.abs(offsets) > _ROUNDING) != 1:
+            return [], axis
+        misses = np.abs(x[axis] - self.base[axis] - self._moves[:, axis]) / abs(
+            self._moves[0, axis]
+        )
+        return [
+            int(side) for side in misses.argsort(kind="stable") if misses[side] < _ROUNDING
+        ], axis
+
+    def _derivatives(self) -> tuple[Array, Array, Any]:
+        """Return the slopes and curvatures (D, m) by divided differences, and which are known."""
+        dim = len(self.base)
+        quotients = np.full((2, dim, len(self.at_base)), np.nan)
+        for (side, axis), targets in self.found.items():
+            quotients[side, axis] = (targets - self.at_base) / self._moves[side, axis]
+        near, far = self._moves[0, :, None], self._moves[-1, :, None]
+        curvatures = 2 * (quotients[1] - quotients[0]) / (far - near)
+        # Where a move has failed, the others have to say what is usual.
+        is_whole = np.isfinite(curvatures[:, 0])
+        usual = np.median((curvatures * near**2)[is_whole], axis=0) if is_whole.any() else 0
+        curvatures[~is_whole] = usual / np.where(near, near, np.inf)[~is_whole] ** 2
+        slopes = quotients - curvatures * np.array([near, far]) / 2
+        slopes = np.where(np.isnan(slopes[0]), slopes[1], slopes[0])
+        return np.nan_to_num(slopes), curvatures, ~np.isnan(slopes[:, 0])
+
+    def conclude(self, space: Space) -> tuple[Array, LeastChangeModel]:
+        """Return a factor for each coordinate, 0 if it does not matter, and the first fit."""
+        slopes, curvatures, is_known = self._derivatives()
+        moves = np.abs(self._moves[0, :, None])
+        # The curvature sets a coordinate's scale. The slope shows that a linear one matters too.
+        effects = np.abs(curvatures) * moves**2 + 0.01 * np.abs(slopes) * moves
+        effects /= np.maximum(effects.max(axis=0), 1e-300)
+        matters = ((effects > _IDLE).any(axis=1) | ~is_known) & (moves[:, 0] > 0)
+        if not matters.any():
+            raise np.linalg.LinAlgError("all is level")
+        factors = matters / np.where(matters, moves[:, 0], 1)
+        if len(self.at_base) == 1:  # with more outputs, the value's shape is not all that counts
+            sizes = np.where(is_known, effects[:, 0], np.median(effects))
+            sizes = np.maximum(sizes, _FLATTEST) ** tuning.LargeSteps.whitening
+            factors *= sizes / np.sqrt(np.square(sizes[matters]).mean())
+
+        used, dim = factors[matters], np.count_nonzero(matters)
+        parts = slopes[matters] / used[:, None], curvatures[matters] / np.square(used)[:, None]
+        points = np.reshape([self._point(*key)[matters] * used for key in self.found], (-1, dim))
+        targets = np.array(list(self.found.values())).reshape(len(points), len(self.at_base))
+        prior = Prior(self.at_base, *parts, np.zeros((dim, dim)))
+        return factors, around(self.base[matters] * used, prior, 1.0, points, targets)

@@ -16,11 +16,11 @@ from sspcx._engine.draws import Draws
 from sspcx._engine.held import OF_THIS_RUN, Ranked
 from sspcx._engine.population import Member, points_of
 from sspcx._engine.proposals import Prediction
+from sspcx._numerics.linalg import fitting
 from sspcx._strategies.adaptive import tuning
 from sspcx._strategies.adaptive.steps.base import Step, TrustRegion
 from sspcx._strategies.archive import Archive, well_apart
 from sspcx._surrogates.covariance import Covariance
-from sspcx._surrogates.linalg import fitting
 from sspcx._surrogates.local_fit import LocalFit, sample_size
 from sspcx._surrogates.taylor import Hyperparameters
 from sspcx._trust_region.local_problem import LocalProblem

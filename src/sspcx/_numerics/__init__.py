@@ -1,0 +1,1 @@
+"""What all fits need of linear algebra: factorisations, one BLAS thread, condensed vectors."""

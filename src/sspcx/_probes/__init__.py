@@ -1,0 +1,1 @@
+"""Measurements by numbered probes around a point: its scales, and finite differences."""

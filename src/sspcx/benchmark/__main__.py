@@ -1,4 +1,0 @@
-from sspcx.benchmark._cli import main
-
-if __name__ == "__main__":
-    main()
