@@ -3,6 +3,10 @@
 import numpy as np
 import pytest
 
+from sspcx._numerics.linalg import broken_fits
+
+broken_fits.are_raised = True
+
 
 def pytest_addoption(parser):
     parser.addoption("--shift-seeds", type=int, default=0, help="mix this into every seed")

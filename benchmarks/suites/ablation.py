@@ -2,14 +2,15 @@
 
 Most tasks are BBOB functions, posed with the twist that a part exists for.
 
-It patches private names of the package. The tasks and runs are fixed before they are measured,
-on instances and seeds that no part was tuned on. A part whose loss is within its error is removed.
+A part is taken out by a number in its method's table, or else by replacing the one function that
+it is. The tasks and runs are fixed before they are measured, on instances and seeds that no part
+was tuned on. A part whose loss is within its error is removed.
 """
 
 from __future__ import annotations
 
 import argparse
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from itertools import product
 from typing import Any, NamedTuple
 from unittest.mock import patch
@@ -18,13 +19,26 @@ import cocoex
 import numpy as np
 
 import sspcx
+from benchmarks.contenders import Finished
+from benchmarks.problems import fronts
 from benchmarks.problems.bbob import TARGETS
 from benchmarks.records import Record, complete
 from benchmarks.report import mean_and_error, print_table
-from benchmarks.suites import constrained, tables
+from benchmarks.suites import basins, constrained, tables
+from sspcx._strategies.adaptive import controller, tuning, warm_start
+from sspcx._strategies.adaptive.controller import Response
+from sspcx._strategies.adaptive.runs import local
+from sspcx._strategies.adaptive.runs.basins import InAGap
+from sspcx._strategies.adaptive.scaling import Scaling
+from sspcx._strategies.adaptive.steps.small import SmallTrustRegion
+from sspcx._strategies.pareto import tuning as front
+from sspcx._surrogates.covariance import Rates
+from sspcx._surrogates.lines import Lines
+from sspcx._trust_region import local_problem
 
 _FIRST_INSTANCE, _FIRST_SEED = 6, 1000  # those below were tuned on
 _OFFSET = 1e5  # of a guess that is far from 0
+_FRONT_NOISE = 0.05  # of the true front's extent
 
 
 class Task(NamedTuple):
@@ -59,6 +73,10 @@ def posed(task: Task, optimum: np.ndarray, rng: np.random.Generator) -> dict[str
             return {"bounds": 200 * box, "x0": near}
         case "a very good guess in wide bounds":
             return {"bounds": 200 * box, "x0": optimum + (near - optimum) / 20}
+        case "a guess with rounded zeros":
+            return {"bounds": box, "x0": np.where(np.arange(dim) % 2, near.clip(-5, 5), 1e-9)}
+        case "one start range a million times too wide":
+            return {"init_bounds": box * np.where(np.arange(dim), 1, 1e6)[:, None]}
         case "a poor guess":
             return {"bounds": 100 * box, "x0": np.zeros(dim)}
         case "a guess far from 0, with no bounds":
@@ -125,8 +143,67 @@ def score(task: Task, number: int) -> float:
     return float(np.mean(error(optimizer.result.x) <= TARGETS))
 
 
-def never(*_: object) -> bool:
-    return False
+class FrontTask(NamedTuple):
+    group: str
+    budget: int  # ÷ D
+    twist: str = ""
+    model: bool = True
+    runs: int = 55
+
+    def __str__(self) -> str:
+        words = [f"fronts: {self.group}", f"{self.budget}·D", self.twist]
+        return "; ".join(filter(None, [*words, "" if self.model else "no model"]))
+
+
+def front_score(task: FrontTask, number: int) -> float:
+    """Return the share of targets on the hypervolume that one run reaches."""
+    names = fronts.GROUPS.get(task.group) or [
+        f"biobj-{f}-5-{_FIRST_INSTANCE}" for f in range(1, 56)
+    ]
+    problem, seed = fronts.load(name := names[number % len(names)]), _FIRST_SEED + number
+    rng, bounds = np.random.default_rng([seed, 1]), np.column_stack([problem.xl, problem.xu])
+    n_choices, is_noisy = 2 * (task.twist == "two choices"), task.twist == "noise"
+    bounds[:n_choices], levels = (0, 4), rng.permutation(np.linspace(-4, 4, 5))
+    optimizer = sspcx.Optimizer(
+        bounds,
+        categorical=np.arange(problem.n_var) < n_choices,
+        objectives=problem.n_obj,
+        noisy=is_noisy,
+        strategy=sspcx.Adaptive(model=task.model),
+        seed=seed,
+    )
+    low, high, volume = fronts.yardstick(name) if is_noisy else (0, 0, 1)
+    problem.budget = task.budget * problem.n_var
+    with suppress(Finished):
+        while True:
+            (x,) = optimizer.ask(1)
+            values, rows = problem.at(
+                np.append(levels[x[:n_choices].astype(int)], x[n_choices:])[None]
+            )
+            noise = _FRONT_NOISE * np.subtract(high, low) * rng.standard_normal(problem.n_obj)
+            optimizer.tell(x, values + noise, inequalities=rows)
+    if is_noisy:  # only the front that it reports counts, by its true values
+        lack = (
+            1 - fronts.volume_of(problem.results(optimizer.result.front.x)[0], low, high) / volume
+        )
+    else:
+        lack = problem.lack(problem.budget)
+    return float(np.mean(lack <= fronts.TARGETS))
+
+
+def nothing(*_: object) -> None:
+    return None
+
+
+def as_if(**facts: bool) -> Any:
+    """Return the controller's choice of the next run, with some facts fixed."""
+    next_run = controller.next_run
+    return lambda outlook: next_run(outlook._replace(**facts))
+
+
+def no_restarts(event: Any, now: Any, respond: Any = controller.respond) -> Response:
+    response = respond(event, now)
+    return Response.NEXT_RUN if response is Response.FOCUS_AND_FIND_SCALES else response
 
 
 G = "the g problems; 10, 20 and 30·D"
@@ -138,116 +215,161 @@ G_RUNS = {  # the problems, and the seeds
 # The one task that was added after a result: the first for its part showed no loss.
 TABLES = "the tuning tables; 25, 50 and 100 trials"
 
-# By task and part: the private name to replace, and with what.
-TASKS: dict[Task | str, dict[str, tuple[str, Any]]] = {
+BASINS = "the functions with several basins; 25 to 200·D"
+BASIN_RUNS = basins.PROBLEMS, range(201, 231)
+without = patch.multiple
+
+# By task and part: how to take it out.
+TASKS: dict[Task | FrontTask | str, dict[str, Any]] = {
     Task((2, 8, 10, 11, 14), 5, 30): {
-        "model steps": ("steps.small._CHANCE", 0),
-        "curvature adapts the covariance": ("steps.small._CURVATURE_PACE", 0),
-        "learnt roughness and separability": ("steps.small._TUNE_EVERY", 10**9),
+        "model steps": without(tuning.Steps, chance=0),
+        "curvature adapts the covariance": without(tuning.Steps, curvature_pace=0),
+        "learnt roughness and separability": without(tuning.Steps, tune_every=10**9),
     },
-    Task((6, 13, 17, 18), 5, 60): {"steps back off": ("steps.small._BACKING_OFF", 0)},
-    Task((2, 8, 10), 5, 40, "16 in a batch"): {"steps scatter": ("steps.small._UNSCATTERED", 1)},
+    Task((6, 13, 17, 18), 5, 60): {
+        "steps back off": without(tuning.Steps, backing_off=0),
+    },
+    Task((2, 8, 10), 5, 40, "16 in a batch"): {
+        "steps scatter": without(tuning.Steps, unscattered=1),
+    },
     Task((1, 2), 5, 40, "failures beside the optimum"): {
-        "the feasibility classifier": (
-            "_trust_region.local_problem.separating_plane",
-            lambda *_: None,
-        ),
+        "the feasibility classifier": without(local_problem, separating_plane=nothing),
     },
     Task((7, 17, 21, 22), 5, 8, "near a corner", runs=200): {
-        "acquisition among reals": ("models._ACQUISITION_FADES_IF_SMOOTH", 1e-9),
+        "acquisition among reals": without(tuning.Acquisition, fades_if_smooth=1e-9),
     },
     Task((1, 2, 7, 14), 6, 10, "integers", runs=200): {
-        "acquisition among integers": ("models._ACQUISITION_FADES", 1e-9),
+        "acquisition among integers": without(tuning.Acquisition, fades=1e-9),
     },
-    TABLES: {"the same, in tuning": ("models._ACQUISITION_FADES", 1e-9)},
+    TABLES: {
+        "the same, in tuning": without(tuning.Acquisition, fades=1e-9),
+    },
     Task((7, 8, 14, 17), 8, 8, "integers, half of them idle", runs=100): {
-        "learnt relevances": ("global_surrogate.newton_step", lambda _, now, prior: now),
+        "learnt relevances": without(tuning.Acquisition, tunings=0, tunings_for_old=0),
     },
     Task((3, 4), 5, 200, runs=20): {
-        "mutation runs": ("schedule.Schedule._wants_cataclysm", never),
-        "a model along each axis": ("phases.cataclysm.Cataclysm._on_the_line", lambda *_: []),
+        "mutation runs": without(controller, next_run=as_if(best_is_new=False)),
+        "a model along each axis": without(Lines, moves=lambda *_: []),
     },
     Task((1, 14), 5, 20, "feasible only near a corner", model=False, runs=400): {
-        "start wider under constraints": ("phases.local._WIDER_SPREAD", 0.45),
+        "start wider under constraints": without(tuning.Local, wider_spread=0.45),
     },
-    EQUALITIES: {"steps back off less along equalities": ("steps.small._SLOW_BACKING_OFF", 0.28)},
+    EQUALITIES: {
+        "steps back off less along equalities": without(tuning.Steps, slow_backing_off=0.28),
+    },
     G: {
-        "only local runs at first": ("schedule._QUICK_RUNS", 0),
-        "end a run that the model has finished": (
-            "steps.small.SmallTrustRegion.has_converged",
-            never,
-        ),
+        "only local runs at first": without(tuning.Schedule, quick_runs=0, early=0),
+        "end a run that the model has finished": without(SmallTrustRegion, has_converged=nothing),
     },
     Task((1, 8, 9, 19), 10, 10, model=False, runs=200): {
-        "start near the middle": ("phases.local._FIRST_SPREAD", 1.0),
+        "start near the middle": without(tuning.Local, first_spread=1.0),
     },
     Task((2, 8, 14, 21), 5, 10, "a very good guess in wide bounds", runs=100): {
-        "start at several distances": ("phases.local._NEAREST", 1.0),
+        "start at several distances": without(tuning.Local, nearest=1.0),
     },
     Task((1, 7, 15, 21), 5, 10, "a poor guess", runs=100): {
-        "leaps across the bounds": ("leaps.Leaps.across", lambda *_: None),
+        "leaps across the bounds": without(tuning.StartRange, across=0),
     },
     Task((1, 14), 3, 150, "a plateau"): {
-        "cover a plateau evenly": ("phases.local.is_on_a_plateau", never),
+        "cover a plateau evenly": without(local, is_on_a_plateau=nothing),
     },
     Task((1, 2, 8, 10, 14), 5, 100, model=False, runs=150): {
-        "replace worse members first": ("plans.replacement_plan", sspcx.plans.replacement_plan),
-        "children around the elite's mean": ("plans._MEAN_CENTRIC", 0),
-        "children lean away from the other parents": ("phases.local._LEAD", 0),
-        "rank-μ updates": ("_surrogates.covariance._RANK_MU_RATE", 0),
+        "replace worse members first": without(
+            local, replacement_plan=sspcx.plans.replacement_plan
+        ),
+        "children around the elite's mean": without(tuning.Children, mean_centric=0),
+        "children lean away from the other parents": without(tuning.Local, lead=0),
+        "rank-μ updates": without(Rates, rank_mu=0),
     },
     Task((16, 23), 3, 1000, model=False, runs=200): {
-        "children around the best": ("plans._MEAN_CENTRIC", 1),
+        "children around the best": without(tuning.Children, mean_centric=1),
     },
     Task((1, 8, 14), 5, 100, "a far, narrow start", model=False): {
-        "wider children on success": ("phases.local._BOOST_RATE", 0),
+        "wider children on success": without(tuning.Local, boost_rate=0),
     },
     Task((1, 2), 2, 100, "near a corner", model=False, runs=200): {
-        "a least width across the parents' line": ("plans._LEAST", 0),
+        "a least width across the parents' line": without(tuning.Children, least_width=0),
     },
     Task((1, 2), 10, 100, "on bounds", model=False): {
-        "stay on pressed bounds": ("plans._PINNED", 0),
+        "stay on pressed bounds": without(tuning.Children, pinned=0),
     },
     Task((8, 9, 12), 5, 200, model=False): {
-        "rank-one updates": ("_surrogates.covariance._RANK_ONE_RATE", 0),
+        "rank-one updates": without(Rates, rank_one=0),
     },
     Task((2,), 10, 150, model=False, runs=30): {
-        "the axes' scales are learnt faster": ("_surrogates.covariance._DIAGONAL_BOOST", 0),
+        "the axes' scales are learnt faster": without(Rates, diagonal_boost=0),
     },
-    Task((1, 7, 14), 3, 200, "noise", runs=45): {"averaging": ("phases.local._REPEATS", 0)},
+    Task((1, 7, 14), 3, 200, "noise", runs=45): {
+        "averaging": without(tuning.Local, repeats=0),
+    },
     Task((1, 2, 14), 5, 300, "noise", runs=45): {
-        "a trend steers the averaging": ("phases.averaging.MOST_COUPLED", 0),
+        "a trend steers the averaging": without(tuning.Averaging, most_coordinates=0),
     },
     Task((1, 2, 8, 14), 4, 30, "a guess far from 0, with no bounds"): {
-        "the search for scales": ("scaling.Scaling.around", lambda *_: None),
+        "the search for scales": without(Scaling, around=nothing),
     },
-    Task((1, 2, 14), 4, 25, "angles"): {"wrapping around": ("wrapping.Wrapping.review", never)},
+    Task((1, 2, 14), 4, 25, "angles"): {
+        "wrapping around": without(tuning.Wrapping, farthest=0),
+    },
     Task((2, 8, 10, 14), 4, 25, "a new optimizer for each batch", runs=40): {
-        "old results tune the model": ("models.Models.replay", never),
-    },
-    Task((15, 16, 17, 18, 19), 3, 150, runs=200): {
-        "the test for coupling": ("_surrogates.coupling.CouplingTest.wanted", lambda *_: []),
+        "old results tune the model": without(warm_start, replay=nothing),
     },
     Task((17, 18), 3, 600, model=False, runs=20): {
-        "wide runs": ("schedule.Schedule._wide_length", lambda *_: 0),
+        "wide runs": without(controller, next_run=as_if(wide_run_fits=False)),
     },
     Task((7, 15, 17, 18), 10, 600, runs=20): {
-        "following a trend": ("trend_trial.TrendTrial.begin", never),
+        "following a trend": without(controller, next_run=as_if(trend_fits=False)),
     },
     Task((21, 22), 3, 150, runs=200): {
-        "leave a run that has paused": ("stopping._PAUSE", 1e9),
+        "leave a run that has paused": without(tuning.Stopping, pause=1e9),
     },
     Task((15, 17), 3, 500, "a good guess in wide bounds", model=False): {
-        "wide runs start partly near the guess": ("phases.wide._NEAR_SHARE", 0),
+        "wide runs start partly near the guess": without(tuning.Wide, near_share=0),
     },
     Task((21, 22), 5, 3000, model=False, runs=200): {
-        "fresh local runs between wide ones": ("schedule._LOCAL_SHARE", 0),
+        "fresh local runs between wide ones": without(tuning.Schedule, local_share=0),
     },
     Task((21, 22), 2, 10_000, "a far start", model=False, runs=40): {
-        "a growing start range": ("phases.base._REACH", 1.0),
+        "a growing start range": without(tuning.Schedule, reach=1.0),
     },
     Task((1, 2), 5, 3000, "undeclared noise", model=False, runs=120): {
-        "end a stalled run": ("stopping._STALL_WINDOW", 1e9),
+        "end a stalled run": without(tuning.Stopping, stall=1e9),
+    },
+    Task((1, 2, 8, 14), 3, 150, "one start range a million times too wide"): {
+        "the check's restarts": without(controller, respond=no_restarts),
+    },
+    Task((1, 2, 8, 14), 4, 30, "a guess with rounded zeros"): {
+        "leaps of a tiny coordinate": without(tuning.StartRange, alone=0, rarest_alone=0),
+    },
+    BASINS: {
+        "start in a gap": without(InAGap, fill=local.Local.fill),
+        "leave a known basin": without(tuning.Basins, known=0),
+    },
+    FrontTask("bbob-biobj", 60): {
+        "front: steps": without(front.Allowance, per_coordinate=0, lasting_share=0),
+        "front: challengers": without(front.Aims, challenges=0),
+        "front: steps at the ends": without(front.Aims, ends=0),
+        "front: steps beside gaps": without(front.Aims, greed=0),
+        "front: failures discourage": without(front.Members, discouraged=1.0),
+    },
+    FrontTask("bbob-biobj", 10, runs=220): {
+        "front: the model's head start": without(front.Turns, head_start=0),
+    },
+    FrontTask("ZDT, DTLZ and Kursawe", 200, model=False, runs=90): {
+        "front: children": without(front.Turns, children=0),
+        "front: mutants": without(front.Turns, mutants=0),
+        "front: crosses": without(front.Turns, crosses=0),
+        "front: turns go by gains": without(front.Turns, fading=0),
+    },
+    FrontTask("with constraints", 30, runs=90): {
+        "front: restoring near misses": without(front.Steps, restored=0, seldom_left=0),
+    },
+    FrontTask("ZDT, DTLZ and Kursawe", 50, "noise", runs=45): {
+        "front: repeats": without(front.Turns, repeats=0),
+    },
+    FrontTask("bbob-biobj", 30, "two choices"): {
+        "front: varying a missing choice": without(front.Aims, varied=0),
+        "front: acquisition": without(front.Acquisition, share=0),
     },
 }
 NAMED = {str(task): task for task in TASKS}
@@ -268,11 +390,14 @@ def execute(run: Run) -> Record:
     task = NAMED[run.task]
     with ExitStack() as stack:
         if run.without:
-            name, value = TASKS[task][run.without]
-            place = "" if name.startswith("_") else "_strategies.adaptive."
-            stack.enter_context(patch(f"sspcx.{place}{name}", value))
+            stack.enter_context(TASKS[task][run.without])
         if isinstance(task, Task):
             scores = [round(score(task, number), 2) for number in range(task.runs)]
+        elif isinstance(task, FrontTask):
+            scores = [round(front_score(task, number), 2) for number in range(task.runs)]
+        elif task == BASINS:
+            records = (basins.execute(basins.Run("sspcx", *each)) for each in product(*BASIN_RUNS))
+            scores = [float(np.mean(basins.solved(record))) for record in records]
         elif task == TABLES:
             cases = product(["SSPCXSampler"], list(tables.TABLES)[1::2], range(1000, 1010))
             scores = [round(np.mean(tables.execute(tables.Run(*c))["scores"]), 2) for c in cases]
@@ -282,14 +407,17 @@ def execute(run: Run) -> Record:
     return {**run._asdict(), "scores": scores}
 
 
-def shrunk(task: Task | str) -> Task | str:
-    return task._replace(budget=12, runs=2) if isinstance(task, Task) else task
+def shrunk(task: Task | FrontTask | str) -> Task | FrontTask | str:
+    if isinstance(task, str):
+        return task
+    return task._replace(budget=min(task.budget, 12), runs=2)
 
 
 CHOICES = PARTS
 TINY = {
     "TASKS": {shrunk(task): parts for task, parts in TASKS.items()},
     "NAMED": {name: shrunk(task) for name, task in NAMED.items()},
+    "BASIN_RUNS": ([*basins.PROBLEMS][:1], range(201, 203)),
     "G_RUNS": dict.fromkeys(G_RUNS, ([11], range(2))),
 }
 TINY_OPTIONS = {"only": [part for part, task in PARTS.items() if task != TABLES]}

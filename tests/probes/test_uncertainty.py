@@ -37,8 +37,7 @@ def test_planes_through_residuals():
     quadratic = sum_of_squared_planes(offsets, TIMES**2 + offsets @ LINE.T)
     assert quadratic.gradient == pytest.approx([30, 100])
     assert quadratic.hessian == pytest.approx(np.linalg.inv(KNOWN))
-    with pytest.raises(np.linalg.LinAlgError):
-        sum_of_squared_planes(offsets * [1, 0], offsets)
+    assert sum_of_squared_planes(offsets * [1, 0], offsets) is None
 
 
 def test_far_results_count_less_in_a_plane():

@@ -60,6 +60,7 @@ def test_what_an_event_leads_to(event, facts, expected):
         ("LOCAL", "was_first best_is_new local_runs_are_quick", "LOCAL"),
         ("IN_A_GAP", "is_early best_is_new", "CATACLYSM"),
         ("WIDE", "best_is_new best_is_parked", "CATACLYSM"),
+        ("CATACLYSM", "best_is_new trend_fits", "CATACLYSM"),
         ("IN_A_GAP", "best_is_new wide_run_fits", "WIDE"),
         ("TREND", "trend_is_open trend_wants_a_local_run best_is_parked", "AT_THE_BOTTOM"),
         ("AT_THE_BOTTOM", "trend_is_open best_is_parked", "TREND"),

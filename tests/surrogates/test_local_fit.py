@@ -35,7 +35,7 @@ def test_the_sample_is_twice_the_terms_of_a_quadratic():
 
 
 def test_steps_points_and_bounds_agree(points, covariance):
-    fit = LocalFit(results_of(points), 4, covariance, SMOOTH)
+    fit = LocalFit.around(results_of(points), 4, covariance, SMOOTH)
     assert np.array([*map(fit.point, fit.offsets)]) == close(points)
     assert fit.step_to(points[7]) == close(fit.offsets[7])
     assert np.sort(np.linalg.norm(fit.offsets, axis=1))[[0, 7]] == close([0, 1])  # 2D + 1 within 1
@@ -48,7 +48,9 @@ def test_a_quadratic_value_is_reproduced_whatever_has_failed(points, covariance,
     known = Known(rng, 3)
     values = 1e6 * known(points / SCALE)
     failed = np.where(np.arange(30) < 3, INF, 0)
-    fit = LocalFit(results_of(points, values + failed, violations=failed), 4, covariance, SMOOTH)
+    fit = LocalFit.around(
+        results_of(points, values + failed, violations=failed), 4, covariance, SMOOTH
+    )
     changes = [fit.change(step) for step in fit.offsets]
     assert changes == pytest.approx(values - values[4], abs=1e-3 * np.ptp(values))
     assert fit.quadratic.at(fit.offsets[9]) * fit.value_unit == pytest.approx(changes[9])
@@ -57,7 +59,9 @@ def test_a_quadratic_value_is_reproduced_whatever_has_failed(points, covariance,
 
 def test_rough_values_prefer_a_rough_kernel(points, covariance):
     values = np.power(points / SCALE - 2, 3).sum(axis=1)
-    assert LocalFit(results_of(points, values), 4, covariance, SMOOTH).prefers(Hyperparameters(1))
+    assert LocalFit.around(results_of(points, values), 4, covariance, SMOOTH).prefers(
+        Hyperparameters(1)
+    )
 
 
 @pytest.mark.parametrize("unknown", [[], [4, 11]], ids=["known", "not known at the centre"])
@@ -65,7 +69,7 @@ def test_constraints_are_reproduced_and_linear_ones_exactly(points, covariance, 
     columns = np.column_stack([points @ [1, 2, 3] + 7, 50 * Known(rng, 3)(points / SCALE)])
     told = columns.copy()
     told[unknown] = NAN
-    fit = LocalFit(results_of(points), 4, covariance, SMOOTH)
+    fit = LocalFit.around(results_of(points), 4, covariance, SMOOTH)
     models = fit.constraints(None, told)
     assert not models.hessians[0].any()
     assert models.at_each(fit.offsets)[:, 0] == close(columns[:, 0])
@@ -75,7 +79,7 @@ def test_constraints_are_reproduced_and_linear_ones_exactly(points, covariance, 
 def test_residuals_give_their_sum_of_squares(points, covariance, rng):
     residuals = 30 * np.column_stack([Known(rng, 3)(points / SCALE) for _ in range(4)])
     sums = np.square(residuals).sum(axis=1)
-    fit = LocalFit(results_of(points, sums, residuals=residuals), 4, covariance, SMOOTH)
+    fit = LocalFit.around(results_of(points, sums, residuals=residuals), 4, covariance, SMOOTH)
     step, root = fit.offsets[9], fit.value_unit**0.5
     assert fit.residuals_after(step)[0] * root == close(residuals[9], 1e-3 * np.ptp(residuals))
     assert fit.change(step) == close(sums[9] - sums[4], 1e-3 * np.ptp(sums))
@@ -86,7 +90,9 @@ def test_residuals_give_their_sum_of_squares(points, covariance, rng):
 def test_a_choice_has_an_effect_of_its_own(rng):
     points = np.column_stack([rng.normal(size=12), np.arange(12) % 3])
     values = points[:, 0] ** 2 + np.array([0, 5, -3])[np.arange(12) % 3]
-    fit = LocalFit(results_of(points, values), 0, Covariance(np.ones(2), np.arange(1)), SMOOTH)
+    fit = LocalFit.around(
+        results_of(points, values), 0, Covariance(np.ones(2), np.arange(1)), SMOOTH
+    )
     assert fit.point(fit.offsets[1]) == close([points[1, 0], 0])
     assert fit.change(fit.step_to(np.array([2.0, 0]))) == close(4 - values[0], 0.01)
 
@@ -97,11 +103,10 @@ def test_it_needs_a_point_for_each_slope_and_without_residuals_one_more(
 ):
     def fit(count):
         told = results_of(points[:count], residuals=points[:count] if residuals else None)
-        return LocalFit(told, 0, covariance, SMOOTH)
+        return LocalFit.around(told, 0, covariance, SMOOTH)
 
     assert fit(needed).has_residuals == residuals
-    with pytest.raises(np.linalg.LinAlgError):
-        fit(needed - 1)
+    assert fit(needed - 1) is None
 
 
 def test_points_that_crowd_for_their_distance_are_left_out():
@@ -113,7 +118,7 @@ def test_points_that_crowd_for_their_distance_are_left_out():
 def test_each_column_takes_the_kernel_that_is_likeliest_for_it(points, covariance, rng):
     rough, units = Hyperparameters(1), points / SCALE
     columns = np.column_stack([Known(rng, 3)(units), np.power(units - 2, 3).sum(axis=1)])
-    fits = [LocalFit(results_of(points), 4, covariance, each) for each in (SMOOTH, rough)]
+    fits = [LocalFit.around(results_of(points), 4, covariance, each) for each in (SMOOTH, rough)]
     own = [fit.quadratics(columns).gradients for fit in fits]
     assert own[0] != pytest.approx(own[1], rel=0.01)
     assert fits[0].quadratics(columns, [rough]).gradients == close(np.array([own[0][0], own[1][1]]))

@@ -88,5 +88,4 @@ def test_a_cone_a_steep_bowl_and_huge_values(distort):
 def test_noise_has_no_signal_and_level_values_no_fit():
     z, noise = sample(2000)
     assert fit_surface(z, noise, np.ones(len(z)), True).signal < 0.03
-    with pytest.raises(np.linalg.LinAlgError):
-        fit_surface(z, 0 * noise, np.ones(len(z)), True)
+    assert fit_surface(z, 0 * noise, np.ones(len(z)), True) is None

@@ -31,7 +31,9 @@ def problem_at(x, value, constraints=(), merit=None, fails=None, **space):
     if fails:
         told[fails(points)] = violations[fails(points)] = INF
     results = results_of(points, told, columns.T, violations, residuals)
-    fit = LocalFit(results, 0, Covariance(np.array([2.0, 2]), np.arange(2)), Hyperparameters(1e-7))
+    fit = LocalFit.around(
+        results, 0, Covariance(np.array([2.0, 2]), np.arange(2)), Hyperparameters(1e-7)
+    )
     return LocalProblem(results, merit, Space(**{"bounds": [(-9, 9)] * 2} | space), 0, fit)
 
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import logging
+import math
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -11,6 +13,8 @@ import numpy as np
 
 from sspcx._domain.types import Array
 from sspcx._numerics.blas_threads import one_thread
+
+_LOG = logging.getLogger("sspcx")
 
 
 @cache
@@ -20,11 +24,38 @@ def _linalg() -> Any:
     return scipy.linalg
 
 
+class BrokenFits:
+    """Counts the fits of this process whose linear algebra has failed.
+
+    A fit that lacks data is none of these: it returns None.
+    """
+
+    count = 0
+    are_raised = False  # as they are in the tests
+
+    def note(self, error: np.linalg.LinAlgError) -> None:
+        """Log one. A broken model would else look like a slow search."""
+        self.count += 1
+        if self.are_raised:
+            raise error
+        is_a_power_of_10 = math.log10(self.count).is_integer()
+        message = "sspcx: a fit has failed (%s), and the search goes on without it; %d so far"
+        if is_a_power_of_10:
+            _LOG.warning(message, error, self.count)
+        _LOG.debug(message, error, self.count, exc_info=error)
+
+
+broken_fits = BrokenFits()
+
+
 @contextmanager
 def fitting() -> Iterator[None]:
-    """Run a block on one thread. If its linear algebra fails, leave it without an error."""
-    with one_thread(), np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
-        yield
+    """Run a fit on one thread. If its linear algebra fails, note that, and leave the block."""
+    with one_thread(), np.errstate(all="ignore"):
+        try:
+            yield
+        except np.linalg.LinAlgError as error:
+            broken_fits.note(error)
 
 
 def cholesky(matrix: Array) -> Array:

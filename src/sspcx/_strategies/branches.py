@@ -18,18 +18,21 @@ from numpy.typing import ArrayLike
 
 from sspcx._domain.types import Array, Flags, Indices
 
-# Branches are searched as one, for so many results a shared coordinate, times shared ÷ own ones.
-_JOINT = 6
-_BORROWED = 0.2  # the share of a branch's turns that try the shared values of the best branch
-_NEAR = 0.01  # unless its own are within this of them
-
 Path = tuple[tuple[int, float], ...]  # choices that have been made: a coordinate and its value
-_FIRST, _MOST_FIRST = 2, 12  # results, for each coordinate of its own and one more; and in all
-_ALL_FIRST = 80  # and for all the searches together
-_HOPEFUL = 0.7  # the share of turns for the best hope; a narrow ridge gives no sign of itself
-_SLIGHT, _HOPEFUL_IF_SPENT = 0.01, 0.3  # if it is to gain less than this share of the leader's lead
-_AHEAD = 4  # times the gain over the later half of its results
 _FAILED, _LEAST = 1e300, -1e150  # stand-ins for infinities, so that losses can be subtracted
+
+
+class Shares:
+    """The tuned numbers."""
+
+    joint = 6  # branches are searched as one for so many results a shared coordinate × shared ÷ own
+    borrowed = 0.2  # the share of a branch's turns that try the shared values of the best branch
+    near = 0.01  # unless its own are within this of them
+    first, most_first = 2, 12  # results, for each coordinate of its own and one more; and in all
+    all_first = 80  # and for all the searches together
+    hopeful = 0.7  # the share of turns for the best hope; a narrow ridge gives no sign of itself
+    slight, hopeful_if_spent = 0.01, 0.3  # if it is to gain less than this of the leader's lead
+    ahead = 4  # times the gain over the later half of its results
 
 
 class Turn(NamedTuple):
@@ -169,7 +172,7 @@ class _Branch:
             return
         best = self.results[self.records.best(rng)].point
         is_borrowed = self.is_free & ~np.isnan(borrowed)
-        if (np.abs(borrowed - best) > _NEAR).any() and rng.random() < _BORROWED:
+        if (np.abs(borrowed - best) > Shares.near).any() and rng.random() < Shares.borrowed:
             yield own._replace(point=np.where(is_borrowed, borrowed, best), is_searched=False)
         yield from self._turns_below(rng, held, np.where(is_borrowed, borrowed, best))
         if free or not self._path:
@@ -186,7 +189,7 @@ class _Branch:
         dims = np.array([(child.is_free & ~is_shared).sum() for child in children])
         if self._decider in held:
             order = np.flatnonzero(np.equal(list(self._children), held[self._decider]))
-        elif len(self.results) * max(dims.max(), 1) < _JOINT * is_shared.sum() ** 2:
+        elif len(self.results) * max(dims.max(), 1) < Shares.joint * is_shared.sum() ** 2:
             return  # every result of a joint search says something of every branch
         else:
             order = in_turn([child.records for child in children], dims, rng)
@@ -248,16 +251,16 @@ def in_turn(searches: Sequence[Records], dims: Array, rng: np.random.Generator) 
     parts = np.split(losses, np.cumsum([len(each.ages) for each in tried])[:-1])
     odds = (dims + 1) / np.maximum(counts, 1)
     bests, hopes = np.sort([part.min() for part in parts]), np.array([*map(_hope, tried, parts)])
-    is_spent = bests[0] - hopes.min() < _SLIGHT * np.ptp(bests[:2])
-    hopeful = _HOPEFUL_IF_SPENT if is_spent else _HOPEFUL
+    is_spent = bests[0] - hopes.min() < Shares.slight * np.ptp(bests[:2])
+    hopeful = Shares.hopeful_if_spent if is_spent else Shares.hopeful
     odds *= (1 - hopeful) / odds.sum()
     odds[np.flatnonzero(counts)[hopes.argmin()]] += hopeful
-    most = min(max(_ALL_FIRST // len(counts), 1), _MOST_FIRST)
-    owed = np.maximum(np.minimum(_FIRST * (dims + 1), most) - counts, 0)
+    most = min(max(Shares.all_first // len(counts), 1), Shares.most_first)
+    owed = np.maximum(np.minimum(Shares.first * (dims + 1), most) - counts, 0)
     lots = rng.exponential(size=len(odds)) / np.where(owed, owed, odds)  # a weighted shuffle
     return np.lexsort((lots, owed == 0, counts > 0))
 
 
 def _hope(search: Records, losses: Array) -> float:
     best, earlier = losses.min(), losses[np.less(search.ages, search.count / 2)].min()
-    return float(best - _AHEAD * (earlier - best))
+    return float(best - Shares.ahead * (earlier - best))

@@ -17,7 +17,7 @@ from sspcx._strategies.convergence import closeness
 from sspcx._strategies.noisy_constraints import ConstraintLog
 from sspcx._strategies.single import SingleSearch
 from sspcx._surrogates.gaussian_process import Kernel
-from sspcx._surrogates.smoothing import smooth
+from sspcx._surrogates.smoothing import changes_of_repeats, smooth
 
 _LATEST = 1000  # results kept
 _FITTED = 200  # distinct points in a fit
@@ -56,8 +56,7 @@ def tamed(value: Any, median: Any, difference: float) -> Any:
 
 def _means(values: Array, group: Any, counts: Any) -> tuple[Array, float]:
     """Return the mean of each point's repeats, and how far a value can be from the truth."""
-    order = group.argsort(kind="stable")
-    differences = np.abs(np.diff(values[order]))[np.diff(group[order]) == 0]
+    differences = np.abs(changes_of_repeats(values, group))
     if len(differences) < 3:  # no median to show an outlier by
         return np.bincount(group, values) / counts, math.inf
     noise = typical_difference(differences, values)

@@ -15,7 +15,7 @@ from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Flags, Lasting
 from sspcx._numerics.linalg import fitting
 from sspcx._surrogates.gaussian_process import Kernel
-from sspcx._surrogates.smoothing import smooth
+from sspcx._surrogates.smoothing import changes_of_repeats, smooth
 
 _LATEST, _FITTED = 1000, 300  # results that are kept, and distinct points in a fit
 _MOST_KEPT, _MOST_FITTED = 100, 5  # constraints; the latter are those that are most in doubt
@@ -96,8 +96,7 @@ class ConstraintLog:
 
 def _in_doubt(columns: Array, group: Any, is_fitted: Any) -> list[int]:
     """Return those that are met by some results and not others, unless repeats show no noise."""
-    order = group.argsort(kind="stable")
-    changes = np.diff(columns[order], axis=0)[np.diff(group[order]) == 0]
+    changes = changes_of_repeats(columns, group)
     is_exact = (changes == 0).any(axis=0) & ~(np.abs(changes) > 0).any(axis=0)
     near = columns[is_fitted]
     doubts = np.minimum((near > 0).sum(axis=0), (near <= 0).sum(axis=0)) * ~is_exact

@@ -19,14 +19,19 @@ import numpy as np
 from sspcx._domain.types import Array, Indices, Stored
 
 FULL_MATRIX_LIMIT = 100  # in more dimensions only the diagonal is learnt, at a cost linear in D
-_RANK_MU_RATE, _RANK_ONE_RATE = 0.43, 0.45  # before they fall with D, as C has more to learn
-_DIAGONAL_BOOST = 0.54  # times √D: the D scales of the axes can be learnt faster than D² angles
-_PATH_MEMORY = 0.58  # what is left of the path after one update
 _LARGEST_CHANGE = 0.6  # of |G|: up to here, exp(G) to the second order will do
 _FLATTEST = 1e-5  # a smaller share of the largest curvature is not to be trusted
 _LARGEST_TURN = 0.4  # the logarithm of the most that one Hessian may stretch a direction
 _THINNEST = 1e-6  # of a sample's largest deviation: less may be a bound or a step
 _LARGEST_STRETCH = 1e12  # past this ratio of scales, whitening would lose all its digits
+
+
+class Rates:
+    """The tuned numbers of the updates."""
+
+    rank_mu, rank_one = 0.43, 0.45  # before they fall with D, as C has more to learn
+    diagonal_boost = 0.54  # times √D: the D scales of the axes can be learnt faster than D² angles
+    path_memory = 0.58  # what is left of the path after one update
 
 
 class Covariance:
@@ -89,13 +94,13 @@ class Covariance:
             return
         squares = draws * draws
         lengths = squares.dot(self._ones) + 1e-100
-        weights = rank_weights(count) * (pace * _RANK_MU_RATE * dim / (dim + 2) ** 1.75) / lengths
+        weights = rank_weights(count) * (pace * Rates.rank_mu * dim / (dim + 2) ** 1.75) / lengths
         change = (draws.T * weights).dot(draws) if self._is_full else weights.dot(squares)
         diagonal = change.ravel()[:: dim + 1] if self._is_full else change  # a view
         if move is not None:
-            diagonal *= 1 + _DIAGONAL_BOOST * math.sqrt(dim)
+            diagonal *= 1 + Rates.diagonal_boost * math.sqrt(dim)
             if self._follow(move):
-                path, rate = self._path, _RANK_ONE_RATE * count * dim / (dim + 2) ** 2.75
+                path, rate = self._path, Rates.rank_one * count * dim / (dim + 2) ** 2.75
                 change += path[:, None].dot(rate * path[None]) if self._is_full else rate * path**2
         diagonal -= float(diagonal.dot(self._ones)) / dim
         size = math.sqrt(np.vdot(change, change))
@@ -149,8 +154,8 @@ class Covariance:
         length = math.sqrt(direction.dot(direction))
         if length < 1e-100:
             return False
-        weight = math.sqrt(1 - _PATH_MEMORY**2) / length
-        self._path = _PATH_MEMORY * self._path + weight * direction
+        weight = math.sqrt(1 - Rates.path_memory**2) / length
+        self._path = Rates.path_memory * self._path + weight * direction
         return True
 
     def _apply(self, change: Array) -> None:

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sspcx._domain.types import Array
+from sspcx._domain.types import Array, Indices
 from sspcx._numerics.condensing import are_bulky, condensed, sampled
 from sspcx._surrogates.covariance import Covariance
 from sspcx._surrogates.quadratic import Quadratic, Quadratics
@@ -42,13 +42,21 @@ def well_apart(offsets: Array, share: float, count: int) -> list[int]:
     return taken
 
 
+class _Chosen(NamedTuple):
+    rows: Indices  # of the results that are fitted, the nearest last
+    unit: float
+    offsets: Array  # the step to each of all results
+    residuals: Array | None  # at the centre, if they are fitted
+
+
 class LocalFit:
     """Models around the result at `centre`. A step is a whitened offset from it, ÷ `unit`."""
 
     is_full_space = True
 
-    def __init__(
-        self,
+    @classmethod
+    def around(
+        cls,
         results: Results,
         centre: int,
         covariance: Covariance,
@@ -56,37 +64,49 @@ class LocalFit:
         most: int = _MOST_POINTS,
         n_fixed: int = 0,
         apart: float = 0.0,
-    ) -> None:
-        """The results do not differ in `n_fixed` directions, so fewer of them will do.
+    ) -> LocalFit | None:
+        """Return the fit to the nearest results, or None if they are too few.
 
-        Those that are fitted lie `apart` by that share of their distance, if enough of them do.
+        They do not differ in `n_fixed` directions, so fewer will do. Those that are fitted lie
+        `apart` by that share of their distance, if enough of them do.
         """
-        self._results, self._centre, self._hyper = results, centre, hyper
-        self.x: Array = results.points[centre].copy()
-        dim, ordered = covariance.dim, covariance.ordered
-        freedom = max(dim - n_fixed, 1)
-        self._ordered = ordered if dim < len(self.x) else slice(None)
-        offsets = covariance.whiten(results.points - self.x)
+        freedom, most = max(covariance.dim - n_fixed, 1), min(sample_size(covariance.dim), most)
+        offsets = covariance.whiten(results.points - results.points[centre])
         distances = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
         known = np.flatnonzero((distances > 0) & (results.violations < np.inf))
-        self._residuals = results.residuals[centre]
-        if self._residuals is not None:
+        residuals = results.residuals[centre]
+        if residuals is not None:
             with_residuals = known[[results.residuals[i] is not None for i in known]]
             if len(with_residuals) >= freedom:
                 known = with_residuals
             else:  # earlier results may have only their sum
-                self._residuals = None
-        if len(known) < freedom + (self._residuals is None):
-            raise np.linalg.LinAlgError("too few points")
-        rows, most = known[distances[known].argsort(kind="stable")], min(sample_size(dim), most)
+                residuals = None
+        if len(known) < freedom + (residuals is None):
+            return None
+        rows = known[distances[known].argsort(kind="stable")]
         if apart and len(thinned := well_apart(offsets[rows], apart, most)) > 2 * freedom + 1:
             rows = rows[thinned]
         rows = rows[:most]
-        self.unit = float(distances[rows[min(2 * freedom, len(rows) - 1)]])
-        self.offsets: Array = offsets / self.unit  # the step to each result
-        near = distances[rows] / self.unit
-        self._rows = rows[(near > NEAREST) & (near < _FARTHEST)][::-1]
+        unit = float(distances[rows[min(2 * freedom, len(rows) - 1)]])
+        near = distances[rows] / unit
+        rows = rows[(near > NEAREST) & (near < _FARTHEST)][::-1]
+        return cls(
+            results, centre, covariance, hyper, _Chosen(rows, unit, offsets / unit, residuals)
+        )
 
+    def __init__(
+        self,
+        results: Results,
+        centre: int,
+        covariance: Covariance,
+        hyper: Hyperparameters,
+        chosen: _Chosen,
+    ) -> None:
+        self._results, self.centre, self._hyper = results, centre, hyper
+        self._rows, self.unit, self.offsets, self._residuals = chosen
+        self.x: Array = results.points[centre].copy()
+        ordered = covariance.ordered
+        self._ordered = ordered if covariance.dim < len(self.x) else slice(None)
         scale = covariance.scale[ordered]  # divided out for a while, so that no square overflows
         colouring = covariance.colouring[:, self._ordered] / scale
         lengths = np.sqrt(np.einsum("ij,ij->j", colouring, colouring))
@@ -128,12 +148,10 @@ class LocalFit:
         self, outputs: Array, *hypers: Hyperparameters
     ) -> tuple[list[TaylorRegression], Array, Array]:
         """Fit outputs that lack the same rows, by each kernel. Also return offsets and units."""
-        targets, zeros = outputs[self._rows], outputs[self._centre]
+        targets, zeros = outputs[self._rows], outputs[self.centre]
         sample, known = self._sample, np.isfinite(targets[:, 0])
         if not known.all():
             sample, targets = sample.part(known), targets[known]
-        if len(targets) < 2:
-            raise np.linalg.LinAlgError("too few values")
         is_anchored = bool(np.isfinite(zeros[0]))
         zeros = zeros if is_anchored else targets[-1]
         targets = targets - zeros
@@ -155,7 +173,7 @@ class LocalFit:
         """
         count, dim = outputs.shape[1], len(self._sample.axes)
         fits = Quadratics(*(np.zeros((count, *[dim] * order)) for order in (0, 1, 2, 0)))
-        gaps = ~np.isfinite(outputs[[*self._rows, self._centre]])
+        gaps = ~np.isfinite(outputs[[*self._rows, self.centre]])
         groups: dict[bytes, list[int]] = {}
         for i in np.flatnonzero((~gaps[:-1]).sum(axis=0) >= 2):
             groups.setdefault(gaps[:, i].tobytes(), []).append(int(i))
@@ -185,7 +203,7 @@ class LocalFit:
 
         Many constraints are. The kernel would give them curvature, and every step would then miss.
         """
-        rows = np.append(self._rows, self._centre)
+        rows = np.append(self._rows, self.centre)
         rows = rows[np.isfinite(outputs[rows, 0])]
         design = np.column_stack([self.offsets[rows], np.ones(len(rows))])
         weights = 1 / np.linalg.norm(design, axis=1, keepdims=True)
@@ -195,7 +213,7 @@ class LocalFit:
         misses = np.linalg.norm(design.dot(planes) - targets, axis=0)
         is_linear = misses <= _STRAIGHT * np.linalg.norm(targets, axis=0)
         is_linear &= rank == design.shape[1] < len(rows)
-        return is_linear, zeros + planes[-1] * (rows[-1] != self._centre), planes[:-1].T
+        return is_linear, zeros + planes[-1] * (rows[-1] != self.centre), planes[:-1].T
 
     def _regress_values(self, hyper: Hyperparameters) -> tuple[TaylorRegression, float]:
         """Fit the values, or the residuals if there are any. Also return the unit of the values."""
@@ -207,7 +225,7 @@ class LocalFit:
     @cached_property
     def _vectors(self) -> list[Array]:
         """The residuals of the results that are fitted, and last those of the centre."""
-        own = (self._results.residuals[i] for i in (*self._rows, self._centre))
+        own = (self._results.residuals[i] for i in (*self._rows, self.centre))
         return [each for each in own if each is not None]
 
     @cached_property
@@ -240,6 +258,11 @@ class LocalFit:
     @cached_property
     def quadratic(self) -> Quadratic:
         return Quadratic.of(self.value.gradients[0], self.value.hessians[0])
+
+    @property
+    def has_values(self) -> bool:
+        """Whether the value can be fitted. Infeasible points may have only their constraints."""
+        return self.has_residuals or int(np.isfinite(self._results.values[self._rows]).sum()) > 1
 
     @property
     def has_residuals(self) -> bool:

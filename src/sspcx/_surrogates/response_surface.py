@@ -34,11 +34,17 @@ def count_terms(dim: int, is_full: bool) -> int:
     return (dim + 1) * (dim + 2) // 2 if is_full else 2 * dim + 1
 
 
-def fit_surface(z: Array, values: Array, weights: Array, is_full: bool) -> Surface:
-    """Fit it to more results than it has terms. Unless it `is_full`, H is diagonal."""
+def fit_surface(z: Array, values: Array, weights: Array, is_full: bool) -> Surface | None:
+    """Fit it to more results than it has terms. Unless it `is_full`, H is diagonal.
+
+    Values that are level, or too far apart to be subtracted, give None.
+    """
     count, dim = z.shape
     terms, total = count_terms(dim, is_full), weights.dot(weights)
-    targets = _transforms(values, weights**2 / total, dim) * weights[:, None]
+    with np.errstate(all="ignore"):
+        targets = _transforms(values, weights**2 / total, dim) * weights[:, None]
+    if not np.isfinite(targets).all():
+        return None
     normal, right = np.eye(terms) * (_RIDGE * count), np.zeros((terms, targets.shape[1]))
     for rows in (slice(first, first + _ROWS) for first in range(0, count, _ROWS)):
         design = _design(z[rows], is_full) * weights[rows, None]
@@ -48,8 +54,6 @@ def fit_surface(z: Array, values: Array, weights: Array, is_full: bool) -> Surfa
     explained = inverse.dot(right)
     best = explained[:, np.square(explained).sum(axis=0).argmax()]
     noise = max(1 - best.dot(best) / total, 1e-15) * count / (count - terms)
-    if not math.isfinite(noise):
-        raise np.linalg.LinAlgError("the values cannot be scaled")
 
     parts = [1, 1 + dim, 1 + 2 * dim]
     _, gradient, diagonal, across = np.split(best.dot(inverse), parts)
@@ -75,8 +79,6 @@ def _transforms(values: Array, shares: Array, dim: int) -> Array:
     """
     heights = values - values.min()
     unit = np.median(heights) or heights.max()
-    if not 0 < unit < math.inf:
-        raise np.linalg.LinAlgError("the values are level")
     h = np.minimum(heights / unit, _HIGHEST)
     by_rank = (1 + normal_scores(values) * math.sqrt(2 / (9 * dim))) ** 3
     powers = (h + 1) ** 2, h, np.sqrt(h + 0.3), np.sqrt(h + 0.03), np.log(h + 0.3)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sspcx._domain.types import Array
+from sspcx._domain.types import Array, Indices
 from sspcx._surrogates.gaussian_process import GaussianProcess, Kernel
 
 _SPANS = (3, 10)  # the start range that the kernel is told, in deviations of the points
@@ -33,3 +33,10 @@ def smooth(
     process = min(processes, key=GaussianProcess.negative_log_likelihood)
     predictions, errors = process.predict(points if at is None else at)
     return middle + unit * predictions[:, 0], unit * errors
+
+
+def changes_of_repeats(values: Array, group: Indices) -> Array:
+    """Return the change from each value, or row, to the next one that is of the same point."""
+    order = group.argsort(kind="stable")
+    changes: Array = np.diff(values[order], axis=0)[np.diff(group[order]) == 0]
+    return changes

@@ -72,7 +72,7 @@ class SubspaceFit:
         self._basis = self._span(gradient, box, self._near_normals(known))
 
     def _span(self, gradient: Array, box: tuple[Array, Array], normals: Array) -> Array:
-        """Return an orthonormal basis, a row each."""
+        """Return an orthonormal basis, a row each. It is empty if there is no way down."""
         pull = gradient
         if normals.size:  # what is left of it along the constraints
             pull = gradient - normals.dot(np.linalg.lstsq(normals, gradient, None)[0])
@@ -80,7 +80,7 @@ class SubspaceFit:
         is_free = ~(((x <= lower) & (pull > 0)) | ((x >= upper) & (pull < 0)))
         basis = _extended(np.empty((0, len(gradient))), [*normals.T * is_free, gradient * is_free])
         if not len(basis):
-            raise np.linalg.LinAlgError("there is no way down")
+            return basis
         if self._residuals is not None:
             return _extended(basis, _damped(self._jacobian * is_free[:, None], gradient * is_free))
         for _ in range(_POWERS):
@@ -97,6 +97,10 @@ class SubspaceFit:
             values = np.append(values, known[0])
         distances = np.abs(values) / np.linalg.norm(normals, axis=0)  # NaN sorts last
         return normals[:, distances.argsort(kind="stable")[:_NEAR_CONSTRAINTS]]
+
+    @property
+    def has_a_way_down(self) -> bool:
+        return len(self._basis) > 0
 
     @property
     def offsets(self) -> Array:

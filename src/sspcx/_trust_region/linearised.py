@@ -77,16 +77,16 @@ def solve_linear(
 
     step, size = np.zeros(len(lower)), size_of(residuals)
     norms = np.linalg.norm(jacobian, axis=0)
-    used = (lower * norms < upper * norms) & np.isfinite(norms)
+    with np.errstate(all="ignore"):
+        units = size / norms
+        used = (lower / units < upper / units) & np.isfinite(norms)  # a reach may underflow
     if not (size and used.any()):
         return step, 0.0
-    units = size / norms[used]
+    units = units[used]
     basis, triangle = np.linalg.qr(jacobian[:, used] / norms[used])
     target = -basis.T.dot(residuals / size)
     damped = np.vstack([triangle, np.diag(_DAMPING * np.minimum(errors[used], 1))])
     box = lower[used] / units, upper[used] / units
-    if not (box[0] < box[1]).all():
-        raise np.linalg.LinAlgError("the reach has underflowed")
     options = {"method": "bvls", "tol": 1e-15, "max_iter": 50 + 10 * len(units)}
     found = lsq_linear(damped, np.append(target, 0 * units), box, **options)
     change = triangle.dot(found.x)

@@ -23,7 +23,7 @@ class Event(Enum):
     LEVEL = auto()  # its members are far apart, and all equally good
     LUCKY = auto()  # under noise, a repeat has shown that its ranks are mostly luck
     READY_TO_CONVERGE = auto()  # it has left a plateau, or has shrunk from a wide run
-    MUTANTS_RAN_DRY = auto()  # a cataclysm has not gained for a while
+    MUTANTS_RAN_DRY = auto()  # a cataclysm has found no better dip for a while
     # From the probes.
     CHECK_GAINED = auto()  # the convergence check has found a better point beside the best
     CHECK_STRANDED = auto()  # it has found the best point on a plateau, and the guess on none
@@ -93,7 +93,7 @@ class RunKind(Enum):
     IN_A_GAP = auto()  # the same, far from where earlier runs have been
     RESUMED = auto()  # the same, as it was parked
     AT_THE_BOTTOM = auto()  # the same, from the centre of the trend's cloud
-    CATACLYSM = auto()  # mutants of the best point, for as long as they improve on it
+    CATACLYSM = auto()  # mutants of the best point, for as long as they find better dips
     TREND = auto()  # a cloud that follows a quadratic through many dips
     WIDE = auto()  # a large population that shrinks as its steps are annealed
 
@@ -120,7 +120,8 @@ def next_run(now: Outlook) -> RunKind:
     """Return the kind of the next run: the first whose rule holds."""
     if now.local_runs_are_quick:  # any other would waste most of its points
         return RunKind.LOCAL
-    if now.best_is_new and (now.was_first or now.is_early or now.last is RunKind.WIDE):
+    may_mutate = now.was_first or now.is_early or now.last in (RunKind.WIDE, RunKind.CATACLYSM)
+    if now.best_is_new and may_mutate:
         return RunKind.CATACLYSM
     if now.trend_wants_a_local_run:
         return RunKind.AT_THE_BOTTOM

@@ -12,7 +12,7 @@ from sspcx._strategies.adaptive import tuning
 from sspcx._strategies.adaptive.controller import Outlook, RunKind
 from sspcx._strategies.adaptive.runs.base import AdaptiveRun, Setup
 from sspcx._strategies.adaptive.runs.basins import Basins, InAGap, Parking
-from sspcx._strategies.adaptive.runs.cataclysm import Cataclysm
+from sspcx._strategies.adaptive.runs.cataclysm import Cataclysm, is_a_jump
 from sspcx._strategies.adaptive.runs.local import Local
 from sspcx._strategies.adaptive.runs.trend import AtTheBottom, Trend, TrendTrial
 from sspcx._strategies.adaptive.runs.wide import Wide
@@ -41,7 +41,7 @@ class Schedule:
     spent_wide: Stored[int] = 0
     spent_local: Stored[int] = 0
     has_tried_a_trend: Stored[bool] = False  # since the last wide run
-    mutated: Stored[Member | None] = None  # the best point as the last cataclysm left it
+    mutated: Stored[Member | None] = None  # the best point that has had its cataclysm
     basins: Stored[Basins]
     parking: Stored[Parking]
     trial: Stored[TrendTrial]
@@ -61,8 +61,10 @@ class Schedule:
                 self.spent_wide += now - self.start
             case RunKind.LOCAL | RunKind.IN_A_GAP if self.start > 0:
                 self.spent_local += now - self.start
-            case RunKind.CATACLYSM:
-                self.mutated = best
+            # After a jump, a local run may have led to a point from which other jumps gain.
+            case RunKind.CATACLYSM if best and self.mutated:
+                if not is_a_jump(best.x, self.mutated.x, run.space.scale):
+                    self.mutated = best
             case RunKind.AT_THE_BOTTOM:
                 self.trial.end_a_local_run(now, best)
 
@@ -97,6 +99,8 @@ class Schedule:
             return self.begin_a_wide_run(setup, now, int(self._wide_length()))
         self.kind, self.start = kind, now
         self.has_tried_a_trend |= kind is RunKind.TREND
+        if kind is RunKind.CATACLYSM:
+            self.mutated = self._tally.best
         run = self.new_run(RUNS[kind], setup)
         run.begin()
         return run

@@ -14,18 +14,10 @@ import numpy as np
 
 from sspcx._domain.types import Array, Indices
 from sspcx._engine.mutation import mutant_along
+from sspcx._strategies.pareto import tuning
 from sspcx._strategies.pareto.run import ParetoRun
 from sspcx._strategies.pareto.steps import Score
 from sspcx._surrogates.gaussian_process import Kernel
-
-_CHALLENGES, _UNCHALLENGED = 0.6, 10  # the share of steps, after so many results a coordinate
-_ENDS = 0.2  # the share of the others that improve one objective's own best
-_GREED = 3  # the power of its contribution to the hypervolume, by which a member is chosen
-PATIENCE = 5  # failures in a row
-_VARIED = 0.25  # the share of the model's turns that may vary a missing choice
-_TRIES = 15  # past so many failures of a choice, further tries grow seldom
-_AROUND = 2  # worse members that must lie nearer to the best of a basin than any better one
-_APART = 0.03  # and how far that must be, as a share of the start range's diagonal
 
 
 def aims(run: ParetoRun) -> Iterator[tuple[int, Score]]:
@@ -34,10 +26,13 @@ def aims(run: ParetoRun) -> Iterator[tuple[int, Score]]:
     if pool.front_violation:  # nothing is feasible yet
         yield int(pool.violations.argmin()), lambda scaled: -np.nan_to_num(scaled).sum(axis=1)
         return
-    is_due = run.tally.told > _UNCHALLENGED * run.space.dim and draws.uniform() < _CHALLENGES
+    is_due = (
+        run.tally.told > tuning.Aims.unchallenged * run.space.dim
+        and draws.uniform() < tuning.Aims.challenges
+    )
     if is_due and (index := challenger(run)) is not None:
         yield index, run.leads
-    if draws.uniform() < _ENDS:
+    if draws.uniform() < tuning.Aims.ends:
         score = partial(_lowers, run, int(draws.uniform() * run.goal.objectives))
         yield int(pool.front[score(run.scaled_front()).argmax()]), score
     else:
@@ -57,14 +52,14 @@ def _beside_a_gap(run: ParetoRun) -> int:
     if run.goal.objectives > 2:  # contributions would be expensive
         return run.choose_member(avoids_failures=True)[0]
     front, areas = run.pool.front, run.normalisation.contributions(run.scaled_front())
-    weights = (areas / (areas.max() or 1) + 1e-9) ** _GREED
+    weights = (areas / (areas.max() or 1) + 1e-9) ** tuning.Aims.greed
     return int(front[run.draw_among(front, weights, avoids_failures=True)])
 
 
 def challenger(run: ParetoRun) -> int | None:
     """Return the index of a promising one. The front must be feasible."""
     pool, lags = run.pool, _lags(run)
-    is_open = pool.has_values & (pool.failures < PATIENCE) & (lags > 0)
+    is_open = pool.has_values & (pool.failures < tuning.Aims.patience) & (lags > 0)
     if indices := [index for index, _ in _best_of_each_choice(run, lags) if is_open[index]]:
         # Not always the best, which may have no new step left and would hold the others up.
         return indices[int(len(indices) * run.draws.uniform() ** 2)]
@@ -77,7 +72,7 @@ def variation(run: ParetoRun) -> Array | None:
     The choice may need other choices beside it, or have failed wherever it was tried.
     """
     pool, space, draws = run.pool, run.space, run.draws
-    if not len(space.choices) or pool.front_violation or draws.uniform() >= _VARIED:
+    if not len(space.choices) or pool.front_violation or draws.uniform() >= tuning.Aims.varied:
         return None
     lags = _lags(run)
     if not (missing := [each for each in _best_of_each_choice(run, lags) if lags[each[0]] > 0]):
@@ -87,7 +82,7 @@ def variation(run: ParetoRun) -> Array | None:
     if pool.has_values[index]:
         others = space.choices[space.choices != axis]
         return mutant_along(run.rng.choice(others), best, space, draws) if len(others) else None
-    if draws.uniform() * (pool.points[:, axis] == best[axis]).sum() > _TRIES:
+    if draws.uniform() * (pool.points[:, axis] == best[axis]).sum() > tuning.Aims.tries:
         return None
     x: Array = space.from_unit(run.rng.random((1, space.dim)))[0]
     x[axis] = best[axis]
@@ -124,6 +119,6 @@ def _best_of_a_basin(run: ParetoRun, lags: Array, indices: Indices) -> int | Non
     squares = Kernel(space.scale, space.choices).squared_distances(points[indices], points)[0]
     nearest = np.where(lags < lags[indices, None], squares, np.inf).min(axis=1)
     around = (squares < nearest[:, None]).sum(axis=1) - 1
-    is_best = (around >= _AROUND) & (nearest > _APART**2 * space.dim)
+    is_best = (around >= tuning.Aims.around) & (nearest > tuning.Aims.apart**2 * space.dim)
     slopes = lags[indices[is_best]] / np.sqrt(nearest[is_best])
     return int(indices[is_best][slopes.argmin()]) if len(slopes) else None

@@ -12,25 +12,15 @@ from sspcx._engine.proposals import Kind, Origin, Prediction, Proposal, Request
 from sspcx._numerics.linalg import fitting
 from sspcx._strategies.acquisition import Surrogates, acquire, fit_constraints
 from sspcx._strategies.allowance import allowance, is_coarse
-from sspcx._strategies.pareto.aims import PATIENCE, aims, variation
+from sspcx._strategies.pareto import tuning
+from sspcx._strategies.pareto.aims import aims, variation
 from sspcx._strategies.pareto.population import ParetoMember
 from sspcx._strategies.pareto.run import ParetoRun
 from sspcx._strategies.pareto.steps import ParetoStep, Score
 from sspcx._surrogates.covariance import FULL_MATRIX_LIMIT, Covariance
 from sspcx._surrogates.gaussian_process import GaussianProcess, Kernel
 from sspcx._surrogates.transforms import from_scores, normal_scores
-from sspcx._trust_region.radius import FAIR, RadiusRule
-
-_ALLOWANCE, _LASTING_SHARE = 70, 0.002  # points a coordinate, and then a share of all results
-_FOR_MORE = 50  # with over two objectives, where a step costs more and gains less
-_FOR_EQUALITIES = 6  # times as many, as no other point meets one
-_RESTORED, _SELDOM_LEFT = 0.5, 0.9  # of near misses; and where nothing else would make up for them
-_ACQUIRED = 0.4  # of its turns, with discrete coordinates; and all, if a quadratic is of no use
-_CLOSING_IN = 0.1  # of its lag: a challenger's step that makes up less has failed
-_RULE = RadiusRule(growth=2.5, kept=0.9, kept_if_fair=0.9, shrinking=0.5, floor=0.0)
-_MEMORY = 150  # results nearest to the bases
-_NOISE = 0.03  # beside the variance of the scores
-_BETA, _BASES = 1.0, 3  # the bases change with each ask, so the bound itself need not be bold
+from sspcx._trust_region.radius import FAIR
 
 
 class ParetoModels:
@@ -45,14 +35,18 @@ class ParetoModels:
         # It is never updated, as each part of a front has a shape of its own.
         self._covariance = Covariance(space.scale, space.ordered)
         self.can_step = self._covariance.dim > 0 and space.dim <= FULL_MATRIX_LIMIT
-        self.acquired = 1.0 if is_coarse(space) or not self.can_step else _ACQUIRED
+        self.acquired = 1.0 if is_coarse(space) or not self.can_step else tuning.Acquisition.share
         self.acquired *= space.grid is not None
 
     def is_available(self) -> bool:
         run = self._run
-        each = _ALLOWANCE if run.goal.objectives == 2 else _FOR_MORE
-        most = allowance(run.space.dim, run.tally.told, each, _LASTING_SHARE)
-        most *= _FOR_EQUALITIES if self.n_equalities else 1
+        each = (
+            tuning.Allowance.per_coordinate
+            if run.goal.objectives == 2
+            else tuning.Allowance.for_more
+        )
+        most = allowance(run.space.dim, run.tally.told, each, tuning.Allowance.lasting_share)
+        most *= tuning.Allowance.for_equalities if self.n_equalities else 1
         return bool(self.can_step or self.acquired) and self._chosen < most
 
     def acquisition(self, request: Request) -> Proposal | None:
@@ -74,20 +68,21 @@ class ParetoModels:
         for centre, score in aims(run):
             yield self._step(centre, score, is_new)
 
-    def _around(self, index: int) -> ParetoStep:
-        return ParetoStep(self._run, index, self._covariance, self.n_equalities)
+    def _around(self, index: int) -> ParetoStep | None:
+        return ParetoStep.around(self._run, index, self._covariance, self.n_equalities)
 
     def _restoration(self, is_new: Callable[[Array], bool]) -> Proposal | None:
         pool = self._run.pool
         for index in np.flatnonzero(pool.numbers == self._near_miss).tolist():
-            if is_new(x := self._around(index).restoration()) and (x != pool.points[index]).any():
+            around = self._around(index)
+            if around and is_new(x := around.restoration()) and (x != pool.points[index]).any():
                 return self._proposal(x, index, 0.0, 0.0)
         return None
 
     def _step(self, centre: int, score: Score, is_new: Callable[[Array], bool]) -> Proposal | None:
         run, pool = self._run, self._run.pool
         around = self._around(centre)
-        if (x := around.best(score, is_new)) is None:
+        if around is None or (x := around.best(score, is_new)) is None:
             return None
         if pool.violations[centre]:
             return self._proposal(x, centre, 0.0, 0.0)
@@ -138,19 +133,21 @@ class ParetoModels:
             gain = 0.0
         elif prediction and (gain > 0 or ratio):
             ratio = _ratio(gain, prediction)
-        child.radius = _RULE.resized(child.radius or length, length, ratio)
+        child.radius = tuning.Steps.rule.resized(child.radius or length, length, ratio)
         if ratio <= FAIR:
             pool.radii[parent] = child.radius
-        is_success = gain > _CLOSING_IN * lag if lag else ratio > 0
+        is_success = gain > tuning.Aims.closing_in * lag if lag else ratio > 0
         pool.failures[parent] = 0 if is_success else pool.failures[parent] + 1
         if prediction and child.is_beaten:
             child.failures = pool.failures[parent]
         if lag and gain > 0:  # the child takes its challenge over
-            pool.failures[parent] = PATIENCE
+            pool.failures[parent] = tuning.Aims.patience
 
     def _note_a_miss(self, child: ParetoMember, would_gain: bool, is_challenge: bool) -> None:
         """A step that would have gained but for a constraint is worth moving onto that."""
-        chance = _SELDOM_LEFT if self.n_equalities or is_challenge else _RESTORED
+        chance = (
+            tuning.Steps.seldom_left if self.n_equalities or is_challenge else tuning.Steps.restored
+        )
         is_near_miss = would_gain and 0 < child.violation < np.inf
         is_due = is_near_miss and self._run.draws.uniform() < chance
         self._near_miss = child.number if is_due else None
@@ -167,9 +164,11 @@ def _ratio(gain: float, prediction: Prediction) -> float:
 def acquire_for_front(run: ParetoRun, has_equalities: bool, request: Request) -> Array | None:
     pool, space, count = run.pool, run.space, run.goal.objectives
     results, kernel = pool.results(), Kernel(space.scale, space.choices)
-    bases = pool.points[[run.choose_member(avoids_failures=False)[0] for _ in range(_BASES)]]
+    bases = pool.points[
+        [run.choose_member(avoids_failures=False)[0] for _ in range(tuning.Acquisition.bases)]
+    ]
     distances = kernel.squared_distances(results.points, bases)[0].min(axis=1)
-    rows = distances.argsort(kind="stable")[:_MEMORY]
+    rows = distances.argsort(kind="stable")[: tuning.Acquisition.memory]
     points, outputs = results.points[rows], results.constraints[rows]
     # A failure counts as the worst in every objective.
     scaled = np.fmin(run.normalisation.scaled(outputs[:, :count]), np.inf).T
@@ -180,5 +179,7 @@ def acquire_for_front(run: ParetoRun, has_equalities: bool, request: Request) ->
         return -run.gains(hoped)
 
     constraints = None if has_equalities else fit_constraints(space, points, outputs[:, count:])
-    surrogates = Surrogates(GaussianProcess(kernel, points, scores.T, _NOISE), constraints)
-    return acquire(surrogates, _BETA, loss, bases, run, request)
+    surrogates = Surrogates(
+        GaussianProcess(kernel, points, scores.T, tuning.Acquisition.noise), constraints
+    )
+    return acquire(surrogates, tuning.Acquisition.beta, loss, bases, run, request)

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sspcx._domain.types import Array
+from sspcx._strategies.pareto import tuning
 
-_TILT = 0.01  # a member that trades off worse than this is dominance-resistant, and sets no extent
-_BEYOND = 0.2  # of the extent: how far past the front a point is still of interest
 _FARTHEST = 1e100  # so that no square overflows
 
 
@@ -70,13 +69,15 @@ def measure(front: Array, others: Array, reference: Array | None) -> Normalisati
         low, extent = core.min(axis=0), np.ptp(core, axis=0)
         if len(core) > 2:
             scaled = (core - low) / np.where(extent > 0, extent, 1)
-            core = core[is_nondominated(scaled + _TILT * scaled.sum(axis=1, keepdims=True))]
+            core = core[
+                is_nondominated(scaled + tuning.Members.tilt * scaled.sum(axis=1, keepdims=True))
+            ]
     low, extent = core.min(axis=0), np.ptp(core, axis=0)
     for i in np.flatnonzero(extent == 0):  # a lone point takes its scale from the results near it
         distances = np.sort(np.abs(others[:, i] - low[i]))
         distances = distances[distances > 0]
         extent[i] = distances[min(len(distances) // 2, 8)] if len(distances) else 1
-    own = Normalisation(low, extent, np.full(len(low), 1 + _BEYOND + 2 / len(core)))
+    own = Normalisation(low, extent, np.full(len(low), 1 + tuning.Members.beyond + 2 / len(core)))
     if reference is None:
         return own
     return Normalisation(low, extent, np.minimum(own.scaled(reference), own.reference))

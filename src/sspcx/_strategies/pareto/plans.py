@@ -12,16 +12,9 @@ from sspcx._engine.mutation import mix_discrete, mutant_along
 from sspcx._engine.pcx import pcx_steps
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Batch, Kind, Origin
+from sspcx._strategies.pareto import tuning
 from sspcx._strategies.pareto.population import ParetoMember
 from sspcx._strategies.pareto.run import ParetoRun
-
-_FEW = 10  # a front of fewer members also takes parents from behind it
-_ALONG, _ACROSS = 1.0, 0.7  # ω_ξ, and c in ω_η = c/√D
-_LEAST = 0.2  # d ÷ |D⃗|, as neighbours on a front tend to lie on one line
-_REDRAWN = 0.3  # the share of mutations that draw a coordinate anew
-_FINEST = 4.0  # the others move it by 10 to a power from minus this to 0, in start ranges
-_DISCRETE = 0.6  # the share of mutations in a discrete coordinate, as steps serve the others
-_ALONG_THE_FRONT = 0.3  # the share of mutations of a coordinate in which the parents differ
 
 
 def selection_plan(state: ParetoRun) -> Sequence[int]:
@@ -31,9 +24,14 @@ def selection_plan(state: ParetoRun) -> Sequence[int]:
         return [int(index) for index in pool.violations.argsort(kind="stable")[[0, 1, -1]]]
     first, squares = state.choose_member(avoids_failures=False)
     others = pool.front[squares.argsort()[:-1]]
-    if len(others) < _FEW and draws.uniform() * _FEW >= len(others) - 1:
+    if (
+        len(others) < tuning.Children.few
+        and draws.uniform() * tuning.Children.few >= len(others) - 1
+    ):
         offsets = (pool.points - pool.points[first]) / state.space.scale
-        others = np.einsum("ij,ij->i", offsets, offsets).argsort(kind="stable")[1 : 3 * _FEW]
+        others = np.einsum("ij,ij->i", offsets, offsets).argsort(kind="stable")[
+            1 : 3 * tuning.Children.few
+        ]
     near, far = (int((len(others) + 1) ** (draws.uniform() ** power)) - 1 for power in (2, 0.5))
     return first, int(others[near]), int(others[far])
 
@@ -48,8 +46,16 @@ def generation_plan(parents: Array, kind: Kind, state: ParetoRun) -> Array:
     space, draws = state.space, state.draws
     scaled = parents / space.scale
     scaled[:, space.choices] = 0  # there is no distance between choices
-    across = _ACROSS / math.sqrt(space.dim) * 10 ** -draws.uniform()  # varied, as it is not adapted
-    step = pcx_steps(scaled, draws.normals((1, space.dim)), _ALONG, across, least=_LEAST)
+    across = (
+        tuning.Children.across / math.sqrt(space.dim) * 10 ** -draws.uniform()
+    )  # varied, as it is not adapted
+    step = pcx_steps(
+        scaled,
+        draws.normals((1, space.dim)),
+        tuning.Children.along,
+        across,
+        least=tuning.Children.least,
+    )
     # What the parents agree on, as on a bound, is likely to be right.
     batch = Batch(parents[:1] + step * space.scale * (np.ptp(scaled, axis=0) > 0), [Origin(0, 0)])
     if space.grid:
@@ -63,18 +69,22 @@ def _mutant(parents: Array, state: ParetoRun) -> Array:
     space, draws = state.space, state.draws
     x: Array = parents[0].copy()
     i = int(draws.uniform() * space.dim)
-    if draws.uniform() < _ALONG_THE_FRONT:  # which is where the pieces of a broken front lie
+    if (
+        draws.uniform() < tuning.Children.along_the_front
+    ):  # which is where the pieces of a broken front lie
         i = int((np.abs(x - parents[-1]) / space.scale * state.rng.random(space.dim)).argmax())
-    if space.grid and space.size == math.inf and draws.uniform() < _DISCRETE:
+    if space.grid and space.size == math.inf and draws.uniform() < tuning.Children.discrete:
         i = int(state.rng.choice(space.grid.axes))
     if space.is_discrete[i]:
         return mutant_along(i, x, space, draws)
     reach = max(space.scale[i], abs(x[i] - space.middle[i]))
-    if draws.uniform() < _REDRAWN:
+    if draws.uniform() < tuning.Children.redrawn:
         low, high = max(x[i] - reach, space.lower[i]), min(x[i] + reach, space.upper[i])
         x[i] = low + draws.uniform() * (high - low)
         return x
-    move = reach * 10 ** (-_FINEST * draws.uniform() ** 1.5) * (draws.uniform() - 0.5)
+    move = (
+        reach * 10 ** (-tuning.Children.finest * draws.uniform() ** 1.5) * (draws.uniform() - 0.5)
+    )
     is_on_a_bound = abs(x[i] - (space.upper[i] if move > 0 else space.lower[i])) < 1e-9 * reach
     x[i] += -move if is_on_a_bound else move
     return x

@@ -14,15 +14,13 @@ from sspcx._engine.draws import Draws
 from sspcx._engine.proposals import Batch
 from sspcx._engine.run import Run
 from sspcx._engine.tally import Tally
+from sspcx._strategies.pareto import tuning
 from sspcx._strategies.pareto.normalisation import Normalisation, measure
 from sspcx._strategies.pareto.population import ParetoMember, ParetoPopulation
 
 FRONT_SIZE = 300  # members, unless the strategy gives a population size
-_FIRST_SPREAD, _MOST_FIRST = 0.5, 50  # the share of the start range that the first points cover
+_MOST_FIRST = 50  # newcomers before it breeds
 _CROWDED = 60  # members of the front, for each further child of one family
-_SAMPLED = 8  # members of a large front that are looked at, to choose one
-_DISCOURAGED = 0.1  # a member's chance, for each step of its own that has failed
-_OUTSIDE = 1e-4  # the same, if it lies beyond the reference
 
 
 class ParetoRun(Run):
@@ -67,7 +65,7 @@ class ParetoRun(Run):
         unit = self.rng.random((count, space.dim))
         points, first = space.from_unit(unit), max(space.dim + 3 - self.tally.made, 0)
         if space.x0 is None:
-            close = space.from_unit(0.5 + _FIRST_SPREAD * (unit - 0.5))
+            close = space.from_unit(0.5 + tuning.Members.first_spread * (unit - 0.5))
             close[: self.tally.made == 0] = space.middle
         else:  # from a tenth of its own size up to the start range
             x0 = space.reduce(space.x0)
@@ -124,8 +122,8 @@ class ParetoRun(Run):
         """Return some positions along it, and their squared distances from all other members."""
         count = len(self.pool.front)
         chosen = np.arange(count)
-        if count > _SAMPLED:
-            chosen = (self.rng.random(_SAMPLED) * count).astype(int)
+        if count > tuning.Members.sampled:
+            chosen = (self.rng.random(tuning.Members.sampled) * count).astype(int)
         squares = self.distances(self.scaled_front()[chosen])
         squares[np.arange(len(chosen)), chosen] = np.inf
         return chosen, squares
@@ -137,7 +135,7 @@ class ParetoRun(Run):
         # Room counts up to half the extent, or one far member would take all turns.
         weights = np.minimum(np.partition(squares, second, axis=1)[:, second], 0.25) + 1e-30
         is_outside = (self.scaled_front()[chosen] > self.normalisation.reference).any(axis=1)
-        weights[is_outside] *= _OUTSIDE
+        weights[is_outside] *= tuning.Members.outside
         indices = self.pool.front[chosen]
         i = self.draw_among(indices, weights, avoids_failures)
         return int(indices[i]), squares[i]
@@ -146,6 +144,6 @@ class ParetoRun(Run):
         """Return the index of one of some members, drawn by their weights."""
         if avoids_failures:
             failures = self.pool.failures[indices]
-            weights = weights * _DISCOURAGED ** (failures - failures.min())
+            weights = weights * tuning.Members.discouraged ** (failures - failures.min())
         ends = weights.cumsum()
         return int(ends.searchsorted(self.draws.uniform() * ends[-1]))

@@ -19,21 +19,13 @@ from sspcx._engine.proposals import Batch, Kind, Origin, Proposal, Proposer, Req
 from sspcx._engine.run import Plans
 from sspcx._engine.search import Search
 from sspcx._strategies.noisy_constraints import ConstraintLog
-from sspcx._strategies.pareto import plans
+from sspcx._strategies.pareto import plans, tuning
 from sspcx._strategies.pareto.models import ParetoModels
 from sspcx._strategies.pareto.population import ParetoMember, has_a_twin
 from sspcx._strategies.pareto.run import ParetoRun
 from sspcx._strategies.settings import Adaptive
 
 _KINDS = (Kind.STEP, Kind.CHILD, Kind.MUTANT, Kind.CROSS)
-# The least shares of turns: the model's, which has a head start for so many results a coordinate,
-# and those of the others in what is left.
-_MODEL_SHARE, _HEAD_START, _HEAD_START_FADES = 0.3, 0.55, 20
-_LEAST_SHARES = np.array([0.075, 0.3, 0.05])  # a kind with no turns could show no gains
-_BESIDE_A_MODEL = 0.3  # times those, while it lasts
-_FADING = 0.08  # of a mean gain, with each result of that kind
-_LARGEST_GAIN = 0.2  # of the extent: one lucky point is not to take all turns
-_REPEATS = 0.25  # under noise, the share of points that evaluate a member again
 _MODELLED_AT_ONCE = 64  # of the points in flight
 
 
@@ -76,7 +68,7 @@ class ParetoSearch(Search):
 
     def _repeat(self, request: Request) -> Proposal | None:
         run, pool = self.run, self.run.pool
-        if self.draws.uniform() >= _REPEATS:
+        if self.draws.uniform() >= tuning.Turns.repeats:
             return None
         lots = pool.looks[pool.front] + 2 * run.rng.random(len(pool.front))
         return run.proposal(pool.points[pool.front[lots.argmin()]], Kind.REPEAT)
@@ -87,11 +79,12 @@ class ParetoSearch(Search):
 
     def _shares(self) -> Array:
         """Share out the turns by probability matching: a least share each, the rest by gains."""
-        shares, gains = np.append(0, _LEAST_SHARES), self._gains + 1e-300
+        turns, gains = tuning.Turns, self._gains + 1e-300
+        shares = np.array([0, turns.children, turns.mutants, turns.crosses])
         if self.models and self.models.is_available():  # at first, few results have shown what pays
-            age = self.tally.told / (_HEAD_START_FADES * self.space.dim)
-            shares[0] = _MODEL_SHARE + _HEAD_START / (1 + age**2)
-            shares[1:] *= (1 - shares[0]) * _BESIDE_A_MODEL
+            age = self.tally.told / (tuning.Turns.head_start_fades * self.space.dim)
+            shares[0] = tuning.Turns.model + tuning.Turns.head_start / (1 + age**2)
+            shares[1:] *= (1 - shares[0]) * tuning.Turns.beside_a_model
         else:
             gains[0] = 0
         shares += (1 - shares.sum()) * gains / gains.sum()
@@ -126,7 +119,7 @@ class ParetoSearch(Search):
         kind = Kind.STEP if origin.kind is Kind.ACQUISITION else origin.kind  # they share a gain
         if kind in _KINDS:
             i = _KINDS.index(kind)
-            self._gains[i] += _FADING * (self._gain_of(child) - self._gains[i])
+            self._gains[i] += tuning.Turns.fading * (self._gain_of(child) - self._gains[i])
         if self.models:
             self.models.learn(child, outcome, origin)
         if not child.is_beaten:
@@ -140,10 +133,10 @@ class ParetoSearch(Search):
     def _gain_of(self, child: ParetoMember) -> float:
         run = self.run
         if child.is_beaten or child.grade < run.pool.grade:
-            return 0.0 if child.is_beaten else _LARGEST_GAIN
+            return 0.0 if child.is_beaten else tuning.Turns.largest_gain
         # A lead is quicker to work out, which matters once no fit takes most of the time.
         gain = run.gains if self.models and self.models.is_available() else run.leads
-        return float(gain(run.scaled_member(child)).clip(0, _LARGEST_GAIN)[0])
+        return float(gain(run.scaled_member(child)).clip(0, tuning.Turns.largest_gain)[0])
 
     def take_over(self, held: Held) -> None:
         """The population is whole. Radii and shares of turns are soon learnt again."""

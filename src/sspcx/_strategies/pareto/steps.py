@@ -14,6 +14,7 @@ import numpy as np
 from sspcx._domain.outcome import EQUALITY_TOLERANCE, misses_of
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Flags
+from sspcx._strategies.pareto import tuning
 from sspcx._strategies.pareto.population import has_a_twin
 from sspcx._strategies.pareto.run import ParetoRun
 from sspcx._surrogates.classifier import separating_plane
@@ -29,42 +30,45 @@ from sspcx._surrogates.results import (
 )
 from sspcx._surrogates.taylor import Hyperparameters
 
-_APART = 0.3  # a front's members crowd along a curve, which shows nothing of the way across it
-# Beside the usual: all but quadratic, smooth, rough, and separable.
-_RIVALS = [Hyperparameters(*each) for each in ((1e-4, 2), (1e-2, 2), (10, 2), (1e-2, 200))]
-_NEIGHBOURS = 120  # results in a fit, or three for each coordinate
-_OWN = 2  # results a coordinate, from which on a choice gets a fit of its own
-_SUMS, _LENGTHS = 5, (1.0, 0.4, 0.12, 1e9)  # weighted sums, and their steps as shares of the radius
-_ALONG, _NEAREST = (0.5, 0.25, -0.5, -1.5), 5  # of the way to each of so many members
-_ROUNDS, _VARIATIONS, _BASES = 3, 32, 4  # generations, their size, and the best that they vary
-_SHORTENING, _LEAST_MOVED = 0.6, 0.15  # of a generation's moves; the share of coordinates in one
-_NARROWEST, _WIDEST = 0.1, 10.0  # the radius, in the fit's unit
 _MOST_PLANES = 2  # between failures and the rest, for one step
 _HAIR = 1e-7  # in the fit's unit: a point this near to a result or a bound is as good as on it
 _PROJECTIONS = 3  # Gauss-Newton iterations, which converge quadratically
 
 Score = Callable[[Array], Array]  # of scaled objectives: higher is better
-_MARGIN = 0.3  # of a constraint's error of prediction
 
 
 class ParetoStep:
+    @classmethod
+    def around(
+        cls, run: ParetoRun, centre: int, covariance: Covariance, n_equalities: int
+    ) -> ParetoStep | None:
+        """Return the models around a member, or None if the results are too few."""
+        space, told = run.space, run.pool.results()
+        results, row = _of_its_choices(told, centre, space)
+        settings = max(tuning.Steps.neighbours, 3 * space.dim), space.n_fixed, tuning.Steps.apart
+        fit = LocalFit.around(results, row, covariance, Hyperparameters(), *settings)
+        return cls(run, centre, fit, results, told.points, n_equalities) if fit else None
+
     def __init__(
-        self, run: ParetoRun, centre: int, covariance: Covariance, n_equalities: int
+        self,
+        run: ParetoRun,
+        centre: int,
+        fit: LocalFit,
+        results: Results,
+        points_told: Array,
+        n_equalities: int,
     ) -> None:
         pool, space, count = run.pool, run.space, run.goal.objectives
-        self._run, self._centre, results = run, centre, pool.results()
-        self._points_told = results.points
-        results, row = _of_its_choices(results, centre, space)
-        most = max(_NEIGHBOURS, 3 * space.dim)
-        fit = LocalFit(results, row, covariance, Hyperparameters(), most, space.n_fixed, _APART)
-        self._fit = fit
+        self._run, self._centre, self._fit, self._points_told = run, centre, fit, points_told
         self._widths = fit.unit * space.scale[space.ordered]
         self._hair = _HAIR * fit.unit * space.scale
-        self._radius = min(max(pool.radii[centre] / fit.unit or 1.0, _NARROWEST), _WIDEST)
+        self._radius = min(
+            max(pool.radii[centre] / fit.unit or 1.0, tuning.Steps.narrowest), tuning.Steps.widest
+        )
 
         scaled = run.normalisation.scaled(results.constraints[:, :count])
         told, is_equality = with_slopes(results, count, n_equalities)
-        models = fit.quadratics(np.hstack([scaled, told]), _RIVALS)
+        models = fit.quadratics(np.hstack([scaled, told]), tuning.Steps.rivals)
         self._objectives = models.part(slice(count))
         learnt = models.part(slice(count, None))
         if not pool.violations[centre]:  # a fit to the violated side alone may deny that
@@ -76,7 +80,7 @@ class ParetoStep:
             kept = Quadratics.planes(planes.values, planes.slopes)
             self._constraints = self._constraints.joined(kept, planes.is_equality)
         self._has_failed = failures(results, told, is_equality)
-        self._is_in_failure = bool(self._has_failed[row])
+        self._is_in_failure = bool(self._has_failed[fit.centre])
 
     def best(self, score: Score, is_new: Callable[[Array], bool]) -> Array | None:
         """Return the best new point, on this side of the plane between failures and the rest.
@@ -103,16 +107,20 @@ class ParetoStep:
         """Improve some first steps by differential evolution, and return the best new point."""
         rng, dim = self._run.rng, len(self._widths)
         steps, scores = self._tried(np.vstack([self._descents(), self._along_the_front()]), score)
-        for turn in range(_ROUNDS):
-            bases = steps[(-scores).argsort(kind="stable")[rng.integers(_BASES, size=_VARIATIONS)]]
-            others = steps[rng.integers(len(steps), size=(2, _VARIATIONS))]
+        for turn in range(tuning.Steps.rounds):
+            bases = steps[
+                (-scores).argsort(kind="stable")[
+                    rng.integers(tuning.Steps.bases, size=tuning.Steps.variations)
+                ]
+            ]
+            others = steps[rng.integers(len(steps), size=(2, tuning.Steps.variations))]
             moves = rng.standard_normal(bases.shape) * (self._radius / np.sqrt(dim))
-            moves *= rng.random(bases.shape) < max(2 / dim, _LEAST_MOVED)
-            moves += (others[0] - others[1]) * (rng.random((_VARIATIONS, 1)) < 0.5)
-            moves = moves * rng.random((_VARIATIONS, 1)) * _SHORTENING**turn
+            moves *= rng.random(bases.shape) < max(2 / dim, tuning.Steps.least_moved)
+            moves += (others[0] - others[1]) * (rng.random((tuning.Steps.variations, 1)) < 0.5)
+            moves = moves * rng.random((tuning.Steps.variations, 1)) * tuning.Steps.shortening**turn
             more = self._tried(bases + moves, score)
             steps, scores = np.vstack([steps, more[0]]), np.append(scores, more[1])
-        order = (-scores).argsort(kind="stable")[:_VARIATIONS]
+        order = (-scores).argsort(kind="stable")[: tuning.Steps.variations]
         points = self._points(steps[order[np.isfinite(scores[order])]])
         # Steps part of the way to a member, or onto one plane, come to the same points again.
         inside = map(self._moved_in, points)
@@ -145,14 +153,14 @@ class ParetoStep:
     def _descents(self) -> Array:
         """Return damped Newton steps on random weighted sums of the objectives."""
         models = self._objectives
-        weights = self._run.rng.exponential(size=(_SUMS, len(models.constants))) ** 2
+        weights = self._run.rng.exponential(size=(tuning.Steps.sums, len(models.constants))) ** 2
         gradients = weights.dot(models.gradients)
         is_free = ~self._is_pressed(self._fit.x, gradients)
         hessians = np.tensordot(weights, models.hessians, 1) * is_free[:, None] * is_free[..., None]
         eigenvalues, axes = np.linalg.eigh(hessians)
         slopes = np.einsum("sij,si->sj", axes, gradients * is_free)
         least = np.linalg.norm(slopes, axis=1, keepdims=True) / self._radius
-        dampings = least / np.array(_LENGTHS)[:, None, None] + 1e-300
+        dampings = least / np.array(tuning.Steps.lengths)[:, None, None] + 1e-300
         steps = -np.einsum("sij,lsj->lsi", axes, slopes / (np.abs(eigenvalues) + dampings))
         # Where the way is steep in some coordinates, the others can go to their bounds at once.
         corners = -np.sign(gradients) * np.minimum(
@@ -163,9 +171,11 @@ class ParetoStep:
     def _along_the_front(self) -> Array:
         run, pool = self._run, self._run.pool
         here = run.normalisation.scaled(pool.bounded([self._centre]))
-        nearest = np.nan_to_num(run.distances(here)[0]).argsort(kind="stable")[:_NEAREST]
+        nearest = np.nan_to_num(run.distances(here)[0]).argsort(kind="stable")[
+            : tuning.Steps.nearest
+        ]
         steps = self._steps_to(pool.points[pool.front[nearest]])
-        along: Array = np.vstack([share * steps for share in _ALONG])
+        along: Array = np.vstack([share * steps for share in tuning.Steps.along])
         return along
 
     def _is_pressed(self, points: Array, slopes: Array) -> Any:
@@ -214,7 +224,10 @@ def _of_its_choices(results: Results, centre: int, space: Space) -> tuple[Result
     """
     choices = results.points[:, space.choices]
     rows = np.flatnonzero((choices == choices[centre]).all(axis=1))
-    if len(rows) == len(choices) or (results.violations[rows] < np.inf).sum() < _OWN * space.dim:
+    if (
+        len(rows) == len(choices)
+        or (results.violations[rows] < np.inf).sum() < tuning.Steps.own * space.dim
+    ):
         return results, centre
     points, violations, values, constraints = (each[rows] for each in results[:-1])
     own = Results(points, violations, values, constraints, [None] * len(rows))
@@ -242,7 +255,7 @@ class StepConstraints:
         values, slack = self.models.at_each(steps), EQUALITY_TOLERANCE * (not aims_inside)
         if aims_inside:
             lengths = np.minimum(np.linalg.norm(steps, axis=1, keepdims=True), 1)
-            margins = _MARGIN * self.models.errors * lengths + 1e-9 * self.slopes
+            margins = tuning.Steps.margin * self.models.errors * lengths + 1e-9 * self.slopes
             values = values + margins * ~self.is_equality
         misses = np.where(self.is_equality, values - values.clip(-slack, slack), values.clip(0))
         overshoots: Array = misses / self.slopes

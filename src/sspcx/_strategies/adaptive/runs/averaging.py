@@ -218,18 +218,21 @@ class Averaging(AdaptiveRun):
         points, vectors = self.residual_model.with_residuals()
         with fitting():
             residuals, z = condensed(vectors), covariance.whiten(points - centre) / radius
-            quadratic = sum_of_squared_planes(z, residuals)
+            if (quadratic := sum_of_squared_planes(z, residuals)) is None:
+                return
             axes = radius * covariance.colouring
             bounds = Bounds(axes, space.lower - centre, space.upper - centre)
             step = solve_in_bounds(quadratic, tuning.Averaging.reach * math.sqrt(space.dim), bounds)
             if np.isfinite(step).all():
                 self._centre = space.clip(centre + step.dot(axes))
+            if (noise := squared_noise(points, residuals)) is None:
+                return
             _, _, eigenvalues, eigenvectors = quadratic
             signal = (
                 tuning.Averaging.planes_signal / len(vectors[0])
                 + tuning.Averaging.planes_signal_each
             )
-            wanted = squared_noise(points, residuals) * signal
+            wanted = noise * signal
             factors = np.sqrt(wanted / np.maximum(eigenvalues, 1e-300)).clip(
                 tuning.Averaging.shrinking, tuning.Averaging.growth
             )

@@ -1,4 +1,4 @@
-"""A cataclysm, or mutation run: mutants of the best point, for as long as they improve on it."""
+"""A cataclysm, or mutation run: mutants of the best point, for as long as they find better dips."""
 
 from __future__ import annotations
 
@@ -17,12 +17,17 @@ from sspcx._strategies.adaptive.runs.base import AdaptiveRun, Setup
 from sspcx._surrogates.lines import Lines
 
 
+def is_a_jump(x: Array, before: Array, scale: Array) -> bool:
+    """Say whether a better point lies so far from the last as to be in another dip."""
+    return bool((np.abs(x - before) > tuning.Cataclysm.jump * scale).any())
+
+
 class Cataclysm(AdaptiveRun):
-    patience: Stored[int]  # how long it waits for a gain
+    patience: Stored[int]  # how long it waits for a first jump
     _start: Stored[int]
     _lines: Stored[Lines | None]  # a model along each axis
     _jumps: Stored[int] = 0  # gains that have led to another dip
-    _gained_at: Stored[int] = 0  # of the latest gain that counts
+    _jumped_at: Stored[int] = 0
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
@@ -33,11 +38,6 @@ class Cataclysm(AdaptiveRun):
     def begin(self) -> None:
         if self.tally.best:
             self.population.add(self.tally.best)
-
-    @property
-    def _seems_separable(self) -> bool:
-        """Whether mutation alone may finish the search. Then every axis counts, and every gain."""
-        return self._jumps > 1
 
     def proposers(self, can_breed: bool) -> Iterable[Proposer | None]:
         return (self._mutation,)
@@ -51,8 +51,8 @@ class Cataclysm(AdaptiveRun):
         return self.proposal(x, Kind.NEWCOMER)
 
     def _draw_an_axis(self) -> int:
-        """Draw one, and seldom one that has shown a single dip: it is unlikely to hide another."""
-        lines = None if self._seems_separable else self._lines
+        """Draw one, and seldom one that has shown a single dip, unless jumps have been many."""
+        lines = self._lines if self._jumps < tuning.Cataclysm.many_jumps else None
         while True:
             axis = int(self.draws.uniform() * self.space.dim)
             is_plain = lines and lines.is_one_dip(axis)
@@ -77,10 +77,8 @@ class Cataclysm(AdaptiveRun):
 
     def _compare(self, member: Member, best: Member) -> None:
         rise = member.value - best.value if member.is_valid else math.inf
-        least = tuning.Cataclysm.jump * self.space.scale
-        is_jump = rise < 0 and (np.abs(member.x - best.x) > least).any()
-        if is_jump or (rise < 0 and self._seems_separable):
-            self._gained_at, self._jumps = self.now, self._jumps + int(is_jump)
+        if rise < 0 and is_a_jump(member.x, best.x, self.space.scale):
+            self._jumped_at, self._jumps = self.now, self._jumps + 1
         if self._lines:
             self._lines.add(member.x, best.x, rise)
 
@@ -89,7 +87,7 @@ class Cataclysm(AdaptiveRun):
             self.population.swap(self.members[-1], child)
         end = self._start + self.patience
         if self._jumps:
-            end = max(end, self._gained_at + tuning.Cataclysm.after_a_jump * self.patience)
+            end = max(end, self._jumped_at + tuning.Cataclysm.after_a_jump * self.patience)
         if self.now <= min(end, self._start + tuning.Cataclysm.longest * self.patience):
             return None
         # If the best is an old result, those have converged there, and only lack a check.

@@ -168,7 +168,8 @@ class Cloud:
             rows = np.array(self._rows)
             z = self.covariance.whiten(rows[:, :-1] - self.centre)
             fit = fit_surface(z, rows[:, -1], _weights(z), self.is_full)
-            self._move(fit, signal / max(fit.signal, least_signal, 1e-9))
+            if not (fit and self._move(fit, signal / max(fit.signal, least_signal, 1e-9))):
+                return None
             is_near = (
                 _weights(self.covariance.whiten(rows[:, :-1] - self.centre))
                 > tuning.Trend.least_weight
@@ -178,8 +179,11 @@ class Cloud:
             return fit
         return None
 
-    def _move(self, fit: Surface, lack: float) -> None:
-        """Go to the fit's bottom, and take on its shape. `lack` is the signal wanted ÷ found."""
+    def _move(self, fit: Surface, lack: float) -> bool:
+        """Go to the fit's bottom and take on its shape, or return False if that may not be asked.
+
+        `lack` is the signal that it aims at ÷ the one that it has.
+        """
         space, covariance = self._space, self.covariance
         gradient, _, curvatures, axes = fit.quadratic
         # A curvature that is lost in its error must not send the centre far.
@@ -190,7 +194,7 @@ class Cloud:
         step = solve_in_bounds(bowl, math.sqrt(space.dim), bounds)
         bottom = space.clip(self.centre + covariance.colour(step))
         if not (np.isfinite(step).all() and space.admits(space.snap(bottom))):
-            raise np.linalg.LinAlgError("the trend has no bottom that may be asked")
+            return False
         self.centre = bottom
 
         # If the dips keep their depth, the signal goes with the fourth power of the width.
@@ -203,6 +207,7 @@ class Cloud:
         factors = np.maximum(factors, np.minimum(np.abs(step.dot(axes)), tuning.Trend.most_factor))
         lengths = np.linalg.norm(covariance.colour(axes.T) / self._scale, axis=1)
         covariance.stretch(axes, np.minimum(factors, tuning.Trend.widest / lengths))
+        return True
 
 
 class TrendTrial:

@@ -96,15 +96,16 @@ class LargeTrustRegion(TrustRegion):
     def has_converged(self) -> bool:
         return self._radius <= _FINEST
 
-    def _subproblem(self) -> LocalProblem:
-        if self._cached is None:
-            assert self._model
+    def _subproblem(self) -> LocalProblem | None:
+        """Return it, or None if there is no model, or that sees no way down."""
+        if self._cached is None and self._model:
             results, space = self._archive.results, self._space
             centre, box = self.merit.best(results), (space.lower, space.upper)
             x, region = results.points[centre], space.feasible
             known = region.known.planes(x, ~space.is_discrete)[:2] if region else None
             fit = SubspaceFit(self._model, self._factors, results, centre, box, known)
-            self._cached = LocalProblem(results, self.merit, space, centre, fit)
+            if fit.has_a_way_down:
+                self._cached = LocalProblem(results, self.merit, space, centre, fit)
         return self._cached
 
     def _reach(self, problem: LocalProblem) -> float:
@@ -114,20 +115,24 @@ class LargeTrustRegion(TrustRegion):
         if self._design:
             x = next(filter(is_new, self._design.wanted()), None)
             return None if x is None else Step(x)
-        x = None
         with fitting():
-            problem = self._subproblem()
-            if restoring := self._restoration_if_due(problem, is_new):
-                return restoring
-            step, x = self._as_step(problem, problem.solve(self._radius)), problem.fit.x
-            if step and step.prediction:
-                is_long = step.prediction.length >= tuning.LargeSteps.short * self._radius
-                is_first = draws.uniform() * (1 + crowd) < tuning.LargeSteps.alone
-                if is_first and (is_long or self._goes_alone()) and is_new(step.x):
-                    return step
-                return self._probed(step.x, step.prediction, crowd, draws)
-        x = self._archive.results.points[self._archive.ranking()[0]] if x is None else x
-        return self._probed(x, _NO_STEP, crowd, draws)
+            if problem := self._subproblem():
+                restoring = self._restoration_if_due(problem, is_new)
+                return restoring or self._step_on(problem, crowd, is_new, draws)
+        best = self._archive.results.points[self._archive.ranking()[0]]
+        return self._probed(best, _NO_STEP, crowd, draws)
+
+    def _step_on(
+        self, problem: LocalProblem, crowd: int, is_new: Callable[[Array], bool], draws: Draws
+    ) -> Step:
+        step = self._as_step(problem, problem.solve(self._radius))
+        if not (step and step.prediction):
+            return self._probed(problem.fit.x, _NO_STEP, crowd, draws)
+        is_long = step.prediction.length >= tuning.LargeSteps.short * self._radius
+        is_first = draws.uniform() * (1 + crowd) < tuning.LargeSteps.alone
+        if is_first and (is_long or self._goes_alone()) and is_new(step.x):
+            return step
+        return self._probed(step.x, step.prediction, crowd, draws)
 
     def _goes_alone(self) -> bool:
         """A probe spoils the value of a step, so now and then a short one does without."""
@@ -202,8 +207,9 @@ class LargeTrustRegion(TrustRegion):
         if not design.is_over:
             return None
         self._design, self._radius = None, _FINEST  # if all is level, that is the end
-        self._factors, model = design.conclude(self._space)
-        self._radius = 1.0
+        if not (concluded := design.conclude(self._space)):
+            return None
+        (self._factors, model), self._radius = concluded, 1.0
         return model
 
     def _updated(
@@ -326,8 +332,11 @@ class AxisDesign:
         slopes = np.where(np.isnan(slopes[0]), slopes[1], slopes[0])
         return np.nan_to_num(slopes), curvatures, ~np.isnan(slopes[:, 0])
 
-    def conclude(self, space: Space) -> tuple[Array, LeastChangeModel]:
-        """Return a factor for each coordinate, 0 if it does not matter, and the first fit."""
+    def conclude(self, space: Space) -> tuple[Array, LeastChangeModel] | None:
+        """Return a factor for each coordinate, 0 if it does not matter, and the first fit.
+
+        If none matters, return None.
+        """
         slopes, curvatures, is_known = self._derivatives()
         moves = np.abs(self._moves[0, :, None])
         # The curvature sets a coordinate's scale. The slope shows that a linear one matters too.
@@ -335,7 +344,7 @@ class AxisDesign:
         effects /= np.maximum(effects.max(axis=0), 1e-300)
         matters = ((effects > _IDLE).any(axis=1) | ~is_known) & (moves[:, 0] > 0)
         if not matters.any():
-            raise np.linalg.LinAlgError("all is level")
+            return None
         factors = matters / np.where(matters, moves[:, 0], 1)
         if len(self.at_base) == 1:  # with more outputs, the value's shape is not all that counts
             sizes = np.where(is_known, effects[:, 0], np.median(effects))

@@ -43,17 +43,23 @@ class SmallTrustRegion(TrustRegion):
         self._ways = [1, 1]
         self._cached: tuple[Array, LocalProblem, LocalFit] | None = None
 
-    def _fitted(self) -> tuple[LocalProblem, LocalFit]:
-        """They follow from the state alone, so a resumed search makes the same ones again."""
+    def _fitted(self) -> tuple[LocalProblem, LocalFit] | None:
+        """Return the models, or None if the results are too few.
+
+        They follow from the state alone, so a resumed search makes the same ones again.
+        """
         if self._cached is None or self._cached[0] is not self._covariance.colouring:
             if not self._is_ready():
-                raise np.linalg.LinAlgError("too few results")
-            results = self._archive.results
-            centre = self.merit.best(results)
-            fit = LocalFit(
-                results, centre, self._covariance, self._hyper, n_fixed=self._space.n_fixed
+                return None
+            results, merit, space = self._archive.results, self.merit, self._space
+            centre = merit.best(results)
+            fit = LocalFit.around(
+                results, centre, self._covariance, self._hyper, n_fixed=space.n_fixed
             )
-            problem = LocalProblem(results, self.merit, self._space, centre, fit)
+            seeks_feasibility = merit.is_active and merit.effective_penalty == math.inf
+            if not (fit and (fit.has_values or seeks_feasibility)):
+                return None
+            problem = LocalProblem(results, merit, space, centre, fit)
             self._cached = self._covariance.colouring, problem, fit
         return self._cached[1:]
 
@@ -85,7 +91,9 @@ class SmallTrustRegion(TrustRegion):
         with fitting():
             if self.is_in_design:
                 return self._design_point(crowd, is_new)
-            problem, _ = self._fitted()
+            if not (fitted := self._fitted()):
+                return None
+            problem, _ = fitted
             if restoring := self._restoration_if_due(problem, is_new):
                 return restoring
             step = self._scattered(problem, draws) if crowd else problem.solve(self._reach(problem))
@@ -157,7 +165,9 @@ class SmallTrustRegion(TrustRegion):
         if is_plain and not self._space.feasible:
             return False
         with fitting():
-            problem, _ = self._fitted()
+            if not (fitted := self._fitted()):
+                return False
+            problem, _ = fitted
             if is_plain and problem.is_free(self._reach(problem)):
                 return False
             # Where only feasible points have values, a run that has just arrived knows too few.
@@ -186,7 +196,8 @@ class SmallTrustRegion(TrustRegion):
                     self._follow_the_penalty()
             self.learn(member, outcome, None)
         with fitting():
-            self._radius = tuning.Steps.replayed_reach * self._fitted()[1].unit
+            if fitted := self._fitted():
+                self._radius = tuning.Steps.replayed_reach * fitted[1].unit
         self._steps = self._steps and len(told)  # for what is due every few steps
 
     def _sample_of(self, results: list[Ranked]) -> list[Ranked]:
@@ -199,14 +210,16 @@ class SmallTrustRegion(TrustRegion):
         return [apart[i] for i in np.sort(nearest[: self._capacity])]
 
     def _follow_the_penalty(self) -> None:
-        if self.merit.is_active:
-            problem, _ = self._fitted()
+        if self.merit.is_active and (fitted := self._fitted()):
+            problem, _ = fitted
             self.merit.follow(problem.prediction(problem.solve(self._reach(problem))).penalty)
 
     def _learn_from_fit(self) -> None:
         """Adapt the covariance and the kernel, by the fit that most likely made the step."""
         self._steps += 1
-        problem, fit = self._fitted()
+        if not ((fitted := self._fitted()) and fitted[1].has_values):
+            return
+        problem, fit = fitted
         if self._steps % tuning.Steps.tune_every == 0:
             i = self._steps // tuning.Steps.tune_every % 2
             weights = list(self._hyper)

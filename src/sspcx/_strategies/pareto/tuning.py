@@ -1,0 +1,79 @@
+"""The tuned numbers of the search for a front, one table for each method.
+
+They were tuned on bbob-biobj's instances 1 to 3 and on pymoo's problems. The ablation sets them to
+take a part out. Limits of memory, time and rounding stand beside the code that they guard.
+"""
+
+from sspcx._surrogates.taylor import Hyperparameters
+from sspcx._trust_region.radius import RadiusRule
+
+
+class Turns:
+    model = 0.3  # its least share
+    head_start, head_start_fades = 0.55, 20  # on top of that, for so many results a coordinate
+    children, mutants, crosses = 0.075, 0.3, 0.05  # least shares of the rest, to show their gains
+    beside_a_model = 0.3  # times those, while it lasts
+    fading = 0.08  # of a mean gain, with each result of that kind
+    largest_gain = 0.2  # of the extent: one lucky point is not to take all turns
+    repeats = 0.25  # under noise, the share of points that evaluate a member again
+
+
+class Members:
+    first_spread = 0.5  # the share of the start range that the first points cover
+    sampled = 8  # members of a large front that are looked at, to choose one
+    discouraged = 0.1  # a member's chance, for each step of its own that has failed
+    outside = 1e-4  # the same, if it lies beyond the reference
+    tilt = 0.01  # a member that trades off worse is dominance-resistant, and sets no extent
+    beyond = 0.2  # of the extent: how far past the front a point is still of interest
+
+
+class Children:
+    few = 10  # a front of fewer members also takes parents from behind it
+    along, across = 1.0, 0.7  # ω_ξ, and c in ω_η = c/√D
+    least = 0.2  # d ÷ |D⃗|, as neighbours on a front tend to lie on one line
+    redrawn = 0.3  # the share of mutations that draw a coordinate anew
+    finest = 4.0  # the others move it by 10 to a power from minus this to 0, in start ranges
+    discrete = 0.6  # the share of mutations in a discrete coordinate, as steps serve the others
+    along_the_front = 0.3  # the share of mutations of a coordinate in which the parents differ
+
+
+class Aims:
+    challenges, unchallenged = 0.6, 10  # the share of steps, after so many results a coordinate
+    ends = 0.2  # the share of the others that improve one objective's own best
+    greed = 3  # the power of its contribution to the hypervolume, by which a member is chosen
+    patience = 5  # a challenger's failures in a row
+    closing_in = 0.1  # of its lag: a challenger's step that makes up less has failed
+    varied = 0.25  # the share of the model's turns that may vary a missing choice
+    tries = 15  # past so many failures of a choice, further tries grow seldom
+    around = 2  # worse members that must lie nearer to the best of a basin than any better one
+    apart = 0.03  # and how far that must be, as a share of the start range's diagonal
+
+
+class Allowance:
+    per_coordinate, lasting_share = 70, 0.002  # points that models choose, and then a share of all
+    for_more = 50  # with over two objectives, where a step costs more and gains less
+    for_equalities = 6  # times as many, as no other point meets one
+
+
+class Steps:
+    apart = 0.3  # a front's members crowd along a curve, which shows nothing of the way across it
+    # Beside the usual: all but quadratic, smooth, rough, and separable.
+    rivals = tuple(Hyperparameters(*each) for each in ((1e-4, 2), (1e-2, 2), (10, 2), (1e-2, 200)))
+    neighbours = 120  # results in a fit, or three for each coordinate
+    own = 2  # results a coordinate, from which on a choice gets a fit of its own
+    rule = RadiusRule(growth=2.5, kept=0.9, kept_if_fair=0.9, shrinking=0.5, floor=0.0)
+    narrowest, widest = 0.1, 10.0  # the radius, in the fit's unit
+    margin = 0.3  # of a constraint's error of prediction
+    restored, seldom_left = 0.5, 0.9  # of near misses; and where nothing else makes up for them
+    # The search on the models:
+    sums, lengths = 5, (1.0, 0.4, 0.12, 1e9)  # weighted sums, and their steps ÷ the radius
+    along, nearest = (0.5, 0.25, -0.5, -1.5), 5  # of the way to each of so many members
+    rounds, variations, bases = 3, 32, 4  # generations, their size, and the best that they vary
+    shortening, least_moved = 0.6, 0.15  # of a generation's moves; the share of coordinates in one
+
+
+class Acquisition:
+    share = 0.4  # of the model's turns, with discrete coordinates; all, if a quadratic is of no use
+    memory = 150  # results nearest to the bases
+    noise = 0.03  # beside the variance of the scores
+    beta, bases = 1.0, 3  # the bases change with each ask, so the bound itself need not be bold
