@@ -152,7 +152,6 @@ class Optimizer:
         require_literals(ledger.problem.points, "resume it with minimize, which takes the bounds")
         if listed and (change := change_of_constraints(ledger)):
             raise ValueError(f"'{path}' is from another problem: constraints= {change}; {remedy}")
-        ledger.given.needed = len(listed)
         lower, upper = ledger.problem.bounds.T
         optimizer = cls(SimpleNamespace(lb=lower, ub=upper))  # as scipy's Bounds, never refused
         optimizer._ledger = ledger

@@ -24,8 +24,8 @@ Found = Sequence[Array]  # at one point, the values of each constraint that is n
 
 
 class Given:
-    # How many constraints the search cannot go on without.
-    needed: Annotated[int, Lasting("needed_constraints")]
+    # Rows that are only learnt can be told by hand, if the checkpoint is one of `minimize`.
+    may_be_left_out = False
     counts: Annotated[Counts | None, Lasting("given_constraints")] = None  # of their rows
 
     def __init__(self, constraints: Any, problem: Problem) -> None:
@@ -37,7 +37,7 @@ class Given:
         self.expensive = [each for each in self._listed if not each.is_cheap]
         self._sizes = [len(each.lower) for each in self._listed]  # a guess, until values show it
         self._lay_out()
-        self.needed, self.kept = len(self._listed), Counts(0, 0)
+        self.kept = Counts(0, 0)
         if kept := [i for i, each in enumerate(self._listed) if each.kept.any()]:
             region = FeasibleRegion([self._listed[i] for i in kept], space, problem.tolerance.sizes)
             for i, part in zip(kept, region.known.parts, strict=True):
@@ -46,6 +46,15 @@ class Given:
             self.kept = Counts(int((~is_equality).sum()), int(is_equality.sum()))
             self.space = space.keeping_to(region)
         self.were_kept = self.kept  # by the search in a checkpoint
+
+    @property
+    def _needed(self) -> Annotated[int, Lasting("needed_constraints")]:
+        """How many constraints the search cannot go on without."""
+        return 0 if self.may_be_left_out and not any(self.kept) else len(self._listed)
+
+    @_needed.setter
+    def _needed(self, count: int) -> None:
+        """Leave it: `Optimizer.load` has compared it with those that were passed."""
 
     @property
     def _kept_rows(self) -> Annotated[Counts, Lasting("kept_constraints")]:

@@ -178,15 +178,16 @@ class Ledger:
         violations: ArrayLike | None = None,
         inequalities: ArrayLike | None = None,
         equalities: ArrayLike | None = None,
+        given: Counts | None = None,
         are_first_rows: bool = False,
     ) -> None:
-        """Check all that is told, and only then take it."""
+        """Check it all, and only then take it. `given` counts the rows of `constraints=`."""
         expected = None if are_first_rows else self.constraint_counts
         constraints = violations, inequalities, equalities, expected
         outcomes, rows = told.read_outcomes(points, values, *constraints, self.tolerance)
         n_residuals = told.count_residuals(values, self._n_residuals, self.space.dim)
         origins, outside = self._asked.match(points, outcomes)
-        self._n_residuals = n_residuals
+        self._n_residuals, self.given.counts = n_residuals, given or self.given.counts
         self.given.hide(outcomes, rows)
         for i, (outcome, origin) in enumerate(zip(outcomes, origins, strict=True)):
             member = self._take(outcome, origin, rows, i, self.spent + 1)
@@ -223,8 +224,8 @@ class Ledger:
         before = self.constraint_counts, self.tolerance
         joined = told.with_given(values, violations, rows, given, *before)
         # The results so far may all have left their own rows out.
-        self.tell(points, values, *joined, are_first_rows=self.constraint_counts == given.counts)
-        self.given.counts = given.counts
+        are_first_rows = self.constraint_counts == given.counts
+        self.tell(points, values, *joined, given=given.counts, are_first_rows=are_first_rows)
 
     def tell_earlier(
         self, points: Array, values: told.Values, constraints: tuple[Any, Any, Any]

@@ -19,6 +19,7 @@ _NEAR_TRIES = 48
 _FAR_TRIES = 400
 _LONGEST_WALK = 10_000
 _PROJECTED = 4  # of the points in each try, as under an equality no other is feasible
+_ROUNDING = 1e-10  # of a coordinate
 
 
 def neighbours(points: Array, chosen: Flags, space: Space, rng: np.random.Generator) -> Array:
@@ -93,3 +94,13 @@ def axis_moves(space: Space, x: Array, share: float) -> Array:
     moves: Array = space.snap(x + np.array([first, np.where(is_inside, -first, 2 * first)])) - x
     moves[:, space.choices] = 0
     return moves
+
+
+def is_within(reach: Array, x: Array, other: Array) -> bool:
+    """Say whether two points differ by no more than `reach` in every coordinate."""
+    return bool((np.abs(x - other) <= reach).all())
+
+
+def has_a_twin(x: Array, points: Array, slack: Array | float = 0.0) -> bool:
+    """Say whether one of some points is this one, but for rounding and some `slack`."""
+    return bool((np.abs(points - x) <= _ROUNDING * np.abs(x) + slack).all(axis=1).any())

@@ -33,7 +33,7 @@ class Kind(Enum):
     OTHER = auto()  # by another release, in a way of its own
 
 
-_MEASURING = (Kind.PROBE, Kind.SCALING, Kind.DIFFERENCE)  # their points are numbered probes
+_MEASURING = (Kind.PROBE, Kind.SCALING)
 _PLAIN_KINDS = {
     "child": Kind.CHILD,
     "newcomer": Kind.NEWCOMER,

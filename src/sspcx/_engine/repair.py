@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from sspcx._domain.neighbours import has_a_twin
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array
 from sspcx._engine.population import points_of
@@ -35,9 +36,8 @@ def repair(batch: Batch, state: State) -> None:
 
 
 def has_met_a_twin(outside: Array, landed: Array, others: Array, space: Space) -> bool:
-    """Many points land in one corner, and differ there only by rounding."""
-    way = _distances(landed, outside, space)
-    return bool((_distances(others, landed, space) < _TWIN * way).any())
+    """Say whether a point has landed on another, as many do in a corner."""
+    return has_a_twin(landed, others, _TWIN * _distances(landed, outside, space) * space.scale)
 
 
 def _distances(points: Array, x: Array, space: Space) -> Array:

@@ -89,9 +89,7 @@ class RunFiles:
             tell_earlier(earlier, self._ledger, job)
         if checkpoint and is_resumed:
             self._announce(checkpoint)
-        # Rows that are only learnt can be told by hand, to an optimizer that loads this checkpoint.
-        given = self._ledger.given
-        given.needed = len(given.as_passed) if any(given.kept) else 0
+        self._ledger.given.may_be_left_out = True
         if record:
             self._recorder = Recorder(self._ledger, record, is_shared, self._journal)
 

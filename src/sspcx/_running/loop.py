@@ -114,9 +114,8 @@ class Loop:
             with self._files.guard:
                 self._check(told)
                 ledger.require_residuals(told.values)
-                ledger.tell(points, told.values, *told.arguments(ledger))
-                if isinstance(answer, Answer):
-                    ledger.given.counts = given.counts
+                counts = given.counts if isinstance(answer, Answer) else None
+                ledger.tell(points, told.values, *told.arguments(ledger), given=counts)
                 if self._recheck:
                     self._recheck.note(points, told)
                 self._files.record(points, told, answer.seconds)

@@ -10,6 +10,7 @@ from typing import Annotated
 
 import numpy as np
 
+from sspcx._domain.neighbours import is_within
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Lasting
 from sspcx._engine.population import Member
@@ -59,4 +60,4 @@ class CloseLooks:
 
     def _is_near(self, member: Member) -> bool:
         anchor = self._anchor
-        return anchor is not None and bool((np.abs(member.x - anchor) <= self._radius).all())
+        return anchor is not None and is_within(self._radius, member.x, anchor)

@@ -34,7 +34,8 @@ class ConstraintLog:
         row = np.append(outcome.x, outcome.constraints[outcome.n_equalities :][:_MOST_KEPT])
         if self._rows and len(row) != len(self._rows[-1]):  # a host may add constraints
             self._rows = []
-        self._rows = [*self._rows[1 - _LATEST :], row]
+        self._rows.append(row)
+        del self._rows[:-_LATEST]
 
     def screen(
         self, space: Space, points: Array, is_candidate: Any, centre: Array | None = None

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sspcx._domain.neighbours import is_within
 from sspcx._domain.types import Array, Stored
 from sspcx._engine.population import Member
 from sspcx._engine.tally import Tally
@@ -125,7 +126,7 @@ class StoppingCriteria:
         if not idle or idle - (lag - 1) < least:
             return False
         is_hopeless = gap(best, third) < Stopping.hope * self._behind(best)
-        return is_hopeless or bool((np.abs(best.x - third.x) < Stopping.close * scale).all())
+        return is_hopeless or is_within(Stopping.close * scale, best.x, third.x)
 
     def note_a_pause(self) -> None:
         self.is_on_first_pause = not self.patience
@@ -134,7 +135,7 @@ class StoppingCriteria:
         gain, behind = gap(best, before), self._behind(best)
         if gain <= (Stopping.hope * behind or Negligible().beside(before.value)):
             return False
-        has_moved = (np.abs(best.x - before.x) > Stopping.still * scale).any()
+        has_moved = not is_within(Stopping.still * scale, best.x, before.x)
         return bool(has_moved or behind or self.patience or gain > LAST_DIGITS * gained)
 
     def see_through(self) -> None:

@@ -15,12 +15,6 @@ from sspcx._surrogates.results import Results
 
 _FORMER = 200  # results that are no longer members, which the model still sees
 _LARGEST = 1e300  # a difference of larger values could overflow
-_ROUNDING = 1e-10  # of a coordinate
-
-
-def has_a_twin(x: Array, points: Array, slack: Array | float = 0.0) -> bool:
-    """Say whether one of some points is this one, but for rounding."""
-    return bool((np.abs(points - x) <= _ROUNDING * np.abs(x) + slack).all(axis=1).any())
 
 
 class ParetoMember(Member):

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import numpy as np
 
+from sspcx._domain.neighbours import has_a_twin
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.problem import Objectives
 from sspcx._domain.space import Space
@@ -21,7 +22,7 @@ from sspcx._engine.search import Search
 from sspcx._strategies.noisy_constraints import ConstraintLog
 from sspcx._strategies.pareto import plans, tuning
 from sspcx._strategies.pareto.models import ParetoModels
-from sspcx._strategies.pareto.population import ParetoMember, has_a_twin
+from sspcx._strategies.pareto.population import ParetoMember
 from sspcx._strategies.pareto.run import ParetoRun
 from sspcx._strategies.settings import Adaptive
 

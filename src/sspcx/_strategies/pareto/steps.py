@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from sspcx._domain.neighbours import has_a_twin
 from sspcx._domain.outcome import EQUALITY_TOLERANCE, misses_of
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Flags
 from sspcx._strategies.pareto import tuning
-from sspcx._strategies.pareto.population import has_a_twin
 from sspcx._strategies.pareto.run import ParetoRun
 from sspcx._surrogates.classifier import separating_plane
 from sspcx._surrogates.covariance import Covariance

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from sspcx._domain.neighbours import is_within
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Stored
 from sspcx._engine.held import Ranked
@@ -47,7 +48,7 @@ class Basins:
     def is_known(self, best: Member, scale: Array) -> bool:
         """Say whether a point is close to where a run has ended, and no better than that end."""
         ends, near = self._ends, tuning.Basins.known * scale
-        return any(e.standing <= best.standing and (abs(e.x - best.x) < near).all() for e in ends)
+        return any(e.standing <= best.standing and is_within(near, e.x, best.x) for e in ends)
 
 
 class InAGap(Local):
@@ -101,7 +102,7 @@ class Parking:
         """Say whether a point is that of the parked run."""
         if not (self._members and best):
             return False
-        return bool((np.abs(best.x - self._members[0].x) < tuning.Basins.parked * scale).all())
+        return is_within(tuning.Basins.parked * scale, best.x, self._members[0].x)
 
     def has_waited(self, now: int) -> bool:
         return now - self._since >= tuning.Basins.wait * self._patience

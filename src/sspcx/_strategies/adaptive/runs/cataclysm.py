@@ -7,6 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from sspcx._domain.neighbours import is_within
 from sspcx._domain.types import Array, Stored
 from sspcx._engine.mutation import mutant_along
 from sspcx._engine.population import Member
@@ -19,7 +20,7 @@ from sspcx._surrogates.lines import Lines
 
 def is_a_jump(x: Array, before: Array, scale: Array) -> bool:
     """Say whether a better point lies so far from the last as to be in another dip."""
-    return bool((np.abs(x - before) > tuning.Cataclysm.jump * scale).any())
+    return not is_within(tuning.Cataclysm.jump * scale, x, before)
 
 
 class Cataclysm(AdaptiveRun):
