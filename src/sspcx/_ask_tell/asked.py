@@ -50,11 +50,10 @@ class Asked:
         if self._tried is not None:
             self._tried.add_hex(text)
 
-    def ask(self, count: int, probes: Iterable[tuple[int, Array]] = ()) -> Array:
-        """The `probes` of error bars come before the search's points."""
-        search, space, chosen = self._search, self._space, []
-        for number, x in islice((each for each in probes if not self._is_pending(each[1])), count):
-            chosen.append(Proposal(x, replace(search.run.origin(Kind.DIFFERENCE), number=number)))
+    def ask(self, count: int, probes: Iterable[tuple[int, Array]] | None = None) -> Array:
+        """Return so many points: any `probes` of error bars first, and then the search's."""
+        search, space = self._search, self._space
+        chosen = self._next_probes(probes, count) if probes else []
         must_repeat = self._may_repeat or len(self._tried or ()) >= space.size
         request = Request(
             count - len(chosen), self.outstanding, None if must_repeat else self._is_new
@@ -66,6 +65,11 @@ class Asked:
         self._pending.add(points, batch.origins)
         self.outstanding += count
         return points
+
+    def _next_probes(self, probes: Iterable[tuple[int, Array]], count: int) -> list[Proposal]:
+        origin = self._search.run.origin(Kind.DIFFERENCE)
+        wanted = ((number, x) for number, x in probes if not self._is_pending(x))
+        return [Proposal(x, replace(origin, number=number)) for number, x in islice(wanted, count)]
 
     def _after_old(self, request: Request) -> Batch:
         """Old results may be of the same seed, whose random numbers would make them again.

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sspcx._domain.checks import frozen
+from sspcx._domain.neighbours import is_within
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.result import Front, History, Result
 from sspcx._domain.told import Rows
@@ -127,9 +128,9 @@ def _has_gained(old: Member, new: Member, scale: Array) -> bool:
     """Both tests are relative, so that neither the size of the values nor of the point matters."""
     if old.violation:
         return new.violation < 0.999 * old.violation
-    has_moved = (np.abs(new.x - old.x) > _FINEST * np.minimum(np.abs(old.x), scale)).any()
-    is_lower = new.value == -math.inf or old.value - new.value > _ROUNDING * abs(new.value)
-    return bool(has_moved and is_lower)
+    if not (new.value == -math.inf or old.value - new.value > _ROUNDING * abs(new.value)):
+        return False
+    return not is_within(_FINEST * np.minimum(np.abs(old.x), scale), new.x, old.x)
 
 
 class BestFront(BestSoFar):

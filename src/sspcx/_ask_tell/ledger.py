@@ -158,7 +158,7 @@ class Ledger:
             # The parents of all steps are gathered at once, which counts when they are many.
             crowding = math.ceil(run.n_parents / (3 * run.n_offspring))
             fits_in_memory("n", count, space.full_dim * crowding)
-        probes = self._error_bars.wanted() if self._is_measuring and self._error_bars else ()
+        probes = self._error_bars.wanted() if self._is_measuring and self._error_bars else None
         return self._asked.ask(count, probes)
 
     def batch_size(self) -> int:
@@ -189,9 +189,10 @@ class Ledger:
         origins, outside = self._asked.match(points, outcomes)
         self._n_residuals, self.given.counts = n_residuals, given or self.given.counts
         self.given.hide(outcomes, rows)
-        for i, (outcome, origin) in enumerate(zip(outcomes, origins, strict=True)):
-            member = self._take(outcome, origin, rows, i, self.spent + 1)
-            self.best.failures += member.value == math.inf
+        spent = self.spent
+        for i, outcome in enumerate(outcomes):
+            if self._take(outcome, origins[i], rows, i, spent + i + 1).value == math.inf:
+                self.best.failures += 1
         if rows and rows.equalities.size and violations is None:
             random = rows.equalities[list(map(self._is_random, origins))]
             self.tolerance.warn_if_idle(np.where(self.given.are_learnt(rows.counts)[1], random, 0))

@@ -74,7 +74,8 @@ def real_array(name: str, value: object, remedy: str) -> Array:
 
 def listed(value: Any) -> Any:
     """Turn what NumPy would take for one object, a `zip` or a dict's values, into a list."""
-    return list(value) if isinstance(value, Iterator | ValuesView) else value
+    is_lazy = type(value) is not np.ndarray and isinstance(value, Iterator | ValuesView)
+    return list(value) if is_lazy else value
 
 
 def is_pandas_na(value: object) -> bool:

@@ -98,7 +98,7 @@ def axis_moves(space: Space, x: Array, share: float) -> Array:
 
 def is_within(reach: Array, x: Array, other: Array) -> bool:
     """Say whether two points differ by no more than `reach` in every coordinate."""
-    return bool((np.abs(x - other) <= reach).all())
+    return bool(np.count_nonzero(np.abs(x - other) <= reach) == len(x))  # quicker than all()
 
 
 def has_a_twin(x: Array, points: Array, slack: Array | float = 0.0) -> bool:

@@ -141,7 +141,13 @@ def _read_objectives(
 
 def count_residuals(values: Values, before: int, dim: int) -> int:
     """Return how many residuals every later result must have."""
-    count = next((len(row) for row in values.residuals if row is not None), before)
+    for row in values.residuals:
+        if row is not None:
+            return _checked_count(len(row), before, dim)
+    return before
+
+
+def _checked_count(count: int, before: int, dim: int) -> int:
     if before and count != before:
         raise ValueError(
             f"residuals has {count:,} a point, and earlier results had {before:,}; pass the same "
@@ -194,9 +200,10 @@ def read_outcomes(
     count = len(points)
     # A member keeps its row, which in one copy of a large batch would keep all the others too.
     copies = frozen(points) if count <= _SMALL_BATCH else [frozen(x) for x in points]
-    outcomes = [*map(Outcome, map(copies.__getitem__, range(count)), values.numbers)]
-    for outcome, residuals in zip(outcomes, values.residuals, strict=True):
-        outcome.residuals = residuals
+    outcomes = []
+    for i, value in enumerate(values.numbers):
+        outcomes.append(outcome := Outcome(copies[i], value))
+        outcome.residuals = values.residuals[i]
     if values.objectives is not None:
         for outcome, row in zip(outcomes, values.objectives, strict=True):
             outcome.objectives = row.copy()

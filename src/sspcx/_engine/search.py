@@ -88,13 +88,9 @@ class Search(ABC):
 
     def _make(self, request: Request, count: int) -> Batch:
         """Give each point to the first proposer that has one, and the rest to the run."""
-        run, can_breed, chosen = self.run, self._chooses_to_breed(), []
+        run, can_breed = self.run, self._chooses_to_breed()
         proposers = [*filter(None, self.proposers(can_breed))]
-        for turn in range(count if proposers else 0):
-            request.turn = turn
-            if proposal := next(filter(None, (each(request) for each in proposers)), None):
-                chosen.append(proposal)
-                request.taken.add(request.key(proposal.x))
+        chosen = _proposed_by(proposers, request, count) if proposers else []
         self.tally.made, count = self.tally.made + len(chosen), count - len(chosen)
         if not count:
             batch = Batch.of([], run.space.dim)
@@ -173,3 +169,14 @@ class Search(ABC):
 
     def catch_up(self) -> None:  # noqa: B027
         """Act on those. The next ask does, and so does the next result of its own."""
+
+
+def _proposed_by(proposers: list[Proposer], request: Request, count: int) -> list[Proposal]:
+    """Offer so many turns to the proposers in their order, and return the points of those taken."""
+    chosen = []
+    for turn in range(count):
+        request.turn = turn
+        if proposal := next(filter(None, (each(request) for each in proposers)), None):
+            chosen.append(proposal)
+            request.taken.add(request.key(proposal.x))
+    return chosen

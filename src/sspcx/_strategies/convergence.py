@@ -47,7 +47,7 @@ class CloseLooks:
     def note(self, member: Member, kind: Kind, tally: SingleTally) -> None:
         """Count a result that closes in on the best point, or shows that all is level."""
         best, first = tally.best, tally.first_value
-        if best is None:
+        if best is None or (member is not best and self.is_examined):
             return
         if self._anchor is None or (member is best and not self._is_near(member)):
             self._begin(best)
