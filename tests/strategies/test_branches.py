@@ -10,8 +10,8 @@ from sspcx._strategies.branches import Branches, Records, in_turn
 
 
 def first_turns(branches, count=400, held=None):
-    rng = np.random.default_rng(0)
-    return [next(branches.turns(rng, held or {})) for _ in range(count)]
+    rng, nothing = np.random.default_rng(0), np.full(len(branches._root.is_free), nan)
+    return [next(branches._root.turns(rng, held or {}, nothing)) for _ in range(count)]
 
 
 def tree_of(points, choices):
@@ -57,6 +57,16 @@ def test_branches_that_share_most_are_searched_as_one_at_first():
 def test_a_choice_that_is_held_gets_every_turn():
     branches = tree_of([[0, 0.5, nan], [1, nan, 0.5]] * 9, {0: [0, 1]})
     assert {turn.path for turn in first_turns(branches, held={0: 1})} == {((0, 1),)}
+
+
+def test_the_host_gets_points_until_it_is_the_turn_of_the_whole_space():
+    def search(turn):
+        return [np.nan_to_num(turn.point, nan=-1)]
+
+    branches = tree_of([[0, 0.5, nan], [1, nan, 0.5]] * 9, {0: [0, 1, 2]})
+    untried, again, *tried = branches.points(np.random.default_rng(0), {}, 0.25, search)
+    assert (untried.tolist(), again.tolist()) == ([2, 0.25, 0.25], [2, -1, -1])
+    assert sorted(each.tolist() for each in tried) == [[0, -1, -1], [1, -1, -1]]
 
 
 def records_of(values, violation=0.0, is_doubtful=False):

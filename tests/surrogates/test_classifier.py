@@ -44,8 +44,8 @@ def test_failures_that_show_no_side_give_no_plane(has_failed):
 
 def test_a_violation_alone_is_the_one_constraint():
     violations = np.array([0, 2, INF])
-    assert results_of(np.eye(3), violations=violations).columns == close([[0], [2], [NAN]])
-    assert results_of(np.eye(3), 0, [[4, 5, 6]], violations).columns == close([[4], [5], [6]])
+    assert results_of(np.eye(3), violations=violations).modelled == close([[0], [2], [NAN]])
+    assert results_of(np.eye(3), 0, [[4, 5, 6]], violations).modelled == close([[4], [5], [6]])
     assert modelled_constraints(np.empty(0), 3.0) == close([3])
 
 

@@ -7,7 +7,7 @@ from kernels import (
 )
 from scipy.stats import multivariate_normal
 
-from sspcx._numerics.linalg import cholesky, fitting, independent_rows
+from sspcx._numerics.linalg import cholesky, independent_rows
 from sspcx._surrogates.regression import KernelRegression
 
 
@@ -56,12 +56,9 @@ def test_twins_with_no_noise_share_their_weight():
     assert fit.weights.sum() == close(0.25, 1e-6)
 
 
-def test_a_matrix_that_is_not_definite_ends_a_fit_in_silence():
+def test_a_matrix_that_is_not_definite_has_no_factor():
     with pytest.raises(np.linalg.LinAlgError):
         cholesky(np.array([[1.0, 2], [2, 1]]))
-    with fitting():
-        cholesky(-np.eye(2))
-        pytest.fail("it went on")
 
 
 def test_independent_rows():

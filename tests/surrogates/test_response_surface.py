@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import chi2
 
-from sspcx._surrogates import trend
+from sspcx._surrogates import response_surface
 from sspcx._surrogates.response_surface import count_terms, fit_surface
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -42,8 +42,8 @@ def test_a_quadratic_is_found_exactly_whatever_the_weights_origin_and_unit(is_fu
 
 @pytest.mark.parametrize("is_full", [True, False])
 def test_the_signal_and_the_errors_are_those_of_a_regression(is_full, monkeypatch):
-    transforms = trend._transforms
-    monkeypatch.setattr(trend, "_transforms", lambda *given: transforms(*given)[:, 1:2])
+    transforms = response_surface._transforms
+    monkeypatch.setattr(response_surface, "_transforms", lambda *given: transforms(*given)[:, 1:2])
     z, noise = sample(40)
     values = bowl(z) + noise
     fit = fit_surface(z, values, np.full(40, 0.5), is_full)
@@ -60,7 +60,7 @@ def test_the_signal_and_the_errors_are_those_of_a_regression(is_full, monkeypatc
 def test_the_transforms():
     heights = np.array([0, 0.5, 1, 2, 9])
     shares = np.full(5, 0.2)
-    columns = trend._transforms(7 + 4 * heights, shares, 20).T
+    columns = response_surface._transforms(7 + 4 * heights, shares, 20).T
     of_a_bowl = chi2.ppf((np.arange(5) + 0.5) / 5, 20)
     roots = np.sqrt(heights + 0.3), np.sqrt(heights + 0.03)
     for found, wanted in zip(

@@ -14,12 +14,13 @@ from sspcx._numerics.condensing import are_bulky, condensed, sampled
 from sspcx._surrogates.covariance import Covariance
 from sspcx._surrogates.quadratic import Quadratic, Quadratics
 from sspcx._surrogates.regression import NEAREST
-from sspcx._surrogates.results import Results
+from sspcx._surrogates.results import Results, capped
 from sspcx._surrogates.taylor import Hyperparameters, Sample, TaylorRegression
 
 _LEAST_POINTS, _MOST_POINTS = 12, 250  # a fit costs the cube of their number
 _STRAIGHT = 1e-7  # an output that a plane misses by less than this share is linear
 _FARTHEST = 1e5  # in units: a point beyond adds nothing but rounding
+_DOUBLE = float(np.finfo(float).max)  # which users give as a penalty, and a difference exceeds
 
 
 def sample_size(dim: int) -> int:
@@ -154,11 +155,11 @@ class LocalFit:
             sample, targets = sample.part(known), targets[known]
         is_anchored = bool(np.isfinite(zeros[0]))
         zeros = zeros if is_anchored else targets[-1]
-        targets = targets - zeros
+        targets = (targets - zeros).clip(-_DOUBLE, _DOUBLE)
         nearest = np.sort(np.abs(targets[-2 * len(sample.axes) - 1 :]), axis=0)
         units = np.where(nearest[len(nearest) // 2] > 0, nearest[len(nearest) // 2], nearest[-1])
         units[units == 0] = 1
-        targets /= units
+        targets = capped((targets / units).clip(-_DOUBLE, _DOUBLE))
         fits = [TaylorRegression(sample, targets, hyper, is_anchored) for hyper in hypers]
         return fits, zeros, units
 
@@ -237,7 +238,7 @@ class LocalFit:
         self, changes: Array, hyper: Hyperparameters
     ) -> tuple[TaylorRegression, float]:
         unit = float(np.abs(changes[-len(self._sample.axes) :]).max(initial=0)) or 1.0
-        return TaylorRegression(self._sample, changes / unit, hyper), unit**2
+        return TaylorRegression(self._sample, capped(changes / unit), hyper), unit**2
 
     @cached_property
     def _value_fit(self) -> tuple[TaylorRegression, float]:

@@ -9,6 +9,7 @@ import numpy as np
 from sspcx._domain.types import Array
 
 MOST_CONSTRAINTS = 100  # that are fitted for one point, which bounds the cost
+_LARGEST = 1e70  # a fit squares its targets, and a step on constraints squares those again
 
 
 class Results(NamedTuple):
@@ -29,8 +30,15 @@ class Results(NamedTuple):
 def modelled_constraints(constraints: Array, violations: Any) -> Array:
     """Return the constraints of one result or many. If none are told, the violation is the one."""
     if constraints.shape[-1]:
-        return constraints
-    return np.where(violations < np.inf, violations, np.nan)[..., None]
+        return capped(constraints)
+    return capped(np.where(violations < np.inf, violations, np.nan)[..., None])
+
+
+def capped(targets: Array) -> Array:
+    """Cut down finite numbers that would overflow in a fit, as a penalty of 1e300 does."""
+    if not np.count_nonzero(is_huge := np.abs(targets) > _LARGEST):
+        return targets
+    return np.where(is_huge & np.isfinite(targets), np.copysign(_LARGEST, targets), targets)
 
 
 def are_flags(modelled: Array) -> Any:

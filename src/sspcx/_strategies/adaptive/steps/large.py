@@ -28,7 +28,7 @@ from sspcx._strategies.adaptive import tuning
 from sspcx._strategies.adaptive.steps.base import Step, TrustRegion
 from sspcx._strategies.archive import Archive
 from sspcx._surrogates.least_change import LeastChangeModel, Prior, around
-from sspcx._surrogates.results import modelled_constraints
+from sspcx._surrogates.results import capped, modelled_constraints
 from sspcx._surrogates.subspace import SubspaceFit
 from sspcx._trust_region.local_problem import LocalProblem
 from sspcx._trust_region.radius import RadiusRule
@@ -166,7 +166,7 @@ class LargeTrustRegion(TrustRegion):
                 tuning.LargeSteps.memory // 4,
                 OF_THIS_RUN,
             )
-        return targets if counts == (self._n_constraints, self._n_residuals) else None
+        return capped(targets) if counts == (self._n_constraints, self._n_residuals) else None
 
     def learn(self, member: Member, outcome: Outcome, prediction: Prediction | None) -> None:
         targets, self._cached = self._targets(member, outcome), None
@@ -224,7 +224,9 @@ class LargeTrustRegion(TrustRegion):
         told, residuals = archive.modelled[centre], archive.residuals[centre]
         targets = np.append(archive.values[centre], told[: self._n_constraints])
         targets = targets if residuals is None else np.append(targets, residuals)
-        return model.shifted(self._in_the_model(archive.points[centre]), targets, self._radius)
+        return model.shifted(
+            self._in_the_model(archive.points[centre]), capped(targets), self._radius
+        )
 
     def _in_the_model(self, x: Array) -> Array:
         placed: Array = (x * self._factors)[self._factors > 0]
