@@ -81,9 +81,10 @@ class Wide:
 class Cataclysm:
     patience = 20  # evaluations a coordinate
     jump = 0.02  # a shorter move that gains has not left its dip
-    after_a_jump, longest = 2, 10  # times its patience
+    many_jumps = 3  # after which the coordinates seem independent
+    each_jump, after_many = 0.33, 2  # the wait for a further jump, times its patience
+    longest = 10  # times its patience
     if_one_dip = 0.15  # a factor on the chance of an axis
-    many_jumps = 3  # after which the coordinates seem independent, and all axes get equal turns
     jitter = 0.2  # of an interval, around its middle, so that points in flight differ
 
 

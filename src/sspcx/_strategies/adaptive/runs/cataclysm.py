@@ -40,6 +40,11 @@ class Cataclysm(AdaptiveRun):
         if self.tally.best:
             self.population.add(self.tally.best)
 
+    @property
+    def _seems_separable(self) -> bool:
+        """Whether it has jumped so often that mutation alone may finish the search."""
+        return self._jumps >= tuning.Cataclysm.many_jumps
+
     def proposers(self, can_breed: bool) -> Iterable[Proposer | None]:
         return (self._mutation,)
 
@@ -53,7 +58,7 @@ class Cataclysm(AdaptiveRun):
 
     def _draw_an_axis(self) -> int:
         """Draw one, and seldom one that has shown a single dip, unless jumps have been many."""
-        lines = self._lines if self._jumps < tuning.Cataclysm.many_jumps else None
+        lines = None if self._seems_separable else self._lines
         while True:
             axis = int(self.draws.uniform() * self.space.dim)
             is_plain = lines and lines.is_one_dip(axis)
@@ -86,10 +91,11 @@ class Cataclysm(AdaptiveRun):
     def learn(self, child: Member, origin: Origin) -> Event | None:
         if child < self.members[-1]:
             self.population.swap(self.members[-1], child)
-        end = self._start + self.patience
-        if self._jumps:
-            end = max(end, self._jumped_at + tuning.Cataclysm.after_a_jump * self.patience)
-        if self.now <= min(end, self._start + tuning.Cataclysm.longest * self.patience):
+        numbers = tuning.Cataclysm
+        # Among coupled coordinates a jump calls for a local run, so the wait has to be earned.
+        wait = numbers.after_many if self._seems_separable else numbers.each_jump * self._jumps
+        end = max(self._start + self.patience, self._jumped_at + wait * self.patience)
+        if self.now <= min(end, self._start + numbers.longest * self.patience):
             return None
         # If the best is an old result, those have converged there, and only lack a check.
         return Event.CONVERGED if self.members[0].is_unasked else Event.MUTANTS_RAN_DRY
