@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
 
 import sspcx
-from sspcx._picture import command as picture
+from sspcx._picture import plot as picture
 from sspcx.benchmark import _command as benchmark
 
 

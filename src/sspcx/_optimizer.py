@@ -14,8 +14,9 @@ from sspcx._domain.constraints import as_list
 from sspcx._domain.problem import Problem
 from sspcx._domain.result import Result
 from sspcx._domain.types import Numbers, Ranges
-from sspcx._storage import checkpoint, locks, pickling
+from sspcx._storage import checkpoint, pickling
 from sspcx._storage.checkpoint import PathLike
+from sspcx._storage.files import require_unused
 from sspcx._storage.parameters import require_literals
 from sspcx._strategies.choice import Strategy, rebuild
 
@@ -128,7 +129,7 @@ class Optimizer:
         """Write the whole state, pending points included, to a file. The write is atomic."""
         path = checkpoint.as_path("path", path)
         require_literals(self._ledger.problem.points, "choose among names, or pickle the optimizer")
-        locks.require_unused(path)
+        require_unused(path)
         checkpoint.write(path, checkpoint.as_document(self._ledger.state()))
 
     @classmethod

@@ -3,8 +3,7 @@
 from collections.abc import Hashable
 from typing import TypeVar
 
-from sspcx._domain.checks import MAX_CONSTRAINTS, flag, whole_number
-from sspcx._domain.extras import require_extra
+from sspcx._domain.checks import MAX_CONSTRAINTS, flag, require_extra, whole_number
 from sspcx._domain.grid import Levels
 from sspcx._replica import Replica
 from sspcx._strategies.choice import resolve_strategy

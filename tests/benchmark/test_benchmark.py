@@ -14,8 +14,8 @@ from helpers import DATA, ROOT
 import sspcx
 from sspcx.__main__ import main
 from sspcx.benchmark._protocol import Group, Settings, run_group
+from sspcx.benchmark._report import no_worse, spread, success_figures
 from sspcx.benchmark._results import ResultsFile
-from sspcx.benchmark._statistics import no_worse, spread, success_figures
 from sspcx.cec2005 import problem
 
 SMALL = ["run", "--functions", "1,4", "17", "--dims", "2", "--runs", "6", "--budget", "300"]

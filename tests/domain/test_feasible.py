@@ -8,8 +8,8 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint, minimize
 
 from sspcx._domain.constraints import read_constraints
 from sspcx._domain.feasible.bisection import deeper, tangent_plane, walk
-from sspcx._domain.feasible.nearest import nearest_setting
 from sspcx._domain.feasible.polytope import Planes, shortest_step
+from sspcx._domain.feasible.projection import nearest_setting
 from sspcx._domain.feasible.region import FeasibleRegion
 from sspcx._domain.grid import Levels
 from sspcx._domain.space import Space

@@ -10,8 +10,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from sspcx._ask_tell.old_points import OldPoints
-from sspcx._ask_tell.pending import Pending, Tried
+from sspcx._ask_tell.pending import OldPoints, Pending, Tried
 from sspcx._domain.checks import frozen
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.terms.points import PointTerms

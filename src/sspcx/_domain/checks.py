@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import math
 import numbers
 import reprlib
@@ -113,3 +114,15 @@ def fits_in_memory(name: str, count: int, each: int) -> None:
             f"{name}={count}, at {each:,} numbers a point, is over the limit of {MAX_NUMBERS:,} "
             f"numbers; pass at most {MAX_NUMBERS // each:,}"
         )
+
+
+def require_extra(module: str, extra: str) -> None:
+    """Import `module`, or raise an ImportError that names the extra which brings it."""
+    try:
+        importlib.import_module(module)
+    except ModuleNotFoundError as error:
+        raise ModuleNotFoundError(
+            f"{module} cannot be imported ({error}); install the extra sspcx[{extra}]: "
+            f'in a clone of sspcx, run pip install ".[{extra}]"',
+            name=module,
+        ) from error

@@ -13,8 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from sspcx._domain.notices import warn
-from sspcx._domain.terms.cells import number_in, unguarded
-from sspcx._domain.terms.table import Table, Unreadable, reading
+from sspcx._domain.terms.table import Table, Unreadable, number_in, reading, unguarded
 from sspcx._domain.types import Array, Flags, Indices
 from sspcx._running.record.reading import Role, counts_in, roles_in
 from sspcx._running.record.spreadsheet import read_sheet

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sspcx._ask_tell.covariance import covariance_of, why_unknown
+from sspcx._ask_tell.error_bars import covariance_of, why_unknown
 from sspcx._domain.types import Array, Flags
 from sspcx._numerics.linalg import fitting
 from sspcx._optimizer import Optimizer

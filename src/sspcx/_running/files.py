@@ -20,8 +20,7 @@ from sspcx._running.interrupts import Interrupts
 from sspcx._running.record.recorder import Journal, Recorder
 from sspcx._running.saver import Saver
 from sspcx._storage.checkpoint import PathLike, as_path
-from sspcx._storage.files import has_content
-from sspcx._storage.locks import exclusive
+from sspcx._storage.files import exclusive, has_content
 
 _LOG = logging.getLogger("sspcx")
 

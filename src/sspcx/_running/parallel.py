@@ -4,28 +4,31 @@ from __future__ import annotations
 
 import concurrent.futures
 import itertools
+import logging
 import math
 import threading
 import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any
 
 from sspcx._domain.types import Array
-from sspcx._running.crashes import is_a_crash, stand_in_for
 from sspcx._running.evaluation import Answer, Failure, Job, crashed, has_failed, timed_out
 from sspcx._running.loop import Loop
+from sspcx._running.pool_settings import arguments_of
 from sspcx._running.threads import DaemonThreads
 
 _POLL = 0.2  # seconds
 _SLACK = 6.0  # seconds that a worker may need beyond its evaluation, to stop that and answer
 _SIGNAL_LAG = 0.05  # seconds: a result that came this soon before a signal may be its doing
 _AFTER_A_CRASH = 0.5  # seconds to wait, in case a signal that is on its way to us was the cause
+_LOG = logging.getLogger("sspcx")
+_PAUSE = 0.2  # seconds, in case a signal that is on its way to us was the cause
 
 
 @dataclass
@@ -232,3 +235,27 @@ class Dispatcher:
                 future.cancel()
                 self._tell(future, timed_out(timeout))
                 self._heard, self._has_lost_a_worker = time.monotonic(), True
+
+
+def is_a_crash(error: Exception) -> bool:
+    return isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"  # Dask's
+
+
+@contextmanager
+def stand_in_for(broken: Executor, job: Job, breakage: BrokenExecutor) -> Iterator[Executor]:
+    """A process pool is of no more use once a worker has died, so make one like it."""
+    from concurrent.futures import ProcessPoolExecutor  # which would slow the import of sspcx
+
+    if type(broken) is not ProcessPoolExecutor:
+        breakage.add_note(
+            "sspcx: resume from the checkpoint with a new executor, or use isolate=True"
+        )
+        raise breakage
+    time.sleep(_PAUSE)
+    pool = ProcessPoolExecutor(**arguments_of(broken))
+    try:
+        pool.submit(job.greet).result()  # if this breaks it too, no point is to blame
+        _LOG.warning("sspcx: a worker of the executor died; the run goes on in a pool like it")
+        yield pool
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)

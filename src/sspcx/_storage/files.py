@@ -1,4 +1,9 @@
-"""Writing a file so that a kill or a power cut leaves either the old one or the new."""
+"""Files on the disk: writes that leave the old file or the new one after a kill, and locks.
+
+A lock lets one run at a time have a checkpoint or a record. It is the operating system's, on a
+hidden file beside that. It ends with its process, however that ends, and `filelock` sees to it that
+forked workers do not inherit it.
+"""
 
 from __future__ import annotations
 
@@ -6,9 +11,11 @@ import glob
 import os
 import stat
 import threading
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+_held: set[Path] = set()  # by this process
 
 
 def write_atomically(path: Path, pieces: Iterable[bytes]) -> None:
@@ -45,3 +52,42 @@ def remove_drafts(path: Path) -> None:
         for draft in path.parent.glob(f".{glob.escape(path.name)}.*.tmp"):
             if all(map(str.isdecimal, draft.name[len(path.name) + 2 :].split(".")[:-1])):
                 draft.unlink()
+
+
+def _lock_file(path: Path) -> Path:
+    path = path.resolve()
+    return path.with_name(f".{path.name}.lock")
+
+
+@contextmanager
+def exclusive(name: str, path: Path) -> Iterator[None]:
+    from filelock import FileLock, Timeout
+
+    file = _lock_file(path)
+    # A soft lock would outlive a killed run, and so keep it from being resumed.
+    lock = FileLock(file, blocking=False, fallback_to_soft=False)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise BlockingIOError(
+            f"{name}='{path}' is in use by another run; wait for that to end, or pass another path"
+        ) from None
+    except (OSError, NotImplementedError):
+        pass  # the folder cannot be written, or its file system has no locks
+    _held.add(file)
+    try:
+        remove_drafts(path)
+        yield
+    finally:
+        _held.discard(file)
+        with suppress(OSError):
+            file.unlink()
+        lock.release()
+
+
+def require_unused(path: Path) -> None:
+    """Refuse a path that another process keeps its checkpoint in."""
+    file = _lock_file(path)
+    if file.exists() and file not in _held:
+        with exclusive("path", path):
+            pass

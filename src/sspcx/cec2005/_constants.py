@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sspcx._domain.extras import require_extra
+from sspcx._domain.checks import require_extra
 from sspcx._domain.types import Array
 
 

@@ -14,8 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sspcx._domain.box import Box
-from sspcx._domain.feasible.nearest import nearest_point, nearest_setting
-from sspcx._domain.feasible.polytope import Planes
+from sspcx._domain.feasible.polytope import Planes, shortest_step
 from sspcx._domain.feasible.rows import Known, rounding_of
 from sspcx._domain.types import Array
 
@@ -26,6 +25,8 @@ _SHORTENINGS = (1.0, 0.5, 0.2, 0.05)
 # Of a row's violation, so that it is not approached for ever from outside.
 _OVERSHOOT, _OVERSHOOT_IF_LINEAR = 1e-6, 1e-13
 _STRAIGHT = 1e-4  # after a step that leaves less, the slopes stay as they are
+_NODES = 200  # of the branch and bound, beyond one for each coordinate
+_WHOLE = 1e-9  # of a scale: a coordinate this near to a discrete value has it
 
 
 class _Step(NamedTuple):
@@ -103,3 +104,49 @@ def _ever_less(planes: Planes, aims: Array) -> Iterator[Array]:
     yield planes.values + aims
     misses = np.copysign(planes.misses(planes.values), planes.values)
     yield from (planes.values - (1 - share) * misses for share in _SHARES)
+
+
+def nearest_point(planes: Planes, space: Box, x: Array, box: Array) -> Array | None:
+    """Return the point of `box` that is nearest to `x`, in start ranges, and meets the planes.
+
+    Discrete coordinates are taken as real, and `x` may lie outside the box.
+    """
+    start = np.where(box[0] < box[1], x, box[0])
+    room = (box - start) / space.scale
+    values = planes.values + planes.slopes.dot(start - x)
+    step = shortest_step(Planes(values, planes.slopes * space.scale, planes.is_equality), *room)
+    if step is None or not np.isfinite(step).all():
+        return None
+    moved: Array = start + step * space.scale
+    for side, is_on in zip(box, step == room, strict=True):
+        moved[is_on] = side[is_on]
+    return space.clip(moved)
+
+
+def nearest_setting(planes: Planes, space: Box, x: Array) -> Array | None:
+    """Return one with discrete values: the first that a depth-first branch and bound finds.
+
+    SciPy's `milp` would do, but its solver prints to the terminal now and then.
+    """
+    grid, box = space.grid, np.array([space.lower, space.upper])
+    assert grid
+    boxes = [space.snap(box)]
+    for _ in range(_NODES + space.dim):
+        if not boxes:
+            break
+        box = boxes.pop()
+        if (relaxed := nearest_point(planes, space, x, box)) is None:
+            continue
+        rounded = space.snap(relaxed)
+        offsets = (relaxed - rounded) / space.scale
+        slack = _WHOLE * np.abs(planes.slopes).dot(space.scale)
+        if (planes.misses(planes.values + planes.slopes.dot(rounded - x)) <= slack).all():
+            return rounded
+        axis = int(np.abs(offsets).argmax())
+        if way := int(np.sign(offsets[axis])):
+            indices = grid.indices(rounded) + way * (grid.axes == axis)
+            beyond = grid.place(rounded, indices.clip(grid.first, grid.last))
+            near, far = box.copy(), box.copy()
+            near[int(way > 0), axis], far[int(way < 0), axis] = rounded[axis], beyond[axis]
+            boxes += [far, near]
+    return None

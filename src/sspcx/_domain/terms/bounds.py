@@ -8,7 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from sspcx._domain import box_input
+from sspcx._domain.box import (
+    common_length,
+    default_start,
+    drawn_in,
+    read_box,
+    read_levels,
+    read_point,
+    refuse_if_transposed,
+)
 from sspcx._domain.checks import brief, listed, real_array, real_number
 from sspcx._domain.grid import Levels
 from sspcx._domain.terms.choice import Choice
@@ -36,9 +44,9 @@ def in_coordinates(arguments: Mapping[str, Any]) -> dict[str, Any]:
                 f"{name}={brief(arguments[name])} has names, and bounds has none; pass bounds as "
                 "a dict too, with (None, None) for a parameter that has no limits"
             )
-    box_input.refuse_if_transposed("bounds", bounds)
+    refuse_if_transposed("bounds", bounds)
     if isinstance(arguments["init_bounds"], tuple):
-        box_input.refuse_if_transposed("init_bounds", arguments["init_bounds"])
+        refuse_if_transposed("init_bounds", arguments["init_bounds"])
     return {"bounds": bounds, "points": PointTerms()}
 
 
@@ -68,7 +76,7 @@ class _Reader:
     def __init__(self, given: list[Any], names: list[str] | None, arguments: Mapping[str, Any]):
         self._names, self._arguments, self._dim = names, arguments, len(given)
         flags = (self._by_name(each, False) for each in ("integrality", "categorical"))
-        self._flags = box_input.read_levels(*flags, self._dim)  # type: ignore[call-arg]
+        self._flags = read_levels(*flags, self._dim)  # type: ignore[call-arg]
         self._parameters = [self._parameter(i, each) for i, each in enumerate(given)]
         self._terms = PointTerms(self._parameters, names)
 
@@ -115,7 +123,7 @@ class _Reader:
             flag or each.levels if not isinstance(each, Choice) else each.levels
             for flag, each in zip(self._flags, self._parameters, strict=True)
         ]
-        start = self._start(limits, box_input.default_start(box, x0))
+        start = self._start(limits, default_start(box, x0))
         space = {"bounds": box, "init_bounds": start, "x0": x0}
         return space | {"integrality": levels, "categorical": None, "points": self._terms}
 
@@ -126,10 +134,10 @@ class _Reader:
         if given is self._arguments["x0"]:  # it has no names, so a choice is its number
             remedy = "give a choice as its number, from 0" + ", or pass a dict" * bool(self._names)
             numbers = real_array("x0", given, remedy)
-            box_input.common_length(bounds=limits, x0=box_input.read_point(numbers))
+            common_length(bounds=limits, x0=read_point(numbers))
         else:
             numbers = np.array([self._number(i, each) for i, each in enumerate(given)], float)
-        numbers = box_input.drawn_in(numbers[:, None], limits)[:, 0]
+        numbers = drawn_in(numbers[:, None], limits)[:, 0]
         x0 = self._terms.coordinates(numbers)
         for i, (parameter, number) in enumerate(zip(self._parameters, numbers, strict=True)):
             is_inside = limits[i, 0] <= number <= limits[i, 1] and math.isfinite(number)
@@ -155,8 +163,8 @@ class _Reader:
             return None
         is_by_name = isinstance(self._arguments["init_bounds"], Mapping)
         if not (isinstance(given, list | tuple) and len(given) == self._dim):
-            given = box_input.read_box("init_bounds", given, None)
-            box_input.common_length(bounds=limits, init_bounds=given)
+            given = read_box("init_bounds", given, None)
+            common_length(bounds=limits, init_bounds=given)
         for i, (parameter, pair) in enumerate(zip(self._parameters, given, strict=True)):
             if isinstance(parameter, Choice) and pair is not None and is_by_name:
                 raise ValueError(

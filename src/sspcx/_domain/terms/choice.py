@@ -17,8 +17,8 @@ import numpy as np
 
 from sspcx._domain.checks import MAX_CHOICES, brief
 from sspcx._domain.grid import Levels
-from sspcx._domain.terms.cells import folded, guarded, is_missing, unguarded
 from sspcx._domain.terms.fingerprint import fingerprints, is_a_function
+from sspcx._domain.terms.table import folded, guarded, is_missing, unguarded
 
 MARKED, _INDEX = re.compile(r"\s*(.+) #([0-9a-f]{8})\s*"), re.compile(r" \(\d+\)$")
 

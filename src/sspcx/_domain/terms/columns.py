@@ -12,10 +12,9 @@ import numpy as np
 
 from sspcx._domain.checks import brief
 from sspcx._domain.notices import warn
-from sspcx._domain.terms.cells import number_in
 from sspcx._domain.terms.choice import MARKED, Choice
 from sspcx._domain.terms.points import PointTerms
-from sspcx._domain.terms.table import MARKS, Table, Unreadable
+from sspcx._domain.terms.table import MARKS, Table, Unreadable, number_in
 from sspcx._domain.terms.values import ValueTerms
 from sspcx._domain.told import Rows, total_violations
 from sspcx._domain.tolerance import Tolerance

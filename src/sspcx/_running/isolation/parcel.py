@@ -17,8 +17,7 @@ from functools import cache
 from importlib.machinery import ModuleSpec
 from typing import Any, NamedTuple
 
-from sspcx._domain.checks import brief
-from sspcx._domain.extras import require_extra
+from sspcx._domain.checks import brief, require_extra
 from sspcx._running.evaluation import Job
 from sspcx._running.isolation import generators
 from sspcx._running.isolation.copies import Copier, Copy

@@ -32,11 +32,10 @@ from urllib.parse import quote, unquote
 import numpy as np
 
 from sspcx._domain.problem import Problem
-from sspcx._domain.terms.cells import folded, number_in
 from sspcx._domain.terms.choice import Choice
 from sspcx._domain.terms.columns import Columns, TableResults
 from sspcx._domain.terms.points import Parameter
-from sspcx._domain.terms.table import Table, Unreadable
+from sspcx._domain.terms.table import Table, Unreadable, folded, number_in
 from sspcx._running.record.spreadsheet import Line, Sheet, read_sheet
 
 _LONGEST = 30_000  # characters: a spreadsheet's cell holds little more

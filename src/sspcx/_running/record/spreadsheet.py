@@ -12,8 +12,7 @@ from functools import lru_cache
 from itertools import product
 from typing import Any, NamedTuple
 
-from sspcx._domain.terms.cells import folded, unguarded
-from sspcx._domain.terms.table import Table, Unreadable
+from sspcx._domain.terms.table import Table, Unreadable, folded, unguarded
 
 _DELIMITERS = ",;\t|"
 _TITLE_LINES = 100  # at most, above the header

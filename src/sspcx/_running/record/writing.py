@@ -17,10 +17,9 @@ from typing import NamedTuple
 
 from sspcx._domain.notices import warn
 from sspcx._domain.problem import Problem
-from sspcx._domain.terms.cells import decimal_mark, guarded
 from sspcx._domain.terms.columns import GROUPS, NOTES
 from sspcx._domain.terms.ranges import Integer
-from sspcx._domain.terms.table import Unreadable
+from sspcx._domain.terms.table import Unreadable, decimal_mark, guarded
 from sspcx._running.record.reading import StoredRecord, needs_roles, stamp_of, write_roles
 from sspcx._running.record.spreadsheet import Form
 from sspcx._storage.files import write_atomically
