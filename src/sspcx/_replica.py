@@ -152,7 +152,7 @@ class Replica:
 
     def _caught_up(self) -> Search:
         """Results without a ticket wait for the next with one, so until then a copy proposes."""
-        if self._search.is_behind and self._copy is None:
+        if self._search.must_catch_up and self._copy is None:
             self._copy = self._new_search()
             restore(self._copy, save(self._search, {}))
             self._copy.set_budget(self._settings.budget)

@@ -106,14 +106,14 @@ def test_a_cloud_resumes_exactly(noisy):
 
 
 @pytest.mark.parametrize(
-    ("dim", "room", "is_full"),
+    ("dim", "room", "is_dense"),
     [(10, 1500, True), (30, 30_000, True), (30, 9000, False), (51, 1e9, False)],
 )
-def test_a_diagonal_quadratic_stands_in_where_a_full_one_is_too_dear(dim, room, is_full):
+def test_a_diagonal_quadratic_stands_in_where_a_full_one_is_too_dear(dim, room, is_dense):
     trial = TrendTrial(space := Space([(0, 1)] * dim))
     assert trial.fits(room)
     trial.begin(space, 0, room, None)
-    assert trial.cloud.is_full == is_full
+    assert trial.cloud.is_dense == is_dense
 
 
 def test_there_is_no_trial_without_room_an_order_or_a_model():
@@ -129,9 +129,20 @@ def test_the_cloud_finds_a_bottom_on_a_bound_and_one_far_from_its_start():
         return (x[0] + 1) ** 2 + 10 * (x[1] - x[0] - 30) ** 2
 
     made = Cloud(Space([(0, 1), (None, None)], init_bounds=[(0, 1), (0, 10)]))
-    made.place(np.array([0.5, 5]), 0.2)
+    made.place(np.array([0.5, 5]), 0.2, now=0)
     follow(made, valley, 40)
     assert made.centre == pytest.approx([0, 30], abs=1e-3)
+
+
+def test_points_of_a_narrow_cloud_do_not_end_the_stage_of_a_widened_one():
+    space = Space(None, init_bounds=BOX[:2])
+    (trial := TrendTrial(space)).begin(space, 1000, 1e9, None)
+    for x in np.random.default_rng(0).uniform(-5, 5, (30, 2)):
+        trial.cloud.add(Member(0, 1.0, 0, x), asked=1000)
+    trial.end_a_stage(space, 1030, None)  # level values show no trend
+    for asked in (1029, 1030):
+        trial.cloud.add(Member(0, 1.0, 0, np.zeros(2)), asked)
+    assert (trial.is_open, trial.cloud.stages, trial.cloud.fresh) == (True, 0, 1)
 
 
 def test_the_cloud_keeps_a_bounded_sample(monkeypatch):

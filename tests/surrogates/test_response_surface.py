@@ -29,25 +29,25 @@ def test_the_number_of_terms():
     assert (count_terms(30, True), count_terms(30, False)) == (496, 61)
 
 
-@pytest.mark.parametrize("is_full", [True, False])
-def test_a_quadratic_is_found_exactly_whatever_the_weights_origin_and_unit(is_full):
+@pytest.mark.parametrize("is_dense", [True, False])
+def test_a_quadratic_is_found_exactly_whatever_the_weights_origin_and_unit(is_dense):
     z, _ = sample(2500)
-    hessian = HESSIAN if is_full else np.diag(HESSIAN.diagonal())
+    hessian = HESSIAN if is_dense else np.diag(HESSIAN.diagonal())
     values, weights = bowl(z, hessian), np.linspace(0.2, 1, len(z))
-    fit = fit_surface(z, 1e6 + 1e3 * values, weights, is_full)
+    fit = fit_surface(z, 1e6 + 1e3 * values, weights, is_dense)
     deviation = np.sqrt(np.cov(values, aweights=weights**2, ddof=0))
     assert fit.quadratic.hessian * deviation == pytest.approx(hessian, abs=1e-6)
     assert (bottom_of(fit), fit.signal > 1e6) == (pytest.approx(BOTTOM), True)
 
 
-@pytest.mark.parametrize("is_full", [True, False])
-def test_the_signal_and_the_errors_are_those_of_a_regression(is_full, monkeypatch):
+@pytest.mark.parametrize("is_dense", [True, False])
+def test_the_signal_and_the_errors_are_those_of_a_regression(is_dense, monkeypatch):
     transforms = response_surface._transforms
     monkeypatch.setattr(response_surface, "_transforms", lambda *given: transforms(*given)[:, 1:2])
     z, noise = sample(40)
     values = bowl(z) + noise
-    fit = fit_surface(z, values, np.full(40, 0.5), is_full)
-    across = [z[:, 0] * z[:, 1], z[:, 0] * z[:, 2], z[:, 1] * z[:, 2]] * is_full
+    fit = fit_surface(z, values, np.full(40, 0.5), is_dense)
+    across = [z[:, 0] * z[:, 1], z[:, 0] * z[:, 2], z[:, 1] * z[:, 2]] * is_dense
     design = np.column_stack([np.ones(40), z, z * z / 2, *across])
     rest = np.linalg.lstsq(design, values / values.std())[1][0] / (40 - design.shape[1])
     variances = rest * np.linalg.inv(design.T @ design).diagonal()

@@ -163,7 +163,7 @@ class Search(ABC):
         """
 
     @property
-    def is_behind(self) -> bool:
+    def must_catch_up(self) -> bool:
         """Whether results that it did not ask for are waiting to be judged as a whole."""
         return False
 

@@ -30,24 +30,24 @@ class Surface(NamedTuple):
     curvature_error: float  # the same of an eigenvalue of H
 
 
-def count_terms(dim: int, is_full: bool) -> int:
-    return (dim + 1) * (dim + 2) // 2 if is_full else 2 * dim + 1
+def count_terms(dim: int, is_dense: bool) -> int:
+    return (dim + 1) * (dim + 2) // 2 if is_dense else 2 * dim + 1
 
 
-def fit_surface(z: Array, values: Array, weights: Array, is_full: bool) -> Surface | None:
-    """Fit it to more results than it has terms. Unless it `is_full`, H is diagonal.
+def fit_surface(z: Array, values: Array, weights: Array, is_dense: bool) -> Surface | None:
+    """Fit it to more results than it has terms. Unless it `is_dense`, H is diagonal.
 
     Values that are level, or too far apart to be subtracted, give None.
     """
     count, dim = z.shape
-    terms, total = count_terms(dim, is_full), weights.dot(weights)
+    terms, total = count_terms(dim, is_dense), weights.dot(weights)
     with np.errstate(all="ignore"):
         targets = _transforms(values, weights**2 / total, dim) * weights[:, None]
     if not np.isfinite(targets).all():
         return None
     normal, right = np.eye(terms) * (_RIDGE * count), np.zeros((terms, targets.shape[1]))
     for rows in (slice(first, first + _ROWS) for first in range(0, count, _ROWS)):
-        design = _design(z[rows], is_full) * weights[rows, None]
+        design = _design(z[rows], is_dense) * weights[rows, None]
         normal += design.T.dot(design)
         right += design.T.dot(targets[rows])
     inverse = solve_lower(cholesky(normal), np.eye(terms))
@@ -59,7 +59,7 @@ def fit_surface(z: Array, values: Array, weights: Array, is_full: bool) -> Surfa
     _, gradient, diagonal, across = np.split(best.dot(inverse), parts)
     variances = np.split(np.square(inverse).sum(axis=0) * (noise * total / count), parts)
     hessian = np.diag(diagonal)
-    if is_full:
+    if is_dense:
         i, j = np.triu_indices(dim, 1)
         hessian[i, j] = hessian[j, i] = across
     of_a_row = (variances[2].sum() + 2 * variances[3].sum()) / dim
@@ -67,8 +67,8 @@ def fit_surface(z: Array, values: Array, weights: Array, is_full: bool) -> Surfa
     return Surface(Quadratic.of(gradient, hessian), max(1 / noise - 1, 0.0), *errors)
 
 
-def _design(z: Array, is_full: bool) -> Array:
-    i, j = np.triu_indices(z.shape[1] if is_full else 0, 1)
+def _design(z: Array, is_dense: bool) -> Array:
+    i, j = np.triu_indices(z.shape[1] if is_dense else 0, 1)
     return np.hstack([np.ones((len(z), 1)), z, z * z / 2, z[:, i] * z[:, j]])
 
 

@@ -4,8 +4,8 @@ Something happens, and is reported as an `Event`. `respond` says what becomes of
 that is over, `next_run` chooses the next. Both only read facts, and `AdaptiveSearch.report` acts on
 their answers.
 
-A new kind of run is a file in `runs/`, a member of `RunKind`, a rule in `next_run`, and a row of
-`RUNS` in `schedule.py`.
+The one run that is not chosen here is the first after an upgrade, which `takeover.py` makes out
+from the results.
 """
 
 from __future__ import annotations
@@ -15,14 +15,14 @@ from typing import NamedTuple
 
 
 class Event(Enum):
-    # From the run. The first three are by the criteria in `stopping.py`.
+    # From the run. `stopping.py` has the numbers behind the first three.
     CONVERGED = auto()  # its members are as one, its model has no step left, or it has stalled
-    PAUSED = auto()  # it is the best run, and has been idle for a while; it is parked for later
-    BEHIND = auto()  # it is idle behind an earlier run, or has come to where one has ended
-    FINISHED = auto()  # it has done its work, and has no point of its own to be checked
-    LEVEL = auto()  # its members are far apart, and all equally good
-    LUCKY = auto()  # under noise, a repeat has shown that its ranks are mostly luck
-    READY_TO_CONVERGE = auto()  # it has left a plateau, or has shrunk from a wide run
+    PAUSED = auto()  # the best local run has been idle for a while; if it is left, it is parked
+    BEHIND = auto()  # another is idle behind an earlier run, or has come to where one has ended
+    FINISHED = auto()  # a trend wants a local run or has failed, or averaging has had its time
+    LEVEL = auto()  # a local run's members are far apart, and all equally good
+    LUCKY = auto()  # under noise, a repeat has shown that a local run's ranks are mostly luck
+    READY_TO_CONVERGE = auto()  # a run has left a plateau, or a wide one has shrunk
     MUTANTS_RAN_DRY = auto()  # a cataclysm has found no better dip for a while
     # From the probes.
     CHECK_GAINED = auto()  # the convergence check has found a better point beside the best
@@ -35,7 +35,7 @@ class Event(Enum):
 
 
 class Response(Enum):
-    GO_ON = auto()
+    GO_ON = auto()  # a run that still wants to end reports that again
     SEE_IT_THROUGH = auto()  # go on, with more patience
     CHECK = auto()  # go on, until the convergence check has a verdict
     # A run of another kind takes its population over.
@@ -55,7 +55,7 @@ class Situation(NamedTuple):
     check_was_final: bool = False  # the latest was begun as a run ended, and not on a stall
     has_residuals: bool = False
     is_on_first_pause: bool = False
-    is_interim: bool = False  # it only sounds the bottom of a trend that is still being followed
+    is_interim: bool = False  # it is a local run between two stages of a trend, which may gain more
 
 
 def respond(event: Event, now: Situation) -> Response:
@@ -80,12 +80,13 @@ def respond(event: Event, now: Situation) -> Response:
             return Response.NEXT_RUN if is_over else Response.GO_ON
         case Event.ENDED_ELSEWHERE:
             return Response.NEXT_RUN
-        case _ if now.is_probing:  # the run may only seem to be over, at a wrong scale
-            return Response.GO_ON
-        case Event.CONVERGED | Event.PAUSED | Event.BEHIND if now.needs_a_check:
-            return Response.NEXT_RUN if now.is_interim else Response.CHECK
-        case _:
-            return Response.NEXT_RUN
+        case Event.FINISHED | Event.MUTANTS_RAN_DRY:
+            return Response.GO_ON if now.is_probing else Response.NEXT_RUN
+        case Event.CONVERGED | Event.PAUSED | Event.BEHIND:
+            if now.is_probing:  # the run may only seem to be over, at a wrong scale
+                return Response.GO_ON
+            is_checked_first = now.needs_a_check and not now.is_interim
+            return Response.CHECK if is_checked_first else Response.NEXT_RUN
 
 
 class RunKind(Enum):
@@ -112,12 +113,18 @@ class Outlook(NamedTuple):
     best_is_parked: bool = False
     parked_has_waited: bool = False
     local_runs_are_owed: bool = False  # they have had less than their share beside wide runs
-    trend_fits: bool = False  # the space and the budget, and has had no trial since a wide run
+    trend_fits: bool = (
+        False  # it suits the space and budget, and is untried since the last wide run
+    )
     wide_run_fits: bool = False
 
 
 def next_run(now: Outlook) -> RunKind:
-    """Return the kind of the next run: the first whose rule holds."""
+    """Return the kind of the next run: the first whose rule holds.
+
+    A rule that reads `last` holds only straight after that kind, so a new kind that is to come in
+    between must be added to it.
+    """
     if now.local_runs_are_quick:  # any other would waste most of its points
         return RunKind.LOCAL
     may_mutate = now.was_first or now.is_early or now.last in (RunKind.WIDE, RunKind.CATACLYSM)
@@ -136,3 +143,8 @@ def next_run(now: Outlook) -> RunKind:
     if now.trend_fits:
         return RunKind.TREND
     return RunKind.WIDE if now.wide_run_fits else RunKind.IN_A_GAP
+
+
+def starts_near_the_guess(kind: RunKind, number: int) -> bool:
+    """Say whether a fresh run keeps near x0 in generous bounds. Every other local one does."""
+    return kind in (RunKind.LOCAL, RunKind.IN_A_GAP) and number % 2 == 1

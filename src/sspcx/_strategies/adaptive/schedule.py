@@ -37,7 +37,7 @@ class Schedule:
     kind: Stored[RunKind] = RunKind.LOCAL  # of the run that it has begun last
     start: Stored[int] = 0  # the evaluations told before that
     wide_runs: Stored[int] = 0
-    last_wide: Stored[float] = 0.0  # the length of the longest
+    longest_wide: Stored[float] = 0.0  # its length
     spent_wide: Stored[int] = 0
     spent_local: Stored[int] = 0
     has_tried_a_trend: Stored[bool] = False  # since the last wide run
@@ -51,15 +51,19 @@ class Schedule:
         self.basins, self.parking = Basins(space.middle), Parking(space)
         self.trial = TrendTrial(space)
 
+    @property
+    def is_first_run(self) -> bool:
+        return self.start == 0
+
     def close(self, run: AdaptiveRun) -> None:
-        """Settle the account of a run that is over."""
+        """Settle the account of a run that is over. A kind with no case here counts in no share."""
         now, best = self._tally.evaluations, self._tally.best
         if run.members and isinstance(run, Local):
             self.basins.add_end(run.members[0])
         match self.kind:
             case RunKind.WIDE:
                 self.spent_wide += now - self.start
-            case RunKind.LOCAL | RunKind.IN_A_GAP if self.start > 0:
+            case RunKind.LOCAL | RunKind.IN_A_GAP if not self.is_first_run:
                 self.spent_local += now - self.start
             # After a jump, a local run may have led to a point from which other jumps gain.
             case RunKind.CATACLYSM if best and self.mutated:
@@ -78,7 +82,7 @@ class Schedule:
         may_try_a_trend = bool(run.setup.allowance) and not (noisy or self.has_tried_a_trend)
         return Outlook(
             last=self.kind,
-            was_first=self.start == 0,
+            was_first=self.is_first_run,
             is_early=now < min(numbers.early * dim, numbers.early_at_most),
             is_running_out=is_running_out(tally, dim),
             local_runs_are_quick=follows_constraints and is_young and not space.grid,
@@ -107,7 +111,7 @@ class Schedule:
 
     def begin_a_wide_run(self, setup: Setup, start: int, length: float) -> Wide:
         self.kind, self.start, self.has_tried_a_trend = RunKind.WIDE, start, False
-        self.wide_runs, self.last_wide = self.wide_runs + 1, max(self.last_wide, length)
+        self.wide_runs, self.longest_wide = self.wide_runs + 1, max(self.longest_wide, length)
         run = self.new_run(Wide, setup)
         run.plan(start, int(length))
         return run
@@ -116,26 +120,28 @@ class Schedule:
         """Return a run that has not begun, with what earlier runs have left for its kind."""
         widenings = min(max(self.wide_runs - 1, 0), tuning.Schedule.most_widenings)
         setup = replace(setup, reach=tuning.Schedule.reach**widenings)
-        left: dict[type, object] = {InAGap: self.basins, Trend: self.trial, AtTheBottom: self.trial}
-        return kind(setup, left[kind]) if kind in left else kind(setup)  # type: ignore[call-arg]
+        if issubclass(kind, InAGap):
+            return kind(setup, self.basins)
+        if issubclass(kind, (Trend, AtTheBottom)):
+            return kind(setup, self.trial)
+        return kind(setup)
 
     def _wide_length(self) -> float:
         """Return the length that a wide run would have now."""
         tally, numbers = self._tally, tuning.Schedule
-        length = max(numbers.first_wide * self._dim, numbers.growth * self.last_wide)
+        length = max(numbers.first_wide * self._dim, numbers.growth * self.longest_wide)
         if tally.budget and tally.told < tally.budget:
-            # A large budget needs no short runs.
-            length = max(length, (tally.budget - tally.unasked) / 25)
-            if 2.5 * length > (room := room_for_long_runs(tally, self._dim)):
-                return room  # no longer run would fit after this one, so it takes all
+            length = max(length, (tally.budget - tally.unasked) / numbers.most_wide_runs)
+            if numbers.takes_all * length > (room := room_for_long_runs(tally, self._dim)):
+                return room
         return length
 
     def skip_to(self, now: int, mutated: Member | None) -> None:
         """Take the accounts that a search of this age would have, whose past runs are not known."""
         self.mutated, self.start = mutated, now if mutated else 0
-        self.wide_runs, self.last_wide, self.spent_wide = 0, 0.0, 0
+        self.wide_runs, self.longest_wide, self.spent_wide = 0, 0.0, 0
         length = tuning.Schedule.first_wide * self._dim
         while self.spent_wide + length < (1 - tuning.Schedule.local_share) * now:
-            self.wide_runs, self.last_wide = self.wide_runs + 1, length
+            self.wide_runs, self.longest_wide = self.wide_runs + 1, length
             self.spent_wide, length = self.spent_wide + length, tuning.Schedule.growth * length
         self.spent_local = now - self.spent_wide

@@ -1,7 +1,7 @@
 """The search of `Adaptive`: who proposes the next point, and where a result goes.
 
-It holds the present run and all that outlasts one. It decides nothing about runs: what happens is
-reported to the controller, whose answer `report` carries out.
+It holds the present run and all that outlasts one. What happens is reported to the controller, and
+`report` carries out the answer.
 """
 
 from __future__ import annotations
@@ -30,7 +30,6 @@ from sspcx._strategies.adaptive.runs.averaging import Averaging
 from sspcx._strategies.adaptive.runs.base import AdaptiveRun, Setup, local_size
 from sspcx._strategies.adaptive.runs.local import Local
 from sspcx._strategies.adaptive.runs.plateau import Plateau
-from sspcx._strategies.adaptive.runs.trend import AtTheBottom
 from sspcx._strategies.adaptive.scaling import Scaling
 from sspcx._strategies.adaptive.schedule import Schedule
 from sspcx._strategies.adaptive.start_range import StartRange
@@ -75,7 +74,11 @@ class AdaptiveSearch(SingleSearch):
     # Who proposes the next point
 
     def proposers(self, can_breed: bool) -> Iterable[Proposer | None]:
-        """Return them in their order. The run breeds or fills the turns that none takes."""
+        """Return them in their order: the first that has a point takes the turn.
+
+        Only x0 and other spares come before them. The run makes the points that are left: children
+        by its four plans if it `can_breed`, and else newcomers by `fill`.
+        """
         run, start, surrogate = self.run, self.start_range, self.global_surrogate
         may_leap = start.is_in_doubt and len(run.members) > 0
         may_acquire = surrogate and run.heeds_models(can_breed)
@@ -85,7 +88,7 @@ class AdaptiveSearch(SingleSearch):
             # Local: a wrap around a bound, a repeat under noise, a trust-region step.
             # Cataclysm: a mutant. Trend: the cloud's centre. Averaging: a repeat of the estimate.
             *run.proposers(can_breed),
-            partial(start.leap_across, run) if may_leap and not self.schedule.start else None,
+            partial(start.leap_across, run) if may_leap and self.schedule.is_first_run else None,
             partial(surrogate.acquisition, run) if surrogate and may_acquire else None,
         )
 
@@ -107,7 +110,7 @@ class AdaptiveSearch(SingleSearch):
         if origin.run > self.run.number:
             self.run.number = origin.run - 1
             self.report(Event.ENDED_ELSEWHERE)
-        # Each of these may use a result up, so that it goes no further.
+        # Each returns whether the result goes on, or is used up.
         if (
             self._show_the_check(member, outcome, origin)
             and self._show_the_scaling(member, outcome, origin)
@@ -182,7 +185,7 @@ class AdaptiveSearch(SingleSearch):
             self.global_surrogate.learn(run, member, outcome, origin.kind is Kind.ACQUISITION)
         if origin.run == run.number:
             run.add_to_model(member, outcome, origin.prediction)
-        # The same holds for a poor acquisition as for a poor leap, unless choices are involved.
+        # Among reals, a poor acquisition lies far off, and as a parent would lengthen every step.
         is_far = origin.kind is Kind.ACQUISITION and not run.space.grid
         return not (is_far and run.is_poor(member) and run.can_breed())
 
@@ -199,9 +202,6 @@ class AdaptiveSearch(SingleSearch):
             self.tally.estimate = run.estimate
         if was_full and not (event or self.check.is_under_way):
             event = run.review(origin)
-        if event is Event.PAUSED:
-            idle = run.stopping.idle(run.now)
-            self.schedule.parking.park(run, self.start_range.is_near, idle)
         if event:
             self.report(event)
 
@@ -225,7 +225,7 @@ class AdaptiveSearch(SingleSearch):
         return member
 
     @property
-    def is_behind(self) -> bool:
+    def must_catch_up(self) -> bool:
         return bool(self.warm_start.is_due or self._inherited)
 
     def catch_up(self) -> None:
@@ -246,7 +246,11 @@ class AdaptiveSearch(SingleSearch):
     def report(self, event: Event, results: Sequence[Ranked] = ()) -> None:
         """Do what the controller says to an event. A focused run starts with the `results`."""
         best, now = self.tally.best, self.tally.evaluations
-        match controller.respond(event, self._situation()):
+        response = controller.respond(event, self._situation())
+        if event is Event.PAUSED and response is not Response.GO_ON:
+            idle = self.run.stopping.idle(now)
+            self.schedule.parking.park(self.run, self.start_range.is_near, idle)
+        match response:
             case Response.SEE_IT_THROUGH:
                 self.schedule.parking.clear()
                 self.run.stopping.see_through()
@@ -280,7 +284,7 @@ class AdaptiveSearch(SingleSearch):
             check_was_final=check.is_final,
             has_residuals=check.residuals is not None,
             is_on_first_pause=run.stopping.is_on_first_pause,
-            is_interim=isinstance(run, AtTheBottom) and self.schedule.trial.is_open,
+            is_interim=self.schedule.kind is RunKind.AT_THE_BOTTOM and self.schedule.trial.is_open,
         )
 
     def _hand_over_to(self, kind: type[AdaptiveRun]) -> None:
@@ -302,8 +306,7 @@ class AdaptiveSearch(SingleSearch):
         start.stay_near(False)
         schedule.close(self.run)
         kind = controller.next_run(schedule.outlook(self.run, start.space))
-        # In generous bounds, every other fresh local run starts near the guess.
-        is_near = kind in (RunKind.LOCAL, RunKind.IN_A_GAP) and number % 2 == 1
+        is_near = controller.starts_near_the_guess(kind, number)
         start.stay_near(schedule.parking.is_near if kind is RunKind.RESUMED else is_near)
         self.switch_to(schedule.begin(kind, self.setup()), number)
         if kind is RunKind.RESUMED:

@@ -50,7 +50,7 @@ def has_converged(members: Sequence[Member], scale: Array) -> bool:
 
 def room_for_long_runs(tally: Tally, dim: int) -> float:
     """Return what the budget has left for them. The rest is for converging."""
-    return 0.9 * tally.left - Schedule.reserve * dim
+    return Schedule.long_share * tally.left - Schedule.reserve * dim
 
 
 def is_running_out(tally: Tally, dim: int) -> bool:

@@ -1,7 +1,8 @@
 """The tuned numbers of `Adaptive`, one table for each method.
 
 They were tuned on BBOB's instances 1 to 5, unless a table names other problems. The ablation sets
-them to take a part out. Limits of memory, time and rounding stand beside the code that they guard.
+them to take a part out. Limits of memory, time and rounding stand beside the code that they guard,
+and the numbers of the convergence check and the search for scales in their own files.
 Lengths are shares of the start range, and D is the number of coordinates.
 """
 
@@ -13,12 +14,23 @@ class Schedule:
     first_wide = 300  # evaluations a coordinate
     growth = 4  # from each wide run to the next, so that all earlier ones cost a third of it
     shortest_wide = 20  # evaluations a coordinate: a shorter one would hardly fill its population
-    reserve = 30  # evaluations a coordinate, kept for converging after the last long run
+    most_wide_runs = 25  # of its length that the budget could hold: a large one needs no short ones
+    takes_all = 2.5  # times its length: with less room no longer one would fit, so it takes all
+    long_share = 0.9  # of what the budget has left, for trends and wide runs
+    reserve = 30  # evaluations a coordinate less, kept for converging after the last of those
     local_share = 0.2  # fresh local runs get this share of what wide runs have spent
     quick_runs = 150  # evaluations a coordinate with only local runs, under modelled constraints
-    early, early_at_most = 150, 600  # evaluations with no long runs: a coordinate, and in all
+    early, early_at_most = 150, 600  # no trend or wide run before min(150·D, 600) evaluations
     last_run = 15  # evaluations times D + 2, in which a local run can just converge
     reach, most_widenings = 2.0, 10  # where bounds allow, a wide run starts wider than the last
+
+
+class Sizes:
+    """Both grow with D, as the covariance has more to learn, until cost matters more."""
+
+    members, members_each = 6, 1.4  # of a local run: so many, and so many more a coordinate
+    review, review_each = 4.5, 1.1  # the same of the results between two reviews
+    most_counted = 50  # coordinates
 
 
 class Stopping:
@@ -40,6 +52,7 @@ class Children:
     least_width = 0.6  # d ÷ |D⃗|, as the children of parents on one line could never leave it
     along = 1.25  # ω_ξ ÷ ω_η
     pinned = 0.75  # the share of children that stay on the bounds which the whole elite lies on
+    slowing = 0.3  # the covariance learns more slowly by this power of the population's size
     blind_reviews = 12  # updates' worth from one huge batch, or the covariance would overshoot
 
 
@@ -74,6 +87,7 @@ class Plateau:
 
 class Wide:
     first_width, last_width = 0.95, 0.6  # c in ω_η = c/√D, which falls as the paper's does
+    few_coordinates = 0.3  # c is 1 + this ÷ D times as large
     size, size_power = 75, 0.7  # members at a length of 1,000, and how they grow with it
     near_share = 0.5  # of the newcomers in generous bounds, as the guess may be good or poor
 

@@ -18,6 +18,7 @@ from sspcx._domain.outcome import Outcome
 from sspcx._domain.rounding import Rounding
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Flags, Stored
+from sspcx._engine.draws import Draws
 from sspcx._engine.held import Ranked
 from sspcx._engine.population import Member, points_of
 from sspcx._engine.proposals import Origin
@@ -128,7 +129,7 @@ def _have_converged(old: OldResults, run: AdaptiveRun) -> bool:
         return False
     if (is_in_vain := old.tries_in_vain >= tuning.WarmStart.in_vain * few) or not region:
         return is_in_vain
-    step = region.propose(0, lambda x: True, run.draws)
+    step = region.propose(0, lambda x: True, Draws(np.random.default_rng(0)))
     if step is None or step.prediction is None:
         return step is None
     least = max(Negligible().beside(best.value), LAST_DIGITS * run.tally.gained, last_digit)

@@ -151,7 +151,7 @@ class Averaging(AdaptiveRun):
             self._seeks_a_trend = False
         elif trend.is_due:
             if not trend.stages:
-                trend.place(self._centre, self._radius, self.covariance)
+                trend.place(self._centre, self._radius, self.now, self.covariance)
             signal = tuning.Averaging.trend_signal / math.sqrt(
                 1 + trend.kept / (tuning.Averaging.ample * trend.stage)
             )

@@ -14,28 +14,30 @@ from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Batch, Origin, Prediction, Proposer
 from sspcx._engine.run import Run
-from sspcx._strategies.adaptive import tuning
 from sspcx._strategies.adaptive.controller import Event
 from sspcx._strategies.adaptive.start_range import Span
 from sspcx._strategies.adaptive.steps.base import TrustRegion
 from sspcx._strategies.adaptive.steps.large import MOST_COORDINATES, LargeTrustRegion
 from sspcx._strategies.adaptive.steps.small import SmallTrustRegion
 from sspcx._strategies.adaptive.stopping import StoppingCriteria
+from sspcx._strategies.adaptive.tuning import Children, Sizes
 from sspcx._strategies.allowance import Allowance
 from sspcx._strategies.single import SingleTally
 from sspcx._surrogates.covariance import FULL_MATRIX_LIMIT, Covariance
 
-_MOST_COUNTED = 50  # coordinates: sizes grow with D, as there is more to learn, until cost matters
-
 
 def local_size(dim: int) -> int:
     """Return the usual number of members of a local run."""
-    return round(6 + 1.4 * min(dim, _MOST_COUNTED))
+    return round(Sizes.members + Sizes.members_each * min(dim, Sizes.most_counted))
+
+
+def _review_size(dim: int) -> int:
+    return int(Sizes.review + Sizes.review_each * min(dim, Sizes.most_counted))
 
 
 @dataclass(frozen=True)
 class Setup:
-    """All that a run is given."""
+    """What every run is given. Some kinds also get what earlier runs have left for them."""
 
     space: Space  # with the run's start range
     draws: Draws
@@ -49,7 +51,17 @@ class Setup:
 
 
 class AdaptiveRun(Run):
-    """A subclass makes points by `proposers` and `fill`, and takes results by `learn`."""
+    """A kind of run overrides these, of which only `learn` is required:
+
+    | `begin` | sets it up, beyond what the constructor does for one that is read from a file |
+    | `proposers`, `fill` | make its points; one that breeds children derives from `Breeding` |
+    | `take` | sees every result, and by default fills the population with the first ones |
+    | `learn`, `review` | see only those that come once the population is full |
+
+    The last three return an `Event` or None; `Event.FINISHED` is the plain way to end. A population
+    never fills while all results fail, so a run that is to end even then counts them in `take`.
+    State that is marked `Stored` goes into a checkpoint.
+    """
 
     tally: SingleTally
     population_size: Stored[int]
@@ -60,9 +72,9 @@ class AdaptiveRun(Run):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup.space, setup.draws, setup.tally)
         self.setup, self.population_size = setup, setup.local_size
-        self.modality, self.n_parents = 1, min(tuning.Children.parents, setup.local_size)
+        self.modality, self.n_parents = 1, min(Children.parents, setup.local_size)
         self.n_offspring, self.n_replaced = 2, 1
-        self.review_size = int(4.5 + 1.1 * min(setup.space.dim, _MOST_COUNTED))  # results apart
+        self.review_size = _review_size(setup.space.dim)
         self.stopping = StoppingCriteria(setup.space.dim, setup.tally.best, self.now)
         self.measure_in(setup.space)
 

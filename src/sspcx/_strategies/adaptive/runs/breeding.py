@@ -133,9 +133,9 @@ class Breeding(AdaptiveRun):
                 self._find_centre()
 
     def update_covariance(self, move: Array | None) -> None:
-        """Update it by the ranks of the children since the last review."""
+        """Update it by the ranks of the children since the last update."""
         self.stopping.note_lags([each.lag for each in self.child_draws])
-        pace = (self.setup.local_size / self.population_size) ** 0.3  # many members explore slowly
+        pace = (self.setup.local_size / self.population_size) ** Children.slowing
         pace *= min(1, Children.blind_reviews * self.review_size / self.stopping.lag)
         ranked = sorted(self.child_draws, key=attrgetter("child"))
         self.covariance.update(np.array([each.draw for each in ranked]), pace, move)

@@ -5,7 +5,8 @@ ones that still lie in the cloud, and moves to its bottom. The cloud shrinks for
 trend stands out from the dips. Then it keeps its width, and the bottom grows surer with each stage.
 
 A `Trend` run asks for the cloud's points. It takes turns with narrow local runs `AtTheBottom`,
-which find the bottom of the dip that the trend points to.
+which find the bottom of the dip that the trend points to. One comes now and then once the cloud has
+stopped shrinking, and one when the trial's time is up.
 
 Most real problems have no such trend, so all this is a `TrendTrial`, which outlasts those runs. It
 ends after one stage if that shows no trend, and after a few if it sets no record.
@@ -42,8 +43,8 @@ _MOST_STAGES, _MOST_NUMBERS = 100, 400_000  # it keeps the results of so many, a
 _SHAPED = 10  # results a coordinate, at least, that show the shape of another release's cloud
 
 
-def stage_size(dim: int, is_full: bool) -> int:
-    return max(count_terms(dim, is_full), tuning.Trend.least_stage * dim)
+def stage_size(dim: int, is_dense: bool) -> int:
+    return max(count_terms(dim, is_dense), tuning.Trend.least_stage * dim)
 
 
 def interquartile_range(values: list[float]) -> float:
@@ -55,7 +56,7 @@ class Cloud:
     centre: Stored[Array]
     _scale: Stored[Array]
     covariance: Stored[Covariance]  # of the points, so its volume counts
-    is_full: Stored[bool]  # or else the quadratic is diagonal
+    is_dense: Stored[bool]  # its Hessian; or else that is diagonal
     length: Stored[int]  # of a stage, as a multiple of the shortest
     stages: Stored[int] = 0  # so far
     fresh: Stored[int] = 0  # the results that were asked in this one, and have a value
@@ -65,18 +66,18 @@ class Cloud:
     _rows: list[Array]  # each a point and its value
 
     def __init__(
-        self, space: Space, is_full: bool = True, length: int = 1, scale: Array | None = None
+        self, space: Space, is_dense: bool = True, length: int = 1, scale: Array | None = None
     ) -> None:
         """Its range is `scale` wide, or else the start range."""
         self._space, self._rows = space, []
         self._scale = space.scale if scale is None else scale
         self.centre, self.covariance = space.middle, Covariance(self._scale, space.ordered)
-        self.is_full, self.length = is_full, length
+        self.is_dense, self.length = is_dense, length
 
     @property
     def stage(self) -> int:
         """The least number of results in one."""
-        return self.length * stage_size(self._space.dim, self.is_full)
+        return self.length * stage_size(self._space.dim, self.is_dense)
 
     @property
     def _table(self) -> Stored[ResultTable]:
@@ -90,9 +91,11 @@ class Cloud:
     def restored(self) -> None:
         self.covariance.rescale(self._scale)
 
-    def place(self, centre: Array, deviation: float, shape: Covariance | None = None) -> None:
+    def place(
+        self, centre: Array, deviation: float, now: int, shape: Covariance | None = None
+    ) -> None:
         """Set it up for its first stage."""
-        self.centre, dim = centre, self._space.dim
+        self.centre, self._since, dim = centre, now, self._space.dim
         if shape:
             self.covariance.take_shape_of(shape)
         self.covariance.stretch(np.eye(dim), np.full(dim, deviation))
@@ -109,7 +112,9 @@ class Cloud:
                 -max(self.stage, _SHAPED * dim, int(tuning.Trend.growth * len(table) / 2)) :, :dim
             ]
             self.covariance = Covariance(self._scale, self._space.ordered)
-            self.place(latest.mean(axis=0), self.covariance.take_shape_from(latest) or _FLATTEST)
+            self.place(
+                latest.mean(axis=0), self.covariance.take_shape_from(latest) or _FLATTEST, now
+            )
             self.stages, self.kept = 1, len(table) - self.stage
 
     @property
@@ -148,7 +153,7 @@ class Cloud:
     def is_due(self) -> bool:
         """Whether the stage is complete."""
         dim = self._space.dim
-        has_enough = len(self._rows) >= 2 * count_terms(dim, self.is_full) + 4 * dim
+        has_enough = len(self._rows) >= 2 * count_terms(dim, self.is_dense) + 4 * dim
         return has_enough and self.fresh >= max(self.stage, tuning.Trend.growth * self.kept)
 
     @property
@@ -167,7 +172,7 @@ class Cloud:
         with fitting():
             rows = np.array(self._rows)
             z = self.covariance.whiten(rows[:, :-1] - self.centre)
-            fit = fit_surface(z, rows[:, -1], _weights(z), self.is_full)
+            fit = fit_surface(z, rows[:, -1], _weights(z), self.is_dense)
             if not (fit and self._move(fit, signal / max(fit.signal, least_signal, 1e-9))):
                 return None
             is_near = (
@@ -231,19 +236,19 @@ class TrendTrial:
         """That of the next trial's stages, as a multiple of the shortest."""
         return int(2 ** min(self._count, tuning.Trend.most_doublings))
 
-    def _cost(self, is_full: bool) -> int:
+    def _cost(self, is_dense: bool) -> int:
         """Return the evaluations that the next trial gets to set a record."""
-        return tuning.Trend.stages * self._length * stage_size(self._dim, is_full)
+        return tuning.Trend.stages * self._length * stage_size(self._dim, is_dense)
 
     def fits(self, room: float) -> bool:
         """Say whether a trial suits the space, and so much room in the budget."""
-        return self._suits_the_space and self._cost(is_full=False) <= tuning.Trend.share * room
+        return self._suits_the_space and self._cost(is_dense=False) <= tuning.Trend.share * room
 
     def begin(self, space: Space, now: int, room: float, best: Member | None) -> None:
-        most = max(self._cost(is_full=False), tuning.Trend.share_if_full * room)
-        is_full, length = self._dim <= _MOST_COUPLED and self._cost(True) <= most, self._length
+        most = max(self._cost(is_dense=False), tuning.Trend.share_if_full * room)
+        is_dense, length = self._dim <= _MOST_COUPLED and self._cost(True) <= most, self._length
         self.is_open, self._count, self._record, self._widenings = True, self._count + 1, best, 0
-        self._begin_a_cloud(space, is_full, length, now)
+        self._begin_a_cloud(space, is_dense, length, now)
 
     def take_over(self, table: Array, run: AdaptiveRun) -> None:
         """Go on with another release's cloud, as a trial that is as old as its rows are many."""
@@ -252,10 +257,10 @@ class TrendTrial:
         self.cloud.take_over(table, run.now)
         self._start = run.now - len(table)
 
-    def _begin_a_cloud(self, space: Space, is_full: bool, length: int, now: int) -> None:
+    def _begin_a_cloud(self, space: Space, is_dense: bool, length: int, now: int) -> None:
         lower, upper = _widened(space, self._widenings)
-        self.cloud = Cloud(space, is_full, length, upper - lower)
-        self.cloud.place(lower + (upper - lower) / 2, tuning.Trend.first_deviation)
+        self.cloud = Cloud(space, is_dense, length, upper - lower)
+        self.cloud.place(lower + (upper - lower) / 2, tuning.Trend.first_deviation, now)
         self._start = self._next_local = now
         self._deadline = now + tuning.Trend.stages * self.cloud.stage
 
@@ -266,7 +271,7 @@ class TrendTrial:
             self.close(wants_local=False)
         else:
             self._widenings += 1
-            self._begin_a_cloud(space, self.cloud.is_full, self.cloud.length, now)
+            self._begin_a_cloud(space, self.cloud.is_dense, self.cloud.length, now)
 
     def end_a_stage(self, space: Space, now: int, best: Member | None) -> None:
         fit = self.cloud.follow(tuning.Trend.signal, now)

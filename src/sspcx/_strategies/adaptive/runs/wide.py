@@ -54,7 +54,7 @@ class Wide(Breeding):
     def child_settings(self) -> ChildSettings:
         first, last = tuning.Wide.first_width, tuning.Wide.last_width
         width = first * (last / first) ** self.progress
-        return ChildSettings(width * (1 + 0.3 / self.space.dim))  # few coordinates need wider steps
+        return ChildSettings(width * (1 + tuning.Wide.few_coordinates / self.space.dim))
 
     def learn(self, child: Member, origin: Origin) -> Event | None:
         if origin.kind is Kind.CHILD:
