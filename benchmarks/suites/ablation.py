@@ -24,13 +24,14 @@ from benchmarks.problems import fronts
 from benchmarks.problems.bbob import TARGETS
 from benchmarks.records import Record, complete
 from benchmarks.report import mean_and_error, print_table
-from benchmarks.suites import basins, constrained, tables
+from benchmarks.suites import constrained, tables
+from sspcx._engine.proposals import Kind
 from sspcx._strategies.adaptive import controller, tuning, warm_start
 from sspcx._strategies.adaptive.controller import Response
 from sspcx._strategies.adaptive.runs import local
-from sspcx._strategies.adaptive.runs.basins import InAGap
 from sspcx._strategies.adaptive.scaling import Scaling
 from sspcx._strategies.adaptive.steps.small import SmallTrustRegion
+from sspcx._strategies.pareto import plans as front_plans
 from sspcx._strategies.pareto import tuning as front
 from sspcx._surrogates.covariance import Rates
 from sspcx._surrogates.lines import Lines
@@ -191,6 +192,57 @@ def front_score(task: FrontTask, number: int) -> float:
     return float(np.mean(lack <= fronts.TARGETS))
 
 
+def better_basin(seed: int) -> float:
+    """Say whether a better basin takes the front over, of which only poor points are known."""
+
+    def fun(x: np.ndarray) -> np.ndarray:
+        near, far = np.square(x[1:]).sum(), np.square(x[1:] - 3.5).sum() - 0.3
+        return np.array([x[0] ** 2, (x[0] - 1) ** 2]) + min(near, far)
+
+    optimizer = sspcx.Optimizer([(-5, 5)] * 3, objectives=2, seed=seed)
+    poor = np.random.default_rng([seed, 1]).uniform(-0.3, 0.3, (5, 3)) + np.array([0.5, 4.5, 4.5])
+    for number in range(100):
+        points = poor if number == 30 else optimizer.ask(1)
+        optimizer.tell(points, [*map(fun, points)])
+    return float(optimizer.result.front.fun.min() < -0.2)
+
+
+def pieces(seed: int) -> float:
+    """Return the share of four choices on a front, of which each needs its own second choice."""
+
+    def fun(x: np.ndarray) -> list[float]:
+        piece, along = int(x[0]), (x[0] + x[2]) / 4
+        lag = np.square(x[3:] - centres[piece]).sum() + 0.2 * (x[1] != piece % 3)
+        return [along + lag, 1 - along + lag]
+
+    centres, bounds = (
+        np.random.default_rng([seed, 1]).random((4, 2)),
+        [(0, 3), (0, 2), *[(0, 1)] * 3],
+    )
+    options = {"categorical": [1, 1, 0, 0, 0], "objectives": 2, "budget": 250, "seed": seed}
+    return len({*sspcx.minimize(fun, bounds, **options).front.x[:, 0]}) / 4
+
+
+def count_rate(seed: int) -> float:
+    """Say whether a decay from 1e7 to 1e11 is fitted from a guess of 1, in 200 evaluations."""
+    rng, times = np.random.default_rng([seed, 1]), np.linspace(0, 5, 40)
+    size = 10 ** rng.uniform(7, 11)
+    noise = size / 300 * rng.standard_normal(40)
+
+    def fun(x: np.ndarray) -> sspcx.Evaluation:
+        with np.errstate(all="ignore"):
+            misfit = x[0] * np.exp(-x[1] * times) - size * np.exp(-0.8 * times)
+        return sspcx.Evaluation(residuals=misfit - noise)
+
+    return float(sspcx.minimize(fun, x0=[1, 1], budget=200, seed=seed).fun <= noise @ noise)
+
+
+def with_no(kind: Kind, instead: Kind) -> Any:
+    """Return the front's generation plan, with another kind of point in the turns of one."""
+    plan = front_plans.generation_plan
+    return lambda parents, own, run: plan(parents, instead if own is kind else own, run)
+
+
 def nothing(*_: object) -> None:
     return None
 
@@ -212,11 +264,16 @@ G_RUNS = {  # the problems, and the seeds
     G: (constrained.PROBLEMS, range(100, 115)),
     EQUALITIES: ((3, 5, 11, 13, 14, 15, 17, 21, 23), range(100, 140)),
 }
-# The one task that was added after a result: the first for its part showed no loss.
+# These tasks were added after a result: the first task for each part showed no loss.
 TABLES = "the tuning tables; 25, 50 and 100 trials"
 
-BASINS = "the functions with several basins; 25 to 200·D"
-BASIN_RUNS = basins.PROBLEMS, range(201, 231)
+SECOND_TASKS = {
+    "a decay of 1e7 to 1e11 from a guess of 1; share fitted in 200": count_rate,
+    "fronts: five poor points in a better basin; 35·D; share taken over": better_basin,
+    "fronts: four choices that need second ones; 50·D; share kept": pieces,
+}
+COUNT_RATE, BETTER_BASIN, PIECES = SECOND_TASKS
+SECOND_RUNS = 40
 without = patch.multiple
 
 # By task and part: how to take it out.
@@ -341,28 +398,19 @@ TASKS: dict[Task | FrontTask | str, dict[str, Any]] = {
     Task((1, 2, 8, 14), 4, 30, "a guess with rounded zeros"): {
         "leaps of a tiny coordinate": without(tuning.StartRange, alone=0, rarest_alone=0),
     },
-    BASINS: {
-        "start in a gap": without(InAGap, fill=local.Local.fill),
-        "leave a known basin": without(tuning.Basins, known=0),
-    },
+    COUNT_RATE: {"the same, in a fit": without(controller, respond=no_restarts)},
     FrontTask("bbob-biobj", 60): {
         "front: steps": without(front.Allowance, per_coordinate=0, lasting_share=0),
         "front: challengers": without(front.Aims, challenges=0),
         "front: steps at the ends": without(front.Aims, ends=0),
         "front: steps beside gaps": without(front.Aims, greed=0),
-        "front: failures discourage": without(front.Members, discouraged=1.0),
     },
-    FrontTask("bbob-biobj", 10, runs=220): {
-        "front: the model's head start": without(front.Turns, head_start=0),
-    },
+    BETTER_BASIN: {"front: the same, among basins": without(front.Aims, challenges=0)},
     FrontTask("ZDT, DTLZ and Kursawe", 200, model=False, runs=90): {
-        "front: children": without(front.Turns, children=0),
-        "front: mutants": without(front.Turns, mutants=0),
-        "front: crosses": without(front.Turns, crosses=0),
+        "front: children": without(front_plans, generation_plan=with_no(Kind.CHILD, Kind.MUTANT)),
+        "front: mutants": without(front_plans, generation_plan=with_no(Kind.MUTANT, Kind.CHILD)),
+        "front: crosses": without(front_plans, generation_plan=with_no(Kind.CROSS, Kind.MUTANT)),
         "front: turns go by gains": without(front.Turns, fading=0),
-    },
-    FrontTask("with constraints", 30, runs=90): {
-        "front: restoring near misses": without(front.Steps, restored=0, seldom_left=0),
     },
     FrontTask("ZDT, DTLZ and Kursawe", 50, "noise", runs=45): {
         "front: repeats": without(front.Turns, repeats=0),
@@ -371,6 +419,7 @@ TASKS: dict[Task | FrontTask | str, dict[str, Any]] = {
         "front: varying a missing choice": without(front.Aims, varied=0),
         "front: acquisition": without(front.Acquisition, share=0),
     },
+    PIECES: {"front: varying, among second choices": without(front.Aims, varied=0)},
 }
 NAMED = {str(task): task for task in TASKS}
 PARTS = {part: str(task) for task, parts in TASKS.items() for part in parts}
@@ -395,9 +444,9 @@ def execute(run: Run) -> Record:
             scores = [round(score(task, number), 2) for number in range(task.runs)]
         elif isinstance(task, FrontTask):
             scores = [round(front_score(task, number), 2) for number in range(task.runs)]
-        elif task == BASINS:
-            records = (basins.execute(basins.Run("sspcx", *each)) for each in product(*BASIN_RUNS))
-            scores = [float(np.mean(basins.solved(record))) for record in records]
+        elif task in SECOND_TASKS:
+            seeds = range(_FIRST_SEED, _FIRST_SEED + SECOND_RUNS)
+            scores = [round(SECOND_TASKS[task](seed), 2) for seed in seeds]
         elif task == TABLES:
             cases = product(["SSPCXSampler"], list(tables.TABLES)[1::2], range(1000, 1010))
             scores = [round(np.mean(tables.execute(tables.Run(*c))["scores"]), 2) for c in cases]
@@ -417,7 +466,7 @@ CHOICES = PARTS
 TINY = {
     "TASKS": {shrunk(task): parts for task, parts in TASKS.items()},
     "NAMED": {name: shrunk(task) for name, task in NAMED.items()},
-    "BASIN_RUNS": ([*basins.PROBLEMS][:1], range(201, 203)),
+    "SECOND_RUNS": 2,
     "G_RUNS": dict.fromkeys(G_RUNS, ([11], range(2))),
 }
 TINY_OPTIONS = {"only": [part for part, task in PARTS.items() if task != TABLES]}

@@ -7,9 +7,7 @@ from helpers import each_ask, rastrigin, run_of, search_of, sphere
 from scipy.optimize import minimize_scalar
 
 from sspcx import Evaluation, Optimizer, minimize
-from sspcx._engine.population import Member
 from sspcx._strategies.adaptive.controller import RunKind
-from sspcx._strategies.adaptive.runs.basins import Basins
 from sspcx_optuna import SSPCXSampler
 from sspcx_scipy import sspcx_method
 
@@ -114,24 +112,15 @@ def test_a_parked_run_goes_on_with_its_own_members_and_more_patience():
         optimizer = Optimizer([(-5, 5)] * 3, seed=seed)
         search = search_of(optimizer)
         for x in each_ask(optimizer, 500):
-            parked = search.schedule.parking._members
+            parked, before = search.schedule.parking._members, search.run
             optimizer.tell(x, sphere(x))
-            if parked and search.schedule.kind is RunKind.RESUMED:
-                assert set(search.run.members) >= set(parked[:-1])
+            if parked and search.run is not before and search.schedule.kind is RunKind.RESUMED:
+                # The run before may have taken the parking's place at this very result.
+                assert any({*search.run.members} >= {*own[:-1]} for own in (parked, before.members))
                 yield search.run.stopping.patience
 
     patiences = [each for seed in range(3) for each in resumptions(seed)]
     assert min(patiences) >= 2 * 2 * (3 + 2)
-
-
-def test_the_next_run_starts_where_none_has_been():
-    basins, scale = Basins(np.array([0.5, 50])), np.array([1.0, 100])
-    basins.add_end(Member(0, 1, 0, np.array([0.1, 10])))
-    candidates = np.array([[0.1, 20], [0.5, 60], [0.9, 50], [0.8, 50]])
-    assert basins.farthest(candidates, scale).tolist() == [0.9, 50]
-    assert basins.is_known(Member(0, 2, 0, np.array([0.1, 10.5])), scale)
-    assert not basins.is_known(Member(0, 0, 0, np.array([0.1, 10.5])), scale)
-    assert not basins.is_known(Member(0, 2, 0, np.array([0.2, 10])), scale)
 
 
 def test_fine_dips_along_steep_independent_axes():

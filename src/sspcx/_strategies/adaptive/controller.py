@@ -18,7 +18,7 @@ class Event(Enum):
     # From the run. `stopping.py` has the numbers behind the first three.
     CONVERGED = auto()  # its members are as one, its model has no step left, or it has stalled
     PAUSED = auto()  # the best local run has been idle for a while; if it is left, it is parked
-    BEHIND = auto()  # another is idle behind an earlier run, or has come to where one has ended
+    BEHIND = auto()  # another is idle behind an earlier run
     FINISHED = auto()  # a trend wants a local run or has failed, or averaging has had its time
     LEVEL = auto()  # a local run's members are far apart, and all equally good
     LUCKY = auto()  # under noise, a repeat has shown that a local run's ranks are mostly luck
@@ -90,8 +90,7 @@ def respond(event: Event, now: Situation) -> Response:
 
 
 class RunKind(Enum):
-    LOCAL = auto()  # a small population converges
-    IN_A_GAP = auto()  # the same, far from where earlier runs have been
+    LOCAL = auto()  # a small population converges, from random points
     RESUMED = auto()  # the same, as it was parked
     AT_THE_BOTTOM = auto()  # the same, from the centre of the trend's cloud
     CATACLYSM = auto()  # mutants of the best point, for as long as they find better dips
@@ -139,12 +138,12 @@ def next_run(now: Outlook) -> RunKind:
     if now.best_is_parked and (now.parked_has_waited or is_urgent):
         return RunKind.RESUMED
     if now.is_early or now.local_runs_are_owed:
-        return RunKind.IN_A_GAP
+        return RunKind.LOCAL
     if now.trend_fits:
         return RunKind.TREND
-    return RunKind.WIDE if now.wide_run_fits else RunKind.IN_A_GAP
+    return RunKind.WIDE if now.wide_run_fits else RunKind.LOCAL
 
 
 def starts_near_the_guess(kind: RunKind, number: int) -> bool:
     """Say whether a fresh run keeps near x0 in generous bounds. Every other local one does."""
-    return kind in (RunKind.LOCAL, RunKind.IN_A_GAP) and number % 2 == 1
+    return kind is RunKind.LOCAL and number % 2 == 1

@@ -72,11 +72,8 @@ class Local:
     bad_looks = 3  # outliers in a row, which are then no outliers
 
 
-class Basins:
-    candidates = 10  # for a start in a gap: with more, the farthest would be in a corner
-    spread = 0.45  # around that start: more would find the same wide basin again
-    known = 0.01  # a run this near to where another has ended is in the same basin
-    parked = 1e-3  # a best point that is further from the parked run's is another run's
+class Parking:
+    same = 1e-3  # a best point that is further from the parked run's is another run's
     wait = 4  # of a parked run, times the patience that it gets next
 
 

@@ -28,7 +28,6 @@ class ParetoModels:
 
     _chosen: Stored[int] = 0  # of the results, how many a model chose
     n_equalities: Stored[int] = 0
-    _near_miss: Stored[int | None] = None  # the number of a step that was infeasible, and else good
 
     def __init__(self, run: ParetoRun) -> None:
         self._run, space = run, run.space
@@ -39,14 +38,10 @@ class ParetoModels:
         self.acquired *= space.grid is not None
 
     def is_available(self) -> bool:
-        run = self._run
-        each = (
-            tuning.Allowance.per_coordinate
-            if run.goal.objectives == 2
-            else tuning.Allowance.for_more
-        )
-        most = allowance(run.space.dim, run.tally.told, each, tuning.Allowance.lasting_share)
-        most *= tuning.Allowance.for_equalities if self.n_equalities else 1
+        run, numbers = self._run, tuning.Allowance
+        each = numbers.per_coordinate if run.goal.objectives == 2 else numbers.for_more
+        most = allowance(run.space.dim, run.tally.told, each, numbers.lasting_share)
+        most *= numbers.for_equalities if self.n_equalities else 1
         return bool(self.can_step or self.acquired) and self._chosen < most
 
     def acquisition(self, request: Request) -> Proposal | None:
@@ -62,26 +57,14 @@ class ParetoModels:
 
     def _steps(self, is_new: Callable[[Array], bool]) -> Iterator[Proposal | None]:
         run = self._run
-        yield self._restoration(is_new)
         if (x := variation(run)) is not None and is_new(x):
             yield run.proposal(x, Kind.MUTANT)
         for centre, score in aims(run):
             yield self._step(centre, score, is_new)
 
-    def _around(self, index: int) -> ParetoStep | None:
-        return ParetoStep.around(self._run, index, self._covariance, self.n_equalities)
-
-    def _restoration(self, is_new: Callable[[Array], bool]) -> Proposal | None:
-        pool = self._run.pool
-        for index in np.flatnonzero(pool.numbers == self._near_miss).tolist():
-            around = self._around(index)
-            if around and is_new(x := around.restoration()) and (x != pool.points[index]).any():
-                return self._proposal(x, index, 0.0, 0.0)
-        return None
-
     def _step(self, centre: int, score: Score, is_new: Callable[[Array], bool]) -> Proposal | None:
         run, pool = self._run, self._run.pool
-        around = self._around(centre)
+        around = ParetoStep.around(run, centre, self._covariance, self.n_equalities)
         if around is None or (x := around.best(score, is_new)) is None:
             return None
         if pool.violations[centre]:
@@ -125,13 +108,11 @@ class ParetoModels:
         """Resize the radius by the ratio of the gain to that predicted, and count failures."""
         run, pool = self._run, self._run.pool
         lag, gain = prediction.merit if prediction else 0.0, 0.0
-        if not (child.value or pool.front_violation):
+        are_feasible = not (child.violation or pool.violations[parent])
+        if are_feasible and not (child.value or pool.front_violation):
             gain = self._gain(run.scaled_member(child), lag)
-        self._note_a_miss(child, gain > 0, lag > 0)
         ratio = float(not child.is_beaten or child.violation < pool.violations[parent])
-        if child.violation or pool.violations[parent]:
-            gain = 0.0
-        elif prediction and (gain > 0 or ratio):
+        if prediction and are_feasible and (gain > 0 or ratio):
             ratio = _ratio(gain, prediction)
         child.radius = tuning.Steps.rule.resized(child.radius or length, length, ratio)
         if ratio <= FAIR:
@@ -142,15 +123,6 @@ class ParetoModels:
             child.failures = pool.failures[parent]
         if lag and gain > 0:  # the child takes its challenge over
             pool.failures[parent] = tuning.Aims.patience
-
-    def _note_a_miss(self, child: ParetoMember, would_gain: bool, is_challenge: bool) -> None:
-        """A step that would have gained but for a constraint is worth moving onto that."""
-        chance = (
-            tuning.Steps.seldom_left if self.n_equalities or is_challenge else tuning.Steps.restored
-        )
-        is_near_miss = would_gain and 0 < child.violation < np.inf
-        is_due = is_near_miss and self._run.draws.uniform() < chance
-        self._near_miss = child.number if is_due else None
 
 
 def _ratio(gain: float, prediction: Prediction) -> float:
@@ -164,9 +136,7 @@ def _ratio(gain: float, prediction: Prediction) -> float:
 def acquire_for_front(run: ParetoRun, has_equalities: bool, request: Request) -> Array | None:
     pool, space, count = run.pool, run.space, run.goal.objectives
     results, kernel = pool.results(), Kernel(space.scale, space.choices)
-    bases = pool.points[
-        [run.choose_member(avoids_failures=False)[0] for _ in range(tuning.Acquisition.bases)]
-    ]
+    bases = pool.points[[run.choose_member()[0] for _ in range(tuning.Acquisition.bases)]]
     distances = kernel.squared_distances(results.points, bases)[0].min(axis=1)
     rows = distances.argsort(kind="stable")[: tuning.Acquisition.memory]
     points, outputs = results.points[rows], results.constraints[rows]

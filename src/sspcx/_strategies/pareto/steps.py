@@ -133,10 +133,6 @@ class ParetoStep:
             x = np.where(np.abs(x - bound) < self._hair, bound, x)
         return space.moved_in(x, self._fit.x)
 
-    def restoration(self) -> Array:
-        """Return the nearest point to the centre that is expected to meet the constraints."""
-        return self._moved_in(self._points(self._projected(np.zeros((1, len(self._widths)))))[0])
-
     def expected(self, x: Array) -> Array:
         """Return the scaled objectives at a point, as one row."""
         return self._objectives.at_each(self._steps_to(x[None]))

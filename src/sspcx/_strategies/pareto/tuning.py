@@ -10,7 +10,6 @@ from sspcx._trust_region.radius import RadiusRule
 
 class Turns:
     model = 0.3  # its least share
-    head_start, head_start_fades = 0.55, 20  # on top of that, for so many results a coordinate
     children, mutants, crosses = 0.075, 0.3, 0.05  # least shares of the rest, to show their gains
     beside_a_model = 0.3  # times those, while it lasts
     fading = 0.08  # of a mean gain, with each result of that kind
@@ -21,8 +20,7 @@ class Turns:
 class Members:
     first_spread = 0.5  # the share of the start range that the first points cover
     sampled = 8  # members of a large front that are looked at, to choose one
-    discouraged = 0.1  # a member's chance, for each step of its own that has failed
-    outside = 1e-4  # the same, if it lies beyond the reference
+    outside = 1e-4  # a factor on a member's chance, if it lies beyond the reference
     tilt = 0.01  # a member that trades off worse is dominance-resistant, and sets no extent
     beyond = 0.2  # of the extent: how far past the front a point is still of interest
 
@@ -64,7 +62,6 @@ class Steps:
     rule = RadiusRule(growth=2.5, kept=0.9, kept_if_fair=0.9, shrinking=0.5, floor=0.0)
     narrowest, widest = 0.1, 10.0  # the radius, in the fit's unit
     margin = 0.3  # of a constraint's error of prediction
-    restored, seldom_left = 0.5, 0.9  # of near misses; and where nothing else makes up for them
     # The search on the models:
     sums, lengths = 5, (1.0, 0.4, 0.12, 1e9)  # weighted sums, and their steps ÷ the radius
     along, nearest = (0.5, 0.25, -0.5, -1.5), 5  # of the way to each of so many members

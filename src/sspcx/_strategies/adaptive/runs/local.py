@@ -163,8 +163,6 @@ class Local(Breeding):
     def review(self, origin: Origin) -> Event | None:
         if self.now % self.review_size or origin.kind is Kind.REPEAT or self._is_in_design():
             return None
-        if self.is_in_a_known_basin():
-            return Event.BEHIND
         members, stopping, scale, now = self.members, self.stopping, self.space.scale, self.now
         is_ahead, self._pinned = stopping.is_ahead(members[0]), self._pressed_axes()
         if is_ahead and not self.setup.noisy:
@@ -175,7 +173,7 @@ class Local(Breeding):
         stopping.move_the_window(members[0], now)
         if has_stalled or self._has_converged():
             return Event.CONVERGED
-        if not self.may_leave_early():
+        if not self._may_leave_early():
             return None
         stopping.note_progress(members[0], scale, self.tally.gained, now)
         if not stopping.has_paused(members, scale, now, lag=now - origin.asked):
@@ -184,10 +182,6 @@ class Local(Breeding):
         return Event.PAUSED if is_ahead else Event.BEHIND
 
     # Questions
-
-    def is_in_a_known_basin(self) -> bool:
-        """Say whether it has come to where an earlier run has ended, if it is to avoid that."""
-        return False
 
     def holds_the_record(self) -> bool:
         best = self.tally.best
@@ -204,7 +198,7 @@ class Local(Breeding):
         distances = np.linalg.norm(self.covariance.whiten(offsets), axis=1)
         return bool(distances[0] > tuning.Local.reach * distances[1:].max() > 0)
 
-    def may_leave_early(self) -> bool:
+    def _may_leave_early(self) -> bool:
         """Say whether an idle best member means an idle run.
 
         It does not under noise, among discrete neighbours, or while steps pass through infeasible
@@ -246,8 +240,3 @@ class Local(Breeding):
             return []
         is_pressed = on_bound & (np.array(self.elite()) == best).all(axis=0)
         return [int(i) for i in np.flatnonzero(is_pressed)]
-
-
-def is_barren(run: Local) -> bool:
-    """Say whether a whole population's worth of points has failed where a run has begun."""
-    return not run.members and run.now - run.stopping.start > run.setup.local_size
