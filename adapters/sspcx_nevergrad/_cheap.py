@@ -57,5 +57,8 @@ class CheapConstraints:
 
 
 def _as_number(verdict: Any) -> float:
-    """A bool says only whether it is met. A float is met at 0 or more."""
+    """Return a checker's verdict as a number that is met at 0 or more.
+
+    A bool says only whether it is met. A float is met at 0 or more.
+    """
     return float(verdict) - 0.5 if isinstance(verdict, bool | np.bool_) else float(verdict)

@@ -91,7 +91,10 @@ class _SSPCX(base.Optimizer):
         return None
 
     def _warn_of_cheap_constraints(self) -> None:
-        """nevergrad promises to go on all the same."""
+        """Warn that they cannot be met, and raise nothing.
+
+        nevergrad promises to go on all the same.
+        """
         checkers = checkers_of(self.parametrization)
         names = ", ".join(getattr(each, "__name__", repr(each)) for _, each in checkers)
         warn(
@@ -101,7 +104,10 @@ class _SSPCX(base.Optimizer):
         )
 
     def _num_objectives_set_callback(self) -> None:
-        """The first loss says how many there are, so the asks before it were of another core."""
+        """Begin a search for a front, if there are several losses.
+
+        The first loss says how many there are, so the asks before it were of another core.
+        """
         if self._num_objectives > 1 and isinstance(self._strategy, sspcx.Classic):
             warn(
                 "Classic is the paper's procedure for one objective, so it sees several losses "
@@ -190,7 +196,10 @@ class _SSPCX(base.Optimizer):
             self._branches.add((point, losses, stated, row))
 
     def _row(self, told: Array) -> Array | None:
-        """nevergrad lets the number of constraints change, and the core does not."""
+        """Return the constraints as a row of the length that the first had.
+
+        nevergrad lets the number of constraints change, and the core does not.
+        """
         count = self._n_constraints = self._n_constraints or min(len(told), MAX_CONSTRAINTS)
         return np.append(told, np.full(count, np.nan))[:count] if count else None
 

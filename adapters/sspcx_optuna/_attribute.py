@@ -48,7 +48,10 @@ class Tickets:
         self._latest: tuple[FrozenTrial, int] | None = None
 
     def _digest_of(self, trial: FrozenTrial) -> int:
-        """A trial's digest is mostly needed twice in a row: to write a ticket, and to check it."""
+        """Return the digest of a trial.
+
+        A trial's digest is mostly needed twice in a row: to write a ticket, and to check it.
+        """
         if self._latest is None or self._latest[0] is not trial:
             self._latest = trial, _digest(trial)
         return self._latest[1]

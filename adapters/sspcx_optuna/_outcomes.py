@@ -32,7 +32,10 @@ class TrialResult(NamedTuple):
 
 
 def constraints_of(trial: FrozenTrial) -> dict[str, float]:
-    """Before optuna 5, they are a list that a sampler's `constraints_func` has left."""
+    """Return a trial's constraints by their names.
+
+    Before optuna 5, they are a list that a sampler's `constraints_func` has left.
+    """
     named: dict[str, float] | None = getattr(trial, "constraints", None)
     listed = trial.system_attrs.get(CONSTRAINTS, ())
     if listed is None:  # that function has raised, under another sampler or an older release

@@ -31,7 +31,10 @@ class Tried:
             self._settings.setdefault(names, set()).add(self._setting(names, values, units))
 
     def has(self, values: dict[str, float], units: dict[str, float]) -> bool:
-        """`units` has the same parameters as positions in their ranges."""
+        """Say whether a setting has been tried.
+
+        `units` has the same parameters as positions in their ranges.
+        """
         return any(
             self._setting(names, values, units) in settings and self._decide_all(names)
             for names, settings in self._settings.items()
@@ -40,7 +43,10 @@ class Tried:
     def _setting(
         self, names: tuple[str, ...], values: dict[str, float], units: dict[str, float]
     ) -> tuple[float, ...]:
-        """Where the other parameters decide on a range, equal positions in it are equal values."""
+        """Return the key by which a setting is known again.
+
+        Where the other parameters decide on a range, equal positions in it are equal values.
+        """
         axes = self._layout.axes
         return tuple(round(units[n], _DIGITS) if axes[n].is_moving else values[n] for n in names)
 

@@ -19,7 +19,7 @@ _LATEST = 1000  # individuals that are kept beside the front, as under noise the
 
 
 def population_of(individuals: Sequence[Individual]) -> Population:
-    """pymoo's own way takes several times as long."""
+    """Return a population of these individuals. pymoo's own way takes several times as long."""
     return np.fromiter(individuals, object, len(individuals)).view(Population)
 
 

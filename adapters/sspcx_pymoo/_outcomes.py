@@ -50,5 +50,5 @@ def constraints_of(individuals: Sequence[Individual], problem: Any) -> dict[str,
 
 
 def _row(values: Any, count: int) -> Any:
-    """Values that were set by hand may be missing."""
+    """Return values as a row of this length. Values that were set by hand may be missing."""
     return np.ravel(values) if values is not None and np.size(values) == count else [np.nan] * count

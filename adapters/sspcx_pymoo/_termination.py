@@ -53,7 +53,10 @@ class NoMoreProgress(Termination):
         return float(max((now - self._found) / patience, now / max(10_000 * dim, 100_000)))
 
     def _for_a_front(self, problem: Any) -> Any:
-        """`xtol` is a share of each variable's range, so any move would meet it in an open one."""
+        """Return the default termination for a front.
+
+        `xtol` is a share of each variable's range, so any move would meet it in an open one.
+        """
         default = self._of_a_front = self._of_a_front or DefaultMultiObjectiveTermination()
         if not Coding(problem, repair=None, heeds_types=True).is_bounded:
             default.criteria = [each for each in default.criteria if each is not default.x]

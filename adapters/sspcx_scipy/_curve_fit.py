@@ -107,7 +107,10 @@ def _count_parameters(f: Callable[..., Any]) -> int:
 def _read_data(
     xdata: Any, ydata: Any, sigma: Any, check_finite: bool | None, nan_policy: str | None
 ) -> tuple[Any, Array, Any]:
-    """`xdata` may be any object, which then goes to the model as it is."""
+    """Return the data, checked.
+
+    `xdata` may be any object, which then goes to the model as it is.
+    """
     if nan_policy == "propagate":
         raise ValueError("`nan_policy='propagate'` is not supported by this function. Pass 'omit'")
     if nan_policy not in (None, "raise", "omit"):

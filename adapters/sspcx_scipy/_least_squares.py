@@ -102,7 +102,10 @@ def solve(
 
 
 def _verdict(fit: Fit, given: SimpleNamespace, optimality: float) -> dict[str, Any]:
-    """gtol and xtol depend on the parameters' units and origins, so they only name a success."""
+    """Return the fields of the result that say why it has ended.
+
+    gtol and xtol depend on the parameters' units and origins, so they only name a success.
+    """
     if fit.failure:
         return {"status": -2 if fit.was_stopped else 0, "success": False, "message": fit.failure}
     names = ("gtol",) if optimality < (given.gtol or 0) else ("ftol", "xtol", "gtol")

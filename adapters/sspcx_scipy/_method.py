@@ -118,7 +118,10 @@ def sspcx_method(
 
 
 def _has_run_off(x: Any, x0: Any, box: Any) -> bool:
-    """The core stops an open side far out, where a check would take that for a bound."""
+    """Say whether a point has run far out along an open side.
+
+    The core stops an open side far out, where a check would take that for a bound.
+    """
     is_open = True if box is None else np.isinf(np.where(x < x0, *box.T))
     return bool((is_open & (np.abs(x) / _FAR_OUT > np.maximum(np.abs(x0), 1))).any())
 

@@ -151,7 +151,10 @@ class Replica:
         return proposal.x, write_ticket(proposal.origin)
 
     def _caught_up(self) -> Search:
-        """Results without a ticket wait for the next with one, so until then a copy proposes."""
+        """Return a search that has acted on all results.
+
+        Results without a ticket wait for the next with one, so until then a copy proposes.
+        """
         if self._search.must_catch_up and self._copy is None:
             self._copy = self._new_search()
             restore(self._copy, save(self._search, {}))

@@ -71,9 +71,10 @@ class Asked:
         return [Proposal(x, replace(origin, number=number)) for number, x in islice(wanted, count)]
 
     def _after_old(self, request: Request) -> Batch:
-        """Old results may be of the same seed, whose random numbers would make them again.
+        """Propose points that repeat none of the old results.
 
-        The paper's procedure keeps its numbers until they do.
+        Old results may be of the same seed, whose random numbers would make them again. The paper's
+        procedure keeps its numbers until they do.
         """
         search, old, is_classic = self._search, self._old, isinstance(self._search, ClassicSearch)
         search.drop_spares(old.__contains__)

@@ -125,7 +125,10 @@ class BestPoint(BestSoFar):
 
 
 def _has_gained(old: Member, new: Member, scale: Array) -> bool:
-    """Both tests are relative, so that neither the size of the values nor of the point matters."""
+    """Say whether a new best point is better and elsewhere by more than rounding.
+
+    Both tests are relative, so that neither the size of the values nor of the point matters.
+    """
     if old.violation:
         return new.violation < 0.999 * old.violation
     if not (new.value == -math.inf or old.value - new.value > _ROUNDING * abs(new.value)):

@@ -159,7 +159,10 @@ class Given:
 
 
 def _guarded(constraint: Constraint, x: Array, size: int) -> Array | None:
-    """A result is expensive, and must not be lost to a kept constraint that fails."""
+    """Return a kept constraint's values, or None if it fails.
+
+    A result is expensive, and must not be lost to a kept constraint that fails.
+    """
     try:
         return constraint.read(constraint.function(x.copy(), *constraint.arguments), size)
     except Exception:

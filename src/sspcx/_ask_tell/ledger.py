@@ -249,7 +249,10 @@ class Ledger:
     def _take(
         self, outcome: Outcome, origin: Origin | None, rows: Rows | None, i: int, now: int
     ) -> Member:
-        """`now` is the budget that is spent with this result."""
+        """Give one result to the error bars, the search and the best so far.
+
+        `now` is the budget that is spent with this result.
+        """
         if rows:
             self.constraint_counts = rows.counts
         if origin and origin.kind is Kind.DIFFERENCE and self._error_bars:
@@ -274,7 +277,10 @@ class Ledger:
         return None
 
     def result(self, otherwise: str = "running") -> Result:
-        """`otherwise` is the reason to give if neither the budget nor the target is."""
+        """Return the result in the search's terms.
+
+        `otherwise` is the reason to give if neither the budget nor the target is.
+        """
         return self.best.result(self.spent, self.why_done() or otherwise)
 
     def in_users_terms(self, result: Result) -> Result:
@@ -293,7 +299,10 @@ class Ledger:
         constraints: Any = (),
         choices: dict[int, Any] | None = None,
     ) -> Ledger:
-        """`choices` are the values of some parameters, in place of their texts."""
+        """Return the ledger that a stored state describes.
+
+        `choices` are the values of some parameters, in place of their texts.
+        """
         problem = term(Problem).read(state["results"]["problem"])
         problem.points = problem.points.with_choices(choices or {})
         ledger = cls(problem, strategy, constraints)

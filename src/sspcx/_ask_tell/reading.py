@@ -48,7 +48,10 @@ def _table_of(argument: str, data: Any, problem: Problem) -> Table | None:
 
 
 def require_one_order(points: Any, values: Any) -> None:
-    """pandas would pair rows by their index, and NumPy by their places."""
+    """Refuse tables whose rows are in different orders.
+
+    pandas would pair rows by their index, and NumPy by their places.
+    """
     if hasattr(points, "reindex") and hasattr(values, "reindex"):
         ours, theirs = [*points.index], [*values.index]
         if ours != theirs and {*ours} == {*theirs}:
@@ -66,7 +69,10 @@ def read_tell(
     constraints: Constraints,
     has_given: bool,
 ) -> tuple[Array, told.Values, Constraints]:
-    """A table gives what the other arguments leave out."""
+    """Return the coordinates, values and constraints that are told.
+
+    A table gives what the other arguments leave out.
+    """
     has_values, points = values is None and residuals is None, listed(points)
     results = results_in("points", points, problem, has_values)
     numbers = told.read_points(results.points if results else points, problem.space.full_dim)

@@ -86,7 +86,10 @@ def _holds_a_flag(returned: Any) -> bool:
 
 
 def _arguments(given: Any, function: Callable[..., Any]) -> tuple[Any, ...]:
-    """scipy unpacks an array, as it does a tuple. A function that takes it whole gets it whole."""
+    """Return the further arguments of a constraint's function.
+
+    scipy unpacks an array, as it does a tuple. A function that takes it whole gets it whole.
+    """
     if isinstance(given, tuple | list):
         return tuple(given)
     try:

@@ -76,7 +76,7 @@ def as_member(outcome: Outcome, number: int, is_unasked: bool = False) -> Member
 
 
 def as_outcome(member: Member) -> Outcome:
-    """A member has no constraints or residuals."""
+    """Return a member as an outcome. A member has no constraints or residuals."""
     return Outcome(member.x, member.value, member.violation, caveat=member.caveat)
 
 

@@ -18,7 +18,10 @@ _COMPARED = 50  # members, and points of the batch
 
 
 def repair(batch: Batch, state: State) -> None:
-    """Children land on the boundary, where an optimum often is. Newcomers go on to the inside."""
+    """Move the points of a batch inside the constraints that are kept.
+
+    Children land on the boundary, where an optimum often is. Newcomers go on to the inside.
+    """
     space, batch.is_clear = state.space, False
     members = points_of(state.members[:_COMPARED]).reshape(-1, space.dim)
     for i, (x, origin) in enumerate(zip(batch.points, batch.origins, strict=True)):

@@ -64,7 +64,10 @@ def one_thread() -> Iterator[None]:
 
 @contextmanager
 def counts_restored() -> Iterator[None]:
-    """For objectives in threads: a limit that begins during a fit ends by putting back our 1."""
+    """Put BLAS's numbers of threads back at the end of a block.
+
+    For objectives in threads: a limit that begins during a fit ends by putting back our 1.
+    """
     found = [(each, each.get_num_threads()) for each in _libraries(len(sys.modules))]
     try:
         yield

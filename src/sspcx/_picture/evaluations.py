@@ -138,7 +138,10 @@ def _roles(table: Table) -> dict[str, Role]:
 
 
 def _is_all_text(cells: Sequence[str]) -> bool:
-    """Such a column is a choice, though its role is lost. Among numbers, text is a mistake."""
+    """Say whether a column holds text alone.
+
+    Such a column is a choice, though its role is lost. Among numbers, text is a mistake.
+    """
     for cell in cells:
         with suppress(ValueError):
             if not math.isnan(number_in(cell)):

@@ -263,7 +263,10 @@ class Dots:
     def draw_values(
         self, axes: Axes, x: Array, objective: Column, is_a_slice: bool = False
     ) -> None:
-        """A slice is to show the landscape, so the last digits of the best get no room in it."""
+        """Draw an objective's values against `x`.
+
+        A slice is to show the landscape, so the last digits of the best get no room in it.
+        """
         y = np.where(self._record.have_failed, np.nan, panels.drawable(objective.numbers))
         sign = -1 if objective.role is Role.MAX else 1
         losses = sign * y[self._spread]

@@ -64,7 +64,10 @@ def say(axes: Axes, text: str) -> None:
 
 
 def drawable(values: Array) -> Array:
-    """The margins of an axis would overflow beyond these. A penalty may be the largest double."""
+    """Return the values within the limits that an axis can show.
+
+    The margins of an axis would overflow beyond these. A penalty may be the largest double.
+    """
     return values.clip(-_MOST_DECADES, _MOST_DECADES)
 
 
@@ -88,7 +91,7 @@ def scale_for(values: Array, is_maximised: bool, least: float = 0.0) -> dict[str
 
 
 def _symlog(smallest: float) -> dict[str, Any]:
-    """A log scale that has room for 0."""
+    """Return the arguments of an axis's scale. A log scale that has room for 0."""
     return {"value": "symlog", "linthresh": 10 ** np.floor(np.log10(smallest))}
 
 

@@ -20,7 +20,10 @@ def outputs_of(outcome: Outcome, of_residuals: bool) -> Array | None:
 
 
 def lacks_residuals(outcome: Outcome) -> bool:
-    """A result from a record has only their sum. As a probe of residuals, it is asked again."""
+    """Say whether a result has a value, and no residuals.
+
+    A result from a record has only their sum. As a probe of residuals, it is asked again.
+    """
     return outcome.value < math.inf and outcome.residuals is None
 
 

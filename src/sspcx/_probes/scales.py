@@ -167,7 +167,10 @@ class ScaleSearch:
         return is_alike or self._is_saturated()
 
     def _is_too_steep(self) -> bool:
-        """One value may be near 0 by chance, so its change must be curved too, or saturated."""
+        """Say whether the first probes show the scales to be too long.
+
+        One value may be near 0 by chance, so its change must be curved too, or saturated.
+        """
         size = size_of(self.at_x)
         if self.has_residuals:
             return any(
@@ -177,7 +180,10 @@ class ScaleSearch:
         return is_odd and self.changes[_LONG] > 3 * _WANTED * _MOST * size
 
     def _most(self, i: int) -> float:
-        """A bold move may take a fit across a pole, and into another basin."""
+        """Return by what factor a move along an axis may exceed the wanted change.
+
+        A bold move may take a fit across a pole, and into another basin.
+        """
         return (
             _MOST_IF_BOLD
             if self.has_residuals and 0 < abs(self.x[i]) < abs(self.moves[i])

@@ -17,7 +17,10 @@ _INVOLVED = 0.1  # a larger weight in a direction is never put down to error
 
 
 def unscaled_covariance(jacobian: Array, errors: Array) -> Array:
-    """`errors` are relative, one a column. An undetermined parameter's row and column are inf."""
+    """Return (JᵀJ)⁻¹.
+
+    `errors` are relative, one a column. An undetermined parameter's row and column are inf.
+    """
     dim, norms = jacobian.shape[1], np.linalg.norm(jacobian, axis=0)
     covariance, used = np.full((dim, dim), np.inf), np.flatnonzero((norms > 0) & (errors < 1))
     if not len(used):

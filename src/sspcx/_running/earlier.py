@@ -129,7 +129,10 @@ def _remedy(dim: int) -> str:
 
 
 def _from_a_file(path: Path, ledger: Ledger, is_the_record: bool) -> Earlier:
-    """Where a resume reads its own record, it leaves the rows of its own run to the record."""
+    """Return the results in a file.
+
+    Where a resume reads its own record, it leaves the rows of its own run to the record.
+    """
     problem = ledger.problem
     if not path.is_file():
         raise FileNotFoundError(f"earlier='{path}' is not a file; pass one that record= wrote")

@@ -96,7 +96,10 @@ class Job:
         """Do nothing, which shows that a worker has started and can load the objective."""
 
     def __call__(self, points: Array, token: str = "") -> Answer | Failure:
-        """`token` makes each call unlike all others, or Dask would merge those of equal points."""
+        """Evaluate some points.
+
+        `token` makes each call unlike all others, or Dask would merge those of equal points.
+        """
         try:
             answer = self.attempt(points, self.timeout, has_objective=True)
         except Exception as error:

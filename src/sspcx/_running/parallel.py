@@ -98,7 +98,10 @@ class Dispatcher:
             future.cancel()
 
     def _time_the_start(self) -> None:
-        """Until a worker has started and loaded the objective, silence is no timeout."""
+        """Measure how long a worker takes to answer at first.
+
+        Until a worker has started and loaded the objective, silence is no timeout.
+        """
         sent, self._delay = time.monotonic(), None
 
         def note(future: Future[Any]) -> None:
@@ -224,7 +227,10 @@ class Dispatcher:
         return True
 
     def _give_up_on_the_silent(self) -> None:
-        """A worker keeps its own timeout, unless it is stuck in code that holds the GIL."""
+        """Give up on evaluations that are long overdue.
+
+        A worker keeps its own timeout, unless it is stuck in code that holds the GIL.
+        """
         timeout = self._job.timeout
         if timeout is None or self._delay is None:
             return
@@ -243,7 +249,10 @@ def is_a_crash(error: Exception) -> bool:
 
 @contextmanager
 def stand_in_for(broken: Executor, job: Job, breakage: BrokenExecutor) -> Iterator[Executor]:
-    """A process pool is of no more use once a worker has died, so make one like it."""
+    """Yield an executor to go on with in place of a broken one.
+
+    A process pool is of no more use once a worker has died, so make one like it.
+    """
     from concurrent.futures import ProcessPoolExecutor  # which would slow the import of sspcx
 
     if type(broken) is not ProcessPoolExecutor:

@@ -119,7 +119,10 @@ class Recheck:
         return bool(is_borne_out.any(axis=0).all())
 
     def _is_as_feasible(self, witness: Witness) -> bool:
-        """A looser constraint leaves the old results true, and a noisy one was met by luck."""
+        """Say whether the witness's violation still fits.
+
+        A looser constraint leaves the old results true, and a noisy one was met by luck.
+        """
         violations = {each.violation for each in self._looks}
         is_noisy = len(violations) > 1 or self._ledger.problem.noisy
         return bool(witness.violation or min(violations) <= _LAST_DIGITS or is_noisy)
@@ -175,7 +178,10 @@ class Recheck:
 
 
 def _from_the_result(ledger: Ledger) -> Witness | None:
-    """`Optimizer.save` keeps none. Its best will do, unless that may have come from elsewhere."""
+    """Return a witness from the search's result, if that can be one.
+
+    `Optimizer.save` keeps none. Its best will do, unless that may have come from elsewhere.
+    """
     search, result = ledger.search, ledger.result()
     is_own = not (ledger.n_earlier or search.tally.unasked)
     if isinstance(search, AdaptiveSearch) and search.tally.best and not ledger.problem.noisy:

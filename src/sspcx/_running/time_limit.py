@@ -173,7 +173,10 @@ class _Started:
 
 
 def _is_its_own(program: psutil.Process) -> bool:
-    """`multiprocessing` starts one tracker for all, when it is first needed."""
+    """Say whether a program belongs to one evaluation.
+
+    `multiprocessing` starts one tracker for all, when it is first needed.
+    """
     with suppress(psutil.Error):
         return "multiprocessing.resource_tracker" not in " ".join(program.cmdline())
     return True
@@ -186,7 +189,10 @@ def _children() -> set[int]:
 
 
 def _children_of(thread: threading.Thread) -> set[int]:
-    """Only Linux knows which thread has started what. Elsewhere, look at its variables."""
+    """Return the ids of the processes that a thread has started.
+
+    Only Linux knows which thread has started what. Elsewhere, look at its variables.
+    """
     if _lists_children():
         return _listed(thread.native_id)
     frame = sys._current_frames().get(thread.ident or 0)

@@ -58,7 +58,10 @@ def filled(text: str, held: list[Doubles], after_each: bytes = b"") -> Iterator[
 
 
 def load(lines: Iterable[bytes]) -> Any:
-    """It takes least memory if each large array has a line of its own."""
+    """Read JSON data from its lines.
+
+    It takes least memory if each large array has a line of its own.
+    """
     held: dict[str, Doubles] = {}
 
     def mark(found: re.Match[bytes]) -> bytes:

@@ -92,7 +92,7 @@ def _inside(ranked: Array, space: Space, told: Array) -> Array:
 
 
 def _neighbours_of(bases: Array, space: Space, rng: np.random.Generator) -> Array:
-    """The first bases get most."""
+    """Return random neighbours of some points. The first bases get most."""
     starts = bases[(rng.random(_NEIGHBOURS) ** 2 * len(bases)).astype(int)]
     lots = rng.random(starts.shape)
     chosen = (lots < _MOVES / space.dim) | (lots == lots.min(axis=1, keepdims=True))

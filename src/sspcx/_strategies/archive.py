@@ -18,7 +18,10 @@ MOST_RESIDUALS_KEPT = 500_000  # numbers, so that a checkpoint stays cheap to wr
 
 
 def as_results(rows: Array, dim: int, residuals: list[Array | None]) -> Results:
-    """A row is a point, its violation, its value and its constraints."""
+    """Return the arrays that some rows hold.
+
+    A row is a point, its violation, its value and its constraints.
+    """
     return Results(rows[:, :dim], rows[:, dim], rows[:, dim + 1], rows[:, dim + 2 :], residuals)
 
 

@@ -161,7 +161,10 @@ class _Branch:
     def turns(
         self, rng: np.random.Generator, held: Mapping[int, float], borrowed: Array
     ) -> Iterator[Turn]:
-        """`borrowed` has the best values that the branches above know."""
+        """Yield turns in their order, from the branches below and then its own.
+
+        `borrowed` has the best values that the branches above know.
+        """
         point = np.full(len(self.is_free), np.nan)
         for i, value in self._path:
             point[i] = value

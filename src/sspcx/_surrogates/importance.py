@@ -44,7 +44,10 @@ def spread_out(points: Array, choices: Indices) -> Indices:
 
 
 def importance_of(points: Array, losses: Array, choices: Indices) -> Importance | None:
-    """The points are in the unit cube, but for their choices. Too few give None."""
+    """Return how much each coordinate matters.
+
+    The points are in the unit cube, but for their choices. Too few give None.
+    """
     count, dim = points.shape
     if count < _FEWEST or dim > MOST_COORDINATES or (losses == losses[0]).all():
         return None

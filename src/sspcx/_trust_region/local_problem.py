@@ -125,7 +125,10 @@ class LocalProblem:
         radius: float,
         bounds: Bounds,
     ) -> Array:
-        """A kept constraint that has no slopes is met by cutting planes."""
+        """Return the step under the modelled and the kept constraints.
+
+        A kept constraint that has no slopes is met by cutting planes.
+        """
         kept = self._kept
         known = [kept.conditions(radius)] if kept else []
         step = constrained_step(value, models, radius, bounds, known)

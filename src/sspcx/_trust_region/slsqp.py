@@ -50,7 +50,10 @@ class Slsqp:
         self._held, self._held_at = bounds.axes.T[~is_free], bounds.lower[~is_free] / radius
 
     def starts(self, step: Array, near: Quadratic) -> list[Array]:
-        """It follows gradients, so in the hard case it must start off the ridge, on either side."""
+        """Return the steps for SLSQP to start from.
+
+        It follows gradients, so in the hard case it must start off the ridge, on either side.
+        """
         off = near.eigenvectors.dot(hard_directions(near, self._radius)) * (
             _PERTURBATION * self._radius
         )

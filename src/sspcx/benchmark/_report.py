@@ -70,7 +70,7 @@ def write_report(results: ResultsFile) -> str:
 
 
 def _spread_names(outcomes: Outcomes) -> list[str]:
-    """The protocol's names are those of 25 runs."""
+    """Return the headings of the spread of errors. The protocol's names are those of 25 runs."""
     if all(len(outcome.successes) == FULL_RUNS for outcome in outcomes.values()):
         return ["1st", "7th", "13th", "19th", "25th", "mean", "std"]
     return ["best", "lower quartile", "median", "upper quartile", "worst", "mean", "std"]

@@ -57,7 +57,10 @@ class FeasibleRegion:
         return region
 
     def _spread_out(self) -> None:
-        """Bisection needs points deep inside, and those found so far may all be in one corner."""
+        """Add points from all over the region to those that are known to be inside.
+
+        Bisection needs points deep inside, and those found so far may all be in one corner.
+        """
         walked = map(self.projection, walk(self._is_seen, self.space, self._inside[-1]))
         self._inside = np.array([*self._inside, *(x for x in walked if x is not None)])
 

@@ -157,7 +157,10 @@ class _Reader:
         return number
 
     def _start(self, limits: Array, start: Array) -> Array | None:
-        """A parameter that a dict leaves out starts where it would without one."""
+        """Return the start range in the search's coordinates, if one is given.
+
+        A parameter that a dict leaves out starts where it would without one.
+        """
         given = listed(self._by_name("init_bounds", None))
         if given is None:
             return None

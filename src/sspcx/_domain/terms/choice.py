@@ -149,7 +149,10 @@ def _plain(value: Any) -> Any:
 
 
 def _text_of(value: Any) -> str:
-    """A function has its name, and no object has its address, which is another in each run."""
+    """Return the text that stands for a value of a choice.
+
+    A function has its name, and no object has its address, which is another in each run.
+    """
     text = value
     if type(value) is not str:
         text = re.sub(" at 0x[0-9a-fA-F]+", "", str(getattr(value, "__name__", value)))

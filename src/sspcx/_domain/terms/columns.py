@@ -111,7 +111,10 @@ class Columns:
         return found
 
     def has_own_text(self, choice: Choice) -> bool:
-        """In x0, x1, … a number is that of a choice, so choices that are numbers stand as those."""
+        """Say whether the cells of a choice hold its texts, and not its numbers.
+
+        In x0, x1, … a number is that of a choice, so choices that are numbers stand as those.
+        """
         return not (self.are_numbered and any(map(_is_a_number, choice.texts)))
 
     def results(self, rows: list[int] | None = None, has_values: bool = True) -> TableResults:

@@ -120,7 +120,10 @@ class PointTerms:
         return Translated(function, self._batch if vectorized else self.point)
 
     def constraint(self, given: Constraint) -> Constraint:
-        """A linear one stays linear over steps, but not over a log scale."""
+        """Return a constraint as a function of the search's coordinates.
+
+        A linear one stays linear over steps, but not over a log scale.
+        """
         if not given.is_linear:
             return given._replace(function=self.function(given.function))
         self._require_no_numbers(given)
@@ -133,7 +136,10 @@ class PointTerms:
         return given._replace(function=Translated(given.function, self.numbers), matrix=matrix)
 
     def _require_no_numbers(self, linear: Constraint) -> None:
-        """It would limit the place of a choice in its list, where 8, 16 or 32 is surely meant."""
+        """Refuse a linear constraint on a choice among numbers.
+
+        It would limit the place of a choice in its list, where 8, 16 or 32 is surely meant.
+        """
         is_limited = np.isfinite(linear.lower) | np.isfinite(linear.upper)
         for i, choice in self.choices.items():
             are_numbers = all(type(each) in (int, float) for each in choice.values)

@@ -80,7 +80,10 @@ def snapshot(value: Any, pickling: Pickling) -> tuple[bytes | None, int, list[An
 
 
 def _goes_by_name(code: Any) -> bool:
-    """A worker has its own of such code, and a second by value would not be that one."""
+    """Say whether code is sent to a worker by its name.
+
+    A worker has its own of such code, and a second by value would not be that one.
+    """
     is_local_function = isinstance(code, FunctionType) and "<" in code.__qualname__
     return code.__module__ not in ("__main__", "builtins") and not is_local_function
 
@@ -204,7 +207,10 @@ class Copier:
         return copy
 
     def _is_own_code(self, value: Any) -> bool:
-        """A library's wrapper takes on the `__module__` of what it wraps, but not its globals."""
+        """Say whether a value is code of the user's own.
+
+        A library's wrapper takes on the `__module__` of what it wraps, but not its globals.
+        """
         if type(value) is not FunctionType:
             return False
         return (module := value.__globals__.get("__name__")) == "__main__" or module in self._own

@@ -68,7 +68,10 @@ def _is_of_the_import(module: str, key: str, value: Any) -> bool:
 
 
 def _constants(values: dict[str, Any]) -> dict[str, Any]:
-    """The rest of a library is its own business, such as whether it has started its threads."""
+    """Return those of a library's values that are plain constants.
+
+    The rest of a library is its own business, such as whether it has started its threads.
+    """
     plain = {str(key): value for key, value in values.items() if type(value) in _PLAIN}
     return {key: value for key, value in plain.items() if key.isupper() and key[0] != "_"}
 
@@ -106,7 +109,10 @@ class Restorer:
 
     @contextmanager
     def _importing(self) -> Iterator[list[ModuleType]]:
-        """Values may name classes of a module that is half imported, so the outermost does all."""
+        """Gather the modules that are imported in a block.
+
+        Values may name classes of a module that is half imported, so the outermost does all.
+        """
         state = vars(self._thread)
         if "imported" in state:
             yield state["imported"]

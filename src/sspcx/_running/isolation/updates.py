@@ -137,7 +137,10 @@ def _is_a_librarys_memory(array: Any) -> bool:
 
 
 def _is_an_entry_of_a_cache(owner: Any, ours: Any) -> bool:
-    """The worker then opens a file or a connection of its own, as the run has."""
+    """Say whether a value is an entry of a cache.
+
+    The worker then opens a file or a connection of its own, as the run has.
+    """
     if isinstance(owner, dict | list):
         return ours is None or ours is _MISSING
     return ours is _MISSING and not isinstance(owner, ModuleType)

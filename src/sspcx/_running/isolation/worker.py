@@ -82,7 +82,10 @@ def _let_it_clean_up() -> None:
 
 
 def _finish_files() -> None:
-    """Python closes the layers of a file in a cycle of references in any order, and loses data."""
+    """Flush the files that are still open.
+
+    Python closes the layers of a file in a cycle of references in any order, and loses data.
+    """
     files = [each for each in gc.get_objects() if issubclass(type(each), io.IOBase)]
     for file in sorted(files, key=lambda each: not isinstance(each, io.TextIOBase)):
         with suppress(Exception):

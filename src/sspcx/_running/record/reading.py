@@ -70,7 +70,10 @@ def _role_of(parameter: Parameter) -> Role:
 
 
 def write_roles(problem: Problem, points: Sequence[str], values: Sequence[str]) -> str:
-    """`points` and `values` are the names of the columns. Too many parameters are left out."""
+    """Return the roles as text.
+
+    `points` and `values` are the names of the columns. Too many parameters are left out.
+    """
 
     def words(roles: list[Role], names: Sequence[str]) -> str:
         pairs = zip(roles, names, strict=False)
@@ -92,7 +95,7 @@ def stamp_of(problem: Problem) -> str:
 
 
 def _stamps_in(table: Table) -> list[re.Match[str] | None]:
-    """A row that was typed has none."""
+    """Return the stamp of each row. A row that was typed has none."""
     stamps = [_STAMP.fullmatch(cell.strip()) for cell in _cells(table, "problem")]
     if (version := max((int(each["version"]) for each in stamps if each), default=0)) > VERSION:
         raise Unreadable(f"it has record format {version}; upgrade sspcx to open it")
@@ -142,7 +145,10 @@ class StoredRecord:
         return cls(sheet, problem)
 
     def _ends_in_a_cut(self) -> bool:
-        """A last row with no newline is known to be whole only if it has all its cells."""
+        """Say whether a kill may have cut the last row short.
+
+        A last row with no newline is known to be whole only if it has all its cells.
+        """
         sheet, table = self.sheet, self.sheet.table(self._lines[-1:])
         is_unended = sheet.unended and self._lines and self._lines[-1] is sheet.lines[-1]
         if not (is_unended and "problem" in table):  # without that column, only people write to it

@@ -169,7 +169,10 @@ class Backlog:
         ledger.notes.typed_rows = sorted({*ledger.notes.typed_rows, *self._digests.values()})
 
     def _tell_the_missed(self, is_vectorized: bool, journal: Journal | None) -> None:
-        """A serial search asks for the same points again."""
+        """Tell the results that were written after the last save.
+
+        A serial search asks for the same points again.
+        """
         ledger, missed, is_in_step = self._ledger, self._missed, True
         marks, have_failed = missed.typed_violations(has_given=True), missed.have_failed
 

@@ -48,7 +48,7 @@ class Form(NamedTuple):
         return buffer.getvalue()
 
     def decoded(self, data: bytes) -> str:
-        """A kill may have cut the last character."""
+        """Return a file's text. A kill may have cut the last character."""
         errors = "surrogateescape" if self.encoding == "utf_8" else "ignore"
         return data[len(self.byte_order_mark) :].decode(self.encoding, errors)
 
@@ -77,7 +77,7 @@ class Sheet:
         return [*map(_name, self.header)]
 
     def table(self, lines: Sequence[Line]) -> Table:
-        """A row may leave its last cells out."""
+        """Return some lines as a table. A row may leave its last cells out."""
 
         @lru_cache(maxsize=1)  # a column is often looked at, and then read
         def column(index: int) -> Sequence[str]:
@@ -93,7 +93,10 @@ class Sheet:
 
 
 def read_sheet(data: bytes, wanted: Collection[str]) -> Sheet | None:
-    """The header is the first line with most of the `wanted` names. Without any, return None."""
+    """Read a CSV file's bytes as a sheet.
+
+    The header is the first line with most of the `wanted` names. Without any, return None.
+    """
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise Unreadable("it is a workbook; save it as CSV")
     if data[:2].count(0) == 1:
@@ -133,7 +136,10 @@ def _header(
 
 
 def _rows(lines: list[str], start: int, delimiter: str) -> list[Line]:
-    """A cell in quotes may go on over lines, but not over the rows that follow."""
+    """Return the rows from line `start` on.
+
+    A cell in quotes may go on over lines, but not over the rows that follow.
+    """
     reader = csv.reader([*lines[start:], _END], delimiter=delimiter, skipinitialspace=True)
     rows, number = [], start + 1
     holds_a_row = re.compile(r"[\r\n].*?\d{0}[+-]?[\d.,]+{0}".format(re.escape(delimiter)))

@@ -149,7 +149,10 @@ class Appender:
             )
 
     def _add_columns(self, stored: StoredRecord, widths: Sequence[int]) -> bool:
-        """Constraints get theirs from the first result that has them. A user's table lacks more."""
+        """Add the columns that the file lacks, and say if there were any.
+
+        Constraints get theirs from the first result that has them. A user's table lacks more.
+        """
         sheet, table, columns = stored.sheet, stored.table, stored.columns
         widths = [*map(max, widths, map(len, columns.groups))]
         names = _names(columns.points, columns.values, widths)
@@ -173,7 +176,10 @@ class Appender:
         return True
 
     def append(self, rows: Iterable[Row]) -> None:
-        """If this raises OSError, no row is lost, and the next call writes them."""
+        """Write rows at the end of the file.
+
+        If this raises OSError, no row is lost, and the next call writes them.
+        """
         self._unwritten += rows
         if not self._unwritten:
             return

@@ -81,6 +81,9 @@ def close_looks(old: Data) -> Data:
 
 
 def unlisted_rows(count: int, strategy: Data) -> Data:
-    """No digests were kept of the rows of `earlier=`. `Classic` counted only those that it took."""
+    """Return the keys that count the earlier rows.
+
+    No digests were kept of the rows of `earlier=`. `Classic` counted only those that it took.
+    """
     may_be_more = strategy["name"] == "Classic" and count >= strategy["population_size"]
     return {"unlisted_earlier_rows": _ALL if may_be_more else count}

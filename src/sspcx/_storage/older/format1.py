@@ -60,7 +60,10 @@ def _plain(value: Any) -> Any:
 
 
 def origin(old: tuple[int, Any]) -> Data:
-    """The note was None for a newcomer, and empty for a child that had none."""
+    """Return an old origin as a plain one.
+
+    The note was None for a newcomer, and empty for a child that had none.
+    """
     run, note = old
     kind = "newcomer" if note is None else "child"
     return {"run": run, "asked": note[-1] if note else 0, "kind": kind}
@@ -71,7 +74,7 @@ def _proposals(old: Any) -> list[Data]:
 
 
 def optimizer_results(old: Data) -> Data:
-    """It takes decoded data."""
+    """Return the results of an optimizer. It takes decoded data."""
     best = old["search"]["best"]  # the one improvement that is still known
     is_feasible = best is not None and not best.violation
     own = {

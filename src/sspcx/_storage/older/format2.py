@@ -22,7 +22,10 @@ _ROLES = {"stepper": "run", "large_stepper": "run", "screen": "any", "overview":
 
 
 def results(old: Data, n_cells: int = 0) -> Data:
-    """A replica's state does not say how many cells it has."""
+    """Return the results in a state of this format.
+
+    A replica's state does not say how many cells it has.
+    """
     is_replica = "problem" not in old
     dim, estimator = n_cells if is_replica else _dim_of(old["problem"]), old["estimator"]
     new: Data = {"strategy": old["strategy"]} | _search(old["search"], dim)
@@ -95,7 +98,10 @@ def _pool(old: Data, dim: int) -> Data:
 
 
 def _caveat(violation: float) -> Data | None:
-    """A replica marked a result as outdated or pruned by a tiny violation."""
+    """Return the caveat that a violation stood for, if any.
+
+    A replica marked a result as outdated or pruned by a tiny violation.
+    """
     if not 0 < violation < 1e-100:
         return None
     reason, unit = ("outdated", 1e-250) if violation < 1e-225 else ("pruned", 1e-200)

@@ -67,7 +67,10 @@ def _search(old: Data) -> Data:
 
 
 def _error_bars(old: Data) -> Data | None:
-    """Only the slopes were stored. Along kept constraints, they mean nothing without the code."""
+    """Return the error bars that an old state's slopes give.
+
+    Only the slopes were stored. Along kept constraints, they mean nothing without the code.
+    """
     measured, best = (old["error_bars"] or {}).get("differences"), old["search"].get("best")
     if not (measured and best) or any(old["given"]["hidden"].values()):
         return None

@@ -221,7 +221,10 @@ class ConvergenceCheck:
         return self._next_step(best)
 
     def _has_left(self, best: Member) -> bool:
-        """The last digits of an exact fit are large gains, but need no new Jacobian."""
+        """Say whether the best point has gained, and left where the differences hold.
+
+        The last digits of an exact fit are large gains, but need no new Jacobian.
+        """
         assert self.differences
         return self._has_gained(best) and not self.differences.holds_at(
             self._chart.coordinates(best.x)
@@ -241,7 +244,10 @@ class ConvergenceCheck:
         return self._conclude(Verdict.UNDECIDED, best)
 
     def _pass(self, best: Member) -> Verdict | None:
-        """A coordinate that has no effect here may have had one at the guess, so try it there."""
+        """Conclude that the check has passed, unless one more probe is due.
+
+        A coordinate that has no effect here may have had one at the guess, so try it there.
+        """
         assert self.differences
         x0 = best.x if self._space.x0 is None else self._origin
         back = np.where(self.differences.plateaus(), x0, best.x)

@@ -31,7 +31,10 @@ class Scaling:
     def around(
         cls, member: Member, outcome: Outcome, space: Space, now: int, gained: float | None = None
     ) -> Scaling | None:
-        """`gained` is what the search has gained so far, once its scales have failed a check."""
+        """Begin one around a result, unless that has no value or no real coordinate.
+
+        `gained` is what the search has gained so far, once its scales have failed a check.
+        """
         moves = np.where(space.is_discrete, 0, axis_moves(space, member.x, MOVE)[0])
         has_residuals = outcome.residuals is not None and space.dim <= MOST_COORDINATES
         outputs, box = outputs_of(outcome, has_residuals), np.array([space.lower, space.upper])

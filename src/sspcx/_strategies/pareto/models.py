@@ -126,7 +126,10 @@ class ParetoModels:
 
 
 def _ratio(gain: float, prediction: Prediction) -> float:
-    """Gains are lengths, so their ratio is squared for one of hypervolumes."""
+    """Return a step's gain as a share of the predicted one.
+
+    Gains are lengths, so their ratio is squared for one of hypervolumes.
+    """
     if not prediction.reduction > 0:
         return 0.5  # fair, as no gain was expected
     share = min(max(gain, 0) / prediction.reduction, 1)

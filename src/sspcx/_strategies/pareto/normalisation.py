@@ -59,7 +59,10 @@ class Normalisation(NamedTuple):
 
 
 def measure(front: Array, others: Array, reference: Array | None) -> Normalisation:
-    """`others` are further results, which give a scale where the front has no extent."""
+    """Return the normalisation of a front.
+
+    `others` are further results, which give a scale where the front has no extent.
+    """
     from moocore import is_nondominated
 
     core = front

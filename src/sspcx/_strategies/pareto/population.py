@@ -97,7 +97,10 @@ class ParetoPopulation(Population):
         return np.array([member.grade == grade for member in self.members], dtype=bool)
 
     def is_beaten(self, child: ParetoMember) -> bool:
-        """Less violation wins. Of two equals the newer does, so a front can drift on a plateau."""
+        """Say whether a member of the front beats a child.
+
+        Less violation wins. Of two equals the newer does, so a front can drift on a plateau.
+        """
         if child.value == math.inf or child.grade != self.grade:
             return child.value == math.inf or child.grade > self.grade
         front, own = self._front_transposed(), child.outputs[: self.n_objectives, None]

@@ -52,11 +52,17 @@ class ParetoSearch(Search):
         self._gains = np.array([0.05, 0.0, 0.0, 0.0])  # the model is trusted until it fails
 
     def _chooses_to_breed(self) -> bool:
-        """While all is level, half of the points go on sampling."""
+        """Draw whether the plans make the next points.
+
+        While all is level, half of the points go on sampling.
+        """
         return self.run.can_breed() and (not self.run.is_level() or self.draws.uniform() < 0.5)
 
     def proposers(self, can_breed: bool) -> Iterable[Proposer | None]:
-        """The surrogates have one share of turns, which acquisitions and steps divide."""
+        """Yield them in their order.
+
+        The surrogates have one share of turns, which acquisitions and steps divide.
+        """
         models, has_front = self.models, can_breed and len(self.run.pool.front) > 0
         if has_front and self.noisy:
             yield self._repeat
@@ -139,7 +145,10 @@ class ParetoSearch(Search):
         return float(gain(run.scaled_member(child)).clip(0, tuning.Turns.largest_gain)[0])
 
     def take_over(self, held: Held) -> None:
-        """The population is whole. Radii and shares of turns are soon learnt again."""
+        """Go on from another release's search.
+
+        The population is whole. Radii and shares of turns are soon learnt again.
+        """
         for member, outcome in held.ranked(OF_ANY_RUN, self.space.dim):
             self.run.pool.former.add(member, outcome.constraints)
         if self.models:

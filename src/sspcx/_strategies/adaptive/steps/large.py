@@ -135,7 +135,10 @@ class LargeTrustRegion(TrustRegion):
         return self._probed(step.x, step.prediction, crowd, draws)
 
     def _goes_alone(self) -> bool:
-        """A probe spoils the value of a step, so now and then a short one does without."""
+        """Say whether a short step is to do without a probe.
+
+        A probe spoils the value of a step, so now and then a short one does without.
+        """
         return (
             self._knows_slopes and not self.failures
         ) or self._steps % tuning.LargeSteps.alone_every == 0
