@@ -405,6 +405,9 @@ TASKS: dict[Task | FrontTask | str, dict[str, Any]] = {
         "front: steps at the ends": without(front.Aims, ends=0),
         "front: steps beside gaps": without(front.Aims, greed=0),
     },
+    FrontTask("bbob-biobj", 10, runs=220): {
+        "front: the model's head start": without(front.Turns, head_start=0),
+    },
     BETTER_BASIN: {"front: the same, among basins": without(front.Aims, challenges=0)},
     FrontTask("ZDT, DTLZ and Kursawe", 200, model=False, runs=90): {
         "front: children": without(front_plans, generation_plan=with_no(Kind.CHILD, Kind.MUTANT)),

@@ -88,8 +88,9 @@ class ParetoSearch(Search):
         """Share out the turns by probability matching: a least share each, the rest by gains."""
         turns, gains = tuning.Turns, self._gains + 1e-300
         shares = np.array([0, turns.children, turns.mutants, turns.crosses])
-        if self.models and self.models.is_available():
-            shares[0] = turns.model
+        if self.models and self.models.is_available():  # at first, few results have shown what pays
+            age = self.tally.told / (turns.head_start_fades * self.space.dim)
+            shares[0] = turns.model + turns.head_start / (1 + age**2)
             shares[1:] *= (1 - shares[0]) * tuning.Turns.beside_a_model
         else:
             gains[0] = 0

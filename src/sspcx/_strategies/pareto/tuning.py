@@ -10,6 +10,7 @@ from sspcx._trust_region.radius import RadiusRule
 
 class Turns:
     model = 0.3  # its least share
+    head_start, head_start_fades = 0.55, 20  # on top of that, for so many results a coordinate
     children, mutants, crosses = 0.075, 0.3, 0.05  # least shares of the rest, to show their gains
     beside_a_model = 0.3  # times those, while it lasts
     fading = 0.08  # of a mean gain, with each result of that kind
