@@ -20,6 +20,16 @@ def usual_signals():
         signal.signal(number, handler)
 
 
+@pytest.fixture(autouse=True, scope="module")
+def no_other_tests(request):
+    """`isolate=True` copies the globals of all the user's modules, which would be all the tests."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in list(sys.modules):
+            if name.startswith("test_") and name != request.module.__name__:
+                patch.delitem(sys.modules, name)
+        yield
+
+
 @pytest.fixture
 def launch(tmp_path):
     """Start a script in `tmp_path`. After the test, it and all that it has started are killed."""

@@ -131,7 +131,7 @@ print(json.dumps([sspcx.__file__, found]))
 
 @pytest.mark.parametrize("change", EDITS)
 def test_a_private_field_may_change_with_no_edit_elsewhere(change, tmp_path):
-    shutil.copytree(ROOT / "src", tmp_path / "src", ignore=shutil.ignore_patterns("*.pyc"))
+    shutil.copytree(ROOT / "src", tmp_path / "src")
     for name, old, new in EDITS[change]:
         path = tmp_path / "src/sspcx/_strategies/adaptive" / name
         source = path.read_text("utf-8")
