@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import pytest
+from forked import run_forked
 from helpers import ROOT
 
 PAGES = [
@@ -44,7 +45,9 @@ def test_an_example_finds_its_optimum(path, tmp_path):
 @pytest.mark.parametrize("code", SNIPPETS)
 def test_a_snippet_runs_on_its_own(code, tmp_path):
     (tmp_path / "snippet.py").write_text(code, encoding="utf-8")
-    assert run("snippet.py", folder=tmp_path)
+    status, printed, errors = run_forked(tmp_path / "snippet.py")
+    assert status == 0, errors
+    assert printed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
