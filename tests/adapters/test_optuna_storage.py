@@ -2,13 +2,11 @@
 
 import copy
 import json
-import os
+import multiprocessing
 import pickle
 import shutil
-import subprocess
-import sys
+from concurrent.futures import ProcessPoolExecutor
 from itertools import pairwise
-from pathlib import Path
 
 import optuna
 import pytest
@@ -133,17 +131,15 @@ def test_workers_restart_together():
     assert sum(later < earlier for earlier, later in pairwise(runs)) <= runs[-1]
 
 
-@pytest.mark.parametrize("name", ["study.db", "study.log"])
-def test_processes_share_one_search(name, tmp_path):
+def work_on(place):
+    open_study(place).optimize(bowl, n_trials=40)
+
+
+@pytest.mark.parametrize(("name", "method"), [("study.db", None), ("study.log", "spawn")])
+def test_processes_share_one_search(name, method, tmp_path):
     study = open_study(tmp_path / name)
-    script = (
-        "import sys; from test_optuna_storage import *;"
-        "open_study(sys.argv[1]).optimize(bowl, n_trials=40)"
-    )
-    environment = {**os.environ, "PYTHONPATH": f"{DATA.parent}{os.pathsep}{Path(__file__).parent}"}
-    command = [sys.executable, "-c", script, tmp_path / name]
-    workers = [subprocess.Popen(command, env=environment) for _ in range(3)]
-    assert [worker.wait(200) for worker in workers] == [0, 0, 0]
+    with ProcessPoolExecutor(3, multiprocessing.get_context(method)) as pool:
+        list(pool.map(work_on, [tmp_path / name] * 3, timeout=200))
     assert len({str(params) for params in history(study)}) == 120
     assert study.best_value < 5e-3
 
