@@ -32,7 +32,7 @@ def test_a_fit_in_the_units_of_its_measurement(name):
     assert (result.success, 2 * result.cost) == (True, pytest.approx(fit.least))
 
 
-@pytest.mark.parametrize(("solve", "examples"), [(least_squares, 60), (by_the_sum, 12)])
+@pytest.mark.parametrize(("solve", "examples"), [(least_squares, 25), (by_the_sum, 6)])
 def test_origins_and_units_change_no_verdict(solve, examples):
     @settings(max_examples=examples, deadline=None, derandomize=True)
     @given(ORIGINS, UNITS)

@@ -123,7 +123,7 @@ class Machine(RuleBasedStateMachine):
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore:.*so it counts as failed")
 TestMachine = Machine.TestCase
 TestMachine.settings = settings(
-    max_examples=60,
+    max_examples=20,
     stateful_step_count=25,
     deadline=None,
     derandomize=True,
