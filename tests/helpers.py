@@ -2,6 +2,7 @@
 
 import base64
 import copy
+import itertools
 import json
 import os
 import time
@@ -49,6 +50,11 @@ def off_the_front(rows):
     """Return how far the typical row of `two_bowls` is from its front, and the widest gap."""
     roots = np.sqrt(np.abs(rows))
     return np.median(roots.sum(axis=1)) - 1, np.diff([0, *np.sort(roots[:, 0]).clip(0, 1), 1]).max()
+
+
+def at_least(count, outcomes):
+    """Say whether so many are true, and make no more runs than it takes to know."""
+    return count in itertools.accumulate(map(bool, outcomes))
 
 
 def drive(optimizer, fun=sphere, steps=None, violation=None):

@@ -6,6 +6,7 @@ import math
 import numpy as np
 import optuna
 import pytest
+from helpers import at_least
 
 import sspcx
 from sspcx_optuna import SSPCXSampler, cec2005
@@ -14,9 +15,14 @@ optuna.logging.set_verbosity(optuna.logging.ERROR)
 pytestmark = pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
 
 
-def run(objective, n_trials, seed=0, **options):
+def run(objective, n_trials, seed=0, target=-math.inf, **options):
+    def stop(study, trial):
+        with contextlib.suppress(ValueError):  # there is no best trial yet
+            if target > -math.inf and study.best_value < target:
+                study.stop()
+
     study = optuna.create_study(sampler=SSPCXSampler(seed=seed), **options)
-    study.optimize(objective, n_trials=n_trials, catch=(ArithmeticError,))
+    study.optimize(objective, n_trials=n_trials, catch=(ArithmeticError,), callbacks=[stop])
     return study
 
 
@@ -70,7 +76,7 @@ def test_conditional_parameters():
             return 3 + bowl(trial, "xa")
         return bowl(trial, "xb")
 
-    assert np.median([run(objective, 300, seed).best_value for seed in range(3)]) < 0.01
+    assert at_least(2, (run(objective, 300, s, target=0.01).best_value < 0.01 for s in range(3)))
 
 
 def test_a_range_that_depends_on_another_parameter():
@@ -263,7 +269,7 @@ def test_a_trial_with_no_value_is_ranked_by_its_violation(outcome):
             raise optuna.TrialPruned
         return float(outcome)
 
-    assert run(objective, 300).best_value < 25.5
+    assert run(objective, 300, target=25.5).best_value < 25.5
 
 
 @pytest.mark.parametrize("model", [True, False])
@@ -289,8 +295,8 @@ def test_many_choices():
             row[trial.suggest_categorical(f"c{i}", range(30))] for i, row in enumerate(costs)
         )
 
-    found = [run(objective, 150, seed).best_value for seed in range(3)]
-    assert np.median(found) - costs.min(axis=1).sum() < 0.1  # random search is 0.2 off
+    target = costs.min(axis=1).sum() + 0.1  # random search is 0.2 off
+    assert at_least(2, (run(objective, 150, s, target).best_value < target for s in range(3)))
 
 
 def test_under_noise_the_best_trial_is_the_estimate():

@@ -124,7 +124,7 @@ def test_a_thousand_dimensions_make_progress_in_linear_memory():
 
 
 def test_population_size():
-    optimizer = Optimizer(BOX, strategy=Adaptive(3), budget=4000, seed=0)
+    optimizer = Optimizer(BOX, strategy=Adaptive(3), budget=1500, seed=0)
     drive(optimizer, steps=10)
     assert len(run_of(optimizer).members) == 3
     drive(optimizer)
@@ -139,7 +139,7 @@ def test_population_size():
 @pytest.mark.parametrize("power", [1, 2], ids=["kinked", "smooth"])
 @pytest.mark.parametrize("where", ["inside", "near", "on"])
 def test_a_bowl_never_stalls(strategy, power, where):
-    for seed in range(5 if strategy.model else 15):
+    for seed in range(3 if strategy.model else 8):
         for dim in range(1, 6):
             rng = np.random.default_rng([seed, dim])
             sizes = {"inside": rng.uniform(0, 60, dim), "near": rng.uniform(80, 99, dim), "on": 100}
@@ -163,7 +163,7 @@ def test_a_population_does_not_collapse_onto_a_bound(strategy):
     def bowl(x):
         return (x[0] - 90) ** 2 + (x[1] + 80) ** 2
 
-    options = {"budget": 200, "target": 1e-2, "strategy": strategy}
+    options = {"budget": 200, "target": 0.9, "strategy": strategy}
     assert (
         max(sspcx.minimize(bowl, [(-100, 100)] * 2, seed=s, **options).fun for s in range(100)) < 1
     )

@@ -3,7 +3,7 @@
 import numpy as np
 import optuna
 import pytest
-from helpers import each_ask, rastrigin, run_of, search_of, sphere
+from helpers import at_least, each_ask, rastrigin, run_of, search_of, sphere
 from scipy.optimize import minimize_scalar
 
 from sspcx import Evaluation, Optimizer, minimize
@@ -96,8 +96,8 @@ def test_a_sharp_slanted_ridge_gets_its_last_digits(budget):
         return np.abs((x - 1.1) @ turn).max()
 
     stop = {"budget": budget, "callback": lambda result: result.nfev >= 3000}
-    ends = [minimize(ridge, [(-5, 5)] * 4, seed=s, target=1e-9, **stop).fun for s in range(5)]
-    assert np.median(ends) <= 1e-9
+    ends = (minimize(ridge, [(-5, 5)] * 4, seed=s, target=1e-9, **stop).fun for s in range(5))
+    assert at_least(3, (end <= 1e-9 for end in ends))
 
 
 def test_a_run_is_not_parked_while_tiny_moves_still_gain():
@@ -106,7 +106,7 @@ def test_a_run_is_not_parked_while_tiny_moves_still_gain():
         return z[0] ** 2 + 100 * np.linalg.norm(z[1:])
 
     turn = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
-    assert sum(reaches(1e-10, ridge, [(-5, 5)] * 3, 500, seed) for seed in range(10)) >= 8
+    assert at_least(8, (reaches(1e-10, ridge, [(-5, 5)] * 3, 500, seed) for seed in range(10)))
 
 
 def test_a_parked_run_goes_on_with_its_own_members_and_more_patience():
@@ -138,4 +138,4 @@ def test_fine_dips_along_steep_independent_axes():
     def fun(x):
         return rastrigin((x - 1.1) * np.logspace(0, 1.5, 6) + 1.1)
 
-    assert sum(reaches(1e-6, fun, [(-5, 5)] * 6, 2500, seed) for seed in range(6)) >= 4
+    assert at_least(4, (reaches(1e-6, fun, [(-5, 5)] * 6, 2500, seed) for seed in range(6)))

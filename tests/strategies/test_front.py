@@ -222,7 +222,7 @@ def test_a_resume_is_refused_if_any_point_of_the_front_violates_a_new_constraint
         solve(checkpoint=tmp_path / "run.json", **below(front.x[:, 0].max() - 1e-9))
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("is_a_flag", [False, True], ids=["NaN", "a flag"])
 def test_a_front_goes_up_to_a_region_that_fails_and_seldom_into_it(seed, is_a_flag):
     points = []

@@ -3,6 +3,7 @@
 import moocore
 import numpy as np
 import pytest
+from helpers import at_least
 
 from sspcx import Choice, Evaluation, Optimizer, minimize
 from sspcx._engine.proposals import Prediction
@@ -72,7 +73,7 @@ def test_a_front_keeps_each_choice_that_belongs_on_it():
         front = minimize(tube, bounds, objectives=2, budget=300, seed=seed).front
         return {each["material"] for each in front.params} >= {"aluminium", "carbon", "wood"}
 
-    assert sum(map(has_all, range(4))) >= 3
+    assert at_least(3, map(has_all, range(4)))
 
 
 @pytest.mark.parametrize("needs", ["another choice", "a range that does not fail"])
@@ -95,7 +96,7 @@ def test_a_choice_joins_the_front_though_no_step_leads_there(needs):
     bounds = {"piece": Choice([0, 1, 2, 3]), "other": Choice([0, 1, 2])} | dict.fromkeys(
         "xyz", (0, 1)
     )
-    assert sum(map(has_all, range(3))) >= 2
+    assert at_least(2, map(has_all, range(3)))
 
 
 def two_basins(x):
@@ -117,4 +118,4 @@ def is_taken_over(seed):
 
 
 def test_a_better_basin_takes_the_front_over():
-    assert sum(map(is_taken_over, range(5))) >= 3
+    assert at_least(3, map(is_taken_over, range(5)))

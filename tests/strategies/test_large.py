@@ -62,7 +62,7 @@ def test_integers_categories_and_an_optimum_on_the_bounds():
     options = {"integrality": np.arange(DIM) < 10, "categorical": np.arange(DIM) == 10}
     best = np.append((3 * CENTRE[:10]).round().clip(-5, 5), (3 * CENTRE[10:]).clip(-5, 5))
     result = minimize(
-        lambda x: sum(np.delete(x - best, 10) ** 2), BOX, budget=700, seed=0, **options
+        lambda x: sum(np.delete(x - best, 10) ** 2), BOX, budget=700, target=0.9, seed=0, **options
     )
     assert result.fun < 1
 

@@ -1,7 +1,10 @@
+import functools
+
 import numpy as np
 import pytest
 from helpers import (
     BOX,
+    at_least,
     drive,
     every_strategy,
     kind_of_run,
@@ -101,14 +104,14 @@ NOISES = {
 
 @pytest.mark.parametrize("kind", NOISES)
 def test_noise_need_not_be_normal(kind):
+    @functools.cache
     def run(seed):
         rng, options = np.random.default_rng([seed, 1]), {"budget": 600, "noisy": True}
         return minimize(lambda x: NOISES[kind](sphere(x), rng), [(-5, 5)] * 5, **options, seed=seed)
 
-    results = [run(seed) for seed in range(5)]
     most = 1e-4 if kind == "outliers alone" else 0.15
-    assert np.median([sphere(result.x) for result in results]) < most
-    assert np.median([abs(result.fun) for result in results]) < 2
+    assert at_least(3, (sphere(run(seed).x) < most for seed in range(5)))
+    assert at_least(3, (abs(run(seed).fun) < 2 for seed in range(5)))
 
 
 def test_the_flag_helps_a_fit_of_noisy_residuals():

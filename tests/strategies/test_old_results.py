@@ -141,7 +141,12 @@ def test_results_that_have_converged_lead_to_another_basin(is_daily):
         ].result
     else:
         result = minimize(
-            two_wells, BOX[:2], earlier=(points, two_wells(points)), budget=280, seed=0
+            two_wells,
+            BOX[:2],
+            earlier=(points, two_wells(points)),
+            budget=280,
+            target=-0.9995,
+            seed=0,
         )
     assert result.fun == pytest.approx(-1, abs=1e-3)
 

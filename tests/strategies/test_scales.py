@@ -6,7 +6,7 @@ import zlib
 import numpy as np
 import pytest
 from fits import DECAY, FITS
-from helpers import each_ask, run_of, search_of, sphere
+from helpers import at_least, each_ask, run_of, search_of, sphere
 
 from sspcx import Classic, Evaluation, Optimizer, minimize
 
@@ -71,7 +71,8 @@ def test_where_a_tiny_difference_shows_nothing(kind, by_residuals):
         rng = np.random.default_rng(seed)
         return LINE.value(minimize(fun, x0=LINE.x0, budget=250, seed=seed).x)
 
-    assert np.median([*map(found, range(5))]) < 1.2 * LINE.least  # 60 times that at the guess
+    most = 1.2 * LINE.least  # 60 times that at the guess
+    assert at_least(3, (found(seed) < most for seed in range(5)))
 
 
 def test_many_in_flight_and_an_exact_resume():

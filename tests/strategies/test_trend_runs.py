@@ -47,7 +47,7 @@ def test_the_rotated_rastrigin_function(batch, failing, dips):
         return np.where(rng.random(len(points)) < failing, np.nan, rotated(points))
 
     rng = np.random.default_rng(0)
-    optimizers = [Optimizer(BOX, budget=10_000, target=1e-6, seed=seed) for seed in range(4)]
+    optimizers = [Optimizer(BOX, budget=10_000, target=dips + 0.05, seed=seed) for seed in range(4)]
     for optimizer in optimizers:
         runs_of(optimizer, fun, batch)
     ends = [optimizer.result.fun for optimizer in optimizers]
@@ -56,7 +56,7 @@ def test_the_rotated_rastrigin_function(batch, failing, dips):
 
 @pytest.mark.parametrize("bounds", [None, [(-1e3, 1e3)] * 8])
 def test_a_guess_does_not_hide_the_trend(bounds):
-    options = {"x0": np.full(8, -0.9), "budget": 6000, "target": 1.5}
+    options = {"x0": np.full(8, -0.9), "budget": 6000, "target": 2.4}
     ends = [minimize(rotated, bounds, seed=seed, **options).fun for seed in range(4)]
     assert np.median(ends) < 2.5
 
