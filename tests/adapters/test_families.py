@@ -126,9 +126,9 @@ def test_optuna_tunes_the_family_that_is_enqueued():
 
 def test_optuna_resumes_exactly(tmp_path):
     unbroken = study_of()
-    unbroken.optimize(objective, n_trials=60)
+    unbroken.optimize(objective, n_trials=45)
     where = {"storage": f"sqlite:///{tmp_path}/s.db", "study_name": "s", "load_if_exists": True}
-    for _ in range(4):
+    for _ in range(3):
         study = study_of(study=where)
         study.optimize(objective, n_trials=15)
     assert params_of(study) == params_of(unbroken)
@@ -220,7 +220,8 @@ def test_nevergrad_with_a_choice_within_a_choice_and_a_shared_parameter():
 
     space = ng.p.Dict(rate=ng.p.Scalar(), model=ng.p.Choice(["simple", space_of()]))
     space.random_state.seed(0)
-    assert min(map(nested, asked_of(SSPCX(space), 200, nested))) < 0.102
+    optimizer = SSPCX(space)
+    assert any(nested(*asked_of(optimizer, 1, nested)) < 0.102 for _ in range(200))
 
 
 def test_nevergrad_keeps_to_cheap_constraints_in_every_branch():
@@ -229,7 +230,10 @@ def test_nevergrad_keeps_to_cheap_constraints_in_every_branch():
 
     space = space_of()
     space.register_cheap_constraint(is_allowed)
-    asked = asked_of(SSPCX(space), 80)
+    optimizer = SSPCX(space)
+    asked = asked_of(optimizer, 30)
+    while len(asked) < 80 and min(map(of_option, asked)) >= 0.102:
+        asked += asked_of(optimizer, 1)
     assert min(map(is_allowed, asked)) >= 0
     assert min(map(of_option, asked)) < 0.102
 

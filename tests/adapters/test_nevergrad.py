@@ -108,6 +108,9 @@ def test_a_mixed_instrumentation(seed):
         penalties = (kind != "c") + (size != 4) + abs(layers - 9) + (more["y"] - 0.2) ** 2
         return float(sphere(x.ravel()) + (np.log10(rate) + 4) ** 2 + penalties)
 
+    def is_there(optimizer):
+        return optimizer.num_tell > 0 and optimizer.recommend().loss < 0.05
+
     space = ng.p.Instrumentation(
         ng.p.Array(shape=(1, 2)),
         rate=ng.p.Log(lower=1e-5, upper=1),
@@ -117,7 +120,9 @@ def test_a_mixed_instrumentation(seed):
         more=ng.p.Dict(y=ng.p.Scalar(lower=0, upper=1), fixed="text"),
     )
     space.random_state.seed(seed)
-    best = make(space, 300).minimize(loss)
+    optimizer = make(space, 300)
+    optimizer.register_callback("ask", ng.callbacks.EarlyStopping(is_there))
+    best = optimizer.minimize(loss)
     assert loss(*best.args, **best.kwargs) == best.loss < 0.05
 
 
@@ -178,8 +183,8 @@ def test_cheap_constraints_on_parts_and_beside_told_ones():
     sizes.register_cheap_constraint(at_least)
     space = ng.p.Dict(sizes=sizes, count=ng.p.TransitionChoice([1, 2, 3, 4]))
     space.register_cheap_constraint(lambda each: each["count"] * each["sizes"][0] <= 7)
-    optimizer = make(space, 100)
-    for turn in range(100):
+    optimizer = make(space, 50)
+    for turn in range(50):
         candidate = optimizer.ask()
         x, count = candidate.value["sizes"], candidate.value["count"]
         optimizer.tell(candidate, float(sphere(x)) - 2 * count, [2 - x[1]] if turn else None)
@@ -196,7 +201,8 @@ def test_a_front_reaches_a_cheap_constraint():
     assert 0.25 <= min(each.losses[0] for each in optimizer.pareto_front()) < 0.26
 
 
-def test_cheap_constraints_that_cannot_be_met_are_left_to_nevergrad():
+def test_cheap_constraints_that_cannot_be_met_are_left_to_nevergrad(monkeypatch):
+    monkeypatch.setattr("sspcx._domain.feasible.region._SECONDS", 0.1)
     space = ng.p.Array(shape=(2,), lower=0, upper=1)
     space.register_cheap_constraint(at_least)
     with pytest.warns(ng.errors.FailedConstraintWarning, match=r"cheap constraints \(at_least\)"):

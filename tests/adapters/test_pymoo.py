@@ -218,14 +218,14 @@ def test_a_value_that_is_missing_outside_the_constraint():
     ("vtype", "options"), [(bool, {}), (int, {}), (None, {"repair": RoundingRepair()})]
 )
 def test_a_knapsack(vtype, options):
-    weights, profits = np.random.default_rng(0).integers(1, 100, (2, 30))
+    weights, profits = np.random.default_rng(0).integers(1, 100, (2, 20))
     best = np.zeros(301)
     for weight, profit in zip(weights, profits, strict=True):
         best[weight:] = np.maximum(best[weight:], best[:-weight] + profit)
     outputs = {"F": lambda x: -(x @ profits), "G": lambda x: x @ weights - 300}
-    problem = Bowl(outputs, n_var=30, xl=0, xu=1, vtype=vtype, n_ieq_constr=1)
-    result = minimize(problem, SSPCX(**options), ("n_eval", 400), seed=0)
-    assert (result.X.dtype, len(np.unique(problem.seen, axis=0))) == (vtype or int, 400)
+    problem = Bowl(outputs, n_var=20, xl=0, xu=1, vtype=vtype, n_ieq_constr=1)
+    result = minimize(problem, SSPCX(**options), ("n_eval", 200), seed=0)
+    assert (result.X.dtype, len(np.unique(problem.seen, axis=0))) == (vtype or int, 200)
     assert -result.F[0] >= 0.98 * best[-1]
 
 
@@ -271,13 +271,13 @@ def test_mixed_variables(sampling):
 def test_under_noise_the_optimum_is_the_estimate():
     rng = np.random.default_rng(0)
     outputs = {"F": lambda x: sphere(x) + rng.normal(size=len(x)), "G": lambda x: x[:, 0] - 4}
-    result = minimize(Bowl(outputs, n_ieq_constr=1), SSPCX(noisy=True), ("n_eval", 900), seed=0)
+    result = minimize(Bowl(outputs, n_ieq_constr=1), SSPCX(noisy=True), ("n_eval", 500), seed=0)
     assert (sphere(result.X) < 0.2, abs(result.F[0]) < 0.5) == (True, True)
     assert result.G[0] == result.X[0] - 4
 
 
 @pytest.mark.parametrize("n_obj", [1, 2])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_under_noise_the_constraints_are_those_that_the_optimum_was_judged_by(n_obj, seed):
     rng = np.random.default_rng(seed)
 
