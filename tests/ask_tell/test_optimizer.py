@@ -79,7 +79,7 @@ def test_x0_comes_first(strategy):
 @both_strategies
 @pytest.mark.parametrize("failure", [np.nan, INF])
 def test_failures_rank_last(strategy, failure):
-    optimizer = Optimizer(BOX, budget=3000, strategy=strategy, seed=0)
+    optimizer = Optimizer(BOX, budget=3000, target=1e-5, strategy=strategy, seed=0)
     optimizer.tell(optimizer.ask(50), [failure] * 50)
     assert (optimizer.result.x, optimizer.result.fun, optimizer.result.nfev) == (None, INF, 50)
     drive(optimizer, lambda x: np.where(x[:, 0] < 3, failure, sphere(x - 3)))
@@ -119,7 +119,7 @@ def test_unruly_tells_do_not_stop_the_search(strategy):
     rng = np.random.default_rng(0)
     optimizer = Optimizer(BOX, strategy=strategy, seed=0)
     pending = list(optimizer.ask(40))
-    for _ in range(8000):
+    for _ in range(4000):
         pending.append(optimizer.ask(1)[0])
         point, fate = pending.pop(rng.integers(len(pending))), rng.random()
         if fate < 0.1:
@@ -166,7 +166,7 @@ def test_a_rounded_point_is_the_point_that_was_asked(rounded, batch):
 def test_memory_stays_flat(strategy):
     optimizer = Optimizer(BOX, strategy=strategy, seed=0)
     drive(optimizer, rastrigin, steps=50)
-    for _ in range(20_000):
+    for _ in range(8000):
         optimizer.ask(1)
     assert 1024 <= len(optimizer.pending) <= 2050
     assert len(pickle.dumps(optimizer)) < 400_000

@@ -47,7 +47,8 @@ def test_the_report_has_every_part(finished):
     assert (finished / "convergence-d2.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_the_report_in_the_docs_is_that_of_its_results(tmp_path):
+def test_the_report_in_the_docs_is_that_of_its_results(tmp_path, monkeypatch):
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
     published = ROOT / "docs/results/paper"
     shutil.copy(published / "results.jsonl", tmp_path)
     main(["report", str(tmp_path)])

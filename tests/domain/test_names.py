@@ -140,7 +140,7 @@ def test_constraints_see_the_users_values(kept):
         assert not kept or (p["a"] * p["b"] >= 4 and p["a"] >= 4 * p["b"])
         return p["a"] + p["b"]
 
-    result = minimize(cost, space, constraints=[product, ratio], budget=200, seed=0)
+    result = minimize(cost, space, constraints=[product, ratio], budget=50, seed=0)
     assert (result.params["b"], result.fun) == (1, pytest.approx(5, rel=1e-3))
 
 

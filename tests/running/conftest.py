@@ -9,6 +9,8 @@ from contextlib import suppress
 import psutil
 import pytest
 
+from sspcx._running import saver
+
 
 @pytest.fixture(autouse=True)
 def usual_signals():
@@ -28,6 +30,12 @@ def no_other_tests(request):
             if name.startswith("test_") and name != request.module.__name__:
                 patch.delitem(sys.modules, name)
         yield
+
+
+@pytest.fixture
+def few_saves(monkeypatch):
+    """Save now and then and at the end, as a long run does, and not after each result."""
+    monkeypatch.setattr(saver, "_HEAD_START", 0)
 
 
 @pytest.fixture

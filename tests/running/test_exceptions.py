@@ -3,7 +3,6 @@
 import pickle
 import subprocess
 import sys
-import threading
 import traceback
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -11,15 +10,10 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from helpers import BOX
+from objectives import SolverError, solve
 
 from sspcx import minimize
 from sspcx._running.exceptions import make_picklable
-
-
-class SolverError(Exception):
-    def __init__(self, code, log):
-        super().__init__(f"solver failed with {code}: {log}")
-        self.code, self.lock = code, threading.Lock()
 
 
 class NoMesh(FileNotFoundError):
@@ -30,10 +24,6 @@ class NoMesh(FileNotFoundError):
 class Diverged(ValueError):
     def __init__(self, step):
         super().__init__(f"diverged at step {step}")
-
-
-def solve(x):
-    raise SolverError(3, "bad mesh")
 
 
 @pytest.mark.parametrize(

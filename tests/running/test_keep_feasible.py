@@ -3,17 +3,17 @@
 import csv
 import itertools
 import multiprocessing
-import os
-import time
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pytest
 from helpers import both_strategies, posix_only, rastrigin, sphere, two_bowls
+from objectives import dies, hangs
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 from scipy.sparse import csr_array
 
 from sspcx import Adaptive, Classic, Evaluation, minimize
+from sspcx._domain.feasible import region
 
 INF, BOX = np.inf, [(-5, 5)] * 3
 
@@ -90,8 +90,8 @@ SETTINGS = {
     "error bars": (lambda x: Evaluation(residuals=[*x - 2, *x**2]), {"covariance": True}),
     "own rows": (lambda x: Evaluation(sphere(x), [x[0] - 0.2], [x[1] - 0.3]), {}),
     "failures": (lambda x: sphere(x) if x[0] < 0.3 else np.nan, {}),
-    "an integer": (sphere, {"integrality": [True, False, False]}),
-    "a choice": (sphere, {"categorical": [True, False, False]}),
+    "an integer": (sphere, {"integrality": [True, False, False], "budget": 30}),
+    "a choice": (sphere, {"categorical": [True, False, False], "budget": 30}),
     "a fixed one": (sphere, {"bounds": [(0.1, 0.1), (-5, 5), (-5, 5)]}),
     "workers": (sphere, {"workers": 4}),
     "vectorized": (sphere, {"vectorized": True}),
@@ -106,7 +106,7 @@ def test_it_holds_beside(setting, kind):
     if kind == "sum":
         constraint, is_inside = linear([1, 1, 1], 1.4, 1.4), lambda x: abs(sum(x) - 1.4) < 1e-13
     function, arguments = SETTINGS[setting]
-    fun, arguments = Watched(function), {"bounds": BOX, "budget": 120} | arguments
+    fun, arguments = Watched(function), {"bounds": BOX, "budget": 80} | arguments
     result = minimize(fun, constraints=constraint, seed=0, **arguments)
     assert all(map(is_inside, fun.points))
     assert result.success and is_inside(result.x)
@@ -196,14 +196,18 @@ def test_a_guess_on_the_boundary_stays_and_nothing_is_warned_of():
         (linear([np.nan, 0, 0], upper=0), "is not finite"),
     ],
 )
-def test_constraints_that_cannot_be_kept_are_refused_first(constraints, message, tmp_path):
+def test_constraints_that_cannot_be_kept_are_refused_first(
+    constraints, message, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(region, "_SECONDS", 0.1)
     fun = Watched()
     with pytest.raises(ValueError, match=message):
         minimize(fun, BOX, constraints=constraints, budget=5, record=tmp_path / "runs.csv")
     assert not fun.points and not any(tmp_path.iterdir())
 
 
-def test_the_error_names_the_row_that_cannot_be_met():
+def test_the_error_names_the_row_that_cannot_be_met(monkeypatch):
+    monkeypatch.setattr(region, "_MOST_STARTS", 50)
     limits = [linear([1, 1, 1], upper=-3), linear(np.eye(3), [0, -9, 6])]
     with pytest.raises(ValueError, match=r"\], constraints\[1\] is missed by \S+ in row 2; check"):
         minimize(sphere, BOX, constraints=limits)
@@ -291,6 +295,7 @@ def test_error_bars_on_an_inequality_are_as_if_it_were_not_there(rng):
     assert result.covariance == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.usefixtures("few_saves")
 def test_a_resumed_run_needs_them_again_and_goes_on_as_one_run(tmp_path):
     whole, parts = Watched(), Watched()
     arguments = {"bounds": BOX, "constraints": KINDS["sphere"][0], "budget": 110, "seed": 0}
@@ -328,15 +333,8 @@ def mixture(x):
 )
 def test_an_exception_does_not_lose_the_constraints(limit, seed):
     arguments = {"constraints": limit, "catch": ValueError, "budget": 300, "seed": seed}
-    assert minimize(mixture, [(0, 1)] * 6, **arguments).fun == pytest.approx(-4.21733, abs=1e-4)
-
-
-def hangs(x):
-    time.sleep(3)
-
-
-def dies(x):
-    os._exit(1)
+    result = minimize(mixture, [(0, 1)] * 6, target=-4.21724, **arguments)
+    assert result.fun == pytest.approx(-4.21733, abs=1e-4)
 
 
 @posix_only

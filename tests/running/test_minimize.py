@@ -42,6 +42,7 @@ def test_reasons_to_stop(capsys):
 @both_strategies
 @pytest.mark.parametrize("error", [RuntimeError, KeyboardInterrupt])
 @pytest.mark.parametrize("vectorized", [False, True])
+@pytest.mark.usefixtures("few_saves")
 def test_an_interrupted_run_loses_nothing_and_resumes_exactly(
     strategy, error, vectorized, tmp_path
 ):

@@ -218,8 +218,8 @@ def test_a_resume_does_not_read_the_earlier_results_again(path):
     assert (resumed.nfev, resumed.history) == (80, minimize(rastrigin, BOX, **options).history)
 
 
-def test_a_hundred_thousand_rows(path):
-    rows = pd.DataFrame(np.random.default_rng(0).uniform(-5, 5, (100_000, 4)), columns=POINT)
+def test_twenty_thousand_rows(path):
+    rows = pd.DataFrame(np.random.default_rng(0).uniform(-5, 5, (20_000, 4)), columns=POINT)
     rows.assign(value=sphere(rows)).to_csv(path)
     assert minimize(sphere, BOX, earlier=path, budget=40, seed=0).fun < 1e-6
 

@@ -43,6 +43,7 @@ CHANGES = {
 
 @pytest.mark.parametrize("budget", [40, 200], ids=["finished", "longer"])
 @pytest.mark.parametrize("change", CHANGES)
+@pytest.mark.usefixtures("few_saves")
 def test_a_changed_objective_is_refused_and_the_file_left_alone(run, change, budget):
     (old, new, options), calls = CHANGES[change], []
     run(old, budget=40, **options)
@@ -86,6 +87,7 @@ NOISES = {
 
 @pytest.mark.parametrize("noisy", [False, True])
 @pytest.mark.parametrize("noise", NOISES)
+@pytest.mark.usefixtures("few_saves")
 def test_noise_is_no_change(run, noise, noisy):
     rng, calls = np.random.default_rng(0), []
     fun = counted(lambda x: NOISES[noise](rng, sphere(x)), calls)
@@ -126,6 +128,7 @@ def test_a_long_run_after_two_short_ones_is_rechecked(run):
 
 
 @pytest.mark.parametrize("deviation", [0, 1])
+@pytest.mark.usefixtures("few_saves")
 def test_resuming_again_and_again_costs_a_twentieth_at_most(run, deviation):
     rng, calls = np.random.default_rng(0), []
     fun = counted(lambda x: sphere(x) + deviation * rng.normal(), calls)

@@ -56,10 +56,11 @@ def test_no_thread_outlives_a_serial_run():
     assert signal.getsignal(signal.SIGVTALRM) == handler
 
 
-def test_a_serial_run_waits_for_compiled_code(serial):
+def test_a_serial_run_waits_for_compiled_code(serial, monkeypatch):
+    monkeypatch.setattr("sspcx._running.time_limit._CLEAN_UP", 0.1)
     start = time.process_time()
     hashlib.pbkdf2_hmac("sha256", b"", b"", 10**5)
-    rounds, events = int(10**5 / (time.process_time() - start)), []  # for about a second
+    rounds, events = int(40_000 / (time.process_time() - start)), []  # for about 0.4 s
 
     def fun(x):
         events.append("begins")

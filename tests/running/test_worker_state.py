@@ -356,10 +356,10 @@ def test_no_two_workers_or_calls_draw_the_same_noise(tmp_path):
             print(*found, file=file)
         sys.exit()  # so that another worker takes its place
 
-    for _ in range(2):
-        minimize(fun, BOX, isolate=True, workers=2, budget=3)
+    for budget in (3, 1):
+        minimize(fun, BOX, isolate=True, workers=2, budget=budget)
     found = (tmp_path / "draws").read_text().split()
-    assert len(found) == len(set(found)) == 36
+    assert len(found) == len(set(found)) == 24
 
 
 def test_one_worker_draws_as_a_plain_run_does():

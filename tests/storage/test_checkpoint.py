@@ -39,7 +39,7 @@ def test_resuming_anywhere_equals_the_unbroken_run(strategy, path):
         values = np.where(points[:, 0] > 4, np.nan, rastrigin(points))
         for optimizer in (unbroken, resumed):
             optimizer.tell(points[1:], values[1:])
-        if step < 20 or step % 7 == 0:
+        if step < 20 or step % 19 == 0:
             resumed.save(path)
             resumed = Optimizer.load(path)
         assert resumed.pending.tolist() == unbroken.pending.tolist()

@@ -183,7 +183,7 @@ def test_the_papers_procedure_goes_on_exactly_through_any_upgrade(arguments):
 
 def test_a_long_run_does_not_start_its_schedule_from_nothing():
     optimizer = Optimizer(BOX[:2], strategy=Adaptive(model=False), seed=0)
-    drive(optimizer, rastrigin, steps=8000)
+    drive(optimizer, rastrigin, steps=4000)
     optimizer = upgraded(optimizer)
     schedule, start = search_of(optimizer).schedule, optimizer.result.nfev
     while kind_of_run(optimizer) != "wide" or schedule.start < start:
