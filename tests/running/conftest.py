@@ -9,6 +9,8 @@ from contextlib import suppress
 import psutil
 import pytest
 
+from sspcx._running import saver
+
 
 @pytest.fixture(autouse=True)
 def usual_signals():
@@ -18,6 +20,22 @@ def usual_signals():
     yield
     for number, handler in found.items():
         signal.signal(number, handler)
+
+
+@pytest.fixture(autouse=True, scope="module")
+def no_other_tests(request):
+    """`isolate=True` copies the globals of all the user's modules, which would be all the tests."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in list(sys.modules):
+            if name.startswith("test_") and name != request.module.__name__:
+                patch.delitem(sys.modules, name)
+        yield
+
+
+@pytest.fixture
+def few_saves(monkeypatch):
+    """Save now and then and at the end, as a long run does, and not after each result."""
+    monkeypatch.setattr(saver, "_HEAD_START", 0)
 
 
 @pytest.fixture
