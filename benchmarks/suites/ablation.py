@@ -408,6 +408,10 @@ TASKS: dict[Task | FrontTask | str, dict[str, Any]] = {
     FrontTask("bbob-biobj", 10, runs=220): {
         "front: the model's head start": without(front.Turns, head_start=0),
     },
+    # It showed nothing on bbob-biobj, and these figures fell without it.
+    FrontTask("ZDT, DTLZ and Kursawe", 100, runs=27): {
+        "front: failures discourage": without(front.Members, discouraged=1.0),
+    },
     BETTER_BASIN: {"front: the same, among basins": without(front.Aims, challenges=0)},
     FrontTask("ZDT, DTLZ and Kursawe", 200, model=False, runs=90): {
         "front: children": without(front_plans, generation_plan=with_no(Kind.CHILD, Kind.MUTANT)),

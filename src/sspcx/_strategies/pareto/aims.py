@@ -50,10 +50,10 @@ def _lowers(run: ParetoRun, end: int, scaled: Array) -> Array:
 
 def _beside_a_gap(run: ParetoRun) -> int:
     if run.goal.objectives > 2:  # contributions would be expensive
-        return run.choose_member()[0]
+        return run.choose_member(avoids_failures=True)[0]
     front, areas = run.pool.front, run.normalisation.contributions(run.scaled_front())
     weights = (areas / (areas.max() or 1) + 1e-9) ** tuning.Aims.greed
-    return int(front[run.draw_by(weights)])
+    return int(front[run.draw_among(front, weights, avoids_failures=True)])
 
 
 def challenger(run: ParetoRun) -> int | None:

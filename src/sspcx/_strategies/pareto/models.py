@@ -139,7 +139,9 @@ def _ratio(gain: float, prediction: Prediction) -> float:
 def acquire_for_front(run: ParetoRun, has_equalities: bool, request: Request) -> Array | None:
     pool, space, count = run.pool, run.space, run.goal.objectives
     results, kernel = pool.results(), Kernel(space.scale, space.choices)
-    bases = pool.points[[run.choose_member()[0] for _ in range(tuning.Acquisition.bases)]]
+    bases = pool.points[
+        [run.choose_member(avoids_failures=False)[0] for _ in range(tuning.Acquisition.bases)]
+    ]
     distances = kernel.squared_distances(results.points, bases)[0].min(axis=1)
     rows = distances.argsort(kind="stable")[: tuning.Acquisition.memory]
     points, outputs = results.points[rows], results.constraints[rows]

@@ -22,7 +22,7 @@ def selection_plan(state: ParetoRun) -> Sequence[int]:
     pool, draws = state.pool, state.draws
     if not len(pool.front):  # nothing has a value yet
         return [int(index) for index in pool.violations.argsort(kind="stable")[[0, 1, -1]]]
-    first, squares = state.choose_member()
+    first, squares = state.choose_member(avoids_failures=False)
     others = pool.front[squares.argsort()[:-1]]
     if (
         len(others) < tuning.Children.few

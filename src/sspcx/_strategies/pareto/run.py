@@ -128,7 +128,7 @@ class ParetoRun(Run):
         squares[np.arange(len(chosen)), chosen] = np.inf
         return chosen, squares
 
-    def choose_member(self) -> tuple[int, Array]:
+    def choose_member(self, avoids_failures: bool) -> tuple[int, Array]:
         """Return the index of a member with room around it, and its distances along the front."""
         chosen, squares = self.sample_of_the_front()
         second = min(1, squares.shape[1] - 1)
@@ -136,10 +136,14 @@ class ParetoRun(Run):
         weights = np.minimum(np.partition(squares, second, axis=1)[:, second], 0.25) + 1e-30
         is_outside = (self.scaled_front()[chosen] > self.normalisation.reference).any(axis=1)
         weights[is_outside] *= tuning.Members.outside
-        i = self.draw_by(weights)
-        return int(self.pool.front[chosen[i]]), squares[i]
+        indices = self.pool.front[chosen]
+        i = self.draw_among(indices, weights, avoids_failures)
+        return int(indices[i]), squares[i]
 
-    def draw_by(self, weights: Array) -> int:
-        """Return an index, with a chance in proportion to its weight."""
+    def draw_among(self, indices: Indices, weights: Array, avoids_failures: bool) -> int:
+        """Return the position of one among some members, drawn by their weights."""
+        if avoids_failures:
+            failures = self.pool.failures[indices]
+            weights = weights * tuning.Members.discouraged ** (failures - failures.min())
         ends = weights.cumsum()
         return int(ends.searchsorted(self.draws.uniform() * ends[-1]))

@@ -21,7 +21,8 @@ class Turns:
 class Members:
     first_spread = 0.5  # the share of the start range that the first points cover
     sampled = 8  # members of a large front that are looked at, to choose one
-    outside = 1e-4  # a factor on a member's chance, if it lies beyond the reference
+    discouraged = 0.1  # a factor on a member's chance of a step, for each that has failed
+    outside = 1e-4  # a factor on its chance, if it lies beyond the reference
     tilt = 0.01  # a member that trades off worse is dominance-resistant, and sets no extent
     beyond = 0.2  # of the extent: how far past the front a point is still of interest
 
