@@ -45,3 +45,14 @@ def test_a_step_from_differences_lands_on_the_bound():
     point, reduction = linearised_step(differences, x, differences.at_x, reach)
     assert (point[0], point[1], reduction) == (0.3, pytest.approx(1), pytest.approx(2.73))
     assert linearised_step(differences, point, point - [5, 1], reach)[1] < 1e-20
+
+
+def test_axes_with_no_room_do_not_lead_the_step_uphill():
+    rng = np.random.default_rng(0)
+    for _ in range(300):
+        jacobian, residuals = rng.normal(size=(8, 8)), rng.normal(size=8)
+        reach, errors = np.repeat([0.02, 1e-14], 4), np.repeat([1e-8, 1e4], 4)
+        step, reduction = solve_linear(residuals, jacobian, errors, -reach, reach)
+        after = residuals + jacobian @ step
+        assert reduction == pytest.approx(residuals @ residuals - after @ after)
+        assert (reduction > 0, step[4:].tolist()) == (True, [0] * 4)

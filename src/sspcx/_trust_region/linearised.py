@@ -18,6 +18,7 @@ _DAMPING = 0.01  # √λ: little, as the errors are upper bounds, and a step tha
 _FARTHEST = 10.0  # in scales, or in lengths that would undo all the residuals
 _GROWTH, _SHRINKING = 10.0, 5.0  # of a step: after a gain, and after a failure
 _LAST_DIGIT = 1e-16  # of the sum of squares
+_NO_ROOM = 1e-11  # of the most that an axis can change the residuals: less misleads the solver
 
 
 @dataclass
@@ -79,7 +80,8 @@ def solve_linear(
     norms = np.linalg.norm(jacobian, axis=0)
     with np.errstate(all="ignore"):
         units = size / norms
-        used = (lower / units < upper / units) & np.isfinite(norms)  # a reach may underflow
+        room = np.nan_to_num(upper / units - lower / units).clip(0, 1) * np.isfinite(norms)
+    used = room > _NO_ROOM * room.max()
     if not (size and used.any()):
         return step, 0.0
     units = units[used]
