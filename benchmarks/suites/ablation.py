@@ -29,6 +29,7 @@ from sspcx._engine.proposals import Kind
 from sspcx._strategies.adaptive import controller, tuning, warm_start
 from sspcx._strategies.adaptive.controller import Response
 from sspcx._strategies.adaptive.runs import local
+from sspcx._strategies.adaptive.runs.basins import InAGap
 from sspcx._strategies.adaptive.scaling import Scaling
 from sspcx._strategies.adaptive.steps.small import SmallTrustRegion
 from sspcx._strategies.pareto import plans as front_plans
@@ -397,6 +398,10 @@ TASKS: dict[Task | FrontTask | str, dict[str, Any]] = {
     },
     Task((1, 2, 8, 14), 4, 30, "a guess with rounded zeros"): {
         "leaps of a tiny coordinate": without(tuning.StartRange, alone=0, rarest_alone=0),
+    },
+    # It showed nothing on the classic functions with several basins, and these figures fell.
+    Task((21, 22), 5, 1000, model=False, runs=100): {
+        "start in a gap": without(InAGap, fill=local.Local.fill),
     },
     COUNT_RATE: {"the same, in a fit": without(controller, respond=no_restarts)},
     FrontTask("bbob-biobj", 60): {

@@ -7,7 +7,9 @@ from helpers import at_least, each_ask, rastrigin, run_of, search_of, sphere
 from scipy.optimize import minimize_scalar
 
 from sspcx import Evaluation, Optimizer, minimize
+from sspcx._engine.population import Member
 from sspcx._strategies.adaptive.controller import RunKind
+from sspcx._strategies.adaptive.runs.basins import Basins
 from sspcx_optuna import SSPCXSampler
 from sspcx_scipy import sspcx_method
 
@@ -121,6 +123,13 @@ def test_a_parked_run_goes_on_with_its_own_members_and_more_patience():
 
     patiences = [each for seed in range(3) for each in resumptions(seed)]
     assert min(patiences) >= 2 * 2 * (3 + 2)
+
+
+def test_the_next_run_starts_where_none_has_been():
+    basins, scale = Basins(np.array([0.5, 50])), np.array([1.0, 100])
+    basins.add_end(Member(0, 1, 0, np.array([0.1, 10])))
+    candidates = np.array([[0.1, 20], [0.5, 60], [0.9, 50], [0.8, 50]])
+    assert basins.farthest(candidates, scale).tolist() == [0.9, 50]
 
 
 def test_fine_dips_along_steep_independent_axes():

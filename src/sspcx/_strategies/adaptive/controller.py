@@ -90,7 +90,8 @@ def respond(event: Event, now: Situation) -> Response:
 
 
 class RunKind(Enum):
-    LOCAL = auto()  # a small population converges, from random points
+    LOCAL = auto()  # a small population converges
+    IN_A_GAP = auto()  # the same, far from where earlier runs have been
     RESUMED = auto()  # the same, as it was parked
     AT_THE_BOTTOM = auto()  # the same, from the centre of the trend's cloud
     CATACLYSM = auto()  # mutants of the best point, for as long as they find better dips
@@ -138,12 +139,12 @@ def next_run(now: Outlook) -> RunKind:
     if now.best_is_parked and (now.parked_has_waited or is_urgent):
         return RunKind.RESUMED
     if now.is_early or now.local_runs_are_owed:
-        return RunKind.LOCAL
+        return RunKind.IN_A_GAP
     if now.trend_fits:
         return RunKind.TREND
-    return RunKind.WIDE if now.wide_run_fits else RunKind.LOCAL
+    return RunKind.WIDE if now.wide_run_fits else RunKind.IN_A_GAP
 
 
 def starts_near_the_guess(kind: RunKind, number: int) -> bool:
     """Say whether a fresh run keeps near x0 in generous bounds. Every other local one does."""
-    return kind is RunKind.LOCAL and number % 2 == 1
+    return kind in (RunKind.LOCAL, RunKind.IN_A_GAP) and number % 2 == 1

@@ -10,8 +10,8 @@ from sspcx._domain.types import Stored
 from sspcx._engine.population import Member
 from sspcx._strategies.adaptive import tuning
 from sspcx._strategies.adaptive.controller import Outlook, RunKind
-from sspcx._strategies.adaptive.parking import Parking
 from sspcx._strategies.adaptive.runs.base import AdaptiveRun, Setup
+from sspcx._strategies.adaptive.runs.basins import Basins, InAGap, Parking
 from sspcx._strategies.adaptive.runs.cataclysm import Cataclysm, is_a_jump
 from sspcx._strategies.adaptive.runs.local import Local
 from sspcx._strategies.adaptive.runs.trend import AtTheBottom, Trend, TrendTrial
@@ -21,6 +21,7 @@ from sspcx._strategies.single import SingleTally
 
 RUNS: dict[RunKind, type[AdaptiveRun]] = {
     RunKind.LOCAL: Local,
+    RunKind.IN_A_GAP: InAGap,
     RunKind.RESUMED: Local,
     RunKind.AT_THE_BOTTOM: AtTheBottom,
     RunKind.CATACLYSM: Cataclysm,
@@ -41,12 +42,14 @@ class Schedule:
     spent_local: Stored[int] = 0
     has_tried_a_trend: Stored[bool] = False  # since the last wide run
     mutated: Stored[Member | None] = None  # the best point that has had its cataclysm
+    basins: Stored[Basins]
     parking: Stored[Parking]
     trial: Stored[TrendTrial]
 
     def __init__(self, space: Space, tally: SingleTally) -> None:
         self._dim, self._tally = space.dim, tally
-        self.parking, self.trial = Parking(space), TrendTrial(space)
+        self.basins, self.parking = Basins(space.middle), Parking(space)
+        self.trial = TrendTrial(space)
 
     @property
     def is_first_run(self) -> bool:
@@ -55,10 +58,12 @@ class Schedule:
     def close(self, run: AdaptiveRun) -> None:
         """Settle the account of a run that is over. A kind with no case here counts in no share."""
         now, best = self._tally.evaluations, self._tally.best
+        if run.members and isinstance(run, Local):
+            self.basins.add_end(run.members[0])
         match self.kind:
             case RunKind.WIDE:
                 self.spent_wide += now - self.start
-            case RunKind.LOCAL if not self.is_first_run:
+            case RunKind.LOCAL | RunKind.IN_A_GAP if not self.is_first_run:
                 self.spent_local += now - self.start
             # After a jump, a local run may have led to a point from which other jumps gain.
             case RunKind.CATACLYSM if best and self.mutated:
@@ -112,9 +117,11 @@ class Schedule:
         return run
 
     def new_run(self, kind: type[_Run], setup: Setup) -> _Run:
-        """Return a run that has not begun, and give those of a trend the trial that they share."""
+        """Return a run that has not begun, with what earlier runs have left for its kind."""
         widenings = min(max(self.wide_runs - 1, 0), tuning.Schedule.most_widenings)
         setup = replace(setup, reach=tuning.Schedule.reach**widenings)
+        if issubclass(kind, InAGap):
+            return kind(setup, self.basins)
         if issubclass(kind, (Trend, AtTheBottom)):
             return kind(setup, self.trial)
         return kind(setup)

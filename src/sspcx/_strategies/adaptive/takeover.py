@@ -86,6 +86,8 @@ class Takeover:
             for result in self._of_any_run:
                 search.global_surrogate.learn(self._old, *result)
         search.schedule.skip_to(now, self._settled)
+        if self._settled:
+            search.schedule.basins.add_end(self._settled)
 
     def _begin_the_run(self) -> AdaptiveRun:
         search, schedule, old = self._search, self._search.schedule, self._old

@@ -72,8 +72,10 @@ class Local:
     bad_looks = 3  # outliers in a row, which are then no outliers
 
 
-class Parking:
-    same = 1e-3  # a best point that is further from the parked run's is another run's
+class Basins:
+    candidates = 10  # for a start in a gap: with more, the farthest would be in a corner
+    spread = 0.45  # around that start: more would find the same wide basin again
+    parked = 1e-3  # a best point that is further from the parked run's is another run's
     wait = 4  # of a parked run, times the patience that it gets next
 
 
@@ -94,6 +96,7 @@ class Cataclysm:
     jump = 0.02  # a shorter move that gains has not left its dip
     many_jumps = 3  # after which the coordinates seem independent
     each_jump, after_many = 0.33, 2  # the wait for a further jump, times its patience
+    without_a_model = 3  # the same after any jump, as random mutants take long to find one
     longest = 10  # times its patience
     if_one_dip = 0.15  # a factor on the chance of an axis
     jitter = 0.2  # of an interval, around its middle, so that points in flight differ

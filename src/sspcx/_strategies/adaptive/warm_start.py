@@ -23,7 +23,7 @@ from sspcx._engine.held import Ranked
 from sspcx._engine.population import Member, points_of
 from sspcx._engine.proposals import Origin
 from sspcx._strategies.adaptive import tuning
-from sspcx._strategies.adaptive.controller import Event
+from sspcx._strategies.adaptive.controller import Event, RunKind
 from sspcx._strategies.adaptive.runs.base import AdaptiveRun
 from sspcx._strategies.adaptive.runs.cataclysm import Cataclysm
 from sspcx._strategies.adaptive.runs.local import Local
@@ -153,10 +153,12 @@ def _move_on(old: OldResults, search: AdaptiveSearch) -> None:
         return
     for basin in old.other_basins():
         if not (basin.have_closed_in or _is_hopeless(basin, old, dim)):
+            schedule.basins.add_start(basin.best.x)  # which a run in a gap then fills around
             if isinstance(run, Local):
-                run.is_focused = True
+                run.is_focused = schedule.kind is RunKind.LOCAL
             _begin_the_run(basin, search)
             return
+        schedule.basins.add_end(basin.best)
 
 
 def _is_hopeless(basin: OldResults, old: OldResults, dim: int) -> bool:

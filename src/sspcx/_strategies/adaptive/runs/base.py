@@ -37,7 +37,7 @@ def _review_size(dim: int) -> int:
 
 @dataclass(frozen=True)
 class Setup:
-    """What every run is given. Those of a trend also get its trial."""
+    """What every run is given. Some kinds also get what earlier runs have left for them."""
 
     space: Space  # with the run's start range
     draws: Draws

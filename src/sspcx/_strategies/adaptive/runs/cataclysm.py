@@ -94,6 +94,8 @@ class Cataclysm(AdaptiveRun):
         numbers = tuning.Cataclysm
         # Among coupled coordinates a jump calls for a local run, so the wait has to be earned.
         wait = numbers.after_many if self._seems_separable else numbers.each_jump * self._jumps
+        if self._lines is None and self._jumps:
+            wait = numbers.without_a_model
         end = max(self._start + self.patience, self._jumped_at + wait * self.patience)
         if self.now <= min(end, self._start + numbers.longest * self.patience):
             return None

@@ -240,3 +240,8 @@ class Local(Breeding):
             return []
         is_pressed = on_bound & (np.array(self.elite()) == best).all(axis=0)
         return [int(i) for i in np.flatnonzero(is_pressed)]
+
+
+def is_barren(run: Local) -> bool:
+    """Say whether a whole population's worth of points has failed where a run has begun."""
+    return not run.members and run.now - run.stopping.start > run.setup.local_size

@@ -28,7 +28,7 @@ from sspcx._numerics.linalg import fitting
 from sspcx._strategies.adaptive import tuning
 from sspcx._strategies.adaptive.controller import Event
 from sspcx._strategies.adaptive.runs.base import AdaptiveRun, Setup
-from sspcx._strategies.adaptive.runs.local import Local
+from sspcx._strategies.adaptive.runs.local import Local, is_barren
 from sspcx._strategies.adaptive.stopping import is_a_gain, is_running_out, room_for_long_runs
 from sspcx._strategies.allowance import is_coarse
 from sspcx._surrogates.covariance import FULL_MATRIX_LIMIT, Covariance
@@ -351,8 +351,7 @@ class AtTheBottom(Local):
         self.covariance.take_shape_of(self._trial.cloud.covariance)
 
     def fill(self, count: int) -> Batch:
-        # If a whole population's worth of points has failed there, it has to look elsewhere.
-        if not self.members and self.now - self.stopping.start > self.setup.local_size:
+        if is_barren(self):
             return super().fill(count)
         z = self.draws.normals((count, self.space.dim))
         return self.as_newcomers(self._trial.cloud.points(tuning.Trend.narrow * z))
