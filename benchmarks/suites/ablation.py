@@ -435,6 +435,7 @@ TASKS: dict[Task | FrontTask | str, dict[str, Any]] = {
 }
 NAMED = {str(task): task for task in TASKS}
 PARTS = {part: str(task) for task, parts in TASKS.items() for part in parts}
+REMOVALS = {part: removal for parts in TASKS.values() for part, removal in parts.items()}
 
 
 class Run(NamedTuple):
@@ -451,7 +452,7 @@ def execute(run: Run) -> Record:
     task = NAMED[run.task]
     with ExitStack() as stack:
         if run.without:
-            stack.enter_context(TASKS[task][run.without])
+            stack.enter_context(REMOVALS[run.without])
         if isinstance(task, Task):
             scores = [round(score(task, number), 2) for number in range(task.runs)]
         elif isinstance(task, FrontTask):
@@ -476,7 +477,6 @@ def shrunk(task: Task | FrontTask | str) -> Task | FrontTask | str:
 
 CHOICES = PARTS
 TINY = {
-    "TASKS": {shrunk(task): parts for task, parts in TASKS.items()},
     "NAMED": {name: shrunk(task) for name, task in NAMED.items()},
     "SECOND_RUNS": 2,
     "G_RUNS": dict.fromkeys(G_RUNS, ([11], range(2))),
