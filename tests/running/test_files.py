@@ -205,6 +205,22 @@ def test_programs_that_a_signal_to_the_group_ends_stay_pending(start, path, numb
 
 
 @posix_only
+def test_a_sigterm_that_comes_twice_does_not_cut_the_clean_up_short(launch, path):
+    script = """
+import pathlib, signal, sspcx
+def fun(x):
+    try:
+        signal.raise_signal(signal.SIGTERM)
+    finally:
+        signal.raise_signal(signal.SIGTERM)
+        pathlib.Path("cleaned").touch()
+sspcx.minimize(fun, [(0, 1)], budget=2, checkpoint="run.json")
+"""
+    assert launch(script).wait(60) == -signal.SIGTERM
+    assert (path.with_name("cleaned").exists(), len(Optimizer.load(path).pending)) == (True, 1)
+
+
+@posix_only
 @pytest.mark.parametrize("options", ["workers=1", "workers=2", "workers=2, isolate=True"])
 def test_a_signal_that_reaches_a_program_first_leaves_it_pending(launch, path, options):
     script = f"""

@@ -12,6 +12,8 @@ from contextlib import contextmanager
 from types import FrameType
 from typing import Any
 
+_ECHO = 1.0  # seconds within which another SIGTERM is the same request
+
 
 class Terminated(BaseException):
     """SIGTERM has come. Like KeyboardInterrupt, it unwinds the run so that it can be saved."""
@@ -25,7 +27,7 @@ class Interrupts:
         self._process = os.getpid()
         self._depth = 0
         self._held: int | None = None
-        self._is_terminated = False
+        self._terminated_at = -math.inf
         self.latest = -math.inf  # when a signal last came
 
     @contextmanager
@@ -41,7 +43,7 @@ class Interrupts:
         finally:
             for number, handler in self._previous.items():
                 signal.signal(number, handler)
-            if self._is_terminated:  # all is saved, and the process ends as it was told to
+            if self._terminated_at > -math.inf:  # all is saved, so it ends as it was told to
                 signal.raise_signal(signal.SIGTERM)
                 raise SystemExit(128 + signal.SIGTERM)  # a container's first process ignores that
 
@@ -56,8 +58,8 @@ class Interrupts:
             previous(number, frame)
         elif number == signal.SIGINT:
             raise KeyboardInterrupt
-        else:
-            self._is_terminated = True
+        elif self.latest > self._terminated_at + _ECHO:  # which would cut the clean-up short
+            self._terminated_at = self.latest
             raise Terminated
 
     def __enter__(self) -> None:
