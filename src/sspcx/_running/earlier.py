@@ -109,10 +109,8 @@ def require_constraints(of_fun: Counts, of_earlier: Counts | None) -> None:
         )
 
 
-def read_earlier(earlier: Any, ledger: Ledger, is_the_record: bool) -> Earlier:
-    if path := path_of(earlier):
-        return _from_a_file(path, ledger, is_the_record)
-    problem = ledger.problem
+def read_earlier(earlier: Any, problem: Problem) -> Earlier:
+    """Return the results in a table, or in a pair of points and values."""
     dim, names = problem.space.full_dim, problem.points.names or ()
     is_a_pair = isinstance(earlier, tuple | list) and len(earlier) == 2
     if is_a_pair and not any(name in (as_mapping(earlier[1], names) or ()) for name in names):
@@ -128,16 +126,20 @@ def _remedy(dim: int) -> str:
     )
 
 
-def _from_a_file(path: Path, ledger: Ledger, is_the_record: bool) -> Earlier:
+def open_earlier(path: Path, problem: Problem) -> StoredRecord:
+    if not path.is_file():
+        raise FileNotFoundError(f"earlier='{path}' is not a file; pass one that record= wrote")
+    with reading(f"earlier='{path}'"):
+        return StoredRecord.read(path, problem)
+
+
+def earlier_in(stored: StoredRecord, path: Path, ledger: Ledger, is_the_record: bool) -> Earlier:
     """Return the results in a file.
 
     Where a resume reads its own record, it leaves the rows of its own run to the record.
     """
     problem = ledger.problem
-    if not path.is_file():
-        raise FileNotFoundError(f"earlier='{path}' is not a file; pass one that record= wrote")
     with reading(f"earlier='{path}'"):
-        stored = StoredRecord.read(path, problem)
         rows = stored.in_order()
         if is_the_record and (own_run := ledger.notes.record_run):
             is_ours = stored.may_belong_to(own_run, problem.digest())

@@ -14,9 +14,17 @@ from sspcx._ask_tell.objections import change_of_constraints
 from sspcx._domain.notices import warn
 from sspcx._domain.types import Array
 from sspcx._running.answers import Told
-from sspcx._running.earlier import new_rows_of, path_of, read_earlier, tell_earlier
+from sspcx._running.earlier import (
+    earlier_in,
+    new_rows_of,
+    open_earlier,
+    path_of,
+    read_earlier,
+    tell_earlier,
+)
 from sspcx._running.evaluation import Job
 from sspcx._running.interrupts import Interrupts
+from sspcx._running.record.reading import StoredRecord
 from sspcx._running.record.recorder import Journal, Recorder
 from sspcx._running.saver import Saver
 from sspcx._storage.checkpoint import PathLike, as_path
@@ -81,16 +89,28 @@ class RunFiles:
         # A record has yet to be made, and a file whose rows a checkpoint has may be put away.
         may_be_missing = is_shared or (is_resumed and self._ledger.n_earlier)
         is_missing = may_be_missing and source and not has_content(source)
+        stored = None
         if self._earlier is not None and not is_missing:
-            earlier = read_earlier(self._earlier, self._ledger, is_shared)
-            if checkpoint:
-                earlier = new_rows_of(earlier, self._ledger, is_shared)
-            tell_earlier(earlier, self._ledger, job)
+            stored = self._take_earlier(source, is_shared, job)
         if checkpoint and is_resumed:
             self._announce(checkpoint)
         self._ledger.given.may_be_left_out = True
         if record:
-            self._recorder = Recorder(self._ledger, record, is_shared, self._journal)
+            shared = stored if is_shared else None
+            self._recorder = Recorder(self._ledger, record, shared, self._journal)
+
+    def _take_earlier(self, source: Path | None, is_shared: bool, job: Job) -> StoredRecord | None:
+        """Tell the results of `earlier=`, and return its file if it is one."""
+        ledger, stored = self._ledger, None
+        if source:
+            stored = open_earlier(source, ledger.problem)
+            earlier = earlier_in(stored, source, ledger, is_shared)
+        else:
+            earlier = read_earlier(self._earlier, ledger.problem)
+        if self.checkpoint:
+            earlier = new_rows_of(earlier, ledger, is_shared)
+        tell_earlier(earlier, ledger, job)
+        return stored
 
     def _begin_files(self, job: Job) -> None:
         before = self._ledger.search.tally.told, self._ledger.notes.record_run

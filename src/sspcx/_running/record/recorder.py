@@ -33,9 +33,9 @@ class Recorder:
     """A row is written before the checkpoint is, so the record is behind only if it cannot grow."""
 
     def __init__(
-        self, ledger: Ledger, path: Path, is_shared: bool, journal: Journal | None
+        self, ledger: Ledger, path: Path, shared: StoredRecord | None, journal: Journal | None
     ) -> None:
-        """`is_shared` says that rows of other problems may be in it, as the user knows of them."""
+        """`shared` is the file, if it is `earlier=` too. It may then have other problems' rows."""
         self._ledger, self._problem, self._path = ledger, ledger.problem, path
         self._appender, self._is_failing = Appender(path, ledger.problem), False
         self._journal = journal
@@ -43,18 +43,18 @@ class Recorder:
         require_free_names(self._problem.points, self._problem.values, has_record=True)
         last_run = 0
         if has_content(path):
-            stored, name = self._stored(is_shared), f"record='{path}'"
+            stored, name = shared or self._own_record(), f"record='{path}'"
             with reading(name):
                 self._backlog, last_run = Backlog(stored, ledger, name), max([0, *stored.runs])
         self._run = ledger.notes.record_run or last_run + 1
 
-    def _stored(self, is_shared: bool) -> StoredRecord:
+    def _own_record(self) -> StoredRecord:
         why = "is from another problem, with other bounds, start or seed"
         try:
             stored = StoredRecord.read(self._path, self._problem)
-            if not (is_shared or "problem" in stored.table):
+            if "problem" not in stored.table:
                 raise Unreadable('it lacks "problem"')
-            if is_shared or {*stored.digests} <= {None, self._problem.digest()}:
+            if {*stored.digests} <= {None, self._problem.digest()}:
                 return stored
         except Unreadable as error:
             why = f"is not a record of this problem's columns ({error})"
