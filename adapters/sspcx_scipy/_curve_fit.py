@@ -12,7 +12,7 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from sspcx._domain.notices import warn
 from sspcx._running.checked import Slopes, unscaled_covariance, why_unknown
-from sspcx_scipy._least_squares import read_bounds, solve
+from sspcx_scipy._least_squares import arguments_of, read_bounds, solve
 from sspcx_scipy._losses import Array
 
 _OF_MINPACK = ("epsfcn", "factor", "diag")  # which only say how that should work
@@ -61,7 +61,7 @@ def curve_fit(
         return weigh(rows.T if transposes else rows)
 
     given = slopes if callable(jac) else jac or "2-point"
-    found, measured = solve(residuals, p0, given, box.T, method or "trf", **options)
+    found, measured = solve(arguments_of(residuals, p0, given, box.T, method or "trf", **options))
     if not found.success:
         raise RuntimeError(f"Optimal parameters not found: {found.message}")
     covariance = _covariance(found, measured, box[:, 0] < box[:, 1], absolute_sigma)

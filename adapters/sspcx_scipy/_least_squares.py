@@ -55,21 +55,24 @@ def least_squares(
     more than `ftol`. `max_nfev` and `nfev` count every call of `fun`. Arguments that only steer
     scipy's own methods change nothing. The default `seed` makes a fit repeatable, as scipy's is.
     """
-    return solve(**locals())[0]
+    return solve(SimpleNamespace(**locals()))[0]
 
 
-def solve(
-    fun: Callable[..., Any], x0: Any, jac: Any, bounds: Any, method: str, **options: Any
-) -> tuple[OptimizeResult, Slopes | None]:
-    """Do `least_squares`, and also return what its check has measured."""
-    bound = inspect.signature(least_squares).bind(fun, x0, jac, bounds, method, **options)
+def arguments_of(*positional: Any, **keywords: Any) -> SimpleNamespace:
+    """Return all that `least_squares` would have in such a call."""
+    bound = inspect.signature(least_squares).bind(*positional, **keywords)
     bound.apply_defaults()
-    given = SimpleNamespace(**bound.arguments)
+    return SimpleNamespace(**bound.arguments)
+
+
+def solve(given: SimpleNamespace) -> tuple[OptimizeResult, Slopes | None]:
+    """Do `least_squares`, and also return what its check has measured."""
+    fun, x0, jac = given.fun, given.x0, given.jac
     if np.iscomplexobj(x0) or np.ndim(x0) > 1:
         raise ValueError(f"x0={x0!r} is not a real point; pass one real number a parameter")
     x0 = np.atleast_1d(np.asarray(x0, dtype=float))
     _check_settings(given, len(x0))
-    box, loss = read_bounds(bounds, len(x0)), Loss(given.loss, given.f_scale)
+    box, loss = read_bounds(given.bounds, len(x0)), Loss(given.loss, given.f_scale)
     budget, strategy = _read_budget(given.max_nfev, len(x0)), with_tolerance(None, given.ftol or 0)
     optimizer = sspcx.Optimizer(
         Bounds(*box.T), x0=x0, budget=budget, strategy=strategy, seed=read_seed(given.seed)
