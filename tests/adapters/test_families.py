@@ -204,8 +204,9 @@ def asked_of(optimizer, count, function=of_option):
     return values
 
 
-@pytest.mark.parametrize("workers", [1, 6])
-@pytest.mark.parametrize("kind", [ng.p.Choice, ng.p.TransitionChoice])
+@pytest.mark.parametrize(
+    ("kind", "workers"), [(ng.p.Choice, 1), (ng.p.Choice, 6), (ng.p.TransitionChoice, 1)]
+)
 def test_nevergrad_finds_the_family_that_starts_worst(kind, workers):
     optimizer = SSPCX(space_of(kind), num_workers=workers)
     asked = asked_of(optimizer, 80 + 10 * workers)

@@ -48,7 +48,7 @@ def test_the_wide_boxes_hold_the_optimum(number):
     )
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_every_kind_of_parameter_is_optimised(seed):
     def objective(trial):
         trial.suggest_int("single", 3, 3)

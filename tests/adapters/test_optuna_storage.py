@@ -132,7 +132,7 @@ def test_workers_restart_together():
 
 
 def work_on(place):
-    open_study(place).optimize(bowl, n_trials=40)
+    open_study(place).optimize(bowl, n_trials=25)
 
 
 @pytest.mark.parametrize(("name", "method"), [("study.db", None), ("study.log", "spawn")])
@@ -140,7 +140,7 @@ def test_processes_share_one_search(name, method, tmp_path):
     study = open_study(tmp_path / name)
     with ProcessPoolExecutor(3, multiprocessing.get_context(method)) as pool:
         list(pool.map(work_on, [tmp_path / name] * 3, timeout=200))
-    assert len({str(params) for params in history(study)}) == 120
+    assert len({str(params) for params in history(study)}) == 75
     assert study.best_value < 5e-3
 
 

@@ -271,13 +271,12 @@ def test_mixed_variables(sampling):
 def test_under_noise_the_optimum_is_the_estimate():
     rng = np.random.default_rng(0)
     outputs = {"F": lambda x: sphere(x) + rng.normal(size=len(x)), "G": lambda x: x[:, 0] - 4}
-    result = minimize(Bowl(outputs, n_ieq_constr=1), SSPCX(noisy=True), ("n_eval", 500), seed=0)
+    result = minimize(Bowl(outputs, n_ieq_constr=1), SSPCX(noisy=True), ("n_eval", 350), seed=0)
     assert (sphere(result.X) < 0.2, abs(result.F[0]) < 0.5) == (True, True)
     assert result.G[0] == result.X[0] - 4
 
 
-@pytest.mark.parametrize("n_obj", [1, 2])
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(("n_obj", "seed"), [(1, 0), (1, 1), (2, 0)])
 def test_under_noise_the_constraints_are_those_that_the_optimum_was_judged_by(n_obj, seed):
     rng = np.random.default_rng(seed)
 

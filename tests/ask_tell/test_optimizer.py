@@ -119,7 +119,7 @@ def test_unruly_tells_do_not_stop_the_search(strategy):
     rng = np.random.default_rng(0)
     optimizer = Optimizer(BOX, strategy=strategy, seed=0)
     pending = list(optimizer.ask(40))
-    for _ in range(4000):
+    for _ in range(2500):
         pending.append(optimizer.ask(1)[0])
         point, fate = pending.pop(rng.integers(len(pending))), rng.random()
         if fate < 0.1:

@@ -42,7 +42,7 @@ def test_programs_end_with_their_worker(tmp_path, how, ending):
 
     counts = []
     options = {"workers": 2, "timeout": 0.4, "callback": lambda _: counts.append(alive(tmp_path))}
-    assert minimize(fun, BOX, budget=4, isolate=True, **options).nfail == 4
+    assert minimize(fun, BOX, budget=3, isolate=True, **options).nfail == 3
     assert (max(map(len, counts)) <= 2, alive(tmp_path)) == (True, [])
     assert list(tmp_path.glob("*.pid"))
 

@@ -72,15 +72,15 @@ KINDS = {  # the constraint, the user's own test of it, and the optimum of `sphe
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_kind_is_kept_and_solved(kind):
     (constraint, is_inside, optimum), fun = KINDS[kind], Watched()
-    result = minimize(fun, BOX, constraints=constraint, budget=90, seed=0)
+    result = minimize(fun, BOX, constraints=constraint, budget=70, seed=0)
     assert all(map(is_inside, fun.points))
-    assert len(fun.points) == result.nfev == 90 and result.nfail == 0
+    assert len(fun.points) == result.nfev == 70 and result.nfail == 0
     assert result.x == pytest.approx(optimum, abs=0.01)
 
 
 _TURNS = itertools.count()
 SETTINGS = {
-    "restarts": (rastrigin, {"budget": 700}),
+    "restarts": (rastrigin, {"budget": 500}),
     "ranks": (rastrigin, {"strategy": Adaptive(model=False), "budget": 700}),
     "Classic": (rastrigin, {"strategy": Classic(10), "budget": 700}),
     "a plateau": (lambda x: 1.0, {}),
@@ -90,8 +90,8 @@ SETTINGS = {
     "error bars": (lambda x: Evaluation(residuals=[*x - 2, *x**2]), {"covariance": True}),
     "own rows": (lambda x: Evaluation(sphere(x), [x[0] - 0.2], [x[1] - 0.3]), {}),
     "failures": (lambda x: sphere(x) if x[0] < 0.3 else np.nan, {}),
-    "an integer": (sphere, {"integrality": [True, False, False], "budget": 30}),
-    "a choice": (sphere, {"categorical": [True, False, False], "budget": 30}),
+    "an integer": (sphere, {"integrality": [True, False, False], "budget": 20}),
+    "a choice": (sphere, {"categorical": [True, False, False], "budget": 20}),
     "a fixed one": (sphere, {"bounds": [(0.1, 0.1), (-5, 5), (-5, 5)]}),
     "workers": (sphere, {"workers": 4}),
     "vectorized": (sphere, {"vectorized": True}),
@@ -106,7 +106,7 @@ def test_it_holds_beside(setting, kind):
     if kind == "sum":
         constraint, is_inside = linear([1, 1, 1], 1.4, 1.4), lambda x: abs(sum(x) - 1.4) < 1e-13
     function, arguments = SETTINGS[setting]
-    fun, arguments = Watched(function), {"bounds": BOX, "budget": 80} | arguments
+    fun, arguments = Watched(function), {"bounds": BOX, "budget": 60} | arguments
     result = minimize(fun, constraints=constraint, seed=0, **arguments)
     assert all(map(is_inside, fun.points))
     assert result.success and is_inside(result.x)

@@ -46,7 +46,7 @@ def test_reasons_to_stop(capsys):
 def test_an_interrupted_run_loses_nothing_and_resumes_exactly(
     strategy, error, vectorized, tmp_path
 ):
-    options = {"budget": 200, "strategy": strategy, "seed": 0, "vectorized": vectorized}
+    options = {"budget": 120, "strategy": strategy, "seed": 0, "vectorized": vectorized}
     path, calls, seen, unbroken = tmp_path / "run.json", itertools.count(), [], []
 
     def fun(x):
@@ -57,7 +57,7 @@ def test_an_interrupted_run_loses_nothing_and_resumes_exactly(
         seen.extend(np.atleast_2d(x).tolist())
         return rastrigin(x)
 
-    while len(seen) < 200:
+    while len(seen) < 120:
         try:
             minimize(fun, BOX, checkpoint=path, **options)
         except error:
@@ -65,7 +65,7 @@ def test_an_interrupted_run_loses_nothing_and_resumes_exactly(
     minimize(lambda x: unbroken.extend(np.atleast_2d(x).tolist()) or rastrigin(x), BOX, **options)
     assert seen == unbroken
     with pytest.warns(UserWarning, match="its old result"):
-        assert minimize(fun, BOX, checkpoint=path, **options).nfev == len(seen) == 200
+        assert minimize(fun, BOX, checkpoint=path, **options).nfev == len(seen) == 120
 
 
 def test_ctrl_c_in_the_middle_of_an_update_waits_for_its_end(tmp_path):

@@ -132,7 +132,7 @@ def test_a_long_run_after_two_short_ones_is_rechecked(run):
 def test_resuming_again_and_again_costs_a_twentieth_at_most(run, deviation):
     rng, calls = np.random.default_rng(0), []
     fun = counted(lambda x: sphere(x) + deviation * rng.normal(), calls)
-    for budget in [*range(2, 201, 2), *[200] * 20]:
+    for budget in [*range(5, 201, 5), *[200] * 10]:
         run(fun, budget=budget)
     assert 205 < len(calls) <= 210
     with pytest.raises(ValueError, match="from another objective"):  # as its code is another

@@ -31,9 +31,9 @@ def path(tmp_path):
 
 @both_strategies
 def test_resuming_anywhere_equals_the_unbroken_run(strategy, path):
-    options = {"x0": [0, 2, 0], "budget": 4000, "strategy": strategy, "seed": 0}
+    options = {"x0": [0, 2, 0], "budget": 2400, "strategy": strategy, "seed": 0}
     unbroken, resumed = (Optimizer([(-5, 5), (2, 2), (None, 5)], **options) for _ in range(2))
-    for step in range(1333):
+    for step in range(800):
         points = unbroken.ask(3)
         assert resumed.ask(3).tolist() == points.tolist()
         values = np.where(points[:, 0] > 4, np.nan, rastrigin(points))

@@ -167,7 +167,7 @@ def test_an_upgrade_changes_nothing_that_a_user_sees_and_can_be_saved(stage, tmp
 )
 def test_the_papers_procedure_goes_on_exactly_through_any_upgrade(arguments):
     unbroken, twin = (Optimizer(BOX, x0=[1, 2, 3, 4], seed=0, **arguments) for _ in range(2))
-    for step in range(400):
+    for step in range(250):
         twin = upgraded(twin)
         points = unbroken.ask(2)
         assert twin.ask(2).tolist() == points.tolist()

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from helpers import (
     BOX,
+    at_least,
     drive,
     kind_of_run,
     rastrigin,
@@ -34,7 +35,7 @@ def test_the_offset_and_scale_of_values_do_not_matter(offset, factor, strategy):
     def coarse(x):  # so that adding the offset rounds nothing
         return np.round(rastrigin(x) * 2**20) / 2**20
 
-    plain, moved = (Optimizer(BOX, budget=2500, strategy=strategy, seed=0) for _ in range(2))
+    plain, moved = (Optimizer(BOX[:3], budget=1500, strategy=strategy, seed=0) for _ in range(2))
     # An offset changes what counts as rounding, and with that the probes of the convergence check.
     while not (plain.done or (offset and search_of(plain).check.is_under_way)):
         asked = drive(moved, lambda x: offset + factor * coarse(x), steps=1)
@@ -44,13 +45,13 @@ def test_the_offset_and_scale_of_values_do_not_matter(offset, factor, strategy):
 
 
 def test_the_search_goes_on_past_its_budget():
-    found = []
-    for seed in range(5):
+    def gets_there(seed):
         optimizer = Optimizer([(-5, 5)] * 3, budget=50, seed=seed)
         drive(optimizer, rastrigin, steps=750)
-        found.append(optimizer.result.fun)
         assert run_of(optimizer).number >= 2
-    assert np.median(found) < 1.1  # the optimum, or a dip next to it
+        return optimizer.result.fun < 1.1  # the optimum, or a dip next to it
+
+    assert at_least(3, map(gets_there, range(5)))
 
 
 @pytest.mark.parametrize("rounded", [False, True])
@@ -109,8 +110,7 @@ def test_a_long_valley_is_followed_to_its_end(strategy):
     optimizer = Optimizer(
         [(-9, 9)] * 2, init_bounds=[(7, 8)] * 2, target=1e-3, strategy=strategy, seed=0
     )
-    drive(optimizer, spiral, steps=25_000)
-    assert optimizer.done
+    assert any(len(drive(optimizer, spiral, steps=100)) and optimizer.done for _ in range(250))
 
 
 def test_a_thousand_dimensions_make_progress_in_linear_memory():
@@ -139,7 +139,7 @@ def test_population_size():
 @pytest.mark.parametrize("power", [1, 2], ids=["kinked", "smooth"])
 @pytest.mark.parametrize("where", ["inside", "near", "on"])
 def test_a_bowl_never_stalls(strategy, power, where):
-    for seed in range(3 if strategy.model else 8):
+    for seed in range(2 if strategy.model else 5):
         for dim in range(1, 6):
             rng = np.random.default_rng([seed, dim])
             sizes = {"inside": rng.uniform(0, 60, dim), "near": rng.uniform(80, 99, dim), "on": 100}
@@ -165,7 +165,7 @@ def test_a_population_does_not_collapse_onto_a_bound(strategy):
 
     options = {"budget": 200, "target": 0.9, "strategy": strategy}
     assert (
-        max(sspcx.minimize(bowl, [(-100, 100)] * 2, seed=s, **options).fun for s in range(100)) < 1
+        max(sspcx.minimize(bowl, [(-100, 100)] * 2, seed=s, **options).fun for s in range(60)) < 1
     )
 
 

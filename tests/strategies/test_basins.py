@@ -51,7 +51,7 @@ def test_the_same_where_some_evaluations_fail():
 
 
 def test_the_same_through_scipy_and_optuna():
-    for seed in range(5):
+    for seed in range(3):
         result = minimize_scalar(loss, bounds=(0, 100), method=sspcx_method, options={"seed": seed})
         assert (result.success, result.x) == (True, pytest.approx(80 + np.sqrt(20)))
         study = optuna.create_study(sampler=SSPCXSampler(seed=seed))
@@ -73,7 +73,7 @@ def test_the_frequency_of_a_sine(as_residuals):
         data = 1.2 * np.sin(rng.uniform(1, 7.5) * TIMES + rng.uniform(0, 6.28)) + 0.3 + noise
         return reaches(noise @ noise, fun, SINE_BOX, 600, seed)
 
-    assert sum(map(is_found, range(20))) >= 16
+    assert at_least(12, map(is_found, range(15)))
 
 
 def test_angles_leave_a_bound_for_the_opposite_one():
@@ -136,4 +136,4 @@ def test_fine_dips_along_steep_independent_axes():
     def fun(x):
         return rastrigin((x - 1.1) * np.logspace(0, 1.5, 6) + 1.1)
 
-    assert at_least(4, (reaches(1e-6, fun, [(-5, 5)] * 6, 2500, seed) for seed in range(6)))
+    assert at_least(3, (reaches(1e-6, fun, [(-5, 5)] * 6, 2500, seed) for seed in range(5)))

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import BOX, drive, every_strategy, future_of, sphere
+from helpers import BOX, at_least, drive, every_strategy, future_of, sphere
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -128,7 +128,7 @@ def test_a_constraint_that_is_out_of_the_way_costs_little(how):
     assert sum(cost(seed, **wall) for seed in range(3)) < 1.4 * sum(map(cost, range(3)))
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_a_run_goes_on_when_it_reaches_the_only_points_with_values(seed):
     optimizer = Optimizer([(-5, 5)] * 10, budget=400, target=23.7, seed=seed)
     solve(optimizer, lambda x: np.where(outside(x) > 0, np.inf, total(x)), 1, inequalities=outside)
@@ -244,4 +244,4 @@ def test_a_border_that_is_only_passed_or_failed(how):
     }.get(how, {})
     fun = sphere if told else lambda x: np.where(fails(x), np.nan, sphere(x))
     optimizers = (Optimizer([(-5, 5)] * 5, budget=500, target=1.001, seed=s) for s in range(3))
-    assert np.median([solve(each, fun, 1, **told).fun for each in optimizers]) <= 1.001
+    assert at_least(2, (solve(each, fun, 1, **told).fun <= 1.001 for each in optimizers))

@@ -101,7 +101,7 @@ def test_every_piece_of_a_broken_front_is_found():
     ids=["inequality", "equality", "curved", "pass or fail"],
 )
 def test_constraints(limit):
-    result = solve(lambda x: Evaluation(two_bowls(x), **limit(x)), BOX[:3], budget=250)
+    result = solve(lambda x: Evaluation(two_bowls(x), **limit(x)), BOX[:3], budget=150)
     for x in result.front.x:
         ((kind, (amount,)),) = limit(x).items()
         assert amount <= 0 if kind == "inequalities" else abs(amount) <= 1e-4

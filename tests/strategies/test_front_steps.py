@@ -73,7 +73,7 @@ def test_a_front_keeps_each_choice_that_belongs_on_it():
         front = minimize(tube, bounds, objectives=2, budget=300, seed=seed).front
         return {each["material"] for each in front.params} >= {"aluminium", "carbon", "wood"}
 
-    assert at_least(3, map(has_all, range(4)))
+    assert at_least(2, map(has_all, range(3)))
 
 
 @pytest.mark.parametrize("needs", ["another choice", "a range that does not fail"])

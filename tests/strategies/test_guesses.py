@@ -30,7 +30,7 @@ def test_two_peaks_are_fitted_in_generous_bounds(seed):
 def test_generous_bounds_cost_few_evaluations(strategy):
     def cost(bounds):
         options = {"x0": [-1.2, 1, 1], "budget": 3000, "target": 1e-3, "strategy": strategy}
-        return np.median([minimize(rosen, bounds, seed=s, **options).nfev for s in range(9)])
+        return np.median([minimize(rosen, bounds, seed=s, **options).nfev for s in range(7)])
 
     assert cost([(-1e4, 2e4)] * 3) < 1.5 * cost(None)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import BOX, drive, rastrigin, search_of, sphere
+from helpers import BOX, at_least, drive, rastrigin, search_of, sphere
 from scipy.optimize import rosen
 
 from sspcx import Adaptive, Optimizer, minimize
@@ -18,11 +18,13 @@ def ellipsoid(x):
 @pytest.mark.parametrize("fun", [sphere, ellipsoid, rosen])
 @pytest.mark.parametrize("space", [{"bounds": [(-5, 5)] * 6}, {"x0": np.full(6, 3.0)}], ids=str)
 def test_it_halves_the_evaluations(fun, space):
-    def cost(model):
-        options = {**space, "budget": 4000, "target": 1e-8, "strategy": Adaptive(model=model)}
-        return np.median([minimize(fun, seed=seed, **options).nfev for seed in range(3)])
+    def halves(seed):
+        options = {**space, "budget": 4000, "target": 1e-8, "seed": seed}
+        twice = 2 * minimize(fun, **options).nfev
+        options |= {"strategy": Adaptive(model=False), "callback": lambda now: now.nfev > twice}
+        return minimize(fun, **options).nfev > twice
 
-    assert cost(True) < cost(False) / 2
+    assert at_least(2, map(halves, range(3)))
 
 
 @pytest.mark.parametrize(

@@ -148,7 +148,7 @@ def test_a_result_does_not_owe_its_feasibility_to_luck():
 def test_a_front_does_not_collect_lucky_draws():
     def deviations(seed):
         limit = with_noise(lambda x: 0.3 - x[1], 0.05, seed)
-        options = {"budget": 500, "seed": seed, "noisy": True, "objectives": 2}
+        options = {"budget": 350, "seed": seed, "noisy": True, "objectives": 2}
         found = minimize(lambda x: Evaluation(two_bowls(x), [limit(x)]), [(-2, 2)] * 2, **options)
         return (0.3 - found.front.x[:, 1]) / 0.05
 

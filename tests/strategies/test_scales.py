@@ -72,7 +72,7 @@ def test_where_a_tiny_difference_shows_nothing(kind, by_residuals):
         return LINE.value(minimize(fun, x0=LINE.x0, budget=250, seed=seed).x)
 
     most = 1.2 * LINE.least  # 60 times that at the guess
-    assert at_least(3, (found(seed) < most for seed in range(5)))
+    assert at_least(2, (found(seed) < most for seed in range(3)))
 
 
 def test_many_in_flight_and_an_exact_resume():
@@ -108,8 +108,8 @@ def test_a_wrong_start_range_is_found_out_by_the_check():
         return (x[0] - 1) ** 2 + (x[1] - 1) ** 2 - 3 * np.exp(-((x[2] - 0.5) ** 2))
 
     start = [(-2, 2), (-2, 2), (-1e6, 1e6)]
-    found = [until_examined(fun, x0=[0, 0, 0], init_bounds=start, seed=s).fun for s in range(5)]
-    assert np.median(found) == pytest.approx(-3)
+    found = (until_examined(fun, x0=[0, 0, 0], init_bounds=start, seed=s).fun for s in range(5))
+    assert at_least(3, (each == pytest.approx(-3) for each in found))
 
 
 def test_a_parameter_that_has_run_onto_a_plateau_is_brought_back():

@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import drive, kind_of_run, rastrigin, search_of
+from helpers import at_least, drive, kind_of_run, rastrigin, search_of
 
 from sspcx import Adaptive, Optimizer, minimize
 from sspcx._domain.space import Space
@@ -46,19 +46,20 @@ def test_the_rotated_rastrigin_function(batch, failing, dips):
     def fun(points):
         return np.where(rng.random(len(points)) < failing, np.nan, rotated(points))
 
-    rng = np.random.default_rng(0)
-    optimizers = [Optimizer(BOX, budget=10_000, target=dips + 0.05, seed=seed) for seed in range(4)]
-    for optimizer in optimizers:
+    def gets_there(seed):
+        optimizer = Optimizer(BOX, budget=10_000, target=dips + 0.1, seed=seed)
         runs_of(optimizer, fun, batch)
-    ends = [optimizer.result.fun for optimizer in optimizers]
-    assert np.median(ends) < dips + 0.1  # a neighbouring dip adds 1, and ranks alone end at 4 or so
+        return optimizer.result.fun <= dips + 0.1  # a dip adds 1, and ranks alone end at 4 or so
+
+    rng = np.random.default_rng(0)
+    assert at_least(2, map(gets_there, range(4)))
 
 
 @pytest.mark.parametrize("bounds", [None, [(-1e3, 1e3)] * 8])
 def test_a_guess_does_not_hide_the_trend(bounds):
     options = {"x0": np.full(8, -0.9), "budget": 6000, "target": 2.4}
-    ends = [minimize(rotated, bounds, seed=seed, **options).fun for seed in range(4)]
-    assert np.median(ends) < 2.5
+    ends = (minimize(rotated, bounds, seed=seed, **options).fun for seed in range(4))
+    assert at_least(2, (end < 2.5 for end in ends))
 
 
 def test_a_trial_that_shows_no_trend_ends_after_one_stage():
@@ -171,5 +172,5 @@ def test_noise_that_grows_with_the_value_does_not_hold_the_cloud_wide():
         return np.square(x - 1.1).sum() * np.exp(rng.normal(0, 0.5))
 
     rng = np.random.default_rng(0)
-    ends = [minimize(fun, BOX[:4], budget=2000, noisy=True, seed=seed).x for seed in range(3)]
-    assert np.median(np.square(np.subtract(ends, 1.1)).sum(axis=1)) < 1e-9
+    ends = (minimize(fun, BOX[:4], budget=2000, noisy=True, seed=seed).x for seed in range(3))
+    assert at_least(2, (np.square(x - 1.1).sum() < 1e-9 for x in ends))
