@@ -46,7 +46,10 @@ def test_optuna_finds_the_family_that_starts_worst(seed):
     study = study_of(seed)
     study.optimize(objective, n_trials=80)
     assert study.best_value < 0.101
-    assert len({str(each) for each in params_of(study)}) == 80  # "plain" is tried once
+    # "plain" is tried once. Only if it came first, it takes a second try to show what it lacks.
+    tried = params_of(study)
+    later = tried[1:] if tried[0] == {"family": "plain"} else tried
+    assert len({str(each) for each in later}) == len(later)
 
 
 def test_optuna_maximises_over_families_within_a_family():
