@@ -39,7 +39,7 @@ def test_the_offset_and_scale_of_values_do_not_matter(offset, factor, strategy):
     # An offset changes what counts as rounding, and with that the probes of the convergence check.
     while not (plain.done or (offset and search_of(plain).check.is_under_way)):
         asked = drive(moved, lambda x: offset + factor * coarse(x), steps=1)
-        assert drive(plain, coarse, steps=1).tolist() == asked.tolist()
+        assert drive(plain, coarse, steps=1) == pytest.approx(asked, abs=1e-9)  # a root may round
     assert search_of(plain).check.differences
     assert offset or run_of(plain).number >= 1
 
