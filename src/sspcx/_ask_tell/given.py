@@ -70,9 +70,8 @@ class Given:
     def _lay_out(self) -> None:
         self._sides = [*map(Constraint.sides, self._listed, self._sizes)]
         pairs, none = zip(self._listed, self._sides, strict=True), np.zeros(0, dtype=bool)
-        kept = (
-            each.kept[sides.indices % len(each.kept)] for each, sides in pairs
-        )  # or one for all
+        # A constraint has a flag for each row, or one for all.
+        kept = (each.kept[sides.indices % len(each.kept)] for each, sides in pairs)
         self._is_kept = np.hstack([none, *kept])
         self._is_equality = np.hstack([none, *(each.is_equality for each in self._sides)])
 

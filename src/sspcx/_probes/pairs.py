@@ -133,9 +133,8 @@ class ResidualRule(ValueRule):
             short, long = _split(tried, self._least)
             # A curvature falls in proportion to the length, as the change does.
             per_curvature = last.change / last.curvature if long and last.curvature else 0.0
-            balanced = self._noise ** (1 / 3) * per_curvature ** (
-                2 / 3
-            )  # where noise and curvature err alike
+            # At this length, noise and curvature err alike.
+            balanced = self._noise ** (1 / 3) * per_curvature ** (2 / 3)
             straight = min(
                 max(_AIMED_CURVATURE * per_curvature, balanced), _STRAIGHT / _CLEAR * per_curvature
             )

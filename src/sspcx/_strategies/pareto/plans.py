@@ -46,9 +46,8 @@ def generation_plan(parents: Array, kind: Kind, state: ParetoRun) -> Array:
     space, draws = state.space, state.draws
     scaled = parents / space.scale
     scaled[:, space.choices] = 0  # there is no distance between choices
-    across = (
-        tuning.Children.across / math.sqrt(space.dim) * 10 ** -draws.uniform()
-    )  # varied, as it is not adapted
+    # The width is varied, as it is not adapted.
+    across = tuning.Children.across / math.sqrt(space.dim) * 10 ** -draws.uniform()
     step = pcx_steps(
         scaled,
         draws.normals((1, space.dim)),
