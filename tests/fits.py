@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+from scipy import integrate, optimize
 
 
 def line(t, height, centre, width, base):
@@ -83,3 +83,22 @@ DECAY = Fit(lambda t, a, k: a * np.exp(-k * t), np.linspace(0, 2, 30), [3, 2], [
 DRIFT = Fit(
     lambda t, a, b: a + b * t, UNIX + np.linspace(0, 3600, 50), [20 - 1.7e6, 1e-3], [0, 0], 0.05
 )
+
+# The Hudson's Bay Company's pelts of hares and then of lynxes, in thousands, of 1900 to 1920.
+PELTS = np.fromstring(
+    "30 47.2 70.2 77.4 36.3 20.6 18.1 21.4 22 25.4 27.1 40.3 57 76.6 52.3 19.5 11.2 7.6 14.6 "
+    "16.2 24.7 4 6.1 9.8 35.2 59.4 41.7 19 13 8.3 9.1 7.4 8 12.3 19.5 45.7 51.1 29.7 15.8 9.7 "
+    "10.1 8.6 ",
+    sep=" ",
+)
+RATES = [0.5, 0.025, 0.9, 0.025, 30, 4]  # a guess
+BARS_OF_RATES = [0.0351, 0.00164, 0.0731, 0.00209, 1.58, 0.589]  # by scipy, with a tight solver
+
+
+def populations(p, method="RK45"):
+    """Lotka and Volterra's model, at the solver's default tolerance."""
+
+    def rates(_, y):
+        return (p[0] - p[1] * y[1]) * y[0], (p[3] * y[0] - p[2]) * y[1]
+
+    return integrate.solve_ivp(rates, (0, 20), p[4:], method, np.arange(21)).y.ravel()

@@ -60,9 +60,6 @@ def results_of(points, values=0.0, constraints=(), violations=0.0, residuals=Non
 
 def merit_of(weights, penalty=1.0, n_equalities=0):
     merit = Merit()
-    merit.weights, merit.penalty, merit.n_equalities = (
-        np.array(weights, float),
-        penalty,
-        n_equalities,
-    )
+    merit.weights, merit.penalty = np.array(weights, float), penalty
+    merit.slacks = np.full(n_equalities, 1e-4)
     return merit

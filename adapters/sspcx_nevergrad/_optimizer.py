@@ -206,7 +206,7 @@ class _SSPCX(base.Optimizer):
     def recommend(self) -> ng.p.Parameter:
         luckiest = super().recommend()
         result = self._core.result if self.num_tell and self._noisy else None
-        if result is None or result.x is None or not result.success:
+        if result is None or result.x is None or result.violation:
             return luckiest
         estimate = self._coding.candidate(result.x)
         estimate.loss = result.fun

@@ -242,7 +242,7 @@ class SSPCX(Algorithm):
     def result(self) -> Any:
         self._set_optimum()
         result = super().result()
-        if not (self._individuals and self._core.result.success):
+        if not self._individuals or self._core.result.violation:
             result.pop = Population([individual for _, individual in self._the_best()])
         if self._best == FAILED:
             result.opt = result.X = result.F = result.CV = result.G = result.H = None

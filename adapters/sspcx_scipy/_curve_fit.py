@@ -16,6 +16,7 @@ from sspcx_scipy._least_squares import arguments_of, read_bounds, solve
 from sspcx_scipy._losses import Array
 
 _OF_MINPACK = ("epsfcn", "factor", "diag")  # which only say how that should work
+_UNKNOWN = "Covariance of the parameters could not be estimated, as "
 
 
 def curve_fit(
@@ -54,7 +55,7 @@ def curve_fit(
     options.setdefault("max_nfev", options.pop("maxfev", None) or None)
 
     def residuals(params: Array) -> Array:
-        return weigh(np.ravel(f(xdata, *params) - ydata))
+        return weigh(_misfit(f(xdata, *params), ydata))
 
     def slopes(params: Array) -> Array:
         rows = np.asarray(jac(xdata, *params))
@@ -69,6 +70,26 @@ def curve_fit(
         return found.x, covariance
     details = {"nfev": found.nfev, "fvec": found.fun} | (_factors(found) if is_lm else {})
     return found.x, covariance, details, found.message, found.status
+
+
+def _misfit(modelled: Any, ydata: Array) -> Array:
+    """Return one residual a value. A column less a row would broadcast to all their pairs."""
+    modelled = _unmasked(modelled)
+    if ydata.size > 1 and np.broadcast(modelled, ydata).size > max(modelled.size, ydata.size):
+        raise ValueError(
+            f"f(xdata, ...) has shape {modelled.shape}, and ydata has shape {ydata.shape}; "
+            "give them one shape, as by xdata.ravel() or ydata.ravel()"
+        )
+    return np.ravel(modelled - ydata)
+
+
+def _unmasked(values: Any) -> Array:
+    """Return them with NaN for any that are masked."""
+    return (
+        np.where(values.mask, np.nan, values.data)
+        if np.ma.is_masked(values)
+        else np.asarray(values)
+    )
 
 
 def _factors(found: OptimizeResult) -> dict[str, Any]:
@@ -115,10 +136,11 @@ def _read_data(
         raise ValueError("`nan_policy='propagate'` is not supported by this function. Pass 'omit'")
     if nan_policy not in (None, "raise", "omit"):
         raise ValueError(f"nan_policy must be one of {{None, 'raise', 'omit'}}, not {nan_policy!r}")
-    ydata, sigma = np.asarray(ydata, float), None if sigma is None else np.asarray(sigma, float)
+    ydata = np.asarray(_unmasked(ydata), float)
+    sigma = None if sigma is None else np.asarray(_unmasked(sigma), float)
     arrays = {"ydata": ydata}
     if isinstance(xdata, list | tuple | np.ndarray) or (nan_policy and xdata is not None):
-        xdata = arrays["xdata"] = np.asarray(xdata, float)
+        xdata = arrays["xdata"] = np.asarray(_unmasked(xdata), float)
     if not ydata.size:
         raise ValueError("ydata=[] holds nothing to fit; pass the measured values")
     for name, array in arrays.items():
@@ -126,7 +148,9 @@ def _read_data(
             raise ValueError(f"The input contains nan, in {name}; pass nan_policy='omit'")
         is_checked = nan_policy is None if check_finite is None else check_finite
         if is_checked and not np.isfinite(array).all():
-            raise ValueError(f"{name} holds NaN or inf; drop those, or pass nan_policy='omit'")
+            raise ValueError(
+                f"{name} holds NaN, inf or masked values; drop those, or pass nan_policy='omit'"
+            )
     if nan_policy != "omit" or not any(np.isnan(each).any() for each in arrays.values()):
         return xdata, ydata, sigma
     rows = np.vstack([each.reshape(-1, ydata.shape[-1]) for each in arrays.values()])
@@ -164,15 +188,15 @@ def _covariance(
     if slopes is None:
         why = "there are too many parameters to measure the slopes of; pass fewer"
     elif is_absolute or freedom > 0:
-        unscaled = unscaled_covariance(found.jac[:, is_free], slopes.errors[is_free])
-        unknown = np.flatnonzero(is_free)[np.isinf(unscaled.diagonal())]
-        why = why_unknown(", ".join(f"x[{i}]" for i in unknown), slopes.is_noisy)
-        if not len(unknown):
-            variance = 1 if is_absolute else 2 * found.cost / freedom
-            covariance[np.ix_(is_free, is_free)] = variance * unscaled
-            for doubt in slopes.doubts:
-                warn(f"the error bars {doubt}", OptimizeWarning)
-            return covariance
-    message = f"Covariance of the parameters could not be estimated, as {why}"
-    warn(message, OptimizeWarning)
+        unscaled = unscaled_covariance(found.jac[:, is_free], slopes.errors[:, is_free])
+        variance = 1 if is_absolute else 2 * found.cost / freedom
+        is_known = np.isfinite(unscaled)
+        unscaled[is_known] *= variance
+        covariance[np.ix_(is_free, is_free)] = unscaled
+        if names := ", ".join(f"x[{i}]" for i in np.flatnonzero(np.isinf(covariance.diagonal()))):
+            warn(_UNKNOWN + why_unknown(names, slopes.is_noisy), OptimizeWarning)
+        for doubt in slopes.doubts if is_known.any() else ():
+            warn(f"the error bars {doubt}", OptimizeWarning)
+        return covariance
+    warn(_UNKNOWN + why, OptimizeWarning)
     return covariance + np.inf

@@ -25,7 +25,6 @@ _PASSED_ON = {
     *("executor", "workers", "checkpoint", "timeout", "max_time", "catch"),
     *("isolate", "record", "earlier"),
 }
-_FAR_OUT = 1e80  # times the guess
 _STRICTER = 0.01  # than tol, is the check: along the axes, it sees little of a valley
 _UNCONFIRMED = "No check has confirmed a minimum: go on from this `x`, or raise"
 _MESSAGES = {
@@ -34,7 +33,8 @@ _MESSAGES = {
     2: f"The time limit has been reached. {_UNCONFIRMED} `max_time`.",
     3: "No feasible point was found.",
     4: "No evaluation has succeeded.",
-    5: "The value seems to fall without end. Check the function's sign, or give bounds.",
+    5: "No minimum was found: {}.",
+    6: "The search has stalled, and the check cannot tell whether this `x` is a minimum.",
     99: "`callback` raised `StopIteration`.",
 }
 
@@ -85,10 +85,11 @@ def sspcx_method(
     if isinstance(constraints, Iterator):
         constraints = list(constraints)
     # With a budget and no tolerance, what is left after converging goes to restarts.
-    watch = _Watch(Progress(len(x0), tol), callback, stops=tol is not None or not budgets)
+    stops = tol is not None or not budgets
+    watch = _Watch(Progress(len(x0), tol), callback, stops)
     passed = {name: value for name, value in options.items() if name in _PASSED_ON}
-    if tol is not None:
-        passed["strategy"] = with_tolerance(passed.get("strategy"), *[_STRICTER * tol] * 2)
+    if stops:
+        passed["strategy"] = with_tolerance(passed.get("strategy"), *[_STRICTER * (tol or 0)] * 2)
     result = sspcx.minimize(
         _WithArguments(fun, args if isinstance(args, tuple) else (args,), is_scalar),
         # scipy's rule is pairs. Two that fix a coordinate may be a slip, which the core refuses.
@@ -102,8 +103,6 @@ def sspcx_method(
         **passed,
     )
     status, found = watch.status(result), _as_scipys(result, x0)
-    if status == 0 and result.message != "target reached" and _has_run_off(found.x, x0, box):
-        status = 5
     if constraints and result.x is not None and result.equalities is None:
         # Under noise the point is an estimate, of which the search has kept no constraints.
         space = {name: passed[name] for name in _OF_THE_SPACE & passed.keys()}
@@ -111,19 +110,11 @@ def sspcx_method(
             lambda x: 0, _unambiguous(box), x0=result.x, budget=1, constraints=constraints, **space
         )
         found.constr_violation = max(found.constr_violation, _distance(there))
-    found.update(success=status == 0, status=status, message=_MESSAGES[status])
+    message = _MESSAGES[status].format(result.message.partition("; ")[2])
+    found.update(success=status == 0, status=status, message=message)
     if is_scalar:
         found.x = found.x[0]
     return found
-
-
-def _has_run_off(x: Any, x0: Any, box: Any) -> bool:
-    """Say whether a point has run far out along an open side.
-
-    The core stops an open side far out, where a check would take that for a bound.
-    """
-    is_open = True if box is None else np.isinf(np.where(x < x0, *box.T))
-    return bool((is_open & (np.abs(x) / _FAR_OUT > np.maximum(np.abs(x0), 1))).any())
 
 
 def _as_one_coordinate(
@@ -171,16 +162,19 @@ class _Watch:
                     self._callback(result.x.copy())
             except StopIteration:
                 self._was_stopped = True
-        return self._was_stopped or (self._stops and self._progress.should_stop(result))
+        is_endless = not (result.success or result.violation)
+        return (
+            self._was_stopped or is_endless or (self._stops and self._progress.should_stop(result))
+        )
 
     def status(self, result: sspcx.Result) -> int:
         if self._was_stopped:
             return 99
         if not result.success:
-            return 4 if result.x is None else 3
+            return 4 if result.x is None else 3 if result.violation else 5
         if self._progress.has_settled(result) or result.message == "target reached":
             return 0
-        return 2 if result.message == "max_time reached" else 1
+        return {"max_time reached": 2, "stopped by the callback": 6}.get(result.message, 1)
 
 
 def parameters_of(function: Any) -> set[str]:

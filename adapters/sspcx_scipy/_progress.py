@@ -9,6 +9,7 @@ import sspcx
 
 _PATIENCE = 50  # evaluations, times D + 2
 _SETTLING = 10  # the same: this long with no gain will do when the evaluations run out
+_UNCONFIRMED_PATIENCE = 2000  # the same, if no check can confirm the point
 _INFEASIBLE_PATIENCE = 4  # times as long
 
 
@@ -28,9 +29,10 @@ class Progress:
         return result.nfev - since
 
     def should_stop(self, result: sspcx.Result) -> bool:
-        if not result.success:
+        if result.violation:
             return result.idle >= _INFEASIBLE_PATIENCE * _PATIENCE * self._unit
-        return result.is_examined and self._idle(result) >= _PATIENCE * self._unit
+        patience = _PATIENCE if result.is_examined else _UNCONFIRMED_PATIENCE
+        return self._idle(result) >= patience * self._unit
 
     def has_settled(self, result: sspcx.Result) -> bool:
         return result.is_examined and self._idle(result) >= _SETTLING * self._unit

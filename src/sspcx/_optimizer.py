@@ -38,7 +38,8 @@ class Optimizer:
         integrality: one flag a coordinate, true for those that take whole numbers.
         categorical: the same for choices: the whole numbers of the bounds, in no order.
         noisy: one point gives another value each time. The result is then an estimate.
-        equality_tolerance: how near to 0 an equality is met: one number, or one for each.
+        equality_tolerance: how near to 0 an equality is met: one number, or one for each. By
+            default 1e-4, times the equality's own size if that is under 1.
         objectives: how many values a point has, or their names. With several, the result has a
             `front`, and a `target` has a number for each.
         maximize: one flag, or one for each objective. All values keep the user's signs.
@@ -60,7 +61,7 @@ class Optimizer:
         integrality: Numbers | None = None,
         categorical: Numbers | None = None,
         noisy: bool = False,
-        equality_tolerance: ArrayLike = 1e-4,
+        equality_tolerance: ArrayLike | None = None,
         objectives: int | Sequence[str] = 1,
         maximize: bool | Sequence[bool] | Mapping[str, bool] = False,
         reference: Numbers | None = None,

@@ -22,6 +22,7 @@ from sspcx._storage.codec import term
 from sspcx._storage.held import held_in
 from sspcx._storage.layers import restore, save
 from sspcx._storage.tickets import read_ticket, write_ticket
+from sspcx._strategies.adaptive.search import AdaptiveSearch
 from sspcx._strategies.choice import Strategy, describe, resolve_strategy, start_search
 from sspcx._strategies.classic import Classic
 from sspcx._strategies.estimate import Estimator
@@ -122,7 +123,10 @@ class Replica:
         budget, seed, noisy, objectives, reference = self._settings
         space = Space([(0, 1)] * len(self._cells), integrality=list(map(_levels_of, self._cells)))
         draws, goal = Draws(np.random.default_rng(seed)), Objectives(objectives, reference)
-        return start_search(self._strategy, space, budget, draws, noisy, goal)
+        search = start_search(self._strategy, space, budget, draws, noisy, goal)
+        if isinstance(search, AdaptiveSearch):
+            search.check.is_read = False
+        return search
 
     def propose(
         self,

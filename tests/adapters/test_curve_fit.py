@@ -1,6 +1,8 @@
+import warnings
+
 import numpy as np
 import pytest
-from fits import DECAY, FITS
+from fits import BARS_OF_RATES, DECAY, FITS, PELTS, RATES, populations
 from scipy import optimize
 
 from sspcx_scipy import curve_fit, least_squares
@@ -54,7 +56,8 @@ def test_gaps_in_the_data():
 
 def test_error_bars_in_doubt_are_warned_of():
     with pytest.warns(optimize.OptimizeWarning, match=r"do not determine x\[0\], x\[2\]"):
-        assert np.isinf(curve_fit(lambda t, a, k, b: MODEL(t, a * b, k), TIMES, DATA)[1]).all()
+        bars = curve_fit(lambda t, a, k, b: MODEL(t, a * b, k), TIMES, DATA)[1].diagonal()
+    assert np.isinf(bars).tolist() == [True, False, True]
     with pytest.warns(optimize.OptimizeWarning, match="no more values than parameters"):
         assert np.isinf(curve_fit(MODEL, TIMES[:2], DATA[:2])[1]).all()
     with pytest.warns(optimize.OptimizeWarning, match=r"bound that holds x\[0\]"):
@@ -94,3 +97,40 @@ def test_lmfit_works_on_top_of_our_least_squares(monkeypatch):
     guess = lmfit.create_params(a=1, k=1)
     found = lmfit.minimize(lambda p: MODEL(TIMES, p["a"], p["k"]) - DATA, guess, "least_squares")
     assert found.covar == pytest.approx(optimize.curve_fit(MODEL, TIMES, DATA)[1], rel=1e-3)
+
+
+@pytest.mark.parametrize(("xdata", "ydata"), [(TIMES[:, None], DATA), (TIMES, DATA[:, None])])
+def test_a_column_beside_a_row_is_refused(xdata, ydata):
+    with pytest.raises(ValueError, match=r"shape \(30,( 1)?\), and ydata has shape \(30,( 1)?\)"):
+        curve_fit(MODEL, xdata, ydata)
+
+
+def test_masked_data_are_missing():
+    data = np.ma.masked_equal(np.where(np.arange(30) == 3, -999, DATA), -999)
+    with pytest.raises(ValueError, match="ydata holds NaN, inf or masked"):
+        curve_fit(MODEL, TIMES, data)
+    wanted = optimize.curve_fit(MODEL, np.delete(TIMES, 3), np.delete(DATA, 3))[0]
+    assert curve_fit(MODEL, TIMES, data, nan_policy="omit")[0] == pytest.approx(wanted, rel=1e-4)
+
+
+def test_an_absent_line_has_no_place_and_leaves_the_other_bars():
+    def lines(t, height, other, place):
+        return height * np.exp(-np.square(t - 0.5) * 9) + other * np.exp(-np.square(t - place) * 9)
+
+    data = lines(TIMES, 3, -0.2, 1.5) + np.random.default_rng(0).normal(0, 0.02, 30)
+    with warnings.catch_warnings(action="ignore"):
+        _, covariance = curve_fit(
+            lines, TIMES, data, [1, 1, 1.5], bounds=([0, 0, 1.4], [9, 9, 1.6])
+        )
+    assert np.isinf(covariance.diagonal()).tolist() == [False, False, True]
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_solvers_jitter_neither_flips_a_rate_nor_spoils_the_bars(seed):
+    def model(_, *p):
+        assert min(p) > 0
+        return populations(p)
+
+    with warnings.catch_warnings(action="ignore"):
+        covariance = curve_fit(model, None, PELTS, RATES, seed=seed)[1]
+    assert np.sqrt(covariance.diagonal()) == pytest.approx(BARS_OF_RATES, rel=0.2)

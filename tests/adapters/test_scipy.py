@@ -177,9 +177,7 @@ def test_an_equality_in_small_units():
         "x0": [1e-6, 1e-6],
         "constraints": LinearConstraint([1, 1], 2e-6, 2e-6),
     }
-    with pytest.warns(UserWarning, match="equality_tolerance="):
-        assert run(**arguments).constr_violation == pytest.approx(5e-6, rel=0.2)
-    result = run(**arguments, options={"equality_tolerance": 1e-12})
+    result = run(**arguments)
     assert (result.success, result.x) == (True, pytest.approx([0.5e-6, 1.5e-6], rel=1e-3, abs=0))
 
 

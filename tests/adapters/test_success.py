@@ -108,3 +108,55 @@ def test_a_large_constant_beside_a_large_origin():
 def test_a_value_that_falls_without_end_is_no_success(bounds, status):
     result = optimize.minimize(np.sum, [0], method=sspcx_method, bounds=bounds, options={"seed": 0})
     assert (result.status, result.success, result.fun <= -1e85) == (status, not status, True)
+
+
+def variation(x):
+    return 100 * np.abs(np.diff(x)).sum() + np.square(x - 3).sum()
+
+
+@pytest.mark.parametrize("maxfev", [150, None])
+def test_a_ridge_is_a_success_only_at_its_end(maxfev):
+    options = {"method": sspcx_method, "options": {"seed": 0, "maxfev": maxfev}}
+    result = optimize.minimize(variation, np.zeros(5), **options)
+    assert (result.success, result.fun < 1e-6) == (maxfev is None,) * 2
+
+
+def test_a_log_of_0_is_no_success():
+    result = optimize.minimize(lambda x: x[0] or -np.inf, [1], method=sspcx_method, bounds=[(0, 5)])
+    assert (result.status, "is -inf at [0.0]" in result.message) == (5, True)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e-12])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_parabola_over_nanometres(unit, seed):
+    u = np.linspace(-1, 1, 15)
+    data = 3 + 2 * u + u**2 + np.random.default_rng(seed).normal(0, 0.1, 15)
+    result = least_squares(lambda p: np.polyval(p, u * unit) - data, [1, 1, 1])
+    found = result.x * [unit**2, unit, 1]
+    assert (result.success, found) == (True, pytest.approx(np.polyfit(u, data, 2), rel=1e-4))
+
+
+@pytest.mark.parametrize("x0", [(1e5, 4e4), (1e9, 6e4), (1e3, 2.5e4)])
+def test_noise_that_hides_a_bent_valley_is_no_success(x0):
+    def rates(p):
+        with np.errstate(all="ignore"):
+            return p[0] * np.exp(-p[1] / (8.314 * np.linspace(300, 330, 12)))
+
+    rng, data = np.random.default_rng(0), rates([1e7, 5e4])
+    result = least_squares(lambda p: rates(p) * rng.normal(1, 0.01, 12) - data, x0)
+    is_within_noise = np.linalg.norm(rates(result.x) - data) < 0.03 * np.linalg.norm(data)
+    assert is_within_noise if result.success else "Noise" in result.message
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_place_of_a_step(seed):
+    times = np.arange(80)
+    data = np.where(times < 33.5, 1, 3) + np.random.default_rng(seed).normal(0, 0.2, 80)
+    result = least_squares(lambda p: np.where(times < p[0], p[1], p[2]) - data, [45, 0.5, 2])
+    assert (result.success, result.x) == (True, pytest.approx([33.5, 1, 3], abs=0.501))
+
+
+def test_masked_residuals_are_not_read():
+    data = np.ma.masked_equal([1.0, -999, 1], -999)
+    with pytest.raises(ValueError, match=r"masked, at \[1\]"):
+        least_squares(lambda p: p - data, [0])

@@ -2,29 +2,24 @@ import math
 
 import numpy as np
 import pytest
+from probing import differences_at, drive
 
-from sspcx._probes.differences import Differences, resolution
-from sspcx._probes.pairs import Pair, ResidualRule, ValueRule
+from sspcx._probes.differences import resolution
+from sspcx._probes.jacobian import measure_jacobian
+from sspcx._probes.pairs import Pair, ResidualRule, RoughRule, ValueRule
 from sspcx._probes.step_length import Trial, next_length
+from sspcx._probes.uncertainty import column_errors, unscaled_covariance
 
 pytestmark = pytest.mark.filterwarnings("error")
 TIMES, OPEN = np.linspace(-3, 3, 50), (-np.inf, np.inf)
 
 
 def measured(fun, x, scale=2.0, box=OPEN, has_residuals=True):
-    x = np.array(x, float)
-    scale, box = np.full(len(x), scale), np.broadcast_to(np.transpose([box]), (2, len(x)))
-    differences = Differences(
-        x, np.atleast_1d(fun(x)), has_residuals, box, scale, resolution(x, scale)
-    )
-    differences.begin()
-    differences.points = []
-    while wanted := list(differences.wanted()):
-        for number, point in wanted:
-            assert (point.clip(*box) == point).all()
-            differences.points.append(point)
-            columns = np.atleast_1d(fun(point))
-            differences.take(number, columns if np.isfinite(columns).all() else None)
+    differences = differences_at(fun, x, scale, box, has_residuals)
+    stages = [measure_jacobian(differences)]
+    stages = stages if has_residuals else [differences.begin(), differences.refine()]
+    differences.points = [x for each in stages for x in drive(each, fun, has_residuals)[1]]
+    assert all((x.clip(*differences.box) == x).all() for x in differences.points)
     return differences
 
 
@@ -41,8 +36,8 @@ def test_the_jacobian_is_right_whatever_the_scale(origin, scale):
     errors = np.linalg.norm(differences.jacobian() - SLOPES, axis=0) / np.linalg.norm(
         SLOPES, axis=0
     )
-    assert (errors < 1e-4).all() and (differences.errors() < 1e-2).all()
-    assert (errors < 3 * differences.errors() + 1e-9).all()
+    assert (errors < 1e-4).all() and (column_errors(differences.errors()) < 1e-2).all()
+    assert (errors < 3 * column_errors(differences.errors()) + 1e-9).all()
     assert not (differences.is_noisy or differences.plateaus().any())
 
 
@@ -83,7 +78,7 @@ def test_it_measures_the_trend(spoil):
     errors = np.linalg.norm(differences.jacobian() - SLOPES, axis=0) / np.linalg.norm(
         SLOPES, axis=0
     )
-    assert (errors < 0.15).all() and (errors < 2 * differences.errors() + 0.02).all()
+    assert (errors < 0.15).all() and (errors < 2 * column_errors(differences.errors()) + 0.02).all()
 
 
 def test_the_noise_of_the_residuals_and_of_their_sum():
@@ -138,20 +133,65 @@ def test_the_next_length(short, long, power, length):
     assert next_length(*trials, 1, power) == pytest.approx(length)
 
 
+def pair(length, change, curvature):
+    return Pair(length, change, change / (1 + curvature), change * curvature / (1 + curvature))
+
+
+def test_the_parts_of_a_pair():
+    for moves in ([1, -1], [1, 2]):
+        found = Pair.of(moves, [np.array([3 * move + 4 * move**2]) for move in moves])
+        assert (found.first, found.second, found.is_one_sided) == (3, 4, moves[1] > 0)
+
+
 def test_the_rule_for_one_value():
     rule = ValueRule(size=1, noise=1e-3, negligible=1e-6)
-    verdicts = [rule.is_right(Pair(1, change, 9)) for change in (0.002, 0.004, 0.08, 0.1)]
+    verdicts = [rule.is_right(pair(1, change, 9)) for change in (0.002, 0.004, 0.08, 0.1)]
     assert verdicts == [False, True, True, False]
     wanted = (0.003 * 0.09) ** 0.5
-    assert rule.lengths([Pair(1, 100 * wanted, 9)]) == [pytest.approx(0.1)]
-    assert rule.lengths([Pair(1, 100 * wanted, 0.1)]) == [pytest.approx(0.01)]
+    assert rule.next_length([pair(1, 100 * wanted, 9)]) == pytest.approx(0.1)
+    assert rule.next_length([pair(1, 100 * wanted, 0.1)]) == pytest.approx(0.01)
 
 
-def test_the_rule_for_residuals():
-    rule, ripple = ResidualRule(size=1, noise=1e-9, count=100), Pair(1e-6, 2e-3, 0.009)
-    assert (rule.is_right(ripple), rule.is_right(Pair(1, 9e-8, 0))) == (True, False)
-    assert rule.error(ripple, [ripple]) == pytest.approx(0.009**2 + 5e-7)
-    assert rule.lengths([ripple]) == [pytest.approx(1.5e-3)]
-    assert rule.error(ripple, [ripple, Pair(1, 3, 0.5)]) == math.inf
-    assert rule.prefers(Pair(1, 3, 0.2), ripple, [ripple])
-    assert not rule.prefers(Pair(1.5e-3, 3, 0.2), ripple, [ripple])
+def test_the_rule_for_smooth_residuals():
+    rule, straight = ResidualRule(size=1, noise=1e-9, count=100), pair(1e-6, 2e-3, 0.009)
+    assert (rule.is_right(straight), rule.is_right(pair(1, 9e-8, 0))) == (True, False)
+    assert rule.error(straight) == pytest.approx(0.009**2 + 5e-7)
+    assert rule.next_length([pair(1, 0.1, 0.1)]) == pytest.approx(1e-2)
+
+
+def test_the_rule_for_rough_residuals_balances_noise_and_curvature():
+    rule, curved = RoughRule(size=1, noise=1e-3, count=100), Pair(1, 1.25, 1, 0.25)
+    assert rule.error(curved) == pytest.approx(0.5e-3 + 0.25**2, rel=1e-3)
+    # The error, 0.5e-3 ÷ h + (h ÷ 4)², is least at h³ = 4e-3.
+    assert rule.next_length([curved]) == pytest.approx(4e-3 ** (1 / 3), rel=1e-3)
+
+
+@pytest.mark.parametrize(("noise", "box"), [(0, (0, np.inf)), (1e-5, OPEN)], ids=["bound", "noise"])
+def test_parameters_that_act_alike_are_told_apart(noise, box):
+    """Along the axes, the columns' errors are larger than their difference."""
+    rng, times = np.random.default_rng(0), np.linspace(1, 1.02, 30)
+
+    def misfit(x):
+        return np.exp(np.polyval(x - start, times)) - 0.9 + noise * rng.normal(size=30)
+
+    start = np.array([1, 1] if noise else [0, 1, 1])
+    differences = measured(misfit, start, 20, box)
+    inverse = np.linalg.pinv(np.vander(times, len(differences.x)))
+    found = unscaled_covariance(differences.jacobian(), differences.errors())
+    assert found.diagonal() == pytest.approx(np.square(inverse).sum(axis=1), rel=0.04)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e-24])
+def test_a_parameter_in_tiny_units_is_no_plateau(unit):
+    differences = measured(lambda x: 3 + x[0] * TIMES + x[1] * unit * TIMES**2, [1, 1])
+    assert differences.jacobian()[:, 1] == pytest.approx(unit * TIMES**2, rel=1e-6, abs=0)
+
+
+def test_a_stair_is_no_plateau():
+    assert not measured(lambda x: 1 + np.floor(x[0]) * TIMES, [0.001], 90).plateaus().any()
+
+
+def test_the_probes_of_a_fit_keep_the_sign_of_a_parameter():
+    rng = np.random.default_rng(0)
+    points = measured(lambda x: x[0] * TIMES + rng.normal(0, 0.01, 50), [0.02]).points
+    assert (min(points) > 0, max(points) > 0.1) == (True, True)

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
+from probing import drive
 
-from sspcx._probes.scales import ANY, ScaleSearch
+from sspcx._probes.scales import ScaleSearch
 
 pytestmark = pytest.mark.filterwarnings("error")
 TIMES = np.linspace(-5, 5, 60)
@@ -9,15 +10,11 @@ TIMES = np.linspace(-5, 5, 60)
 
 def searched(fun, moves, has_residuals=False, have_failed=False):
     """Return the lengths of the moves that suit a function around 0, and the probes it took."""
-    x, moves, count = np.zeros(len(moves)), np.array(moves, float), 0
+    x, moves = np.zeros(len(moves)), np.array(moves, float)
     box = np.outer([-np.inf, np.inf], np.ones(len(x)))
     search = ScaleSearch(x, np.atleast_1d(fun(x)), has_residuals, box, moves, have_failed)
-    search.begin()
-    while not search.is_over:
-        for number, point in list(search.wanted()) or [(ANY, -2 * moves)]:
-            search.take(number, np.atleast_1d(fun(point)))
-            count += number != ANY
-    return search.factors() * moves, count
+    _, points = drive(search.measure(), fun, has_residuals, any_point=-2 * moves)
+    return search.factors() * moves, len(points)
 
 
 def test_right_scales_are_kept():

@@ -12,24 +12,22 @@ KNOWN = np.array([[0.6, -0.2], [-0.2, 0.1]])  # of a line's intercept and slope
 
 def test_a_straight_line_in_any_units():
     units = np.array([1e-30, 1e30])
-    found = unscaled_covariance(LINE * units, np.zeros(2))
+    found = unscaled_covariance(LINE * units, np.zeros((2, 2)))
     assert found * np.outer(units, units) == pytest.approx(KNOWN)
 
 
 @pytest.mark.parametrize(("error", "is_known"), [(1e-8, True), (1e-5, False)])
 def test_a_difference_of_two_columns_counts_only_beyond_their_errors(error, is_known):
     jacobian = np.column_stack([LINE, TIMES + 1e-6 * (TIMES - 2) ** 2])
-    found = unscaled_covariance(jacobian, np.full(3, error))
+    found = unscaled_covariance(jacobian, error * np.eye(3))
     assert np.isfinite(found.diagonal()).tolist() == [True, is_known, is_known]
     assert is_known or found[0, 0] == pytest.approx(0.6, rel=1e-4)
 
 
 def test_columns_that_are_zero_unknown_or_too_many():
-    found = unscaled_covariance(
-        np.column_stack([0 * TIMES, LINE, TIMES**2]), np.array([0, 0, 0, 1])
-    )
+    found = unscaled_covariance(np.column_stack([0 * TIMES, LINE, TIMES**2]), np.diag([0, 0, 0, 1]))
     assert (found[1:3, 1:3], np.isinf(found[[0, 3]]).all()) == (pytest.approx(KNOWN), True)
-    assert np.isinf(unscaled_covariance(np.array([[1.0, 2]]), np.zeros(2))).all()
+    assert np.isinf(unscaled_covariance(np.array([[1.0, 2]]), np.zeros((2, 2)))).all()
 
 
 def test_planes_through_residuals():

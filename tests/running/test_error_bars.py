@@ -3,7 +3,7 @@ import warnings
 
 import numpy as np
 import pytest
-from fits import DECAY, DRIFT, FITS
+from fits import BARS_OF_RATES, DECAY, DRIFT, FITS, PELTS, RATES, populations
 from helpers import upgraded
 from scipy import optimize
 
@@ -188,3 +188,24 @@ def test_a_fit_that_has_yet_to_follow_a_long_valley_is_warned_of():
 def test_an_equality_is_warned_of():
     with pytest.warns(UserWarning, match="ignore the equalities"):
         fit(constraints={"type": "eq", "fun": lambda x: x.sum() - 5.06})
+
+
+def test_known_deviations_are_not_rescaled(tmp_path):
+    options = {"checkpoint": tmp_path / "run.json"}
+    known = optimize.curve_fit(DECAY.model, DECAY.times, DECAY.data, absolute_sigma=True)[1]
+    assert fit(**options, absolute_sigma=True).covariance == pytest.approx(known, rel=1e-3)
+    with warnings.catch_warnings(action="ignore"):
+        assert fit(**options).covariance == pytest.approx(COVARIANCE, rel=1e-3)
+    exact = fit(lambda x: (x - 1) / [0.1, 0.5], absolute_sigma=True)
+    assert exact.stderr == pytest.approx([0.1, 0.5])
+    with pytest.raises(ValueError, match=r"absolute_sigma=True .* pass covariance=True"):
+        fit(covariance=False, absolute_sigma=True)
+
+
+@pytest.mark.parametrize("method", ["RK45", "LSODA"])
+def test_a_solver_at_its_default_tolerance(method):
+    bounds = np.outer(RATES, [0.2, 4])
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        result = fit(lambda p: populations(p, method) - PELTS, x0=RATES, bounds=bounds, budget=300)
+    assert result.stderr == pytest.approx(BARS_OF_RATES, rel=0.2)
+    assert all("jagged" in str(each.message) for each in caught)

@@ -229,9 +229,10 @@ def test_a_tiny_region_is_found(function, bounds):
     assert function(result.x) >= 0.5
 
 
-def test_a_tolerance_that_any_point_meets_is_warned_of():
-    with pytest.warns(UserWarning, match="pass a smaller equality_tolerance"):
-        minimize(sphere, [(1e-4, 1e-2)] * 3, constraints=nonlinear(np.prod, 1e-9, 1e-9), budget=1)
+def test_an_equality_in_small_units_is_kept():
+    volume = nonlinear(np.prod, 1e-9, 1e-9)
+    result = minimize(np.sum, [(1e-4, 1e-2)] * 3, constraints=volume, budget=60, seed=0)
+    assert (result.x.prod(), result.fun) == pytest.approx((1e-9, 3e-3), rel=0.01, abs=0)
 
 
 def test_equalities_that_leave_one_point():

@@ -70,7 +70,7 @@ def test_many_constraints():
 
 
 def test_the_result_is_the_best_feasible_point_and_violations_decide_what_that_is():
-    optimizer = Optimizer([(0, 9)], seed=0)
+    optimizer = Optimizer([(0, 9)], seed=0, equality_tolerance=1e-4)
     optimizer.tell([[1], [2]], [1, 2], inequalities=[[0.5], [0]], equalities=[[0], [2e-4]])
     assert (optimizer.result.success, optimizer.result.history) == (False, ())
     assert optimizer.result.violation == pytest.approx(1e-4)
@@ -206,18 +206,47 @@ def test_a_budget_is_split_whatever_its_size(amount, seed):
     assert result.message == "target reached"
 
 
-def lengths(x):
-    return Evaluation(((x / 1e-6 - [3, 4]) ** 2).sum(), equalities=[x.sum() - 2e-6])
+@pytest.mark.parametrize("total", [1e-3, 1e-4, 1e-9])
+@pytest.mark.parametrize("start", ["bounds", "guess", "generous bounds", "small values"])
+def test_an_equality_in_small_units_is_met(total, start):
+    unit = 1 if start == "small values" else total
+    options = {
+        "bounds": [(0, (1000 if start == "generous bounds" else 5) * unit)] * 2,
+        "x0": np.array([0.8, 0.4]) * unit if start == "guess" else None,
+    }
+
+    def lengths(x):
+        return Evaluation(np.square(x / unit).sum(), equalities=[(x.sum() / unit - 1) * total])
+
+    result = minimize(lengths, **options, budget=150, seed=0)
+    assert (result.success, result.x.sum() / unit) == (True, pytest.approx(1, abs=1e-3))
+    assert result.fun == pytest.approx(0.5, abs=0.01)
 
 
-def test_an_equality_in_small_units_needs_its_tolerance():
-    options = {"bounds": [(0, 1e-5)] * 2, "budget": 60, "seed": 0}
-    with pytest.warns(UserWarning, match="equality 0 .* equality_tolerance=") as caught:
-        minimize(lengths, **options)
-    assert len(caught) == 1
-    result = minimize(lengths, **options, equality_tolerance=1e-12)
-    assert (result.success, result.x) == (True, pytest.approx([0.5e-6, 1.5e-6], rel=1e-3, abs=0))
-    assert result.equalities.tolist() == [result.x.sum() - 2e-6]
+def test_the_default_tolerance_follows_the_size_of_the_terms():
+    for slope, miss, is_met in [(1, 9e-5, True), (1e-3, 9e-5, False), (1e-3, 9e-8, True)]:
+        optimizer = Optimizer([(0, 9)])
+        for x in (7, 5, 2 + miss / slope):
+            optimizer.tell([x], 0, equalities=[slope * (x - 2)])
+        assert optimizer.result.success is is_met
+
+
+def test_a_front_meets_an_equality_in_small_units():
+    def lengths(x):
+        return Evaluation(np.square(1e4 * x), equalities=[x.sum() - 1e-4])
+
+    front = minimize(lengths, [(0, 5e-4)] * 2, objectives=2, budget=150, seed=0).front
+    assert (len(front.x) > 5, front.x.sum(axis=1)) == (True, pytest.approx(1e-4, rel=1e-3))
+
+
+def test_a_file_with_the_tolerance_that_was_the_default_resumes_and_keeps_it(tmp_path):
+    def fun(x):
+        return Evaluation(x[0], equalities=[1e-6 * x[0]])
+
+    options = {"bounds": [(1, 9)], "checkpoint": tmp_path / "run.json", "seed": 0}
+    minimize(fun, **options, budget=5, equality_tolerance=1e-4)
+    result = minimize(fun, **options, budget=40)
+    assert (result.nfev, result.fun, result.success) == (40, 1, True)
 
 
 def test_each_equality_may_have_its_own_tolerance(tmp_path):

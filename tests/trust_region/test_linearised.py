@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
+from probing import drive
 
 from sspcx._probes.differences import Differences
+from sspcx._probes.jacobian import measure_jacobian
 from sspcx._trust_region.linearised import first_reach, linearised_step, solve_linear
 
 JACOBIAN, FREE = np.array([[1e-9, 0], [0, 2e9], [0, 0]]), np.full(2, np.inf)
-RESIDUALS, EXACT = np.array([-3.0, 4, 12]), np.zeros(2)
+RESIDUALS, EXACT = np.array([-3.0, 4, 12]), np.zeros((2, 2))
 
 
 def test_the_gauss_newton_step_in_any_units():
@@ -23,23 +25,24 @@ def test_bounds_hold_it_exactly():
 def test_an_ill_conditioned_jacobian():
     jacobian = np.vander(np.linspace(1960, 2020, 30), 4)
     residuals = -jacobian @ [1e-3, -2, 3, 4]
-    _, reduction = solve_linear(residuals, jacobian, np.zeros(4), *np.outer([-1, 1], [np.inf] * 4))
+    _, reduction = solve_linear(
+        residuals, jacobian, np.zeros((4, 4)), *np.outer([-1, 1], [np.inf] * 4)
+    )
     assert reduction == pytest.approx(residuals @ residuals, rel=1e-12)
 
 
 def test_a_direction_that_is_only_error_is_not_followed():
     jacobian, residuals = np.array([[1, 1], [0, 1e-9]]), np.array([0, 1.0])
-    reductions = [solve_linear(residuals, jacobian, EXACT + e, -FREE, FREE)[1] for e in (0, 1e-4)]
+    reductions = [
+        solve_linear(residuals, jacobian, e * np.eye(2), -FREE, FREE)[1] for e in (0, 1e-4)
+    ]
     assert reductions == pytest.approx([1, 0], abs=1e-5)
 
 
 def test_a_step_from_differences_lands_on_the_bound():
     x, box = np.array([0.1, 0.1]), np.array([[-1, -np.inf], [0.3, np.inf]])
     differences = Differences(x, x - [5, 1], True, box, np.ones(2), np.full(2, 1e-13))
-    differences.begin()
-    while wanted := list(differences.wanted()):
-        for number, point in wanted:
-            differences.take(number, point - [5, 1])
+    drive(measure_jacobian(differences), lambda point: point - [5, 1], with_residuals=True)
     reach = first_reach(differences)
     assert reach == pytest.approx([10 * np.hypot(4.9, 0.9)] * 2)
     point, reduction = linearised_step(differences, x, differences.at_x, reach)
@@ -51,7 +54,7 @@ def test_axes_with_no_room_do_not_lead_the_step_uphill():
     rng = np.random.default_rng(0)
     for _ in range(300):
         jacobian, residuals = rng.normal(size=(8, 8)), rng.normal(size=8)
-        reach, errors = np.repeat([0.02, 1e-14], 4), np.repeat([1e-8, 1e4], 4)
+        reach, errors = np.repeat([0.02, 1e-14], 4), np.diag(np.repeat([1e-8, 1e4], 4))
         step, reduction = solve_linear(residuals, jacobian, errors, -reach, reach)
         after = residuals + jacobian @ step
         assert reduction == pytest.approx(residuals @ residuals - after @ after)

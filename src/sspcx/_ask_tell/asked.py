@@ -39,6 +39,7 @@ class Asked:
         self._pending, self._old = Pending(), OldPoints(search.space, terms)
         if not may_repeat and (search.space.grid or aims_precisely):
             self._tried = Tried(_TRIED_SETTINGS if search.space.grid else _TRIED_POINTS)
+            search.know_the_tried(self._tried.__contains__)
 
     @property
     def _tried_in_hex(self) -> Annotated[str, Lasting("tried")]:

@@ -16,6 +16,7 @@ from sspcx._domain.result import Front, History, Result
 from sspcx._domain.told import Rows
 from sspcx._domain.types import Array, Lasting, Stored
 from sspcx._engine.population import Member, meets
+from sspcx._engine.search import Search
 from sspcx._strategies.estimate import Estimator
 from sspcx._strategies.pareto.report import balanced, front_of, inequalities_of
 from sspcx._strategies.pareto.search import ParetoSearch
@@ -26,6 +27,7 @@ _CONFIRMATIONS = 3  # evaluations of a point of a noisy front, before it can mee
 
 
 class BestSoFar(ABC):
+    _search: Search
     _history: Stored[History]
     failures: Annotated[int, Lasting("failures")] = 0
 
@@ -43,6 +45,11 @@ class BestSoFar(ABC):
     @abstractmethod
     def has_met_the_target(self) -> bool: ...
 
+    def is_infinite(self) -> bool:
+        """Say whether a feasible result has had a value of −inf."""
+        entries = self._history.entries
+        return bool(entries) and bool(np.min(entries[-1][1]) == -math.inf)
+
     @abstractmethod
     def _found(self, nfev: int) -> dict[str, Any]:
         """Return the fields of `Result` that describe it."""
@@ -57,6 +64,10 @@ class BestSoFar(ABC):
             message += "; no evaluation has succeeded"
         elif found["violation"]:
             message += "; no feasible point found"
+        elif self.is_infinite() or self._search.space.has_run_off(
+            self._search.space.reduce(found["x"])
+        ):
+            found |= {"_is_endless": True, "is_examined": False}
         history = tuple(self._history.entries)
         return Result(nfev=nfev, message=message, history=history, nfail=self.failures, **found)
 
@@ -68,6 +79,7 @@ class _ToldAtBest(NamedTuple):
 
 
 class BestPoint(BestSoFar):
+    _search: SingleSearch
     _estimator: Stored[Estimator | None]
     _told: Annotated[_ToldAtBest, Lasting("told_at_best")] = _ToldAtBest()
     # The latest result that gained more than rounding.
@@ -137,6 +149,8 @@ def _has_gained(old: Member, new: Member, scale: Array) -> bool:
 
 
 class BestFront(BestSoFar):
+    _search: ParetoSearch
+
     def __init__(self, search: ParetoSearch, targets: ArrayLike | None) -> None:
         super().__init__()
         self._search, self._targets = search, None if targets is None else np.array(targets)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Annotated, NamedTuple
 
@@ -10,27 +12,31 @@ import numpy as np
 
 from sspcx._domain.checks import MAX_NUMBERS
 from sspcx._domain.outcome import Outcome
+from sspcx._domain.result import Result
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Flags, Lasting, Stored
+from sspcx._engine.proposals import Origin
 from sspcx._numerics.linalg import fitting
 from sspcx._probes.chart import Chart
-from sspcx._probes.differences import Differences, resolution, size_of
-from sspcx._probes.probing import lacks_residuals, outputs_of
-from sspcx._probes.uncertainty import unscaled_covariance
+from sspcx._probes.differences import Differences, resolution
+from sspcx._probes.driver import Driver, Log, Measurement, Probe
+from sspcx._probes.jacobian import may_be_rough, measure_jacobian
+from sspcx._probes.pairs import size_of
+from sspcx._probes.uncertainty import column_errors, unscaled_covariance
 from sspcx._strategies.single import SingleSearch
 from sspcx._trust_region.linearised import first_reach, linearised_step
 
 _PAIRS, _NOISY_PAIRS = 2, 3  # along each axis that the budget keeps room for, if it can
+_ROUGH_PAIRS, _LINES = 4, 28  # the same for rough residuals, and the probes that find that out
+_SETTLED, _SETTLING = 0.1, 2  # of s²: a fit that gains less in so many results times D + 2
 _LARGEST_SHARE = 1 / 3  # of the budget, for more than one pair
 _NOISY_START = 100  # times the usual length of a first pair
 _SAME = 0.01  # of an error bar: a result that has moved less still has them
-_CENTRE = -1  # the number of the probe at the result itself
 _NOISY = 0.1  # of the residuals' size: with more noise than this, no minimum is sharp
 _ROUGH = 0.05  # a column's relative error that is worth a warning
-_EXACT = (
-    1e4  # times the change by a perturbation: such residuals are only the last digits of the search
-)
+_EXACT = 1e4  # times a perturbation's change: such residuals are the search's last digits
 _OFF = 0.3  # of an error bar: the same, for the way that is left to the minimum
+_SHORT = "the budget was too short to finish measuring them; raise it"
 
 
 class Measured(NamedTuple):
@@ -41,8 +47,12 @@ class Measured(NamedTuple):
 
 class ErrorBars:
     _measured: Annotated[Measured | None, Lasting("error_bars")] = None
+    _were_absolute: Annotated[bool, Lasting("error_bars_are_absolute")] = False
     _differences: Stored[Differences | None] = None
-    _centre: Stored[Array | None] = None  # the result, while its residuals are awaited
+    _log: Stored[Log | None] = None  # of their probes, while those are under way
+    _lacks_the_centre: Stored[bool] = False  # its residuals, as an estimate does
+    _driver: Driver[None] | None = None
+    are_absolute = False  # the residuals are in units of their known deviations
 
     def __init__(self, search: SingleSearch, noisy: bool) -> None:
         self._search, self._noisy = search, noisy
@@ -69,19 +79,36 @@ class ErrorBars:
             )
         return max(least, min(ample, int(_LARGEST_SHARE * budget)))
 
+    def ample_reserve(self, budget: int) -> int:
+        """Return what rough residuals may need. Only a fit that has settled gives up so many."""
+        return min(self._cost(_ROUGH_PAIRS) + _LINES, int(_LARGEST_SHARE * budget))
+
+    def has_settled(self, result: Result) -> bool:
+        if self._noisy or result.residuals is None:
+            return self._noisy
+        since = result.nfev - _SETTLING * (self._space.dim + 2)
+        then = next((value for at, value in reversed(result.history) if at <= since), math.inf)
+        return bool(then - result.fun <= _SETTLED * result.fun / len(result.residuals))
+
     def begin(self, x: Array, residuals: Array | None) -> None:
         """Go on with a measurement that is close by, or take the search's own, or start one."""
         own, checks = self._differences, self._search.differences
-        known = (each for each in (own, None if checks and checks.open else checks) if each)
-        close = (each for each in known if each.has_residuals and self._surrounds(each, x))
-        self._differences, self._centre = next(close, None), None
-        if self._differences is None and not self._holds_at(x):
+        if own and self._surrounds(own, x):
+            return
+        self._differences = self._log = self._driver = None
+        if checks and checks.has_residuals and self._surrounds(checks, x):
+            # A check begins with the same probes, so its readings so far stand for these.
+            log = Log(self._search.tally.evaluations, True, [*self._search.readings])
+            self._differences, self._lacks_the_centre = replace(checks), False
+            self._log = None if checks.is_done else log
+            self.restored()
+        elif not self._holds_at(x):
             self._measured = None
             self._start(x, residuals)
 
     def _holds_at(self, x: Array) -> bool:
         """Say whether those that another release has measured are of this point."""
-        if self._measured is None:
+        if self._measured is None or self._were_absolute != self.are_absolute:
             return False
         deviations = np.sqrt(self._measured.covariance.diagonal())
         room = _SAME * np.where(np.isfinite(deviations), deviations, 0)
@@ -94,42 +121,49 @@ class ErrorBars:
         return differences.surrounds(self._chart(differences).coordinates(x))
 
     def _start(self, x: Array, residuals: Array | None) -> None:
-        if residuals is None:  # as of an estimate
-            self._centre = x if self._space.admits(x) else self._space.moved_in(x)
-            return
-        scale = self._search.scale_at(x)
-        box = Chart(self._space, x, scale).box
-        self._differences = Differences(x, residuals, True, box, scale, resolution(x, scale))
-        self._differences.begin(_NOISY_START if self._noisy else 1)
+        x = x if self._space.admits(x) else self._space.moved_in(x)
+        scale, stretch = self._search.scale_at(x), _NOISY_START if self._noisy else 1
+        at_x, box = (
+            np.empty(0) if residuals is None else residuals,
+            Chart(self._space, x, scale).box,
+        )
+        finest = resolution(x, scale)
+        self._differences = Differences(x, at_x, True, box, scale, finest, stretch=stretch)
+        self._log = Log(self._search.tally.evaluations, with_residuals=True)
+        self._lacks_the_centre = residuals is None
+        self.restored()
+
+    def restored(self) -> None:
+        if self._log and self._differences:
+            self._driver = Driver(self._measure(self._differences), self._log)
+
+    def _measure(self, differences: Differences) -> Measurement[None]:
+        if self._lacks_the_centre:
+            if (residuals := (yield Probe(differences.x)).residuals) is None:
+                return
+            differences.at_x = residuals
+        yield from measure_jacobian(differences)
 
     @property
     def are_measured(self) -> bool:
-        return not self._differences.open if self._differences else self._measured is not None
+        return self._differences.is_done if self._differences else self._measured is not None
 
     def wanted(self) -> Iterator[tuple[int, Array]]:
-        if self._centre is not None:
-            yield _CENTRE, self._centre
-        elif self._differences:
-            yield from self._chart(self._differences).points(self._differences.wanted())
+        if self._driver and self._differences:
+            yield from self._chart(self._differences).points(self._driver.wanted())
 
-    def take(self, number: int, outcome: Outcome) -> None:
-        if lacks_residuals(outcome):
-            return
-        residuals, centre = outputs_of(outcome, of_residuals=True), self._centre
-        if number == _CENTRE and centre is not None:
-            self._centre = None
-            if residuals is not None:
-                self._start(centre, residuals)
-        elif number != _CENTRE and self._differences:
-            self._differences.take(number, residuals)
+    def take(self, origin: Origin, outcome: Outcome) -> None:
+        if self._driver and self._driver.take(origin.number, origin.asked, outcome):
+            self._log = None if self._driver.is_over else self._log
 
     def end(self, result: Array | None) -> None:
         """Work them out. An estimate under noise may move with any result."""
         differences, space = self._differences, self._space
         if differences and result is not None:
             x, self._measured = space.reduce(result), None
+            self._were_absolute = self.are_absolute
             if (self._noisy or self._surrounds(differences, x)) and differences.is_usable:
-                covariance, why, doubts = covariance_of(differences, space)
+                covariance, why, doubts = covariance_of(differences, space, self.are_absolute)
                 doubts = [f"are infinite, as {why}", *doubts] if why else doubts
                 self._measured = Measured(x, covariance[np.ix_(space.free, space.free)], doubts)
 
@@ -150,8 +184,8 @@ class Assessed(NamedTuple):
     doubts: list[str]  # about the others: what "the error bars …" are to be warned of
 
 
-def covariance_of(differences: Differences, space: Space) -> Assessed:
-    """Return s²(JᵀJ)⁻¹, with s² = |r|² ÷ (m − n).
+def covariance_of(differences: Differences, space: Space, is_absolute: bool) -> Assessed:
+    """Return s²(JᵀJ)⁻¹, with s² = |r|² ÷ (m − n), or with s = 1 if it `is_absolute`.
 
     A fixed parameter has a variance of 0, and a discrete one of NaN.
     """
@@ -161,17 +195,19 @@ def covariance_of(differences: Differences, space: Space) -> Assessed:
     own = np.full((len(moves), len(moves)), np.inf)  # in the chart's coordinates
     why: str | None = "there are no more residuals than parameters"
     doubts: list[str] = []
-    if (freedom := len(differences.at_x) - len(moves)) > 0:
+    if (freedom := len(differences.at_x) - len(moves)) > 0 or is_absolute:
         why = None
         with fitting():
-            variance = np.square(size_of(differences.at_x)) / freedom
+            variance = 1 if is_absolute else np.square(size_of(differences.at_x)) / freedom
             _, jacobian = differences.linearised(differences.at_x)
-            unscaled = unscaled_covariance(jacobian[:, is_moved], differences.errors()[is_moved])
+            unscaled = unscaled_covariance(jacobian[:, is_moved], differences.errors()[:, is_moved])
             own = np.where(np.isinf(unscaled), np.inf, variance * unscaled)
             is_unknown = is_moved.copy()
             is_unknown[is_moved] = np.isinf(own.diagonal())
             if names := _named(is_unknown, differences, space):
                 why = why_unknown(names, differences.is_noisy)
+                if not differences.is_done:
+                    why = f"{why}, or raise the budget" if differences.is_noisy else _SHORT
             doubts += _doubts(differences, space, chart, is_unknown, variance)
     covariance = moves.T.dot(np.where(np.isinf(own), 0, own)).dot(moves)
     is_infinite = moves[np.isinf(own.diagonal())].any(axis=0)
@@ -183,7 +219,10 @@ def covariance_of(differences: Differences, space: Space) -> Assessed:
 
 def why_unknown(names: str, is_noisy: bool) -> str:
     if is_noisy:
-        return f"noise hides whether the data determine {names}; make the residuals smoother"
+        return (
+            f"the residuals are noisy, rounded or jagged, which hides whether the data determine "
+            f"{names}; make them smoother, as by a solver's tighter tolerance"
+        )
     return f"the data do not determine {names}; fix one, or add data"
 
 
@@ -197,7 +236,7 @@ def _doubts(
 ) -> Iterator[str]:
     named = partial(_named, differences=differences, space=space)
     x, residuals = differences.x, differences.at_x
-    is_held = np.abs(differences.box - x).min(axis=0) <= 2 * differences.finest
+    is_held = differences.are_held()
     is_basic = np.isin(np.arange(len(x)), chart.basic)
     if named(is_held & is_basic):
         yield "ignore an inequality that holds the result; if it is meant to, make it an equality"
@@ -206,15 +245,20 @@ def _doubts(
     is_exact = not differences.is_noisy and size_of(residuals) < _EXACT * differences.noise
     reach = first_reach(differences) if is_unknown.any() else np.full(len(x), np.inf)
     _, gain = linearised_step(differences, x, residuals, reach)
-    if differences.is_noisy and differences.noise > _NOISY * size_of(residuals):
+    if differences.is_noisy and max(differences.perturbations) > _NOISY * size_of(residuals):
         yield (
             "leave out that the residuals are noisy, which makes the result less certain; "
             "average more runs in each evaluation, or use the same random numbers in each"
         )
-    elif names := named((differences.errors() > _ROUGH) & ~is_unknown):
-        yield f"are rough, as the residuals are noisy or jagged in {names}"
+    elif names := named((column_errors(differences.errors()) > _ROUGH) & ~is_unknown):
+        yield (
+            f"are rough, as the residuals are noisy, rounded or jagged in {names}; make them "
+            "smoother, as by a solver's tighter tolerance"
+        )
     elif gain > max(_OFF**2 * variance, 3 * differences.noise_of_the_value) and not is_exact:
         yield (
             "are not those of a minimum: the fit has not converged and needs a larger budget, "
             "unless a constraint is in the way"
         )
+    elif not differences.is_done and may_be_rough(differences) and not is_unknown.any():
+        yield f"may be far off, as {_SHORT}"

@@ -39,7 +39,9 @@ class Given:
         self._lay_out()
         self.kept = Counts(0, 0)
         if kept := [i for i, each in enumerate(self._listed) if each.kept.any()]:
-            region = FeasibleRegion([self._listed[i] for i in kept], space, problem.tolerance.sizes)
+            region = FeasibleRegion(
+                [self._listed[i] for i in kept], space, problem.equality_tolerance
+            )
             for i, part in zip(kept, region.known.parts, strict=True):
                 self._note_size(i, part.count)
             is_equality = region.known.is_equality
@@ -154,6 +156,7 @@ class Given:
             for outcome in outcomes:
                 if outcome.constraints is not None:
                     outcome.constraints = outcome.constraints[shown] if shown.any() else None
+                    outcome.tolerances = outcome.slacks[equalities]
                     outcome.n_equalities = int(equalities.sum())
 
 

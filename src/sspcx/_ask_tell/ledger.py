@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Annotated, Any
@@ -28,6 +29,7 @@ from sspcx._domain.problem import Problem
 from sspcx._domain.result import Result
 from sspcx._domain.terms.results import translated
 from sspcx._domain.told import Rows
+from sspcx._domain.tolerance import Tolerance
 from sspcx._domain.types import Array, Lasting, Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import Member, as_member
@@ -44,6 +46,7 @@ from sspcx._strategies.pareto.search import ParetoSearch
 
 class Ledger:
     given: Stored[Given]
+    tolerance: Stored[Tolerance]
     search: Stored[Search]
     _asked: Stored[Asked]
     best: Stored[BestSoFar]
@@ -56,11 +59,8 @@ class Ledger:
     def __init__(self, problem: Problem, strategy: Strategy | None, constraints: Any = ()) -> None:
         self.problem, self.strategy = problem, resolve_strategy(strategy)
         self.given = Given(constraints, problem)
-        self.space, self.budget, self.tolerance = (
-            self.given.space,
-            problem.budget,
-            problem.tolerance,
-        )
+        self.space, self.budget = self.given.space, problem.budget
+        self.tolerance = Tolerance(problem.equality_tolerance)
         draws, noisy = Draws(np.random.default_rng(problem.seed)), problem.noisy
         search = start_search(self.strategy, self.space, self.budget, draws, noisy, problem.goal)
         self.search, self.notes = search, Notes()
@@ -92,7 +92,15 @@ class Ledger:
         if self._is_measuring and self._error_bars:
             left = max(self.limit - self.spent, 0)
             return sum(1 for _ in islice(self._error_bars.wanted(), left))
-        return 0 if self.why_done() else max(self.limit - self._reserve - self.spent, 0)
+        if self.why_done() or self._has_settled():
+            return 0
+        return max(self.limit - self._reserve - self.spent, 0)
+
+    def _has_settled(self) -> bool:
+        """Say whether the error bars have more use for the rest of the budget than the fit."""
+        bars, left = self._error_bars, self.limit - self.spent
+        is_late = bars and self._reserve and left <= bars.ample_reserve(self.limit)
+        return bool(is_late and bars and bars.has_settled(self.result()))
 
     def most_wanted(self) -> int:
         """Return an upper limit of that from now on, whatever the stage."""
@@ -101,7 +109,7 @@ class Ledger:
     def _plan(self) -> None:
         self.search.set_budget(self.budget and self.budget - self._reserve + self.n_earlier)
 
-    def reserve_for_error_bars(self) -> None:
+    def reserve_for_error_bars(self, are_absolute: bool) -> None:
         if self.problem.values.signs is not None:
             raise ValueError(
                 "covariance=True is for a fit of residuals, which maximize=True rules out; leave "
@@ -113,6 +121,7 @@ class Ledger:
                 f"{self.problem.objectives}; leave one of them out"
             )
         self._reserve = self._error_bars.reserve(self.limit)
+        self._error_bars.are_absolute = are_absolute
         self._plan()
 
     def require_residuals(self, values: told.Values) -> None:
@@ -184,18 +193,17 @@ class Ledger:
         """Check it all, and only then take it. `given` counts the rows of `constraints=`."""
         expected = None if are_first_rows else self.constraint_counts
         constraints = violations, inequalities, equalities, expected
-        outcomes, rows = told.read_outcomes(points, values, *constraints, self.tolerance)
+        tolerance_for = partial(self.tolerance_for, points)
+        outcomes, rows = told.read_outcomes(points, values, *constraints, tolerance_for)
         n_residuals = told.count_residuals(values, self._n_residuals, self.space.dim)
         origins, outside = self._asked.match(points, outcomes)
         self._n_residuals, self.given.counts = n_residuals, given or self.given.counts
+        self.tolerance = tolerance_for(rows) if rows else self.tolerance
         self.given.hide(outcomes, rows)
         spent = self.spent
         for i, outcome in enumerate(outcomes):
             if self._take(outcome, origins[i], rows, i, spent + i + 1).value == math.inf:
                 self.best.failures += 1
-        if rows and rows.equalities.size and violations is None:
-            random = rows.equalities[list(map(self._is_random, origins))]
-            self.tolerance.warn_if_idle(np.where(self.given.are_learnt(rows.counts)[1], random, 0))
         if outside and not self._has_warned:
             self._has_warned, i = True, min(outside)
             shown = "" if self.problem.points.parameters else f"={brief(points[i])}"
@@ -203,6 +211,15 @@ class Ledger:
                 f"points[{i}]{shown} is outside the bounds or between whole numbers or steps, "
                 "so it counts as failed, as will its like; tell the points that were asked"
             )
+
+    def tolerance_for(self, points: Array, rows: Rows) -> Tolerance:
+        """Return the one that results are judged by, which follows their equalities' sizes."""
+        if not rows.equalities.size:
+            return self.tolerance
+        is_learnt = self.given.are_learnt(rows.counts)[1]
+        return self.tolerance.after(
+            self.space.reduce(points), rows.equalities, is_learnt, self.space
+        )
 
     def given_at(self, points: Array, found: Sequence[Found | None]) -> Rows:
         """Return the rows of `constraints=` at points that are about to be told."""
@@ -222,7 +239,9 @@ class Ledger:
         given = self.given.forgiving(points, self.given_at(points, found), self.search.space)
         count = len(points)
         rows = Rows(*map(told.read_rows, Rows._fields, own, (count, count)))
-        before = self.constraint_counts, self.tolerance
+        whole = Rows(*map(np.hstack, zip(rows, given, strict=True)))
+        tolerance = self.tolerance if violations is None else self.tolerance_for(points, whole)
+        before = self.constraint_counts, tolerance
         joined = told.with_given(values, violations, rows, given, *before)
         # The results so far may all have left their own rows out.
         are_first_rows = self.constraint_counts == given.counts
@@ -232,8 +251,10 @@ class Ledger:
         self, points: Array, values: told.Values, constraints: tuple[Any, Any, Any]
     ) -> None:
         """Start from results inside the space, which cost no budget."""
-        outcomes, rows = told.read_outcomes(points, values, *constraints, None, self.tolerance)
+        tolerance_for = partial(self.tolerance_for, points)
+        outcomes, rows = told.read_outcomes(points, values, *constraints, None, tolerance_for)
         self._n_residuals = told.count_residuals(values, self._n_residuals, self.space.dim)
+        self.tolerance = tolerance_for(rows) if rows else self.tolerance
         self._asked.place(points, outcomes, True)
         self._asked.note_old(outcomes)
         self.given.hide(outcomes, rows)
@@ -256,22 +277,18 @@ class Ledger:
         if rows:
             self.constraint_counts = rows.counts
         if origin and origin.kind is Kind.DIFFERENCE and self._error_bars:
-            self._error_bars.take(origin.number, outcome)
+            self._error_bars.take(origin, outcome)
             origin = None
         member = self.search.take(outcome, origin)
         self.best.note(member, outcome, rows, i, now)
         return member
-
-    def _is_random(self, origin: Origin | None) -> bool:
-        is_early = origin and not origin.run and origin.asked < 4 * (self.space.dim + 4)
-        return bool(origin and is_early and origin.kind in (Kind.NEWCOMER, Kind.CHILD))
 
     def pending(self) -> Array:
         return self._asked.pending()
 
     def why_done(self) -> str | None:
         if self.best.has_met_the_target():
-            return "target reached"
+            return "stopped" if self.best.is_infinite() else "target reached"
         if self.budget is not None and self.spent >= self.budget:
             return "budget spent"
         return None
@@ -324,7 +341,8 @@ class Ledger:
     def resume(self, path: Path) -> None:
         """Take the state of a checkpoint of this problem. Its budget and target may be others."""
         state = checkpoint.read(path)
-        changes = self.problem.differences(term(Problem).read(state["results"]["problem"]))
+        saved = term(Problem).read(state["results"]["problem"])
+        changes = self.problem.differences(saved)
         if (strategy := state["results"]["strategy"]) != describe(self.strategy):
             changes.append(("strategy", strategy, describe(self.strategy)))
         if changes:
@@ -339,4 +357,7 @@ class Ledger:
                 f"checkpoint='{path}' is from another problem: the choices of {name!r} have "
                 "changed places; put them in the order that they had, or pass another path"
             )
+        # An older file has a fixed 1e-4 for the default, and its results were judged by that.
+        self.problem.equality_tolerance = saved.equality_tolerance
+        self.tolerance = Tolerance(saved.equality_tolerance)
         self.restore(state)

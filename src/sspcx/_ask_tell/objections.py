@@ -8,20 +8,12 @@ from sspcx._ask_tell.ledger import Ledger
 from sspcx._domain.checks import brief
 from sspcx._domain.notices import MovedGuessWarning, warn
 from sspcx._domain.told import Rows, total_violations
-from sspcx._domain.tolerance import Tolerance
 from sspcx._domain.types import Array
-
-_RANDOM_POINTS = 20
 
 
 def warn_of_the_kept(ledger: Ledger) -> None:
-    """Warn of a tolerance that lets any point through, and of a guess that has been moved."""
-    problem, space, region = ledger.problem, ledger.search.space, ledger.search.space.feasible
-    if region and region.has_equalities and not region.known.is_linear:
-        unit = np.random.default_rng(0).random((_RANDOM_POINTS, space.dim))
-        with np.errstate(all="ignore"):
-            rows = np.array([*map(region.known.values, space.snap(space.from_unit(unit)))])
-        Tolerance(problem.equality_tolerance).warn_if_idle(rows[:, region.known.is_equality])
+    """Warn of a guess that has been moved."""
+    problem, space = ledger.problem, ledger.search.space
     if space.x0 is not None and space.given_x0 is not None and space.x0 is not space.given_x0:
         given, moved = (brief(problem.points.point(x)) for x in (space.given_x0, space.x0))
         warn(
@@ -49,7 +41,7 @@ def change_of_constraints(ledger: Ledger) -> str | None:
         return f"has {len(g)} inequalities and {len(h)} equalities, and had {most[0]} and {most[1]}"
     if not np.array_equal(np.hstack(now), np.hstack(again)):
         return None  # they are noisy, and prove nothing
-    best = result.front.x if result.front else result.x[None][: result.success]
+    best = result.front.x if result.front else result.x[None][: not result.violation]
     if any(each > 0 for each in total_violations(*rows_at(best), ledger.tolerance)):
         return "is violated by its best point" + "s" * bool(result.front)
     if result.inequalities is None or result.equalities is None:

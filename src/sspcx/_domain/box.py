@@ -109,6 +109,12 @@ class Box:
         room: Array = np.minimum(x - self.lower, self.upper - x)
         return room
 
+    def has_run_off(self, x: Array) -> bool:
+        """Say whether a point has gone along an open side as far as a search may."""
+        limits = np.array([self.lower, self.upper])
+        is_open = np.abs(self.reduce(self.bounds.T)) > np.abs(limits) + 1
+        return bool((is_open & (np.abs(x - limits) < np.abs(x - self.middle))).any())
+
     def moved(self, point: Array, axis: int, step: float) -> Array:
         """Return a copy that is moved along an axis: the other way, if a bound would clip it."""
         x = point.copy()

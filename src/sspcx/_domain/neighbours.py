@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from itertools import product
 
 import numpy as np
 
@@ -80,6 +81,17 @@ def _every_point(x: Array, grid: Grid, rng: np.random.Generator) -> Array:
     indices = grid.first + rng.permutation(int(grid.size))[:, None] // strides % grid.counts
     changed = (indices != grid.indices(x)).sum(axis=1)
     return grid.place(indices, indices[changed.argsort(kind="stable")])
+
+
+def next_settings(space: Space, x: Array) -> Iterator[tuple[int, Array]]:
+    """Yield the points that are one step of an ordered discrete value away, with its axis."""
+    if not (grid := space.grid):
+        return
+    indices = grid.indices(x)
+    for k, way in product(np.flatnonzero(~grid.unordered), (-1, 1)):
+        moved = (indices + way * (np.arange(len(indices)) == k)).clip(grid.first, grid.last)
+        if moved[k] != indices[k] and space.admits(point := grid.place(x, moved)):
+            yield int(grid.axes[k]), point
 
 
 def axis_moves(space: Space, x: Array, share: float) -> Array:

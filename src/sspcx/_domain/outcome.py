@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
+import numpy as np
+
 from sspcx._domain.types import Array, Fixed
 
 EQUALITY_TOLERANCE = 1e-4
@@ -51,6 +53,13 @@ class Outcome:
     caveat: Caveat | None = None
     residuals: Fixed | None = None  # the value is the sum of their squares
     objectives: Array | None = None  # if there are several; the value is then 0, unless it failed
+    tolerances: Array | None = None  # of the equalities; None for the usual one
+
+    @property
+    def slacks(self) -> Array:
+        """How near to 0 each equality is met."""
+        usual = np.full(self.n_equalities, EQUALITY_TOLERANCE)
+        return usual if self.tolerances is None else self.tolerances
 
     @property
     def is_constrained(self) -> bool:

@@ -102,7 +102,7 @@ class Problem:
         self.seed = None if self.seed is None else whole_number("seed", self.seed, 0)
         self.noisy = flag("noisy", self.noisy)
         self.tolerance = Tolerance(self.equality_tolerance)
-        self.equality_tolerance = self.tolerance.sizes
+        self.equality_tolerance = None if self.tolerance.is_default else self.tolerance.sizes
 
     def identity(self) -> dict[str, Any]:
         """Return what makes it the problem that it is, in the user's terms: not budget or aims."""
@@ -120,6 +120,7 @@ class Problem:
             "integrality": [each is not None and each.ordered for each in space.levels],
             "categorical": [each is not None and not each.ordered for each in space.levels],
             "noisy": self.noisy,
+            # The default reads as 1e-4, which it was when older files were written.
             "equality_tolerance": self.tolerance.sizes.tolist(),
             "seed": self.seed,
         }

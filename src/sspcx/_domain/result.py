@@ -60,11 +60,12 @@ class Result:
     stderr: Array | None = field(default=None, repr=False)
     params: dict[str, Any] | None = field(default=None, repr=False)
     _objectives: list[str] | None = field(default=None, repr=False)  # their names
+    _is_endless: bool = field(default=False, repr=False)  # the value is −inf, or on its way there
 
     @property
     def success(self) -> bool:
-        """Whether a feasible point was found."""
-        return self.x is not None and self.violation == 0
+        """Whether a feasible point was found, and the value does not fall without end."""
+        return self.x is not None and self.violation == 0 and not self._is_endless
 
     def __repr__(self) -> str:
         """Show names in place of arrays, and each parameter with its error bar."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -194,7 +195,7 @@ def read_outcomes(
     inequalities: ArrayLike | None,
     equalities: ArrayLike | None,
     expected: Counts | None,
-    tolerance: Tolerance,
+    tolerance_for: Callable[[Rows], Tolerance],
 ) -> tuple[list[Outcome], Rows | None]:
     """Return the outcomes, and their constraints if there are any."""
     count = len(points)
@@ -218,11 +219,13 @@ def read_outcomes(
         counts = Counts(g.shape[1], h.shape[1])
         _require_as_before(counts, expected or counts, (inequalities, equalities))
         if any(counts):
-            rows, totals = Rows(g, h), total_violations(g, h, tolerance)
+            tolerance = tolerance_for(rows := Rows(g, h))
+            totals, (h, slacks) = total_violations(g, h, tolerance), tolerance.for_models(h)
             amounts = amounts or totals
-            joined = np.hstack([tolerance.standardised(h), g])
+            joined = np.hstack([h, g])
             for outcome, row in zip(outcomes, joined, strict=True):
                 outcome.constraints, outcome.n_equalities = row.copy(), counts.equalities
+                outcome.tolerances = slacks
     if amounts:
         for outcome, amount in zip(outcomes, amounts, strict=True):
             outcome.violation = amount

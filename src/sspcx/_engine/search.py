@@ -156,6 +156,9 @@ class Search(ABC):
         """Plan the rest of the search for another budget."""
         self.tally.budget = budget
 
+    def know_the_tried(self, is_tried: Callable[[Array], bool]) -> None:  # noqa: B027
+        """Take the test for a point that has been told, and so will not be asked again."""
+
     def take_over(self, held: Held) -> None:  # noqa: B027
         """Go on from another release's search, of which the lasting fields have been read.
 

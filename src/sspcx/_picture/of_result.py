@@ -81,7 +81,7 @@ def _list_the_point(result: Result, axes: Axes) -> None:
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES - 1 :] = [f"and {len(lines) - _MOST_LINES + 1:,} more"]
     kind = "A balanced point of the front" if result.front else "The best point"
-    tidy(axes, kind if result.success else "The least infeasible point")
+    tidy(axes, "The least infeasible point" if result.violation else kind)
     axes.text(0, 0.97, "\n".join(lines), va="top", fontsize=9, transform=axes.transAxes)
     axes.set_axis_off()
 
@@ -102,7 +102,8 @@ def _draw_residuals(residuals: Array, axes: Axes) -> None:
 def _draw_constraints(result: Result, axes: Axes) -> None:
     g, h = (np.empty(0) if e is None else e for e in (result.inequalities, result.equalities))
     names = [*(f"g{i}" for i in range(len(g))), *(f"h{i}" for i in range(len(h)))]
-    are_broken = np.append(g > 0, np.abs(h) > EQUALITY_TOLERANCE) & (not result.success)
+    are_broken = np.append(g > 0, np.abs(h) >= min(EQUALITY_TOLERANCE, result.violation))
+    are_broken &= result.violation > 0
     values = np.append(g, h)
     axes.vlines(range(len(names)), 0, values, color=panels.FAINT)
     axes.scatter(range(len(names)), values, c=np.where(are_broken, INFEASIBLE, PLAIN), zorder=3)

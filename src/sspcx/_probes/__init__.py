@@ -1,1 +1,1 @@
-"""Measurements by numbered probes around a point: its scales, and finite differences."""
+"""Measurements by probes around a point, and the driver that they share."""

@@ -1,4 +1,4 @@
-"""Central differences around a point, each with a step that suits the function.
+"""Central differences along the axes of a point, each with a step that suits the function.
 
 A perturbation at the resolution of the point first shows the noise. Then each axis is tried with
 pairs of moves, longer or shorter, until one is right by the rules of `pairs.py`.
@@ -7,17 +7,21 @@ pairs of moves, longer or shorter, until one is right by the rules of `pairs.py`
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from sspcx._domain.types import Array, Fixed, Flags
 from sspcx._numerics.condensing import are_bulky, condensed
-from sspcx._probes.pairs import Pair, ResidualRule, ValueRule
+from sspcx._probes.driver import Measurement, Probe, Reading
+from sspcx._probes.pairs import Pair, ResidualRule, RoughRule, ValueRule, parts_of, size_of
 
 _FIRST, _FIRST_FOR_RESIDUALS = 1e-5, 1e-4  # of the scale
 _MOST_PAIRS, _FASTEST_GROWTH = 9, 30  # the latter from pair to pair, beyond the scale
+_FAR = (1e3, 1e6, 1e12, 1e24)  # scales: where an axis with no effect may be in tiny units
+_STAIR = 30  # times the length at which one side has changed
+_SIGNED, _TO_ZERO = 1e-3, 0.8  # of the scale, a size that has a sign; and of the way to 0
 _SAME_SLOPES = 1e-5  # of the length over which they stay straight
 _PERTURBATIONS = (1.0, -1.7)  # one value's noise may be small by chance, so it gets both
 _CLIFF = 1e3  # if one perturbation shows this much more than the other, it is no noise
@@ -33,24 +37,20 @@ def resolution(x: Array, scale: Array) -> Array:
     return finest
 
 
-def size_of(change: Array) -> float:
-    with np.errstate(all="ignore"):
-        size = float(np.linalg.norm(change)) if len(change) > 1 else abs(float(change[0]))
-    return size if size < math.inf else math.inf
+def is_new(length: float, tried: list[Pair]) -> bool:
+    return length > 0 and not any(0.7 * length < each.length < 1.4 * length for each in tried)
 
 
 @dataclass
 class Axis:
     tried: list[Pair] = field(default_factory=list)
-    moves: list[float] = field(default_factory=list)  # of the pair that is out
-    changes: list[Fixed | None] = field(default_factory=list)
     chosen: Pair | None = None  # the one that the slopes are from
     slopes: Fixed | None = None
 
 
 @dataclass(eq=False)
 class Differences:
-    """A probe's number is its perturbation's, or else 2·(1 + axis) + its index in the pair."""
+    """The measurements fill in the fields from `perturbations` on, which are of use at any time."""
 
     x: Array
     at_x: Array  # the residuals, or the one value
@@ -59,30 +59,144 @@ class Differences:
     scale: Array
     finest: Array  # the length of a perturbation
     negligible: float = 0.0  # a change of the one value
-    perturbations: dict[int, float] = field(default_factory=dict)
-    open: dict[int, Axis] = field(default_factory=dict)
-    done: dict[int, Axis] = field(default_factory=dict)
+    stretch: float = 1.0  # a factor on the length of the first pairs
+    perturbations: list[float] = field(default_factory=list)  # their changes
+    roughness: float = 0.0  # noise that only shows further off, as that of rounding does
+    axes: dict[int, Axis] = field(default_factory=dict)
+    # Once slopes have been measured across the axes: independent errors of the Jacobian, one a row.
+    joint_errors: Array | None = None
+    is_done: bool = False
 
-    def begin(self, stretch: float = 1) -> None:
-        first = stretch * (_FIRST_FOR_RESIDUALS if self.has_residuals else _FIRST)
-        lengths = np.maximum(first * self.scale, 10 * self.finest)
-        for i in np.flatnonzero(self.box[1] > self.box[0]).tolist():
-            self.open[i] = Axis()
-            self._send(i, lengths[i])
+    def begin(self) -> Measurement[None]:
+        """Find the noise, and give each axis its first pair."""
+        moved = np.flatnonzero(self.box[1] > self.box[0]).tolist()
+        self.perturbations, self.roughness, self.axes = [], 0.0, {i: Axis() for i in moved}
+        self.joint_errors, self.is_done = None, False
+        value = float(self.at_x.dot(self.at_x) if self.has_residuals else self.at_x[0])
+        # The best of the centre and the probes.
+        self.lowest = Probe(self.x), Reading(value, 0, self.at_x if self.has_residuals else None)
+        self.has_met_a_wall = False  # a probe has failed, or was infeasible
+        lengths, factors = self._first_lengths(), _PERTURBATIONS[: 2 - self.has_residuals]
+        perturbations = [*map(self._perturb, factors if moved else ())]
+        yield perturbations + [self.try_length(i, lengths[i]) for i in moved]
 
-    @property
-    def _missing_perturbations(self) -> list[int]:
-        return [i for i in range(2 - self.has_residuals) if i not in self.perturbations]
+    def refine(self) -> Measurement[None]:
+        """Give each axis further pairs, until one is right."""
+        yield [*map(self._refine, self.axes)]
+
+    def read(self, probe: Probe) -> Measurement[Reading]:
+        reading: Reading = yield probe
+        self.has_met_a_wall |= not reading.is_valid
+        if reading.is_valid and reading.value < self.lowest[1].value:
+            self.lowest = probe, reading
+        return reading
+
+    def change_at(self, probe: Probe) -> Measurement[Array]:
+        reading = yield from self.read(probe)
+        return reading.outputs - self.at_x if reading.value < math.inf else np.full(1, np.inf)
+
+    def pair_along(
+        self, probe: Callable[[float], Probe], room: tuple[float, float], length: float
+    ) -> Measurement[tuple[list[Probe], list[Array]]]:
+        """Go both ways along a line, or if a bound or a failure is near, twice the other way."""
+        down, up = room
+        length = min(length, max(down, up) / 2)
+        ways = [1, -1] if length <= min(down, up) else [1, 2] if up > down else [-1, -2]
+        probes = [probe(way * length) for way in ways]
+        changes = yield [*map(self.change_at, probes)]
+        sizes = [*map(size_of, changes)]
+        if ways[1] == -ways[0] and min(sizes) < max(sizes) == math.inf:
+            failed = sizes.index(math.inf)
+            probes[failed] = probe(-2 * ways[failed] * length)
+            changes[failed] = yield from self.change_at(probes[failed])
+        return probes, changes
+
+    def along(self, i: int, move: float) -> Probe:
+        """Return the probe, with the move that is left after the bounds and rounding."""
+        return Probe(self.x, i, float(np.clip(self.x[i] + move, *self.box[:, i]) - self.x[i]))
+
+    def room(self, i: int) -> tuple[float, float]:
+        """Return how far probes may go down and up.
+
+        Those of a fit keep a parameter's sign, as a model with a negative rate may hang or raise.
+        """
+        x = float(self.x[i])
+        down, up = x - float(self.box[0, i]), float(self.box[1, i]) - x
+        if self.has_residuals and abs(x) > _SIGNED * self.scale[i]:
+            return (min(down, _TO_ZERO * x), up) if x > 0 else (down, min(up, -_TO_ZERO * x))
+        return down, up
+
+    def try_length(self, i: int, length: float) -> Measurement[None]:
+        axis = self.axes[i]
+        probes, changes = yield from self.pair_along(
+            lambda move: self.along(i, move), self.room(i), length
+        )
+        pair = Pair.of(moves := [each.move for each in probes], changes)
+        axis.tried.append(pair)
+        if pair.change < math.inf and (not axis.chosen or self.rule().prefers(pair, axis.chosen)):
+            axis.chosen, axis.slopes = pair, np.nan_to_num(parts_of(moves, changes)[0] / moves[0])
+
+    def _first_lengths(self) -> Array:
+        share = self.stretch * (_FIRST_FOR_RESIDUALS if self.has_residuals else _FIRST)
+        lengths: Array = np.maximum(share * self.scale, 10 * self.finest)
+        return lengths
+
+    def _perturb(self, factor: float) -> Measurement[None]:
+        move = factor * self.finest
+        is_inside = (self.x + move).clip(*self.box) == self.x + move
+        probe = Probe((self.x + np.where(is_inside, move, -move)).clip(*self.box))
+        change = yield from self.change_at(probe)
+        self.perturbations.append(size_of(change))
+
+    def _refine(self, i: int) -> Measurement[None]:
+        yield from self._go_on(i, self.scale[i])
+        is_idle = max(each.change for each in self.axes[i].tried) <= self.rule().nothing
+        if is_idle and (far := (yield from self._first_effect(i))):
+            self.axes[i] = Axis()
+            yield from self.try_length(i, far)
+            yield from self._go_on(i, far)
+        # A plateau that ends on one side may be a stair, whose other end is further off.
+        while not is_idle and self.rule().is_plateau(tried := self.axes[i].tried):
+            length = min(_STAIR * max(tried).length, self.scale[i], max(self.room(i)) / 2)
+            if not length > 2 * max(tried).length:
+                break
+            yield from self.try_length(i, length)
+
+    def _go_on(self, i: int, reach: float) -> Measurement[None]:
+        tried, rule = self.axes[i].tried, self.rule()
+        while len(tried) < _MOST_PAIRS and (wanted := rule.next_length(tried)):
+            longest = max(reach, _FASTEST_GROWTH * tried[-1].length * rule.may_grow(tried[-1]))
+            length = rule.fitted(float(min(max(wanted, self.finest[i]), longest)), self.room(i))
+            if not is_new(length, tried):
+                return
+            yield from self.try_length(i, length)
+
+    def _first_effect(self, i: int) -> Measurement[float | None]:
+        """Return a length far beyond the scale at which an idle axis matters, if there is one.
+
+        It only goes away from 0, as a rate or a width is safer there. And a factor that is held at
+        0 explains why an axis is idle, whose term might overflow so far out.
+        """
+        is_held_at_0 = (self.x == 0) & (self.box == 0).any(axis=0) & (self.box[0] < self.box[1])
+        for factor in () if is_held_at_0.any() else _FAR:
+            probe = self.along(i, math.copysign(factor * self.scale[i], self.x[i]))
+            if abs(probe.move) <= max(self.axes[i].tried).length * _FASTEST_GROWTH:
+                break
+            if (change := size_of((yield from self.change_at(probe)))) > self.rule().nothing:
+                return abs(probe.move) if change < math.inf else None
+            if abs(probe.move) < factor * self.scale[i] / 2:  # it has reached the bound
+                break
+        return None
 
     @property
     def noise(self) -> float:
-        """How much the function changes between points that are all but the same."""
-        sizes = [each for each in self.perturbations.values() if each < math.inf] or [0.0]
-        return min(max(sizes), _CLIFF * min(sizes))
+        """How much the function differs between two points, beyond what is smooth."""
+        sizes = [each for each in self.perturbations if each < math.inf] or [0.0]
+        return max(min(max(sizes), _CLIFF * min(sizes)), self.roughness)
 
     @property
     def knows_the_noise(self) -> bool:
-        return not self._missing_perturbations
+        return len(self.perturbations) == 2 - self.has_residuals
 
     @property
     def noise_of_the_value(self) -> float:
@@ -92,117 +206,42 @@ class Differences:
 
     @property
     def is_noisy(self) -> bool:
-        """Whether the perturbation has changed far more than the slopes explain."""
-        explained = sum(size_of(slopes) * self.finest[i] for i, _, slopes in self._chosen())
+        """Whether the noise is far more than what the slopes make of a perturbation."""
+        explained = 0.0
+        for i, pair, _ in self.chosen():
+            slopes = (each.change / each.length for each in (pair, self.axes[i].tried[0]))
+            explained += self.finest[i] * max(each for each in slopes if each < math.inf)
         return bool(self.noise > _CLIFF * explained)
 
-    def wanted(self) -> Iterator[tuple[int, Array]]:
-        """Yield the probes that can be evaluated now, with their numbers."""
-        for number in self._missing_perturbations if self.open else ():
-            perturbation = _PERTURBATIONS[number] * self.finest
-            is_inside = (self.x + perturbation).clip(*self.box) == self.x + perturbation
-            yield (
-                number,
-                (self.x + np.where(is_inside, perturbation, -perturbation)).clip(*self.box),
-            )
-        for i, axis in self.open.items():
-            for side in (side for side, change in enumerate(axis.changes) if change is None):
-                x = self.x.copy()
-                x[i] += axis.moves[side]
-                yield 2 * (1 + i) + side, x
-
-    def take(self, number: int, outputs: Array | None) -> None:
-        """Take the result of a probe, or None if it failed."""
-        with np.errstate(all="ignore"):
-            change = np.full(1, np.inf) if outputs is None else outputs - self.at_x
-        i, side = number // 2 - 1, number % 2
-        if i < 0:
-            self.perturbations[side] = size_of(change)
-        elif i in self.open and self.open[i].changes:
-            self.open[i].changes[side] = change
-            self._close_the_pair(i)
-        if self.knows_the_noise:
-            for each in [*self.open] if i < 0 else self.open.keys() & {i}:
-                if not self.open[each].changes:
-                    self._go_on(each)
-
-    def _room(self, i: int) -> tuple[float, float]:
-        return float(self.x[i] - self.box[0, i]), float(self.box[1, i] - self.x[i])
-
-    def _send(self, i: int, length: float) -> None:
-        """Go both ways, or if a bound is near, once and twice the other way."""
-        down, up = self._room(i)
-        length = min(length, max(down, up) / 2)
-        moves = [1, -1] if length <= min(down, up) else [1, 2] if up > down else [-1, -2]
-        self.open[i].moves = [self._exact(i, each * length) for each in moves]
-        self.open[i].changes = [None, None]
-
-    def _exact(self, i: int, move: float) -> float:
-        return float(np.clip(self.x[i] + move, *self.box[:, i]) - self.x[i])
-
-    def _close_the_pair(self, i: int) -> None:
-        axis = self.open[i]
-        (near, far), changes = axis.moves, [each for each in axis.changes if each is not None]
-        if len(changes) < 2:
-            return
-        sizes = [*map(size_of, changes)]
-        if near * far < 0 and min(sizes) < max(sizes) == math.inf:  # a failure is like a bound
-            failed = sizes.index(math.inf)
-            axis.moves[failed] = self._exact(i, 2 * axis.moves[1 - failed])
-            axis.changes[failed] = None
-            return
-        with np.errstate(all="ignore"):
-            ratio = np.float64(far) / near
-            second = (changes[1] / ratio - changes[0]) / (ratio - 1)
-            first = changes[0] - second
-            curvature = size_of(second) / size_of(first) if size_of(first) else math.inf
-            pair = Pair(
-                min(abs(near), abs(far)), max(sizes), curvature if curvature >= 0 else math.inf
-            )
-            is_better = not axis.chosen or self._rule().prefers(pair, axis.chosen, axis.tried)
-            if is_better and max(sizes) < math.inf:
-                axis.chosen, axis.slopes = pair, np.nan_to_num(first / near)
-        axis.tried.append(pair)
-        axis.moves, axis.changes = [], []
-
-    def _rule(self) -> ValueRule:
-        size = size_of(self.at_x)
+    def rule(self) -> ValueRule:
         if self.has_residuals:
-            return ResidualRule(size, self.noise, len(self.at_x))
-        return ValueRule(size, self.noise, self.negligible)
+            return self.residual_rule()
+        return ValueRule(size_of(self.at_x), self.noise, self.negligible)
 
-    def _go_on(self, i: int) -> None:
-        axis, rule = self.open.pop(i), self._rule()
-        tried, last = axis.tried, axis.tried[-1]
-        longest = max(self.scale[i], _FASTEST_GROWTH * last.length * rule.may_grow(last))
-        for wanted in filter(None, rule.lengths(tried) if len(tried) < _MOST_PAIRS else ()):
-            length = float(min(max(wanted, self.finest[i]), longest, max(self._room(i)) / 2))
-            if not any(0.7 * length < each.length < 1.4 * length for each in tried):
-                self.open[i] = axis  # last in line, so that a short budget covers all axes
-                self._send(i, length)
-                return
-        self.done[i] = axis
+    def residual_rule(self) -> ResidualRule:
+        kind = RoughRule if self.is_noisy else ResidualRule
+        return kind(size_of(self.at_x), self.noise, len(self.at_x))
 
-    def _chosen(self) -> Iterator[tuple[int, Pair, Array]]:
-        for i, axis in (self.done | self.open).items():
+    def chosen(self) -> Iterator[tuple[int, Pair, Array]]:
+        for i, axis in self.axes.items():
             if axis.chosen and axis.slopes is not None:
                 yield i, axis.chosen, axis.slopes
 
     @property
     def is_usable(self) -> bool:
         """Whether each axis has had a pair, though some may want another."""
-        return all(axis.tried for axis in self.open.values())
+        return len(self.at_x) > 0 and all(axis.tried for axis in self.axes.values())
 
     def jacobian(self) -> Array:
         """Return the slopes (m, D). A column that is not known is 0."""
         jacobian = np.zeros((len(self.at_x), len(self.x)))
-        for i, _, slopes in self._chosen():
+        for i, _, slopes in self.chosen():
             jacobian[:, i] = slopes
         return jacobian
 
     def linearised(self, residuals: Array) -> tuple[Array, Array]:
         """Return some residuals and the Jacobian, condensed if they are bulky."""
-        known, unknown = {i: slopes for i, _, slopes in self._chosen()}, np.zeros(len(residuals))
+        known, unknown = {i: slopes for i, _, slopes in self.chosen()}, np.zeros(len(residuals))
         vectors = [*(known.get(i, unknown) for i in range(len(self.x))), residuals]
         if not are_bulky(vectors):
             return residuals, self.jacobian()
@@ -210,25 +249,29 @@ class Differences:
         return rows[-1], rows[:-1].T
 
     def errors(self) -> Array:
-        """Return the relative error of each column."""
-        errors, axes = np.full(len(self.x), np.inf), self.done | self.open
-        rule = ResidualRule(size_of(self.at_x), self.noise, len(self.at_x))
-        for i, pair, _ in self._chosen():
-            errors[i] = rule.error(pair, axes[i].tried)
-        return errors
+        """Return the Jacobian's independent errors, one a row, as shares of its columns' sizes.
+
+        The error along a direction v of the normalised columns is |errors·v|.
+        """
+        if self.joint_errors is not None:
+            return self.joint_errors
+        errors, rule = np.full(len(self.x), np.inf), self.residual_rule()
+        for i, pair, _ in self.chosen():
+            errors[i] = rule.error(pair)
+        return np.diag(errors)
 
     def straight_lengths(self) -> Array:
         """Return how far along each axis the second-order change stays below the first."""
         lengths = np.zeros(len(self.x))
-        for i, pair, _ in self._chosen():
+        for i, pair, _ in self.chosen():
             lengths[i] = pair.length / min(max(pair.curvature, 1e-100), 1)
         return lengths
 
     def surrounds(self, x: Array) -> bool:
         """Say whether a point lies among the probes."""
         lengths = self.finest.copy()
-        for i, axis in (self.done | self.open).items():
-            lengths[i] = max([*map(abs, axis.moves), *(each.length for each in axis.tried)])
+        for i, axis in self.axes.items():
+            lengths[i] = max(axis.tried).length if axis.tried else self._first_lengths()[i]
         return bool((np.abs(x - self.x) <= 2.5 * lengths).all())
 
     def holds_at(self, x: Array) -> bool:
@@ -237,7 +280,12 @@ class Differences:
         return self.surrounds(x) and bool((np.abs(x - self.x) <= nearest).all())
 
     def plateaus(self) -> Flags:
-        flags, rule = np.zeros(len(self.x), dtype=bool), self._rule()
-        for i, axis in self.done.items():
-            flags[i] = rule.is_plateau(axis.tried)
+        flags, rule = np.zeros(len(self.x), dtype=bool), self.rule()
+        for i, axis in self.axes.items():
+            flags[i] = bool(axis.tried) and rule.is_plateau(axis.tried)
+        return flags
+
+    def are_held(self) -> Flags:
+        """Return which coordinates lie on a bound."""
+        flags: Flags = np.abs(self.box - self.x).min(axis=0) <= 2 * self.finest
         return flags

@@ -16,18 +16,26 @@ _CLEAR = 3  # times an error
 _INVOLVED = 0.1  # a larger weight in a direction is never put down to error
 
 
+def column_errors(errors: Array) -> Array:
+    """Return the relative error of each column."""
+    sizes: Array = np.hypot.reduce(errors, axis=0)
+    return sizes
+
+
 def unscaled_covariance(jacobian: Array, errors: Array) -> Array:
     """Return (JᵀJ)⁻¹.
 
-    `errors` are relative, one a column. An undetermined parameter's row and column are inf.
+    `errors` are independent ones, one a row, as shares of the columns' sizes. An undetermined
+    parameter's row and column are inf.
     """
     dim, norms = jacobian.shape[1], np.linalg.norm(jacobian, axis=0)
-    covariance, used = np.full((dim, dim), np.inf), np.flatnonzero((norms > 0) & (errors < 1))
+    covariance = np.full((dim, dim), np.inf)
+    used = np.flatnonzero((norms > 0) & (column_errors(errors) < 1))
     if not len(used):
         return covariance
     _, values, directions = np.linalg.svd(np.linalg.qr(jacobian[:, used] / norms[used], mode="r"))
     values = np.append(values, np.zeros(len(used) - len(values)))
-    doubts = _CLEAR * np.linalg.norm(directions * np.maximum(errors[used], _ROUNDING), axis=1)
+    doubts = _CLEAR * np.linalg.norm(directions.dot(errors[:, used].T), axis=1).clip(_ROUNDING)
     is_sound = values > doubts
     # An error mixes the other directions into an undetermined one, by itself ÷ their σ.
     mixed = np.minimum(doubts[~is_sound] / values[is_sound].min(initial=1), _INVOLVED)

@@ -42,7 +42,7 @@ def minimize(
     integrality: Numbers | None = None,
     categorical: Numbers | None = None,
     noisy: bool = False,
-    equality_tolerance: ArrayLike = 1e-4,
+    equality_tolerance: ArrayLike | None = None,
     objectives: int | Sequence[str] = 1,
     maximize: bool | Sequence[bool] | Mapping[str, bool] = False,
     reference: Numbers | None = None,
@@ -60,6 +60,7 @@ def minimize(
     record: PathLike | None = None,
     earlier: Any = None,
     covariance: bool = False,
+    absolute_sigma: bool = False,
 ) -> Result:
     """Minimise `fun`, which takes a point and returns a float, or NaN if it fails.
 
@@ -87,6 +88,8 @@ def minimize(
         earlier: results to start from, at no cost in budget: a record, a table, or
             (points, values).
         covariance: with residuals, keep back some of the budget to measure the error bars.
+        absolute_sigma: the residuals are in units of known deviations, so those bars are not
+            rescaled by the misfit.
     """
     if not callable(fun):
         raise TypeError(f"fun={brief(fun)} is not callable; pass the function to minimise")
@@ -100,7 +103,11 @@ def minimize(
     workers = _count_workers(executor, workers)
     ledger = Ledger(Problem.of(locals()), strategy, constraints)
     if flag("covariance", covariance):
-        ledger.reserve_for_error_bars()
+        ledger.reserve_for_error_bars(flag("absolute_sigma", absolute_sigma))
+    elif flag("absolute_sigma", absolute_sigma):
+        raise ValueError(
+            "absolute_sigma=True is for error bars, and covariance=False; pass covariance=True"
+        )
     warn_of_the_kept(ledger)
     files = RunFiles(ledger, checkpoint, record, earlier)
     limits = _exceptions(catch), _seconds("timeout", timeout)

@@ -163,17 +163,20 @@ class ClassicRun(Run):
 
 class ClassicSearch(SingleSearch):
     run: Stored[ClassicRun]
-    _looks: Stored[CloseLooks]
+    looks: Stored[CloseLooks]
 
     def __init__(self, settings: Classic, space: Space, budget: int | None, draws: Draws) -> None:
         fits_in_memory("population_size", settings.population_size, space.dim)
         fits_in_memory("n_offspring", settings.n_offspring, space.full_dim)
         super().__init__(ClassicRun(settings, space, draws, SingleTally(budget)))
-        self._looks = CloseLooks(space)
+        self.looks = CloseLooks(space, self.tally)
 
     @property
     def is_examined(self) -> bool:
-        return self._looks.is_examined
+        return self.looks.is_examined
+
+    def know_the_tried(self, is_tried: Callable[[Array], bool]) -> None:
+        self.looks.is_tried = is_tried
 
     def take(self, outcome: Outcome, origin: Origin | None) -> Member:
         """Take a result. One that was never asked counts as a child."""
@@ -181,7 +184,7 @@ class ClassicSearch(SingleSearch):
         origin = origin or run.origin(Kind.CHILD)
         if origin.run > run.number:  # another process that shares this search has restarted already
             self._restart(origin.run)
-        self._looks.note(member, origin.kind, self.tally)
+        self.looks.note(member, origin.kind)
         # A straggler would drag the new run back to where the last one ended.
         if origin.run == run.number and run.take(member, origin.kind):
             self._restart(run.number + 1)

@@ -13,7 +13,7 @@ from sspcx._domain.outcome import Outcome
 from sspcx._domain.types import Array, Lasting, Stored
 from sspcx._engine.population import Member, meets
 from sspcx._numerics.linalg import fitting
-from sspcx._strategies.convergence import closeness
+from sspcx._strategies.convergence import bottom_among, closeness, sample_size
 from sspcx._strategies.noisy_constraints import ConstraintLog
 from sspcx._strategies.single import SingleSearch
 from sspcx._surrogates.gaussian_process import Kernel
@@ -23,6 +23,8 @@ _LATEST = 1000  # results kept
 _FITTED = 200  # distinct points in a fit
 _CHECK_EVERY, _CONFIRMATIONS = 16, 4  # results between checks of a target; and checks in a row
 _WIDER = 10  # a close look under noise, beside one without
+_REPEATS = 3  # differences of repeats that show the noise
+_MISFIT, _EXACT = 3, 1e-6  # times that, which is at least this of the values' range: within noise
 _OUTLYING = 4  # times the median: a larger difference of two repeats counts as this
 _LUCKIEST = 0.08  # the share of points that may be low outliers
 _SLACK = 5.5  # differences of two repeats: a value that is further off is an outlier
@@ -107,12 +109,28 @@ class Estimator:
 
     @property
     def is_examined(self) -> bool:
-        """Whether many results lie near the estimate. Under noise, a look has to be wider."""
+        """Whether the results around the estimate show a minimum there, within the noise."""
         best, space = self.best(), self._search.space
         if best is None or not self._rows:
             return False
-        is_near = np.abs(np.array(self._rows)[:, :-2] - best.x) <= _WIDER * closeness(space, best.x)
-        return bool(is_near.all(axis=1).sum() >= min(2 * space.dim, _LATEST // 20))
+        rows = np.array(self._rows)
+        rows = rows[(rows[:, space.choices] == best.x[space.choices]).all(axis=1)]
+        points, values, offsets = rows[:, :-2], rows[:, -2], np.abs(rows[:, :-2] - best.x)
+        is_near = (offsets <= _WIDER * closeness(space, best.x)).all(axis=1)
+        if not rows[is_near, -1].all() or space.feasible or not len(space.ordered):
+            # Beside a constraint the bottom lies outside, so only their closeness counts.
+            return bool(is_near.sum() >= min(2 * space.dim, _LATEST // 20))
+        group = np.unique(points, axis=0, return_inverse=True)[1].ravel()
+        if len(differences := np.abs(changes_of_repeats(values, group))) < _REPEATS:
+            return False
+        most = _MISFIT * max(typical_difference(differences, values), _EXACT * np.ptp(values))
+        axes, count = np.isin(np.arange(space.dim), space.ordered), sample_size(len(space.ordered))
+        nearest = (offsets / np.maximum(points.std(axis=0), 1e-300)).max(axis=1).argsort()
+        while count < 2 * len(nearest) and sample_size(len(space.ordered)) <= len(nearest):
+            chosen, count = nearest[: int(count)], 2 * count
+            if bottom := bottom_among(space, axes, best.x, points[chosen], values[chosen]):
+                return bool(max(bottom) <= most)
+        return False
 
     def _choose(self) -> Member | None:
         search, averaged = self._search, self._search.tally.estimate

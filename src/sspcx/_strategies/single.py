@@ -12,6 +12,7 @@ from sspcx._engine.population import Member, as_member
 from sspcx._engine.search import Search
 from sspcx._engine.tally import Tally
 from sspcx._probes.differences import Differences
+from sspcx._probes.driver import Reading
 
 
 class SingleTally(Tally):
@@ -52,6 +53,11 @@ class SingleSearch(Search):
     def differences(self) -> Differences | None:
         """Those of the latest convergence check, if it makes any."""
         return None
+
+    @property
+    def readings(self) -> list[tuple[int, Reading]]:
+        """Those of its probes, while that check is under way."""
+        return []
 
     def scale_at(self, x: Array) -> Array:
         """Return the lengths that probes around a point go by."""

@@ -1,6 +1,6 @@
-"""The step on a measured Jacobian: minimise |r + Js|² + λ·Σᵢ (eᵢ·|Jᵢ|·sᵢ)² for l <= s <= u.
+"""The step on a measured Jacobian: minimise |r + Js|² + λ·|Es|² for l <= s <= u.
 
-The second term damps the step by the relative errors eᵢ of the columns, as in Levenberg and
+The second term damps the step by the errors E of the Jacobian, as in Levenberg and
 Marquardt's method, so that it does not follow a direction which is only their error. The normal
 equations are never formed, as a fit's Jacobian may be too ill-conditioned for them.
 """
@@ -12,7 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sspcx._domain.types import Array
-from sspcx._probes.differences import Differences, size_of
+from sspcx._probes.differences import Differences
+from sspcx._probes.pairs import size_of
 
 _DAMPING = 0.01  # √λ: little, as the errors are upper bounds, and a step that fails is shortened
 _FARTHEST = 10.0  # in scales, or in lengths that would undo all the residuals
@@ -87,10 +88,10 @@ def solve_linear(
     units = units[used]
     basis, triangle = np.linalg.qr(jacobian[:, used] / norms[used])
     target = -basis.T.dot(residuals / size)
-    damped = np.vstack([triangle, np.diag(_DAMPING * np.minimum(errors[used], 1))])
+    damped = np.vstack([triangle, _DAMPING * errors[:, used].clip(-1, 1)])
     box = lower[used] / units, upper[used] / units
     options = {"method": "bvls", "tol": 1e-15, "max_iter": 50 + 10 * len(units)}
-    found = lsq_linear(damped, np.append(target, 0 * units), box, **options)
+    found = lsq_linear(damped, np.append(target, np.zeros(len(errors))), box, **options)
     change = triangle.dot(found.x)
     if not (share := change.dot(2 * target - change)) > -1e-12:  # which must not pass for no gain
         raise np.linalg.LinAlgError("the step leads uphill")

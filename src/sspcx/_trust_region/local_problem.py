@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from sspcx._domain.outcome import EQUALITY_TOLERANCE
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array
 from sspcx._engine.proposals import Prediction
@@ -55,8 +54,8 @@ class LocalProblem:
         # A fit to the violated side alone may put the centre on that side, against the facts.
         is_met = ~is_equality & (told[self._centre] <= 0)
         models.constants[is_met] = np.minimum(models.constants[is_met], 0)
-        lowest = np.where(is_equality, -EQUALITY_TOLERANCE, -np.inf)
-        highest = np.where(is_equality, EQUALITY_TOLERANCE, 0.0)
+        highest = np.append(merit.slacks, 0.0)[np.minimum(chosen, merit.n_equalities)]
+        lowest = np.where(is_equality, -highest, -np.inf)
         return ConstraintModels(models, lowest, highest, merit.weights[chosen])
 
     @cached_property

@@ -32,9 +32,13 @@ def _spreads(modelled: Array) -> Array:
 
 
 class Merit:
-    n_equalities: Stored[int] = 0
+    slacks: Stored[Array] = np.empty(0)  # the tolerances of the equalities
     penalty: Stored[float] = 0.0  # μ; it starts as the spread of the values
     weights: Stored[Array] = np.empty(0)  # 0 for a constraint that has shown no slope yet
+
+    @property
+    def n_equalities(self) -> int:
+        return len(self.slacks)
 
     @property
     def is_active(self) -> bool:
@@ -74,7 +78,8 @@ class Merit:
     def beyond(self, constraints: Array) -> Array:
         """Return the cᵢ, which are above 0 if violated. For an equality h it is |h| − tolerance."""
         beyond = constraints.copy()
-        beyond[..., : self.n_equalities] = misses_of(constraints[..., : self.n_equalities])
+        equalities = beyond[..., : self.n_equalities]
+        equalities[:] = misses_of(equalities, self.slacks[: equalities.shape[-1]])
         return beyond
 
     def excesses(self, results: Results) -> Array:

@@ -35,7 +35,7 @@ _WIDENINGS = 20  # doublings of the start range, as far as the bounds allow
 class FeasibleRegion:
     """It follows from the constraints and the space alone, and is never stored."""
 
-    def __init__(self, constraints: list[Constraint], space: Box, tolerances: Array) -> None:
+    def __init__(self, constraints: list[Constraint], space: Box, tolerances: Array | None) -> None:
         self.known, self.space = Known(constraints, space, tolerances), space
         self._verdict = lru_cache(_REMEMBERED if space.size < np.inf else 8)(self._judge)
         self._has_reported = False

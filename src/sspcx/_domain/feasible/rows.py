@@ -7,16 +7,19 @@ and a point at which any is NaN lies outside.
 from __future__ import annotations
 
 from copy import copy
+from functools import cached_property
 
 import numpy as np
 
 from sspcx._domain.box import Box
 from sspcx._domain.constraints import Constraint, Sides
 from sspcx._domain.feasible.polytope import Planes
+from sspcx._domain.tolerance import default_for
 from sspcx._domain.types import Array, Flags, Indices
 
 _EPSILON = float(np.finfo(float).eps)
 _DIFFERENCE = 1e-7  # of a coordinate's size, near the root of the rounding
+_SIZED_AT = 9  # points
 _LEAST_SIZE = 1e-3  # of its scale, for a coordinate that is near 0
 
 
@@ -130,10 +133,22 @@ def rounding_of(slopes: Array, x: Array, limits: Array | float = 0.0) -> Array:
 class Known:
     """Those of all constraints, one after another."""
 
-    def __init__(self, constraints: list[Constraint], space: Box, tolerances: Array) -> None:
+    def __init__(self, constraints: list[Constraint], space: Box, tolerances: Array | None) -> None:
         self.parts = [KeptRows(each, space) for each in constraints]
         self.is_linear = all(each.matrix is not None for each in constraints)
-        self._tolerances, self._least = tolerances, _LEAST_SIZE * np.minimum(space.scale, 1)
+        self._least = _LEAST_SIZE * np.minimum(space.scale, 1)
+        self._given, self._space = tolerances, space
+
+    @cached_property
+    def _tolerances(self) -> Array:
+        """By default they go by the equalities' sizes at random points, as those cost nothing."""
+        if self._given is not None or self.is_linear:
+            return default_for(np.ones(1)) if self._given is None else self._given
+        space = self._space
+        unit = np.random.Generator(np.random.PCG64(0)).random((_SIZED_AT, space.dim))
+        with np.errstate(all="ignore"):
+            rows = np.array([*map(self.values, space.snap(space.from_unit(unit)))])
+        return default_for(np.median(np.nan_to_num(np.abs(rows[:, self.is_equality])), axis=0))
 
     def measured_in(self, space: Box) -> Known:
         """Return the same rows, with differences that suit another start range."""

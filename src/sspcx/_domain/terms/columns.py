@@ -17,7 +17,7 @@ from sspcx._domain.terms.points import PointTerms
 from sspcx._domain.terms.table import MARKS, Table, Unreadable, number_in
 from sspcx._domain.terms.values import ValueTerms
 from sspcx._domain.told import Rows, total_violations
-from sspcx._domain.tolerance import Tolerance
+from sspcx._domain.tolerance import Tolerance, default_for
 from sspcx._domain.types import Array, Flags
 
 GROUPS = ("g", "h", "cg", "ch")  # of constraints: the objective's own, and those of `constraints=`
@@ -69,6 +69,8 @@ class TableResults(NamedTuple):
             return None
         g, h = (np.where(np.isnan(each) & is_vouched_for[:, None], 0, each) for each in self.own)
         sizes = tolerance.sizes[: h.shape[1]] if h.shape[1] else None
+        if tolerance.is_default and h.size:
+            sizes = default_for(np.nan_to_num(np.abs(h)).max(axis=0))
         amounts: Array = np.maximum(total_violations(g, h, Tolerance(sizes)), typed)
         return amounts
 

@@ -77,7 +77,10 @@ def search_results(search: Data, random: Data) -> Data:
 
 
 def close_looks(old: Data) -> Data:
-    return take(old, "looks_centre=anchor looks_radius=radius looks first_value=first")
+    """Return `Classic`'s. Its verdict stands, which went by their number alone."""
+    new = take(old, "looks_centre=anchor looks_radius=radius looks first_value=first")
+    dim = new["looks_radius"]["shape"][0] if "looks_radius" in new else 0
+    return new | {"looks_have_a_bottom": 0 < 2 * int(dim) <= int(new.get("looks", 0))}
 
 
 def unlisted_rows(count: int, strategy: Data) -> Data:

@@ -17,7 +17,12 @@ from sspcx._storage.older.common import (
     unlisted_rows,
 )
 
-_USUAL = {"objectives": 1, "reference": None, "equality_tolerance": None}  # what format 2 lacks
+_TOLERANCE = ARRAY.write([1e-4])
+_USUAL = {
+    "objectives": 1,
+    "reference": None,
+    "equality_tolerance": _TOLERANCE,
+}  # what format 2 lacks
 _ROLES = {"stepper": "run", "large_stepper": "run", "screen": "any", "overview": "any"}
 
 

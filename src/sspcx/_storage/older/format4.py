@@ -86,7 +86,7 @@ def _error_bars(old: Data) -> Data | None:
             bend, change = float(pair["bend"]), max(float(pair["change"]), 1e-300)
             jacobian[:, int(i)] = ARRAY.read(axis["slopes"])
             errors[int(i)] = min(bend, bend**2 + noise / change) if noise else bend
-    own = unscaled_covariance(jacobian[:, moved], errors[moved])
+    own = unscaled_covariance(jacobian[:, moved], np.diag(errors[moved]))
     own[np.isfinite(own)] *= residuals.dot(residuals) / (len(residuals) - len(moved))
     covariance = np.zeros((box.shape[1],) * 2)
     covariance[np.ix_(moved, moved)] = own

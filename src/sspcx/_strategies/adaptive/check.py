@@ -1,32 +1,28 @@
-"""The convergence check of `Adaptive`: is there anything to gain beside the best point?
+"""The convergence check of `Adaptive`: when the best point is examined, and how long that holds.
 
-That a run has stalled proves nothing, as its steps may be far too long or too short for some
-coordinate. So the check measures differences, at lengths that the function itself shows to be
-right. With residuals these give the Jacobian, and Gauss-Newton steps on it try all directions at
-once, ever shorter, until they predict no gain that counts.
+`examination.py` has what is measured.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from enum import Enum, auto
+from collections.abc import Callable, Iterator
 from typing import Annotated, NamedTuple
 
 import numpy as np
 
+from sspcx._domain.neighbours import next_settings
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Lasting, Stored
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Kind, Origin
-from sspcx._numerics.linalg import fitting
 from sspcx._probes.chart import Chart
 from sspcx._probes.differences import Differences, resolution
-from sspcx._probes.probing import is_overdue, lacks_residuals, outputs_of
+from sspcx._probes.driver import Driver, Log, Reading
+from sspcx._strategies.adaptive.examination import Examination, Verdict
 from sspcx._strategies.adaptive.start_range import StartRange
 from sspcx._strategies.adaptive.steps.large import MOST_COORDINATES
 from sspcx._strategies.settings import Negligible
-from sspcx._trust_region.linearised import Descent, first_reach
 
 _STALL, _STALL_WITH_RESIDUALS = 10, 2  # results without a gain, times D + 2
 _LEVEL_STEPS = 2  # steps on residuals that neither gain nor lose, and so have converged
@@ -37,39 +33,40 @@ _CONSTRAINED_FINEST = 1e-6  # of a scale, as steps aim just inside a boundary
 # Beside a boundary, a run may be unable to add to a probe's small gain. Then the next gain must be
 # this much larger, up to a share of the value, or the two would take turns for ever.
 _ESCALATION, _MOST_ESCALATED = 30, 1e-6
-_STEP, _RETURN = -1, -2  # the numbers of the probes that follow the differences
-
-
-class Verdict(Enum):
-    PASSED = auto()
-    GAINED = auto()  # so the search was at a wrong scale
-    STRANDED = auto()  # on a plateau, which the latest probe has left for the guess
-    UNDECIDED = auto()
+_CRAWL = 1e4  # times a probe's gain: a run that has added less to it is on a ridge
+# A look between the axes takes about so many evaluations, times D². It waits until the search has
+# spent as many, unless a host is waiting.
+_BETWEEN_AXES, _MOST_BETWEEN_AXES = 30, 100  # the latter in coordinates
+_RETRY = 2  # a blurred check is made again once the search is this many times as old
 
 
 class Gain(NamedTuple):
     value: float  # after it
     size: float
+    is_beside_a_wall: bool
 
 
 class ConvergenceCheck:
     # A check has passed, and nothing has gained since.
     is_examined: Annotated[bool, Lasting("is_examined")] = False
-    is_stranded: Stored[bool] = False  # it has passed on a plateau, though the guess was on none
+    is_stranded: Stored[bool] = False  # it has ended on a plateau, though the guess was on none
+    blurred_at: Stored[int | None] = None  # when it could not tell, if nothing has gained since
     is_final: Stored[bool] = False  # the latest check came at the end of a run
     residuals: Stored[Array | None] = None  # at the best point
-    differences: Stored[Differences | None] = None  # of the latest check
+    _examination: Stored[Examination | None] = None  # the latest
+    _log: Stored[Log | None] = None  # of its probes, while it is under way
+    _driver: Driver[Verdict] | None = None
     _anchor: Stored[Member | None] = None  # the best point at its start, or at the latest gain
     _margin: Stored[float] = 0.0  # a gain on the anchor that does not count
-    _since: Stored[int | None] = None  # when the check began, while it is under way
-    _idle: Stored[int] = 0  # results since the latest gain; in a check, since the latest probe
+    _idle: Stored[int] = 0  # results since the latest gain
     _level_steps: Stored[int] = 0
     _is_constrained: Stored[bool] = False
     _is_blocked: Stored[bool] = False  # since the latest gain, only a final check can decide
-    _found: Stored[Gain | None] = None  # by the latest check that gained beside a boundary
-    _next: Stored[tuple[int, Array] | None] = None  # the probe that follows the differences
+    _found: Stored[Gain | None] = None  # by the latest check that gained along an axis
     _has_returned: Stored[bool] = False  # to the guess, from a plateau
-    _descent: Stored[Descent | None] = None  # on the Jacobian
+    # Whoever drives the search may set these two.
+    is_read = True  # its verdict, which is then worth the probes between the axes
+    is_tried: Callable[[Array], bool] | None = None  # a discrete point, which is not asked again
 
     def __init__(self, start: StartRange, tolerance: Negligible | None) -> None:
         """A host that has a `tolerance` is waiting for the verdict, and gets it sooner."""
@@ -84,12 +81,31 @@ class ConvergenceCheck:
         return self._start.space
 
     def restored(self) -> None:
-        if self.differences:
-            self._chart = Chart(self._space, self.differences.x, self.differences.scale)
+        if self._log:
+            self._drive(self._log)
+
+    def _drive(self, log: Log) -> None:
+        assert self._examination
+        differences = self._examination.differences
+        self._chart = Chart(self._space, differences.x, differences.scale)
+        self._log, self._driver = log, Driver(self._examination.measure(self._chart), log)
 
     @property
     def is_under_way(self) -> bool:
-        return self._since is not None
+        return self._log is not None
+
+    @property
+    def has_found_nothing(self) -> bool:
+        return self.is_examined or self.blurred_at is not None
+
+    @property
+    def differences(self) -> Differences | None:
+        """Those of the latest check."""
+        return self._examination.differences if self._examination else None
+
+    @property
+    def readings(self) -> list[tuple[int, Reading]]:
+        return self._log.readings if self._log else []
 
     def take_over(self, best: Member, residuals: Array | None) -> None:
         """Let another release's verdict stand until there is a gain."""
@@ -99,6 +115,8 @@ class ConvergenceCheck:
     def is_due(self, best: Member, now: int, is_final: bool) -> bool:
         """Say whether to begin: at the end of a run, or else when it has stalled."""
         if self.is_examined or self.is_under_way or not best.is_valid:
+            return False
+        if best.value == -np.inf or now < _RETRY * (self.blurred_at or 0):
             return False
         dim, is_urgent = self._space.dim, self._is_urgent
         if self._space.grid and now < _DISCRETE_WAIT * dim and not is_urgent:
@@ -114,19 +132,29 @@ class ConvergenceCheck:
 
     def begin(self, best: Member, scale: Array, now: int, is_final: bool) -> None:
         space, margin, found = self._space, self._negligible.beside(best.value), self._found
-        if found and found.value - best.value < found.size:
+        is_crawling = bool(found and found.value - best.value < _CRAWL * found.size)
+        if found and found.is_beside_a_wall and found.value - best.value < found.size:
             margin = max(margin, min(_ESCALATION * found.size, _MOST_ESCALATED * abs(best.value)))
         residuals = self.residuals if space.dim <= MOST_COORDINATES else None
         outputs = np.array([best.value]) if residuals is None else residuals
-        self._chart = Chart(space, best.x, scale)
-        of_residuals, box = residuals is not None, self._chart.box
+        of_residuals, box = residuals is not None, Chart(space, best.x, scale).box
         finest = self._finest(best.x, scale, of_residuals)
         differences = Differences(best.x, outputs, of_residuals, box, scale, finest, margin)
-        differences.begin()
+        guess, neighbours = None if space.x0 is None else self._origin, []
+        if is_tried := self.is_tried:
+            near = next_settings(space, best.x)
+            neighbours = [(i, x[i] - best.x[i]) for i, x in near if not is_tried(x)]
+        may_look = self.is_read and space.dim <= _MOST_BETWEEN_AXES
+        may_look &= self._is_urgent or now >= _BETWEEN_AXES * space.dim**2
+        goes_on = is_crawling and may_look and not (found and found.is_beside_a_wall)
         self.cancel()
-        self.differences, self._anchor, self._margin = differences, best, margin
-        self.is_examined, self.is_final = not differences.open or best.value == -np.inf, is_final
-        self._since = None if self.is_examined else now
+        self._examination = Examination(
+            differences, guess, neighbours, self.is_read, may_look, goes_on
+        )
+        self._anchor, self._margin, self.is_final = best, margin, is_final
+        self._drive(Log(now, of_residuals))
+        if self._driver and self._driver.is_over:  # it has nothing to probe
+            self._conclude(Verdict.PASSED, best, now)
 
     def _finest(self, x: Array, scale: Array, of_residuals: bool) -> Array:
         finest = resolution(x, scale)
@@ -136,13 +164,11 @@ class ConvergenceCheck:
         return np.maximum(finest, _CONSTRAINED_FINEST * scale) if self._is_constrained else finest
 
     def cancel(self) -> None:
-        self._since, self._idle, self._level_steps, self._next = None, 0, 0, None
+        self._log, self._driver, self._idle, self._level_steps = None, None, 0, 0
 
     def wanted(self) -> Iterator[tuple[int, Array]]:
-        if self._next:
-            yield self._next
-        elif self.differences and self.is_under_way:
-            yield from self._chart.points(self.differences.wanted())
+        if self._driver:
+            yield from self._chart.points(self._driver.wanted())
 
     def note(
         self, member: Member, outcome: Outcome, origin: Origin | None, best: Member, now: int
@@ -152,28 +178,37 @@ class ConvergenceCheck:
             self.residuals = outcome.residuals
         self._idle += 1
         self._is_constrained |= outcome.is_constrained
-        is_of_residuals = self.is_under_way and self.differences and self.differences.has_residuals
-        if is_of_residuals and lacks_residuals(outcome):
-            self.cancel()
-        if origin and origin.kind is Kind.PROBE and self._is_awaited(origin):
-            self._idle, self._is_blocked = 0, self._is_blocked or not member.is_valid
-            if origin.number == _RETURN:
-                return self._take_return(member, best)
-            if origin.number == _STEP:
-                return self._take_step(member, best)
-            return self._take_difference(outcome, origin.number, best)
-        if self._has_gained(best):
+        driver = self._driver
+        probe = origin if origin and origin.kind is Kind.PROBE else None
+        if driver and probe and driver.take(probe.number, probe.asked, outcome):
+            verdict = self._verdict(driver, best)
+            return verdict and self._conclude(verdict, best, now)
+        lacks_residuals = member is best and outcome.residuals is None  # as one from a record does
+        if self._has_gained(best) or (driver and driver.log.with_residuals and lacks_residuals):
             self._start_from(best)
-        elif origin and self.is_under_way:
-            if is_overdue(self._idle, self._space.dim, now - origin.asked):
-                return self._conclude(Verdict.UNDECIDED, best)
+        elif origin and driver:
+            if driver.gives_up(self._space.dim, now - origin.asked):
+                return self._conclude(Verdict.UNDECIDED, best, now)
         elif origin and origin.kind is Kind.STEP and member.is_valid:
             self._level_steps += member.value - best.value <= self._margin
         return None
 
-    def _is_awaited(self, origin: Origin) -> bool:
-        is_fresh = self._since is not None and origin.asked >= self._since
-        return is_fresh and (origin.number == self._next[0] if self._next else origin.number >= 0)
+    def _verdict(self, driver: Driver[Verdict], best: Member) -> Verdict | None:
+        """Return the one that follows from the latest probe, if any does."""
+        examination, anchor = self._examination, self._anchor
+        assert examination and anchor
+        self._margin = examination.margin
+        self._is_blocked |= examination.differences.has_met_a_wall
+        if best.value == -np.inf:
+            return Verdict.UNDECIDED
+        if not examination.ends_at_a_gain:
+            self._anchor = best  # it goes on from its own gains
+        elif self._has_gained(best) and examination.differences.knows_the_noise:
+            if not (self.is_final or self._is_urgent):  # a new run would lose the covariance
+                return Verdict.UNDECIDED
+            self._found = Gain(best.value, anchor.value - best.value, self._is_blocked)
+            return Verdict.GAINED
+        return driver.result if driver.is_over else None
 
     def _has_gained(self, best: Member) -> bool:
         anchor = self._anchor
@@ -189,91 +224,21 @@ class ConvergenceCheck:
         self.cancel()
         self._anchor, self._margin = best, self._negligible.beside(best.value)
         self.is_examined = self.is_stranded = self._is_blocked = False
+        self.blurred_at = None
 
-    def _take_difference(self, outcome: Outcome, number: int, best: Member) -> Verdict | None:
-        differences = self.differences
-        assert differences and self._anchor
-        differences.take(number, outputs_of(outcome, differences.has_residuals))
-        self._margin = max(differences.negligible, differences.noise_of_the_value)
-        if differences.has_residuals:
-            if differences.open:
-                return None
-            self._descent = Descent(first_reach(differences))
-            return self._next_step(best)
-        if self._has_gained(best) and differences.knows_the_noise:
-            if not (self.is_final or self._is_urgent):  # a new run would lose the covariance
-                return self._conclude(Verdict.UNDECIDED, best)
-            if self._is_blocked:
-                self._found = Gain(best.value, self._anchor.value - best.value)
-            return self._conclude(Verdict.GAINED, best)
-        return None if differences.open else self._pass(best)
-
-    def _take_step(self, member: Member, best: Member) -> Verdict | None:
-        assert self._descent
-        if member is not best:
-            self._descent.note_failure(
-                np.subtract(*map(self._chart.coordinates, (member.x, best.x)))
-            )
-        elif self._has_left(best) and not self._descent.may_grow:
-            return self._conclude(Verdict.GAINED, best)
-        else:
-            self._descent.note_gain()
-        return self._next_step(best)
-
-    def _has_left(self, best: Member) -> bool:
-        """Say whether the best point has gained, and left where the differences hold.
-
-        The last digits of an exact fit are large gains, but need no new Jacobian.
-        """
-        assert self.differences
-        return self._has_gained(best) and not self.differences.holds_at(
-            self._chart.coordinates(best.x)
-        )
-
-    def _next_step(self, best: Member) -> Verdict | None:
-        assert self._descent and self.differences and self.residuals is not None
-        with fitting():
-            here = self._chart.coordinates(best.x)
-            x = self._descent.step(self.differences, here, self.residuals, self._margin)
-            if x is not None:
-                self._next = _STEP, self._chart.point(x)
-                return None
-            if self._has_left(best):
-                return self._conclude(Verdict.GAINED, best)
-            return self._pass(best)
-        return self._conclude(Verdict.UNDECIDED, best)
-
-    def _pass(self, best: Member) -> Verdict | None:
-        """Conclude that the check has passed, unless one more probe is due.
-
-        A coordinate that has no effect here may have had one at the guess, so try it there.
-        """
-        assert self.differences
-        x0 = best.x if self._space.x0 is None else self._origin
-        back = np.where(self.differences.plateaus(), x0, best.x)
-        if (back == best.x).all() or not self._space.admits(back):
-            return self._conclude(Verdict.PASSED, best)
-        self._next = _RETURN, back
-        return None
-
-    def _take_return(self, member: Member, best: Member) -> Verdict:
-        matters = member.is_valid and abs(member.value - best.value) > self._margin
-        if member is best and self._has_gained(best):
-            return self._conclude(Verdict.GAINED, best)
-        if matters and not self._has_returned:
-            self._has_returned = True
-            return self._conclude(Verdict.STRANDED, best)
-        verdict = self._conclude(Verdict.PASSED, best)
-        self.is_stranded = matters and self.is_examined
-        return verdict
-
-    def _conclude(self, verdict: Verdict, best: Member) -> Verdict:
+    def _conclude(self, verdict: Verdict, best: Member, now: int) -> Verdict:
+        """Note a verdict, and return the one that the search is to act on."""
+        assert self._examination
+        is_stranded = verdict is not Verdict.GAINED and bool(self._examination.is_stranded)
+        if is_stranded and not self._has_returned:
+            verdict, self._has_returned = Verdict.STRANDED, True
         # Along a boundary, only the run's own steps can show that there is no way on.
-        if verdict is Verdict.PASSED and self._is_blocked and not self.is_final:
+        if verdict in (Verdict.PASSED, Verdict.BLURRED) and self._is_blocked and not self.is_final:
             verdict = Verdict.UNDECIDED
         margin = self._margin
         self._start_from(best)
-        if verdict is Verdict.PASSED:
-            self.is_examined, self._margin = True, margin
+        if verdict in (Verdict.PASSED, Verdict.BLURRED):
+            self.is_examined, self.is_stranded = verdict is Verdict.PASSED, is_stranded
+            self.blurred_at, self._margin = None if self.is_examined else now, margin
         self._is_blocked = verdict is Verdict.UNDECIDED
         return verdict

@@ -51,7 +51,7 @@ class Response(Enum):
 class Situation(NamedTuple):
     is_probing: bool = False  # the check or the search for scales is under way
     needs_a_check: bool = False  # the best point has had none since it last gained
-    is_examined: bool = False  # it has passed one
+    has_found_nothing: bool = False  # it has had one, which found no gain
     check_was_final: bool = False  # the latest was begun as a run ended, and not on a stall
     has_residuals: bool = False
     is_on_first_pause: bool = False
@@ -67,7 +67,7 @@ def respond(event: Event, now: Situation) -> Response:
             return Response.AVERAGE
         case Event.READY_TO_CONVERGE:
             return Response.CONVERGE
-        case Event.MUTANTS_RAN_DRY if not now.is_examined:
+        case Event.MUTANTS_RAN_DRY if not now.has_found_nothing:
             return Response.CONVERGE
         case Event.WRONG_SCALE | Event.RECORD_ELSEWHERE:
             return Response.FOCUS
@@ -76,7 +76,7 @@ def respond(event: Event, now: Situation) -> Response:
         case Event.CHECK_GAINED | Event.CHECK_STRANDED:
             return Response.FOCUS_AND_FIND_SCALES
         case Event.CHECK_ENDED:  # with one value, a stalled run may still gain along a ridge
-            is_over = now.check_was_final or (now.is_examined and now.has_residuals)
+            is_over = now.check_was_final or (now.has_found_nothing and now.has_residuals)
             return Response.NEXT_RUN if is_over else Response.GO_ON
         case Event.ENDED_ELSEWHERE:
             return Response.NEXT_RUN

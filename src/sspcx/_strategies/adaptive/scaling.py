@@ -13,8 +13,8 @@ from sspcx._domain.space import Space
 from sspcx._domain.types import Array
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Kind, Origin
-from sspcx._probes.probing import is_overdue, lacks_residuals, outputs_of
-from sspcx._probes.scales import ANY, MOVE, ScaleSearch
+from sspcx._probes.driver import Driver, Log, Reading
+from sspcx._probes.scales import MOVE, ScaleSearch
 from sspcx._strategies.adaptive.steps.large import MOST_COORDINATES
 
 _NEAREST, _FARTHEST = 1e-3, 10  # in moves of the new scales: the probes that are of use to a model
@@ -24,8 +24,10 @@ _NEAREST, _FARTHEST = 1e-3, 10  # in moves of the new scales: the probes that ar
 class Scaling:
     scales: ScaleSearch
     results: list[tuple[Member, Outcome]]  # the centre, and then the probes
-    since: int
-    idle: int = 0  # results since the latest probe
+    log: Log
+
+    def __post_init__(self) -> None:
+        self.driver, self.is_over = Driver(self.scales.measure(), self.log), False
 
     @classmethod
     def around(
@@ -37,30 +39,27 @@ class Scaling:
         """
         moves = np.where(space.is_discrete, 0, axis_moves(space, member.x, MOVE)[0])
         has_residuals = outcome.residuals is not None and space.dim <= MOST_COORDINATES
-        outputs, box = outputs_of(outcome, has_residuals), np.array([space.lower, space.upper])
-        if outputs is None or not (moves.any() and math.isfinite(member.value)):
+        centre, box = Reading.of(outcome, has_residuals), np.array([space.lower, space.upper])
+        if not (moves.any() and math.isfinite(centre.value)):
             return None
-        scales = ScaleSearch(
-            member.x, outputs, has_residuals, box, moves, gained is not None, gained or math.inf
-        )
-        scales.begin()
-        return cls(scales, [(member, outcome)], now)
+        history = gained is not None, gained or math.inf
+        scales = ScaleSearch(member.x, centre.outputs, has_residuals, box, moves, *history)
+        return cls(scales, [(member, outcome)], Log(now, has_residuals))
 
     def note(self, member: Member, outcome: Outcome, origin: Origin, now: int) -> bool:
         """See any result, and say if it suits the present scales."""
-        scales = self.scales
-        is_awaited = origin.kind is Kind.SCALING and origin.asked >= self.since
-        if not is_awaited or (scales.has_residuals and lacks_residuals(outcome)):
-            self.idle += 1
-            if ANY in scales.awaited and origin.kind in (Kind.NEWCOMER, Kind.CHILD):
-                scales.take(ANY, outputs_of(outcome, of_residuals=False))
-            if is_overdue(self.idle, len(member.x), now - origin.asked):
-                scales.open, scales.awaited = {}, []
-            return origin.kind is not Kind.SCALING
-        self.idle = 0
-        if len(member.x) <= MOST_COORDINATES:  # with more, no model would use them
+        driver, is_own = self.driver, origin.kind is Kind.SCALING
+        probe = driver.take(origin.number, origin.asked, outcome) if is_own else None
+        if probe and len(member.x) <= MOST_COORDINATES:  # with more, no model would use them
             self.results.append((member, outcome))
-        return scales.take(origin.number, outputs_of(outcome, scales.has_residuals))
+        if origin.kind in (Kind.NEWCOMER, Kind.CHILD):
+            driver.offer(outcome)
+        gives_up = not probe and driver.gives_up(len(member.x), now - origin.asked)
+        self.is_over = driver.is_over or gives_up
+        if not probe:
+            return not is_own
+        # With residuals, the short move is long enough too, unless it has raised a doubt.
+        return probe.suits_a_model or (self.is_over and not self.scales.is_refining)
 
     def of_use(self, factors: Array) -> list[tuple[Member, Outcome]]:
         """Return the centre, and the probes that suit the scales times these factors."""

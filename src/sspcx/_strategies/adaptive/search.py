@@ -7,7 +7,7 @@ It holds the present run and all that outlasts one. What happens is reported to 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import TypeVar
 
@@ -22,10 +22,12 @@ from sspcx._engine.held import Held, Ranked
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Kind, Origin, Proposal, Proposer, Request
 from sspcx._probes.differences import Differences
+from sspcx._probes.driver import Reading
 from sspcx._strategies.adaptive import controller, tuning
 from sspcx._strategies.adaptive.acquisition import GlobalSurrogate
-from sspcx._strategies.adaptive.check import ConvergenceCheck, Verdict
+from sspcx._strategies.adaptive.check import ConvergenceCheck
 from sspcx._strategies.adaptive.controller import Event, Response, RunKind, Situation
+from sspcx._strategies.adaptive.examination import Verdict
 from sspcx._strategies.adaptive.runs.averaging import Averaging
 from sspcx._strategies.adaptive.runs.base import AdaptiveRun, Setup, local_size
 from sspcx._strategies.adaptive.runs.local import Local
@@ -94,9 +96,9 @@ class AdaptiveSearch(SingleSearch):
 
     def _probe(self, request: Request) -> Proposal | None:
         if self.scaling:
-            scales = self.scaling.scales
-            probes = ((number, self.space.moved_in(x, scales.x)) for number, x in scales.wanted())
-            return self.next_probe(probes, scales.x, Kind.SCALING, request)
+            centre, wanted = self.scaling.scales.x, self.scaling.driver.wanted()
+            probes = ((number, self.space.moved_in(x, centre)) for number, x in wanted)
+            return self.next_probe(probes, centre, Kind.SCALING, request)
         assert self.check.differences
         return self.next_probe(self.check.wanted(), self.check.differences.x, Kind.PROBE, request)
 
@@ -148,7 +150,7 @@ class AdaptiveSearch(SingleSearch):
                 self.scaling = Scaling.around(member, outcome, self.space, now)
             return origin.kind is not Kind.SCALING
         is_of_use, scales = scaling.note(member, outcome, origin, now), scaling.scales
-        if not scales.is_over:
+        if not scaling.is_over:
             return is_of_use
         self.scaling, factors = None, scales.factors()
         self.start_range.trust(scales.evident())
@@ -280,7 +282,7 @@ class AdaptiveSearch(SingleSearch):
         return Situation(
             is_probing=bool(self.scaling) or check.is_under_way,
             needs_a_check=bool(best and not self._noisy and check.is_due(best, run.now, True)),
-            is_examined=check.is_examined,
+            has_found_nothing=check.has_found_nothing,
             check_was_final=check.is_final,
             has_residuals=check.residuals is not None,
             is_on_first_pause=run.stopping.is_on_first_pause,
@@ -339,6 +341,9 @@ class AdaptiveSearch(SingleSearch):
         super().set_budget(budget)
         self.run.fit_to_budget()
 
+    def know_the_tried(self, is_tried: Callable[[Array], bool]) -> None:
+        self.check.is_tried = is_tried
+
     @property
     def is_examined(self) -> bool:
         return self.check.is_examined
@@ -346,6 +351,10 @@ class AdaptiveSearch(SingleSearch):
     @property
     def differences(self) -> Differences | None:
         return self.check.differences
+
+    @property
+    def readings(self) -> list[tuple[int, Reading]]:
+        return self.check.readings
 
     def scale_at(self, x: Array) -> Array:
         """Return lengths that reach back to the start, as a coordinate may be on a plateau now."""

@@ -27,7 +27,7 @@ class ParetoModels:
     """A step's merit is by how much its centre lags behind the front: 0, but for a challenger."""
 
     _chosen: Stored[int] = 0  # of the results, how many a model chose
-    n_equalities: Stored[int] = 0
+    slacks: Stored[Array] = np.empty(0)  # the tolerances of the equalities
 
     def __init__(self, run: ParetoRun) -> None:
         self._run, space = run, run.space
@@ -41,12 +41,12 @@ class ParetoModels:
         run, numbers = self._run, tuning.Allowance
         each = numbers.per_coordinate if run.goal.objectives == 2 else numbers.for_more
         most = allowance(run.space.dim, run.tally.told, each, numbers.lasting_share)
-        most *= numbers.for_equalities if self.n_equalities else 1
+        most *= numbers.for_equalities if len(self.slacks) else 1
         return bool(self.can_step or self.acquired) and self._chosen < most
 
     def acquisition(self, request: Request) -> Proposal | None:
         with fitting():
-            x = acquire_for_front(self._run, self.n_equalities > 0, request)
+            x = acquire_for_front(self._run, len(self.slacks) > 0, request)
             return None if x is None else self._run.proposal(x, Kind.ACQUISITION)
         return None
 
@@ -64,7 +64,7 @@ class ParetoModels:
 
     def _step(self, centre: int, score: Score, is_new: Callable[[Array], bool]) -> Proposal | None:
         run, pool = self._run, self._run.pool
-        around = ParetoStep.around(run, centre, self._covariance, self.n_equalities)
+        around = ParetoStep.around(run, centre, self._covariance, self.slacks)
         if around is None or (x := around.best(score, is_new)) is None:
             return None
         if pool.violations[centre]:
@@ -89,7 +89,7 @@ class ParetoModels:
         """See a result before the population does, and give it its first radius."""
         run, pool = self._run, self._run.pool
         is_modelled = origin.kind in (Kind.STEP, Kind.ACQUISITION)
-        self.n_equalities = outcome.n_equalities or self.n_equalities
+        self.slacks = outcome.slacks if outcome.n_equalities else self.slacks
         self._chosen += is_modelled
         indices = pool.front if len(pool.front) else pool.violations.argsort(kind="stable")[:1]
         if not (len(indices) and self.is_available()):

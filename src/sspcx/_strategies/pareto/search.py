@@ -9,7 +9,7 @@ from typing import Annotated
 import numpy as np
 
 from sspcx._domain.neighbours import has_a_twin
-from sspcx._domain.outcome import Outcome
+from sspcx._domain.outcome import EQUALITY_TOLERANCE, Outcome
 from sspcx._domain.problem import Objectives
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Lasting, Stored
@@ -153,5 +153,5 @@ class ParetoSearch(Search):
         for member, outcome in held.ranked(OF_ANY_RUN, self.space.dim):
             self.run.pool.former.add(member, outcome.constraints)
         if self.models:
-            self.models.n_equalities = held.n_equalities
+            self.models.slacks = np.full(held.n_equalities, EQUALITY_TOLERANCE)
         self.run.normalise()

@@ -40,14 +40,14 @@ Score = Callable[[Array], Array]  # of scaled objectives: higher is better
 class ParetoStep:
     @classmethod
     def around(
-        cls, run: ParetoRun, centre: int, covariance: Covariance, n_equalities: int
+        cls, run: ParetoRun, centre: int, covariance: Covariance, slacks: Array
     ) -> ParetoStep | None:
         """Return the models around a member, or None if the results are too few."""
         space, told = run.space, run.pool.results()
         results, row = _of_its_choices(told, centre, space)
         settings = max(tuning.Steps.neighbours, 3 * space.dim), space.n_fixed, tuning.Steps.apart
         fit = LocalFit.around(results, row, covariance, Hyperparameters(), *settings)
-        return cls(run, centre, fit, results, told.points, n_equalities) if fit else None
+        return cls(run, centre, fit, results, told.points, slacks) if fit else None
 
     def __init__(
         self,
@@ -56,7 +56,7 @@ class ParetoStep:
         fit: LocalFit,
         results: Results,
         points_told: Array,
-        n_equalities: int,
+        slacks: Array,
     ) -> None:
         pool, space, count = run.pool, run.space, run.goal.objectives
         self._run, self._centre, self._fit, self._points_told = run, centre, fit, points_told
@@ -67,7 +67,7 @@ class ParetoStep:
         )
 
         scaled = run.normalisation.scaled(results.constraints[:, :count])
-        told, is_equality = with_slopes(results, count, n_equalities)
+        told, is_equality = with_slopes(results, count, slacks)
         models = fit.quadratics(np.hstack([scaled, told]), tuning.Steps.rivals)
         self._objectives = models.part(slice(count))
         learnt = models.part(slice(count, None))
@@ -258,11 +258,13 @@ class StepConstraints:
         return overshoots
 
 
-def with_slopes(results: Results, n_objectives: int, n_equalities: int) -> tuple[Array, Flags]:
+def with_slopes(results: Results, n_objectives: int, slacks: Array) -> tuple[Array, Flags]:
     """Return the constraints that can be fitted, or the violations, and which are equalities."""
     told = modelled_constraints(results.constraints[:, n_objectives:], results.violations)
     told = told[:, :MOST_CONSTRAINTS]
-    is_equality = np.arange(told.shape[1]) < n_equalities
+    is_equality = np.arange(told.shape[1]) < len(slacks)
+    # Equalities are put into the units in which their tolerance is the usual one.
+    told = told * np.append(EQUALITY_TOLERANCE / slacks, np.ones(told.shape[1]))[: told.shape[1]]
     has_slope = ~are_flags(told) & (np.abs(told) > 0).any(axis=0)
     return np.where(is_equality, told, uncensored(told))[:, has_slope], is_equality[has_slope]
 

@@ -130,7 +130,7 @@ class TrustRegion(ABC):
         """Put a result into the archive, and judge the step that led to it."""
         self._archive.add(member, outcome.constraints, outcome.residuals)
         if outcome.constraints is not None:
-            self.merit.n_equalities = outcome.n_equalities
+            self.merit.slacks = outcome.slacks
         merit = member.value
         if outcome.is_constrained or self.merit.is_active:
             with fitting():
