@@ -5,18 +5,16 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds
 
 import sspcx
 from sspcx._running.checked import Slopes, has_found_nothing, slopes_of, unscaled_covariance
 from sspcx_scipy._losses import Array, Loss
 
 _SECOND_TRY = 4  # times the evaluations so far, in all, if a minimum is in doubt
-_NEAR = 0.5  # of a parameter's size: how far from such a minimum another search may start
-_SAME = 1e-6  # of the cost: a minimum that differs by less is the same one
+_NEAR = 0.1, 10  # factors on the parameters of such a minimum, between which that try stays
+_LINEAR = 1e3  # times a parameter's size: slopes that hold so far are constant
 _STOPPED = "Stopped because `callback` function raised `StopIteration` or returned `True`"
 _SPENT = (
     "The maximum number of function evaluations is exceeded, and no check has confirmed a "
@@ -42,101 +40,76 @@ class Found:
     is_examined: bool = False  # and could rule a gain out
 
 
-def _beats(one: Found, other: Found) -> bool:
-    """Say whether it is better by more than rounding or noise."""
-    slopes = one.slopes or other.slopes
-    return other.cost - one.cost > max(_SAME * other.cost, 2 * slopes.margin if slopes else 0)
-
-
 class Fit:
     """After `run`, it has succeeded unless it has a `failure`."""
 
     def __init__(
-        self, fun: Callable[[Array], Array], loss: Loss, box: Array, settings: dict[str, Any]
+        self, fun: Callable[[Array], Array], loss: Loss, optimizer: sspcx.Optimizer, box: Array
     ) -> None:
-        """`settings` are the budget, strategy and seed of an `Optimizer`."""
-        self._fun, self._loss, self._box, self._settings = fun, loss, box, settings
+        self._fun, self._loss, self._optimizer, self._box = fun, loss, optimizer, box
         self._latest: deque[tuple[Array, Array]] = deque(maxlen=3 * len(box) + 1)
         self.nfev, self.was_stopped = 0, False
         self.failure: str | None = _SPENT
 
-    def run(self, x0: Array, on_gain: Callable[[Found], bool]) -> Found:
+    def run(self, budget: int, on_gain: Callable[[Found], bool]) -> Found:
         """Search until a check has found nothing. `on_gain` may stop that, by returning True.
 
         Where the parameters cannot be told apart, that may be at a saddle, as when two components
-        of a model have merged. So further searches get a chance to find a better point. They start
-        near it, as a model may hang or raise far off. Only a fit that is lost looks everywhere.
+        of a model have merged. So further runs get a chance to find a better point.
         """
-        self._optimizer, self._on_gain = self._begin(x0=x0), on_gain
-        if (first := self._evaluate()) is None:
+        (x0,), end, first = self._optimizer.ask(1), budget, np.inf
+        best = self._take(x0, None)
+        if best is None:
             bad = np.flatnonzero(~np.isfinite(residuals := self._latest[-1][1]))[:5].tolist()
             raise ValueError(
                 f"fun(x0)={residuals!r} is not finite, or is masked, at {bad}; start where the "
                 "model has values, and leave out any data that are missing"
             )
-        self._best, self.was_stopped, budget = first, on_gain(first), self._settings["budget"]
-        checked = self._go_on(budget, None)
-        end = min(_SECOND_TRY * self.nfev, budget)
-        while checked and self.nfev < end and not self.was_stopped:
-            objection = self._objection(checked)
-            if not (objection or self._is_degenerate(checked)):
+        checked, self.was_stopped = None, on_gain(best)
+        while not self.was_stopped:
+            is_examined = self._optimizer.result.is_examined
+            if not has_found_nothing(self._optimizer):
+                checked = None
+            elif checked is None or is_examined > checked.is_examined:
+                checked = replace(best, slopes=slopes_of(self._optimizer), is_examined=is_examined)
+                is_last = is_examined and not self._is_degenerate(checked)
+                if best.cost < first / 2:  # another minimum gets a second try of its own
+                    first, end = best.cost, min(_SECOND_TRY * self.nfev, budget)
+                end = self.nfev if is_last else end
+            if self.nfev >= (end if checked else budget):
                 break
-            if objection in (None, _BLURRED):
-                self._optimizer = self._begin(**self._start_near(checked))
-            checked = self._go_on(end, checked)
+            (x,) = self._optimizer.ask(1)
+            if checked:
+                x = self._near(x, checked)
+            if better := self._take(x, best):
+                best, self.was_stopped = better, on_gain(better)
         if self.was_stopped:
             self.failure = _STOPPED
         elif checked:
             self.failure = self._objection(checked)
-        return checked if checked and not self.was_stopped else self._best
+        return checked if checked and not self.was_stopped else best
 
-    def _begin(self, **start: Any) -> sspcx.Optimizer:
-        return sspcx.Optimizer(Bounds(*self._box.T), **start, **self._settings)
+    def _near(self, x: Array, found: Found) -> Array:
+        """Draw a point of those runs in, as a model may hang or raise far from a fit.
 
-    def _start_near(self, found: Found) -> dict[str, Any]:
-        """Return a start that keeps the signs of the parameters, unless they have two bounds."""
-        assert found.slopes
-        x, box, straight = found.x, self._box, found.slopes.straight
-        radius = np.where(x, _NEAR * np.abs(x), 1)
-        radius = np.where(straight, np.minimum(radius, straight), radius)
-        near = (x[:, None] + np.outer(radius, [-1, 1])).clip(box[:, :1], box[:, 1:])
-        start = np.where(np.isfinite(box).all(axis=1, keepdims=True), box, near)
-        x0 = np.random.default_rng([self.nfev, self._settings["seed"] or 0]).uniform(*start.T)
-        return {"x0": x0, "init_bounds": Bounds(*start.T)}
-
-    def _go_on(self, end: int, checked: Found | None) -> Found | None:
-        """Search until a new check finds nothing, and return the best point that has had one.
-
-        Once that is clearly beaten, the search has the whole budget to confirm the better point.
+        A parameter keeps its sign and its order of size, unless it has two bounds, is lost, or is
+        one that the model is linear in.
         """
-        is_new = not has_found_nothing(self._optimizer)
-        while not self.was_stopped:
-            if not has_found_nothing(self._optimizer):
-                is_new = True
-            elif is_new:
-                own = replace(self._own_best, slopes=slopes_of(self._optimizer))
-                own.is_examined = self._optimizer.result.is_examined
-                is_as_good = checked and not _beats(checked, own)
-                is_surer = is_as_good and own.is_examined
-                return own if not checked or (is_surer and self._objection(checked)) else checked
-            if checked and _beats(self._best, checked) and is_new:
-                checked = None
-            if self.nfev >= (end if checked else self._settings["budget"]):
-                break
-            if (found := self._evaluate()) and found.cost < self._best.cost:
-                self._best, self.was_stopped = found, self._on_gain(found)
-        return checked
+        if self._objection(found) not in (None, _BLURRED):
+            return x
+        near = np.copysign(np.clip(np.abs(x), *np.outer(_NEAR, np.abs(found.x))), found.x)
+        is_free = np.isfinite(self._box).all(axis=1) | (found.x == 0)
+        if found.slopes:
+            is_free |= found.slopes.straight > _LINEAR * np.abs(found.x)
+        return np.where(is_free, x, near.clip(*self._box.T))
 
-    def _evaluate(self) -> Found | None:
-        """Evaluate the next point, and return it if it is the best of the present search."""
-        (x,), before = self._optimizer.ask(1), self._optimizer.result.fun
+    def _take(self, x: Array, best: Found | None) -> Found | None:
+        """Evaluate a point, and return it if it is the best so far."""
         residuals, self.nfev = self._fun(x), self.nfev + 1
         self._optimizer.tell(x, residuals=self._loss.softened(residuals))
         self._latest.append((x, residuals))
-        if not (value := self._optimizer.result.fun) < before:
-            return None
-        self._own_best = Found(x, residuals, value / 2)
-        return self._own_best
+        cost = self._optimizer.result.fun / 2
+        return Found(x, residuals, cost) if cost < (best.cost if best else np.inf) else None
 
     def _is_degenerate(self, found: Found) -> bool:
         if found.slopes is None or found.slopes.is_exact:

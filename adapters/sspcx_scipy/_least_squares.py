@@ -13,6 +13,7 @@ import numpy as np
 from scipy.optimize import Bounds, OptimizeResult
 from scipy.sparse import issparse
 
+import sspcx
 from sspcx._running.checked import Slopes, with_tolerance
 from sspcx.hosting import whole_number
 from sspcx_scipy._fit import Fit, Found
@@ -73,7 +74,9 @@ def solve(given: SimpleNamespace) -> tuple[OptimizeResult, Slopes | None]:
     _check_settings(given, len(x0))
     box, loss = read_bounds(given.bounds, len(x0)), Loss(given.loss, given.f_scale)
     budget, strategy = _read_budget(given.max_nfev, len(x0)), with_tolerance(None, given.ftol or 0)
-    settings = {"budget": budget, "strategy": strategy, "seed": read_seed(given.seed)}
+    optimizer = sspcx.Optimizer(
+        Bounds(*box.T), x0=x0, budget=budget, strategy=strategy, seed=read_seed(given.seed)
+    )
 
     def call(function: Callable[..., Any], x: Array) -> Any:
         return function(x.copy(), *given.args, **(given.kwargs or {}))
@@ -88,8 +91,8 @@ def solve(given: SimpleNamespace) -> tuple[OptimizeResult, Slopes | None]:
             print(f"evaluation {fit.nfev:,}: cost {found.cost:.4e}")
         return bool(given.callback) and _stops(given.callback, described(found))
 
-    fit = Fit(lambda x: _as_row(call(fun, x)), loss, box, settings)
-    found = fit.run(x0, on_gain)
+    fit = Fit(lambda x: _as_row(call(fun, x)), loss, optimizer, box)
+    found = fit.run(budget, on_gain)
     result = described(found)
     jacobian = _as_matrix(call(jac, found.x), found) if callable(jac) else fit.jacobian(found)
     result.jac, result.grad = loss.derivatives(found.residuals, jacobian)

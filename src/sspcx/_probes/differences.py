@@ -20,7 +20,6 @@ from sspcx._probes.pairs import Pair, ResidualRule, RoughRule, ValueRule, parts_
 _FIRST, _FIRST_FOR_RESIDUALS = 1e-5, 1e-4  # of the scale
 _MOST_PAIRS, _FASTEST_GROWTH = 9, 30  # the latter from pair to pair, beyond the scale
 _FAR = (1e3, 1e6, 1e12, 1e24)  # scales: where an axis with no effect may be in tiny units
-_STAIR = 30  # times the length at which one side has changed
 _SIGNED, _TO_ZERO = 1e-3, 0.8  # of the scale, a size that has a sign; and of the way to 0
 _SAME_SLOPES = 1e-5  # of the length over which they stay straight
 _PERTURBATIONS = (1.0, -1.7)  # one value's noise may be small by chance, so it gets both
@@ -72,9 +71,9 @@ class Differences:
         moved = np.flatnonzero(self.box[1] > self.box[0]).tolist()
         self.perturbations, self.roughness, self.axes = [], 0.0, {i: Axis() for i in moved}
         self.joint_errors, self.is_done = None, False
-        value = float(self.at_x.dot(self.at_x) if self.has_residuals else self.at_x[0])
+        residuals = self.at_x if self.has_residuals else None
         # The best of the centre and the probes.
-        self.lowest = Probe(self.x), Reading(value, 0, self.at_x if self.has_residuals else None)
+        self.lowest = Probe(self.x), Reading(self.value, 0, residuals)
         self.has_met_a_wall = False  # a probe has failed, or was infeasible
         lengths, factors = self._first_lengths(), _PERTURBATIONS[: 2 - self.has_residuals]
         perturbations = [*map(self._perturb, factors if moved else ())]
@@ -155,16 +154,15 @@ class Differences:
             self.axes[i] = Axis()
             yield from self.try_length(i, far)
             yield from self._go_on(i, far)
-        # A plateau that ends on one side may be a stair, whose other end is further off.
-        while not is_idle and self.rule().is_plateau(tried := self.axes[i].tried):
-            length = min(_STAIR * max(tried).length, self.scale[i], max(self.room(i)) / 2)
+        while not is_idle and (wanted := self.rule().further(tried := self.axes[i].tried)):
+            length = min(wanted, self.scale[i], max(self.room(i)) / 2)
             if not length > 2 * max(tried).length:
                 break
             yield from self.try_length(i, length)
 
     def _go_on(self, i: int, reach: float) -> Measurement[None]:
-        tried, rule = self.axes[i].tried, self.rule()
-        while len(tried) < _MOST_PAIRS and (wanted := rule.next_length(tried)):
+        tried = self.axes[i].tried
+        while len(tried) < _MOST_PAIRS and (wanted := (rule := self.rule()).next_length(tried)):
             longest = max(reach, _FASTEST_GROWTH * tried[-1].length * rule.may_grow(tried[-1]))
             length = rule.fitted(float(min(max(wanted, self.finest[i]), longest)), self.room(i))
             if not is_new(length, tried):
@@ -187,6 +185,10 @@ class Differences:
             if abs(probe.move) < factor * self.scale[i] / 2:  # it has reached the bound
                 break
         return None
+
+    @property
+    def value(self) -> float:
+        return float(self.at_x.dot(self.at_x) if self.has_residuals else self.at_x[0])
 
     @property
     def noise(self) -> float:

@@ -30,10 +30,20 @@ _LAST_DIGITS = 1e-7  # a relative error of slopes: a direction that is lost in l
 _MOST_PAIRS, _BOLDEST = 4, 30  # along a direction; and a factor on the length of its axis's
 
 
-def measure_jacobian(differences: Differences) -> Measurement[None]:
+def measure_jacobian(
+    differences: Differences, is_enough: Measurement[bool] | None = None
+) -> Measurement[None]:
+    """Fill in the differences. Once the axes are measured, `is_enough` may spare the rest."""
     yield from differences.begin()
-    differences.roughness = yield from _roughness(differences)
+    if is_curved := any(pair.curvature > STRAIGHT for _, pair, _ in differences.chosen()):
+        differences.roughness = yield from _roughness(differences)
     yield from differences.refine()
+    if any((yield [is_enough] if is_enough else [])):
+        return
+    if not is_curved:
+        differences.roughness = yield from _roughness(differences)
+        if differences.roughness:
+            yield from differences.refine()
     yield from _tell_columns_apart(differences)
     differences.is_done = True
 

@@ -24,6 +24,8 @@ _LEAST_SHARE, _IF_ROUNDED = 1e-6, 0.01
 _EXACT = 1e10  # times the noise: the most that a pair may change residuals that are smaller
 _PRECISE, _PRECISE_BESIDE_NOISE = 0.02, 0.3  # the error of a slope that will do: see `RoughRule`
 _ONE_SIDED = 3.6  # such a pair has this many times the error from noise
+_STAIR, _TAIL = 30, 3  # factors on the longest pair so far, to look beyond those
+_FAINT = 0.01  # of the residuals' size
 _POOR = 0.1  # the error of a slope under noise
 _LUCK = 1.7  # times the noise: a second-order part that may be no more than that
 _BOLDEST = 8  # a factor on a length under noise, which may hide the curvature until then
@@ -111,6 +113,13 @@ class ValueRule:
         """Return the length that there is room for, down and up."""
         return min(length, max(room) / 2)
 
+    def further(self, tried: list[Pair]) -> float | None:
+        """Return a length beyond those tried, if what an axis does further off is in doubt.
+
+        A plateau that ends on one side may be a stair, whose other end is further off.
+        """
+        return _STAIR * max(tried).length if self.is_plateau(tried) else None
+
     def is_plateau(self, tried: list[Pair]) -> bool:
         """Say whether the axis has no effect nearby, and further off on one side at most."""
         is_one_way = all(each.lesser <= self.nothing for each in tried)
@@ -160,6 +169,14 @@ class ResidualRule(ValueRule):
         aimed = max(_AIMED_CURVATURE * per_curvature, _balanced(self._noise, per_curvature))
         straight = min(aimed, STRAIGHT / CLEAR * per_curvature, STRAIGHT * self._most)
         return next_length(short, long, max(CLEAR * self._least, straight), power=1)
+
+    def further(self, tried: list[Pair]) -> float | None:
+        """An effect that ends long before it has changed the residuals may be the tail of one."""
+        longest, faint = max(tried), _FAINT * self._size
+        curved = min((each for each in tried if each.second > self.nothing), default=None)
+        if curved and max(longest.change, curved.first / curved.curvature) < faint:
+            return max(_TAIL * longest.length, curved.length / curved.curvature)
+        return super().further(tried)
 
     def error(self, pair: Pair) -> float:
         """Return the relative error of a pair's slopes."""

@@ -44,6 +44,7 @@ _ABRUPT = 0.8  # the share of a rise that is left after three bisections, if it 
 _SECTIONS = 6  # of a line search
 _RAY = np.array([1, 1.13, 1.31, 1.45, 1.67, 1.81, 2])  # uneven, or it might meet a period
 _LONGEST_RAY, _SHORTER_RAY = 1e-3, 20  # of the scale; and from ray to ray
+_FINER_RAYS = 3  # that are shorter than the pairs, as those may have passed many steps of rounding
 _RIPPLES = 0.02  # of a ray's range: a bulge that is smaller holds no search up
 _CLOSED = 0.2  # of the level: a floor that has risen so much leads nowhere
 _LATE = 0.18  # of the level, at half a length: a parabola has 0.25, and a bend 0.06
@@ -59,9 +60,9 @@ class Valleys:
     has_met_a_wall = False
     margin: float  # a gain that does not count
 
-    def __init__(self, differences: Differences, penalty: float = 0.0) -> None:
-        """Go on from the pairs along the axes. `penalty` is the weight of a violation."""
-        self._differences, self._penalty = differences, penalty
+    def __init__(self, differences: Differences) -> None:
+        """Go on from the pairs along the axes."""
+        self._differences = differences
         self._rng = np.random.Generator(np.random.PCG64(0))  # a replay needs the same probes
         self._lengths, self._slopes = np.zeros((2, len(differences.x)))
         for i, pair, _ in differences.chosen():
@@ -96,6 +97,8 @@ class Valleys:
             turned, is_round = yield from self._sample(centre, basis, level, step)
             (basis, growth), rounds = (yield from self._sized(centre, turned, level)), rounds + 1
             is_settled = growth < _LONGER and (is_round or not len(basis))
+            # Rough gradients may miss a gain once.
+            is_settled &= rounds > 1 or step < _JITTERS[0]
             if is_settled and level == least:
                 is_settled = yield from self._floors_rise(centre, basis, level)
             before, gain = centre, 0.0
@@ -119,17 +122,17 @@ class Valleys:
         """Return the basis less any direction with no effect, and the most that one has grown."""
         found = yield [self._size(centre, each, level) for each in basis]
         lengths, vertex = np.reshape(found, (-1, 2)).T
-        yield from self._value(centre.x + vertex.dot(basis))
+        # Kinks have their lowest point twice as far off as a parabola through the same ends.
+        yield [self._value(centre.x + factor * vertex.dot(basis)) for factor in (1, 2)]
         return (lengths[:, None] * basis)[lengths > 0], lengths.max(initial=0)
 
     def _value(self, x: Array) -> Measurement[float]:
-        """Return the value, with an exact penalty beyond the bounds and constraints."""
+        """Return the value, with an exact penalty beyond the bounds; or inf if it is infeasible."""
         inside = x.clip(*self._differences.box)
         reading = yield from self._differences.read(Probe(inside))
-        if not reading.value < math.inf:
+        if not reading.is_valid:
             return math.inf
-        value = reading.value + self._penalty * reading.violation
-        if value < self._best.value:
+        if (value := reading.value) < self._best.value:
             self._best = Spot(value, inside)
         return float(value + 2 * self._slopes.dot(np.abs(x - inside)))
 
@@ -155,12 +158,13 @@ class Valleys:
         way = self._lengths * self._rng.uniform(0.5, 1, len(x))
         way *= np.where(x - differences.box[0] > differences.box[1] - x, -1, 1)
         top = _LONGEST_RAY / (np.abs(way) / differences.scale).max()
-        count = math.ceil(math.log(max(top, 1) * _SHORTER_RAY, _SHORTER_RAY)) + 1
-        spans = max(top, 1) / _SHORTER_RAY ** np.arange(float(count))
+        spans, shortest = [max(top, 1)], _SHORTER_RAY**-_FINER_RAYS
+        while spans[-1] > shortest and (spans[-1] * np.abs(way) > self._last_digits(x)).any():
+            spans.append(spans[-1] / _SHORTER_RAY)
         points = [x + share * way for share in np.outer(spans, _RAY).ravel()]
         # Two rays have no length to speak of, and show nothing but noise.
         points += [x + k * np.sign(way) * self._last_digits(x) for k in range(1, 2 * len(_RAY) + 1)]
-        rays = np.reshape((yield [*map(self._value, points)]), (count + 2, -1))
+        rays = np.reshape((yield [*map(self._value, points)]), (-1, len(_RAY)))
         rays = rays[np.isfinite(rays).all(axis=1)]
         weights = (_RAY[2:] - _RAY[1:-1]) / (_RAY[2:] - _RAY[:-2])
         bulges = (rays[:, 1:-1] - weights * rays[:, :-2] - (1 - weights) * rays[:, 2:]).max(axis=1)
@@ -240,7 +244,8 @@ class Valleys:
                 break
             way = _unit(falling) if falling is not None else self._unseen(gradients)
         if len(gradients):
-            yield from self._value(centre.x + _lowest(gradients, heights).dot(basis))
+            lowest = _lowest(gradients, heights).dot(basis)
+            yield [self._value(centre.x + share * lowest) for share in (1, 0.5, 0.25)]
         axes = np.linalg.svd(np.vstack([gradients, np.zeros(dim)]))[2]
         return np.linalg.qr(np.vstack([longer, axes]).T)[0].T.dot(basis), is_round
 
@@ -260,7 +265,9 @@ class Valleys:
             length = min(4 * length, farthest)
         if lowest.length and lowest.change < centre.value - level:
             yield from self._line_search(centre.x, direction, lowest, 0, length)
-        return length
+        # A gradient from far up would be of a kink that is not in the way here.
+        share = min(level / 2 / (value - lowest.change), 1) if value > lowest.change else 1
+        return length * max(share, 1 / 4 if length > 1 else 1 / 2)
 
     def _line_search(
         self, x: Array, direction: Array, lowest: Trial, low: float, high: float

@@ -47,7 +47,6 @@ class Slopes(NamedTuple):
     is_level: bool  # none has any effect
     is_exact: bool
     is_noisy: bool
-    margin: float  # a gain of the sum of squares that does not count
     doubts: list[str]  # about error bars, but for those that are infinite
 
 
@@ -77,6 +76,5 @@ def slopes_of(optimizer: Optimizer) -> Slopes | None:
         is_level=bool(differences.axes) and bool(differences.plateaus()[[*differences.axes]].all()),
         is_exact=is_exact(differences),
         is_noisy=differences.is_noisy,
-        margin=max(differences.negligible, differences.noise_of_the_value),
         doubts=covariance_of(differences, space, is_absolute=False).doubts,
     )

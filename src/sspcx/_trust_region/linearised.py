@@ -16,6 +16,7 @@ from sspcx._probes.differences import Differences
 from sspcx._probes.pairs import size_of
 
 _DAMPING = 0.01  # √λ: little, as the errors are upper bounds, and a step that fails is shortened
+_ROUNDING = 1e-14  # the same for columns with no error, which may be equal
 _FARTHEST = 10.0  # in scales, or in lengths that would undo all the residuals
 _GROWTH, _SHRINKING = 10.0, 5.0  # of a step: after a gain, and after a failure
 _LAST_DIGIT = 1e-16  # of the sum of squares
@@ -88,10 +89,14 @@ def solve_linear(
     units = units[used]
     basis, triangle = np.linalg.qr(jacobian[:, used] / norms[used])
     target = -basis.T.dot(residuals / size)
-    damped = np.vstack([triangle, _DAMPING * errors[:, used].clip(-1, 1)])
+    damped = np.vstack(
+        [triangle, _DAMPING * errors[:, used].clip(-1, 1), _ROUNDING * np.eye(len(units))]
+    )
     box = lower[used] / units, upper[used] / units
     options = {"method": "bvls", "tol": 1e-15, "max_iter": 50 + 10 * len(units)}
-    found = lsq_linear(damped, np.append(target, np.zeros(len(errors))), box, **options)
+    found = lsq_linear(
+        damped, np.append(target, np.zeros(len(damped) - len(target))), box, **options
+    )
     change = triangle.dot(found.x)
     if not (share := change.dot(2 * target - change)) > -1e-12:  # which must not pass for no gain
         raise np.linalg.LinAlgError("the step leads uphill")

@@ -36,7 +36,7 @@ _LEVEL = 1e-4  # of the value: the most that its slopes may promise over the who
 _ROUNDING = 1e-12  # of the value: a host's tolerance that is larger may hide a valley
 _EXACT = 10  # times a perturbation's change: smaller residuals are as good as none
 _LARGE, _ROUGH = 0.25, 1e-3  # a share of the sum of squares, and a relative error of slopes
-_PENALTY = 30  # of a violation, times what it can gain
+_MUCH = 1e-3  # of the sum of squares: a gain that needs no better Jacobian to be believed
 
 
 class Verdict(Enum):
@@ -123,11 +123,11 @@ class Examination:
         """Say whether each axis is smooth and level, or has a kink or a bound of its own."""
         differences, nothing = self.differences, self.differences.rule().nothing
         pairs = {i: pair for i, pair, _ in differences.chosen() if pair.change > nothing}
-        if self._has_gained(on=differences.at_x[0]):
+        if self._has_gained(on=differences.value):
             return False
         if len(pairs) < 2:
             return True
-        size = abs(float(differences.at_x[0]))
+        size = abs(differences.value)
         is_zero = size <= sum(each.change for each in pairs.values())
         if differences.is_noisy or (differences.negligible > _ROUNDING * size and not is_zero):
             return False
@@ -197,24 +197,29 @@ class Examination:
         differences, self.ends_at_a_gain = self.differences, False
         if not self.looks_between_axes:
             return Verdict.BLURRED
-        before = float(
-            differences.at_x.dot(differences.at_x)
-            if differences.has_residuals
-            else differences.at_x[0]
-        )
         valleys = Valleys(differences)
         is_a_minimum = yield from valleys.measure()
         self._margin = valleys.margin
         differences.has_met_a_wall |= valleys.has_met_a_wall
         if is_a_minimum:
             return Verdict.PASSED
-        return Verdict.GAINED if self._has_gained(on=before) else Verdict.BLURRED
+        return Verdict.GAINED if self._has_gained(on=differences.value) else Verdict.BLURRED
 
     # Residuals
 
     def _of_residuals(self, chart: Chart) -> Measurement[Verdict]:
-        yield from measure_jacobian(self.differences)
-        if verdict := (yield from self._descend(chart)):
+        differences, verdict = self.differences, None
+
+        def gains_much() -> Measurement[bool]:
+            nonlocal verdict
+            verdict = yield from self._descend(chart)
+            is_much = differences.lowest[1].value < (1 - _MUCH) * differences.value
+            return is_much and verdict is Verdict.GAINED
+
+        yield from measure_jacobian(differences, gains_much())
+        if differences.is_done and (differences.roughness or differences.joint_errors is not None):
+            verdict = yield from self._descend(chart)
+        if verdict:
             return verdict
         with fitting():
             return Verdict.BLURRED if self._is_blurred() else Verdict.PASSED
@@ -247,7 +252,7 @@ class Examination:
         """
         differences = self.differences
         is_away = not differences.holds_at(differences.lowest[0].x)
-        return is_away and self._has_gained(on=differences.at_x.dot(differences.at_x))
+        return is_away and self._has_gained(on=differences.value)
 
     def _is_blurred(self) -> bool:
         """Say whether the Jacobian promises a gain that no step has made, or may hide one."""
@@ -255,7 +260,7 @@ class Examination:
         residuals, noise, errors = differences.at_x, differences.noise, differences.errors()
         if is_exact(differences):
             return False
-        sum_of_squares, dim = residuals.dot(residuals), len(differences.axes)
+        sum_of_squares, dim = differences.value, len(differences.axes)
         if not differences.is_noisy:
             _, gain = linearised_step(
                 differences, differences.x, residuals, first_reach(differences)
