@@ -38,7 +38,7 @@ class Result:
         nfail: how many of the results were failures.
         idle: the results since the latest one that gained more than rounding.
         inequalities, equalities, residuals: those at `x`, if they were told.
-        is_examined: a check around `x`, at the function's own scale, has found nothing to gain.
+        is_examined: a check around `x`, at the function's own scale, has ruled out a gain.
         covariance, stderr: of the parameters of a fit, from `minimize(covariance=True)`.
     """
 

@@ -42,9 +42,10 @@ _JITTERS = 0.1, 0.3
 _MOST_ROUNDS, _MOST_IN_VAIN, _MOST_TRIALS = 60, 7, 24
 _ABRUPT = 0.8  # the share of a rise that is left after three bisections, if it is a jump
 _SECTIONS = 6  # of a line search
+_PENALTY = 10  # times the most that a violation can gain
 _RAY = np.array([1, 1.13, 1.31, 1.45, 1.67, 1.81, 2])  # uneven, or it might meet a period
 _LONGEST_RAY, _SHORTER_RAY = 1e-3, 20  # of the scale; and from ray to ray
-_FINER_RAYS = 3  # that are shorter than the pairs, as those may have passed many steps of rounding
+_FINER_RAYS = 2  # that are shorter than the pairs, as those may have passed many steps of rounding
 _RIPPLES = 0.02  # of a ray's range: a bulge that is smaller holds no search up
 _CLOSED = 0.2  # of the level: a floor that has risen so much leads nowhere
 _LATE = 0.18  # of the level, at half a length: a parabola has 0.25, and a bend 0.06
@@ -58,6 +59,7 @@ class Spot(NamedTuple):
 
 class Valleys:
     has_met_a_wall = False
+    _penalty = 0.0  # the weight of a violation, which the first one sets
     margin: float  # a gain that does not count
 
     def __init__(self, differences: Differences) -> None:
@@ -77,7 +79,8 @@ class Valleys:
             self._jump = 0.0
             is_a_minimum = yield from self._descend(noise)
             if not self._jump:
-                return is_a_minimum
+                behind = self._differences.lowest[1].value - self._best.value
+                return is_a_minimum and behind < self.margin / _GAIN  # or it is infeasible
             if self._jump > 2 * abs(self._best.value):  # a wall, which the search has to follow
                 self.has_met_a_wall = True
                 return True
@@ -127,12 +130,15 @@ class Valleys:
         return (lengths[:, None] * basis)[lengths > 0], lengths.max(initial=0)
 
     def _value(self, x: Array) -> Measurement[float]:
-        """Return the value, with an exact penalty beyond the bounds; or inf if it is infeasible."""
+        """Return the value, with an exact penalty beyond the bounds and constraints."""
         inside = x.clip(*self._differences.box)
         reading = yield from self._differences.read(Probe(inside))
-        if not reading.is_valid:
+        if not reading.value + reading.violation < math.inf:
             return math.inf
-        if (value := reading.value) < self._best.value:
+        if reading.violation and not self._penalty:
+            most_gained = self._slopes.dot(np.abs(inside - self._best.x))
+            self._penalty = _PENALTY * float(most_gained) / reading.violation
+        if (value := reading.value + self._penalty * reading.violation) < self._best.value:
             self._best = Spot(value, inside)
         return float(value + 2 * self._slopes.dot(np.abs(x - inside)))
 
@@ -169,7 +175,10 @@ class Valleys:
         weights = (_RAY[2:] - _RAY[1:-1]) / (_RAY[2:] - _RAY[:-2])
         bulges = (rays[:, 1:-1] - weights * rays[:, :-2] - (1 - weights) * rays[:, 2:]).max(axis=1)
         ripples = bulges[bulges > _RIPPLES * np.ptp(rays, axis=1)].max(initial=0) / 2
-        steps = np.diff(np.unique(np.append(rays, value)))
+        pairs = [each for axis in differences.axes.values() for each in axis.tried]
+        changes = [each for pair in pairs for each in (pair.change, pair.lesser)]
+        steps = np.append(np.diff(np.unique(np.append(rays, value))), changes)
+        steps = steps[(steps > 0) & (steps < math.inf)]
         are_tied = (np.diff(rays) == 0).any() and len(steps)
         rounding = max(steps.min() / math.sqrt(12) if are_tied else 0, np.spacing(abs(value)))
         of_the_point = self._slopes.dot(np.spacing(np.abs(x)))

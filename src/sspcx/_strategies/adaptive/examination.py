@@ -135,7 +135,7 @@ class Examination:
         if Shape.OTHER in shapes.values():
             return False
         if differences.has_met_a_wall:  # along which the run's own steps have to show the way
-            return True
+            return all(shapes[i] is Shape.SMOOTH or pairs[i].is_one_sided for i in pairs)
         smooth = [i for i in pairs if shapes[i] is Shape.SMOOTH]
         promised = sum(pairs[i].first / pairs[i].length * differences.scale[i] for i in smooth)
         if promised > _LEVEL * size and len(smooth) > 1 and not is_zero:

@@ -2,7 +2,7 @@
 
 They were tuned on BBOB's instances 1 to 5, unless a table names other problems. The ablation sets
 them to take a part out. Limits of memory, time and rounding stand beside the code that they guard,
-and the numbers of the convergence check and the search for scales in their own files.
+and the numbers of a measurement by probes in its own file.
 Lengths are shares of the start range, and D is the number of coordinates.
 """
 
