@@ -207,6 +207,7 @@ class Valleys:
         length, farthest = min(1.0, self._farthest(direction)), self._farthest(direction)
         for _ in range(_MOST_TRIALS):
             ends = yield [self._value(centre.x + way * length * direction) for way in (1, -1)]
+            ends = ends if max(ends) < math.inf else [min(ends)] * 2  # beside failures
             rise = max(sum(ends) / 2 - centre.value, 0)
             if level / 2 < rise < 2 * level or (length == farthest and rise < 2 * level):
                 is_level = max(abs(each - centre.value) for each in ends) < self.margin
@@ -220,7 +221,7 @@ class Valleys:
             if len(long) > 3 and long[-1].change > _ABRUPT * long[-4].change:
                 self._jump = max(self._jump, 2 * long[-1].change)  # as it is on one side
                 break
-        return (max(short) if short else min(long)).length, 0
+        return max(short).length if short else 1, 0
 
     def _sample(
         self, centre: Spot, basis: Array, level: float, step: float

@@ -10,7 +10,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from sspcx._domain.neighbours import next_settings
+from sspcx._domain.neighbours import is_within, next_settings
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Lasting, Stored
@@ -37,6 +37,8 @@ _CRAWL = 1e4  # times a probe's gain: a run that has added less to it is on a ri
 # A look between the axes takes about so many evaluations, times D². It waits until the search has
 # spent as many, unless a host is waiting.
 _BETWEEN_AXES, _MOST_BETWEEN_AXES = 30, 100  # the latter in coordinates
+_BETWEEN_AXES_IF_RUGGED = 200  # there the next run may well find a better point again
+_ELSEWHERE = 0.01  # of the start range
 _RETRY = 2  # a blurred check is made again once the search is this many times as old
 
 
@@ -63,6 +65,7 @@ class ConvergenceCheck:
     _is_constrained: Stored[bool] = False
     _is_blocked: Stored[bool] = False  # since the latest gain, only a final check can decide
     _found: Stored[Gain | None] = None  # by the latest check that gained along an axis
+    _is_rugged: Stored[bool] = False  # a point that it had found nothing at was beaten elsewhere
     _has_returned: Stored[bool] = False  # to the guess, from a plateau
     # Whoever drives the search may set these two.
     is_read = True  # its verdict, which is then worth the probes between the axes
@@ -144,8 +147,9 @@ class ConvergenceCheck:
         if is_tried := self.is_tried:
             near = next_settings(space, best.x)
             neighbours = [(i, x[i] - best.x[i]) for i, x in near if not is_tried(x)]
+        wait = _BETWEEN_AXES_IF_RUGGED if self._is_rugged else _BETWEEN_AXES
         may_look = self.is_read and space.dim <= _MOST_BETWEEN_AXES
-        may_look &= self._is_urgent or now >= _BETWEEN_AXES * space.dim**2
+        may_look &= self._is_urgent or now >= wait * space.dim**2
         goes_on = is_crawling and may_look and not (found and found.is_beside_a_wall)
         self.cancel()
         self._examination = Examination(
@@ -185,6 +189,8 @@ class ConvergenceCheck:
             return verdict and self._conclude(verdict, best, now)
         lacks_residuals = member is best and outcome.residuals is None  # as one from a record does
         if self._has_gained(best) or (driver and driver.log.with_residuals and lacks_residuals):
+            if self.has_found_nothing and (anchor := self._anchor):
+                self._is_rugged |= not is_within(_ELSEWHERE * self._space.scale, best.x, anchor.x)
             self._start_from(best)
         elif origin and driver:
             if driver.gives_up(self._space.dim, now - origin.asked):
