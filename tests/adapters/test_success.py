@@ -160,3 +160,10 @@ def test_masked_residuals_are_not_read():
     data = np.ma.masked_equal([1.0, -999, 1], -999)
     with pytest.raises(ValueError, match=r"masked, at \[1\]"):
         least_squares(lambda p: p - data, [0])
+
+
+def test_a_ridge_along_a_constraint():
+    limit = {"type": "ineq", "fun": lambda x: x[0] - x[1]}
+    options = {"method": sspcx_method, "constraints": limit, "options": {"seed": 0}}
+    result = optimize.minimize(variation, np.zeros(3), **options)
+    assert (result.success, result.fun < 1e-3) == (True, True)

@@ -117,3 +117,20 @@ def test_a_fit_whose_parameter_has_ceased_to_matter_does_not_pass():
 
     assert examined(fun, [30, 0], residuals=True, guess=np.zeros(2))[0] is Verdict.BLURRED
     assert examined(fun, [30, 0], residuals=True, guess=np.array([30.0, 1]))[0] is Verdict.PASSED
+
+
+def test_residuals_with_a_ridge_of_kinks_go_by_their_sum():
+    def fun(x):
+        return np.append(1 + 100 * np.abs(TURN[1:] @ x), TURN[0] @ x - 1)
+
+    verdict, x, _ = examined(fun, np.zeros(4), residuals=True)
+    assert (verdict, x) == (Verdict.GAINED, pytest.approx(TURN[0], abs=1e-3))
+    assert examined(fun, TURN[0], residuals=True)[0] is Verdict.PASSED
+
+
+def test_a_ridge_beside_failures_does_not_pass():
+    def fun(x):
+        return variation(x) if x[0] >= x[1] else np.nan
+
+    verdict, x, _ = examined(fun, np.zeros(4))
+    assert verdict is not Verdict.PASSED or fun(x) < 1e-6

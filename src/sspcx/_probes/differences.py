@@ -92,7 +92,9 @@ class Differences:
 
     def change_at(self, probe: Probe) -> Measurement[Array]:
         reading = yield from self.read(probe)
-        return reading.outputs - self.at_x if reading.value < math.inf else np.full(1, np.inf)
+        if not reading.value < math.inf:
+            return np.full(1, np.inf)
+        return (reading.outputs if self.has_residuals else reading.value) - self.at_x
 
     def pair_along(
         self, probe: Callable[[float], Probe], room: tuple[float, float], length: float
@@ -212,7 +214,7 @@ class Differences:
         explained = 0.0
         for i, pair, _ in self.chosen():
             slopes = (each.change / each.length for each in (pair, self.axes[i].tried[0]))
-            explained += self.finest[i] * max(each for each in slopes if each < math.inf)
+            explained += self.finest[i] * max((s for s in slopes if s < math.inf), default=math.inf)
         return bool(self.noise > _CLIFF * explained)
 
     def rule(self) -> ValueRule:

@@ -69,6 +69,8 @@ def bottom_among(
         if np.abs(triangle.diagonal()).min() < _THIN:
             return None
         z = np.linalg.solve(triangle.T, offsets.T).T
+        if np.abs(z.mean(axis=0)).max() > 2 * _AMONG:
+            return None
         if (surface := fit_surface(z, values, np.ones(len(z)), is_dense=True)) is None:
             return None
         gradient, hessian = surface.quadratic.gradient, surface.quadratic.hessian

@@ -10,9 +10,8 @@ level. Where it is not, `Valleys` looks between them.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
-from itertools import product
 
 import numpy as np
 
@@ -22,20 +21,16 @@ from sspcx._probes.chart import Chart
 from sspcx._probes.differences import Differences
 from sspcx._probes.driver import Measurement, Probe
 from sspcx._probes.jacobian import measure_jacobian
-from sspcx._probes.pairs import CLEAR, Pair, size_of
+from sspcx._probes.pairs import CLEAR, size_of
+from sspcx._probes.shapes import axes_are_enough
 from sspcx._probes.uncertainty import column_errors, unscaled_covariance
 from sspcx._probes.valleys import Valleys
 from sspcx._trust_region.linearised import Descent, first_reach, linearised_step
 
-_LONGER = 8  # times a pair's length, to see if it was on a parabola
-_PARABOLA = 0.25  # the least share of that parabola's rise
-_V = 0.6, 2.5  # the same of a straight line's, at least and at most
-_STRAIGHT = 0.3  # the curvature of a slope that ends at a bound
-_ADDITIVE = 0.1  # of the smallest change: by how much a joint one may fall short
-_LEVEL = 1e-4  # of the value: the most that its slopes may promise over the whole scale
-_ROUNDING = 1e-12  # of the value: a host's tolerance that is larger may hide a valley
 _EXACT = 10  # times a perturbation's change: smaller residuals are as good as none
 _LARGE, _ROUGH = 0.25, 1e-3  # a share of the sum of squares, and a relative error of slopes
+_KINKED = 0.3  # the relative error of slopes that are none
+_BULKY = 1e5  # residuals times D²: with more, the readings between the axes would be too large
 _MUCH = 1e-3  # of the sum of squares: a gain that needs no better Jacobian to be believed
 
 
@@ -45,12 +40,6 @@ class Verdict(Enum):
     STRANDED = auto()  # on a plateau, which the latest probe has left for the guess
     BLURRED = auto()  # it has found no gain, and cannot rule one out
     UNDECIDED = auto()  # it was broken off
-
-
-class Shape(Enum):
-    SMOOTH = auto()
-    KINKED = auto()  # it rises in proportion to the move, both ways or from a bound
-    OTHER = auto()
 
 
 @dataclass(eq=False)
@@ -75,7 +64,7 @@ class Examination:
         if self.differences.has_residuals:
             verdict = yield from self._of_residuals(chart)
         else:
-            verdict = yield from self._of_one_value()
+            verdict = yield from self.of_one_value()
         if verdict not in (Verdict.PASSED, Verdict.BLURRED):
             return verdict
         lowest = self.differences.lowest[1].value
@@ -110,91 +99,15 @@ class Examination:
 
     # One value
 
-    def _of_one_value(self) -> Measurement[Verdict]:
+    def of_one_value(self) -> Measurement[Verdict]:
         differences = self.differences
         yield from differences.begin()
         yield from differences.refine()
         differences.is_done = True
-        if not self.is_read or (yield from self._axes_are_enough()):
+        has_gained = self._has_gained(on=differences.value)
+        if not self.is_read or (not has_gained and (yield from axes_are_enough(differences))):
             return Verdict.PASSED
-        return (yield from self._between_the_axes())
-
-    def _axes_are_enough(self) -> Measurement[bool]:
-        """Say whether each axis is smooth and level, or has a kink or a bound of its own."""
-        differences, nothing = self.differences, self.differences.rule().nothing
-        pairs = {i: pair for i, pair, _ in differences.chosen() if pair.change > nothing}
-        if self._has_gained(on=differences.value):
-            return False
-        if len(pairs) < 2:
-            return True
-        size = abs(differences.value)
-        is_zero = size <= sum(each.change for each in pairs.values())
-        if differences.is_noisy or (differences.negligible > _ROUNDING * size and not is_zero):
-            return False
-        shapes = dict(zip(pairs, (yield [*map(self._shape, pairs, pairs.values())]), strict=True))
-        if Shape.OTHER in shapes.values():
-            return False
-        if differences.has_met_a_wall:  # along which the run's own steps have to show the way
-            return all(shapes[i] is Shape.SMOOTH or pairs[i].is_one_sided for i in pairs)
-        smooth = [i for i in pairs if shapes[i] is Shape.SMOOTH]
-        promised = sum(pairs[i].first / pairs[i].length * differences.scale[i] for i in smooth)
-        if promised > _LEVEL * size and len(smooth) > 1 and not is_zero:
-            return False
-        return (yield from self._add_up({i: pairs[i] for i in pairs.keys() - smooth}))
-
-    def _shape(self, i: int, short: Pair) -> Measurement[Shape]:
-        """Tell it from how the second-order part of the change grows with the length."""
-        differences = self.differences
-        if short.is_one_sided and short.curvature < _STRAIGHT:
-            return Shape.KINKED
-        if short.second <= differences.negligible:  # it is straight, up to a constraint
-            return Shape.SMOOTH
-        longer = [each for each in differences.axes[i].tried if each.length > CLEAR * short.length]
-        grown = [(each.length / short.length, each.second / short.second) for each in longer]
-        if not grown:
-            probe = differences.along(i, short.way * _LONGER * short.length)
-            change, ratio = (
-                (yield from differences.change_at(probe)),
-                abs(probe.move) / short.length,
-            )
-            grown = [(ratio, (change[0] - ratio * (short.change - short.second)) / short.second)]
-        if all(rise >= _PARABOLA * ratio**2 for ratio, rise in grown):
-            return Shape.SMOOTH
-        is_a_v = all(_V[0] * ratio < rise < _V[1] * ratio for ratio, rise in grown)
-        return Shape.KINKED if is_a_v and short.lesser > self.margin else Shape.OTHER
-
-    def _add_up(self, pairs: dict[int, Pair]) -> Measurement[bool]:
-        """Say whether moves along several axes at once cost as much as each does alone.
-
-        On a ridge they cost less. The signs follow the bits of the axes' numbers, so that any two
-        axes go the same way in one probe, and opposite ways in another.
-        """
-        if len(pairs) < 2:
-            return True
-        differences, axes = self.differences, sorted(pairs)
-        least = min(each.lesser for each in pairs.values())
-        bits = range(len(axes).bit_length() + 1)
-        turned = {
-            tuple(
-                bool(k >> bit & 1 ^ flip) and not pairs[i].is_one_sided for k, i in enumerate(axes)
-            )
-            for bit, flip in product(bits, (0, 1))
-        }
-
-        def adds_up(turns: tuple[bool, ...]) -> Measurement[bool]:
-            x, expected = differences.x.copy(), 0.0
-            for i, is_turned in zip(axes, turns, strict=True):
-                x[i] += pairs[i].way * pairs[i].length * (-1 if is_turned else 1)
-                expected += (
-                    pairs[i].lesser if is_turned or pairs[i].is_one_sided else pairs[i].change
-                )
-            change = yield from differences.change_at(Probe(x.clip(*differences.box)))
-            return bool(change[0] > expected - _ADDITIVE * least)
-
-        return all((yield [*map(adds_up, sorted(turned))]))
-
-    def _between_the_axes(self) -> Measurement[Verdict]:
-        differences, self.ends_at_a_gain = self.differences, False
+        self.ends_at_a_gain = False
         if not self.looks_between_axes:
             return Verdict.BLURRED
         valleys = Valleys(differences)
@@ -221,9 +134,29 @@ class Examination:
             verdict = yield from self._descend(chart)
         if verdict:
             return verdict
+        is_blurred = True
         with fitting():
-            return Verdict.BLURRED if self._is_blurred() else Verdict.PASSED
-        return Verdict.UNDECIDED
+            is_blurred = self._is_blurred()
+        if is_blurred or not self._has_kinks():
+            return Verdict.BLURRED if is_blurred else Verdict.PASSED
+        return (yield from self._of_their_sum())
+
+    def _has_kinks(self) -> bool:
+        """Say whether several columns have no slopes, so that a ridge may lie between them."""
+        differences = self.differences
+        are_unknown = column_errors(differences.errors()) > _KINKED
+        count = (are_unknown & ~differences.plateaus())[[*differences.axes]].sum()
+        return bool(count > 1) and not (differences.is_noisy or is_exact(differences))
+
+    def _of_their_sum(self) -> Measurement[Verdict]:
+        differences = self.differences
+        probe, lowest = differences.lowest
+        sums = replace(differences, x=probe.x, at_x=np.array([lowest.value]), has_residuals=False)
+        may_look = self.looks_between_axes and len(differences.at_x) * len(probe.x) ** 2 < _BULKY
+        of_sums = Examination(sums, None, [], self.is_read, may_look, goes_on=True)
+        verdict = yield from of_sums.of_one_value()
+        differences.lowest, self._margin = sums.lowest, of_sums.margin
+        return Verdict.GAINED if self._has_left() else verdict
 
     def _descend(self, chart: Chart) -> Measurement[Verdict | None]:
         """Take Gauss-Newton steps, ever shorter, until they predict no gain that counts."""
@@ -260,13 +193,13 @@ class Examination:
         residuals, noise, errors = differences.at_x, differences.noise, differences.errors()
         if is_exact(differences):
             return False
-        sum_of_squares, dim = differences.value, len(differences.axes)
+        dim = len(differences.axes)
         if not differences.is_noisy:
             _, gain = linearised_step(
                 differences, differences.x, residuals, first_reach(differences)
             )
             are_rough = (column_errors(errors) > _ROUGH) & (column_errors(errors) < 1)
-            least = max(_LARGE * sum_of_squares, _EXACT * self.margin)
+            least = max(_LARGE * differences.value, _EXACT * self.margin)
             return bool(gain > least and are_rough.any())
         matters = (differences.box[0] < differences.box[1]) & ~differences.plateaus()
         jacobian = differences.linearised(residuals)[1]
@@ -274,9 +207,9 @@ class Examination:
             return True
         reach = np.where(matters, np.inf, 0)
         _, gain = linearised_step(differences, differences.x, residuals, reach)
-        of_noise = noise * (
-            noise * dim / len(residuals) + 2 * math.sqrt(sum_of_squares / len(residuals))
-        )
+        # Noise promises a gain in each direction by itself, and hides one that is as small.
+        each = noise / math.sqrt(len(residuals))
+        of_noise = each * (each * dim + 2 * size_of(residuals))
         return bool(gain > max(CLEAR * of_noise, differences.negligible))
 
 
