@@ -12,7 +12,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from sspcx._domain.types import Array, Stored
+from sspcx._domain.types import Array, Flags, Stored
 
 _MARGIN = 0.03  # ε, as a share of the median rise on a line
 _LEAST_GAIN = 1e-13  # the same, at the bottom of a dip: any less is rounding
@@ -39,6 +39,19 @@ class Lines:
             line = self._lines.setdefault(i, {})
             rise += line.setdefault(here[i], 0.0) - (0 if i in new else line[there[i]])
         self._lines[new[0]][there[new[0]]] = rise if math.isfinite(rise) else math.inf
+
+    def known_move(self, best: Array, other_than: Flags) -> tuple[int, float, float] | None:
+        """Return the largest rise that is known along another axis: the axis, position and rise."""
+        here = best.tolist()
+        known = (
+            (level - line[here[i]], i, position)
+            for i, line in self._lines.items()
+            if here[i] in line and not other_than[i]
+            for position, level in line.items()
+            if line[here[i]] < level < math.inf
+        )
+        rise, axis, position = max(known, default=(0.0, 0, 0.0))
+        return (axis, position, rise) if rise else None
 
     def is_one_dip(self, axis: int) -> bool:
         """Say whether enough positions show a line that only falls and then rises."""

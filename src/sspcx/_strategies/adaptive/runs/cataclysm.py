@@ -29,6 +29,9 @@ class Cataclysm(AdaptiveRun):
     _lines: Stored[Lines | None]  # a model along each axis
     _jumps: Stored[int] = 0  # gains that have led to another dip
     _jumped_at: Stored[int] = 0
+    # A move from before a jump, to be made again: its axis, position and rise.
+    _retest: Stored[tuple[int, float, float] | None] = None
+    _is_additive: Stored[bool | None] = None  # that rise was the same again
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
@@ -42,8 +45,8 @@ class Cataclysm(AdaptiveRun):
 
     @property
     def _seems_separable(self) -> bool:
-        """Whether it has jumped so often that mutation alone may finish the search."""
-        return self._jumps >= tuning.Cataclysm.many_jumps
+        """Whether mutation alone may finish the search, as a jump changed no other axis's line."""
+        return bool(self._is_additive) or self._jumps >= tuning.Cataclysm.many_jumps
 
     def proposers(self, can_breed: bool) -> Iterable[Proposer | None]:
         return (self._mutation,)
@@ -51,7 +54,11 @@ class Cataclysm(AdaptiveRun):
     def _mutation(self, request: Request) -> Proposal:
         """Change one coordinate: to where the model of its line says, or else at random."""
         best, axis = self.members[0].x, self._draw_an_axis()
-        x = next(filter(request.is_new, self._on_the_line(best, axis)), None)
+        wanted = self._on_the_line(best, axis)
+        if self._retest:
+            again, position, _ = self._retest
+            wanted.insert(0, np.where(np.arange(len(best)) == again, position, best))
+        x = next(filter(request.is_new, wanted), None)
         if x is None:
             x = mutant_along(axis, best, self.space, self.draws)
         return self.proposal(x, Kind.NEWCOMER)
@@ -83,8 +90,13 @@ class Cataclysm(AdaptiveRun):
 
     def _compare(self, member: Member, best: Member) -> None:
         rise = member.value - best.value if member.is_valid else math.inf
+        if self._retest and member.x[self._retest[0]] == self._retest[1]:
+            self._is_additive = math.isclose(rise, self._retest[2], rel_tol=tuning.Cataclysm.same)
+            self._retest = None
         if rise < 0 and is_a_jump(member.x, best.x, self.space.scale):
             self._jumped_at, self._jumps = self.now, self._jumps + 1
+            if self._lines and self._is_additive is None:
+                self._retest = self._lines.known_move(best.x, other_than=member.x != best.x)
         if self._lines:
             self._lines.add(member.x, best.x, rise)
 
@@ -93,9 +105,8 @@ class Cataclysm(AdaptiveRun):
             self.population.swap(self.members[-1], child)
         numbers = tuning.Cataclysm
         # Among coupled coordinates a jump calls for a local run, so the wait has to be earned.
-        wait = numbers.after_many if self._seems_separable else numbers.each_jump * self._jumps
-        if self._lines is None and self._jumps:
-            wait = numbers.without_a_model
+        is_patient = self._seems_separable or (self._lines is None and self._jumps)
+        wait = numbers.after_many if is_patient else numbers.each_jump * self._jumps
         end = max(self._start + self.patience, self._jumped_at + wait * self.patience)
         if self.now <= min(end, self._start + numbers.longest * self.patience):
             return None
