@@ -141,6 +141,8 @@ def _read_data(
     arrays = {"ydata": ydata}
     if isinstance(xdata, list | tuple | np.ndarray) or (nan_policy and xdata is not None):
         xdata = arrays["xdata"] = np.asarray(_unmasked(xdata), float)
+    if nan_policy == "omit" and sigma is not None and sigma.shape == ydata.shape:
+        arrays["sigma"] = sigma
     if not ydata.size:
         raise ValueError("ydata=[] holds nothing to fit; pass the measured values")
     for name, array in arrays.items():

@@ -134,3 +134,12 @@ def test_a_solvers_jitter_neither_flips_a_rate_nor_spoils_the_bars(seed):
     with warnings.catch_warnings(action="ignore"):
         covariance = curve_fit(model, None, PELTS, RATES, seed=seed)[1]
     assert np.sqrt(covariance.diagonal()) == pytest.approx(BARS_OF_RATES, rel=0.2)
+
+
+def test_the_place_of_a_step_has_no_bar_and_its_levels_have_theirs():
+    data = np.where(TIMES < 1, 2, 0.5) + np.random.default_rng(0).normal(0, 0.1, 30)
+    with pytest.warns(optimize.OptimizeWarning, match=r"determine x\[1\];") as caught:
+        _, covariance = curve_fit(
+            lambda t, a, b, c: np.where(t < b, a, c), TIMES, data, [1, 0.9, 1]
+        )
+    assert (np.isinf(covariance.diagonal()).tolist(), len(caught)) == ([False, True, False], 1)

@@ -167,3 +167,32 @@ def test_a_ridge_along_a_constraint():
     options = {"method": sspcx_method, "constraints": limit, "options": {"seed": 0}}
     result = optimize.minimize(variation, np.zeros(3), **options)
     assert (result.success, result.fun < 1e-3) == (True, True)
+
+
+@pytest.mark.parametrize(
+    ("fun", "constraint", "least"),
+    [
+        (lambda x: np.square(x - [3, 1]).sum(), lambda x: 1 - np.abs(x).sum(), 5),
+        (lambda x: x[1], lambda x: x[1] - np.abs([x[0] - 1, 9 * (x[0] - 2)]).max(), 0.9),
+        (lambda x: -x[0], lambda x: [x[1] - x[0] ** 2, 1e8 - x[1]], -1e4),
+    ],
+    ids=["a corner", "a kinked constraint", "a long bend"],
+)
+def test_success_on_a_boundary(fun, constraint, least):
+    options = {"constraints": {"type": "ineq", "fun": constraint}, "options": {"seed": 0}}
+    result = optimize.minimize(fun, [0, 0], method=sspcx_method, **options)
+    assert (result.success, result.fun) == (True, pytest.approx(least, rel=1e-4))
+
+
+@pytest.mark.parametrize(
+    "fun",
+    [
+        lambda x: -1 / (1e-40 + np.square(x - 0.3).sum()),
+        lambda x: np.diff(x)[0] ** 2 - x.sum() / 99,
+    ],
+    ids=["pole", "slanted valley"],
+)
+def test_a_search_that_runs_out_of_digits_is_no_success(fun):
+    options = {"tol": 0, "options": {"seed": 0, "maxfev": 2000}}
+    result = optimize.minimize(fun, [1, 2], method=sspcx_method, **options)
+    assert not result.success or result.fun == -1e40

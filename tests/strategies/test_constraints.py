@@ -274,3 +274,11 @@ def test_a_border_that_is_only_passed_or_failed(how):
     fun = sphere if told else lambda x: np.where(fails(x), np.nan, sphere(x))
     optimizers = (Optimizer([(-5, 5)] * 5, budget=500, target=1.001, seed=s) for s in range(3))
     assert at_least(2, (solve(each, fun, 1, **told).fun <= 1.001 for each in optimizers))
+
+
+@pytest.mark.parametrize("bounds", [None, [(0, 1)] * 2])
+@pytest.mark.parametrize("keep_feasible", [False, True])
+def test_a_zero_in_the_guess_does_not_loosen_a_small_equality(bounds, keep_feasible):
+    total = {"type": "eq", "fun": lambda x: x.sum() - 1e-6, "keep_feasible": keep_feasible}
+    result = minimize(lambda x: x @ x, bounds, x0=[1e-6, 0], constraints=total, budget=300, seed=0)
+    assert (result.success, result.x.sum()) == (True, pytest.approx(1e-6, rel=0.01))

@@ -16,7 +16,7 @@ HEAT = np.linspace(300, 330, 12)
 def examined(fun, x, box=(-np.inf, np.inf), residuals=False, between_axes=True, guess=None):
     """Return the verdict, the best point, and the number of probes."""
     differences = differences_at(fun, x, box=box, has_residuals=residuals)
-    examination = Examination(differences, guess, [], True, between_axes, goes_on=False)
+    examination = Examination(differences, guess, 0.0, [], True, between_axes, goes_on=False)
     space = Space([box] * len(differences.x), x0=differences.x)
     chart = Chart(space, differences.x, differences.scale)
     verdict, points = drive(examination.measure(chart), fun, residuals)

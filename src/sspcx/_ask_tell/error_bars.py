@@ -33,7 +33,7 @@ _LARGEST_SHARE = 1 / 3  # of the budget, for more than one pair
 _NOISY_START = 100  # times the usual length of a first pair
 _SAME = 0.01  # of an error bar: a result that has moved less still has them
 _NOISY = 0.1  # of the residuals' size: with more noise than this, no minimum is sharp
-_ROUGH = 0.05  # a column's relative error that is worth a warning
+_ROUGH, _NO_SLOPE = 0.05, 0.3  # a column's relative error that is worth a warning, and is too much
 _EXACT = 1e4  # times a perturbation's change: such residuals are the search's last digits
 _OFF = 0.3  # of an error bar: the same, for the way that is left to the minimum
 _SHORT = "the budget was too short to finish measuring them; raise it"
@@ -244,6 +244,7 @@ def _doubts(
         yield f"ignore the bound that holds {names}; widen it, or fix the parameter there"
     is_exact = not differences.is_noisy and size_of(residuals) < _EXACT * differences.noise
     reach = first_reach(differences) if is_unknown.any() else np.full(len(x), np.inf)
+    reach[column_errors(differences.errors()) > _NO_SLOPE] = 0
     _, gain = linearised_step(differences, x, residuals, reach)
     if differences.is_noisy and max(differences.perturbations) > _NOISY * size_of(residuals):
         yield (

@@ -2,11 +2,12 @@
 
 By default that is 1e-4, times the equality's own size if that is under 1. Its size at a point is
 that of its terms, Σ|∂h/∂xᵢ·xᵢ|: two lengths that sum to 1 mm have a size of 1e-3, in any bounds.
-The slopes come from the results, by Broyden's update.
+The slopes come from a plane through the latest results.
 """
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -17,9 +18,12 @@ from sspcx._domain.checks import brief, real_array
 from sspcx._domain.outcome import EQUALITY_TOLERANCE, misses_of
 from sspcx._domain.types import Array, Flags, Lasting
 
-_NEAR_0 = 1e-3  # of its range: a coordinate counts as no smaller, or no point near 0 would do
-_ROUNDING = 1e-13  # of the point: the least tolerance, and the only one until a slope is known
-_LEAST_MOVE = 1e-9  # of the coordinates: a shorter one shows only rounding
+_NEAR_0 = 1e-8  # of its range: a coordinate counts as no smaller, or no point near 0 would do
+_ROUNDING = 1e-10  # of its terms: the least tolerance
+_LAST_DIGITS = 4e-15  # of the point: the same, until a slope is known
+_MOST_ROWS = 100
+_NEAR = 0.3  # of each coordinate: a point that differs less has the same sizes
+_LEAST_DISTANCE = 1e-6  # beside the farthest result: a nearer one weighs no more
 _STEADY = 2  # a size that has changed by a smaller factor keeps its tolerance
 
 
@@ -32,28 +36,40 @@ def default_for(sizes: Array) -> Array:
 class Seen(NamedTuple):
     """What the results have shown of the equalities."""
 
-    slopes: Array
-    largest: Array  # their values, in size
-    x: Array  # the latest result
-    at_x: Array
+    rows: list[Array]  # the latest: a point, and then its equalities
+    extents: Array  # how far each has been below 0, and above
+    anchor: Array | None = None  # the point that the tolerances were last worked out for
 
-    def after(self, x: Array, h: Array, box: Box) -> Seen:
-        # A move is measured beside the coordinates, which may be in very unlike units.
-        move, slopes = x - self.x, self.slopes
-        weighted = move / np.square(_sizes_of(np.maximum(np.abs(x), np.abs(self.x)), box))
-        if (length := weighted.dot(move)) > _LEAST_MOVE**2:
-            slopes = slopes + np.outer(h - self.at_x - slopes.dot(move), weighted / length)
-        return Seen(np.nan_to_num(slopes), np.maximum(self.largest, np.abs(h)), x, h)
+    def after(self, x: Array, h: Array) -> Seen:
+        rows = [*self.rows, np.append(x, h)][-min(2 * len(x) + 6, _MOST_ROWS) :]
+        return Seen(rows, np.maximum(self.extents, [-h, h]), self.anchor)
 
-    def tolerances(self, x: Array, box: Box) -> Array:
-        coordinates = _sizes_of(x, box)
-        sizes = np.minimum(np.abs(self.slopes).dot(coordinates), self.largest)
-        least = _ROUNDING * max(np.abs(x).max(), coordinates.min())
-        tolerances: Array = np.clip(EQUALITY_TOLERANCE * sizes, least, EQUALITY_TOLERANCE)
-        return tolerances
+    def is_near(self, x: Array) -> bool:
+        return self.anchor is not None and bool(
+            (np.abs(x - self.anchor) <= _NEAR * np.abs(x)).all()
+        )
+
+    def tolerances(self, x: Array, h: Array, box: Box) -> Array:
+        """Return those at a result.
+
+        A plane through far results may be far too steep. But an equality is no larger than it gets
+        on this side of 0: lengths fall short of their sum by no more than that sum.
+        """
+        offsets, changes = np.hsplit(np.nan_to_num(np.array(self.rows) - np.append(x, h)), [len(x)])
+        units = np.abs(offsets).max(axis=0).clip(1e-300)
+        distances = np.linalg.norm(offsets / units, axis=1, keepdims=True)
+        weights, terms = (distances > 0) / distances.clip(_LEAST_DISTANCE), np.zeros(len(h))
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):  # which leaves it strict
+            slopes = np.linalg.lstsq(weights * offsets / units, weights * changes, None)[0]
+            terms = np.nan_to_num((sizes_of(x, box) / units).dot(np.abs(slopes)), posinf=0)
+        sizes = np.minimum(terms, np.where(h < 0, *self.extents))
+        rounding = np.minimum(_ROUNDING * terms, EQUALITY_TOLERANCE * self.extents.max(axis=0))
+        least = np.where(terms > 0, rounding, _LAST_DIGITS * np.abs(x).max())
+        tolerances: Array = np.maximum(EQUALITY_TOLERANCE * sizes, least)
+        return tolerances.clip(1e-300, EQUALITY_TOLERANCE)
 
 
-def _sizes_of(x: Array, box: Box) -> Array:
+def sizes_of(x: Array, box: Box) -> Array:
     guess = np.zeros(box.dim) if box.x0 is None else np.abs(box.reduce(box.x0))
     least = _NEAR_0 * np.where(guess > 0, np.minimum(guess, box.scale), box.scale)
     sizes: Array = np.clip(np.abs(x), least, box.scale)
@@ -81,16 +97,17 @@ class Tolerance:
         count = equalities.shape[1]
         if not (self.is_default and is_learnt.any()):
             return self
-        seen = self._seen if self._seen and len(self._seen.at_x) == count else None
-        sizes, needed = self.sizes if seen else EQUALITY_TOLERANCE, np.full(count, np.inf)
-        is_known = np.isfinite(equalities).all(axis=1)
-        with np.errstate(all="ignore"):
-            for x, h in zip(points[is_known], equalities[is_known], strict=True):
-                seen = (seen or Seen(np.zeros((count, box.dim)), 0 * h, x, h)).after(x, h, box)
-            for x, h in zip(points, equalities, strict=True):
-                could_pass = is_learnt & (h != 0) & (np.abs(h) <= EQUALITY_TOLERANCE)
-                if seen and could_pass.any():
-                    needed = np.where(could_pass, np.fmin(needed, seen.tolerances(x, box)), needed)
+        is_first = not (self._seen and self._seen.extents.shape[1] == count)
+        seen = Seen([], np.zeros((2, count))) if is_first or not self._seen else self._seen
+        sizes, needed = EQUALITY_TOLERANCE if is_first else self.sizes, np.full(count, np.inf)
+        for x, h in zip(points, equalities, strict=True):
+            seen = seen.after(x, h) if np.isfinite(h).all() else seen
+        for x, h in zip(points, equalities, strict=True):
+            could_pass = is_learnt & (h != 0) & (np.abs(h) <= EQUALITY_TOLERANCE)
+            passes = seen.is_near(x) and (np.abs(h) <= sizes)[could_pass].all()
+            if could_pass.any() and seen.rows and not passes:
+                own, seen = seen.tolerances(x, h, box), seen._replace(anchor=x.copy())
+                needed = np.where(could_pass, np.minimum(needed, own), needed)
         is_steady = (needed < _STEADY * sizes) & (sizes < _STEADY * needed)
         is_kept = (needed == np.inf) | (is_steady & (needed < EQUALITY_TOLERANCE))
         new = Tolerance(None, seen)

@@ -74,7 +74,7 @@ class Differences:
         residuals = self.at_x if self.has_residuals else None
         # The best of the centre and the probes.
         self.lowest = Probe(self.x), Reading(self.value, 0, residuals)
-        self.has_met_a_wall = False  # a probe has failed, or was infeasible
+        self.has_failed = self.was_infeasible = False  # any probe
         lengths, factors = self._first_lengths(), _PERTURBATIONS[: 2 - self.has_residuals]
         perturbations = [*map(self._perturb, factors if moved else ())]
         yield perturbations + [self.try_length(i, lengths[i]) for i in moved]
@@ -85,7 +85,8 @@ class Differences:
 
     def read(self, probe: Probe) -> Measurement[Reading]:
         reading: Reading = yield probe
-        self.has_met_a_wall |= not reading.is_valid
+        self.has_failed |= reading.value == math.inf
+        self.was_infeasible |= 0 < reading.violation < math.inf
         if reading.is_valid and reading.value < self.lowest[1].value:
             self.lowest = probe, reading
         return reading
@@ -187,6 +188,10 @@ class Differences:
             if abs(probe.move) < factor * self.scale[i] / 2:  # it has reached the bound
                 break
         return None
+
+    @property
+    def has_met_a_wall(self) -> bool:
+        return self.has_failed or self.was_infeasible
 
     @property
     def value(self) -> float:

@@ -47,12 +47,15 @@ class Reading(NamedTuple):
     value: float  # inf if the evaluation has failed
     violation: float = 0.0
     residuals: Fixed | None = None
+    constraints: Array | None = None  # the equalities, then the inequalities
+    n_equalities: int = 0
 
     @classmethod
     def of(cls, outcome: Outcome, with_residuals: bool) -> Reading:
         if not outcome.value < math.inf or outcome.caveat:
             return cls(math.inf, math.inf)
-        return cls(outcome.value, outcome.violation, outcome.residuals if with_residuals else None)
+        residuals, rows = outcome.residuals if with_residuals else None, outcome.constraints
+        return cls(outcome.value, outcome.violation, residuals, rows, outcome.n_equalities)
 
     @property
     def outputs(self) -> Array:

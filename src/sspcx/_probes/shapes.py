@@ -12,6 +12,7 @@ from itertools import product
 from sspcx._probes.differences import Differences
 from sspcx._probes.driver import Measurement, Probe
 from sspcx._probes.pairs import CLEAR, Pair
+from sspcx._probes.stationarity import is_stationary
 
 _LONGER = 8  # times a pair's length, to see if it was on a parabola
 _PARABOLA = 0.25  # the least share of that parabola's rise
@@ -31,7 +32,7 @@ class Shape(Enum):
 def axes_are_enough(differences: Differences) -> Measurement[bool]:
     nothing, size = differences.rule().nothing, abs(differences.value)
     pairs = {i: pair for i, pair, _ in differences.chosen() if pair.change > nothing}
-    if len(pairs) < 2:
+    if len(differences.axes if differences.was_infeasible else pairs) < 2:
         return True
     is_zero = size <= sum(each.change for each in pairs.values())
     if differences.is_noisy or (differences.negligible > _ROUNDING * size and not is_zero):
@@ -40,8 +41,11 @@ def axes_are_enough(differences: Differences) -> Measurement[bool]:
     if Shape.OTHER in shapes:
         return False
     kinked = {i: pairs[i] for i, shape in zip(pairs, shapes, strict=True) if shape is Shape.KINKED}
-    if differences.has_met_a_wall:  # along which the run's own steps have to show the way
-        return all(each.is_one_sided for each in kinked.values())
+    if differences.has_met_a_wall:
+        if not all(each.is_one_sided for each in kinked.values()):
+            return False
+        # Along failures, only the run's own steps can show the way.
+        return differences.has_failed or (yield from is_stationary(differences))
     smooth = pairs.keys() - kinked.keys()
     promised = sum(pairs[i].first / pairs[i].length * differences.scale[i] for i in smooth)
     if promised > _LEVEL * size and len(smooth) > 1 and not is_zero:

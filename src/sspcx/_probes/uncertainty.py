@@ -30,7 +30,7 @@ def unscaled_covariance(jacobian: Array, errors: Array) -> Array:
     """
     dim, norms = jacobian.shape[1], np.linalg.norm(jacobian, axis=0)
     covariance = np.full((dim, dim), np.inf)
-    used = np.flatnonzero((norms > 0) & (column_errors(errors) < 1))
+    used = np.flatnonzero((norms > 0) & (_CLEAR * column_errors(errors) < 1))
     if not len(used):
         return covariance
     _, values, directions = np.linalg.svd(np.linalg.qr(jacobian[:, used] / norms[used], mode="r"))

@@ -69,6 +69,8 @@ class Valleys:
         self._lengths, self._slopes = np.zeros((2, len(differences.x)))
         for i, pair, _ in differences.chosen():
             self._lengths[i], self._slopes[i] = pair.length, pair.change / pair.length
+        if differences.was_infeasible:  # an axis that leaves the value alone may lead round a bend
+            self._lengths = np.minimum(self._lengths, _LONGEST_RAY * differences.scale)
         probe, reading = differences.lowest
         self._best = Spot(reading.value, probe.x)
 
@@ -136,8 +138,9 @@ class Valleys:
         if not reading.value + reading.violation < math.inf:
             return math.inf
         if reading.violation and not self._penalty:
-            most_gained = self._slopes.dot(np.abs(inside - self._best.x))
-            self._penalty = _PENALTY * float(most_gained) / reading.violation
+            lengths = np.nanmax(np.abs(inside - self._best.x) / self._lengths)
+            most_gained = float(lengths * self._slopes.dot(self._lengths))
+            self._penalty = _PENALTY * (most_gained or 1) / reading.violation
         if (value := reading.value + self._penalty * reading.violation) < self._best.value:
             self._best = Spot(value, inside)
         return float(value + 2 * self._slopes.dot(np.abs(x - inside)))

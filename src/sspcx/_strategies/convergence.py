@@ -134,11 +134,8 @@ class CloseLooks:
     def _look_at(self, member: Member, best: Member) -> None:
         self._looks += 1
         if self._needed < math.inf:
-            self._rows.append(np.append(member.x, [member.value, member.is_valid]))
+            self._rows.append(np.append(member.x, member.value))
         if len(self._rows) >= self._needed:
             rows, self._rows = np.array(self._rows), []
-            points, values = rows[:, :-2], rows[:, -2]
-            # Beside a constraint the bottom lies outside, so only their closeness counts.
-            is_blocked = not rows[:, -1].all() or self._space.feasible is not None
-            bottom = is_blocked or bottom_among(self._space, self._is_real, best.x, points, values)
-            self._has_a_bottom = bool(bottom)
+            bottom = bottom_among(self._space, self._is_real, best.x, rows[:, :-1], rows[:, -1])
+            self._has_a_bottom = bottom is not None

@@ -13,7 +13,7 @@ from sspcx._domain.outcome import Outcome
 from sspcx._domain.types import Array, Lasting, Stored
 from sspcx._engine.population import Member, meets
 from sspcx._numerics.linalg import fitting
-from sspcx._strategies.convergence import bottom_among, closeness, sample_size
+from sspcx._strategies.convergence import bottom_among, sample_size
 from sspcx._strategies.noisy_constraints import ConstraintLog
 from sspcx._strategies.single import SingleSearch
 from sspcx._surrogates.gaussian_process import Kernel
@@ -22,7 +22,6 @@ from sspcx._surrogates.smoothing import changes_of_repeats, smooth
 _LATEST = 1000  # results kept
 _FITTED = 200  # distinct points in a fit
 _CHECK_EVERY, _CONFIRMATIONS = 16, 4  # results between checks of a target; and checks in a row
-_WIDER = 10  # a close look under noise, beside one without
 _REPEATS = 3  # differences of repeats that show the noise
 _MISFIT, _EXACT = 3, 1e-6  # times that, which is at least this of the values' range: within noise
 _OUTLYING = 4  # times the median: a larger difference of two repeats counts as this
@@ -116,10 +115,8 @@ class Estimator:
         rows = np.array(self._rows)
         rows = rows[(rows[:, space.choices] == best.x[space.choices]).all(axis=1)]
         points, values, offsets = rows[:, :-2], rows[:, -2], np.abs(rows[:, :-2] - best.x)
-        is_near = (offsets <= _WIDER * closeness(space, best.x)).all(axis=1)
-        if not rows[is_near, -1].all() or space.feasible or not len(space.ordered):
-            # Beside a constraint the bottom lies outside, so only their closeness counts.
-            return bool(is_near.sum() >= min(2 * space.dim, _LATEST // 20))
+        if not len(space.ordered):
+            return len(rows) >= 2 * space.dim
         group = np.unique(points, axis=0, return_inverse=True)[1].ravel()
         if len(differences := np.abs(changes_of_repeats(values, group))) < _REPEATS:
             return False

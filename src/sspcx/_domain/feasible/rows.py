@@ -7,19 +7,18 @@ and a point at which any is NaN lies outside.
 from __future__ import annotations
 
 from copy import copy
-from functools import cached_property
 
 import numpy as np
 
 from sspcx._domain.box import Box
 from sspcx._domain.constraints import Constraint, Sides
 from sspcx._domain.feasible.polytope import Planes
-from sspcx._domain.tolerance import default_for
+from sspcx._domain.outcome import EQUALITY_TOLERANCE
+from sspcx._domain.tolerance import default_for, sizes_of
 from sspcx._domain.types import Array, Flags, Indices
 
 _EPSILON = float(np.finfo(float).eps)
 _DIFFERENCE = 1e-7  # of a coordinate's size, near the root of the rounding
-_SIZED_AT = 9  # points
 _LEAST_SIZE = 1e-3  # of its scale, for a coordinate that is near 0
 
 
@@ -139,16 +138,16 @@ class Known:
         self._least = _LEAST_SIZE * np.minimum(space.scale, 1)
         self._given, self._space = tolerances, space
 
-    @cached_property
-    def _tolerances(self) -> Array:
-        """By default they go by the equalities' sizes at random points, as those cost nothing."""
-        if self._given is not None or self.is_linear:
-            return default_for(np.ones(1)) if self._given is None else self._given
-        space = self._space
-        unit = np.random.Generator(np.random.PCG64(0)).random((_SIZED_AT, space.dim))
+    def _tolerances(self, x: Array, values: Array) -> Array:
+        """By default they go by the size of an equality's terms at the point."""
+        if self._given is not None:
+            return self._given
+        misses = np.abs(values[self.is_equality])
+        if self.is_linear or not 0 < misses.max() <= EQUALITY_TOLERANCE:
+            return np.array([EQUALITY_TOLERANCE])
         with np.errstate(all="ignore"):
-            rows = np.array([*map(self.values, space.snap(space.from_unit(unit)))])
-        return default_for(np.median(np.nan_to_num(np.abs(rows[:, self.is_equality])), axis=0))
+            slopes = self.planes(x, np.ones(len(x), dtype=bool)).slopes[self.is_equality]
+            return default_for(np.abs(slopes).dot(sizes_of(x, self._space)).clip(1e-300))
 
     def measured_in(self, space: Box) -> Known:
         """Return the same rows, with differences that suit another start range."""
@@ -185,7 +184,8 @@ class Known:
         is_equality, is_met = self.is_equality, values <= 0
         if count := np.count_nonzero(is_equality):
             # Which of several tolerances are theirs is plain only if there are no other equalities.
-            given = self._tolerances if len(self._tolerances) == count else self._tolerances.min()
+            sizes = self._tolerances(x, values)
+            given = sizes if len(sizes) == count else sizes.min()
             rounding = 4 * self.rounding(x)[is_equality]
             allowed = np.where(rounding > 0, np.minimum(rounding, given), given)
             is_met[is_equality] = np.abs(values[is_equality]) <= allowed

@@ -23,6 +23,7 @@ from sspcx._strategies.adaptive.examination import Examination, Verdict
 from sspcx._strategies.adaptive.start_range import StartRange
 from sspcx._strategies.adaptive.steps.large import MOST_COORDINATES
 from sspcx._strategies.settings import Negligible
+from sspcx._strategies.single import SingleTally
 
 _STALL, _STALL_WITH_RESIDUALS = 10, 2  # results without a gain, times D + 2
 _LEVEL_STEPS = 2  # steps on residuals that neither gain nor lose, and so have converged
@@ -133,7 +134,9 @@ class ConvergenceCheck:
         has_stalled = self._idle >= _STALL_WITH_RESIDUALS * (dim + 2)
         return has_stalled or (is_urgent and self._level_steps >= _LEVEL_STEPS)
 
-    def begin(self, best: Member, scale: Array, now: int, is_final: bool) -> None:
+    def begin(self, tally: SingleTally, scale: Array, is_final: bool) -> None:
+        best, now = tally.best, tally.evaluations
+        assert best
         space, margin, found = self._space, self._negligible.beside(best.value), self._found
         is_crawling = bool(found and found.value - best.value < _CRAWL * found.size)
         if found and found.is_beside_a_wall and found.value - best.value < found.size:
@@ -147,13 +150,14 @@ class ConvergenceCheck:
         if is_tried := self.is_tried:
             near = next_settings(space, best.x)
             neighbours = [(i, x[i] - best.x[i]) for i, x in near if not is_tried(x)]
+        gained = 0.0 if is_within(_ELSEWHERE * scale, best.x, self._origin) else tally.gained
         wait = _BETWEEN_AXES_IF_RUGGED if self._is_rugged else _BETWEEN_AXES
         may_look = self.is_read and space.dim <= _MOST_BETWEEN_AXES
         may_look &= self._is_urgent or now >= wait * space.dim**2
         goes_on = is_crawling and may_look and not (found and found.is_beside_a_wall)
         self.cancel()
         self._examination = Examination(
-            differences, guess, neighbours, self.is_read, may_look, goes_on
+            differences, guess, gained, neighbours, self.is_read, may_look, goes_on
         )
         self._anchor, self._margin, self.is_final = best, margin, is_final
         self._drive(Log(now, of_residuals))

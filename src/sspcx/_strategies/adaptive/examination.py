@@ -23,6 +23,7 @@ from sspcx._probes.driver import Measurement, Probe
 from sspcx._probes.jacobian import measure_jacobian
 from sspcx._probes.pairs import CLEAR, size_of
 from sspcx._probes.shapes import axes_are_enough
+from sspcx._probes.stationarity import is_stationary
 from sspcx._probes.uncertainty import column_errors, unscaled_covariance
 from sspcx._probes.valleys import Valleys
 from sspcx._trust_region.linearised import Descent, first_reach, linearised_step
@@ -31,6 +32,7 @@ _EXACT = 10  # times a perturbation's change: smaller residuals are as good as n
 _LARGE, _ROUGH = 0.25, 1e-3  # a share of the sum of squares, and a relative error of slopes
 _KINKED = 0.3  # the relative error of slopes that are none
 _BULKY = 1e5  # residuals times D²: with more, the readings between the axes would be too large
+_NEEDLE = 0.25  # of all gains
 _MUCH = 1e-3  # of the sum of squares: a gain that needs no better Jacobian to be believed
 
 
@@ -46,6 +48,7 @@ class Verdict(Enum):
 class Examination:
     differences: Differences
     guess: Array | None
+    gained: float  # by the search, on its way here; 0 if it has hardly moved
     neighbours: list[tuple[int, float]]  # the untried steps of discrete coordinates: axis and move
     is_read: bool  # its verdict; if not, the axes will do
     looks_between_axes: bool  # if they are not enough; or else it cannot tell
@@ -105,6 +108,8 @@ class Examination:
         yield from differences.refine()
         differences.is_done = True
         has_gained = self._has_gained(on=differences.value)
+        if self.is_read and not has_gained and self._is_a_needle():
+            return Verdict.BLURRED
         if not self.is_read or (not has_gained and (yield from axes_are_enough(differences))):
             return Verdict.PASSED
         self.ends_at_a_gain = False
@@ -113,10 +118,21 @@ class Examination:
         valleys = Valleys(differences)
         is_a_minimum = yield from valleys.measure()
         self._margin = valleys.margin
-        differences.has_met_a_wall |= valleys.has_met_a_wall
+        differences.has_failed |= valleys.has_met_a_wall
         if is_a_minimum:
             return Verdict.PASSED
         return Verdict.GAINED if self._has_gained(on=differences.value) else Verdict.BLURRED
+
+    def _is_a_needle(self) -> bool:
+        """Say whether the least move undoes much of all gains, as beside a pole or far out.
+
+        The search has then ended for lack of digits, and not of a way down.
+        """
+        differences = self.differences
+        finest = (min(axis.tried) for axis in differences.axes.values())
+        pairs = zip(finest, differences.finest[[*differences.axes]], strict=True)
+        rise = max((pair.lesser for pair, length in pairs if pair.length < 2 * length), default=0)
+        return 0 < _NEEDLE * self.gained < max(rise, differences.noise) < math.inf
 
     # Residuals
 
@@ -137,6 +153,9 @@ class Examination:
         is_blurred = True
         with fitting():
             is_blurred = self._is_blurred()
+        is_blocked = self.is_read and differences.was_infeasible and not is_exact(differences)
+        if is_blocked and not (differences.has_failed or (yield from is_stationary(differences))):
+            return (yield from self._of_their_sum())
         if is_blurred or not self._has_kinks():
             return Verdict.BLURRED if is_blurred else Verdict.PASSED
         return (yield from self._of_their_sum())
@@ -153,7 +172,7 @@ class Examination:
         probe, lowest = differences.lowest
         sums = replace(differences, x=probe.x, at_x=np.array([lowest.value]), has_residuals=False)
         may_look = self.looks_between_axes and len(differences.at_x) * len(probe.x) ** 2 < _BULKY
-        of_sums = Examination(sums, None, [], self.is_read, may_look, goes_on=True)
+        of_sums = Examination(sums, None, 0.0, [], self.is_read, may_look, goes_on=True)
         verdict = yield from of_sums.of_one_value()
         differences.lowest, self._margin = sums.lowest, of_sums.margin
         return Verdict.GAINED if self._has_left() else verdict

@@ -139,7 +139,7 @@ class AdaptiveSearch(SingleSearch):
         elif (
             not self.scaling and check.is_due(best, now, is_final=False) and run.holds_the_record()
         ):
-            check.begin(best, self.scale_at(best.x), now, is_final=False)
+            check.begin(self.tally, self.scale_at(best.x), is_final=False)
         return verdict is None and not (origin and origin.kind is Kind.PROBE)
 
     def _show_the_scaling(self, member: Member, outcome: Outcome, origin: Origin) -> bool:
@@ -258,7 +258,7 @@ class AdaptiveSearch(SingleSearch):
                 self.run.stopping.see_through()
             case Response.CHECK:
                 assert best
-                self.check.begin(best, self.scale_at(best.x), now, is_final=True)
+                self.check.begin(self.tally, self.scale_at(best.x), is_final=True)
                 if not self.check.is_under_way:  # it has nothing to probe
                     self.report(Event.CHECK_ENDED)
             case Response.COVER_THE_PLATEAU:
