@@ -12,7 +12,7 @@ import numpy as np
 
 from sspcx._domain.least_distance import least_distance
 from sspcx._domain.types import Array
-from sspcx._probes.differences import Differences
+from sspcx._probes.differences import Differences, resolution
 from sspcx._probes.driver import Measurement, Probe
 from sspcx._probes.pairs import parts_of
 
@@ -35,7 +35,8 @@ def is_stationary(differences: Differences) -> Measurement[bool]:
     is_active = is_equality | (at_x + np.abs(first).max(axis=1) + bends >= 0)
     if not np.isfinite(first).all() or (bends > _KINK * sizes)[is_active][1:].any():
         return False
-    is_held, axes = differences.are_held(), [*differences.axes]
+    room, axes = np.abs(differences.box - differences.x).min(axis=0), [*differences.axes]
+    is_held = room <= resolution(differences.x, differences.scale)
     outwards = np.diag(np.sign(2 * differences.x - differences.box.sum(axis=0)))[np.ix_(axes, axes)]
     normals = first / sizes.clip(1e-300)[:, None]
     normals = np.vstack(
@@ -49,10 +50,8 @@ def is_stationary(differences: Differences) -> Measurement[bool]:
 
 def _parts(differences: Differences, i: int, at_x: Array) -> Measurement[tuple[Array, Array]]:
     """Return the first- and second-order changes along an axis, upwards."""
-    (down, up), length = (
-        differences.room(i),
-        max(_LENGTH * differences.scale[i], differences.finest[i]),
-    )
+    down, up = differences.room(i)
+    length = max(_LENGTH * differences.scale[i], differences.finest[i])
     ways = [1, -1] if length <= min(down, up) else [1, 2] if up > down else [-1, -2]
     probes = [differences.along(i, way * min(length, max(down, up) / 2)) for way in ways]
     readings = yield [*map(differences.read, probes)]

@@ -42,7 +42,8 @@ _JITTERS = 0.1, 0.3
 _MOST_ROUNDS, _MOST_IN_VAIN, _MOST_TRIALS = 60, 7, 24
 _ABRUPT = 0.8  # the share of a rise that is left after three bisections, if it is a jump
 _SECTIONS = 6  # of a line search
-_PENALTY = 10  # times the most that a violation can gain
+_PENALTY, _MOST_RAISES = 10, 3  # times what a violation seems to gain; and of that, if it was more
+_FLAGS = 5  # distinct violations: with no more, the constraints only pass or fail
 _RAY = np.array([1, 1.13, 1.31, 1.45, 1.67, 1.81, 2])  # uneven, or it might meet a period
 _LONGEST_RAY, _SHORTER_RAY = 1e-3, 20  # of the scale; and from ray to ray
 _FINER_RAYS = 2  # that are shorter than the pairs, as those may have passed many steps of rounding
@@ -64,26 +65,39 @@ class Valleys:
 
     def __init__(self, differences: Differences) -> None:
         """Go on from the pairs along the axes."""
-        self._differences = differences
+        self._differences, self._violations = differences, set[float]()
         self._rng = np.random.Generator(np.random.PCG64(0))  # a replay needs the same probes
         self._lengths, self._slopes = np.zeros((2, len(differences.x)))
         for i, pair, _ in differences.chosen():
             self._lengths[i], self._slopes[i] = pair.length, pair.change / pair.length
         if differences.was_infeasible:  # an axis that leaves the value alone may lead round a bend
             self._lengths = np.minimum(self._lengths, _LONGEST_RAY * differences.scale)
-        probe, reading = differences.lowest
+        self._go_to_the_lowest()
+
+    def _go_to_the_lowest(self) -> None:
+        probe, reading = self._differences.lowest
         self._best = Spot(reading.value, probe.x)
 
     def measure(self) -> Measurement[bool]:
         """Return whether the best point that it has found is a minimum."""
-        noise = yield from self._noise()
+        noise, raises = (yield from self._noise()), _MOST_RAISES
+        self._go_to_the_lowest()
         while True:
             self._jump = 0.0
             is_a_minimum = yield from self._descend(noise)
+            lowest = self._differences.lowest[1]
+            if lowest.value - self._best.value > self.margin / _GAIN:  # it has left the constraints
+                if not raises:
+                    return False
+                self._penalty, raises = self._penalty * _PENALTY**2, raises - 1
+                self._go_to_the_lowest()
+                continue
             if not self._jump:
-                behind = self._differences.lowest[1].value - self._best.value
-                return is_a_minimum and behind < self.margin / _GAIN  # or it is infeasible
-            if self._jump > 2 * abs(self._best.value):  # a wall, which the search has to follow
+                return is_a_minimum
+            if len(self._violations) > _FLAGS:  # it is the penalty's, and no noise
+                return False
+            # Only the search can follow a cliff, or a constraint that just passes or fails.
+            if self._violations or self._jump > 2 * abs(self._best.value):
                 self.has_met_a_wall = True
                 return True
             noise = max(self._jump / 2, 2 * noise)
@@ -137,6 +151,8 @@ class Valleys:
         reading = yield from self._differences.read(Probe(inside))
         if not reading.value + reading.violation < math.inf:
             return math.inf
+        if reading.violation and len(self._violations) <= _FLAGS:
+            self._violations.add(reading.violation)
         if reading.violation and not self._penalty:
             lengths = np.nanmax(np.abs(inside - self._best.x) / self._lengths)
             most_gained = float(lengths * self._slopes.dot(self._lengths))
@@ -173,7 +189,8 @@ class Valleys:
         points = [x + share * way for share in np.outer(spans, _RAY).ravel()]
         # Two rays have no length to speak of, and show nothing but noise.
         points += [x + k * np.sign(way) * self._last_digits(x) for k in range(1, 2 * len(_RAY) + 1)]
-        rays = np.reshape((yield [*map(self._value, points)]), (-1, len(_RAY)))
+        readings = yield [differences.read(Probe(each.clip(*differences.box))) for each in points]
+        rays = np.reshape([each.value for each in readings], (-1, len(_RAY)))
         rays = rays[np.isfinite(rays).all(axis=1)]
         weights = (_RAY[2:] - _RAY[1:-1]) / (_RAY[2:] - _RAY[:-2])
         bulges = (rays[:, 1:-1] - weights * rays[:, :-2] - (1 - weights) * rays[:, 2:]).max(axis=1)

@@ -35,10 +35,11 @@ _CONSTRAINED_FINEST = 1e-6  # of a scale, as steps aim just inside a boundary
 # this much larger, up to a share of the value, or the two would take turns for ever.
 _ESCALATION, _MOST_ESCALATED = 30, 1e-6
 _CRAWL = 1e4  # times a probe's gain: a run that has added less to it is on a ridge
-# A look between the axes takes about so many evaluations, times D². It waits until the search has
-# spent as many, unless a host is waiting.
-_BETWEEN_AXES, _MOST_BETWEEN_AXES = 30, 100  # the latter in coordinates
-_BETWEEN_AXES_IF_RUGGED = 200  # there the next run may well find a better point again
+# A look between the axes takes about 30·D² evaluations from the search, so unless a host is waiting
+# it waits for at least as many. With many coordinates, or on a rugged function, later runs may well
+# find a better point, and it waits longer.
+_LEAST_WAIT, _LONGEST_WAIT, _WAIT_EACH = 30, 200, 1.5  # times D²; the last times D² again
+_MOST_BETWEEN_AXES = 100  # coordinates
 _ELSEWHERE = 0.01  # of the start range
 _RETRY = 2  # a blurred check is made again once the search is this many times as old
 
@@ -150,10 +151,10 @@ class ConvergenceCheck:
         if is_tried := self.is_tried:
             near = next_settings(space, best.x)
             neighbours = [(i, x[i] - best.x[i]) for i, x in near if not is_tried(x)]
-        gained = 0.0 if is_within(_ELSEWHERE * scale, best.x, self._origin) else tally.gained
-        wait = _BETWEEN_AXES_IF_RUGGED if self._is_rugged else _BETWEEN_AXES
-        may_look = self.is_read and space.dim <= _MOST_BETWEEN_AXES
-        may_look &= self._is_urgent or now >= wait * space.dim**2
+        # Under constraints, the first feasible point may already be the best.
+        is_near = self._is_constrained or is_within(_ELSEWHERE * scale, best.x, self._origin)
+        gained = 0.0 if is_near else tally.gained
+        may_look = self._may_look_between_axes(now)
         goes_on = is_crawling and may_look and not (found and found.is_beside_a_wall)
         self.cancel()
         self._examination = Examination(
@@ -163,6 +164,12 @@ class ConvergenceCheck:
         self._drive(Log(now, of_residuals))
         if self._driver and self._driver.is_over:  # it has nothing to probe
             self._conclude(Verdict.PASSED, best, now)
+
+    def _may_look_between_axes(self, now: int) -> bool:
+        dim = self._space.dim
+        wait = min(max(_WAIT_EACH * dim**2, _LEAST_WAIT), _LONGEST_WAIT)
+        is_time = self._is_urgent or now >= (_LONGEST_WAIT if self._is_rugged else wait) * dim**2
+        return self.is_read and dim <= _MOST_BETWEEN_AXES and is_time
 
     def _finest(self, x: Array, scale: Array, of_residuals: bool) -> Array:
         finest = resolution(x, scale)
