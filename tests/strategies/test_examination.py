@@ -134,3 +134,10 @@ def test_a_ridge_beside_failures_does_not_pass():
 
     verdict, x, _ = examined(fun, np.zeros(4))
     assert verdict is not Verdict.PASSED or fun(x) < 1e-6
+
+
+def test_a_rounded_bowl_is_not_taken_for_a_smooth_one():
+    def fun(x):
+        return round(1 + 1e6 * (x[0] - x[1]) ** 2 + (x.sum() - 1) ** 2, 3)
+
+    assert examined(fun, [0, 0], between_axes=False)[0] is Verdict.BLURRED

@@ -55,11 +55,14 @@ def axes_are_enough(differences: Differences) -> Measurement[bool]:
 
 def _shape(differences: Differences, i: int, short: Pair) -> Measurement[Shape]:
     """Tell it from how the second-order part of the change grows with the length."""
+    tried, rule = differences.axes[i].tried, differences.rule()
+    if min(tried).change <= rule.nothing and not rule.is_right(short):  # a stair, as of rounding
+        return Shape.OTHER
     if short.is_one_sided and short.curvature < _STRAIGHT:
         return Shape.KINKED
     if short.second <= differences.negligible:  # it is straight, up to a constraint
         return Shape.SMOOTH
-    longer = [each for each in differences.axes[i].tried if each.length > CLEAR * short.length]
+    longer = [each for each in tried if each.length > CLEAR * short.length]
     grown = [(each.length / short.length, each.second / short.second) for each in longer]
     if not grown:
         probe = differences.along(i, short.way * _LONGER * short.length)

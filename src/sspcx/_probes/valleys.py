@@ -36,6 +36,7 @@ _LOWER = 41  # from level to level
 _GAIN = 0.05  # of the last level: less does not count
 _STEP, _FINEST_STEP = 2, 1e-4  # of a difference: times the root of noise ÷ level, and at least
 _LONGER = 3  # times the basis: a direction that needs more shows that it was not round
+_FARTHEST = 5  # scales, which suit the walls, and may be short for a floor
 _FAR = 100  # the same: no gradient is measured further off
 # Of the basis: the least and most that a gradient is measured off a walk, which may be on a kink.
 _JITTERS = 0.1, 0.3
@@ -50,7 +51,7 @@ _FINER_RAYS = 2  # that are shorter than the pairs, as those may have passed man
 _RIPPLES = 0.02  # of a ray's range: a bulge that is smaller holds no search up
 _CLOSED = 0.2  # of the level: a floor that has risen so much leads nowhere
 _LATE = 0.18  # of the level, at half a length: a parabola has 0.25, and a bend 0.06
-_FOLLOWED, _MOST_STRIDES, _MOST_SWEEPS = 1, 14, 6
+_MOST_STRIDES, _MOST_SWEEPS = 14, 6
 
 
 class Spot(NamedTuple):
@@ -106,7 +107,8 @@ class Valleys:
         """Make rounds until they have a verdict, or meet a jump that is more than the noise."""
         least = self._least_level(noise)
         self.margin, level, rounds = _GAIN * least, max(least, _FIRST_LEVEL * noise), 0
-        basis = np.diag(self._lengths)[self._lengths > 0]
+        if not len(basis := np.diag(self._lengths)[self._lengths > 0]):
+            return False
         centre = yield from self._centre()
         basis, _ = yield from self._sized(centre, basis, level)
         for _ in range(_MOST_ROUNDS):
@@ -115,7 +117,7 @@ class Valleys:
             step = max(_STEP * math.sqrt(noise / level), _FINEST_STEP)
             turned, is_round = yield from self._sample(centre, basis, level, step)
             (basis, growth), rounds = (yield from self._sized(centre, turned, level)), rounds + 1
-            is_settled = growth < _LONGER and (is_round or not len(basis))
+            is_settled = growth < _LONGER and is_round
             # Rough gradients may miss a gain once.
             is_settled &= rounds > 1 or step < _JITTERS[0]
             if is_settled and level == least:
@@ -135,15 +137,23 @@ class Valleys:
             if (wanted := wanted if wanted > 2 * least else least) != level:
                 level, rounds = wanted, 0
                 basis, _ = yield from self._sized(centre, basis, level)
+                yield from self._look_for_jumps(centre, basis, noise)
         return False
 
+    def _look_for_jumps(self, centre: Spot, basis: Array, noise: float) -> Measurement[None]:
+        """Steep walls hide a solver's jumps from the first rays, but a floor does not."""
+        points = centre.x + np.outer(_RAY - 1.5, 2 * basis[_longest(basis)])
+        if not self._violations and (points.clip(*self._differences.box) == points).all():
+            ripples = _ripples(np.array([(yield [*map(self._value, points)])]))
+            self._jump = max(self._jump, 2 * ripples if _LONGER * noise < ripples < math.inf else 0)
+
     def _sized(self, centre: Spot, basis: Array, level: float) -> Measurement[tuple[Array, float]]:
-        """Return the basis less any direction with no effect, and the most that one has grown."""
+        """Return the basis at a level, and the most that a direction has grown."""
         found = yield [self._size(centre, each, level) for each in basis]
         lengths, vertex = np.reshape(found, (-1, 2)).T
         # Kinks have their lowest point twice as far off as a parabola through the same ends.
         yield [self._value(centre.x + factor * vertex.dot(basis)) for factor in (1, 2)]
-        return (lengths[:, None] * basis)[lengths > 0], lengths.max(initial=0)
+        return lengths[:, None] * basis, lengths.max(initial=0)
 
     def _value(self, x: Array) -> Measurement[float]:
         """Return the value, with an exact penalty beyond the bounds and constraints."""
@@ -192,9 +202,6 @@ class Valleys:
         readings = yield [differences.read(Probe(each.clip(*differences.box))) for each in points]
         rays = np.reshape([each.value for each in readings], (-1, len(_RAY)))
         rays = rays[np.isfinite(rays).all(axis=1)]
-        weights = (_RAY[2:] - _RAY[1:-1]) / (_RAY[2:] - _RAY[:-2])
-        bulges = (rays[:, 1:-1] - weights * rays[:, :-2] - (1 - weights) * rays[:, 2:]).max(axis=1)
-        ripples = bulges[bulges > _RIPPLES * np.ptp(rays, axis=1)].max(initial=0) / 2
         pairs = [each for axis in differences.axes.values() for each in axis.tried]
         changes = [each for pair in pairs for each in (pair.change, pair.lesser)]
         steps = np.append(np.diff(np.unique(np.append(rays, value))), changes)
@@ -202,7 +209,7 @@ class Valleys:
         are_tied = (np.diff(rays) == 0).any() and len(steps)
         rounding = max(steps.min() / math.sqrt(12) if are_tied else 0, np.spacing(abs(value)))
         of_the_point = self._slopes.dot(np.spacing(np.abs(x)))
-        return float(max(ripples, rounding, of_the_point))
+        return float(max(_ripples(rays), rounding, of_the_point))
 
     def _least_level(self, noise: float) -> float:
         differences = self._differences
@@ -211,16 +218,16 @@ class Valleys:
         return float(max(_LEVEL * noise, _LEAST_LEVEL * abs(self._best.value), finest, negligible))
 
     def _farthest(self, direction: Array) -> float:
-        """Return the multiple of a direction at which it has gone a whole scale."""
+        """Return the multiple of a direction beyond which it is not to go."""
         scale = np.maximum(self._differences.scale, self._lengths)
-        return float(1 / (np.abs(direction) / scale).max())
+        return float(_FARTHEST / (np.abs(direction) / scale).max())
 
     def _size(
         self, centre: Spot, direction: Array, level: float
     ) -> Measurement[tuple[float, float]]:
         """Return the multiple of a direction at which the mean of both ends rises by the level.
 
-        It is 0 if the function is level. With it comes that of the parabola's vertex.
+        With it comes that of the parabola's vertex.
         """
         short: list[Trial] = []
         long: list[Trial] = []
@@ -230,10 +237,9 @@ class Valleys:
             ends = ends if max(ends) < math.inf else [min(ends)] * 2  # beside failures
             rise = max(sum(ends) / 2 - centre.value, 0)
             if level / 2 < rise < 2 * level or (length == farthest and rise < 2 * level):
-                is_level = max(abs(each - centre.value) for each in ends) < self.margin
                 vertex = min(max((ends[1] - ends[0]) / 4 / rise, -1), 1) if rise else 0
                 factor = (level / rise) ** (2 / 3) if rise > level / 2 else 1
-                return 0 if is_level else factor * length, length * vertex
+                return factor * length, length * vertex
             (short if rise < level else long).append(Trial(length, rise * (rise > _GAIN * level)))
             wanted = next_length(short, long, level, power=1.5)
             length = min(wanted or math.sqrt(max(short).length * min(long).length), farthest)
@@ -248,8 +254,6 @@ class Valleys:
     ) -> Measurement[tuple[Array, bool]]:
         """Measure gradients. Return a new basis, and whether they leave no way down in the old."""
         dim, is_round, longest = len(basis), False, 0.0
-        if not dim:
-            return basis, True
         jitter = min(max(_JITTERS[0], 2 * step), _JITTERS[1])
         way, longer = _unit(self._rng.standard_normal(dim)), np.empty((0, dim))
         gradients, heights = np.empty((0, dim)), []  # of their planes, at the centre
@@ -314,14 +318,12 @@ class Valleys:
         """Say whether the directions are closed, and not only bent."""
         if level <= _LONGER * _LEAST_LEVEL * abs(centre.value) or len(basis) < 2:
             return True  # a straight line is long enough to show any slope that counts
-        # A bend shows as a rise that is late, unless the walls are kinks. So the longest go too.
-        extents = np.linalg.norm(basis, axis=0).clip(1e-300)
-        longest = np.linalg.norm(basis / extents, axis=1).argsort()[-_FOLLOWED:]
+        # A bend shows as a rise that is late, unless the walls are kinks. So the longest goes too.
         ends = yield [self._value(centre.x + way * each) for each in basis for way in (0.5, -0.5)]
         is_late = np.reshape(ends, (-1, 2)).mean(axis=1) < centre.value + _LATE * level
         are_closed = yield [
             self._follow(centre, way * basis[k], np.delete(basis, k, axis=0), level)
-            for k in np.union1d(longest, np.flatnonzero(is_late))
+            for k in np.union1d([_longest(basis)], np.flatnonzero(is_late))
             for way in (1, -1)
         ]
         return all(are_closed)
@@ -368,6 +370,19 @@ class Valleys:
                 break
             share = min(share, math.sqrt(height / level))
         return spot
+
+
+def _ripples(rays: Array) -> float:
+    """Return the deviation that the values along some rays show, one ray a row."""
+    weights = (_RAY[2:] - _RAY[1:-1]) / (_RAY[2:] - _RAY[:-2])
+    bulges = (rays[:, 1:-1] - weights * rays[:, :-2] - (1 - weights) * rays[:, 2:]).max(axis=1)
+    return float(bulges[bulges > _RIPPLES * np.ptp(rays, axis=1)].max(initial=0) / 2)
+
+
+def _longest(basis: Array) -> int:
+    """Return the direction that makes up most of the coordinates' extents."""
+    extents = np.linalg.norm(basis, axis=0).clip(1e-300)
+    return int(np.linalg.norm(basis / extents, axis=1).argmax())
 
 
 def _unit(vector: Array) -> Array:

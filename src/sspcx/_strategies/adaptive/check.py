@@ -215,7 +215,8 @@ class ConvergenceCheck:
         examination, anchor = self._examination, self._anchor
         assert examination and anchor
         self._margin = examination.margin
-        self._is_blocked |= examination.differences.has_met_a_wall
+        is_walled = examination.differences.has_met_a_wall
+        self._is_blocked |= is_walled
         if best.value == -np.inf:
             return Verdict.UNDECIDED
         if not examination.ends_at_a_gain:
@@ -223,7 +224,7 @@ class ConvergenceCheck:
         elif self._has_gained(best) and examination.differences.knows_the_noise:
             if not (self.is_final or self._is_urgent):  # a new run would lose the covariance
                 return Verdict.UNDECIDED
-            self._found = Gain(best.value, anchor.value - best.value, self._is_blocked)
+            self._found = Gain(best.value, anchor.value - best.value, is_walled)
             return Verdict.GAINED
         return driver.result if driver.is_over else None
 
