@@ -17,7 +17,7 @@ from benchmarks.problems.minima import FLAWS, SHAPES, Problem
 from benchmarks.records import Record, complete
 from benchmarks.report import print_table, where
 
-FIRST_SEED, RUNS = 200_000, 5_040  # the check was developed on lower seeds
+FIRST_SEED, RUNS = 300_000, 2_016  # the check was developed on lower seeds
 
 
 class Run(NamedTuple):

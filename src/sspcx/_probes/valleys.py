@@ -36,6 +36,7 @@ _LOWER = 41  # from level to level
 _GAIN = 0.05  # of the last level: less does not count
 _STEP, _FINEST_STEP = 2, 1e-4  # of a difference: times the root of noise ÷ level, and at least
 _LONGER = 3  # times the basis: a direction that needs more shows that it was not round
+_STILL = 2  # the same: with less, one round is enough to show that it was
 _FARTHEST = 5  # scales, which suit the walls, and may be short for a floor
 _FAR = 100  # the same: no gradient is measured further off
 # Of the basis: the least and most that a gradient is measured off a walk, which may be on a kink.
@@ -101,7 +102,7 @@ class Valleys:
             if self._violations or self._jump > 2 * abs(self._best.value):
                 self.has_met_a_wall = True
                 return True
-            noise = max(self._jump / 2, 2 * noise)
+            noise = max(self._jump / 3, 2 * noise)
 
     def _descend(self, noise: float) -> Measurement[bool]:
         """Make rounds until they have a verdict, or meet a jump that is more than the noise."""
@@ -118,8 +119,8 @@ class Valleys:
             turned, is_round = yield from self._sample(centre, basis, level, step)
             (basis, growth), rounds = (yield from self._sized(centre, turned, level)), rounds + 1
             is_settled = growth < _LONGER and is_round
-            # Rough gradients may miss a gain once.
-            is_settled &= rounds > 1 or step < _JITTERS[0]
+            # Rough gradients may miss a gain once, and a ridge may widen only slowly.
+            is_settled &= rounds > 1 or (step < _JITTERS[0] and growth < _STILL)
             if is_settled and level == least:
                 is_settled = yield from self._floors_rise(centre, basis, level)
             before, gain = centre, 0.0
@@ -129,7 +130,7 @@ class Valleys:
             if gain > max(self.margin, level / _LOWER):
                 wanted, rounds = max(gain, level / 2 if growth < _LONGER else level), 0
             elif level > least:
-                wanted = level / _LOWER if growth < _LONGER or rounds > _MOST_IN_VAIN else level
+                wanted = level / _LOWER if is_settled or rounds > _MOST_IN_VAIN else level
             elif is_settled or rounds > _MOST_IN_VAIN:
                 return bool(is_settled)
             else:
