@@ -141,3 +141,16 @@ def test_a_rounded_bowl_is_not_taken_for_a_smooth_one():
         return round(1 + 1e6 * (x[0] - x[1]) ** 2 + (x.sum() - 1) ** 2, 3)
 
     assert examined(fun, [0, 0], between_axes=False)[0] is Verdict.BLURRED
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_ridge_that_leads_in_from_a_bound(seed):
+    turn = np.linalg.qr(np.random.Generator(np.random.PCG64(seed)).normal(size=(4, 4)))[0]
+    along = turn[0] * np.sign(turn[0, 0])
+    start = np.array([0, 3, 3, 3])
+
+    def fun(x):
+        return 1 + np.geomspace(1, 2000, 4) @ np.abs(turn @ (x - start - along))
+
+    verdict, x, _ = examined(lambda x: round(fun(x), 6), start, box=(0, np.inf))
+    assert verdict is not Verdict.PASSED or fun(x) < 1 + 1e-4

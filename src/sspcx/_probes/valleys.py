@@ -144,7 +144,7 @@ class Valleys:
     def _look_for_jumps(self, centre: Spot, basis: Array, noise: float) -> Measurement[None]:
         """Steep walls hide a solver's jumps from the first rays, but a floor does not."""
         points = centre.x + np.outer(_RAY - 1.5, 2 * basis[_longest(basis)])
-        if not self._violations and (points.clip(*self._differences.box) == points).all():
+        if not self._violations and self._are_inside(points):
             ripples = _ripples(np.array([(yield [*map(self._value, points)])]))
             self._jump = max(self._jump, 2 * ripples if _LONGER * noise < ripples < math.inf else 0)
 
@@ -218,6 +218,9 @@ class Valleys:
         negligible = differences.negligible / _GAIN
         return float(max(_LEVEL * noise, _LEAST_LEVEL * abs(self._best.value), finest, negligible))
 
+    def _are_inside(self, points: Array) -> bool:
+        return bool((points.clip(*self._differences.box) == points).all())
+
     def _farthest(self, direction: Array) -> float:
         """Return the multiple of a direction beyond which it is not to go."""
         scale = np.maximum(self._differences.scale, self._lengths)
@@ -234,8 +237,10 @@ class Valleys:
         long: list[Trial] = []
         length, farthest = min(1.0, self._farthest(direction)), self._farthest(direction)
         for _ in range(_MOST_TRIALS):
-            ends = yield [self._value(centre.x + way * length * direction) for way in (1, -1)]
-            ends = ends if max(ends) < math.inf else [min(ends)] * 2  # beside failures
+            points = centre.x + np.outer([length, -length], direction)
+            ends = yield [*map(self._value, points)]
+            # Beside a bound or failures, a ridge can only lead one way.
+            ends = ends if max(ends) < math.inf and self._are_inside(points) else [min(ends)] * 2
             rise = max(sum(ends) / 2 - centre.value, 0)
             if level / 2 < rise < 2 * level or (length == farthest and rise < 2 * level):
                 vertex = min(max((ends[1] - ends[0]) / 4 / rise, -1), 1) if rise else 0
@@ -257,6 +262,7 @@ class Valleys:
         dim, is_round, longest = len(basis), False, 0.0
         jitter = min(max(_JITTERS[0], 2 * step), _JITTERS[1])
         way, longer = _unit(self._rng.standard_normal(dim)), np.empty((0, dim))
+        own: list[Array] = []  # the gradients that no bound's penalty has a part in
         gradients, heights = np.empty((0, dim)), []  # of their planes, at the centre
         for _ in range(5 * dim + 5):
             length = yield from self._walk(centre, way.dot(basis), level)
@@ -272,6 +278,8 @@ class Valleys:
                 continue
             gradient = (values[1:] - values[0]) / (step * np.sign(spot) * level)
             gradients = np.vstack([gradients, gradient])
+            if self._are_inside(centre.x + ends.dot(basis)):
+                own.append(gradient)
             heights.append((values[0] - centre.value) / level - gradient.dot(spot))
             # The shortest move that falls by 1 on all of them.
             falling = least_distance(-gradients / np.abs(gradients).max(initial=1e-300))
@@ -281,7 +289,7 @@ class Valleys:
         if len(gradients):
             lowest = _lowest(gradients, heights).dot(basis)
             yield [self._value(centre.x + share * lowest) for share in (1, 0.5, 0.25)]
-        axes = np.linalg.svd(np.vstack([gradients, np.zeros(dim)]))[2]
+        axes = np.linalg.svd(np.vstack([own if len(own) >= dim else gradients, np.zeros(dim)]))[2]
         return np.linalg.qr(np.vstack([longer, axes]).T)[0].T.dot(basis), is_round
 
     def _unseen(self, gradients: Array) -> Array:
