@@ -74,9 +74,9 @@ def test_whether_a_line_has_shown_a_single_dip(rises, is_one_dip):
     assert lines.is_one_dip(0) == is_one_dip
 
 
-def test_the_largest_rise_that_is_known_along_another_axis():
+def test_the_least_rise_that_is_known_along_another_axis():
     lines, best = Lines(), np.zeros(3)
     for x, rise in [([1, 0, 0], 9), ([0, 2, 0], 4), ([0, 3, 0], np.inf), ([0, 0, 1], 2)]:
         lines.add(np.array(x, float), best, rise)
-    assert lines.known_move(best, other_than=np.array([True, False, False])) == (1, 2, 4)
+    assert lines.known_move(best, other_than=np.array([True, False, False])) == (2, 1, 2)
     assert lines.known_move(best, other_than=np.ones(3, bool)) is None

@@ -41,7 +41,7 @@ class Lines:
         self._lines[new[0]][there[new[0]]] = rise if math.isfinite(rise) else math.inf
 
     def known_move(self, best: Array, other_than: Flags) -> tuple[int, float, float] | None:
-        """Return the largest rise that is known along another axis: the axis, position and rise."""
+        """Return the least rise that is known along another axis: the axis, position and rise."""
         here = best.tolist()
         known = (
             (level - line[here[i]], i, position)
@@ -50,7 +50,7 @@ class Lines:
             for position, level in line.items()
             if line[here[i]] < level < math.inf
         )
-        rise, axis, position = max(known, default=(0.0, 0, 0.0))
+        rise, axis, position = min(known, default=(0.0, 0, 0.0))
         return (axis, position, rise) if rise else None
 
     def is_one_dip(self, axis: int) -> bool:

@@ -96,8 +96,8 @@ class Cataclysm:
     jump = 0.02  # a shorter move that gains has not left its dip
     many_jumps = 3  # after which the coordinates seem independent
     same = 1e-3  # they do too if a rise along one changes by less, after a jump along another
-    each_jump, after_many = 0.33, 3  # the wait for a further jump, times its patience
-    # With no model, any jump earns the longer wait, as random mutants take long to find one.
+    each_jump, after_many = 0.33, 2  # the wait for a further jump, times its patience
+    longer = 3  # the same if the axes add up; or with no model, as random mutants take long
     longest = 10  # times its patience
     if_one_dip = 0.15  # a factor on the chance of an axis
     jitter = 0.2  # of an interval, around its middle, so that points in flight differ

@@ -105,8 +105,9 @@ class Cataclysm(AdaptiveRun):
             self.population.swap(self.members[-1], child)
         numbers = tuning.Cataclysm
         # Among coupled coordinates a jump calls for a local run, so the wait has to be earned.
-        is_patient = self._seems_separable or (self._lines is None and self._jumps)
-        wait = numbers.after_many if is_patient else numbers.each_jump * self._jumps
+        wait = numbers.after_many if self._seems_separable else numbers.each_jump * self._jumps
+        if self._is_additive or (self._lines is None and self._jumps):
+            wait = numbers.longer
         end = max(self._start + self.patience, self._jumped_at + wait * self.patience)
         if self.now <= min(end, self._start + numbers.longest * self.patience):
             return None
