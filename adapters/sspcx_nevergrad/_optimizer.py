@@ -14,6 +14,7 @@ from scipy.optimize import Bounds
 
 import sspcx
 from sspcx._domain.notices import MovedGuessWarning, NoFeasiblePointError, warn
+from sspcx._running.judged import is_a_repeat, is_noisy
 from sspcx.hosting import MAX_CONSTRAINTS, flag, remember, resolve_strategy
 from sspcx_nevergrad._branches import BranchSearches
 from sspcx_nevergrad._cheap import CheapConstraints, checkers_of
@@ -26,7 +27,7 @@ _TRIES = 300  # for a setting that is new
 
 
 class _SSPCX(base.Optimizer):
-    _noisy = False
+    _noisy: bool | None = False
     _constraints: Array | None = None  # of the candidate being told
     _n_constraints = 0
     _tries = _TRIES
@@ -40,12 +41,12 @@ class _SSPCX(base.Optimizer):
         budget: int | None = None,
         num_workers: int = 1,
         strategy: sspcx.Adaptive | sspcx.Classic | None = None,
-        noisy: bool = False,
+        noisy: bool | None = None,
         reference: Any = None,
     ) -> None:
         super().__init__(parametrization, budget=budget, num_workers=num_workers)
         self._reference = reference
-        self._strategy, self._noisy = resolve_strategy(strategy), flag("noisy", noisy)
+        self._strategy, self._noisy = resolve_strategy(strategy), None if noisy is None else flag("noisy", noisy)
 
     @cached_property
     def _coding(self) -> Coding:
@@ -59,7 +60,8 @@ class _SSPCX(base.Optimizer):
     @cached_property
     def _core(self) -> sspcx.Optimizer:
         # Made at first use, because users seed the parametrization after making the optimizer.
-        self._noisy |= not self.parametrization.function.deterministic
+        if not self.parametrization.function.deterministic:
+            self._noisy = True
         seed = int(self._rng.randint(2**31 - 1))
         if self._coding.deciders and isinstance(self._strategy, sspcx.Adaptive):
             self._branches = BranchSearches(seed + 1)
@@ -129,7 +131,8 @@ class _SSPCX(base.Optimizer):
             if candidate.satisfies_constraints(no_tabu=True) and self._take_setting(candidate):
                 return candidate
         for _ in range(self._tries):
-            if self._take_setting(candidate := self._candidate(core.ask(1)[0])):
+            candidate = self._candidate(point := core.ask(1)[0])
+            if self._take_setting(candidate) or is_a_repeat(core, point):
                 break
         else:
             self._tries = 1  # the space is used up
@@ -142,7 +145,7 @@ class _SSPCX(base.Optimizer):
 
     def _take_setting(self, candidate: ng.p.Parameter) -> bool:
         """Remember a candidate's setting, and say whether it is worth evaluating."""
-        if self._noisy or not self._coding.has_twins:
+        if not self._coding.has_twins or is_noisy(self._core):
             return True
         return remember(candidate.get_value_hash(), self._settings)
 
@@ -205,7 +208,7 @@ class _SSPCX(base.Optimizer):
 
     def recommend(self) -> ng.p.Parameter:
         luckiest = super().recommend()
-        result = self._core.result if self.num_tell and self._noisy else None
+        result = self._core.result if self.num_tell and is_noisy(self._core) else None
         if result is None or result.x is None or result.violation:
             return luckiest
         estimate = self._coding.candidate(result.x)
@@ -219,7 +222,7 @@ class _SSPCX(base.Optimizer):
         if not self._front:
             return list(super().pareto_front(size, subset, subset_tentatives))
         candidates, estimate = self._front.candidates, self._core.result.front
-        if self._noisy and estimate:
+        if estimate and is_noisy(self._core):
             candidates = [*map(self._coding.candidate, estimate.x)]
             for candidate, losses in zip(candidates, estimate.fun, strict=True):
                 candidate._losses = losses
@@ -252,8 +255,9 @@ class ConfiguredSSPCX(base.ConfiguredOptimizer):
 
     Args:
         strategy: `sspcx.Adaptive()`, the default, or an `sspcx.Classic`.
-        noisy: one candidate gives another loss each time, so `recommend` gives an estimate.
-            `parametrization.function.deterministic = False` says the same.
+        noisy: whether one candidate gives another loss each time, so that `recommend` gives an
+            estimate. By default that is found out. `parametrization.function.deterministic = False`
+            says that it does.
         reference: the worst value of interest for each of several losses. A
             `MultiobjectiveReference` says the same.
     """
@@ -262,7 +266,7 @@ class ConfiguredSSPCX(base.ConfiguredOptimizer):
         self,
         *,
         strategy: sspcx.Adaptive | sspcx.Classic | None = None,
-        noisy: bool = False,
+        noisy: bool | None = None,
         reference: Any = None,
     ) -> None:
         listed = None if reference is None else np.asarray(reference, dtype=float).tolist()

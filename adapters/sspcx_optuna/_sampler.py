@@ -39,8 +39,9 @@ class SSPCXSampler(BaseSampler):
             sampler. It is a plan, and stops nothing.
         strategy: `sspcx.Adaptive()`, the default, or an `sspcx.Classic`.
         seed: one seed gives one sequential study. Parallel workers may share it.
-        noisy: one setting gives another value each time. Settings may then be tried again, and
-            `best_trial` gives the estimate of the best.
+        noisy: whether one setting gives another value each time. By default that is found out, by
+            at most two repeats. Under noise, settings may be tried again, and `best_trial` gives
+            the estimate of the best.
         constraints_func: takes a finished trial, and returns values that are 0 or less if it is
             feasible. From optuna 5 on, `trial.set_constraint` does the same.
         reference: the worst value of interest for each of several objectives, in its direction.
@@ -52,7 +53,7 @@ class SSPCXSampler(BaseSampler):
         n_trials: int | None = None,
         strategy: sspcx.Adaptive | sspcx.Classic | None = None,
         seed: int | None = None,
-        noisy: bool = False,
+        noisy: bool | None = None,
         constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
         reference: Sequence[float] | None = None,
     ) -> None:
@@ -64,7 +65,7 @@ class SSPCXSampler(BaseSampler):
             None if n_trials is None else whole_number("n_trials", n_trials, 1),
             resolve_strategy(strategy),
             None if seed is None else whole_number("seed", seed, 0),
-            flag("noisy", noisy),
+            None if noisy is None else flag("noisy", noisy),
             constraints_func,
             None if reference is None else _read_reference(reference),
         )
@@ -91,10 +92,10 @@ class SSPCXSampler(BaseSampler):
     def best_trial(self, study: Study) -> FrozenTrial:
         """Return the trial that the search takes for the best.
 
-        With `noisy=True` this goes by the trials around it too, where `study.best_trial` is the
+        Under noise this goes by the trials around it too, where `study.best_trial` is the
         luckiest.
         """
-        is_estimated = self._options.noisy and len(study.directions) == 1
+        is_estimated = self._options.noisy is not False and len(study.directions) == 1
         with self._lock:
             found = self._search_of(study, catch_up=True).best_trial() if is_estimated else None
         return copy.deepcopy(best_feasible(study) if found is None else found)

@@ -21,6 +21,7 @@ from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 import sspcx
+from sspcx._running.judged import is_noisy
 from sspcx.hosting import Replica
 from sspcx_optuna import _attribute
 from sspcx_optuna._branches import BranchReplicas, is_of_a_branch
@@ -35,7 +36,7 @@ class Options:
     n_trials: int | None
     strategy: sspcx.Adaptive | sspcx.Classic
     seed: int | None
-    noisy: bool = False
+    noisy: bool | None = False
     constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None
     reference: tuple[float, ...] | None = None
 
@@ -121,7 +122,7 @@ class StudySearch:
             was_new = self._is_new(values, units, trial.number)
             return was_new
 
-        for _ in range(20):  # two processes that keep in step may both give way several times
+        for attempt in range(20):  # two processes that keep in step may both give way several times
             point, ticket = self._choose(replica, trial.number, is_new, held)
             self._proposals[trial.number] = {
                 name: (None if axis.is_moving else axis.scale, unit)
@@ -129,27 +130,35 @@ class StudySearch:
             }
             facts = {"layout": self._layout.fingerprint, "values": list(values.values())}
             self._tickets.write(study, trial, self._finished[-1], ticket=ticket, **facts)
-            if self._options.noisy:
-                return
             # Another process may have taken the same cell, corner or model step meanwhile. Each
             # looks after it has written, so at least one of the two sees the other.
-            if not was_new:
-                return  # the space is used up
+            if is_noisy(replica):
+                return  # settings may be tried again
             self._look_again(all_trials(study))
             if len(self._unabsorbed) == 1 or self._is_new(values, units, trial.number):
+                return
+            # It is a repeat, to find noise out, or else the space is used up.
+            if not was_new and (attempt or self._is_free(values, trial.number)):
                 return
 
     def _choose(
         self, replica: Replica, number: int, is_new: Callable[[Any], bool], held: dict[str, float]
     ) -> tuple[Any, Any]:
-        in_flight = max(sum(other.state == TrialState.RUNNING for other in self._unabsorbed) - 1, 0)
+        running = (each for each in self._unabsorbed if each.state == TrialState.RUNNING)
+        in_flight = [self._point_of(each) for each in running if each.number != number]
         if self._branches:
             axes = enumerate(self._layout.axes.items())
             units = {i: axis.scale.to_unit(held[name]) for i, (name, axis) in axes if name in held}
             rng = np.random.default_rng([self._stream, number, 3])
-            if found := self._branches.propose(is_new, units, in_flight, rng, self._options.noisy):
+            if found := self._branches.propose(is_new, units, len(in_flight), rng, is_noisy(replica)):
                 return found
         return replica.propose(number, is_new, in_flight=in_flight, seed=self._stream)
+
+    def _point_of(self, trial: FrozenTrial) -> list[float] | None:
+        """Return that of a running trial, if a sampler has chosen it yet."""
+        values = _attribute.read(trial, self._layout.fingerprint).get("values")
+        axes = self._layout.axes.values()
+        return values and [axis.scale.to_unit(v) for axis, v in zip(axes, values, strict=True)]
 
     def value(self, number: int, name: str, distribution: BaseDistribution) -> Any:
         """Return a parameter of a proposed trial, within the range that is asked for now."""
@@ -163,8 +172,9 @@ class StudySearch:
         return scale.external(unit)
 
     def best_trial(self) -> FrozenTrial | None:
-        """Return the complete, feasible trial at the search's best point, if there is any."""
-        point = (self._replica or self._rebuild()).best() if self._layout.axes else None
+        """Return the complete, feasible trial at the search's estimate, if there is any."""
+        replica = (self._replica or self._rebuild()) if self._layout.axes else None
+        point = replica.best() if replica and is_noisy(replica) else None
         complete = [
             trial
             for trial in self._finished
@@ -228,9 +238,10 @@ class StudySearch:
         return held
 
     def _is_new(self, values: dict[str, float], units: dict[str, float], number: int) -> bool:
-        taken = list(values.values())
+        return not self._tried.has(values, units) and self._is_free(values, number)
+
+    def _is_free(self, values: dict[str, float], number: int) -> bool:
+        """Say whether no other running trial has a setting."""
         others = (trial for trial in self._unabsorbed if trial.number != number)
-        return not self._tried.has(values, units) and all(
-            _attribute.read(trial, self._layout.fingerprint).get("values") != taken
-            for trial in others
-        )
+        taken, layout = list(values.values()), self._layout.fingerprint
+        return all(_attribute.read(trial, layout).get("values") != taken for trial in others)

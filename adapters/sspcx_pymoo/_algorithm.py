@@ -6,6 +6,7 @@ import math
 import time
 from dataclasses import replace
 from functools import cached_property
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,11 +18,11 @@ from pymoo.util.display.multi import MultiObjectiveOutput
 from pymoo.util.display.single import SingleObjectiveOutput
 
 import sspcx
-from sspcx._running.judged import judged_inequalities
+from sspcx._running.judged import is_a_repeat, is_noisy, judged_inequalities
 from sspcx.hosting import flag, resolve_strategy, whole_number
 from sspcx_pymoo._coding import Coding
 from sspcx_pymoo._front import FrontOutput, Individuals, population_of
-from sspcx_pymoo._memory import ask_for_new, estimate_of, note_results
+from sspcx_pymoo._memory import ask_for_new, estimate_of, forget_the_old, note_results
 from sspcx_pymoo._outcomes import FAILED, constraints_of, rank_of, standing_of, values_of
 from sspcx_pymoo._setup import check_keywords
 from sspcx_pymoo._termination import NoMoreProgress, limit
@@ -44,14 +45,15 @@ class SSPCX(Algorithm):
         sampling: the first points: a sampling operator, an array or a `Population`.
         repair: a repair operator, applied to every point before it is evaluated.
         termination: by default, stop when several restarts have found nothing better.
-        noisy: one point gives another value each time, so the optimum is an estimate.
+        noisy: whether one point gives another value each time, so that the optimum is an estimate.
+            By default that is found out.
         reference: the worst value of interest for each of several objectives.
         **kwargs: the keywords of every pymoo algorithm, such as `callback` and `seed`.
     """
 
     opt: Population | None
     output: Any
-    noisy = False
+    noisy: bool | None = False
     reference: Any = None
     _individuals: Individuals | None = None  # if there are several objectives
     _is_coded = False  # whether the core was told which variables are discrete
@@ -65,7 +67,7 @@ class SSPCX(Algorithm):
         sampling: Any = None,
         repair: Any = None,
         termination: Any = None,
-        noisy: bool = False,
+        noisy: bool | None = None,
         reference: Any = None,
         **kwargs: Any,
     ) -> None:
@@ -73,7 +75,8 @@ class SSPCX(Algorithm):
         kwargs.setdefault("output", SingleObjectiveOutput())
         super().__init__(termination=termination or NoMoreProgress(), **kwargs)
         self.strategy, self.pop_size, self.n_offsprings = strategy, pop_size, n_offsprings
-        self.sampling, self.repair, self.noisy = sampling, repair, flag("noisy", noisy)
+        self.sampling, self.repair = sampling, repair
+        self.noisy = None if noisy is None else flag("noisy", noisy)
         self.reference = reference
         self._settings()
 
@@ -168,9 +171,10 @@ class SSPCX(Algorithm):
         if self._individuals and self.n_offsprings is None and self._spent > _LONG_RUN:
             batch = min(_LATE_BATCH, max(self._generation - self._told, 1))
         count = math.ceil(room) if 0 < room < batch else batch
-        if self.repair is None or self.noisy or not self._coding.is_discrete:
+        if self.repair is None or not self._coding.is_discrete or is_noisy(self._core):
             return self._ask(count)
-        return ask_for_new(self._ask, count, self._coding, self._settings_seen)
+        is_wanted = partial(is_a_repeat, self._core)
+        return ask_for_new(self._ask, count, self._coding, self._settings_seen, is_wanted)
 
     def _ask(self, count: int) -> Population:
         points, individuals = self._core.ask(count), []
@@ -201,8 +205,9 @@ class SSPCX(Algorithm):
                 self._best, self.opt = rank, Population([individual])
         if self._individuals:
             self._individuals.add(points, individuals)
-        elif self.noisy:
+        elif self.noisy is not False and self.problem.n_constr:
             note_results(self._latest, map(np.ndarray.tobytes, points), individuals)
+            forget_the_old(self._latest)
         self._set_optimum()  # which pymoo returns from every tell
         self._told += len(individuals)
         # Values that were set by hand have not passed the evaluator, and must count all the same.
@@ -231,10 +236,10 @@ class SSPCX(Algorithm):
         if self._individuals:
             front = self._core.result.front
             if front and len(front.x):
-                judged = judged_inequalities(self._core) if self.noisy else None
+                judged = judged_inequalities(self._core) if is_noisy(self._core) else None
                 self.opt = self.pop = self._individuals.of(front, self._coding, judged)
             return
-        result = self._core.result if self.noisy else None
+        result = self._core.result if is_noisy(self._core) else None
         if result is not None and result.x is not None:
             (judged,) = judged_inequalities(self._core)
             self.opt = Population([estimate_of(result, self._coding, judged, self._latest)])

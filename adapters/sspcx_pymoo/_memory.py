@@ -18,13 +18,18 @@ _LATEST = 2000  # individuals: more than the core's estimate goes by
 
 
 def ask_for_new(
-    ask: Callable[[int], Population], count: int, coding: Coding, seen: set[bytes]
+    ask: Callable[[int], Population],
+    count: int,
+    coding: Coding,
+    seen: set[bytes],
+    is_wanted_again: Callable[[Array], bool],
 ) -> Population:
     """Ask until the settings are new, as a repair may lead many points to one."""
     fresh: list[Individual] = []
     for tries_left in reversed(range(_TRIES)):
         for individual in ask(count - len(fresh)):
-            if remember(coding.point(individual.X).tobytes(), seen) or not tries_left:
+            x = coding.point(individual.X)
+            if remember(x.tobytes(), seen) or is_wanted_again(x) or not tries_left:
                 fresh.append(individual)
         if len(fresh) == count:
             break
@@ -38,6 +43,11 @@ def note_results(
     for key, individual in zip(keys, individuals, strict=True):
         if key not in told or not told[key].CV[0] < individual.CV[0]:
             told[key] = individual
+
+
+def forget_the_old(told: dict[bytes, Individual]) -> None:
+    for old in list(told)[:-_LATEST] if len(told) > 2 * _LATEST else ():
+        del told[old]
 
 
 def estimate(design: Any, values: Array, judged: Array, told: Individual | None) -> Individual:
@@ -60,12 +70,10 @@ def estimate_of(
 ) -> Individual:
     """Return the core's estimate of the best point.
 
-    `told` has the individuals by their points, and loses the old ones that are not that.
+    `told` has the individuals by their points. That one becomes the latest, and so is kept.
     """
     assert result.x is not None
     key = result.x.tobytes()
     if key in told:
         told[key] = told.pop(key)
-    for old in list(told)[:-_LATEST]:
-        del told[old]
     return estimate(coding.design(result.x), np.array([result.fun]), judged, told.get(key))

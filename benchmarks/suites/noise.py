@@ -18,7 +18,7 @@ from benchmarks.report import print_table, where
 BUDGETS, REPEATS = (500, 5000), 4
 
 
-def ours(objective: Objective, budget: int, seed: int, noisy: bool) -> np.ndarray:
+def ours(objective: Objective, budget: int, seed: int, noisy: bool | None) -> np.ndarray:
     import sspcx
 
     return sspcx.minimize(objective, BOUNDS, budget=budget, seed=seed, noisy=noisy).x
@@ -33,6 +33,7 @@ def mean_of_cmaes(objective: Objective, budget: int, seed: int, lr_adapt: bool) 
 
 
 ENTRIES = {
+    "sspcx": partial(ours, noisy=None),
     "sspcx, noisy=True": partial(ours, noisy=True),
     "sspcx, noisy=False": partial(ours, noisy=False),
     "cmaes, its mean": partial(mean_of_cmaes, lr_adapt=False),

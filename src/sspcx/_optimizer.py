@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 
 from sspcx._ask_tell.ledger import Ledger
 from sspcx._ask_tell.objections import change_of_constraints, warn_of_the_kept
-from sspcx._ask_tell.reading import Constraints, read_tell
+from sspcx._ask_tell.reading import Constraints, read_points, read_tell
 from sspcx._domain.checks import MAX_BATCH, brief, whole_number
 from sspcx._domain.constraints import as_list
 from sspcx._domain.problem import Problem
 from sspcx._domain.result import Result
-from sspcx._domain.types import Numbers, Ranges
+from sspcx._domain.types import Array, Numbers, Ranges
 from sspcx._storage import checkpoint, pickling
 from sspcx._storage.checkpoint import PathLike
 from sspcx._storage.files import require_unused
@@ -37,7 +37,8 @@ class Optimizer:
         seed: a whole number of 0 or more; one seed gives one sequence.
         integrality: one flag a coordinate, true for those that take whole numbers.
         categorical: the same for choices: the whole numbers of the bounds, in no order.
-        noisy: one point gives another value each time. The result is then an estimate.
+        noisy: whether one point gives another value each time. By default that is found out, by
+            at most two repeats. Under noise the result is an estimate.
         equality_tolerance: how near to 0 an equality is met: one number, or one for each. By
             default 1e-4, times the equality's own size if that is under 1.
         objectives: how many values a point has, or their names. With several, the result has a
@@ -60,7 +61,7 @@ class Optimizer:
         seed: int | None = None,
         integrality: Numbers | None = None,
         categorical: Numbers | None = None,
-        noisy: bool = False,
+        noisy: bool | None = None,
         equality_tolerance: ArrayLike | None = None,
         objectives: int | Sequence[str] = 1,
         maximize: bool | Sequence[bool] | Mapping[str, bool] = False,
@@ -125,6 +126,19 @@ class Optimizer:
     def result(self) -> Result:
         """The best point so far, and why the search is done or that it is not."""
         return self._ledger.in_users_terms(self._ledger.result())
+
+    def predict(self, points: Any) -> tuple[Array, Array]:
+        """Return the mean value that the results so far suggest at each point, and its error.
+
+        The error is a standard error of that mean, without the noise of a further measurement.
+        With several objectives, both have a column for each. It changes nothing.
+
+        Args:
+            points: in any form that `tell` takes.
+        """
+        problem = self._ledger.problem
+        means, errors = self._ledger.predict(read_points(problem, points))
+        return problem.values.signed(means), errors
 
     def save(self, path: PathLike) -> None:
         """Write the whole state, pending points included, to a file. The write is atomic."""

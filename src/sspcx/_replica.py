@@ -15,7 +15,7 @@ from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Lasting, Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.population import as_member
-from sspcx._engine.proposals import Origin, PlainOrigin, Proposal, Request
+from sspcx._engine.proposals import Kind, Origin, PlainOrigin, Proposal, Request
 from sspcx._engine.search import Search
 from sspcx._storage import pickling
 from sspcx._storage.codec import term
@@ -25,7 +25,8 @@ from sspcx._storage.tickets import read_ticket, write_ticket
 from sspcx._strategies.adaptive.search import AdaptiveSearch
 from sspcx._strategies.choice import Strategy, describe, resolve_strategy, start_search
 from sspcx._strategies.classic import Classic
-from sspcx._strategies.estimate import Estimator
+from sspcx._strategies.noise.estimate import Estimator
+from sspcx._strategies.noise.measurements import Measurements
 from sspcx._strategies.single import SingleSearch
 
 _MOST_LEVELS = 2048  # an ordered coordinate with more is as good as continuous
@@ -55,7 +56,7 @@ def _levels_of(cells: Cells | None) -> Levels | None:
 class _Settings(NamedTuple):
     budget: int | None
     seed: int
-    noisy: bool
+    noisy: bool | None
     objectives: int
     reference: Array | None
 
@@ -77,8 +78,9 @@ class Replica:
     """
 
     _settings: _Settings
+    _measurements: Stored[Measurements]
     _search: Stored[Search]
-    _estimator: Stored[Estimator | None]
+    _estimator: Stored[Estimator]
     _unexplored: Annotated[list[int], Lasting("unexplored")]
     _copy: Search | None = None
 
@@ -90,7 +92,7 @@ class Replica:
         budget: int | None = None,
         strategy: Strategy | None = None,
         seed: int = 0,
-        noisy: bool = False,
+        noisy: bool | None = None,
         unexplored: Sequence[int] = (),
         objectives: int = 1,
         reference: ArrayLike | None = None,
@@ -115,15 +117,16 @@ class Replica:
 
     def _start(self, settings: _Settings) -> None:
         self._settings = settings
-        self._search = search = self._new_search()
-        noisy = settings.noisy
-        self._estimator = Estimator(search) if noisy and isinstance(search, SingleSearch) else None
+        levels = list(map(_levels_of, self._cells))
+        self._space = space = Space([(0, 1)] * len(levels), integrality=levels)
+        known = space.scale, space.choices, settings.objectives, settings.noisy
+        self._measurements = Measurements(*known)
+        self._search, self._estimator = self._new_search(), Estimator(self._measurements)
 
     def _new_search(self) -> Search:
-        budget, seed, noisy, objectives, reference = self._settings
-        space = Space([(0, 1)] * len(self._cells), integrality=list(map(_levels_of, self._cells)))
+        budget, seed, _, objectives, reference = self._settings
         draws, goal = Draws(np.random.default_rng(seed)), Objectives(objectives, reference)
-        search = start_search(self._strategy, space, budget, draws, noisy, goal)
+        search = start_search(self._strategy, self._space, budget, draws, self._measurements, goal)
         if isinstance(search, AdaptiveSearch):
             search.check.is_read = False
         return search
@@ -133,26 +136,34 @@ class Replica:
         number: int,
         is_new: Callable[[Array], bool],
         *,
-        in_flight: int = 0,
+        in_flight: int | Sequence[ArrayLike | None] = 0,
         seed: int | None = None,
     ) -> tuple[Array, Any]:
         """Return point `number` of the search, and a ticket of JSON data to `learn` it with.
 
-        Unless the search is noisy, a point that `is_new` refuses is moved further and further,
-        until one is new or it seems that none is left. The point returned is the last that `is_new`
-        saw. `in_flight` is how many others are being evaluated, and `seed` takes the place of the
-        replica's own for this point.
+        A point that `is_new` refuses is moved further and further, until one is new or it seems
+        that none is left; but not under noise, nor one of the two repeats that find noise out. The
+        point returned is the last that `is_new` saw. `in_flight` is how many others are being
+        evaluated, or better their points, with None for any that is not known. `seed` takes the
+        place of the replica's own for this point.
         """
         rng = np.random.default_rng([self._settings.seed if seed is None else seed, number, 1])
-        search = self._caught_up()
-        proposal = self._scout(search, in_flight, rng)
+        search, others = self._caught_up(), in_flight
+        others = others if isinstance(others, Sequence) else [None] * others
+        proposal = self._scout(search, len(others), rng)
         if proposal is None or not is_new(proposal.x):
-            is_unused = None if self._settings.noisy else is_new
-            request = Request(1, in_flight, is_unused, is_shared=True, is_rounded=True)
+            is_unused = None if self._may_repeat else is_new
+            request = Request(1, len(others), is_unused, is_shared=True, is_rounded=True)
+            request.pending = lambda: [np.asarray(x, float) for x in others if x is not None]
             proposal = search.propose_with(rng, number, request)
-        if self._settings.noisy:
+        if self._may_repeat or proposal.origin.kind is Kind.REPEAT:
             is_new(proposal.x)
         return proposal.x, write_ticket(proposal.origin)
+
+    @property
+    def _may_repeat(self) -> bool:
+        is_classic = isinstance(self._strategy, Classic)
+        return bool(self._settings.noisy) if is_classic else self._measurements.noise_matters
 
     def _caught_up(self) -> Search:
         """Return a search that has acted on all results.
@@ -237,15 +248,17 @@ class Replica:
 
     def _take(self, outcome: Outcome, origin: Origin | None) -> None:
         self._copy = None
-        member = self._search.take(outcome, origin)
-        if self._estimator:
-            self._estimator.add(member, outcome)
+        self._measurements.add(outcome, is_asked=origin is not None)
+        self._search.take(outcome, origin)
+        if isinstance(self._search, SingleSearch):
+            self._estimator.note()
 
     def best(self) -> Array | None:
-        """Return the best point learnt, which in a noisy search is an estimate."""
+        """Return the best point learnt, which under noise is an estimate."""
         if not isinstance(self._search, SingleSearch):
             return None
-        best = self._estimator.best() if self._estimator else self._search.tally.best
+        best, estimate = self._search.tally.best, self._estimator.best()
+        best = estimate.member if estimate and best and best.value > -math.inf else best
         return None if best is None else best.x.copy()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -260,5 +273,6 @@ class Replica:
         vars(self).update(extras)
         self._start(term(_Settings).read(state["results"]["problem"]))
         if not restore(self, state):
+            self._measurements.take_over(np.empty((0, 0)), np.empty((0, 0)), True)
             self._search.take_over(held_in(state["results"], n_equalities=0))
         self._search.set_budget(self._settings.budget)

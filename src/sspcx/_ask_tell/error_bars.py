@@ -23,6 +23,7 @@ from sspcx._probes.driver import Driver, Log, Measurement, Probe
 from sspcx._probes.jacobian import may_be_rough, measure_jacobian
 from sspcx._probes.pairs import size_of
 from sspcx._probes.uncertainty import column_errors, unscaled_covariance
+from sspcx._strategies.noise.measurements import Measurements
 from sspcx._strategies.single import SingleSearch
 from sspcx._trust_region.linearised import first_reach, linearised_step
 
@@ -54,13 +55,17 @@ class ErrorBars:
     _driver: Driver[None] | None = None
     are_absolute = False  # the residuals are in units of their known deviations
 
-    def __init__(self, search: SingleSearch, noisy: bool) -> None:
-        self._search, self._noisy = search, noisy
+    def __init__(self, search: SingleSearch, measurements: Measurements) -> None:
+        self._search, self._measurements = search, measurements
         self._is_real = ~search.space.is_discrete & (search.space.lower < search.space.upper)
 
     @property
     def _space(self) -> Space:
         return self._search.space
+
+    @property
+    def _noisy(self) -> bool:
+        return self._measurements.noise_matters
 
     def _cost(self, pairs: int) -> int:
         return 2 * pairs * int(self._is_real.sum()) + 1 + self._noisy

@@ -22,7 +22,7 @@ from sspcx._ask_tell.error_bars import ErrorBars
 from sspcx._ask_tell.given import Found, Given
 from sspcx._ask_tell.notes import Notes
 from sspcx._domain import told
-from sspcx._domain.checks import brief, fits_in_memory
+from sspcx._domain.checks import brief, fits_in_memory, frozen
 from sspcx._domain.notices import warn
 from sspcx._domain.outcome import Counts, Outcome
 from sspcx._domain.problem import Problem
@@ -37,16 +37,20 @@ from sspcx._engine.proposals import Kind, Origin
 from sspcx._engine.search import Search
 from sspcx._storage import checkpoint, layers
 from sspcx._storage.codec import term
-from sspcx._storage.held import held_in, without_constraints
+from sspcx._storage.held import held_in, values_in, without_constraints
 from sspcx._storage.parameters import moved_choices
 from sspcx._strategies.choice import Strategy, describe, resolve_strategy, start_search
 from sspcx._strategies.classic import PAPER_BUDGET, Classic
+from sspcx._strategies.noise.measurements import Measurements
 from sspcx._strategies.pareto.search import ParetoSearch
+
+_FEWEST = 5  # points, for a prediction
 
 
 class Ledger:
     given: Stored[Given]
     tolerance: Stored[Tolerance]
+    measurements: Stored[Measurements]
     search: Stored[Search]
     _asked: Stored[Asked]
     best: Stored[BestSoFar]
@@ -61,22 +65,28 @@ class Ledger:
         self.given = Given(constraints, problem)
         self.space, self.budget = self.given.space, problem.budget
         self.tolerance = Tolerance(problem.equality_tolerance)
-        draws, noisy = Draws(np.random.default_rng(problem.seed)), problem.noisy
-        search = start_search(self.strategy, self.space, self.budget, draws, noisy, problem.goal)
+        space, draws = self.space, Draws(np.random.default_rng(problem.seed))
+        measured = Measurements(space.scale, space.choices, problem.objectives, problem.noisy)
+        search = start_search(self.strategy, space, self.budget, draws, measured, problem.goal)
+        self.measurements = measured
         self.search, self.notes = search, Notes()
         is_front = problem.objectives > 1
         self.default_batch = 2 if is_front else self.search.run.n_offspring
-        # The paper's procedure does not look for repeats, and under noise they are of use.
-        may_repeat = noisy or (isinstance(self.strategy, Classic) and not self.space.grid)
         aims_precisely = is_front or getattr(self.strategy, "model", False)
-        self._asked = Asked(search, problem.points, may_repeat, aims_precisely)
+        self._asked = Asked(search, problem.points, self._may_repeat, aims_precisely)
         if isinstance(search, ParetoSearch):
-            self.best = BestFront(search, problem.aim)
+            self.best = BestFront(search, measured, problem.aim)
         else:
-            self.best = BestPoint(search, problem.aim, noisy)
-            self._error_bars = ErrorBars(search, noisy)
+            self.best = BestPoint(search, measured, problem.aim)
+            self._error_bars = ErrorBars(search, measured)
         self._reserve, self._is_measuring = 0, False  # of the budget, and for error bars
         self._has_warned = False  # of a point outside the space
+
+    def _may_repeat(self) -> bool:
+        """Say whether any point may be asked again. The paper's procedure does not look for that."""
+        if isinstance(self.strategy, Classic):
+            return bool(self.problem.noisy or not self.space.grid)
+        return self.measurements.noise_matters
 
     @property
     def spent(self) -> int:
@@ -279,12 +289,16 @@ class Ledger:
         if origin and origin.kind is Kind.DIFFERENCE and self._error_bars:
             self._error_bars.take(origin, outcome)
             origin = None
+        self.measurements.add(outcome, is_asked=origin is not None)
         member = self.search.take(outcome, origin)
         self.best.note(member, outcome, rows, i, now)
         return member
 
     def pending(self) -> Array:
         return self._asked.pending()
+
+    def is_a_repeat(self, x: Array) -> bool:
+        return self._asked.is_a_repeat(x)
 
     def why_done(self) -> str | None:
         if self.best.has_met_the_target():
@@ -298,7 +312,27 @@ class Ledger:
 
         `otherwise` is the reason to give if neither the budget nor the target is.
         """
-        return self.best.result(self.spent, self.why_done() or otherwise)
+        result = self.best.result(self.spent, self.why_done() or otherwise)
+        if result.fun_stderr is None or result.inequalities is None:
+            return result
+        # One result may show its luck, so they are those that the point was judged by.
+        assert self.constraint_counts
+        (judged,) = self.best.judged_inequalities(self.constraint_counts.equalities)
+        learnt = np.flatnonzero(self.given.are_learnt(self.constraint_counts)[0])[: len(judged)]
+        row, is_known = result.inequalities.copy(), ~np.isnan(judged[: len(learnt)])
+        row[learnt[is_known]] = judged[: len(learnt)][is_known]
+        return replace(result, inequalities=frozen(row))
+
+    def predict(self, points: Array) -> tuple[Array, Array]:
+        told.require_finite(points)
+        sample, least = self.measurements.whole_sample, max(self.space.dim + 1, _FEWEST)
+        if (count := len(np.unique(sample.points, axis=0))) < min(least, self.space.size):
+            raise ValueError(
+                f"predict needs values at {min(least, self.space.size):.0f} different points, and has "
+                f"{count}; tell more results first"
+            )
+        means, errors = sample.predict(self.space.reduce(points))
+        return (means, errors) if self.problem.objectives > 1 else (means[:, 0], errors[:, 0])
 
     def in_users_terms(self, result: Result) -> Result:
         return translated(result, self.problem.points, self.problem.values)
@@ -335,6 +369,8 @@ class Ledger:
             state = {"results": without_constraints(results, *shape)}
         if not layers.restore(self, state):
             counts = self.constraint_counts or kept
+            known = values_in(state["results"], self.space.dim, self.problem.objectives)
+            self.measurements.take_over(*known, are_feasible=counts == kept)
             self.search.take_over(held_in(state["results"], counts.equalities - kept.equalities))
         self._plan()
 

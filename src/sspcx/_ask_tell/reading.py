@@ -61,6 +61,13 @@ def require_one_order(points: Any, values: Any) -> None:
             )
 
 
+def read_points(problem: Problem, points: Any) -> Array:
+    """Return the coordinates of some points, which need no values."""
+    results = results_in("points", points := listed(points), problem, has_values=False)
+    numbers = told.read_points(results.points if results else points, problem.space.full_dim)
+    return problem.points.coordinates(numbers)
+
+
 def read_tell(
     problem: Problem,
     points: Any,

@@ -108,6 +108,12 @@ def flag(name: str, value: object) -> bool:
     return bool(value)
 
 
+def flag_or_none(name: str, value: object) -> bool | None:
+    if not (value is None or isinstance(value, bool | np.bool_)):
+        raise TypeError(f"{name}={brief(value)} is not a flag; pass True, False or None")
+    return None if value is None else bool(value)
+
+
 def fits_in_memory(name: str, count: int, each: int) -> None:
     if count * each > MAX_NUMBERS:
         raise ValueError(

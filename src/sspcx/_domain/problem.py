@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sspcx._domain.checks import MAX_OBJECTIVES, brief, flag, real_array, real_number, whole_number
+from sspcx._domain.checks import MAX_OBJECTIVES, brief, flag_or_none, real_array, real_number, whole_number
 from sspcx._domain.grid import Levels, LogLevels
 from sspcx._domain.space import Space
 from sspcx._domain.terms.bounds import in_coordinates
@@ -66,7 +66,7 @@ class Problem:
     seed: int | None
     integrality: list[Levels | None] | None  # of the categoricals too
     categorical: None
-    noisy: bool
+    noisy: bool | None
     equality_tolerance: Array | None
     objectives: int
     reference: Array | None
@@ -100,7 +100,7 @@ class Problem:
             self.target = tuple(signed(row).tolist())
         self.aim = None if self.target is None else signed(self.target)  # as the search has it
         self.seed = None if self.seed is None else whole_number("seed", self.seed, 0)
-        self.noisy = flag("noisy", self.noisy)
+        self.noisy = flag_or_none("noisy", self.noisy)
         self.tolerance = Tolerance(self.equality_tolerance)
         self.equality_tolerance = None if self.tolerance.is_default else self.tolerance.sizes
 
@@ -119,7 +119,7 @@ class Problem:
             "init_bounds": np.transpose(points.shown(space.init_bounds.T)).tolist(),
             "integrality": [each is not None and each.ordered for each in space.levels],
             "categorical": [each is not None and not each.ordered for each in space.levels],
-            "noisy": self.noisy,
+            "noisy": bool(self.noisy),  # the default was False when older files were written
             # The default reads as 1e-4, which it was when older files were written.
             "equality_tolerance": self.tolerance.sizes.tolist(),
             "seed": self.seed,

@@ -27,7 +27,8 @@ class Result:
     """The best point told so far. Until an evaluation succeeds, `x` is None and `fun` is inf.
 
     Attributes:
-        x, fun: the point and its value. With `noisy=True` both are estimates.
+        x, fun: the point and its value. Under noise both are estimates.
+        fun_stderr: the standard error of `fun`, if that is an estimate.
         params: the point as a dict, if the parameters have names.
         nfev: the number of results told.
         violation: 0 if the point is feasible.
@@ -50,6 +51,7 @@ class Result:
     history: tuple[tuple[int, Any], ...] = field(default=(), repr=False)
     _: KW_ONLY
     nfail: int = 0
+    fun_stderr: Any = field(default=None, repr=False)  # shaped as `fun`
     front: Front | None = field(default=None, repr=False)
     idle: int = field(default=0, repr=False)
     inequalities: Array | None = field(default=None, repr=False)
@@ -61,6 +63,7 @@ class Result:
     params: dict[str, Any] | None = field(default=None, repr=False)
     _objectives: list[str] | None = field(default=None, repr=False)  # their names
     _is_endless: bool = field(default=False, repr=False)  # the value is −inf, or on its way there
+    _has_found_noise: bool = field(default=False, repr=False)
 
     @property
     def success(self) -> bool:
@@ -76,8 +79,14 @@ class Result:
             shown["x"] = f"[{', '.join(map(with_error, self.x.tolist(), self.stderr))}]"
         elif self.params:
             shown["x"] = repr(self.params)
+        errors = 0.0 if self.fun_stderr is None else self.fun_stderr
+        values = [*map(with_error, np.ravel(self.fun).tolist(), np.resize(errors, np.size(self.fun)))]
         if self._objectives:
-            shown["fun"] = _braced(self._objectives, [*map(repr, np.ravel(self.fun).tolist())])
+            shown["fun"] = _braced(self._objectives, values)
+        elif self.fun_stderr is not None:
+            shown["fun"] = f"[{', '.join(values)}]" if self.front else values[0]
+        if self.fun_stderr is not None:
+            shown["fun"] += " (an estimate, as noise was found)" * self._has_found_noise
         if self.front:
             shown["front"] = f"<{len(self.front.x)} points>"
         names = ("params" if name == "x" and self.params else name for name in shown)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import NamedTuple
@@ -22,7 +22,8 @@ class Kind(Enum):
     GUESS = auto()  # by the user, as x0
     STEP = auto()  # by a trust-region method
     ACQUISITION = auto()  # by a Gaussian process
-    REPEAT = auto()  # as another evaluation of a point, under noise
+    REPEAT = auto()  # as another evaluation of a point, under noise or to find that out
+    TWIN = auto()  # all but at a point that has a result, to find out how rough the function is
     MUTANT = auto()  # by changing one coordinate of a member of a front
     CROSS = auto()  # by uniform crossover of two such members
     PROBE = auto()  # beside the best point, for the convergence check
@@ -147,10 +148,16 @@ class Request:
     turn: int = 0  # the index in the batch of the point that is being chosen
     taken: set[bytes] = field(default_factory=set)  # the keys of the batch's points so far
     key: Callable[[Array], bytes] = field(default=np.ndarray.tobytes)
+    pending: Callable[[], Sequence[Array]] = tuple  # those in flight that are known, oldest first
+    chosen: list[Array] = field(default_factory=list)  # by proposers, for this batch so far
+
+    def out(self) -> list[Array]:
+        """Return the points whose results are yet to come."""
+        return [*self.pending(), *self.chosen]
 
     def is_new(self, x: Array, kind: Kind = Kind.NEWCOMER) -> bool:
         """Say whether a point of some kind is worth asking, and may be."""
-        if kind is Kind.REPEAT and self.is_unused is None:
+        if kind is Kind.REPEAT:
             return True
         if kind in _MEASURING and self.is_pending:  # a probe is needed even if it has been tried
             return not self.is_pending(x) and self.key(x) not in self.taken

@@ -181,5 +181,6 @@ def _proposed_by(proposers: list[Proposer], request: Request, count: int) -> lis
         request.turn = turn
         if proposal := next(filter(None, (each(request) for each in proposers)), None):
             chosen.append(proposal)
+            request.chosen.append(proposal.x)
             request.taken.add(request.key(proposal.x))
     return chosen

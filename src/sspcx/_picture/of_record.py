@@ -17,7 +17,7 @@ from sspcx._picture import panels
 from sspcx._picture.evaluations import Column, Evaluations
 from sspcx._picture.panels import BEST, FAILED, FAINT, INFEASIBLE, PLAIN, Picture, label, tidy
 from sspcx._running.record.reading import Role
-from sspcx._surrogates.importance import Importance, importance_of, spread_out
+from sspcx._surrogates.importance import Importance, importance_of, spread_over_the_ranges
 
 _ACROSS, _MOST_SLICES, _SLICES_OF_MANY, _MOST_STRIPS = 4, 11, 7, 60
 _MOST_OBJECTIVES = 5  # that get bars
@@ -198,7 +198,7 @@ def _analyse(record: Evaluations) -> tuple[Indices, list[Importance | None]]:
         return rows, [None] * len(objectives)
     points = np.transpose([each.unit[rows] for each in record.parameters])
     choices = np.flatnonzero([each.role is Role.CHOICE for each in record.parameters])
-    spread = spread_out(points, choices)
+    spread = spread_over_the_ranges(points, choices)
     losses = record.losses[rows[spread], : len(objectives)].T
     return rows[spread], [importance_of(points[spread], each, choices) for each in losses]
 

@@ -1,7 +1,19 @@
-"""What the pymoo plugin needs of a noisy search, as pymoo works out by itself what is feasible."""
+"""What plugins need of a noisy search, as their hosts work out by themselves what is best."""
 
 from sspcx._domain.types import Array
 from sspcx._optimizer import Optimizer
+from sspcx._replica import Replica
+
+
+def is_noisy(search: Optimizer | Replica) -> bool:
+    """Say whether noise has been declared or found. Unlike its result, this takes no fit."""
+    measured = search._measurements if isinstance(search, Replica) else search._ledger.measurements
+    return measured.is_noisy
+
+
+def is_a_repeat(optimizer: Optimizer, x: Array) -> bool:
+    """Say whether a pending point has been asked again on purpose, to find noise out."""
+    return optimizer._ledger.is_a_repeat(x)
 
 
 def judged_inequalities(optimizer: Optimizer) -> Array:

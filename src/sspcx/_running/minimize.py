@@ -41,7 +41,7 @@ def minimize(
     seed: int | None = None,
     integrality: Numbers | None = None,
     categorical: Numbers | None = None,
-    noisy: bool = False,
+    noisy: bool | None = None,
     equality_tolerance: ArrayLike | None = None,
     objectives: int | Sequence[str] = 1,
     maximize: bool | Sequence[bool] | Mapping[str, bool] = False,

@@ -49,7 +49,7 @@ class Recheck:
         self._count, self._has_tried_a_neighbour = 0, False
         self._witness = notes.witness = notes.witness or _from_the_result(ledger)
         ahead = 0 if may_stop_early or not ledger.budget else min(ledger.wanted(), _AHEAD)
-        cost = 2 if ledger.problem.noisy else 1
+        cost = 2 if ledger.measurements.is_noisy else 1
         is_affordable = notes.rechecks + cost <= _SHARE * (ledger.spent + ahead)
         is_due = is_affordable or not notes.rechecks or notes.code != self._code
         self.awaited = self._witness if is_due else None
@@ -114,7 +114,7 @@ class Recheck:
         deviation = values.std(axis=0, ddof=min(len(values) - 1, 1))
         is_luck = np.abs(values - witness.values) <= luck * deviation
         is_luck |= self._are_like_the_neighbours(values)
-        is_noisy = (np.ptp(values, axis=0) > 0) | ledger.problem.noisy
+        is_noisy = (np.ptp(values, axis=0) > 0) | ledger.measurements.is_noisy
         is_borne_out = self._are_same(values, witness.values) | (is_luck & is_noisy)
         return bool(is_borne_out.any(axis=0).all())
 
@@ -124,7 +124,7 @@ class Recheck:
         A looser constraint leaves the old results true, and a noisy one was met by luck.
         """
         violations = {each.violation for each in self._looks}
-        is_noisy = len(violations) > 1 or self._ledger.problem.noisy
+        is_noisy = len(violations) > 1 or self._ledger.measurements.is_noisy
         return bool(witness.violation or min(violations) <= _LAST_DIGITS or is_noisy)
 
     @property
@@ -184,7 +184,7 @@ def _from_the_result(ledger: Ledger) -> Witness | None:
     """
     search, result = ledger.search, ledger.result()
     is_own = not (ledger.n_earlier or search.tally.unasked)
-    if isinstance(search, AdaptiveSearch) and search.tally.best and not ledger.problem.noisy:
+    if isinstance(search, AdaptiveSearch) and search.tally.best and not ledger.measurements.is_noisy:
         is_own = not search.tally.best.is_unasked
     if result.x is None or not (is_own and np.isfinite(result.fun).all()):
         return None

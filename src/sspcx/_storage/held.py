@@ -37,8 +37,8 @@ def values_in(results: Data, dim: int, n_objectives: int) -> tuple[Array, Array]
     parts = [np.hstack([each[:, :dim], each[:, first : first + n_objectives]]) for each in tables]
     members = term(list[Member]).read(results.get("population", []))
     parts += [np.append(each.x, each.value) for each in (*members, *(m for m, _ in held.results))]
-    if "noisy_results" in results:
-        parts += [row[:-1] for row in ARRAY.read(results["noisy_results"])]
+    if "measurements" in results:
+        parts += [row[:-1] for row in ARRAY.read(results["measurements"])]
     rows = np.unique(np.vstack([np.empty((0, dim + n_objectives)), *parts]), axis=0)
     rows = rows[np.isfinite(rows).all(axis=1)]
     return rows[:, :dim], rows[:, dim:]

@@ -35,7 +35,9 @@ class Surrogates(NamedTuple):
     constraints: GaussianProcess | None
 
 
-def fit_constraints(space: Space, points: Array, inequalities: Array) -> GaussianProcess | None:
+def fit_constraints(
+    space: Space, points: Array, inequalities: Array, noise: float = LEAST_NOISE
+) -> GaussianProcess | None:
     """Fit them, each in units of its size; or return None if one is over a fifth unknown."""
     columns = uncensored(inequalities[:, :MOST_CONSTRAINTS])
     is_known = np.isfinite(columns)
@@ -44,7 +46,7 @@ def fit_constraints(space: Space, points: Array, inequalities: Array) -> Gaussia
     known = np.where(is_known, columns, 0)
     sizes, filled = np.abs(known).max(axis=0), np.where(is_known, known, known.max(axis=0))
     targets = filled / np.where(sizes > 0, sizes, 1)
-    return GaussianProcess(Kernel(space.scale, space.choices), points, targets, LEAST_NOISE)
+    return GaussianProcess(Kernel(space.scale, space.choices), points, targets, noise)
 
 
 def acquire(
@@ -62,7 +64,7 @@ def acquire(
         means, deviations = surrogates.scores.predict(candidates)
         keys = [loss(means - beta * deviations[:, None])]
         if surrogates.constraints:
-            keys.append(np.maximum(surrogates.constraints.predict(candidates)[0], 0).sum(axis=1))
+            keys.append(np.maximum(surrogates.constraints.means(candidates), 0).sum(axis=1))
         return np.array(keys)
 
     unit = rng.uniform(-_OVERHANG, 1 + _OVERHANG, (_ANYWHERE, space.dim)).clip(0, 1)

@@ -11,6 +11,7 @@ from sspcx._domain.space import Space
 from sspcx._engine.draws import Draws
 from sspcx._strategies.adaptive.search import AdaptiveSearch
 from sspcx._strategies.classic import PLAN_NAMES, Classic, ClassicSearch
+from sspcx._strategies.noise.measurements import Measurements
 from sspcx._strategies.pareto.search import ParetoSearch
 from sspcx._strategies.settings import Adaptive
 from sspcx._strategies.single import SingleSearch
@@ -35,7 +36,7 @@ def start_search(
     space: Space,
     budget: int | None,
     draws: Draws,
-    noisy: bool,
+    measurements: Measurements,
     goal: Objectives,
 ) -> SingleSearch | ParetoSearch:
     if goal.objectives > 1:
@@ -44,10 +45,10 @@ def start_search(
                 f"strategy=Classic is the paper's procedure for one objective, and there are "
                 f"objectives={goal.objectives}; pass sspcx.Adaptive(), the default"
             )
-        return ParetoSearch(strategy, space, draws, noisy, goal)
+        return ParetoSearch(strategy, space, draws, measurements, goal)
     if isinstance(strategy, Classic):
         return ClassicSearch(strategy, space, budget, draws)
-    return AdaptiveSearch(strategy, space, budget, draws, noisy)
+    return AdaptiveSearch(strategy, space, budget, draws, measurements)
 
 
 def own_plans(strategy: Strategy) -> dict[str, Any]:

@@ -18,8 +18,6 @@ from sspcx._probes.driver import Reading
 class SingleTally(Tally):
     best: Annotated[Member | None, Lasting("best")] = None
     first_value: Annotated[float | None, Lasting("first_value")] = None  # that was feasible
-    # Under noise: a point, with its mean value.
-    estimate: Annotated[Member | None, Lasting("estimate")] = None
 
     def add(self, outcome: Outcome, is_unasked: bool = False) -> Member:
         """Count a result, and return it as a member."""

@@ -11,6 +11,9 @@ where s² = yᵀ (K + N)⁻¹ y / n is the likeliest signal variance.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from copy import copy
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,19 +22,34 @@ from sspcx._surrogates.regression import KernelRegression
 
 _OTHER_CHOICE = 0.22  # the squared distance between two choices, in start ranges
 _REACH = 20.0  # the square of how many length scales lie between opposite corners
-_RELEVANCE_SPREAD, _NOISE_SPREAD = 0.5, 1.0  # the prior deviations of their logarithms
+_RELEVANCE_SPREAD, _NOISE_SPREAD = 1.0, 2.0  # the prior deviations of their logarithms
+_SETTLED = 0.05  # a Newton step on those that is shorter is the last
+# A main effect is a Fourier series of period 2.5 ranges, with the spectrum of a Matérn 5/2 kernel.
+_FREQUENCIES = 2 * np.pi / 2.5 * np.arange(1, 7)
+_SPECTRUM = (1 + (_FREQUENCIES / 8) ** 2) ** -3
+_BEYOND = 0.25  # of the range: further out, the series would come round again
 LEAST_NOISE = 1e-4  # beside the signal's variance: it keeps K + N well conditioned
 
 
 class Kernel:
-    """Matérn 5/2, (1 + r + r²/3)·exp(−r), plus 1, plus the share of choices that agree.
+    """Matérn 5/2, (1 + r + r²/3)·exp(−r), plus 1, plus main effects.
 
     r² = 100/D · Σᵢ ρᵢ·((aᵢ − bᵢ) / lengthᵢ)², with a relevance ρᵢ for each coordinate. The 1 stands
-    for an unknown mean, and the last term gives each choice an effect of its own.
+    for an unknown mean. A main effect is what one coordinate adds, whatever the others are, so
+    every result teaches it. Choices always have one: the share of them that agree. The other
+    coordinates have one if the `lower` ends of their ranges are given.
     """
 
-    def __init__(self, lengths: Array, choices: Indices, relevances: Array | None = None) -> None:
-        self._choices = choices
+    def __init__(
+        self,
+        lengths: Array,
+        choices: Indices,
+        relevances: Array | None = None,
+        lower: Array | None = None,
+    ) -> None:
+        self._choices, self._lengths, self._lower = choices, lengths, lower
+        self._ordered = np.delete(np.arange(len(lengths)), choices)
+        self._known: tuple[Array, Array] | None = None  # some points, and their waves
         self._relevances = np.ones(len(lengths)) if relevances is None else relevances
         self._scaling = np.sqrt(self._relevances) / lengths
         self._scaling[choices] = 0
@@ -55,7 +73,19 @@ class Kernel:
         kernel: Array = (1 + distances * (1 + distances / 3)) * np.exp(-distances) + 1
         if len(self._choices):
             kernel += 1 - differences / len(self._choices)
+        if self._lower is not None and len(self._ordered):
+            if self._known is None or self._known[0] is not b:
+                self._known = b, self._waves(b)
+            kernel += (self._known[1] if a is b else self._waves(a)).dot(self._known[1].T)
         return kernel
+
+    def _waves(self, points: Array) -> Array:
+        """Return the terms of the series. Their products sum to the kernel of the main effects."""
+        unit = ((points - self._lower) / self._lengths)[:, self._ordered, None]
+        angles = unit.clip(-_BEYOND, 1 + _BEYOND) * _FREQUENCIES
+        amplitudes = np.sqrt(_SPECTRUM / (_SPECTRUM.sum() * len(self._lengths)))
+        waves: Array = np.hstack([np.cos(angles), np.sin(angles)]) * amplitudes
+        return waves.reshape(len(points), -1)
 
     def slopes(self, points: Array) -> Array:
         """Return the kernel's derivative by the squared distance, between each two points."""
@@ -74,16 +104,33 @@ class Kernel:
         return sums
 
 
+class Scatter(NamedTuple):
+    """That of repeats around their means, if those are the targets. It shows the noise alone."""
+
+    squares: float = 0.0  # their sum, ÷ N of one result
+    freedom: int = 0
+
+
+_NO_REPEATS = Scatter()
+
+
 class GaussianProcess(KernelRegression):
     """Columns of targets, fitted at the points. `noises` is the variance of each point's noise."""
 
     def __init__(
-        self, kernel: Kernel, points: Array, targets: Array, noises: Array | float
+        self,
+        kernel: Kernel,
+        points: Array,
+        targets: Array,
+        noises: Array | float,
+        scatter: Scatter = _NO_REPEATS,
     ) -> None:
-        self._kernel, self._points, self._noises = kernel, points, noises
+        self._kernel, self._points, self._noises, self._scatter = kernel, points, noises, scatter
         matrix = kernel(points, points)
         self._prior = float(matrix[0, 0])
         super().__init__(matrix, noises, targets)
+        self._freedom = len(points) + scatter.freedom
+        self._variance = (self.variance() * len(points) + scatter.squares) / self._freedom
 
     def likelihood_derivatives(self) -> tuple[Array, Array]:
         """Return the gradient and curvature of minus the log likelihood, by log ρᵢ and log N.
@@ -93,13 +140,16 @@ class GaussianProcess(KernelRegression):
         kernel, points = self._kernel, self._points
         root = self.whiten(np.eye(len(points)))
         inverse, slopes = root.T.dot(root), kernel.slopes(points)
-        weights = self.weights[:, 0] / math.sqrt(self.variance())
+        weights = self.weights[:, 0] / math.sqrt(self._variance)
         pulls = np.column_stack([kernel.parts(points, slopes * weights), self._noises * weights])
         of_noise = np.sum(self._noises * inverse.diagonal())
         traces = np.append(kernel.parts(points, slopes * inverse).sum(axis=0), of_noise)
         fits = weights.dot(pulls)  # a column of `pulls` is ∂K/∂θ·α
-        information = pulls.T.dot(inverse).dot(pulls) - np.outer(fits, fits) / len(points)
-        return (traces - fits) / 2, information / 2
+        information, of_repeats = pulls.T.dot(inverse).dot(pulls), self._scatter.squares / self._variance
+        traces[-1] += self._scatter.freedom
+        fits[-1] += of_repeats
+        information[-1, -1] += of_repeats
+        return (traces - fits) / 2, (information - np.outer(fits, fits) / self._freedom) / 2
 
     def means(self, points: Array) -> Array:
         """Return the mean of each output at the points."""
@@ -109,8 +159,36 @@ class GaussianProcess(KernelRegression):
     def predict(self, points: Array) -> tuple[Array, Array]:
         """Return the mean of each output at the points, and the deviation there."""
         shares = self.whiten(self._kernel(points, self._points).T)
-        variances = self.variance() * (self._prior - np.square(shares).sum(axis=0))
+        variances = self._variance * (self._prior - np.square(shares).sum(axis=0))
         return shares.T.dot(self._innovations), np.sqrt(np.maximum(variances, 0))
+
+    def expecting(self, points: Array, noise: float) -> GaussianProcess:
+        """Return it as it will be once some points have given what it predicts of them.
+
+        The mean stays, and the deviation near them falls (the kriging believer).
+        """
+        process = copy(self)
+        for x in points[:, None]:
+            shared = self._kernel(x, process._points)[0]
+            process.add(shared, self._prior, noise, shared.dot(process.weights))
+            process._points = np.vstack([process._points, x])
+        return process
+
+
+def tuned(
+    process_with: Callable[[Array], GaussianProcess],
+    logarithms: Array,
+    prior: Array,
+    steps: int,
+    least_noise: float = LEAST_NOISE,
+) -> Array:
+    """Return the logarithms of the relevances and the noise, after at most so many Newton steps."""
+    for _ in range(steps):
+        before, logarithms = logarithms, newton_step(process_with(logarithms), logarithms, prior)
+        logarithms[-1] = max(logarithms[-1], math.log(least_noise))
+        if np.abs(logarithms - before).max() < _SETTLED:
+            break
+    return logarithms
 
 
 def newton_step(process: GaussianProcess, logarithms: Array, prior: Array) -> Array:
@@ -123,7 +201,5 @@ def newton_step(process: GaussianProcess, logarithms: Array, prior: Array) -> Ar
     covariance[:-1, :-1] += _RELEVANCE_SPREAD**2  # all relevances may be off together
     precision = np.linalg.inv(covariance)
     step = np.linalg.solve(curvature + precision, -gradient - precision.dot(logarithms - prior))
-    if np.isfinite(step).all():
-        logarithms = logarithms + step / max(1, np.abs(step).max())
-        logarithms[-1] = max(logarithms[-1], math.log(LEAST_NOISE))
-    return logarithms
+    moved: Array = logarithms + step / max(1, np.abs(step).max())
+    return moved if np.isfinite(step).all() else logarithms.copy()

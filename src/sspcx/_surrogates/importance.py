@@ -12,11 +12,12 @@ import numpy as np
 
 from sspcx._domain.types import Array, Indices
 from sspcx._numerics.linalg import fitting
-from sspcx._surrogates.gaussian_process import GaussianProcess, Kernel, newton_step
+from sspcx._surrogates.gaussian_process import GaussianProcess, Kernel, tuned
+from sspcx._surrogates.sampling import spread_out
 from sspcx._surrogates.transforms import log_tailed, normal_scores
 
 MOST_COORDINATES = 300
-_FEWEST, _MOST, _CANDIDATES = 8, 400, 4000  # points: for a fit, and to choose those from
+_FEWEST, _MOST = 8, 400  # points in a fit
 _NEAR = 0.02  # of the ranges: a nearer point adds nothing to a picture of the whole
 _UNFLATTENED = 0.9  # the share of the values
 _RELEVANCE, _NOISE, _NEWTON_STEPS, _DRAWS = 0.1, 0.02, 12, 400
@@ -27,20 +28,9 @@ class Importance(NamedTuple):
     explained: float  # the share of the variance, with each point left out in turn
 
 
-def spread_out(points: Array, choices: Indices) -> Indices:
-    """Return points of the unit cube, each farthest from those before: a search crowds them."""
-    rows = np.unique(np.geomspace(1, len(points), _CANDIDATES // 2).astype(int) - 1)
-    rows = np.union1d(rows, np.linspace(0, len(points) - 1, _CANDIDATES // 2).astype(int))
-    candidates, distances, taken = points[rows], np.full(len(rows), np.inf), [0]
-    while len(taken) < _MOST:
-        offsets = candidates - candidates[taken[-1]]
-        offsets[:, choices] = offsets[:, choices] != 0
-        distances = np.minimum(distances, np.linalg.norm(offsets, axis=1))
-        if distances.max() <= (_NEAR if len(taken) >= _FEWEST else 0):
-            break
-        taken.append(int(distances.argmax()))
-    spread: Indices = rows[taken]
-    return spread
+def spread_over_the_ranges(points: Array, choices: Indices) -> Indices:
+    """Return the points that a picture of the whole goes by."""
+    return spread_out(points, choices, _MOST, _NEAR)
 
 
 def importance_of(points: Array, losses: Array, choices: Indices) -> Importance | None:
@@ -60,10 +50,8 @@ def importance_of(points: Array, losses: Array, choices: Indices) -> Importance 
         return GaussianProcess(kernel, points, scores, float(np.exp(logarithms[-1])))
 
     with fitting():
-        logarithms = prior = np.log([_RELEVANCE] * dim + [_NOISE])
-        for _ in range(_NEWTON_STEPS):
-            logarithms = newton_step(process_with(logarithms), logarithms, prior)
-        process = process_with(logarithms)
+        prior = np.log([_RELEVANCE] * dim + [_NOISE])
+        process = process_with(tuned(process_with, prior, prior, _NEWTON_STEPS))
         misses = process.weights[:, 0] / np.square(process.whiten(np.eye(count))).sum(axis=0)
         explained = 1 - float(np.square(misses).mean())
         return Importance(_total_indices(process, points, choices), explained)

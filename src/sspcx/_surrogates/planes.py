@@ -10,7 +10,7 @@ import numpy as np
 
 from sspcx._domain.types import Array
 from sspcx._surrogates.quadratic import Quadratic
-from sspcx._surrogates.smoothing import changes_of_repeats
+from sspcx._surrogates.sampling import changes_of_repeats
 
 
 def sum_of_squared_planes(offsets: Array, residuals: Array) -> Quadratic | None:

@@ -205,7 +205,7 @@ def _are_marked(own: TableResults, ledger: Ledger) -> bool:
 def _lacks_the_best(stored: StoredRecord, own: list[int], ledger: Ledger) -> bool:
     """Say whether no row bears out the search's result, or one of its own rows now beats that."""
     problem, result = ledger.problem, ledger.result()
-    if result.x is None or not result.history or result.front or problem.noisy:
+    if result.x is None or not result.history or result.front or ledger.measurements.is_noisy:
         return False
     rows = stored.results([*range(len(stored.table))])
     values = problem.values.signed(rows.values)[:, 0]

@@ -35,7 +35,7 @@ def results(old: Data, n_cells: int = 0) -> Data:
     dim, estimator = n_cells if is_replica else _dim_of(old["problem"]), old["estimator"]
     new: Data = {"strategy": old["strategy"]} | _search(old["search"], dim)
     if estimator:
-        new |= take(estimator, "noisy_results=results confirmations=confirmed")
+        new |= take(estimator, "measurements=results confirmations=confirmed")
         if kept := estimator["kept"]:
             new["earlier_estimate"] = {"member": result(kept["member"]), "error": kept["doubt"]}
     if not is_replica:

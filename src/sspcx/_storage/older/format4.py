@@ -20,8 +20,8 @@ from sspcx._storage.older.common import (
 def results(old: Data) -> Data:
     new = take(old, "problem strategy unexplored") | _search(old["search"])
     if estimator := old.get("best", old).get("estimator"):
-        new |= take(estimator, "noisy_results=rows confirmations=confirmed")
-        new["noisy_inequalities"] = estimator["constraints"]["rows"]
+        new |= take(estimator, "measurements=rows confirmations=confirmed")
+        new["measured_inequalities"] = estimator["constraints"]["rows"]
         if kept := estimator["kept"]:
             new["earlier_estimate"] = kept | {"member": result(kept["member"])}
     return new | _ledger(old) if "asked" in old else new
@@ -52,7 +52,7 @@ def _search(old: Data) -> Data:
     if "former" in population:
         own = "pool=rows pool_caveats=caveats pool_repeats=looks pool_numbers=numbers"
         new |= take(population, f"{own} pool_is_on_front=is_on_front")
-        new |= take(old["constraints"] or {}, "noisy_inequalities=rows")
+        new |= take(old["constraints"] or {}, "measured_inequalities=rows")
         return new | {"held_tables": [table("any", population["former"])]}
     if "phase" not in old:
         return new | take(population, "population_sum=sum swaps") | close_looks(old["convergence"])

@@ -1,5 +1,12 @@
 """The global surrogate: a Gaussian process of the whole range, which proposes acquisitions.
 
+It has the turns for as long as local steps cannot show a gain above the roughness:
+
+| the function | its turns |
+| is rough, by noise or jaggedness | all, until there are results enough for averaging |
+| has spikes | all if their rate varies, as no local run sees that; else some, to find out |
+| is smooth | those that steps leave, while the population is wide or has discrete values to change |
+
 It learns how much each coordinate matters. It keeps results across runs, and so knows what each
 choice has given.
 """
@@ -7,23 +14,26 @@ choice has given.
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Stored
-from sspcx._engine.population import Member
-from sspcx._engine.proposals import Kind, Origin, Proposal, Request
+from sspcx._engine.population import Member, points_of
+from sspcx._engine.proposals import Kind, Proposal, Request
 from sspcx._numerics.linalg import fitting
 from sspcx._strategies.acquisition import BASES, Surrogates, acquire, fit_constraints
 from sspcx._strategies.adaptive import tuning
 from sspcx._strategies.adaptive.runs.base import AdaptiveRun
 from sspcx._strategies.allowance import Allowance
 from sspcx._strategies.archive import Archive
+from sspcx._strategies.noise.measurements import Measurements
 from sspcx._surrogates.covariance import FULL_MATRIX_LIMIT
-from sspcx._surrogates.gaussian_process import GaussianProcess, Kernel, newton_step
+from sspcx._surrogates.gaussian_process import LEAST_NOISE, GaussianProcess, Kernel, tuned
 from sspcx._surrogates.results import MOST_CONSTRAINTS
+from sspcx._surrogates.spikes import Spikes
 from sspcx._surrogates.transforms import log_tailed, normal_scores
 
 
@@ -31,71 +41,103 @@ class GlobalSurrogate:
     _archive: Stored[Archive]
     _has_equalities: Stored[bool] = False  # for which it is too coarse
     _logarithms: Stored[Array]  # of each coordinate's relevance, and of the noise
-    _misses: Stored[int] = 0  # among reals: acquisitions in a row that the run had no use for
 
-    def __init__(self, dim: int, noisy: bool, allowance: Allowance) -> None:
-        self._noisy, self._allowance, self._archive = (
-            noisy,
-            allowance,
-            Archive(dim, tuning.Acquisition.memory),
-        )
-        self._prior = np.log(
-            [tuning.Acquisition.relevance] * dim
-            + [tuning.Acquisition.more_noise if noisy else tuning.Acquisition.noise]
-        )
-        self._logarithms = self._prior
+    def __init__(self, dim: int, measurements: Measurements, allowance: Allowance) -> None:
+        numbers = tuning.Acquisition
+        self._measurements, self._allowance = measurements, allowance
+        self._archive = Archive(dim, numbers.memory)
+        self._logarithms = self._prior = np.log([numbers.relevance] * dim + [numbers.noise])
         self._cached: tuple[Array, Surrogates, Array] | None = None
 
     @property
     def _is_ready(self) -> bool:
         return len(self._archive) >= tuning.Acquisition.fewest
 
+    @property
+    def _is_rough(self) -> bool:
+        return self._measurements.roughness > tuning.Acquisition.rough
+
+    def _spikes(self) -> dict[int | None, Spikes]:
+        """Return those of the value, under None, and of inequalities."""
+        if not self._measurements.noise_matters:
+            return {}
+        with fitting():
+            sample = self._measurements.sample
+            return {i: s for i, s in {None: sample.spikes[0], **sample.limits.spikes}.items() if s}
+        return {}
+
+    # Its turns
+
+    def share(self, run: AdaptiveRun) -> float:
+        """Return the share of the turns that it has before the run."""
+        measurements, numbers = self._measurements, tuning.Acquisition
+        if self._has_equalities or not self._is_ready or run.space.dim > FULL_MATRIX_LIMIT:
+            return 0.0
+        length = numbers.leads_for * (1 + measurements.roughness / numbers.rougher)
+        if measurements.count < min(length, numbers.longest_lead):
+            return float(self._is_rough and not run.residual_model)
+        if spikes := self._spikes():
+            return 1.0 if any(each.varies for each in spikes.values()) else numbers.survey
+        return 0.0
+
+    def lead(self, run: AdaptiveRun, request: Request) -> Proposal | None:
+        return self._acquire(self.share(run), run, request)
+
     def acquisition(self, run: AdaptiveRun, request: Request) -> Proposal | None:
-        """Propose a point, ever more seldom. Among reals, steps soon outdo it."""
-        space, age = run.space, run.tally.told / run.space.dim
-        beta, chance = tuning.Acquisition.beta, 1 / (1 + age / tuning.Acquisition.fades)
-        if not space.grid:
-            fading = 1 + (age / tuning.Acquisition.fades_if_smooth) ** 2
-            beta, chance = (
-                tuning.Acquisition.beta_if_smooth,
-                tuning.Acquisition.backing_off**self._misses / fading,
-            )
-        if self._is_ready and self._allowance.wins(chance, request, run.draws):
-            with fitting():
-                surrogates, bases = self._fitted(space)
-                x = acquire(surrogates, beta, np.ravel, bases, run, request)
-                return None if x is None else run.proposal(x, Kind.ACQUISITION)
+        """Propose a point for a turn that the steps have left."""
+        return self._acquire(self._share_of_the_rest(run), run, request)
+
+    def _share_of_the_rest(self, run: AdaptiveRun) -> float:
+        if run.space.grid:
+            return 1.0
+        if not self._may_serve(run):
+            return 0.0
+        offsets = (points_of(run.members) - run.members[0].x) / run.space.scale
+        width = float(np.median(np.square(offsets).mean(axis=1)))
+        return 1.0 if not run.is_full else min(width / tuning.Acquisition.wide**2, 1)
+
+    def _may_serve(self, run: AdaptiveRun) -> bool:
+        """Say so unless it would draw a later run back, or steps can follow the constraints."""
+        region = run.trust_region
+        return not (run.number or (region and region.merit.is_active))
+
+    def _acquire(self, chance: float, run: AdaptiveRun, request: Request) -> Proposal | None:
+        if not (chance and self._is_ready and self._allowance.wins(chance, request, run.draws)):
+            return None
+        numbers = tuning.Acquisition
+        with fitting():
+            (scores, constraints), bases = self._fitted(run.space, run.rng)
+            if out := request.out()[-numbers.believed :]:
+                scores = scores.expecting(np.array(out), math.exp(self._logarithms[-1]))
+            surrogates = Surrogates(scores, constraints)
+            x = acquire(surrogates, numbers.beta, np.ravel, bases, run, request)
+            return None if x is None else run.proposal(x, Kind.ACQUISITION)
         return None
 
-    def has_served(self, outcome: Outcome, origin: Origin) -> bool:
-        """Say whether the first run is over, has no use for it, or can step along constraints."""
-        return bool(
-            origin.run or outcome.is_constrained or self._misses == tuning.Acquisition.most_misses
-        )
+    # Its results
 
     def learn(
         self, run: AdaptiveRun, member: Member, outcome: Outcome, is_acquired: bool = False
     ) -> None:
         self._has_equalities |= outcome.n_equalities > 0
+        is_rough = self._is_rough or self._measurements.noise_matters
+        if run.number and not (is_rough or run.space.grid):
+            return
         self._cached = None
         # It must see what became of its own point, or it would choose that again.
-        if is_acquired or self._noisy or self._make_room_for(member, run.space):
+        if is_acquired or is_rough or self._make_room_for(member, run.space):
             row = outcome.constraints
             self._archive.add(member, None if row is None else row[:MOST_CONSTRAINTS])
         if is_acquired:
             self.tune(run.space, tuning.Acquisition.tunings)
-        if is_acquired and not run.space.grid:
-            self._misses = (
-                min(self._misses + 1, tuning.Acquisition.most_misses) if run.is_poor(member) else 0
-            )
 
     def tune(self, space: Space, steps: int) -> None:
         """Learn the relevances and the noise, by Newton steps on the marginal likelihood."""
         if self._is_ready and space.dim <= FULL_MATRIX_LIMIT:
             with fitting():
-                for _ in range(steps):
-                    scores = self._fit(space).scores
-                    self._logarithms = newton_step(scores, self._logarithms, self._prior)
+                process_with = partial(self._process, space, self._targets(space, None)[0])
+                self._logarithms = tuned(process_with, self._logarithms, self._prior, steps)
+                self._cached = None
 
     def _make_room_for(self, member: Member, space: Space) -> bool:
         """Drop a worse result that is very near, and say if this one is worth keeping.
@@ -115,29 +157,45 @@ class GlobalSurrogate:
             archive.remove(i)
         return is_better
 
-    def _fitted(self, space: Space) -> tuple[Surrogates, Array]:
+    # Its fit
+
+    def _fitted(self, space: Space, rng: np.random.Generator) -> tuple[Surrogates, Array]:
         """Return the fit, and the best few points."""
-        if self._cached is None or self._cached[0] is not space.scale:
-            fit, points = self._fit(space), self._archive.results.points
-            order = self._archive.ranking()
-            if self._noisy:  # the best results are the luckiest
-                order = fit.scores.predict(points)[0][:, 0].argsort(kind="stable")
-            self._cached = space.scale, fit, points[order[:BASES]]
+        if self._cached is None or self._cached[0] is not space.scale or self._spikes():
+            points, (scores, constraints) = self._archive.results.points, self._targets(space, rng)
+            fit, order = self._process(space, scores, self._logarithms), self._archive.ranking()
+            if self._is_rough or self._measurements.noise_matters:  # the best results are the luckiest
+                excesses = np.maximum(constraints.means(points), 0) if constraints else points[:, :0]
+                order = np.lexsort((fit.means(points)[:, 0], excesses.sum(axis=1)))
+            self._cached = space.scale, Surrogates(fit, constraints), points[order[:BASES]]
         return self._cached[1:]
 
-    def _fit(self, space: Space) -> Surrogates:
-        points, violations, values, told, _ = self._archive.results
-        constraints = None if self._has_equalities else fit_constraints(space, points, told)
+    def _process(self, space: Space, scores: Array, logarithms: Array) -> GaussianProcess:
+        kernel = Kernel(space.scale, space.choices, np.exp(logarithms[:-1]), space.start_lower)
+        points = self._archive.results.points
+        return GaussianProcess(kernel, points, scores[:, None], math.exp(logarithms[-1]))
+
+    def _targets(
+        self, space: Space, rng: np.random.Generator | None
+    ) -> tuple[Array, GaussianProcess | None]:
+        """Return a score for each result, and the fit of the inequalities if they have one."""
+        numbers, (points, violations, values, told, _) = tuning.Acquisition, self._archive.results
+        values, told = values.copy(), told.copy()
+        for i, spikes in self._spikes().items():
+            if i is None or i < told.shape[1]:
+                column = values if i is None else told[:, i]
+                risks = spikes.drawn(points, rng) if rng else spikes.predict(points)[0]
+                column[:] = spikes.bulk(points, column) + risks
+        noise = LEAST_NOISE + self._measurements.roughness**2 / 2
+        constraints = None if self._has_equalities else fit_constraints(space, points, told, noise)
         if constraints:  # or else the scores have to show what is infeasible
             violations = np.zeros(len(values))
         tiers, keys = self._archive.tiers(), np.zeros(len(values), dtype=int)
         for column in (violations, tiers, values):
             keys = keys * len(values) + np.unique(column, return_inverse=True)[1]
-        scores = normal_scores(keys)
-        if (heights := log_tailed(np.where(violations + tiers, np.inf, values))) is not None:
-            scores = (
-                tuning.Acquisition.by_rank * scores + (1 - tuning.Acquisition.by_rank) * heights
-            )
-        kernel = Kernel(space.scale, space.choices, np.exp(self._logarithms[:-1]))
-        noise = math.exp(self._logarithms[-1])
-        return Surrogates(GaussianProcess(kernel, points, scores[:, None], noise), constraints)
+        scores, values = normal_scores(keys), np.where(violations + tiers, np.inf, values)
+        if (heights := log_tailed(values, numbers.unflattened)) is None:
+            heights = log_tailed(values)
+        if heights is not None:
+            scores = numbers.by_rank * scores + (1 - numbers.by_rank) * heights
+        return scores, constraints

@@ -38,9 +38,10 @@ from sspcx._strategies.adaptive.start_range import StartRange
 from sspcx._strategies.adaptive.takeover import Takeover
 from sspcx._strategies.adaptive.warm_start import WarmStart
 from sspcx._strategies.allowance import Allowance
+from sspcx._strategies.noise.measurements import Measurements
+from sspcx._strategies.noise.second_look import is_looking, second_look
 from sspcx._strategies.settings import Adaptive, Tolerant
 from sspcx._strategies.single import SingleSearch, SingleTally
-from sspcx._surrogates.covariance import FULL_MATRIX_LIMIT
 
 _Run = TypeVar("_Run", bound=AdaptiveRun)
 
@@ -50,24 +51,29 @@ class AdaptiveSearch(SingleSearch):
     schedule: Stored[Schedule]
     run: Stored[AdaptiveRun]  # after those two, as `new_run` reads them
     allowance: Stored[Allowance | None]
-    global_surrogate: Stored[GlobalSurrogate | None] = None  # until it has served
+    global_surrogate: Stored[GlobalSurrogate | None] = None  # if there is a range for it
     check: Stored[ConvergenceCheck]
     scaling: Stored[Scaling | None] = None  # the search for scales, while it is under way
     warm_start: Stored[WarmStart]
     _inherited: Stored[Held | None] = None  # until the search goes on, so that a save loses none
 
     def __init__(
-        self, settings: Adaptive, space: Space, budget: int | None, draws: Draws, noisy: bool
+        self,
+        settings: Adaptive,
+        space: Space,
+        budget: int | None,
+        draws: Draws,
+        measurements: Measurements,
     ) -> None:
-        self._local_size, self._noisy = settings.population_size or local_size(space.dim), noisy
+        self._local_size = settings.population_size or local_size(space.dim)
+        self.measurements = measurements
         fits_in_memory("population_size", self._local_size, space.dim)
         self.tally, self.draws, self.start_range = SingleTally(budget), draws, StartRange(space)
         self.schedule = Schedule(self.start_range.space, self.tally)
         shares = tuning.Allowance.per_coordinate, tuning.Allowance.lasting_share
         self.allowance = Allowance(space.dim, self.tally, *shares) if settings.model else None
-        has_range = not self.start_range.is_by_the_guess and space.dim <= FULL_MATRIX_LIMIT
-        if self.allowance and (space.grid or has_range):
-            self.global_surrogate = GlobalSurrogate(space.dim, noisy, self.allowance)
+        if self.allowance and self.setup().has_a_surrogate:
+            self.global_surrogate = GlobalSurrogate(space.dim, measurements, self.allowance)
         tolerance = settings.negligible if isinstance(settings, Tolerant) else None
         self.check = ConvergenceCheck(self.start_range, tolerance)
         self.warm_start = WarmStart()
@@ -84,8 +90,11 @@ class AdaptiveSearch(SingleSearch):
         run, start, surrogate = self.run, self.start_range, self.global_surrogate
         may_leap = start.is_in_doubt and len(run.members) > 0
         may_acquire = surrogate and run.heeds_models(can_breed)
+        look = partial(second_look, self.measurements, run, bool(surrogate))
         return (
             self._probe if self.scaling or self.check.is_under_way else None,
+            look if self._may_look() else None,
+            partial(surrogate.lead, run) if surrogate and surrogate.share(run) else None,
             partial(start.leap_alone, run) if may_leap else None,
             # Local: a wrap around a bound, a repeat under noise, a trust-region step.
             # Cataclysm: a mutant. Trend: the cloud's centre. Averaging: a repeat of the estimate.
@@ -93,6 +102,17 @@ class AdaptiveSearch(SingleSearch):
             partial(start.leap_across, run) if may_leap and self.schedule.is_first_run else None,
             partial(surrogate.acquisition, run) if surrogate and may_acquire else None,
         )
+
+    def _may_look(self) -> bool:
+        """Say whether to find noise out. Steps that do as predicted have not met any yet."""
+        region, surrogate = self.run.region_in_use, self.global_surrogate
+        is_gaining = region and region.is_gaining and not (surrogate and region.is_plain)
+        return not is_gaining and is_looking(self.measurements, wants_roughness=bool(surrogate))
+
+    @property
+    def is_on_the_whole_range(self) -> bool:
+        """Whether the global surrogate has all turns, so that the run is idle and has not ended."""
+        return bool(self.global_surrogate and self.global_surrogate.share(self.run) == 1)
 
     def _probe(self, request: Request) -> Proposal | None:
         if self.scaling:
@@ -112,6 +132,12 @@ class AdaptiveSearch(SingleSearch):
         if origin.run > self.run.number:
             self.run.number = origin.run - 1
             self.report(Event.ENDED_ELSEWHERE)
+        is_a_copy = origin.kind is Kind.TWIN or (
+            origin.kind is Kind.REPEAT and not self.measurements.noise_matters
+        )
+        if is_a_copy and not self.measurements.roughness:  # it has nothing new to teach
+            self._show_the_check(member, outcome, None)
+            return member
         # Each returns whether the result goes on, or is used up.
         if (
             self._show_the_check(member, outcome, origin)
@@ -126,7 +152,8 @@ class AdaptiveSearch(SingleSearch):
 
     def _show_the_check(self, member: Member, outcome: Outcome, origin: Origin | None) -> bool:
         check, run, best, now = self.check, self.run, self.tally.best, self.tally.evaluations
-        if best is None or self._noisy:
+        if best is None or self.measurements.noise_matters or self.is_on_the_whole_range:
+            check.cancel()
             return True
         verdict = check.note(member, outcome, origin, best, now)
         if verdict is Verdict.GAINED:
@@ -181,27 +208,20 @@ class AdaptiveSearch(SingleSearch):
         if self.allowance is None:
             return True
         self.allowance.note(origin)
-        if surrogate and surrogate.has_served(outcome, origin):
-            self.retire_the_global_surrogate()
-        if self.global_surrogate:
-            self.global_surrogate.learn(run, member, outcome, origin.kind is Kind.ACQUISITION)
+        if surrogate:
+            surrogate.learn(run, member, outcome, origin.kind is Kind.ACQUISITION)
         if origin.run == run.number:
             run.add_to_model(member, outcome, origin.prediction)
         # Among reals, a poor acquisition lies far off, and as a parent would lengthen every step.
         is_far = origin.kind is Kind.ACQUISITION and not run.space.grid
-        return not (is_far and run.is_poor(member) and run.can_breed())
-
-    def retire_the_global_surrogate(self) -> None:
-        """Drop it among reals, where it only finds the first run a valley."""
-        if not self.space.grid:
-            self.global_surrogate = None
+        return not (is_far and run.is_full and (run.is_poor(member) or not run.can_breed()))
 
     def enrol(self, member: Member, origin: Origin) -> None:
         """Give the present run a result for its population, and report what comes of it."""
         run, was_full = self.run, self.run.is_full
         event = run.take(member, origin)
-        if isinstance(run, Averaging) and run.estimate:
-            self.tally.estimate = run.estimate
+        if self.is_on_the_whole_range:
+            return
         if was_full and not (event or self.check.is_under_way):
             event = run.review(origin)
         if event:
@@ -281,7 +301,7 @@ class AdaptiveSearch(SingleSearch):
         check, run, best = self.check, self.run, self.tally.best
         return Situation(
             is_probing=bool(self.scaling) or check.is_under_way,
-            needs_a_check=bool(best and not self._noisy and check.is_due(best, run.now, True)),
+            needs_a_check=bool(best and not run.setup.noisy and check.is_due(best, run.now, True)),
             has_found_nothing=check.has_found_nothing,
             check_was_final=check.is_final,
             has_residuals=check.residuals is not None,
@@ -329,7 +349,7 @@ class AdaptiveSearch(SingleSearch):
     def setup(self) -> Setup:
         """Return what a run that begins now is given."""
         start = self.start_range
-        given = self.draws, self.tally, self._local_size, self._noisy, self.allowance
+        given = self.draws, self.tally, self._local_size, self.measurements, self.allowance
         return Setup(start.space, *given, start.is_by_the_guess, start.near_if_narrower)
 
     def new_run(self, kind: type[_Run]) -> _Run:

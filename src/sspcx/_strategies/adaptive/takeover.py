@@ -59,14 +59,11 @@ class Takeover:
         search.switch_to(run := self._begin_the_run(), self._old.number)
         if not isinstance(run, Trend):
             self._fill(run)
-        estimate = search.tally.estimate
-        # It may be that of an earlier run, unless this one is repeating it.
-        estimate = estimate if estimate and self._results_at(estimate.x) else None
-        if run.setup.noisy and self._members and (len(self._cloud) or estimate):
+        estimate = search.measurements.sample.centre if run.setup.noisy else None
+        if run.setup.noisy and self._members and (len(self._cloud) or estimate is not None):
             search.run = averaging = search.new_run(Averaging)
             averaging.go_on_from(run)
             averaging.take_over(self._cloud, self._latest(), estimate)
-            search.tally.estimate = averaging.estimate or search.tally.estimate
         elif run.is_full and (event := run.on_full()):
             search.report(event)
         for result in self._unasked():
@@ -80,8 +77,6 @@ class Takeover:
             self._old.measure_in(search.start_range.space)
             residuals = (each.residuals for each in self._results_at(best.x))
             search.check.take_over(best, next((r for r in residuals if r is not None), None))
-        if now and not self._of_any_run:
-            search.retire_the_global_surrogate()
         if search.global_surrogate:
             for result in self._of_any_run:
                 search.global_surrogate.learn(self._old, *result)

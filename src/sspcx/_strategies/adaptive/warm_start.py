@@ -70,7 +70,7 @@ class WarmStart:
             return
         search.check.cancel()  # they are no sign that this run has stalled
         _begin_the_run(old, search)
-        if search.tally.evaluations or not _have_converged(old, search.run):
+        if search.tally.evaluations or search.is_on_the_whole_range or not _have_converged(old, search.run):
             return
         if sides := old.untried_sides():  # they may have converged on a bound that is gone
             search.ask_first(sides)
@@ -107,8 +107,6 @@ def replay(told: list[Ranked], search: AdaptiveSearch) -> None:
     """Begin a run's models with old results, and adapt them as if they had chosen those."""
     if region := search.run.trust_region:
         region.replay(told)
-        if region.merit.is_active:
-            search.retire_the_global_surrogate()
     if search.global_surrogate:
         search.global_surrogate.tune(search.space, tuning.Acquisition.tunings_for_old)
 
@@ -145,7 +143,6 @@ def _move_on(old: OldResults, search: AdaptiveSearch) -> None:
         schedule.mutated = old.best
     search.report(Event.ENDED_ELSEWHERE)
     schedule.parking.park(ended, was_near, idle=ended.review_size)
-    search.retire_the_global_surrogate()
     if isinstance(run := search.run, Cataclysm):
         run.patience -= len(mutants)
         for member in mutants:

@@ -2,18 +2,28 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from sspcx._domain.types import Array
 from sspcx._numerics.linalg import fitting
 from sspcx._strategies.pareto.search import ParetoSearch
-from sspcx._surrogates.smoothing import smooth
+from sspcx._surrogates.smoothing import Smoother
 
 _FITTED, _ANCHORS = 200, 30  # points in a fit: those nearest to so many members along the front
+_HUGE = 5  # times the way from the least value to the median
 
 
-def front_of(search: ParetoSearch) -> tuple[Array, Array, float]:
-    """Return the points and objectives of the front, by its first objective; and its violation.
+class Reported(NamedTuple):
+    points: Array
+    objectives: Array
+    errors: Array | None  # standard errors, if those are estimates
+    violation: float
+
+
+def front_of(search: ParetoSearch) -> Reported:
+    """Return the front, in the order of its first objective.
 
     Under noise, the members on it are the luckiest, so all near it are judged by their neighbours.
     """
@@ -21,12 +31,13 @@ def front_of(search: ParetoSearch) -> tuple[Array, Array, float]:
 
     pool, space = search.run.pool, search.space
     indices, objectives = pool.front, pool.objectives[pool.front]
-    violation = pool.front_violation
-    if search.noisy and len(indices):
+    violation, stderrs = pool.front_violation, None
+    if search.measurements.is_noisy and len(indices):
+        sample = search.measurements.sample
         peers = np.flatnonzero(pool.of_its_grade() & pool.has_values)
-        if search.constraints and not violation:
+        if not violation:
             with fitting():
-                is_met, violation = search.constraints.screen(space, pool.points[peers], peers >= 0)
+                is_met, violation = sample.limits.screen(pool.points[peers], peers >= 0)
                 peers = peers[is_met]
         indices = peers[is_nondominated(pool.bounded(peers))]
         objectives = pool.objectives[indices]
@@ -36,25 +47,31 @@ def front_of(search: ParetoSearch) -> tuple[Array, Array, float]:
         with fitting():
             points, looks = pool.points[peers], pool.looks[peers]
             fits = [
-                smooth(space.scale, space.choices, points, each, looks)
+                Smoother(points, _flattened(each), space.choices, looks=looks).predict(points)
                 for each in pool.bounded(peers).T
             ]
             means, errors = np.transpose(fits, (1, 2, 0))
             if np.isfinite(means + errors).all():
                 kept = np.flatnonzero(is_nondominated(means + errors))
                 kept = kept[is_nondominated(means[kept])]
-                indices, objectives = peers[kept], means[kept]
+                indices, objectives, stderrs = peers[kept], means[kept], errors[kept]
     order = np.lexsort(objectives.T[::-1])
-    return pool.points[indices[order]], objectives[order], violation
+    stderrs = None if stderrs is None else stderrs[order]
+    return Reported(pool.points[indices[order]], objectives[order], stderrs, violation)
+
+
+def _flattened(values: Array) -> Array:
+    """Cut down huge values, which would hide the rest from a fit."""
+    least, middle = np.sort(values)[[0, len(values) // 2]]
+    return np.minimum(values, middle + _HUGE * (middle - least or np.inf))
 
 
 def inequalities_of(search: ParetoSearch, points: Array, n_equalities: int) -> Array:
     """Return the rows by which members of a noisy front are judged."""
-    assert search.constraints
     pool = search.run.pool
     indices = [(pool.points == x).all(axis=1).argmax() for x in points]
     means = pool.results().constraints[indices, pool.n_objectives + n_equalities :]
-    return search.constraints.estimated(search.space, points, means)
+    return search.measurements.sample.limits.estimated(points, means)
 
 
 def balanced(objectives: Array, *wishes: Array | None) -> int:

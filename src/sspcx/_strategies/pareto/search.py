@@ -19,7 +19,8 @@ from sspcx._engine.population import Member
 from sspcx._engine.proposals import Batch, Kind, Origin, Proposal, Proposer, Request
 from sspcx._engine.run import Plans
 from sspcx._engine.search import Search
-from sspcx._strategies.noisy_constraints import ConstraintLog
+from sspcx._strategies.noise.measurements import Measurements
+from sspcx._strategies.noise.second_look import is_looking, second_look
 from sspcx._strategies.pareto import plans, tuning
 from sspcx._strategies.pareto.models import ParetoModels
 from sspcx._strategies.pareto.population import ParetoMember
@@ -33,15 +34,14 @@ _MODELLED_AT_ONCE = 64  # of the points in flight
 class ParetoSearch(Search):
     run: Stored[ParetoRun]
     models: Stored[ParetoModels | None]
-    constraints: Stored[ConstraintLog | None]  # under noise
     _gains: Stored[Array]  # fading means, for each kind
     gained_at: Annotated[int, Lasting("gained_at")] = 0  # when the front last took a result in
 
     def __init__(
-        self, settings: Adaptive, space: Space, draws: Draws, noisy: bool, goal: Objectives
+        self, settings: Adaptive, space: Space, draws: Draws, measurements: Measurements, goal: Objectives
     ) -> None:
         super().__init__(run := ParetoRun(settings.population_size, space, draws, goal))
-        self.noisy, self.constraints = noisy, ConstraintLog() if noisy else None
+        self.measurements = measurements
         run.plans = Plans(
             lambda _: plans.selection_plan(run),
             self._generate,
@@ -64,7 +64,9 @@ class ParetoSearch(Search):
         The surrogates have one share of turns, which acquisitions and steps divide.
         """
         models, has_front = self.models, can_breed and len(self.run.pool.front) > 0
-        if has_front and self.noisy:
+        if is_looking(self.measurements, wants_roughness=False):
+            yield partial(second_look, self.measurements, self.run, False)
+        if has_front and self.measurements.noise_matters:
             yield self._repeat
         if models and can_breed and models.is_available():
             share = float(self._shares()[0])
@@ -116,9 +118,8 @@ class ParetoSearch(Search):
             origin, tally.made = run.origin(), tally.made + 1
         tally.evaluations += 1
         child = ParetoMember.of(outcome, tally.evaluations, run.goal.objectives)
-        if self.constraints:
-            self.constraints.add(outcome)
-        if self.noisy and len(twins := np.flatnonzero((pool.points == child.x).all(axis=1))):
+        may_be_a_repeat = self.measurements.is_noisy or origin.kind is Kind.REPEAT
+        if may_be_a_repeat and len(twins := np.flatnonzero((pool.points == child.x).all(axis=1))):
             if not child.value and pool.has_values[twins[0]]:
                 pool.average(int(twins[0]), child, outcome.n_equalities)
             return child

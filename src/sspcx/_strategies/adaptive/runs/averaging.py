@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from statistics import median_low
 
 import numpy as np
@@ -27,21 +27,19 @@ from sspcx._strategies.adaptive import tuning
 from sspcx._strategies.adaptive.controller import Event
 from sspcx._strategies.adaptive.runs.base import AdaptiveRun, Setup
 from sspcx._strategies.adaptive.runs.trend import Cloud, interquartile_range
-from sspcx._strategies.estimate import tamed, typical_difference
 from sspcx._surrogates.covariance import rank_weights
 from sspcx._surrogates.planes import squared_noise, sum_of_squared_planes
 from sspcx._trust_region.subproblem import Bounds, solve_in_bounds
 
 _LARGEST = 1e307  # the difference of two larger values could overflow
-_FEWEST_REPEATS = 3  # before their mean counts: fewer have no median to show an outlier by
+_OUTLYING = 4  # times the median: a larger difference of two repeats counts as this
+_SETTLED = 3  # reviews that another release's estimate counts for
 _SHAPED = 4  # times the results between reviews: so many of another release's show its cloud
 _UNKNOWN = 1e9  # times a range that was made up
 
 
 class Averaging(AdaptiveRun):
-    estimate: Member | None = None  # for the search to keep: a point, with its mean value
     _start: Stored[int]
-    _rival: Stored[tuple[Array, float] | None]  # the estimate of the earlier runs, and its value
     _centre: Stored[Array]  # of the cloud
     _mean: Stored[Array]  # of the centre's path
     _radius: Stored[float] = 0.0  # in whitened coordinates
@@ -50,15 +48,12 @@ class Averaging(AdaptiveRun):
     _last: Stored[Member | None] = None  # the latest repeat
     _values: Stored[list[float]]  # of the latest repeats
     _differences: Stored[list[float]]  # of the latest pairs of repeats
-    _level: Stored[float] = 0.0  # the mean value of the repeats
-    _looks: Stored[float] = 0.0  # and of how many
     _trend: Stored[Cloud]
     _seeks_a_trend: Stored[bool] = False  # until failures or constraints get in the way
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        earlier, self._start = setup.tally.estimate, self.now
-        self._rival = (earlier.x, earlier.value) if earlier else None
+        self._start = self.now
         self._centre = self._mean = setup.space.middle
         self._cloud, self._values, self._differences = [], [], []
         self._trend = Cloud(setup.space)
@@ -73,6 +68,8 @@ class Averaging(AdaptiveRun):
         points = points_of(self.members)
         self._centre = self._mean = points[: len(points) // 2].mean(axis=0)
         radius = math.sqrt(np.square(self.covariance.whiten(points - self._mean)).mean())
+        if not self.residual_model and (estimate := self.setup.measurements.sample.best) and not self.number:
+            self._centre = self._mean = estimate.member.x
         if self.residual_model and radius:
             self._centre, self._radius = points[0], radius
             self._follow_the_planes(pace=1.0)
@@ -83,7 +80,7 @@ class Averaging(AdaptiveRun):
             )
         return None if self._radius else Event.FINISHED
 
-    def take_over(self, cloud: Array, latest: list[Member], estimate: Member | None) -> None:
+    def take_over(self, cloud: Array, latest: list[Member], estimate: Array | None) -> None:
         """Go on from another release's `cloud` for a trend, and its run's results and estimate."""
         dim = self.space.dim
         self.on_full()
@@ -94,12 +91,10 @@ class Averaging(AdaptiveRun):
         if len(points) > dim + 1:
             self._radius = self.covariance.take_shape_from(points) or self._radius
             self._centre = self._mean = points.mean(axis=0)
-        self._rival = None if estimate else self._rival
         for repeat in (each for each in latest if counts[each.x.tobytes()] > 1):
             self._look_at(repeat)
-        if estimate:
-            self.estimate, self._mean, self._level = estimate, estimate.x, estimate.value
-            self._age = _FEWEST_REPEATS
+        if estimate is not None:
+            self._mean, self._age = estimate, _SETTLED
         if self._seeks_a_trend and len(cloud):
             self._trend.take_over(cloud, self.now)
 
@@ -162,7 +157,7 @@ class Averaging(AdaptiveRun):
 
     def _signal_by_repeats(self) -> float:
         """Return the signal that repeats show. A fit takes its own misfit for noise as well."""
-        noise = typical_difference(self._differences, self._values) if self._differences else 0.0
+        noise = _typical_difference(self._differences, self._values) if self._differences else 0.0
         ratio = self._trend.spread / (tuning.Averaging.well_beyond * noise) if noise > 0 else 0.0
         return min(ratio, tuning.Averaging.most_beyond) ** 2 - 1
 
@@ -174,23 +169,8 @@ class Averaging(AdaptiveRun):
                 -tuning.Averaging.pairs :
             ]
         self._last = repeat
-        if not repeat.is_valid:
-            return
-        self._looks += 1
-        self._values = [*self._values, repeat.value][-tuning.Averaging.pairs :]
-        noise = typical_difference(self._differences or [0.0], self._values)
-        value = float(tamed(repeat.value, median_low(self._values), noise))
-        if self._looks <= _FEWEST_REPEATS:  # the first may have been an outlier itself
-            self._level = value
-        self._level += (
-            (value - self._level)
-            * tuning.Averaging.memory
-            / (self._looks + tuning.Averaging.memory - 1)
-        )
-        if self._looks >= _FEWEST_REPEATS:
-            own = repeat.x, self._level
-            x, level = min(own, self._rival or own, key=lambda each: each[1])
-            self.estimate = Member(0.0, level, 0, x)
+        if repeat.is_valid:
+            self._values = [*self._values, repeat.value][-tuning.Averaging.pairs :]
 
     def _review(self, lag: int) -> None:
         cloud, self._cloud = sorted(self._cloud), []
@@ -246,7 +226,7 @@ class Averaging(AdaptiveRun):
         values = sorted(member.value for member in cloud if abs(member.value) < _LARGEST)
         if self._differences and len(values) > 3:
             spread = interquartile_range(values)
-            noise = typical_difference(self._differences, values)
+            noise = _typical_difference(self._differences, values)
             lack = (
                 math.log(min(max(tuning.Averaging.signal * noise / spread, 0.5), 3))
                 if spread
@@ -259,11 +239,21 @@ class Averaging(AdaptiveRun):
     def _update_mean(self) -> None:
         behind: Array = self._centre - self._mean
         if np.square(self.covariance.whiten(behind)).mean() > self._radius**2:
-            self._age, self._looks = self._age / 2, self._looks / 2  # the cloud is on its way
+            self._age /= 2  # the cloud is on its way
         self._age += 1
         self._mean = self._mean + behind * (
             tuning.Averaging.memory / (self._age + tuning.Averaging.memory - 1)
         )
+
+
+def _typical_difference(differences: Sequence[float], values: Sequence[float]) -> float:
+    """Return the mean difference of two repeats, in which an outlier counts as a large one.
+
+    If the values are mostly ties, as wins and losses are, rare differences are no outliers.
+    """
+    is_coarse = 2 * len(set(values)) < len(values)
+    most = math.inf if is_coarse else _OUTLYING * median_low(differences)
+    return float((np.minimum(differences, most) / len(differences)).sum())
 
 
 def _ranges(space: Space) -> Array:

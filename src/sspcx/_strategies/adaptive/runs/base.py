@@ -22,6 +22,7 @@ from sspcx._strategies.adaptive.steps.small import SmallTrustRegion
 from sspcx._strategies.adaptive.stopping import StoppingCriteria
 from sspcx._strategies.adaptive.tuning import Children, Sizes
 from sspcx._strategies.allowance import Allowance
+from sspcx._strategies.noise.measurements import Measurements
 from sspcx._strategies.single import SingleTally
 from sspcx._surrogates.covariance import FULL_MATRIX_LIMIT, Covariance
 
@@ -43,11 +44,21 @@ class Setup:
     draws: Draws
     tally: SingleTally
     local_size: int
-    noisy: bool
+    measurements: Measurements
     allowance: Allowance | None  # None if no model is to be used
     is_by_the_guess: bool  # the start range is only made up around x0
     near: Span | None  # the range near x0, if the bounds are far wider
     reach: float = 1.0  # the start ranges that newcomers cover, as far as the bounds allow
+
+    @property
+    def has_a_surrogate(self) -> bool:
+        """Whether there is a range for a global one, or discrete values that only it can choose."""
+        has_range = not self.is_by_the_guess and self.space.dim <= FULL_MATRIX_LIMIT
+        return bool(self.allowance and (self.space.grid or has_range))
+
+    @property
+    def noisy(self) -> bool:
+        return self.measurements.noise_matters
 
 
 class AdaptiveRun(Run):

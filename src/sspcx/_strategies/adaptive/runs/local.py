@@ -117,6 +117,9 @@ class Local(Breeding):
         if space.grid:
             whole = space.grid.axes if guess is None else space.choices
             drawn[:, whole] = close[:, whole]
+        if guess is None and self.setup.has_a_surrogate:  # which needs the edges too
+            opening = max(tuning.Acquisition.fewest - self.tally.made, 0)
+            drawn[:opening] = close[:opening]
         if self.tally.made == 0 and guess is None:
             drawn[0, space.ordered] = centre[space.ordered]
         close[:] = drawn
@@ -133,7 +136,7 @@ class Local(Breeding):
 
     def learn(self, child: Member, origin: Origin) -> Event | None:
         if origin.kind is Kind.REPEAT:
-            return self._take_a_repeat(child)
+            return self._take_a_repeat(child) if self.setup.noisy else None
         if origin.kind is Kind.CHILD:
             is_success = child.standing < self.keep_draw(child, origin).standing
             # Frequent successes mean that the population is too tight.
@@ -227,7 +230,7 @@ class Local(Breeding):
     def _fit_falters(self) -> bool:
         """Say whether steps on residuals fail, as they seldom do until noise hides their slopes."""
         region = self.residual_model
-        return region is not None and region.failures >= tuning.Local.faltering
+        return region is not None and not region.is_gaining
 
     def _pressed_axes(self) -> list[int]:
         """Return the coordinates in which the elite is pressed against a bound.

@@ -97,6 +97,16 @@ class TrustRegion(ABC):
     def is_leading(self) -> bool:
         return self.success > tuning.Steps.leading
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether it has only values to go by, and no residuals or learnt constraints."""
+        return not (self.merit.is_active or self.has_residuals)
+
+    @property
+    def is_gaining(self) -> bool:
+        """Whether steps are about to begin, or have lately done as predicted."""
+        return self.failures < tuning.Steps.faltering
+
     def _restoration_if_due(
         self, problem: LocalProblem, is_new: Callable[[Array], bool]
     ) -> Step | None:

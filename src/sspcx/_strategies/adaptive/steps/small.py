@@ -161,7 +161,7 @@ class SmallTrustRegion(TrustRegion):
 
     def has_converged(self) -> bool:
         # With plain values the model may be blind to a sharp ridge along which children still gain.
-        is_plain = not (self.merit.is_active or self.has_residuals)
+        is_plain = self.is_plain
         if is_plain and not self._space.feasible:
             return False
         with fitting():
