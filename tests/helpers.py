@@ -96,8 +96,8 @@ def results_in(data, dim):
                 "archive",
                 "results",
                 "pool",
-                "noisy_results",
-                "noisy_inequalities",
+                "measurements",
+                "measured_inequalities",
             }
             parts = (data[name] for name in names if isinstance(data[name], dict))
             tables = [numbers(part) for part in parts if "float64" in part]

@@ -46,7 +46,10 @@ class _SSPCX(base.Optimizer):
     ) -> None:
         super().__init__(parametrization, budget=budget, num_workers=num_workers)
         self._reference = reference
-        self._strategy, self._noisy = resolve_strategy(strategy), None if noisy is None else flag("noisy", noisy)
+        self._strategy, self._noisy = (
+            resolve_strategy(strategy),
+            None if noisy is None else flag("noisy", noisy),
+        )
 
     @cached_property
     def _coding(self) -> Coding:
@@ -145,7 +148,7 @@ class _SSPCX(base.Optimizer):
 
     def _take_setting(self, candidate: ng.p.Parameter) -> bool:
         """Remember a candidate's setting, and say whether it is worth evaluating."""
-        if not self._coding.has_twins or is_noisy(self._core):
+        if self._noisy or not self._coding.has_twins:
             return True
         return remember(candidate.get_value_hash(), self._settings)
 

@@ -52,7 +52,7 @@ class BranchReplicas:
         held: dict[int, float],
         in_flight: int,
         rng: np.random.Generator,
-        is_noisy: bool,
+        is_noisy: bool | None,
     ) -> tuple[Point, Any] | None:
         """Return a point and its ticket, or None if it is the whole study's turn."""
         tickets: list[Any] = []  # of the point in hand, if a branch's replica has made it

@@ -132,12 +132,12 @@ class StudySearch:
             self._tickets.write(study, trial, self._finished[-1], ticket=ticket, **facts)
             # Another process may have taken the same cell, corner or model step meanwhile. Each
             # looks after it has written, so at least one of the two sees the other.
-            if is_noisy(replica):
-                return  # settings may be tried again
+            if self._options.noisy:
+                return
             self._look_again(all_trials(study))
             if len(self._unabsorbed) == 1 or self._is_new(values, units, trial.number):
                 return
-            # It is a repeat, to find noise out, or else the space is used up.
+            # It is a repeat on purpose, or else the space is used up.
             if not was_new and (attempt or self._is_free(values, trial.number)):
                 return
 
@@ -150,7 +150,9 @@ class StudySearch:
             axes = enumerate(self._layout.axes.items())
             units = {i: axis.scale.to_unit(held[name]) for i, (name, axis) in axes if name in held}
             rng = np.random.default_rng([self._stream, number, 3])
-            if found := self._branches.propose(is_new, units, len(in_flight), rng, is_noisy(replica)):
+            if found := self._branches.propose(
+                is_new, units, len(in_flight), rng, self._options.noisy
+            ):
                 return found
         return replica.propose(number, is_new, in_flight=in_flight, seed=self._stream)
 

@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 import time
 from dataclasses import replace
-from functools import cached_property
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -171,7 +170,7 @@ class SSPCX(Algorithm):
         if self._individuals and self.n_offsprings is None and self._spent > _LONG_RUN:
             batch = min(_LATE_BATCH, max(self._generation - self._told, 1))
         count = math.ceil(room) if 0 < room < batch else batch
-        if self.repair is None or not self._coding.is_discrete or is_noisy(self._core):
+        if self.repair is None or self.noisy or not self._coding.is_discrete:
             return self._ask(count)
         is_wanted = partial(is_a_repeat, self._core)
         return ask_for_new(self._ask, count, self._coding, self._settings_seen, is_wanted)

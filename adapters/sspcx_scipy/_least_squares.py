@@ -75,7 +75,12 @@ def solve(given: SimpleNamespace) -> tuple[OptimizeResult, Slopes | None]:
     box, loss = read_bounds(given.bounds, len(x0)), Loss(given.loss, given.f_scale)
     budget, strategy = _read_budget(given.max_nfev, len(x0)), with_tolerance(None, given.ftol or 0)
     # scipy's result is one evaluation, and no estimate. The check measures the residuals' noise.
-    options = {"budget": budget, "strategy": strategy, "seed": read_seed(given.seed), "noisy": False}
+    options = {
+        "budget": budget,
+        "strategy": strategy,
+        "seed": read_seed(given.seed),
+        "noisy": False,
+    }
     optimizer = sspcx.Optimizer(Bounds(*box.T), x0=x0, **options)
 
     def call(function: Callable[..., Any], x: Array) -> Any:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Annotated, Any, NamedTuple, Protocol
 
 import numpy as np
@@ -30,6 +31,7 @@ from sspcx._strategies.noise.measurements import Measurements
 from sspcx._strategies.single import SingleSearch
 
 _MOST_LEVELS = 2048  # an ordered coordinate with more is as good as continuous
+_IN_TURN = 3  # times the points in flight, so that one look is told before the next is asked
 _SCOUTS = 6  # results for each unexplored coordinate, in which every other point is a scout
 
 
@@ -111,7 +113,7 @@ class Replica:
             self._settings = self._settings._replace(budget=left if left > len(usable) else None)
             self._search.set_budget(self._settings.budget)
         for outcome in usable:
-            self._take(outcome, None)
+            self._take(outcome, None, is_earlier=True)
         # A full population has had time to close in, and would not find the new room by itself.
         self._unexplored = list(unexplored) if len(usable) >= size else []
 
@@ -142,7 +144,7 @@ class Replica:
         """Return point `number` of the search, and a ticket of JSON data to `learn` it with.
 
         A point that `is_new` refuses is moved further and further, until one is new or it seems
-        that none is left; but not under noise, nor one of the two repeats that find noise out. The
+        that none is left; but not with `noisy=True`, nor a repeat that is made on purpose. The
         point returned is the last that `is_new` saw. `in_flight` is how many others are being
         evaluated, or better their points, with None for any that is not known. `seed` takes the
         place of the replica's own for this point.
@@ -152,18 +154,21 @@ class Replica:
         others = others if isinstance(others, Sequence) else [None] * others
         proposal = self._scout(search, len(others), rng)
         if proposal is None or not is_new(proposal.x):
-            is_unused = None if self._may_repeat else is_new
+            is_unused = None if self._settings.noisy else is_new
             request = Request(1, len(others), is_unused, is_shared=True, is_rounded=True)
-            request.pending = lambda: [np.asarray(x, float) for x in others if x is not None]
+            known = [np.asarray(x, float) for x in others if x is not None]
+            request.pending = known.copy
+            request.awaits_a_look = partial(self._awaits_a_look, number, known, len(others))
             proposal = search.propose_with(rng, number, request)
-        if self._may_repeat or proposal.origin.kind is Kind.REPEAT:
+        if self._settings.noisy or proposal.origin.kind is Kind.REPEAT:
             is_new(proposal.x)
         return proposal.x, write_ticket(proposal.origin)
 
-    @property
-    def _may_repeat(self) -> bool:
-        is_classic = isinstance(self._strategy, Classic)
-        return bool(self._settings.noisy) if is_classic else self._measurements.noise_matters
+    def _awaits_a_look(self, number: int, known: list[Array], in_flight: int) -> bool:
+        """Say whether a twin or a repeat may be out. Beside unknown points, few numbers may be one."""
+        if in_flight > len(known) and number % (_IN_TURN * (in_flight - len(known))):
+            return True
+        return any(self._measurements.twin_of(x) is not None for x in known)
 
     def _caught_up(self) -> Search:
         """Return a search that has acted on all results.
@@ -246,9 +251,9 @@ class Replica:
             outcome.value = 0.0 if (outcome.objectives < np.inf).all() else math.inf
         return outcome
 
-    def _take(self, outcome: Outcome, origin: Origin | None) -> None:
+    def _take(self, outcome: Outcome, origin: Origin | None, is_earlier: bool = False) -> None:
         self._copy = None
-        self._measurements.add(outcome, is_asked=origin is not None)
+        self._measurements.add(outcome, origin and origin.kind, is_earlier)
         self._search.take(outcome, origin)
         if isinstance(self._search, SingleSearch):
             self._estimator.note()

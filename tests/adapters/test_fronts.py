@@ -31,7 +31,7 @@ def study_of(seed=0, **options):
 
 @pytest.mark.parametrize("workers", [1, 3])
 def test_optuna_with_mixed_directions(workers):
-    study = study_of()
+    study = study_of(noisy=False)
     study.optimize(trade_off, n_trials=100, n_jobs=workers)
     distance, gap = off_the_front([trial.values for trial in study.best_trials])
     assert (distance < 0.05, gap < 0.3) == (True, True)

@@ -129,7 +129,7 @@ def test_a_mixed_instrumentation(seed):
 @pytest.mark.filterwarnings("error:divide by zero")
 def test_a_single_option_and_integers_on_a_log_scale():
     space = ng.p.Tuple(ng.p.Choice([7]), ng.p.Log(lower=1, upper=1000).set_integer_casting())
-    values = step(make(space), sum, 150)
+    values = step(ConfiguredSSPCX(noisy=False)(space), sum, 150)
     assert len(np.unique(values, axis=0)) == 150
     assert {(7, 1), (7, 2)} <= set(map(tuple, values[:40].tolist()))
 
@@ -276,7 +276,7 @@ def integer(**options):
     ],
 )
 def test_no_setting_is_repeated_while_another_is_untried(space, size):
-    optimizer, seen = make(space), []
+    optimizer, seen = ConfiguredSSPCX(noisy=False)(space), []
     for _ in range(size + 2):
         candidate = optimizer.ask()
         seen.append(repr(candidate.value))

@@ -15,13 +15,13 @@ optuna.logging.set_verbosity(optuna.logging.ERROR)
 pytestmark = pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
 
 
-def run(objective, n_trials, seed=0, target=-math.inf, **options):
+def run(objective, n_trials, seed=0, target=-math.inf, noisy=None, **options):
     def stop(study, trial):
         with contextlib.suppress(ValueError):  # there is no best trial yet
             if target > -math.inf and study.best_value < target:
                 study.stop()
 
-    study = optuna.create_study(sampler=SSPCXSampler(seed=seed), **options)
+    study = optuna.create_study(sampler=SSPCXSampler(seed=seed, noisy=noisy), **options)
     study.optimize(objective, n_trials=n_trials, catch=(ArithmeticError,), callbacks=[stop])
     return study
 
@@ -115,7 +115,7 @@ def test_a_small_discrete_space_is_not_repeated(conditional):
         return abs(trial.suggest_int("n", 0, 3) - 2) + size
 
     cells = 44 if conditional else 60
-    trials = run(objective, cells + 2).trials
+    trials = run(objective, cells + 2, noisy=False).trials
     assert len({str(trial.params) for trial in trials[:cells]}) >= cells - conditional
 
 
@@ -304,7 +304,7 @@ def test_under_noise_the_best_trial_is_the_estimate():
     study = optuna.create_study(sampler=sampler)
     study.optimize(lambda trial: bowl(trial) + rng.normal(), n_trials=500)
     assert bowl(optuna.trial.FixedTrial(sampler.best_trial(study).params)) < 0.15
-    assert SSPCXSampler().best_trial(study) == study.best_trial
+    assert SSPCXSampler(noisy=False).best_trial(study) == study.best_trial
 
 
 @pytest.mark.parametrize("unused", [None, "auto", math.nan, [1]])

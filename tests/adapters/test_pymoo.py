@@ -224,7 +224,7 @@ def test_a_knapsack(vtype, options):
         best[weight:] = np.maximum(best[weight:], best[:-weight] + profit)
     outputs = {"F": lambda x: -(x @ profits), "G": lambda x: x @ weights - 300}
     problem = Bowl(outputs, n_var=20, xl=0, xu=1, vtype=vtype, n_ieq_constr=1)
-    result = minimize(problem, SSPCX(**options), ("n_eval", 200), seed=0)
+    result = minimize(problem, SSPCX(noisy=False, **options), ("n_eval", 200), seed=0)
     assert (result.X.dtype, len(np.unique(problem.seen, axis=0))) == (vtype or int, 200)
     assert -result.F[0] >= 0.98 * best[-1]
 
@@ -235,7 +235,7 @@ def test_a_repair_that_merges_settings_brings_no_repeats():
             return np.sort(x, axis=1)
 
     problem = Bowl(vtype=int)
-    minimize(problem, SSPCX(repair=Sorted()), ("n_eval", 100), seed=0)
+    minimize(problem, SSPCX(repair=Sorted(), noisy=False), ("n_eval", 100), seed=0)
     assert len(np.unique(problem.seen, axis=0)) == 100
 
 

@@ -19,7 +19,7 @@ TIERS = [
 
 @both_strategies
 def test_they_rank_between_feasible_and_infeasible_results_whatever_their_values(strategy):
-    replica = Replica([None], strategy=strategy)
+    replica = Replica([None], strategy=strategy, noisy=False)
     for i, facts in reversed(list(enumerate(TIERS))):
         replica.learn([i / 10], -10 * i, **facts)
         assert replica.best() == [i / 10]

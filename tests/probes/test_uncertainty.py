@@ -3,7 +3,7 @@ import pytest
 
 from sspcx._probes.uncertainty import unscaled_covariance
 from sspcx._surrogates.planes import squared_noise, sum_of_squared_planes
-from sspcx._surrogates.smoothing import smooth
+from sspcx._surrogates.smoothing import Smoother
 
 TIMES = np.arange(5.0)
 LINE = np.column_stack([np.ones(5), TIMES])
@@ -52,7 +52,7 @@ def test_smoothing_beats_the_noise_at_other_points_too():
     rng = np.random.default_rng(0)
     points, others = rng.uniform(-1, 1, (200, 1)), np.array([[-0.5], [0.5]])
     means, none = 7 + 3 * points[:, 0] + rng.normal(0, 0.3, 200), np.empty(0, int)
-    estimates, errors = smooth(np.ones(1), none, points, means, np.ones(200), others)
+    estimates, errors = Smoother(points, means, none).predict(others)
     assert (estimates, errors) == (
         pytest.approx([5.5, 8.5], abs=0.15),
         pytest.approx([0.05] * 2, abs=0.04),

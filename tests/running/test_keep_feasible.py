@@ -142,7 +142,7 @@ def test_whole_numbers_with_an_equality():
 
     fun = Watched()
     arguments = {"constraints": nonlinear(stamps, 101, 101), "integrality": True}
-    minimize(fun, [(0, 40)] * 4, budget=30, seed=0, **arguments)
+    minimize(fun, [(0, 40)] * 4, budget=30, seed=0, noisy=False, **arguments)
     assert {*map(stamps, fun.points)} == {101} and len(np.unique(fun.points, axis=0)) == 30
 
 
@@ -308,7 +308,7 @@ def test_a_resumed_run_needs_them_again_and_goes_on_as_one_run(tmp_path):
             with pytest.raises(ValueError, match="has 0 rows with keep_feasible=True, and had 1"):
                 minimize(parts, **arguments | {"constraints": other})
     without_rechecks = dict.fromkeys(map(tuple, parts.points))
-    assert np.array_equal(whole.points, [*without_rechecks])
+    assert [*dict.fromkeys(map(tuple, whole.points))] == [*without_rechecks]
 
 
 def test_the_flag_may_be_set_on_resuming(tmp_path):

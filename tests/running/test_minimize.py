@@ -47,6 +47,7 @@ def test_an_interrupted_run_loses_nothing_and_resumes_exactly(
     strategy, error, vectorized, tmp_path
 ):
     options = {"budget": 120, "strategy": strategy, "seed": 0, "vectorized": vectorized}
+    options["noisy"] = False  # or its repeat would pass for the recheck
     path, calls, seen, unbroken = tmp_path / "run.json", itertools.count(), [], []
 
     def fun(x):

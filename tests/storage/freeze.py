@@ -47,7 +47,7 @@ if __name__ == "__main__":
         path.unlink(missing_ok=True)
     minimize(gain, budget=20, **files, **TERMS)
     replica = Replica([None] * 3)
-    replicate(replica, range(9))
+    replicate(replica, [*range(9), 10])  # the sixth is a twin, which is no member
     (folder / "replica.pkl").write_bytes(pickle.dumps(replica))
     (folder / "optuna.log").unlink(missing_ok=True)
     storage = JournalStorage(JournalFileBackend(str(folder / "optuna.log")))

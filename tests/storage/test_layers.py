@@ -199,7 +199,7 @@ def test_results_that_no_run_has_seen_keep_their_constraints():
 
 
 def test_a_front_keeps_its_former_members():
-    optimizer = Optimizer(BOX[:2], objectives=2, strategy=Adaptive(5), seed=0)
+    optimizer = Optimizer(BOX[:2], objectives=2, strategy=Adaptive(5), seed=0, noisy=False)
     go_on(optimizer, "front", 40)
     old, new = (run_of(each).pool.results() for each in (optimizer, upgraded(optimizer)))
     assert new.constraints.tolist() == old.constraints.tolist()

@@ -97,7 +97,7 @@ def test_an_optimum_on_several_bounds_costs_no_more_than_one_inside():
 def test_many_first_points_cover_the_whole_range():
     points = Optimizer(BOX, seed=0).ask(200)
     assert not points[0].any()
-    assert np.abs(points[:12]).max() <= 2.25
+    assert np.abs(points[:5]).max() > 2.25 >= np.abs(points[5:12]).max()
     assert np.mean(np.abs(points[12:]) > 2.5) == pytest.approx(0.5, abs=0.06)
 
 

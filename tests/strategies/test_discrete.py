@@ -10,7 +10,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 @every_strategy
 @pytest.mark.parametrize("batch", [1, 7])
 def test_no_setting_is_repeated_while_another_is_untried(strategy, batch):
-    flags = {"integrality": [1, 1, 0, 1], "categorical": [0, 0, 1, 0]}
+    flags = {"integrality": [1, 1, 0, 1], "categorical": [0, 0, 1, 0], "noisy": False}
     optimizer = Optimizer([(-2.5, 2.5), (0, 6), (3, 6), (1, 1)], **flags, strategy=strategy, seed=0)
     asked = []
     while len(asked) < 150:

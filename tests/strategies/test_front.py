@@ -130,7 +130,9 @@ def test_integers_and_categories_are_not_repeated(strategy):
         return x[0] + (x[2] != 2), (9 - x[0]) ** 2 + abs(x[1] - 3) + (x[2] != 2)
 
     asked, space = [], {"integrality": [1, 1, 0], "categorical": [0, 0, 1]}
-    result = solve(fun, [(0, 9), (0, 9), (0, 4)], strategy=strategy, budget=200, **space)
+    result = solve(
+        fun, [(0, 9), (0, 9), (0, 4)], strategy=strategy, budget=200, noisy=False, **space
+    )
     assert result.front.x.tolist() == [[i, 3, 2] for i in range(10)]
     assert len(set(asked)) == 200
 
@@ -234,7 +236,7 @@ def test_a_front_goes_up_to_a_region_that_fails_and_seldom_into_it(seed, is_a_fl
             return Evaluation(values, [float(is_beyond)])
         return np.nan if is_beyond else values
 
-    result = solve(beam, [(1, 5)] * 2, budget=120, seed=seed)
+    result = solve(beam, [(1, 5)] * 2, budget=120, seed=seed, noisy=False)
     assert (np.prod(points, axis=1) > 21).sum() < 18
     assert len(np.unique(np.round(points, 10), axis=0)) == 120
     assert result.front.x.prod(axis=1).max() > 20.5

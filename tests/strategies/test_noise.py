@@ -87,7 +87,7 @@ def test_a_lucky_draw_does_not_meet_the_target():
 
 def test_the_largest_values_do_not_derail_the_cloud():
     optimizer, rng = Optimizer(BOX, noisy=True, seed=0), np.random.default_rng(0)
-    drive(optimizer, with_noise(sphere), steps=100)
+    drive(optimizer, with_noise(sphere), steps=150)
     assert kind_of_run(optimizer) == "averaging"
     points = drive(optimizer, lambda x: rng.choice([-1.7e308, 1.7e308], len(x)), steps=200)
     assert np.isfinite(points).all()
@@ -111,7 +111,12 @@ def test_noise_need_not_be_normal(kind):
 
     most = 1e-4 if kind == "outliers alone" else 0.15
     assert at_least(3, (sphere(run(seed).x) < most for seed in range(5)))
-    assert at_least(3, (abs(run(seed).fun) < 2 for seed in range(5)))
+    mean = {"low outliers": -30, "skewed": 0.3 * np.e**2, "multiplicative": np.exp(0.045)}.get(
+        kind, 100
+    )
+    assert at_least(
+        3, (abs(run(s).fun - mean) < 3 * run(s).fun_stderr < abs(mean) for s in range(5))
+    )
 
 
 def test_the_flag_helps_a_fit_of_noisy_residuals():

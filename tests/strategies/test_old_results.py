@@ -57,7 +57,9 @@ def test_a_narrow_valley_in_shuffled_rows(rng):
 
 
 def test_numbers_as_they_are_typed():
-    optimizer, points = by_the_day(lambda x: {"values": (7 + bowl(x)).round(2)}, 30, digits=2)
+    optimizer, points = by_the_day(
+        lambda x: {"values": (7 + bowl(x)).round(2)}, 30, digits=2, noisy=False
+    )
     assert optimizer.result.fun == 7
     assert len(np.unique(points, axis=0)) == len(points)
 
@@ -66,7 +68,7 @@ def test_a_log_scale_is_rounded_in_the_users_numbers():
     def told(x):
         return {"values": sphere(np.log(x))}
 
-    _, points = by_the_day(told, 15, [Real(1, 100, log=True)] * 2, digits=2)
+    _, points = by_the_day(told, 15, [Real(1, 100, log=True)] * 2, digits=2, noisy=False)
     assert len(np.unique(points, axis=0)) == len(points)
 
 
@@ -115,7 +117,7 @@ def test_over_a_hundred_parameters():
 @every_strategy
 @pytest.mark.parametrize("digits", [None, 3])
 def test_the_same_seed_asks_for_no_point_that_it_was_told(strategy, digits):
-    options = {"x0": [1, 2, 3, 4], "strategy": strategy, "digits": digits}
+    options = {"x0": [1, 2, 3, 4], "strategy": strategy, "digits": digits, "noisy": False}
     _, points = by_the_day(lambda x: {"values": bowl(x)}, 12, **options)
     assert all(x.tolist() not in points[: i - i % 4].tolist() for i, x in enumerate(points))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import islice
 from typing import Annotated, Any
@@ -32,16 +32,12 @@ class Asked:
     outstanding: Annotated[int, Lasting("outstanding")] = 0
 
     def __init__(
-        self,
-        search: Search,
-        terms: PointTerms,
-        may_repeat: Callable[[], bool],
-        aims_precisely: bool,
+        self, search: Search, terms: PointTerms, may_repeat: bool, aims_precisely: bool
     ) -> None:
         """Unless a search `aims_precisely`, it hardly ever comes to a real point twice."""
         self._search, self._space, self._may_repeat = search, search.space, may_repeat
         self._pending, self._old = Pending(), OldPoints(search.space, terms)
-        if not may_repeat() and (search.space.grid or aims_precisely):
+        if not may_repeat and (search.space.grid or aims_precisely):
             self._tried = Tried(_TRIED_SETTINGS if search.space.grid else _TRIED_POINTS)
             search.know_the_tried(self._tried.__contains__)
 
@@ -58,13 +54,13 @@ class Asked:
         """Return so many points: any `probes` of error bars first, and then the search's."""
         search, space = self._search, self._space
         chosen = self._next_probes(probes, count) if probes else []
-        must_repeat = self._may_repeat() or len(self._tried or ()) >= space.size
+        must_repeat = self._may_repeat or len(self._tried or ()) >= space.size
         request = Request(
             count - len(chosen), self.outstanding, None if must_repeat else self._is_new
         )
         request.is_pending = self._is_pending if must_repeat or not space.grid else None
         request.admits = space.admits if space.feasible else None
-        request.pending = self._in_flight
+        request.pending, request.awaits_a_look = self._in_flight, self._pending.has_a_look
         batch = (self._after_old if self._old else search.propose)(request).after(chosen)
         points = self._space.expand(batch.points)
         self._pending.add(points, batch.origins)
@@ -106,7 +102,7 @@ class Asked:
         return np.reshape([each.x for each in self._pending.proposals], (-1, self._space.full_dim))
 
     def _in_flight(self) -> list[Array]:
-        latest = self._pending.latest(self.outstanding)
+        latest = self._pending.latest(min(self.outstanding, _RECENT))
         return [self._space.reduce(each.x) for each in reversed(latest)]
 
     def is_a_repeat(self, x: Array) -> bool:

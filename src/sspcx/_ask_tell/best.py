@@ -131,7 +131,9 @@ class BestPoint(BestSoFar):
         if len(others) >= 3 * count:
             older, estimate = others[:-count], self._estimator.best()
             own = [each for each in older if estimate and (each.x == estimate.member.x).all()]
-            self._others = sorted(older, key=attrgetter("rank"))[:count] + own[-1:] + others[-count:]
+            self._others = (
+                sorted(older, key=attrgetter("rank"))[:count] + own[-1:] + others[-count:]
+            )
 
     def _told_at(self, x: Array) -> _ToldAtBest:
         """Return the means of a point's own rows."""
@@ -142,7 +144,10 @@ class BestPoint(BestSoFar):
         return _ToldAtBest(*map(_mean_of, zip(*own, strict=True)))
 
     def _estimate(self) -> Estimate | None:
-        return None if self.is_infinite() else self._estimator.best()
+        estimate, old = self._estimator.best(), self._search.tally.estimate
+        if self.is_infinite() or estimate is None:
+            return None
+        return estimate._replace(member=old) if old and not estimate.member.violation else estimate
 
     def has_any(self) -> bool:
         return self._search.tally.best is not None

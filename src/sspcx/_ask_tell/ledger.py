@@ -72,8 +72,10 @@ class Ledger:
         self.search, self.notes = search, Notes()
         is_front = problem.objectives > 1
         self.default_batch = 2 if is_front else self.search.run.n_offspring
+        # The paper's procedure does not look for repeats, and under noise they are of use.
+        may_repeat = problem.noisy or (isinstance(self.strategy, Classic) and not space.grid)
         aims_precisely = is_front or getattr(self.strategy, "model", False)
-        self._asked = Asked(search, problem.points, self._may_repeat, aims_precisely)
+        self._asked = Asked(search, problem.points, bool(may_repeat), aims_precisely)
         if isinstance(search, ParetoSearch):
             self.best = BestFront(search, measured, problem.aim)
         else:
@@ -81,12 +83,6 @@ class Ledger:
             self._error_bars = ErrorBars(search, measured)
         self._reserve, self._is_measuring = 0, False  # of the budget, and for error bars
         self._has_warned = False  # of a point outside the space
-
-    def _may_repeat(self) -> bool:
-        """Say whether any point may be asked again. The paper's procedure does not look for that."""
-        if isinstance(self.strategy, Classic):
-            return bool(self.problem.noisy or not self.space.grid)
-        return self.measurements.noise_matters
 
     @property
     def spent(self) -> int:
@@ -275,10 +271,16 @@ class Ledger:
         now, self.n_earlier = self.spent, self.n_earlier + len(order)
         self._plan()
         for i in order:
-            self._take(outcomes[i], None, rows, i, now)
+            self._take(outcomes[i], None, rows, i, now, is_earlier=True)
 
     def _take(
-        self, outcome: Outcome, origin: Origin | None, rows: Rows | None, i: int, now: int
+        self,
+        outcome: Outcome,
+        origin: Origin | None,
+        rows: Rows | None,
+        i: int,
+        now: int,
+        is_earlier: bool = False,
     ) -> Member:
         """Give one result to the error bars, the search and the best so far.
 
@@ -289,7 +291,7 @@ class Ledger:
         if origin and origin.kind is Kind.DIFFERENCE and self._error_bars:
             self._error_bars.take(origin, outcome)
             origin = None
-        self.measurements.add(outcome, is_asked=origin is not None)
+        self.measurements.add(outcome, origin and origin.kind, is_earlier)
         member = self.search.take(outcome, origin)
         self.best.note(member, outcome, rows, i, now)
         return member
@@ -325,11 +327,12 @@ class Ledger:
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         told.require_finite(points)
-        sample, least = self.measurements.whole_sample, max(self.space.dim + 1, _FEWEST)
-        if (count := len(np.unique(sample.points, axis=0))) < min(least, self.space.size):
+        sample = self.measurements.whole_sample
+        least = int(min(max(self.space.dim + 1, _FEWEST), self.space.size))
+        if (count := len(np.unique(sample.points, axis=0))) < least:
             raise ValueError(
-                f"predict needs values at {min(least, self.space.size):.0f} different points, and has "
-                f"{count}; tell more results first"
+                f"predict needs values at {least} different points, and has them at {count}; "
+                "tell more results first"
             )
         means, errors = sample.predict(self.space.reduce(points))
         return (means, errors) if self.problem.objectives > 1 else (means[:, 0], errors[:, 0])

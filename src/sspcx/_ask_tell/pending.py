@@ -13,7 +13,7 @@ from sspcx._domain.rounding import Rounding
 from sspcx._domain.space import Space
 from sspcx._domain.terms.points import PointTerms
 from sspcx._domain.types import Array, Lasting, Stored
-from sspcx._engine.proposals import Origin, PlainProposals, Proposal
+from sspcx._engine.proposals import LOOKS, Origin, PlainProposals, Proposal
 
 _REMEMBERED = 1024
 _DIGEST = 8  # bytes
@@ -105,6 +105,9 @@ class Pending:
         if twins and len(twins) > 1:
             self._origins[key] = twins[1:]
         return twins[0] if twins else None
+
+    def has_a_look(self) -> bool:
+        return any(origin.kind in LOOKS for twins in self._origins.values() for origin in twins)
 
     def latest(self, count: int) -> list[Proposal]:
         entries = islice(reversed(self._origins.items()), count)

@@ -11,7 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sspcx._domain.checks import MAX_OBJECTIVES, brief, flag_or_none, real_array, real_number, whole_number
+from sspcx._domain.checks import (
+    MAX_OBJECTIVES,
+    brief,
+    flag_or_none,
+    real_array,
+    real_number,
+    whole_number,
+)
 from sspcx._domain.grid import Levels, LogLevels
 from sspcx._domain.space import Space
 from sspcx._domain.terms.bounds import in_coordinates

@@ -80,7 +80,9 @@ class Result:
         elif self.params:
             shown["x"] = repr(self.params)
         errors = 0.0 if self.fun_stderr is None else self.fun_stderr
-        values = [*map(with_error, np.ravel(self.fun).tolist(), np.resize(errors, np.size(self.fun)))]
+        values = [
+            *map(with_error, np.ravel(self.fun).tolist(), np.resize(errors, np.size(self.fun)))
+        ]
         if self._objectives:
             shown["fun"] = _braced(self._objectives, values)
         elif self.fun_stderr is not None:

@@ -34,6 +34,7 @@ class Kind(Enum):
     OTHER = auto()  # by another release, in a way of its own
 
 
+LOOKS = (Kind.TWIN, Kind.REPEAT)
 _MEASURING = (Kind.PROBE, Kind.SCALING)
 _PLAIN_KINDS = {
     "child": Kind.CHILD,
@@ -148,7 +149,8 @@ class Request:
     turn: int = 0  # the index in the batch of the point that is being chosen
     taken: set[bytes] = field(default_factory=set)  # the keys of the batch's points so far
     key: Callable[[Array], bytes] = field(default=np.ndarray.tobytes)
-    pending: Callable[[], Sequence[Array]] = tuple  # those in flight that are known, oldest first
+    pending: Callable[[], Sequence[Array]] = tuple  # the latest in flight, as far as they are known
+    awaits_a_look: Callable[[], bool] = bool  # whether a twin or a repeat may be in flight
     chosen: list[Array] = field(default_factory=list)  # by proposers, for this batch so far
 
     def out(self) -> list[Array]:

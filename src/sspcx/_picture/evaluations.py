@@ -9,15 +9,20 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import takewhile
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from sspcx._domain.notices import warn
+from sspcx._domain.outcome import Outcome
 from sspcx._domain.terms.table import Table, Unreadable, number_in, reading, unguarded
 from sspcx._domain.types import Array, Flags, Indices
+from sspcx._engine.proposals import Kind
 from sspcx._running.record.reading import Role, counts_in, roles_in
 from sspcx._running.record.spreadsheet import read_sheet
 from sspcx._storage.checkpoint import PathLike
+from sspcx._strategies.noise.estimate import Estimator
+from sspcx._strategies.noise.measurements import Measurements
 
 _REMEDY = "pass a file that record= wrote, or one with the columns x0, x1, … and value"
 
@@ -43,6 +48,12 @@ class Column:
         return unit
 
 
+class Best(NamedTuple):
+    rows: Indices
+    losses: Array  # a row for each
+    errors: Array | None  # standard errors, if those are estimates
+
+
 @dataclass(frozen=True)
 class Evaluations:
     """In the order of their runs and numbers."""
@@ -52,6 +63,7 @@ class Evaluations:
     objectives: list[Column]
     violations: Array
     runs: Indices
+    inequalities: Array  # a column for each
 
     @cached_property
     def losses(self) -> Array:
@@ -59,6 +71,11 @@ class Evaluations:
         return np.transpose(
             [c.numbers * (-1 if c.role is Role.MAX else 1) for c in self.objectives]
         )
+
+    def of_the_best(self, objective: Column) -> Array:
+        """Return an objective's values there, with the user's sign."""
+        i = next(i for i, each in enumerate(self.objectives) if each is objective)
+        return self.best.losses[:, i] * (-1 if objective.role is Role.MAX else 1)
 
     @cached_property
     def have_failed(self) -> Flags:
@@ -73,15 +90,43 @@ class Evaluations:
         return ~(self.have_failed | self.are_infeasible)
 
     @cached_property
-    def best(self) -> Indices:
-        """The feasible rows that none beats: one, or a front."""
+    def best(self) -> Best:
+        """The feasible rows that none beats: one, or a front. Under noise, by their estimates."""
         from moocore import is_nondominated
 
-        rows = np.flatnonzero(self.are_feasible)
-        losses = self.losses[rows]
+        rows, (measurements, estimator) = np.flatnonzero(self.are_feasible), self._replayed()
+        losses, errors = self.losses[rows], None
+        if measurements.is_noisy and len(rows) and (losses > -np.inf).all():
+            if len(self.objectives) > 1:
+                losses, errors = measurements.whole_sample.predict(self._points[rows])
+            elif estimate := estimator.best():
+                is_own = (self._points[rows] == estimate.member.x).all(axis=1)
+                rows = rows[is_own][-1:] if not estimate.member.violation else rows[:0]
+                losses = np.full((len(rows), 1), estimate.member.value)
+                errors = np.full_like(losses, estimate.error)
         is_front = len(self.objectives) > 1 and len(rows)
-        indices = is_nondominated(losses) if is_front else losses[:, 0].argsort(kind="stable")[:1]
-        return np.asarray(rows[indices])
+        chosen = is_nondominated(losses) if is_front else losses[:, 0].argsort(kind="stable")[:1]
+        return Best(rows[chosen], losses[chosen], None if errors is None else errors[chosen])
+
+    @cached_property
+    def _points(self) -> Array:
+        return np.column_stack([each.unit for each in self.parameters])
+
+    def _replayed(self) -> tuple[Measurements, Estimator]:
+        """Take the rows as a search does, and so come to its estimate."""
+        choices = np.flatnonzero([each.role is Role.CHOICE for each in self.parameters])
+        measurements = Measurements(np.ones(len(self.parameters)), choices, len(self.objectives))
+        estimator = Estimator(measurements)
+        has_repeats = len(np.unique(self._points, axis=0)) < len(self._points)
+        for i, x in enumerate(self._points if has_repeats else ()):
+            outcome = Outcome(x, math.inf, self.violations[i], self.inequalities[i])
+            if not self.have_failed[i]:
+                outcome.value = float(self.losses[i, 0])
+                outcome.objectives = self.losses[i] if len(self.objectives) > 1 else None
+            measurements.add(outcome, Kind.OTHER)
+            if len(self.objectives) == 1:
+                estimator.note()
+        return measurements, estimator
 
 
 def read(source: PathLike) -> Evaluations:
@@ -112,7 +157,9 @@ def _of_table(title: str, table: Table) -> Evaluations:
         each.numbers[failures] = math.nan
     violations = table.numbers(["violation"] * ("violation" in table)).sum(axis=1)[order]
     parameters = [each for each in columns if not each.role.is_objective]
-    return Evaluations(title, parameters, objectives, violations, runs[order])
+    limits = [name for name in table.numbered("g") + table.numbered("cg") if name not in roles]
+    inequalities = table.numbers(limits)[order]
+    return Evaluations(title, parameters, objectives, violations, runs[order], inequalities)
 
 
 def _roles(table: Table) -> dict[str, Role]:

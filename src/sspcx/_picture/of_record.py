@@ -12,6 +12,7 @@ from matplotlib.gridspec import SubplotSpec
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator
 
+from sspcx._domain.result import with_error
 from sspcx._domain.types import Array, Indices
 from sspcx._picture import panels
 from sspcx._picture.evaluations import Column, Evaluations
@@ -76,7 +77,7 @@ class _Drawing:
         rows = np.flatnonzero(record.are_feasible)
         losses, objectives = record.losses[rows], record.objectives
         if len(rows) or not record.are_infeasible.any():
-            panels.draw_gap(second, counts[rows], losses, record.losses[record.best], len(counts))
+            panels.draw_gap(second, counts[rows], losses, record.best.losses, len(counts))
         else:
             self._draw_violations(second)
         if len(objectives) > 1:
@@ -86,6 +87,8 @@ class _Drawing:
         gains = rows[losses[:, 0] < np.minimum.accumulate(np.append(np.inf, losses))[:-1]]
         values = objectives[0].numbers[gains]
         first.set_ylim(first.get_ylim())  # the line may begin beyond the axis
+        if record.best.errors is not None:  # the records among the rows are mere luck
+            gains, values = rows[:1], record.of_the_best(objectives[0])
         panels.draw_steps(first, counts[gains], values, len(counts), color=BEST, lw=1)
         for start in panels.evenly(np.flatnonzero(np.diff(record.runs)), 50):
             first.axvline(start + 1.5, color=FAINT, lw=0.6, ls=":")
@@ -103,12 +106,13 @@ class _Drawing:
     def _draw_front(self, axes: Axes) -> None:
         record = self._record
         values = np.transpose([each.numbers for each in record.objectives])
-        panels.draw_front(axes, values[record.best], [each.title for each in record.objectives])
-        if values.shape[1] == 2 and len(record.best) > 1:  # the rest, as far as it lies near
+        best = np.transpose([*map(record.of_the_best, record.objectives)])
+        panels.draw_front(axes, best, [each.title for each in record.objectives])
+        if values.shape[1] == 2 and len(record.best.rows) > 1:  # the rest, as far as it lies near
             axes.margins(0.15)
             axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
         if values.shape[1] == 2:
-            self._dots.draw(axes, *panels.drawable(values.T))
+            self._dots.draw(axes, *panels.drawable(values.T), best=panels.drawable(best.T))
 
     def _draw_importance(self, axes: Axes, is_upright: bool) -> None:
         record, ranking = self._record, self._ranking
@@ -143,7 +147,7 @@ class _Drawing:
         parameters, positions = self._record.parameters, np.arange(len(self._ranking))
         self._draw_importance(bars, is_upright=True)
         jitter = np.random.default_rng(0).uniform(-0.3, 0.3, len(self._counts))
-        jitter[self._record.best[:1]] = 0
+        jitter[self._record.best.rows[:1]] = 0
         share = max(min(len(self._counts), 1500) // 300, 1)
         for position, i in enumerate(self._ranking):
             self._dots.draw(strips, position + jitter, parameters[i].unit, share)
@@ -175,8 +179,8 @@ class _Drawing:
             objective = record.objectives[int(self._indices[:, i].argmax())]
             self._dots.draw_values(axes, positions(column), objective, is_a_slice=True)
             tidy(axes)
-            if len(record.objectives) == 1 and len(record.best):
-                at = column.numbers[record.best[0]]
+            if len(record.objectives) == 1 and len(record.best.rows):
+                at = column.numbers[record.best.rows[0]]
                 width = np.fmax.reduce(column.numbers) - np.fmin.reduce(column.numbers)
                 text = column.labels[int(at)] if column.labels else panels.number(at, width)
                 axes.set_xlabel(f"{label(column.name)} (best: {panels.literal(text, 18)})")
@@ -207,10 +211,12 @@ def _headline(record: Evaluations) -> str:
     parts = [f"{len(record.runs):,} evaluations"]
     for flags, word in ((record.have_failed, "failed"), (record.are_infeasible, "infeasible")):
         parts += [f"{flags.sum():,} {word}"] * bool(flags.any())
-    if len(record.objectives) == 1 and len(record.best):
+    if len(record.objectives) == 1 and len(record.best.rows):
         (objective,) = record.objectives
         word = "highest" if objective.role is Role.MAX else "least"
-        parts.append(f"{word} {objective.name} {objective.numbers[record.best[0]]:.6g}")
+        (value,), errors = record.of_the_best(objective).tolist(), record.best.errors
+        shown = f"{value:.6g}" if errors is None else f"{with_error(value, errors.item())} (mean)"
+        parts.append(f"{word} {objective.name} {shown}")
     return f"{record.title}: {', '.join(parts)}"
 
 
@@ -225,7 +231,10 @@ class Dots:
             return np.union1d(panels.evenly(np.flatnonzero(flags), _MOST), spread[flags[spread]])
 
         self._feasible, self._infeasible = some(record.are_feasible), some(record.are_infeasible)
-        self._failed, self._best = some(record.have_failed), panels.evenly(record.best, _MOST)
+        self._failed, self._best = (
+            some(record.have_failed),
+            panels.evenly(np.arange(len(record.best.rows)), _MOST),
+        )
         self._size = float(np.clip(2000 / max(len(self._feasible), 1), 4, 16))
         self._shades = _shades(self._feasible / max(len(record.runs) - 1, 1))
         self._best_marker = "*" if len(record.objectives) == 1 else "."
@@ -248,17 +257,18 @@ class Dots:
             if len(rows)
         ]
 
-    def draw(self, axes: Axes, x: Array, y: Array, share: int = 1) -> None:
-        """Draw one in `share` of each kind."""
+    def draw(self, axes: Axes, x: Array, y: Array, share: int = 1, best: Any = None) -> None:
+        """Draw one in `share` of each kind. `best` has an x and y for those rows, if not their own."""
         size, rows = self._size, self._feasible[::share]
         axes.scatter(x[rows], y[rows], size, self._shades[::share], lw=0, rasterized=True)
         rows = self._infeasible[::share]
         axes.scatter(x[rows], y[rows], size, INFEASIBLE, marker="s", lw=0, alpha=0.7, zorder=0.9)
         rows = self._failed[::share]
         axes.scatter(x[rows], y[rows], size, FAILED, marker="x", lw=0.7, zorder=0.8)
-        rows, size = self._best, 110 if self._best_marker == "*" else 50
+        rows, size = self._record.best.rows, 110 if self._best_marker == "*" else 50
         style: dict[str, Any] = {"marker": self._best_marker, "edgecolors": "white", "lw": 0.5}
-        axes.scatter(x[rows], y[rows], size, BEST, zorder=3, **style)
+        places = np.array((x[rows], y[rows]) if best is None else best)[:, self._best]
+        axes.scatter(*places, size, BEST, zorder=3, **style)
 
     def draw_values(
         self, axes: Axes, x: Array, objective: Column, is_a_slice: bool = False
@@ -276,7 +286,8 @@ class Dots:
         panels.set_scale(axes, scale)
         best = np.min(sign * y, initial=poor, where=np.isfinite(y))
         edge = best + _FAR * (poor - best) if scale["value"] == "linear" and poor > best else np.inf
-        self.draw(axes, x, np.where(sign * y > edge, np.nan, y))
+        starred = x[self._record.best.rows], panels.drawable(self._record.of_the_best(objective))
+        self.draw(axes, x, np.where(sign * y > edge, np.nan, y), best=starred)
         for rows, colour in ((self._feasible, FAINT), (self._infeasible, INFEASIBLE)):
             if len(far := rows[sign * y[rows] > edge]):
                 self._far_marker = marker = "^" if sign > 0 else "v"

@@ -28,6 +28,8 @@ def draw(result: Result) -> Picture:
     ]
     if front := result.front:
         parts.insert(0, partial(_draw_front, front.fun, result.fun, names))
+    elif result.fun_stderr is not None:
+        parts = [partial(_draw_estimate, result, counts, values[:, 0], names[0])]
     else:
         gaps = np.abs(np.nan_to_num(values - values[-1:], posinf=np.inf, neginf=np.inf))
         parts.append(lambda axes: panels.draw_gap(axes, counts, gaps, gaps[-1:], result.nfev))
@@ -65,6 +67,16 @@ def _draw_history(counts: Array, values: Array, name: str, last: int, axes: Axes
     panels.draw_steps(axes, counts, values, last, color=BEST)
     panels.count_evaluations(axes, last)
     tidy(axes, f"Best so far: {values[-1]:.6g}", ylabel=label(name))
+
+
+def _draw_estimate(result: Result, counts: Array, values: Array, name: str, axes: Axes) -> None:
+    fun, error = result.fun, result.fun_stderr
+    panels.draw_steps(axes, counts, values, result.nfev, color=PLAIN, label="the luckiest draw")
+    axes.axhspan(fun - 2 * error, fun + 2 * error, color=BEST, alpha=0.2, lw=0)
+    axes.axhline(fun, color=BEST, label="the estimate, ± 2 errors")
+    axes.legend(fontsize=8, frameon=False)
+    panels.count_evaluations(axes, result.nfev)
+    tidy(axes, f"Best mean: {with_error(fun, error)}", ylabel=label(name))
 
 
 def _list_the_point(result: Result, axes: Axes) -> None:

@@ -184,7 +184,11 @@ def _from_the_result(ledger: Ledger) -> Witness | None:
     """
     search, result = ledger.search, ledger.result()
     is_own = not (ledger.n_earlier or search.tally.unasked)
-    if isinstance(search, AdaptiveSearch) and search.tally.best and not ledger.measurements.is_noisy:
+    if (
+        isinstance(search, AdaptiveSearch)
+        and search.tally.best
+        and not ledger.measurements.is_noisy
+    ):
         is_own = not search.tally.best.is_unasked
     if result.x is None or not (is_own and np.isfinite(result.fun).all()):
         return None

@@ -70,8 +70,6 @@ def acquire(
     unit = rng.uniform(-_OVERHANG, 1 + _OVERHANG, (_ANYWHERE, space.dim)).clip(0, 1)
     unit[:, space.choices] = rng.random((_ANYWHERE, len(space.choices)))
     candidates = space.snap(space.from_unit(unit))
-    if request.is_unused is None:  # under noise, a point may be worth another evaluation
-        candidates = np.vstack([candidates, bases])
     keys, told = keys_of(candidates), bases
     for _ in range(_ROUNDS):
         more = _neighbours_of(bases, space, rng)

@@ -18,9 +18,12 @@ from sspcx._probes.driver import Reading
 class SingleTally(Tally):
     best: Annotated[Member | None, Lasting("best")] = None
     first_value: Annotated[float | None, Lasting("first_value")] = None  # that was feasible
+    # What an older release had averaged under noise. It stands until the next result.
+    estimate: Annotated[Member | None, Lasting("estimate")] = None
 
     def add(self, outcome: Outcome, is_unasked: bool = False) -> Member:
         """Count a result, and return it as a member."""
+        self.estimate = None
         if is_unasked:
             self.unasked, self.made = self.unasked + 1, self.made + 1
         else:

@@ -22,7 +22,7 @@ from sspcx._surrogates.regression import KernelRegression
 
 _OTHER_CHOICE = 0.22  # the squared distance between two choices, in start ranges
 _REACH = 20.0  # the square of how many length scales lie between opposite corners
-_RELEVANCE_SPREAD, _NOISE_SPREAD = 1.0, 2.0  # the prior deviations of their logarithms
+_RELEVANCE_SPREAD, _NOISE_SPREAD = 0.7, 2.0  # the prior deviations of their logarithms
 _SETTLED = 0.05  # a Newton step on those that is shorter is the last
 # A main effect is a Fourier series of period 2.5 ranges, with the spectrum of a Matérn 5/2 kernel.
 _FREQUENCIES = 2 * np.pi / 2.5 * np.arange(1, 7)
@@ -81,6 +81,7 @@ class Kernel:
 
     def _waves(self, points: Array) -> Array:
         """Return the terms of the series. Their products sum to the kernel of the main effects."""
+        assert self._lower is not None
         unit = ((points - self._lower) / self._lengths)[:, self._ordered, None]
         angles = unit.clip(-_BEYOND, 1 + _BEYOND) * _FREQUENCIES
         amplitudes = np.sqrt(_SPECTRUM / (_SPECTRUM.sum() * len(self._lengths)))
@@ -130,7 +131,9 @@ class GaussianProcess(KernelRegression):
         self._prior = float(matrix[0, 0])
         super().__init__(matrix, noises, targets)
         self._freedom = len(points) + scatter.freedom
-        self._variance = (self.variance() * len(points) + scatter.squares) / self._freedom
+        self._variance = (
+            np.square(self._innovations).mean() * len(points) + scatter.squares
+        ) / self._freedom
 
     def likelihood_derivatives(self) -> tuple[Array, Array]:
         """Return the gradient and curvature of minus the log likelihood, by log ρᵢ and log N.
@@ -145,7 +148,10 @@ class GaussianProcess(KernelRegression):
         of_noise = np.sum(self._noises * inverse.diagonal())
         traces = np.append(kernel.parts(points, slopes * inverse).sum(axis=0), of_noise)
         fits = weights.dot(pulls)  # a column of `pulls` is ∂K/∂θ·α
-        information, of_repeats = pulls.T.dot(inverse).dot(pulls), self._scatter.squares / self._variance
+        information, of_repeats = (
+            pulls.T.dot(inverse).dot(pulls),
+            self._scatter.squares / self._variance,
+        )
         traces[-1] += self._scatter.freedom
         fits[-1] += of_repeats
         information[-1, -1] += of_repeats

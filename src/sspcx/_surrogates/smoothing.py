@@ -36,9 +36,15 @@ class Smoother:
         self._unit = float(np.abs(values / 2 - self._middle / 2).max())
         if not self._unit:
             return
-        values, (points, group, counts) = (values / 2 - self._middle / 2) / self._unit, grouped(points)
+        values, (points, group, counts) = (
+            (values / 2 - self._middle / 2) / self._unit,
+            grouped(points),
+        )
         means = np.bincount(group, values) / counts
-        squares, weights = np.square(values - means[group]).sum(), counts if looks is None else looks
+        squares, weights = (
+            np.square(values - means[group]).sum(),
+            counts if looks is None else looks,
+        )
         lengths, lower, dim = extent(points), points.min(axis=0), points.shape[1]
 
         def process_with(logarithms: Array) -> GaussianProcess:

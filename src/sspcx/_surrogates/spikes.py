@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sspcx._domain.types import Array, Indices
+from sspcx._domain.types import Array, Flags, Indices
 from sspcx._numerics.linalg import cholesky, solve_lower
 from sspcx._surrogates.sampling import changes_of_repeats, extent, grouped
 
@@ -47,7 +47,11 @@ def fit_logistic(features: Array, flags: Array, deviations: Array) -> Logistic:
         if np.abs(step).max() < 1e-4:
             break
     logits = features.dot(weights)
-    fit = flags.dot(logits) - np.logaddexp(0, logits).sum() - np.square(weights / deviations).sum() / 2
+    fit = (
+        flags.dot(logits)
+        - np.logaddexp(0, logits).sum()
+        - np.square(weights / deviations).sum() / 2
+    )
     return Logistic(weights, root, float(fit + np.log(root.diagonal() / deviations).sum()))
 
 
@@ -104,7 +108,7 @@ class Spikes:
         squares = embedded[:, :n_ordered] ** 2 - 1 / 2
         return np.hstack([np.ones((len(points), 1)), embedded, squares])
 
-    def _rises(self, points: Array, values: Array) -> tuple[Array, Array]:
+    def _rises(self, points: Array, values: Array) -> tuple[Array, Flags]:
         """Return how far results are above their neighbours, and whether those show the bulk."""
         distances, nearest = self._tree.query(self._embedded(points), _NEIGHBOURS)
         near = self._values[nearest]
@@ -128,7 +132,10 @@ class Spikes:
         weights, root, _ = self._varying if self.varies else self._constant
         features = self._features(points)[:, : len(weights)]
         logits, errors = features.dot(weights), np.linalg.norm(features.dot(root.T), axis=1)
-        rates, spreads = _sigmoid(logits), (_sigmoid(logits + errors) - _sigmoid(logits - errors)) / 2
+        rates, spreads = (
+            _sigmoid(logits),
+            (_sigmoid(logits + errors) - _sigmoid(logits - errors)) / 2,
+        )
         return self.size * rates, np.hypot(self.size * spreads, self._size_error * rates)
 
     def drawn(self, points: Array, rng: np.random.Generator) -> Array:

@@ -5,7 +5,7 @@ It has the turns for as long as local steps cannot show a gain above the roughne
 | the function | its turns |
 | is rough, by noise or jaggedness | all, until there are results enough for averaging |
 | has spikes | all if their rate varies, as no local run sees that; else some, to find out |
-| is smooth | those that steps leave, while the population is wide or has discrete values to change |
+| is smooth | those that steps leave, while the population is wide or some values are discrete |
 
 It learns how much each coordinate matters. It keeps results across runs, and so knows what each
 choice has given.
@@ -27,7 +27,7 @@ from sspcx._numerics.linalg import fitting
 from sspcx._strategies.acquisition import BASES, Surrogates, acquire, fit_constraints
 from sspcx._strategies.adaptive import tuning
 from sspcx._strategies.adaptive.runs.base import AdaptiveRun
-from sspcx._strategies.allowance import Allowance
+from sspcx._strategies.allowance import Allowance, is_coarse
 from sspcx._strategies.archive import Archive
 from sspcx._strategies.noise.measurements import Measurements
 from sspcx._surrogates.covariance import FULL_MATRIX_LIMIT
@@ -40,6 +40,7 @@ from sspcx._surrogates.transforms import log_tailed, normal_scores
 class GlobalSurrogate:
     _archive: Stored[Archive]
     _has_equalities: Stored[bool] = False  # for which it is too coarse
+    _is_constrained: Stored[bool] = False
     _logarithms: Stored[Array]  # of each coordinate's relevance, and of the noise
 
     def __init__(self, dim: int, measurements: Measurements, allowance: Allowance) -> None:
@@ -63,7 +64,8 @@ class GlobalSurrogate:
             return {}
         with fitting():
             sample = self._measurements.sample
-            return {i: s for i, s in {None: sample.spikes[0], **sample.limits.spikes}.items() if s}
+            columns = [(None, sample.spikes[0]), *sample.limits.spikes.items()]
+            return {i: spikes for i, spikes in columns if spikes}
         return {}
 
     # Its turns
@@ -90,16 +92,12 @@ class GlobalSurrogate:
     def _share_of_the_rest(self, run: AdaptiveRun) -> float:
         if run.space.grid:
             return 1.0
-        if not self._may_serve(run):
+        # It would draw a later run back, and steps follow constraints far better.
+        if run.number or run.space.feasible or self._is_constrained:
             return 0.0
         offsets = (points_of(run.members) - run.members[0].x) / run.space.scale
         width = float(np.median(np.square(offsets).mean(axis=1)))
         return 1.0 if not run.is_full else min(width / tuning.Acquisition.wide**2, 1)
-
-    def _may_serve(self, run: AdaptiveRun) -> bool:
-        """Say so unless it would draw a later run back, or steps can follow the constraints."""
-        region = run.trust_region
-        return not (run.number or (region and region.merit.is_active))
 
     def _acquire(self, chance: float, run: AdaptiveRun, request: Request) -> Proposal | None:
         if not (chance and self._is_ready and self._allowance.wins(chance, request, run.draws)):
@@ -111,6 +109,14 @@ class GlobalSurrogate:
                 scores = scores.expecting(np.array(out), math.exp(self._logarithms[-1]))
             surrogates = Surrogates(scores, constraints)
             x = acquire(surrogates, numbers.beta, np.ravel, bases, run, request)
+            if self._measurements.noise_matters and run.space.admits(bases[0]):
+                means, deviations = scores.predict(
+                    np.array([bases[0], bases[0] if x is None else x])
+                )
+                # Its result would teach less than that of a new point, so it gets less benefit.
+                again, new = means[:, 0] - deviations * [numbers.beta_again, numbers.beta]
+                if again < new or x is None:
+                    return run.proposal(bases[0], Kind.REPEAT)
             return None if x is None else run.proposal(x, Kind.ACQUISITION)
         return None
 
@@ -120,6 +126,7 @@ class GlobalSurrogate:
         self, run: AdaptiveRun, member: Member, outcome: Outcome, is_acquired: bool = False
     ) -> None:
         self._has_equalities |= outcome.n_equalities > 0
+        self._is_constrained |= outcome.is_constrained
         is_rough = self._is_rough or self._measurements.noise_matters
         if run.number and not (is_rough or run.space.grid):
             return
@@ -128,8 +135,11 @@ class GlobalSurrogate:
         if is_acquired or is_rough or self._make_room_for(member, run.space):
             row = outcome.constraints
             self._archive.add(member, None if row is None else row[:MOST_CONSTRAINTS])
-        if is_acquired:
-            self.tune(run.space, tuning.Acquisition.tunings)
+        if (
+            is_acquired
+            and run.tally.told % (1 + len(self._archive) // tuning.Acquisition.settling) == 0
+        ):
+            self.tune(run.space, steps=1)
 
     def tune(self, space: Space, steps: int) -> None:
         """Learn the relevances and the noise, by Newton steps on the marginal likelihood."""
@@ -164,14 +174,19 @@ class GlobalSurrogate:
         if self._cached is None or self._cached[0] is not space.scale or self._spikes():
             points, (scores, constraints) = self._archive.results.points, self._targets(space, rng)
             fit, order = self._process(space, scores, self._logarithms), self._archive.ranking()
-            if self._is_rough or self._measurements.noise_matters:  # the best results are the luckiest
-                excesses = np.maximum(constraints.means(points), 0) if constraints else points[:, :0]
+            if (
+                self._is_rough or self._measurements.noise_matters
+            ):  # the best results are the luckiest
+                excesses = (
+                    np.maximum(constraints.means(points), 0) if constraints else points[:, :0]
+                )
                 order = np.lexsort((fit.means(points)[:, 0], excesses.sum(axis=1)))
             self._cached = space.scale, Surrogates(fit, constraints), points[order[:BASES]]
         return self._cached[1:]
 
     def _process(self, space: Space, scores: Array, logarithms: Array) -> GaussianProcess:
-        kernel = Kernel(space.scale, space.choices, np.exp(logarithms[:-1]), space.start_lower)
+        lower = None if is_coarse(space) else space.start_lower  # a few values need no main effects
+        kernel = Kernel(space.scale, space.choices, np.exp(logarithms[:-1]), lower)
         points = self._archive.results.points
         return GaussianProcess(kernel, points, scores[:, None], math.exp(logarithms[-1]))
 
@@ -194,8 +209,9 @@ class GlobalSurrogate:
         for column in (violations, tiers, values):
             keys = keys * len(values) + np.unique(column, return_inverse=True)[1]
         scores, values = normal_scores(keys), np.where(violations + tiers, np.inf, values)
-        if (heights := log_tailed(values, numbers.unflattened)) is None:
-            heights = log_tailed(values)
-        if heights is not None:
-            scores = numbers.by_rank * scores + (1 - numbers.by_rank) * heights
+        # Both ranks and flattening stress small differences among the best, which may be noise.
+        trust = 1 / (1 + self._measurements.roughness / numbers.blurring)
+        heights = log_tailed(values, 1 - numbers.flattened * (1 + 3 * trust) / 4)
+        if heights is not None or (heights := log_tailed(values)) is not None:
+            scores = heights + numbers.by_rank * trust * (scores - heights)
         return scores, constraints

@@ -20,7 +20,7 @@ from sspcx._domain.types import Array, Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.held import Held, Ranked
 from sspcx._engine.population import Member
-from sspcx._engine.proposals import Kind, Origin, Proposal, Proposer, Request
+from sspcx._engine.proposals import LOOKS, Kind, Origin, Proposal, Proposer, Request
 from sspcx._probes.differences import Differences
 from sspcx._probes.driver import Reading
 from sspcx._strategies.adaptive import controller, tuning
@@ -104,10 +104,20 @@ class AdaptiveSearch(SingleSearch):
         )
 
     def _may_look(self) -> bool:
-        """Say whether to find noise out. Steps that do as predicted have not met any yet."""
-        region, surrogate = self.run.region_in_use, self.global_surrogate
-        is_gaining = region and region.is_gaining and not (surrogate and region.is_plain)
-        return not is_gaining and is_looking(self.measurements, wants_roughness=bool(surrogate))
+        """Say whether to find noise out.
+
+        Steps along constraints or on residuals need few results, of which one is much. So there it
+        waits while they do as predicted, which they would not under noise.
+        """
+        region, surrogate, numbers = self.run.region_in_use, self.global_surrogate, tuning.Steps
+        if not is_looking(self.measurements, wants_roughness=bool(surrogate)):
+            return False
+        if region is None or (surrogate and region.is_plain and not self.space.feasible):
+            return True
+        age = self.tally.told / (self.space.dim + 1)
+        if surrogate and not region.has_residuals:
+            return age >= numbers.undisturbed or not region.is_gaining
+        return age >= numbers.undisturbed_fit and not region.is_gaining
 
     @property
     def is_on_the_whole_range(self) -> bool:
@@ -132,10 +142,8 @@ class AdaptiveSearch(SingleSearch):
         if origin.run > self.run.number:
             self.run.number = origin.run - 1
             self.report(Event.ENDED_ELSEWHERE)
-        is_a_copy = origin.kind is Kind.TWIN or (
-            origin.kind is Kind.REPEAT and not self.measurements.noise_matters
-        )
-        if is_a_copy and not self.measurements.roughness:  # it has nothing new to teach
+        is_exact = not (self.measurements.roughness or self.measurements.declared)
+        if origin.kind in LOOKS and is_exact:  # it has nothing new to teach
             self._show_the_check(member, outcome, None)
             return member
         # Each returns whether the result goes on, or is used up.

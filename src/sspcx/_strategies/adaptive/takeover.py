@@ -60,6 +60,9 @@ class Takeover:
         if not isinstance(run, Trend):
             self._fill(run)
         estimate = search.measurements.sample.centre if run.setup.noisy else None
+        # An older release's may be that of an earlier run, unless this one is repeating it.
+        if (old := search.tally.estimate) and self._results_at(old.x):
+            estimate = old.x
         if run.setup.noisy and self._members and (len(self._cloud) or estimate is not None):
             search.run = averaging = search.new_run(Averaging)
             averaging.go_on_from(run)

@@ -70,7 +70,11 @@ class WarmStart:
             return
         search.check.cancel()  # they are no sign that this run has stalled
         _begin_the_run(old, search)
-        if search.tally.evaluations or search.is_on_the_whole_range or not _have_converged(old, search.run):
+        if (
+            search.tally.evaluations
+            or search.is_on_the_whole_range
+            or not _have_converged(old, search.run)
+        ):
             return
         if sides := old.untried_sides():  # they may have converged on a bound that is gone
             search.ask_first(sides)

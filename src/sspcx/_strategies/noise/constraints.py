@@ -32,7 +32,9 @@ class Limits:
         found = {}
         for i in np.flatnonzero(self._jumps)[:_MOST_FITTED].tolist():
             is_known = np.isfinite(column := self._columns[:, i])
-            found[i] = Spikes(self._points[is_known], column[is_known], self._choices, self._jumps[i])
+            found[i] = Spikes(
+                self._points[is_known], column[is_known], self._choices, self._jumps[i]
+            )
         return {i: each for i, each in found.items() if each}
 
     def screen(

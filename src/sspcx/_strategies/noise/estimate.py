@@ -1,4 +1,4 @@
-"""Under noise: the best point of a whole search, and whether it has met a target or is a minimum."""
+"""Under noise: a search's best point, and whether it has met a target or is a minimum."""
 
 from __future__ import annotations
 

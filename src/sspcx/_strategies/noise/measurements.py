@@ -14,17 +14,20 @@ from statistics import fmean
 from typing import Annotated
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.types import Array, Indices, Lasting, Stored
+from sspcx._engine.proposals import Kind
 from sspcx._strategies.noise.constraints import Limits
 from sspcx._strategies.noise.sample import FITTED, Sample
 from sspcx._surrogates.sampling import spread_out
 
-TWIN = 1e-7
+TWIN, _TWINS_AMONG = 1e-7, 150  # the second in results
+MOST_REPEATS = 2  # to find noise out
 _MOST, _MOST_IF_EXACT, _MOST_NUMBERS = 1000, 300, 100_000  # that are kept
 _OLD = 0.2  # the share of those that stay for being spread out
-_MOST_CONSTRAINTS = 100
+_MOST_CONSTRAINTS, _NONE = 100, np.empty(0)
 _FIRST = 24  # results, which show how much the values vary over the whole range
 _PAIRS = 21  # the latest, which the noise is judged by
 _STALE = 0.02  # the share of many results that an estimate may lack, as a fit takes a while
@@ -35,29 +38,38 @@ _STEEP = 3e-6  # no slope makes twins differ by more
 
 
 class Rows:
-    """Each is a point and its outputs. Once there are too many, half of them go."""
+    """Each is a point and its outputs. Once there are too many, a part of the older half goes."""
 
-    def __init__(self, dim: int, choices: Indices) -> None:
+    def __init__(self, dim: int, choices: Indices, width: int) -> None:
         self._dim, self._choices = dim, choices
+        self.jumps = np.zeros(width)  # the largest difference of repeats, in each output
         self.hold([])
 
     def hold(self, rows: list[Array]) -> None:
         self.rows, self.latest = rows, {row[: self._dim].tobytes(): row for row in rows}
+        if rows and len(rows[0]) != self._dim + len(self.jumps):
+            self.jumps = np.zeros(len(rows[0]) - self._dim)
 
-    def split(self, count: int | None = None, width: int = 0) -> list[Array]:
+    def split(self, count: int | None = None) -> tuple[Array, Array]:
         """Return the points and the outputs of the first so many."""
-        rows = np.array(self.rows[:count]) if self.rows[:count] else np.empty((0, self._dim + width))
-        return np.hsplit(rows, [self._dim])
+        rows = np.reshape(self.rows[:count], (-1, self._dim + len(self.jumps)))
+        return rows[:, : self._dim], rows[:, self._dim :]
 
-    def add(self, key: bytes, row: Array, capacity: int) -> None:
+    def add(self, x: Array, outputs: ArrayLike, other: Array | None, capacity: int) -> list[float]:
+        """Return by how much each output differs from that of an `other` point, if it has any."""
+        row, shares = np.concatenate([x, outputs]), []
+        if other is not None and (before := self.latest.get(other.tobytes())) is not None:
+            differences, shares = self._compare(row, before)
+            self.jumps = np.maximum(self.jumps, differences * (other is x))
         if len(self.rows) >= capacity:
             half, most = len(self.rows) // 2, int(_OLD * len(self.rows))
             kept = np.sort(spread_out(self.split(half)[0], self._choices, most))
             self.hold([self.rows[i] for i in kept] + self.rows[half:])
         self.rows.append(row)
-        self.latest[key] = row
+        self.latest[x.tobytes()] = row
+        return shares
 
-    def compare(self, row: Array, other: Array) -> tuple[Array, Array]:
+    def _compare(self, row: Array, other: Array) -> tuple[Array, list[float]]:
         """Return by how much two rows' outputs differ, and that as a share of their variation.
 
         That is the way from the least of the first results to their median.
@@ -68,7 +80,12 @@ class Rows:
             differences = np.abs(row - other[self._dim :])
             shares = np.minimum(differences / (middles - first[0]), 1)
         is_real = (shares > _ROUNDING) & (differences > _LAST_DIGITS * np.abs(row))
-        return np.where(is_real, differences, 0), np.where(is_real, shares, 0)
+        return np.where(is_real, differences, 0), np.where(is_real, shares, 0).tolist()
+
+
+def _inequalities_of(outcome: Outcome) -> Array:
+    told = outcome.constraints
+    return _NONE if told is None else told[outcome.n_equalities :][:_MOST_CONSTRAINTS]
 
 
 class Measurements:
@@ -78,20 +95,19 @@ class Measurements:
     # The differences of the latest repeats, and of the first twins, as shares of the variation.
     _differences: Annotated[list[float], Lasting("repeat_differences")]
     of_twins: Annotated[float | None, Lasting("twin_difference")] = None
-    # The largest differences of repeats: of each objective, and of each inequality.
-    _jumps: Annotated[Array, Lasting("jumps")]
-    _jumps_of_limits: Annotated[Array, Lasting("inequality_jumps")]
-    _in_sample: Stored[tuple[int, int] | None] = None  # rows of the two logs, if not all
+    _to_repeat: Stored[tuple[Array, tuple[float, float, float]] | None] = None  # with its rank
+    # How many rows of each log an estimate goes by, if not all.
+    _in_sample: Annotated[tuple[int, int] | None, Lasting("estimated_from")] = None
     _least: Stored[float] = math.inf  # of the values
 
     def __init__(
         self, scale: Array, choices: Indices, objectives: int = 1, declared: bool | None = None
     ) -> None:
         """`declared` is what the user has said of noise, which no result overrules."""
-        self.scale, self._choices, self.declared, self._dim = scale, choices, declared, len(scale)
-        self._values, self._limits = Rows(self._dim, choices), Rows(self._dim, choices)
+        self._scale, self._choices, self.declared, self._dim = scale, choices, declared, len(scale)
+        self._values = Rows(self._dim, choices, objectives + 1)
+        self._limits = Rows(self._dim, choices, 0)
         self._differences, self._noise = [], 0.0
-        self._jumps, self._jumps_of_limits = np.zeros(objectives), np.zeros(0)
         self._sample: Sample | None = None
 
     @property
@@ -111,6 +127,14 @@ class Measurements:
     def _limit_rows(self, rows: list[Array]) -> None:
         self._limits.hold(rows)
 
+    @property
+    def _jumps(self) -> Annotated[tuple[Array, Array], Lasting("jumps")]:
+        return self._values.jumps, self._limits.jumps
+
+    @_jumps.setter
+    def _jumps(self, jumps: tuple[Array, Array]) -> None:
+        self._values.jumps, self._limits.jumps = jumps
+
     def restored(self) -> None:
         self._noise, self._sample = fmean(self._differences or [0.0]), None
 
@@ -120,13 +144,9 @@ class Measurements:
             rows = np.column_stack([points, values, np.full(len(points), are_feasible)])
             self._values.hold([*rows[spread_out(points, self._choices, self._capacity // 2)]])
         self.count = max(self.count, len(self))
-        self._jumps_of_limits = np.resize(self._jumps_of_limits, self._limits.split()[1].shape[1])
 
     def __len__(self) -> int:
         return len(self._values.rows)
-
-    def __contains__(self, x: Array) -> bool:
-        return x.tobytes() in self._values.latest
 
     @property
     def is_noisy(self) -> bool:
@@ -153,59 +173,63 @@ class Measurements:
     def is_full(self) -> bool:
         return len(self) >= self._capacity
 
-    def add(self, outcome: Outcome, is_asked: bool = True) -> None:
-        key, values = outcome.x.tobytes(), outcome.objectives
-        before, self.count = self._values.latest.get(key), self.count + 1
-        self.repeats += before is not None
-        if outcome.caveat:
-            return
-        share = self._add_the_limits(key, outcome)
-        if math.isfinite(outcome.value) and (values is None or np.isfinite(values).all()):
-            outputs = [outcome.value] if values is None else values
-            row = np.concatenate([outcome.x, outputs, [outcome.violation == 0]])
-            if before is not None:
-                differences, shares = self._values.compare(row, before)
-                self._jumps = np.maximum(self._jumps, differences[:-1])
-                # Feasibility that changes counts only where no inequality shows by how much.
-                share = max(shares[:-1].max(), shares[-1] if share is None else share)
-            elif self.of_twins is None and self.count < _MOST_IF_EXACT:
-                twin = self.twin_of(outcome.x)
-                if twin is not None:
-                    self.of_twins = max(self._values.compare(row, twin)[1][:-1].max(), share or 0)
-            self._values.add(key, row, self._capacity)
-        if before is not None and share is not None:
-            self._in_sample = None if share > max(self._differences, default=0) else self._in_sample
-            self._differences = [*self._differences, float(share)][-_PAIRS:]
-            self._noise, self.has_differed = fmean(self._differences), self.has_differed or share > 0
-        self._renew_the_sample(outcome.value, is_asked)
+    def add(self, outcome: Outcome, kind: Kind | None, is_earlier: bool = False) -> None:
+        """Take a result. One that was never asked has no `kind`."""
+        x, key = outcome.x, outcome.x.tobytes()
+        is_repeat = key in self._values.latest
+        seeks_twins = self.of_twins is None and self.count < _TWINS_AMONG and kind is not Kind.CHILD
+        other = x if is_repeat else self.twin_of(x) if seeks_twins else None
+        share = None if outcome.caveat else self._log(outcome, other)
+        self.count += 1
+        # A look counts even if it has failed or was changed, or it would be asked for ever.
+        self.repeats += is_repeat or kind is Kind.REPEAT
+        if self.of_twins is None and (kind is Kind.TWIN or (other is not None and not is_repeat)):
+            self.of_twins = share or 0.0
+        if is_repeat and share is not None:
+            self._differences = [*self._differences, share][-_PAIRS:]
+            self._noise, self.has_differed = (
+                fmean(self._differences),
+                self.has_differed or share > 0,
+            )
+        if self.repeats < MOST_REPEATS:
+            self._consider(outcome, is_earlier, is_asked=kind is not None)
+        self._renew_the_sample(outcome.value, is_asked=kind is not None)
 
-    def _add_the_limits(self, key: bytes, outcome: Outcome) -> float | None:
-        """Log the inequalities. If the point or its twin had some, return by how much they differ."""
-        if outcome.constraints is None or len(outcome.constraints) == outcome.n_equalities:
-            return None
-        log, share = self._limits, None
-        own = outcome.constraints[outcome.n_equalities :][:_MOST_CONSTRAINTS]
-        if len(own) != len(self._jumps_of_limits):  # a host may add constraints
-            log.hold([])
-            self._jumps_of_limits = np.zeros(len(own))
-        row = np.concatenate([outcome.x, own])
-        if (before := log.latest.get(key)) is not None:
-            differences, shares = log.compare(row, before)
-            self._jumps_of_limits = np.maximum(self._jumps_of_limits, differences)
-            share = shares.max()
-        elif self.of_twins is None and self.count < _MOST_IF_EXACT:
-            twin = self.twin_of(outcome.x)
-            if twin is not None and (before := log.latest.get(twin[: self._dim].tobytes())) is not None:
-                share = log.compare(row, before)[1].max()
-        log.add(key, row, self._capacity)
-        return share
+    def _log(self, outcome: Outcome, other: Array | None) -> float | None:
+        """Keep a result, and return how far it differs from that of an `other` point, if any."""
+        values, limits, shares = outcome.objectives, _inequalities_of(outcome), []
+        if len(limits):
+            if len(limits) != len(self._limits.jumps):  # a host may add constraints
+                self._limits = Rows(self._dim, self._choices, len(limits))
+            shares = self._limits.add(outcome.x, limits, other, self._capacity)
+        if math.isfinite(outcome.value) and (values is None or np.isfinite(values).all()):
+            outputs = (*([outcome.value] if values is None else values), outcome.violation == 0)
+            own = self._values.add(outcome.x, outputs, other, self._capacity)
+            # Feasibility that changes counts only where no inequality shows by how much.
+            shares = own[:-1] + (shares or own[-1:])
+        return max(shares, default=None)
+
+    def _consider(self, outcome: Outcome, is_earlier: bool, is_asked: bool) -> None:
+        """Keep the point that is best for a second look.
+
+        A result from elsewhere may be of another instrument, so the search's own come first.
+        """
+        rank, known = (float(not is_asked), outcome.violation, outcome.value), self._to_repeat
+        is_usable = not (is_earlier or outcome.caveat) and math.isfinite(outcome.value)
+        if is_usable and (self.to_repeat is None or (known and rank < known[1])):
+            self._to_repeat = outcome.x, rank
+
+    @property
+    def to_repeat(self) -> Array | None:
+        known = self._to_repeat
+        return known[0] if known and known[0].tobytes() in self._values.latest else None
 
     def twin_of(self, x: Array) -> Array | None:
-        """Return the row of a result that is at this point, or all but."""
+        """Return a point that has a result, and is at this one or all but."""
+        points = self._values.split()[0]
         with np.errstate(over="ignore"):
-            distances = np.abs((self._values.split()[0] - x) / self.scale).max(axis=1)
-        is_near = distances.min(initial=np.inf) < 2 * TWIN
-        return self._values.rows[int(distances.argmin())] if is_near else None
+            distances = np.abs((points - x) / self._scale).max(axis=1)
+        return points[distances.argmin()] if distances.min(initial=np.inf) < 2 * TWIN else None
 
     def _renew_the_sample(self, value: float, is_asked: bool) -> None:
         sizes, old = (len(self), len(self._limits.rows)), self._in_sample
@@ -227,7 +251,7 @@ class Measurements:
         return self._sample_of() if self._in_sample else self.sample
 
     def _sample_of(self, count: int | None = None, of_limits: int | None = None) -> Sample:
-        points, outputs = self._values.split(count, len(self._jumps) + 1)
-        limits = self._limits.split(of_limits, len(self._jumps_of_limits))
-        told = points, outputs[:, :-1], outputs[:, -1] > 0, self._choices, self._jumps
-        return Sample(*told, Limits(*limits, self._choices, self._jumps_of_limits))
+        points, outputs = self._values.split(count)
+        limits = Limits(*self._limits.split(of_limits), self._choices, self._limits.jumps)
+        told = points, outputs[:, :-1], outputs[:, -1] > 0
+        return Sample(*told, self._choices, self._values.jumps[:-1], limits)

@@ -57,11 +57,6 @@ class Sample:
         self._are_feasible, self._choices, self._jumps = are_feasible, choices, jumps
         self._distinct, self._group, self._counts = grouped(points)
 
-    def ranked(self) -> Array:
-        """Return the points by their own results, the feasible ones first."""
-        ranked: Array = self.points[np.lexsort((self.values[:, 0], ~self._are_feasible))]
-        return ranked
-
     @property
     def has_ties(self) -> bool:
         """Whether different points have the best few values in common."""
@@ -94,7 +89,7 @@ class Sample:
 
     @cached_property
     def _noise(self) -> float:
-        """The deviation of one result, by its repeats. It is taken for larger while they are few."""
+        """The deviation of one result, by repeats. While they are few, it is taken for more."""
         count = len(self.differences)
         if not count:
             return math.inf
@@ -188,7 +183,7 @@ class Sample:
         return remoteness.argsort(kind="stable")
 
     def _within(self, rows: Indices, rise: float) -> Indices:
-        """Keep ever fewer of the nearest points, until most of them rise by no more than so much."""
+        """Keep ever fewer of the nearest points, until most rise by no more than so much."""
         fewest = 3 * (self.points.shape[1] + 2)
         while len(rows) > fewest:
             means = np.sort(self._means[rows])
@@ -208,7 +203,9 @@ class Sample:
     def predict(self, points: Array) -> tuple[Array, Array]:
         """Return the means and their standard errors, with a column for each objective."""
         with fitting():
-            means, errors = np.transpose([each.predict(points) for each in self._smoothers], (1, 2, 0))
+            means, errors = np.transpose(
+                [each.predict(points) for each in self._smoothers], (1, 2, 0)
+            )
             return means, errors
         unknown = np.full((len(points), self.values.shape[1]), np.inf)
         return unknown * np.nan, unknown

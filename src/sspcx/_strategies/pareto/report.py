@@ -63,7 +63,8 @@ def front_of(search: ParetoSearch) -> Reported:
 def _flattened(values: Array) -> Array:
     """Cut down huge values, which would hide the rest from a fit."""
     least, middle = np.sort(values)[[0, len(values) // 2]]
-    return np.minimum(values, middle + _HUGE * (middle - least or np.inf))
+    flattened: Array = np.minimum(values, middle + _HUGE * (middle - least or np.inf))
+    return flattened
 
 
 def inequalities_of(search: ParetoSearch, points: Array, n_equalities: int) -> Array:

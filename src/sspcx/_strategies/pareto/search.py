@@ -38,7 +38,12 @@ class ParetoSearch(Search):
     gained_at: Annotated[int, Lasting("gained_at")] = 0  # when the front last took a result in
 
     def __init__(
-        self, settings: Adaptive, space: Space, draws: Draws, measurements: Measurements, goal: Objectives
+        self,
+        settings: Adaptive,
+        space: Space,
+        draws: Draws,
+        measurements: Measurements,
+        goal: Objectives,
     ) -> None:
         super().__init__(run := ParetoRun(settings.population_size, space, draws, goal))
         self.measurements = measurements

@@ -68,7 +68,11 @@ class Averaging(AdaptiveRun):
         points = points_of(self.members)
         self._centre = self._mean = points[: len(points) // 2].mean(axis=0)
         radius = math.sqrt(np.square(self.covariance.whiten(points - self._mean)).mean())
-        if not self.residual_model and (estimate := self.setup.measurements.sample.best) and not self.number:
+        if (
+            not self.residual_model
+            and (estimate := self.setup.measurements.sample.best)
+            and not self.number
+        ):
             self._centre = self._mean = estimate.member.x
         if self.residual_model and radius:
             self._centre, self._radius = points[0], radius

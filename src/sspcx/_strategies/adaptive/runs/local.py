@@ -118,7 +118,7 @@ class Local(Breeding):
             whole = space.grid.axes if guess is None else space.choices
             drawn[:, whole] = close[:, whole]
         if guess is None and self.setup.has_a_surrogate:  # which needs the edges too
-            opening = max(tuning.Acquisition.fewest - self.tally.made, 0)
+            opening = max(tuning.Acquisition.opening - self.tally.made, 0)
             drawn[:opening] = close[:opening]
         if self.tally.made == 0 and guess is None:
             drawn[0, space.ordered] = centre[space.ordered]
