@@ -91,7 +91,7 @@ def test_adapters_use_the_public_core_and_not_each_other():
     shared = {
         "_domain.notices": ["sspcx_nevergrad", "sspcx_scipy"],
         "_running.checked": ["sspcx_scipy"],
-        "_running.judged": ["sspcx_pymoo"],
+        "_running.judged": ["sspcx_nevergrad", "sspcx_optuna", "sspcx_pymoo"],
         "_strategies.branches": ["sspcx_nevergrad", "sspcx_optuna"],
     }
     for path in ADAPTERS:

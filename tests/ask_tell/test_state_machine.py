@@ -29,7 +29,7 @@ class Machine(RuleBasedStateMachine):
         choices=st.lists(st.sampled_from(CHOICES), max_size=1),
         strategy=st.sampled_from(STRATEGIES),
         budget=st.none() | st.integers(1, 300),
-        noisy=st.sampled_from([False, False, True]),
+        noisy=st.sampled_from([None, False, False, True]),
         counts=st.sampled_from([(0, 0), (0, 0), (2, 0), (1, 1)]),
         seed=st.integers(0, 9),
     )
@@ -81,7 +81,9 @@ class Machine(RuleBasedStateMachine):
         for _ in range(steps):
             points = self.optimizer.ask()
             self.check_points(points, self.twin.ask())
-            values = fun(points) + self.noisy * np.random.default_rng(len(self.asked)).normal()
+            values = (
+                fun(points) + bool(self.noisy) * np.random.default_rng(len(self.asked)).normal()
+            )
             self.asked.append(points[0])
             for optimizer in (self.optimizer, self.twin):
                 optimizer.tell(points, values, **self.rows(points))
@@ -109,7 +111,11 @@ class Machine(RuleBasedStateMachine):
     @invariant()
     def the_best_never_worsens(self):
         result = self.optimizer.result
-        assert self.noisy or (result.violation, result.fun) <= self.best
+        assert (
+            self.noisy
+            or result.fun_stderr is not None
+            or (result.violation, result.fun) <= self.best
+        )
         self.best = (result.violation, result.fun)
         if result.x is not None:
             self.check_points(result.x, self.twin.result.x)

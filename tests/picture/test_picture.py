@@ -13,6 +13,7 @@ from helpers import BOX, DATA, sphere, two_bowls
 
 from sspcx import Choice, Classic, Evaluation, Integer, Optimizer, Real, minimize, plot
 from sspcx.__main__ import main
+from sspcx._domain.result import with_error
 from sspcx._picture import evaluations, panels
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -230,3 +231,22 @@ sspcx.plot(sspcx.Optimizer([(0, 1)]).result)
 assert "matplotlib.pyplot" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize("budget", [40, 700])
+def test_under_noise_it_shows_the_result_and_not_the_luckiest_draw(path, budget):
+    rng = np.random.default_rng(0)
+
+    def fun(p):
+        return 3 - math.log10(p["rate"] / 0.01) ** 2 - p["t"] ** 2 + rng.normal(0, 0.3)
+
+    space = {"rate": Real(1e-4, 1, log=True), "t": (-1, 2)}
+    result = minimize(fun, space, budget=budget, record=path, **TERMS)
+    record, shown = evaluations.read(path), with_error(result.fun, result.fun_stderr)
+    assert [each.numbers[record.best.rows[0]] for each in record.parameters] == pytest.approx(
+        result.x
+    )
+    assert shown in plot(path).get_suptitle()
+    assert shown in " ".join(
+        axes.get_title("left") + axes.get_title() for axes in plot(result).axes
+    )

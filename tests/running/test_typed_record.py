@@ -216,12 +216,12 @@ def test_a_resume_takes_typed_rows_once_and_for_free(path):
 )
 def test_a_resume_says_that_it_cannot_unlearn_a_changed_row(path, column, cell):
     options = {"record": path, "checkpoint": path.with_name("run.json"), "seed": 0}
-    minimize(rastrigin, BOX, budget=9, **options)
+    minimize(rastrigin, BOX, budget=5, **options)  # a twin would bear the old value out
     rows = pd.read_csv(path)
     rows.loc[rows.value.idxmin(), column] = cell
     rows.to_csv(path, index=False)
     with pytest.warns(UserWarning, match="deleted after the checkpoint.*earlier="):
-        minimize(rastrigin, BOX, budget=10, **options)
+        minimize(rastrigin, BOX, budget=6, **options)
 
 
 def test_a_best_result_from_elsewhere_needs_no_row(path):
@@ -231,7 +231,7 @@ def test_a_best_result_from_elsewhere_needs_no_row(path):
 
 
 def test_a_note_may_have_several_lines_and_a_stray_comma_is_pointed_out(path, caplog):
-    path.write_text('x0,x1,value,violation,note\n1,1,2,0,"one,\ntwo, 3"\n1,1,0,5\n')
+    path.write_text('x0,x1,value,violation,note\n1,1,2,0,"one,\ntwo, 3"\n1,2,0,5\n')
     assert (best_in(path), "line 4 of the record" in caplog.text) == (2, True)
 
 

@@ -40,7 +40,7 @@ def in_run(kind, age):
 STAGES = {  # the arguments, what is told of a point, and when to stop
     "wide": ({"bounds": PLANE, "budget": 3000}, bumps, in_run("Wide", 200)),
     "trend": ({"bounds": PLANE, "budget": 3000}, bumps, in_run("Trend", 30)),
-    "averaging": ({"bounds": PLANE, "noisy": True}, noisy, in_run("Averaging", 150)),
+    "averaging": ({"bounds": PLANE, "noisy": True}, noisy, in_run("Averaging", 400)),
     "check": ({"x0": [1, 1e3]}, residuals, lambda search: search.check.is_under_way),
     "scales": ({"x0": [1, 1e3]}, residuals, lambda search: search.scaling and search.run.now > 2),
     "front": ({"bounds": PLANE, "objectives": 2}, front, lambda search: search.tally.told > 40),

@@ -56,8 +56,10 @@ def test_a_replica(version):
     assert ranked == [None] * 5 + ["OUTDATED"] * 2 + ["PRUNED"] * 2
     replica.learn([0.5] * 3, -1, pruned_at=9)
     assert replica.best().tolist() == best.tolist()
+    told = replica._search.tally.told
     replicate(replica, range(9, 60))
-    assert (replica._search.tally.told, sphere(replica.best()) <= sphere(best)) == (61, True)
+    assert (told, replica._search.tally.told) == ((11, 62) if version == 5 else (10, 61))
+    assert sphere(replica.best()) <= sphere(best)
 
 
 @pytest.mark.parametrize("version", [3, 4, 5])

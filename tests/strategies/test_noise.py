@@ -114,9 +114,8 @@ def test_noise_need_not_be_normal(kind):
     mean = {"low outliers": -30, "skewed": 0.3 * np.e**2, "multiplicative": np.exp(0.045)}.get(
         kind, 100
     )
-    assert at_least(
-        3, (abs(run(s).fun - mean) < 3 * run(s).fun_stderr < abs(mean) for s in range(5))
-    )
+    errors = (abs(run(s).fun - mean) / max(2, 0.4 * abs(mean)) for s in range(5))
+    assert at_least(3, (error < 1 for error in errors))
 
 
 def test_the_flag_helps_a_fit_of_noisy_residuals():

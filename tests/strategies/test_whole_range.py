@@ -7,7 +7,7 @@ from helpers import BOX, drive, each_ask, rastrigin, run_of, search_of, sphere
 from sspcx import Adaptive, Optimizer, minimize
 from sspcx._domain.outcome import Outcome
 from sspcx._engine.population import Member
-from sspcx._engine.proposals import Request
+from sspcx._engine.proposals import Kind, Request
 from sspcx._strategies.acquisition import acquire
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -27,18 +27,18 @@ def surrogate_of(fun, points, is_acquired=True):
     return search.global_surrogate, search.run
 
 
-def test_it_learns_which_coordinate_matters():
+def test_it_learns_which_coordinates_matter():
     surrogate, _ = surrogate_of(
-        lambda x: np.sin(7 * x[2]), np.random.default_rng(0).random((40, 4))
+        lambda x: np.sin(5 * x[2] * x[0]), np.random.default_rng(0).random((40, 4))
     )
     relevances = np.exp(surrogate._logarithms[:4])
-    assert relevances[2] > 3 * np.delete(relevances, 2).max()
+    assert relevances[[0, 2]].min() > 3 * relevances[[1, 3]].max()
 
 
 def test_acquisition_goes_where_the_results_point_to():
     points = np.random.default_rng(0).random((40, 2))
     surrogate, run = surrogate_of(lambda x: np.square(x - 0.7).sum(), points)
-    fit, bases = surrogate._fitted(run.space)
+    fit, bases = surrogate._fitted(run.space, run.rng)
     assert acquire(fit, 1.5, np.ravel, bases, run, Request(1)) == pytest.approx([0.7, 0.7], abs=0.1)
 
 
@@ -53,9 +53,11 @@ def test_acquisition_goes_where_the_results_point_to():
 )
 def test_where_there_is_acquisition(options, told, expected):
     optimizer = Optimizer(**options, seed=0)
-    for x in each_ask(optimizer, 3):
+    kinds = set()
+    for x in each_ask(optimizer, 12):
+        kinds |= {each.origin.kind for each in optimizer._ledger._asked._pending.proposals}
         optimizer.tell(x, sphere(x), **told)
-    assert (search_of(optimizer).global_surrogate is not None) == expected
+    assert (Kind.ACQUISITION in kinds) == expected
 
 
 def test_a_converged_run_does_not_crowd_out_the_rest():

@@ -10,7 +10,7 @@ from kernels import (
 )
 from scipy.stats import norm
 
-from sspcx._surrogates.gaussian_process import GaussianProcess, Kernel, newton_step
+from sspcx._surrogates.gaussian_process import GaussianProcess, Kernel, Scatter, newton_step
 from sspcx._surrogates.transforms import from_scores, log_tailed, normal_scores
 
 LENGTHS, CHOICES = np.array([2.0, 5, 1, 1]), np.array([2, 3])
@@ -45,6 +45,37 @@ def data(rng):
     return points, np.sin(3 * points).sum(axis=1)
 
 
+def test_repeats_count_by_their_means_and_scatter_as_they_do_one_by_one(data, rng):
+    (points, y), relevances, noise = data, np.exp(LOGARITHMS[:4]), 0.05
+    kernel, halves = Kernel(LENGTHS, CHOICES, relevances, np.full(4, 3.0)), rng.normal(0, 0.2, 12)
+    each = np.append(y + halves, y - halves)[:, None]
+    whole = GaussianProcess(kernel, np.vstack([points, points]), each, noise)
+    scatter = Scatter(2 * halves @ halves / noise, 12)
+    grouped = GaussianProcess(kernel, points, y[:, None], noise / 2, scatter)
+    assert grouped.predict(points)[1] == close(whole.predict(points)[1], 1e-6)
+    for ours, theirs in zip(
+        grouped.likelihood_derivatives(), whole.likelihood_derivatives(), strict=True
+    ):
+        assert ours == close(theirs, 1e-6)
+
+
+def test_an_expected_result_lowers_the_deviation_as_a_real_one_would(data, rng):
+    (points, y), new, others = data, draw(rng, 2), draw(rng, 6)
+    before = process(points, y)
+    means, deviations = before.expecting(new, 0.05).predict(others)
+    told = process(np.vstack([points, new]), np.append(y, before.means(new)))
+    assert means == close(before.predict(others)[0], 1e-8)
+    assert deviations == close(told.predict(others)[1] * np.sqrt(14 / 12), 1e-8)
+
+
+def test_a_main_effect_is_shared_by_points_that_are_far_apart_in_other_ways():
+    points, none = np.array([[0.3, 0.0], [0.3, 0.9], [0.8, 0.9]]), np.empty(0, int)
+    plain, whole = (Kernel(np.ones(2), none, lower=lower) for lower in (None, np.zeros(2)))
+    effects = whole(points, points)[0] - plain(points, points)[0]
+    assert effects[0] == close(1)
+    assert effects[1] - effects[2] == close(0.5, 0.1)
+
+
 def test_mean_and_deviation(data, rng):
     (points, y), new = data, draw(rng, 5)
     inverse, cross = np.linalg.inv(matrix(points)), gram(kernel, new, points)
@@ -76,7 +107,7 @@ def test_the_curvature_is_the_average_information(data):
 
 
 def test_newton_steps_end_at_the_most_probable_hyperparameters(data):
-    spread = np.diag([0.25] * 4 + [1]) + np.pad(np.full((4, 4), 0.25), (0, 1))
+    spread = np.diag([0.49] * 4 + [4]) + np.pad(np.full((4, 4), 0.49), (0, 1))
 
     def posterior(at):
         offset = at - LOGARITHMS

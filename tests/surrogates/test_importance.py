@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sspcx._surrogates import importance
-from sspcx._surrogates.importance import importance_of, spread_out
+from sspcx._surrogates.importance import importance_of, spread_over_the_ranges
 
 NONE = np.empty(0, int)
 
@@ -31,4 +31,6 @@ def test_a_choice_counts_and_noise_is_not_explained(rng):
 def test_a_crowd_counts_as_one_point(rng):
     corners = np.array([[i, j] for i in (0, 0.5, 1) for j in (0, 0.5, 1)])
     points = np.vstack([corners, 0.5 + 1e-4 * rng.normal(size=(50_000, 2))])
-    assert sorted(points[spread_out(points, NONE)].round(2).tolist()) == corners.tolist()
+    assert (
+        sorted(points[spread_over_the_ranges(points, NONE)].round(2).tolist()) == corners.tolist()
+    )

@@ -71,6 +71,9 @@ def new_rows_of(earlier: Earlier, ledger: Ledger, is_the_record: bool) -> Earlie
             "them; the search still has them as they were, beside any new form, so to heed the "
             "change, pass a new checkpoint"
         )
+        # The new form of a row is no replicate of the old one.
+        points = ledger.problem.points.coordinates(earlier.points[new])
+        ledger.measurements.forget(ledger.space.snap(ledger.space.reduce(points)))
     notes.earlier_rows = np.array([*taken.elements(), *(digests[i] for i in new)], dtype=float)
     notes.n_unlisted = 0
     return earlier.part(np.array(new, dtype=np.intp))

@@ -5,10 +5,11 @@ from sspcx._optimizer import Optimizer
 from sspcx._replica import Replica
 
 
-def is_noisy(search: Optimizer | Replica) -> bool:
+def is_noisy(optimizer: Optimizer | Replica) -> bool:
     """Say whether noise has been declared or found. Unlike its result, this takes no fit."""
-    measured = search._measurements if isinstance(search, Replica) else search._ledger.measurements
-    return measured.is_noisy
+    if isinstance(optimizer, Replica):
+        return optimizer._measurements.is_noisy
+    return optimizer._ledger.measurements.is_noisy
 
 
 def is_a_repeat(optimizer: Optimizer, x: Array) -> bool:

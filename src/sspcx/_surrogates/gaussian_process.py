@@ -174,11 +174,14 @@ class GaussianProcess(KernelRegression):
         The mean stays, and the deviation near them falls (the kriging believer).
         """
         process = copy(self)
-        for x in points[:, None]:
-            shared = self._kernel(x, process._points)[0]
-            process.add(shared, self._prior, noise, shared.dot(process.weights))
-            process._points = np.vstack([process._points, x])
+        for x in points:
+            process.believe(x, noise)
         return process
+
+    def believe(self, x: Array, noise: float) -> None:
+        shared = self._kernel(x[None], self._points)[0]
+        self.add(shared, self._prior, noise, shared.dot(self.weights))
+        self._points = np.vstack([self._points, x])
 
 
 def tuned(

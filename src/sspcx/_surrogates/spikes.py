@@ -18,8 +18,8 @@ from sspcx._domain.types import Array, Flags, Indices
 from sspcx._numerics.linalg import cholesky, solve_lower
 from sspcx._surrogates.sampling import changes_of_repeats, extent, grouped
 
-_NEIGHBOURS = 9  # whose median is the bulk's value
-_FAR = 12  # times the usual distance from that median: no normal noise goes so far
+_NEIGHBOURS = 9  # which show the bulk's value
+_FAR = 12  # times the usual distance from that: no normal noise goes so far
 _SHARE = 0.25  # of the largest jump between repeats, that a spike has at least
 _ALONE = 3  # times as far from its neighbours as they from theirs: they say nothing of it
 _MOST_COORDINATES = 100
@@ -78,13 +78,17 @@ class Spikes:
         self._lower, self._lengths = points.min(axis=0), extent(points)
         self._levels = [np.unique(points[:, i]) for i in choices]
         self._tree = KDTree(self._embedded(points))
-        self._reaches = self._tree.query(self._tree.data, [_NEIGHBOURS])[0][:, 0]
+        distances, nearest = self._tree.query(self._tree.data, _NEIGHBOURS)
+        rises, self._reaches = values - np.median(values[nearest], axis=1), distances[:, -1]
+        self._sign = math.copysign(1, np.sign(rises[np.abs(rises) > self._least]).sum())
         rises, are_clear = self._rises(points, values)
         # Rounded values mostly tie, and a difference of one digit is no spike.
         steps = np.diff(np.unique(values))
         usual = max(np.median(np.abs(rises)), np.median(steps) if len(steps) > 1 else 0)
-        are_spikes = are_clear & (np.abs(rises) > self._least)
-        if self._least < _FAR * usual or not are_spikes.any():
+        are_spikes = are_clear & (self._sign * rises > self._least)
+        # Where noise grows with the value, poor results scatter far, and the good ones do not.
+        are_good = values - rises <= np.median(values - rises)
+        if self._least < _FAR * usual or not (are_spikes & are_good).any():
             return
         sizes = rises[are_spikes]
         self.size, self._size_error = float(sizes.mean()), float(sizes.std() / len(sizes) ** 0.5)
@@ -111,18 +115,20 @@ class Spikes:
     def _rises(self, points: Array, values: Array) -> tuple[Array, Flags]:
         """Return how far results are above their neighbours, and whether those show the bulk."""
         distances, nearest = self._tree.query(self._embedded(points), _NEIGHBOURS)
-        near = self._values[nearest]
-        middles = np.median(near, axis=1)
-        are_level = np.median(np.abs(near - middles[:, None]), axis=1) < self._least / 4
+        near = self._sign * self._values[nearest]
+        # Even most of them may be spikes, so the bulk is known by its lowest few.
+        of_the_bulk = near < np.sort(near, axis=1)[:, [1]] + self._least
+        middles = near.mean(axis=1, where=of_the_bulk)
+        are_level = near.std(axis=1, where=of_the_bulk) < self._least / 4
         are_among = distances[:, -1] <= _ALONE * np.median(self._reaches[nearest], axis=1) + 0.1
-        return values - middles, are_level & are_among
+        return values - self._sign * middles, are_level & are_among
 
     def bulk(self, points: Array, values: Array) -> Array:
-        """Return the values, with the median of its neighbours in the place of each spike."""
+        """Return the values, with the bulk of its neighbours in the place of each spike."""
         if not self:
             return values
         rises, _ = self._rises(points, values)
-        is_spike = np.isfinite(values) & (rises * math.copysign(1, self.size) > self._least)
+        is_spike = np.isfinite(values) & (self._sign * rises > self._least)
         return np.where(is_spike, values - rises, values)
 
     def predict(self, points: Array) -> tuple[Array, Array]:

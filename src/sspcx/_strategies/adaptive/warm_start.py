@@ -70,15 +70,13 @@ class WarmStart:
             return
         search.check.cancel()  # they are no sign that this run has stalled
         _begin_the_run(old, search)
-        if (
-            search.tally.evaluations
-            or search.is_on_the_whole_range
-            or not _have_converged(old, search.run)
-        ):
+        if search.tally.evaluations or search.run.setup.noisy or search.is_on_the_whole_range:
             return
-        if sides := old.untried_sides():  # they may have converged on a bound that is gone
+        has_converged = _have_converged(old, search.run)
+        # They may have closed in on a bound that is gone.
+        if (has_converged or old.have_closed_in) and (sides := old.untried_sides()):
             search.ask_first(sides)
-        else:
+        elif has_converged:
             _move_on(old, search)
 
 
@@ -124,7 +122,7 @@ def _enrol(results: list[Ranked], search: AdaptiveSearch) -> None:
 def _have_converged(old: OldResults, run: AdaptiveRun) -> bool:
     """Say so if the best three are as one, and the model has no more to offer or keeps failing."""
     best, region, few = old.best, run.region_in_use, run.space.dim + 2
-    if run.setup.noisy or best.violation or len(old.ranked) <= tuning.WarmStart.fair_trial * few:
+    if best.violation or len(old.ranked) <= tuning.WarmStart.fair_trial * few:
         return False
     last_digit = 0.0 if run.space.grid else old.last_digit
     if not (math.isfinite(best.value) and (last_digit or old.have_closed_in)):

@@ -46,6 +46,7 @@ class Rows:
         self.hold([])
 
     def hold(self, rows: list[Array]) -> None:
+        self.has_changed = True  # by more than a new row
         self.rows, self.latest = rows, {row[: self._dim].tobytes(): row for row in rows}
         if rows and len(rows[0]) != self._dim + len(self.jumps):
             self.jumps = np.zeros(len(rows[0]) - self._dim)
@@ -60,7 +61,8 @@ class Rows:
         row, shares = np.concatenate([x, outputs]), []
         if other is not None and (before := self.latest.get(other.tobytes())) is not None:
             differences, shares = self._compare(row, before)
-            self.jumps = np.maximum(self.jumps, differences * (other is x))
+            if other is x and (differences > self.jumps).any():
+                self.jumps, self.has_changed = np.maximum(self.jumps, differences), True
         if len(self.rows) >= capacity:
             half, most = len(self.rows) // 2, int(_OLD * len(self.rows))
             kept = np.sort(spread_out(self.split(half)[0], self._choices, most))
@@ -72,13 +74,14 @@ class Rows:
     def _compare(self, row: Array, other: Array) -> tuple[Array, list[float]]:
         """Return by how much two rows' outputs differ, and that as a share of their variation.
 
-        That is the way from the least of the first results to their median.
+        That is the way from the least of the first results to their median, or to the third.
         """
-        first, row = np.sort([*self.rows[:_FIRST], row], axis=0)[:, self._dim :], row[self._dim :]
+        first, row = self.split(_FIRST)[1], row[self._dim :]
+        levels = [np.unique(each[np.isfinite(each)]).tolist() or [0.0] for each in first.T]
         with np.errstate(all="ignore"):
-            middles = first[np.isfinite(first).sum(axis=0) // 2, np.arange(len(row))]
+            units = np.array([v[max(len(v) // 2, min(2, len(v) - 1))] - v[0] for v in levels])
             differences = np.abs(row - other[self._dim :])
-            shares = np.minimum(differences / (middles - first[0]), 1)
+            shares = np.minimum(differences / units, 1)
         is_real = (shares > _ROUNDING) & (differences > _LAST_DIGITS * np.abs(row))
         return np.where(is_real, differences, 0), np.where(is_real, shares, 0).tolist()
 
@@ -95,7 +98,10 @@ class Measurements:
     # The differences of the latest repeats, and of the first twins, as shares of the variation.
     _differences: Annotated[list[float], Lasting("repeat_differences")]
     of_twins: Annotated[float | None, Lasting("twin_difference")] = None
-    _to_repeat: Stored[tuple[Array, tuple[float, float, float]] | None] = None  # with its rank
+    # A point, with its rank.
+    _to_repeat: Annotated[tuple[Array, tuple[float, float, float]] | None, Lasting("to_repeat")] = (
+        None
+    )
     # How many rows of each log an estimate goes by, if not all.
     _in_sample: Annotated[tuple[int, int] | None, Lasting("estimated_from")] = None
     _least: Stored[float] = math.inf  # of the values
@@ -145,6 +151,13 @@ class Measurements:
             self._values.hold([*rows[spread_out(points, self._choices, self._capacity // 2)]])
         self.count = max(self.count, len(self))
 
+    def forget(self, points: Array) -> None:
+        """Drop the results of some points, which have been corrected."""
+        keys = {x.tobytes() for x in points}
+        for log in (self._values, self._limits):
+            log.hold([row for row in log.rows if row[: self._dim].tobytes() not in keys])
+        self._in_sample = self._sample = None
+
     def __len__(self) -> int:
         return len(self._values.rows)
 
@@ -179,6 +192,7 @@ class Measurements:
         is_repeat = key in self._values.latest
         seeks_twins = self.of_twins is None and self.count < _TWINS_AMONG and kind is not Kind.CHILD
         other = x if is_repeat else self.twin_of(x) if seeks_twins else None
+        self._values.has_changed = self._limits.has_changed = False
         share = None if outcome.caveat else self._log(outcome, other)
         self.count += 1
         # A look counts even if it has failed or was changed, or it would be asked for ever.
@@ -234,9 +248,10 @@ class Measurements:
     def _renew_the_sample(self, value: float, is_asked: bool) -> None:
         sizes, old = (len(self), len(self._limits.rows)), self._in_sample
         is_news, self._least = value < self._least or not is_asked, min(value, self._least)
+        is_news = is_news or self._values.has_changed or self._limits.has_changed
         if sizes[0] <= FITTED or is_news or self.is_full or not self.is_noisy:
             self._in_sample = self._sample = None
-        elif not (old and old[0] <= sizes[0] < (1 + _STALE) * old[0] and old[1] <= sizes[1]):
+        elif not old or sizes[0] >= (1 + _STALE) * old[0]:
             self._in_sample, self._sample = sizes, None
 
     @property

@@ -23,7 +23,7 @@ FITTED = 200  # distinct points in a fit
 _SPREAD_OUT = 100  # more of them, for a prediction
 _STEEP = 300  # deviations of the noise: values that rise by more are beyond a fit near the best
 _SLACK = 5  # the same, that a point's own results may be off
-_FEW_PAIRS = 8
+_FEW_PAIRS, _LATEST_PAIRS = 8, 60  # the latest, as noise may shrink with the value
 _RECENT, _FEWEST, _OUT_OF_ORDER = 100, 5, 0.2  # results; the repeats among them; a share of those
 _YOUNG = 400  # results: with fewer, a fit may know better than the search
 _ALIKE = 2.0  # standard errors
@@ -90,10 +90,10 @@ class Sample:
     @cached_property
     def _noise(self) -> float:
         """The deviation of one result, by repeats. While they are few, it is taken for more."""
-        count = len(self.differences)
+        count = len(latest := self.differences[-_LATEST_PAIRS:])
         if not count:
             return math.inf
-        return math.hypot(*self.differences) / math.sqrt(2 * count) * (1 + _FEW_PAIRS / count**2)
+        return math.hypot(*latest) / math.sqrt(2 * count) * (1 + _FEW_PAIRS / count**2)
 
     @property
     def centre(self) -> Array | None:

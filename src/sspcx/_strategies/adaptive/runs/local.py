@@ -38,12 +38,17 @@ class Local(Breeding):
             steps = tuning.Steps
             self._step_share = steps.if_coarse if is_coarse(setup.space) else steps.if_discrete
 
+    @property
+    def _may_average(self) -> bool:
+        """Whether a cloud is to take over once luck decides. It cannot move a discrete value."""
+        return self.setup.noisy and not self.space.grid
+
     # Making points
 
     def proposers(self, can_breed: bool) -> Iterable[Proposer | None]:
         return (
             partial(self.wrapping.across, self) if self.wrapping.due else None,
-            self._repeat if can_breed and self.setup.noisy and not self.space.grid else None,
+            self._repeat if can_breed and self._may_average else None,
             self._step if self.heeds_models(can_breed) else None,
         )
 
@@ -136,7 +141,7 @@ class Local(Breeding):
 
     def learn(self, child: Member, origin: Origin) -> Event | None:
         if origin.kind is Kind.REPEAT:
-            return self._take_a_repeat(child) if self.setup.noisy else None
+            return self._take_a_repeat(child) if self._may_average else None
         if origin.kind is Kind.CHILD:
             is_success = child.standing < self.keep_draw(child, origin).standing
             # Frequent successes mean that the population is too tight.
