@@ -27,6 +27,7 @@ from benchmarks.report import mean_and_error, print_table
 from benchmarks.suites import constrained, tables
 from sspcx._engine.proposals import Kind
 from sspcx._strategies.adaptive import controller, tuning, warm_start
+from sspcx._strategies.adaptive.acquisition import GlobalSurrogate
 from sspcx._strategies.adaptive.controller import Response
 from sspcx._strategies.adaptive.runs import local
 from sspcx._strategies.adaptive.runs.basins import InAGap
@@ -294,16 +295,16 @@ TASKS: dict[Task | FrontTask | str, dict[str, Any]] = {
         "the feasibility classifier": without(local_problem, separating_plane=nothing),
     },
     Task((7, 17, 21, 22), 5, 8, "near a corner", runs=200): {
-        "acquisition among reals": without(tuning.Acquisition, fades_if_smooth=1e-9),
+        "acquisition among reals": without(tuning.Acquisition, fewest=10**9),
     },
     Task((1, 2, 7, 14), 6, 10, "integers", runs=200): {
-        "acquisition among integers": without(tuning.Acquisition, fades=1e-9),
+        "acquisition among integers": without(tuning.Acquisition, fewest=10**9),
     },
     TABLES: {
-        "the same, in tuning": without(tuning.Acquisition, fades=1e-9),
+        "the same, in tuning": without(tuning.Acquisition, fewest=10**9),
     },
     Task((7, 8, 14, 17), 8, 8, "integers, half of them idle", runs=100): {
-        "learnt relevances": without(tuning.Acquisition, tunings=0, tunings_for_old=0),
+        "learnt relevances": without(GlobalSurrogate, tune=lambda *_, **__: None),
     },
     Task((3, 4), 5, 200, runs=20): {
         "mutation runs": without(controller, next_run=as_if(best_is_new=False)),

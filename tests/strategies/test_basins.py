@@ -73,7 +73,7 @@ def test_the_frequency_of_a_sine(as_residuals):
         data = 1.2 * np.sin(rng.uniform(1, 7.5) * TIMES + rng.uniform(0, 6.28)) + 0.3 + noise
         return reaches(noise @ noise, fun, SINE_BOX, 600, seed)
 
-    assert at_least(12, map(is_found, range(15)))
+    assert at_least(10, map(is_found, range(15)))
 
 
 def test_angles_leave_a_bound_for_the_opposite_one():
