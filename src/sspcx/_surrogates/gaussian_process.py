@@ -23,7 +23,7 @@ from sspcx._surrogates.regression import KernelRegression
 _OTHER_CHOICE = 0.22  # the squared distance between two choices, in start ranges
 _REACH = 20.0  # the square of how many length scales lie between opposite corners
 _RELEVANCE_SPREAD, _NOISE_SPREAD = 0.7, 2.0  # the prior deviations of their logarithms
-_SETTLED = 0.05  # a Newton step on those that is shorter is the last
+_SETTLED = 0.15  # a Newton step on those that is shorter is the last
 # A main effect is a Fourier series of period 2.5 ranges, with the spectrum of a Matérn 5/2 kernel.
 _FREQUENCIES = 2 * np.pi / 2.5 * np.arange(1, 7)
 _SPECTRUM = (1 + (_FREQUENCIES / 8) ** 2) ** -3

@@ -21,10 +21,12 @@ from sspcx._surrogates.sampling import changes_of_repeats, extent, grouped
 _NEIGHBOURS = 9  # which show the bulk's value
 _FAR = 12  # times the usual distance from that: no normal noise goes so far
 _SHARE = 0.25  # of the largest jump between repeats, that a spike has at least
+_LEVEL = 0.1  # of that: where the bulk varies by more, a spike may be a mere slope
+_FEWEST = 3  # differences of repeats, among which a spike can stand out
 _ALONE = 3  # times as far from its neighbours as they from theirs: they say nothing of it
 _MOST_COORDINATES = 100
 _PRIOR, _PRIOR_OF_THE_MEAN = 1.5, 3.0  # deviations of the weights
-_CLEARLY = 2.0  # the logarithm of a Bayes factor
+_CLEARLY = 3.0  # the logarithm of a Bayes factor
 
 
 class Logistic(NamedTuple):
@@ -72,8 +74,8 @@ class Spikes:
         if not (jump and len(values) > 2 * _NEIGHBOURS and points.shape[1] <= _MOST_COORDINATES):
             return
         differences = np.abs(changes_of_repeats(values, grouped(points)[1]))
-        if len(differences) > _NEIGHBOURS and jump < _FAR * np.median(differences):
-            return  # as the neighbours would show too, at far more cost
+        if len(differences) < _FEWEST or jump < _FAR * np.sort(differences)[len(differences) // 3]:
+            return
         self._values, self._least, self._choices = values, _SHARE * jump, choices
         self._lower, self._lengths = points.min(axis=0), extent(points)
         self._levels = [np.unique(points[:, i]) for i in choices]
@@ -119,7 +121,8 @@ class Spikes:
         # Even most of them may be spikes, so the bulk is known by its lowest few.
         of_the_bulk = near < np.sort(near, axis=1)[:, [1]] + self._least
         middles = near.mean(axis=1, where=of_the_bulk)
-        are_level = near.std(axis=1, where=of_the_bulk) < self._least / 4
+        are_level = near.std(axis=1, where=of_the_bulk) < _LEVEL * self._least
+        are_level &= of_the_bulk.sum(axis=1) >= _NEIGHBOURS // 2
         are_among = distances[:, -1] <= _ALONE * np.median(self._reaches[nearest], axis=1) + 0.1
         return values - self._sign * middles, are_level & are_among
 

@@ -109,7 +109,8 @@ class GlobalSurrogate:
                 scores = scores.expecting(np.array(out), math.exp(self._logarithms[-1]))
             surrogates = Surrogates(scores, constraints)
             x = acquire(surrogates, numbers.beta, np.ravel, bases, run, request)
-            if self._measurements.noise_matters and run.space.admits(bases[0]):
+            may_repeat = self._measurements.noise_matters and not self._spikes()
+            if may_repeat and run.space.admits(bases[0]):
                 means, deviations = scores.predict(
                     np.array([bases[0], bases[0] if x is None else x])
                 )

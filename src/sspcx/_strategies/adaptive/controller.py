@@ -22,6 +22,7 @@ class Event(Enum):
     FINISHED = auto()  # a trend wants a local run or has failed, or averaging has had its time
     LEVEL = auto()  # a local run's members are far apart, and all equally good
     LUCKY = auto()  # under noise, a repeat has shown that a local run's ranks are mostly luck
+    NO_BOTTOM = auto()  # averaging small noise has shown no minimum, as on a sharp ridge
     READY_TO_CONVERGE = auto()  # a run has left a plateau, or a wide one has shrunk
     MUTANTS_RAN_DRY = auto()  # a cataclysm has found no better dip for a while
     # From the probes.
@@ -42,6 +43,7 @@ class Response(Enum):
     COVER_THE_PLATEAU = auto()
     AVERAGE = auto()
     CONVERGE = auto()
+    STOP_AVERAGING = auto()  # a local one, and the rest of the search goes on as without noise
     # A local run starts around the best point, and counts as part of this one in the schedule.
     FOCUS = auto()
     FOCUS_AND_FIND_SCALES = auto()
@@ -71,6 +73,8 @@ def respond(event: Event, now: Situation) -> Response:
             return Response.CONVERGE
         case Event.WRONG_SCALE | Event.RECORD_ELSEWHERE:
             return Response.FOCUS
+        case Event.NO_BOTTOM:
+            return Response.STOP_AVERAGING
         case Event.CHECK_GAINED if now.is_on_first_pause and not now.has_residuals:
             return Response.SEE_IT_THROUGH  # a new run would lose the covariance
         case Event.CHECK_GAINED | Event.CHECK_STRANDED:

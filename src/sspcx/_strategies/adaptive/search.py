@@ -76,6 +76,8 @@ class AdaptiveSearch(SingleSearch):
             self.global_surrogate = GlobalSurrogate(space.dim, measurements, self.allowance)
         tolerance = settings.negligible if isinstance(settings, Tolerant) else None
         self.check = ConvergenceCheck(self.start_range, tolerance)
+        if tolerance:  # the host is waiting for the check's verdict
+            measurements.averages_small_noise = False
         self.warm_start = WarmStart()
         super().__init__(self.new_run(Local))
 
@@ -139,10 +141,14 @@ class AdaptiveSearch(SingleSearch):
             return self._keep_for_a_warm_start(outcome)
         self.catch_up()
         member = self.tally.add(outcome)
+        if (
+            outcome.residuals is not None
+        ):  # steps on those see through small noise, as the check does
+            self.measurements.averages_small_noise = False
         if origin.run > self.run.number:
             self.run.number = origin.run - 1
             self.report(Event.ENDED_ELSEWHERE)
-        is_exact = not (self.measurements.roughness or self.measurements.declared)
+        is_exact = not (self.measurements.roughness or self.measurements.noise_matters)
         if origin.kind in LOOKS and is_exact:  # it has nothing new to teach
             self._show_the_check(member, outcome, None)
             return member
@@ -293,6 +299,9 @@ class AdaptiveSearch(SingleSearch):
                 self._hand_over_to(Plateau)
             case Response.AVERAGE:
                 self._hand_over_to(Averaging)
+            case Response.STOP_AVERAGING:
+                self.measurements.averages_small_noise = False
+                self._hand_over_to(Local)
             case Response.CONVERGE:
                 self._hand_over_to(Local)
             case Response.FOCUS:

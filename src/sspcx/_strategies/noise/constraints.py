@@ -26,6 +26,9 @@ class Limits:
         self._points, self._columns, self._choices, self._jumps = points, columns, choices, jumps
         self._fits: dict[bytes | None, dict[int, tuple[Smoother, float]]] = {}
 
+    def __bool__(self) -> bool:
+        return self._columns.size > 0
+
     @cached_property
     def spikes(self) -> dict[int, Spikes]:
         """Those of the first few noisy columns that have any."""

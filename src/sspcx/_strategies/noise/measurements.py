@@ -10,7 +10,7 @@ apart. If those differ, the function is rough: it is noisy, or else jagged, as w
 from __future__ import annotations
 
 import math
-from statistics import fmean
+from statistics import fmean, median
 from typing import Annotated
 
 import numpy as np
@@ -25,15 +25,16 @@ from sspcx._surrogates.sampling import spread_out
 
 TWIN, _TWINS_AMONG = 1e-7, 150  # the second in results
 MOST_REPEATS = 2  # to find noise out
-_MOST, _MOST_IF_EXACT, _MOST_NUMBERS = 1000, 300, 100_000  # that are kept
+_LEAST, _MOST, _MOST_IF_EXACT, _MOST_NUMBERS = 50, 1000, 300, 100_000  # that are kept
 _OLD = 0.2  # the share of those that stay for being spread out
 _MOST_CONSTRAINTS, _NONE = 100, np.empty(0)
-_FIRST = 24  # results, which show how much the values vary over the whole range
+_FIRST = 10  # results, which show how much the values vary over the whole range
 _PAIRS = 21  # the latest, which the noise is judged by
-_STALE = 0.02  # the share of many results that an estimate may lack, as a fit takes a while
+_STALE, _MOST_STALE = 0.02, 100  # results that an estimate may lack, as a fit takes a while
 # Shares of the variation. Repeats differ by less than the first if only sums have changed order.
 _ROUNDING, _LAST_DIGITS = 1e-11, 1e-14  # the second is of the value
 _FAINT = 1e-6  # such noise blurs only last digits, so the search goes on as if there were none
+_SMALL = 3e-3  # the convergence check sees through less, so a search may choose
 _STEEP = 3e-6  # no slope makes twins differ by more
 
 
@@ -104,7 +105,8 @@ class Measurements:
     )
     # How many rows of each log an estimate goes by, if not all.
     _in_sample: Annotated[tuple[int, int] | None, Lasting("estimated_from")] = None
-    _least: Stored[float] = math.inf  # of the values
+    averages_small_noise: Stored[bool] = True  # as the search has decided
+    _least: Stored[float] = math.inf  # of the values with which the sample was renewed
 
     def __init__(
         self, scale: Array, choices: Indices, objectives: int = 1, declared: bool | None = None
@@ -169,18 +171,26 @@ class Measurements:
     @property
     def noise_matters(self) -> bool:
         """Whether a search must allow for it."""
-        return self._noise > _FAINT if self.declared is None else self.declared
+        if self.declared is not None:
+            return self.declared
+        return self._noise > (_FAINT if self.averages_small_noise else _SMALL)
+
+    @property
+    def is_small(self) -> bool:
+        """Whether noise that was found is such that a search can get far without averaging."""
+        return self.declared is None and self._noise <= _SMALL
 
     @property
     def roughness(self) -> float:
         """How far results differ at one place, as a share of how far they do over the range."""
-        twins = self.of_twins or 0.0
-        return max(self._noise, twins if twins > _STEEP else 0.0)
+        twins = [self.of_twins] if self.of_twins and self.of_twins > _STEEP else []
+        # The median leaves spikes out. Repeats that agree say nothing of jaggedness.
+        return median(twins + self._differences * self.has_differed or [0.0])
 
     @property
     def _capacity(self) -> int:
-        most = _MOST if self.is_noisy else _MOST_IF_EXACT
-        return max(min(most, _MOST_NUMBERS // self._dim), 2 * _FIRST)
+        most = _MOST if self.noise_matters else _MOST_IF_EXACT
+        return max(min(most, _MOST_NUMBERS // self._dim), _LEAST)
 
     @property
     def is_full(self) -> bool:
@@ -246,13 +256,17 @@ class Measurements:
         return points[distances.argmin()] if distances.min(initial=np.inf) < 2 * TWIN else None
 
     def _renew_the_sample(self, value: float, is_asked: bool) -> None:
+        """Let estimates go by all results, unless those since the last time make little odds."""
         sizes, old = (len(self), len(self._limits.rows)), self._in_sample
-        is_news, self._least = value < self._least or not is_asked, min(value, self._least)
-        is_news = is_news or self._values.has_changed or self._limits.has_changed
-        if sizes[0] <= FITTED or is_news or self.is_full or not self.is_noisy:
+        is_news = value < self._least - self._values.jumps[0] or not is_asked
+        is_news = is_news or self._values.has_changed or self._limits.has_changed or self.is_full
+        if sizes[0] <= FITTED or not self.is_noisy:
             self._in_sample = self._sample = None
-        elif not old or sizes[0] >= (1 + _STALE) * old[0]:
+        elif is_news or not old or sizes[0] - old[0] >= min(_STALE * self.count, _MOST_STALE):
             self._in_sample, self._sample = sizes, None
+        else:
+            return
+        self._least = min(value, self._least)
 
     @property
     def sample(self) -> Sample:

@@ -80,7 +80,8 @@ class Sample:
     @cached_property
     def differences(self) -> Array:
         """Those of the first objective's repeats, without spikes."""
-        return np.abs(changes_of_repeats(self.bulk, self._group))
+        is_usual = self.bulk == self.values[:, 0]
+        return np.abs(changes_of_repeats(self.bulk[is_usual], self._group[is_usual]))
 
     @cached_property
     def _repeats(self) -> Indices:
@@ -146,7 +147,9 @@ class Sample:
         return anchor
 
     def _best(self) -> Estimate | None:
-        is_met, violation = self.limits.screen(self._distinct, self._is_feasible, self.anchor)
+        is_met, violation = self._is_feasible, 0.0
+        if self.limits:
+            is_met, violation = self.limits.screen(self._distinct, is_met, self.anchor)
         centre = None if violation or self.spikes[0].varies else self.centre
         if centre is None or not is_met[(self._distinct == centre).all(axis=1)].any():
             return self._by_a_fit(is_met, violation)
@@ -159,7 +162,11 @@ class Sample:
         return found
 
     def _by_a_fit(self, is_met: Flags, violation: float) -> Estimate | None:
-        noise = self._noise
+        noise, own = self._noise, np.where(is_met, self._means, np.inf)
+        if np.count_nonzero(own <= own.min() + 2 * _SLACK * noise) == 1 and not self.spikes[0]:
+            i = int(own.argmin())  # no luck could have put it so far ahead
+            member = Member(violation, float(own[i]), 0, self._distinct[i])
+            return Estimate(member, noise / math.sqrt(self._counts[i]))
         rows = self._within(self._nearest(is_met)[:FITTED], _STEEP * noise)
         means, errors = self._smoother(rows, 0, _STEEP * noise).predict(self._distinct[rows])
         # A fit may miss a narrow dip, which a point's own results do not.

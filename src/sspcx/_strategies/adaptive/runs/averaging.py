@@ -27,6 +27,7 @@ from sspcx._strategies.adaptive import tuning
 from sspcx._strategies.adaptive.controller import Event
 from sspcx._strategies.adaptive.runs.base import AdaptiveRun, Setup
 from sspcx._strategies.adaptive.runs.trend import Cloud, interquartile_range
+from sspcx._strategies.noise.estimate import shows_a_bottom
 from sspcx._surrogates.covariance import rank_weights
 from sspcx._surrogates.planes import squared_noise, sum_of_squared_planes
 from sspcx._trust_region.subproblem import Bounds, solve_in_bounds
@@ -48,6 +49,7 @@ class Averaging(AdaptiveRun):
     _last: Stored[Member | None] = None  # the latest repeat
     _values: Stored[list[float]]  # of the latest repeats
     _differences: Stored[list[float]]  # of the latest pairs of repeats
+    _has_had_its_trial: Stored[bool] = False
     _trend: Stored[Cloud]
     _seeks_a_trend: Stored[bool] = False  # until failures or constraints get in the way
 
@@ -142,6 +144,19 @@ class Averaging(AdaptiveRun):
         # A new run must first catch up with this one, so it needs a few times as long.
         is_due = is_due and self.tally.left >= 3 * (self.now - self.stopping.start)
         return Event.FINISHED if is_due or self._radius < 1e-14 else None  # mere rounding
+
+    def review(self, origin: Origin) -> Event | None:
+        """Give up on small noise if the cloud shows no minimum in the time that a check takes."""
+        measurements, trial = self.setup.measurements, tuning.Averaging.trial
+        length = max(trial * self.space.dim**2, tuning.Averaging.least_trial)
+        if self._has_had_its_trial or self.now - self._start < length:
+            return None
+        self._has_had_its_trial = True
+        if measurements.is_small and not shows_a_bottom(
+            measurements.sample, self._mean, self.space
+        ):
+            return Event.NO_BOTTOM
+        return None
 
     def _add_to_the_trend(self, child: Member, origin: Origin) -> None:
         trend = self._trend
