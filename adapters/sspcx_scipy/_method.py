@@ -18,9 +18,8 @@ from sspcx._running.checked import with_tolerance
 from sspcx.hosting import whole_number
 from sspcx_scipy._progress import Progress
 
-_OF_THE_SPACE = {"init_bounds", "integrality", "categorical", "equality_tolerance"}
 _PASSED_ON = {
-    *_OF_THE_SPACE,
+    *("init_bounds", "integrality", "categorical", "equality_tolerance"),
     *("target", "strategy", "noisy"),
     *("executor", "workers", "checkpoint", "timeout", "max_time", "catch"),
     *("isolate", "record", "earlier"),
@@ -103,13 +102,6 @@ def sspcx_method(
         **passed,
     )
     status, found = watch.status(result), _as_scipys(result, x0)
-    if constraints and result.x is not None and result.equalities is None:
-        # Under noise the point is an estimate, of which the search has kept no constraints.
-        space = {name: passed[name] for name in _OF_THE_SPACE & passed.keys()}
-        there = sspcx.minimize(
-            lambda x: 0, _unambiguous(box), x0=result.x, budget=1, constraints=constraints, **space
-        )
-        found.constr_violation = max(found.constr_violation, _distance(there))
     message = _MESSAGES[status].format(result.message.partition("; ")[2])
     found.update(success=status == 0, status=status, message=message)
     if is_scalar:
@@ -192,6 +184,8 @@ def _as_scipys(result: sspcx.Result, fallback: Any) -> OptimizeResult:
         "nfail": result.nfail,
         "history": result.history,
     }
+    if result.fun_stderr is not None:
+        counts["fun_stderr"] = result.fun_stderr
     return OptimizeResult(x=x, fun=result.fun, constr_violation=_distance(result), **counts)
 
 

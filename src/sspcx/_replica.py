@@ -165,7 +165,7 @@ class Replica:
         return proposal.x, write_ticket(proposal.origin)
 
     def _awaits_a_look(self, number: int, known: list[Array], in_flight: int) -> bool:
-        """Say whether a twin or a repeat may be out. Beside unknown points, few numbers may be one."""
+        """Say whether a twin or a repeat may be out. Any point that is not known may be one."""
         if in_flight > len(known) and number % (_IN_TURN * (in_flight - len(known))):
             return True
         return any(self._measurements.twin_of(x) is not None for x in known)

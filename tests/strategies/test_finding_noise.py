@@ -185,7 +185,7 @@ def test_predictions_are_in_the_users_terms():
     optimizer.tell(rows, [[np.log10(row["rate"]), 5 * (row["kind"] == "b")] for row in rows])
     means, errors = optimizer.predict([{"rate": 0.02, "kind": "b"}, {"rate": 0.5, "kind": "a"}])
     assert means == pytest.approx(np.array([[-1.7, 5], [-0.3, 0]]), abs=0.05)
-    assert ((0 < errors) & (errors < 0.1)).all()
+    assert ((errors > 0) & (errors < 0.1)).all()
 
 
 def test_a_prediction_needs_results():
@@ -198,3 +198,46 @@ def test_a_prediction_needs_results():
 def test_the_flag_is_checked():
     with pytest.raises(TypeError, match="noisy='auto' is not a flag; pass True, False or None"):
         Optimizer(CUBE, noisy="auto")
+
+
+def test_two_results_of_one_point_give_their_mean():
+    optimizer = Optimizer(CUBE)
+    optimizer.tell([[0.5] * 3] * 2, [1, 2])
+    assert (optimizer.result.fun, optimizer.result.fun_stderr >= 0.5) == (1.5, True)
+
+
+def test_a_repeat_that_agrees_by_chance_does_not_make_the_luckiest_draw_the_result():
+    optimizer, points = Optimizer(CUBE), np.random.default_rng(0).random((60, 3)) * 0.01
+    points[1], points[2] = points[0] + 1e-7, points[0]
+    values = np.random.default_rng(1).normal(size=60)
+    values[:3] = 0.5, -0.5, 0.501
+    optimizer.tell(points, values)
+    assert optimizer.result.fun > values.min() + 1
+
+
+def test_whole_numbers_that_tie_by_chance_are_looked_at_again():
+    def is_found(seed):
+        rng = np.random.default_rng(seed)
+        result = minimize(
+            lambda x: round(4 * hill(x) + rng.normal(0, 0.7)), CUBE, budget=40, seed=seed
+        )
+        return result.fun_stderr is not None
+
+    assert at_least(6, map(is_found, range(12)))
+
+
+def test_the_best_point_outlasts_the_results_that_showed_the_noise():
+    rng = np.random.default_rng(0)
+    result = minimize(lambda x: abs(x - 1).sum() + rng.normal(0, 1e-7), BOX[:2], budget=900, seed=0)
+    assert abs(result.x - 1).sum() < 1e-5
+
+
+def test_rare_spikes_on_an_exact_value_are_found():
+    def is_found(seed):
+        rng = np.random.default_rng(seed)
+        result = minimize(
+            lambda x: sphere(x) + 99 * (rng.random() < 0.05), BOX, budget=320, seed=seed
+        )
+        return result.fun_stderr is not None
+
+    assert at_least(2, map(is_found, range(3)))

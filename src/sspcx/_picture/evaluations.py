@@ -24,6 +24,7 @@ from sspcx._storage.checkpoint import PathLike
 from sspcx._strategies.noise.estimate import Estimator
 from sspcx._strategies.noise.measurements import Measurements
 
+_AT_ONCE = 2000  # rows that are predicted, which bounds the memory
 _REMEDY = "pass a file that record= wrote, or one with the columns x0, x1, … and value"
 
 
@@ -52,6 +53,7 @@ class Best(NamedTuple):
     rows: Indices
     losses: Array  # a row for each
     errors: Array | None  # standard errors, if those are estimates
+    of_the_feasible: Array  # the losses of all feasible rows, smoothed if there is noise
 
 
 @dataclass(frozen=True)
@@ -96,9 +98,13 @@ class Evaluations:
 
         rows, (measurements, estimator) = np.flatnonzero(self.are_feasible), self._replayed()
         losses, errors = self.losses[rows], None
+        smoothed = losses
         if measurements.is_noisy and len(rows) and (losses > -np.inf).all():
+            sample, parts = measurements.whole_sample, range(0, len(rows), _AT_ONCE)
+            fits = [sample.predict(self._points[rows[i : i + _AT_ONCE]]) for i in parts]
+            smoothed, its_errors = np.hstack(fits)
             if len(self.objectives) > 1:
-                losses, errors = measurements.whole_sample.predict(self._points[rows])
+                losses, errors = smoothed, its_errors
             elif estimate := estimator.best():
                 is_own = (self._points[rows] == estimate.member.x).all(axis=1)
                 rows = rows[is_own][-1:] if not estimate.member.violation else rows[:0]
@@ -106,7 +112,9 @@ class Evaluations:
                 errors = np.full_like(losses, estimate.error)
         is_front = len(self.objectives) > 1 and len(rows)
         chosen = is_nondominated(losses) if is_front else losses[:, 0].argsort(kind="stable")[:1]
-        return Best(rows[chosen], losses[chosen], None if errors is None else errors[chosen])
+        return Best(
+            rows[chosen], losses[chosen], None if errors is None else errors[chosen], smoothed
+        )
 
     @cached_property
     def _points(self) -> Array:

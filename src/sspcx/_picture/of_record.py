@@ -75,7 +75,7 @@ class _Drawing:
     def _draw_progress(self, first: Axes, second: Axes) -> None:
         record, counts = self._record, self._counts
         rows = np.flatnonzero(record.are_feasible)
-        losses, objectives = record.losses[rows], record.objectives
+        losses, objectives = record.best.of_the_feasible, record.objectives
         if len(rows) or not record.are_infeasible.any():
             panels.draw_gap(second, counts[rows], losses, record.best.losses, len(counts))
         else:
@@ -85,10 +85,10 @@ class _Drawing:
             return
         self._dots.draw_values(first, counts, objectives[0])
         gains = rows[losses[:, 0] < np.minimum.accumulate(np.append(np.inf, losses))[:-1]]
-        values = objectives[0].numbers[gains]
+        values = losses[np.searchsorted(rows, gains), 0] * (
+            -1 if objectives[0].role is Role.MAX else 1
+        )
         first.set_ylim(first.get_ylim())  # the line may begin beyond the axis
-        if record.best.errors is not None:  # the records among the rows are mere luck
-            gains, values = rows[:1], record.of_the_best(objectives[0])
         panels.draw_steps(first, counts[gains], values, len(counts), color=BEST, lw=1)
         for start in panels.evenly(np.flatnonzero(np.diff(record.runs)), 50):
             first.axvline(start + 1.5, color=FAINT, lw=0.6, ls=":")
@@ -258,7 +258,7 @@ class Dots:
         ]
 
     def draw(self, axes: Axes, x: Array, y: Array, share: int = 1, best: Any = None) -> None:
-        """Draw one in `share` of each kind. `best` has an x and y for those rows, if not their own."""
+        """Draw one in `share` of each kind. `best` may have an x and y for the best rows."""
         size, rows = self._size, self._feasible[::share]
         axes.scatter(x[rows], y[rows], size, self._shades[::share], lw=0, rasterized=True)
         rows = self._infeasible[::share]

@@ -10,6 +10,7 @@ square is clearly more probable, by Laplace's approximation of the evidence.
 from __future__ import annotations
 
 import math
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ _FEWEST = 3  # differences of repeats, among which a spike can stand out
 _ALONE = 3  # times as far from its neighbours as they from theirs: they say nothing of it
 _MOST_COORDINATES = 100
 _PRIOR, _PRIOR_OF_THE_MEAN = 1.5, 3.0  # deviations of the weights
-_CLEARLY = 3.0  # the logarithm of a Bayes factor
+_CLEARLY = 2.0  # the logarithm of a Bayes factor
 
 
 class Logistic(NamedTuple):
@@ -95,10 +96,24 @@ class Spikes:
         sizes = rises[are_spikes]
         self.size, self._size_error = float(sizes.mean()), float(sizes.std() / len(sizes) ** 0.5)
         features, flags = self._features(points[are_clear]), are_spikes[are_clear] * 1.0
-        prior = np.append(_PRIOR_OF_THE_MEAN, np.full(features.shape[1] - 1, _PRIOR))
-        self._varying = fit_logistic(features, flags, prior)
-        self._constant = fit_logistic(features[:, :1], flags, prior[:1])
-        self.varies = self._varying.evidence > self._constant.evidence + _CLEARLY
+        constant = self._fit(features, flags, [])
+        self._full = self._fit(features, flags, [*range(1, features.shape[1])])
+        # Often one feature decides, and few results can show that but not all the weights.
+        others = features[:, 1:] - features[:, 1:].mean(axis=0)
+        scores = np.abs(flags.dot(others)) / (np.linalg.norm(others, axis=0) + 1e-9)
+        single = self._fit(features, flags, [1 + int(scores.argmax())])
+        single = single._replace(evidence=single.evidence - math.log(len(scores)))
+        varying = max(self._full, single, key=attrgetter("evidence"))
+        self.varies = varying.evidence > constant.evidence + _CLEARLY
+        self._rate = varying if self.varies else constant
+
+    @staticmethod
+    def _fit(features: Array, flags: Array, used: list[int]) -> Logistic:
+        """Fit the weights of some features and of the constant. The others stay 0."""
+        columns, prior = [0, *used], np.array([_PRIOR_OF_THE_MEAN] + [_PRIOR] * len(used))
+        weights, root, evidence = fit_logistic(features[:, columns], flags, prior)
+        spread = np.eye(features.shape[1])[columns]
+        return Logistic(weights.dot(spread), root.dot(spread), evidence)
 
     def __bool__(self) -> bool:
         return self.size != 0
@@ -138,8 +153,8 @@ class Spikes:
         """Return what they add to the mean at some points, and its standard error."""
         if not self:
             return np.zeros(len(points)), np.zeros(len(points))
-        weights, root, _ = self._varying if self.varies else self._constant
-        features = self._features(points)[:, : len(weights)]
+        weights, root, _ = self._rate
+        features = self._features(points)
         logits, errors = features.dot(weights), np.linalg.norm(features.dot(root.T), axis=1)
         rates, spreads = (
             _sigmoid(logits),
@@ -154,6 +169,6 @@ class Spikes:
         """
         if not self:
             return np.zeros(len(points))
-        weights, root, _ = self._varying
-        weights = weights + rng.standard_normal(len(weights)).dot(root)
+        weights, root, _ = self._full
+        weights = weights + rng.standard_normal(len(root)).dot(root)
         return self.size * _sigmoid(self._features(points).dot(weights))

@@ -201,10 +201,10 @@ class Acquisition:
     rough = 0.002  # of the values' variation: beside more roughness, local steps show no gain
     leads_for, rougher = (
         100,
-        0.08,
+        0.15,
     )  # results, until averaging shows more; twice that at this roughness
     longest_lead = 250
-    survey = 0.2  # the share of turns that look for a lower rate of spikes
+    survey = 0.3  # the share of turns that look for a lower rate of spikes
     wide = 0.25  # a population that is narrower sees more than it does
     believed = 32  # points in flight that it keeps away from
     near = 0.005  # of two results that are this near, it keeps the better

@@ -99,6 +99,7 @@ class Measurements:
     # The differences of the latest repeats, and of the first twins, as shares of the variation.
     _differences: Annotated[list[float], Lasting("repeat_differences")]
     of_twins: Annotated[float | None, Lasting("twin_difference")] = None
+    _twin_gap: Annotated[float, Lasting("twin_gap")] = 0.0  # of their values
     # A point, with its rank.
     _to_repeat: Annotated[tuple[Array, tuple[float, float, float]] | None, Lasting("to_repeat")] = (
         None
@@ -181,9 +182,13 @@ class Measurements:
         return self.declared is None and self._noise <= _SMALL
 
     @property
+    def _has_rough_twins(self) -> bool:
+        return (self.of_twins or 0.0) > _STEEP
+
+    @property
     def roughness(self) -> float:
         """How far results differ at one place, as a share of how far they do over the range."""
-        twins = [self.of_twins] if self.of_twins and self.of_twins > _STEEP else []
+        twins = [self.of_twins or 0.0] * self._has_rough_twins
         # The median leaves spikes out. Repeats that agree say nothing of jaggedness.
         return median(twins + self._differences * self.has_differed or [0.0])
 
@@ -209,6 +214,15 @@ class Measurements:
         self.repeats += is_repeat or kind is Kind.REPEAT
         if self.of_twins is None and (kind is Kind.TWIN or (other is not None and not is_repeat)):
             self.of_twins = share or 0.0
+            if (
+                share
+                and other is not None
+                and outcome.objectives is None
+                and math.isfinite(outcome.value)
+            ):
+                self._twin_gap = abs(
+                    outcome.value - self._values.latest[other.tobytes()][self._dim]
+                )
         if is_repeat and share is not None:
             self._differences = [*self._differences, share][-_PAIRS:]
             self._noise, self.has_differed = (
@@ -283,4 +297,5 @@ class Measurements:
         points, outputs = self._values.split(count)
         limits = Limits(*self._limits.split(of_limits), self._choices, self._limits.jumps)
         told = points, outputs[:, :-1], outputs[:, -1] > 0
-        return Sample(*told, self._choices, self._values.jumps[:-1], limits)
+        of_twins = self._twin_gap if self._has_rough_twins else 0.0
+        return Sample(*told, self._choices, self._values.jumps[:-1], limits, of_twins)

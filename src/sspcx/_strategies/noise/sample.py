@@ -22,9 +22,10 @@ from sspcx._surrogates.spikes import Spikes
 FITTED = 200  # distinct points in a fit
 _SPREAD_OUT = 100  # more of them, for a prediction
 _STEEP = 300  # deviations of the noise: values that rise by more are beyond a fit near the best
-_SLACK = 5  # the same, that a point's own results may be off
+_SLACK, _LUCK = 5, 8  # the same: that a point's own results may be off, and those of two
 _FEW_PAIRS, _LATEST_PAIRS = 8, 60  # the latest, as noise may shrink with the value
 _RECENT, _FEWEST, _OUT_OF_ORDER = 100, 5, 0.2  # results; the repeats among them; a share of those
+_SUDDEN = 30  # times the values' range over that of the points: a slope that is suspect
 _YOUNG = 400  # results: with fewer, a fit may know better than the search
 _ALIKE = 2.0  # standard errors
 _CAUTION, _CLEARLY = 1.0, 3.0  # standard errors
@@ -51,10 +52,12 @@ class Sample:
         choices: Indices,
         jumps: Array,
         limits: Limits,
+        twin_gap: float,
     ) -> None:
         """`values` and `jumps`, the largest differences of repeats, are of each objective."""
         self.points, self.values, self.limits = points, values, limits
         self._are_feasible, self._choices, self._jumps = are_feasible, choices, jumps
+        self._twin_gap = twin_gap
         self._distinct, self._group, self._counts = grouped(points)
 
     @property
@@ -63,6 +66,22 @@ class Sample:
         best = np.sort(self.values[np.unique(self._group, return_index=True)[1], 0])
         best = best[: len(best) // 2]
         return 2 * len(np.unique(best)) <= len(best)
+
+    @cached_property
+    def suspect(self) -> Array | None:
+        """A point whose value is far from those of two right beside it, as a spike's would be."""
+        from scipy.spatial import KDTree
+
+        points, values = self._distinct / extent(self._distinct), self._means
+        if len(points) < _FEWEST or points.shape[1] > FITTED or self.values.shape[1] > 1:
+            return None
+        distances, nearest = KDTree(points).query(points, [2, 3])
+        with np.errstate(all="ignore"):
+            gaps = np.abs(values[:, None] - values[nearest]).min(axis=1)
+            slopes = np.nan_to_num(gaps / np.ptp(values) / distances[:, 1]) * (
+                gaps > np.ptp(values) / 10
+            )
+        return self._distinct[slopes.argmax()] if slopes.max() > _SUDDEN else None
 
     @cached_property
     def spikes(self) -> list[Spikes]:
@@ -89,12 +108,19 @@ class Sample:
         return np.flatnonzero(self._group[1:] <= np.maximum.accumulate(self._group)[:-1]) + 1
 
     @cached_property
+    def _pairs(self) -> list[float]:
+        """The latest differences of repeats. The largest outlasts its results."""
+        return self.differences[-_LATEST_PAIRS:].tolist() or [self._jumps[0] or math.inf]
+
+    @cached_property
+    def _deviation(self) -> float:
+        """That of one result. A single pair may agree by chance, so twins are a second opinion."""
+        return max(math.hypot(*self._pairs), self._twin_gap) / math.sqrt(2 * len(self._pairs))
+
+    @property
     def _noise(self) -> float:
-        """The deviation of one result, by repeats. While they are few, it is taken for more."""
-        count = len(latest := self.differences[-_LATEST_PAIRS:])
-        if not count:
-            return math.inf
-        return math.hypot(*latest) / math.sqrt(2 * count) * (1 + _FEW_PAIRS / count**2)
+        """The same, or more while the pairs are few."""
+        return self._deviation * (1 + _FEW_PAIRS / len(self._pairs) ** 2)
 
     @property
     def centre(self) -> Array | None:
@@ -127,7 +153,7 @@ class Sample:
     def best(self) -> Estimate | None:
         """The point whose mean is best by its neighbours and repeats, and not by its luck."""
         with fitting():
-            return self._best() if len(self.points) > 2 and self._is_feasible.any() else None
+            return self._best() if self._are_feasible.any() and self._is_feasible.any() else None
         return None
 
     @cached_property
@@ -174,7 +200,9 @@ class Sample:
         is_off = np.maximum(np.abs(means - own), errors - of_spikes) > _SLACK * noise
         means = np.where(is_off, own, means)
         errors = np.where(is_off, np.hypot(noise / self._counts[rows] ** 0.5, of_spikes), errors)
-        bounds = np.where(is_met[rows], means + _CAUTION * errors, np.inf)
+        # Nor may it see a kink, so a point whose own results are far behind is no candidate.
+        is_near = own <= own[is_met[rows]].min(initial=np.inf) + _LUCK * self._deviation + of_spikes
+        bounds = np.where(is_met[rows] & is_near, means + _CAUTION * errors, np.inf)
         i = int(bounds.argmin())
         member = Member(violation, float(means[i]), 0, self._distinct[rows[i]])
         return Estimate(member, float(errors[i])) if bounds[i] < math.inf else None
@@ -210,6 +238,8 @@ class Sample:
     def predict(self, points: Array) -> tuple[Array, Array]:
         """Return the means and their standard errors, with a column for each objective."""
         with fitting():
+            if not len(points):
+                return np.empty((0, self.values.shape[1])), np.empty((0, self.values.shape[1]))
             means, errors = np.transpose(
                 [each.predict(points) for each in self._smoothers], (1, 2, 0)
             )

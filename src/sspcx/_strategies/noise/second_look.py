@@ -15,7 +15,7 @@ from sspcx._engine.proposals import Kind, Proposal, Request
 from sspcx._engine.run import Run
 from sspcx._strategies.noise.measurements import MOST_REPEATS, TWIN, Measurements
 
-_TWIN, _REPEAT, _LATE, _LAST = 5, 10, 100, 1000  # the results after which each is due
+_TWIN, _REPEAT, _LATE, _LAST = 5, 10, 100, 300  # the results after which each is due
 
 
 def is_looking(measurements: Measurements, wants_roughness: bool) -> bool:
@@ -37,8 +37,12 @@ def second_look(
         x = _twin(best, measurements.sample.points, space)
         if x is not None and request.is_new(x):  # it is not, for a host that rounds its points
             return run.proposal(x, Kind.TWIN)
-    is_due = _is_repeat_due(measurements, wants_roughness) and space.admits(best)
-    return run.proposal(best, Kind.REPEAT) if is_due else None
+    if not _is_repeat_due(measurements, wants_roughness):
+        return None
+    # A repeat of a usual result would hardly ever show rare spikes.
+    suspect = measurements.sample.suspect if measurements.count >= _LATE else None
+    x = best if suspect is None else suspect
+    return run.proposal(x, Kind.REPEAT) if space.admits(x) else None
 
 
 def _is_twin_due(measurements: Measurements) -> bool:
@@ -56,7 +60,7 @@ def _is_repeat_due(measurements: Measurements, wants_roughness: bool) -> bool:
     if repeats:  # coarse values may agree by chance
         is_early = 2 * _REPEAT <= count < _LATE
         return count >= _LAST or (is_early and measurements.sample.has_ties)
-    if measurements.of_twins is None:
+    if not measurements.of_twins:  # twins tie only if values are coarse, and may by chance
         return count >= _REPEAT
     return count >= _LATE or measurements.roughness > 0
 
