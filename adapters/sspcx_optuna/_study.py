@@ -11,7 +11,7 @@ import math
 import operator
 import secrets
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import takewhile
 from typing import Any
 
@@ -107,7 +107,7 @@ class StudySearch:
         axes = self._layout.axes
         if not axes:
             return
-        replica = self._replica or self._rebuild()
+        replica = self._current()
         held = self._held(trial, wanted)
 
         values: dict[str, float] = {}  # of the point that was looked at last
@@ -175,7 +175,7 @@ class StudySearch:
 
     def best_trial(self) -> FrozenTrial | None:
         """Return the complete, feasible trial at the search's estimate, if there is any."""
-        replica = (self._replica or self._rebuild()) if self._layout.axes else None
+        replica = self._current() if self._layout.axes else None
         point = replica.best() if replica and is_noisy(replica) else None
         complete = [
             trial
@@ -193,6 +193,14 @@ class StudySearch:
         settings: dict[str, Any] = {"strategy": options.strategy, "noisy": options.noisy, **more}
         goal: dict[str, Any] = {"objectives": len(self._signs), "reference": self._reference}
         return Replica(cells, earlier, seed=self._seed, **settings, **goal)
+
+    def _current(self) -> Replica:
+        """Return the replica. If a branch has shown noise, all start again as for `noisy=True`."""
+        replica = self._replica or self._rebuild()
+        if self._options.noisy is None and self._branches and self._branches.have_differed:
+            self._options = replace(self._options, noisy=True)
+            return self._rebuild()
+        return replica
 
     def _rebuild(self) -> Replica:
         """Start from the best trials of earlier layouts and samplers, and replay this layout's."""

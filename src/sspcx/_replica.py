@@ -253,7 +253,7 @@ class Replica:
 
     def _take(self, outcome: Outcome, origin: Origin | None, is_earlier: bool = False) -> None:
         self._copy = None
-        self._measurements.add(outcome, origin and origin.kind, is_earlier)
+        self._measurements.add(outcome, origin.kind if origin else None, is_earlier)
         self._search.take(outcome, origin)
         if isinstance(self._search, SingleSearch):
             self._estimator.note()

@@ -77,6 +77,17 @@ def test_optuna_with_workers_that_have_a_sampler_each():
     assert len({str(each) for each in params_of(workers[0])[8:]}) >= 120
 
 
+def test_optuna_finds_noise_out_in_a_branch():
+    rng, noisy, exact = np.random.default_rng(0), study_of(), study_of()
+    noisy.optimize(lambda trial: objective(trial) + rng.normal(0, 0.05), n_trials=80)
+    assert noisy.sampler.best_trial(noisy).value > noisy.best_value
+    exact.optimize(objective, n_trials=150)
+    assert (
+        len({str(each) for each in params_of(exact) if len(each) > 1})
+        >= sum(len(each) > 1 for each in params_of(exact)) - 2
+    )
+
+
 def test_optuna_with_a_pruner():
     def in_steps(trial):
         value = objective(trial)

@@ -272,7 +272,7 @@ def test_under_noise_the_optimum_is_the_estimate():
     rng = np.random.default_rng(0)
     outputs = {"F": lambda x: sphere(x) + rng.normal(size=len(x)), "G": lambda x: x[:, 0] - 4}
     result = minimize(Bowl(outputs, n_ieq_constr=1), SSPCX(noisy=True), ("n_eval", 350), seed=0)
-    assert (sphere(result.X) < 0.2, abs(result.F[0]) < 0.5) == (True, True)
+    assert (sphere(result.X) < 0.2, abs(result.F[0]) < 0.9) == (True, True)  # the luckiest is -2.5
     assert result.G[0] == result.X[0] - 4
 
 

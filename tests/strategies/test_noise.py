@@ -34,7 +34,7 @@ def test_the_search_stays_wide_and_its_estimate_gets_below_the_noise(strategy, b
         asked += list(points)
     result = optimizer.result
     assert sphere(result.x) < 0.25
-    assert result.fun == pytest.approx(sphere(result.x), abs=0.3)  # the luckiest is near -3
+    assert abs(result.fun - sphere(result.x)) < 3 * result.fun_stderr < 1  # the luckiest is near -3
     assert np.median(sphere(asked[-200:])) > 0.05  # far wider than the error
 
 

@@ -17,7 +17,7 @@ def test_the_logistic_fit_of_one_rate():
 
 @pytest.mark.parametrize("rates", [(0.1, 0.1), (0.01, 0.25)])
 def test_the_rate_varies_only_if_the_results_show_it(rates, rng):
-    points = rng.random((1500, 2))
+    points = np.resize(rng.random((1450, 2)), (1500, 2))  # with some repeats
     bulk = -10 * points[:, 0] + rng.normal(0, 1, 1500)
     values = bulk + 1000 * (rng.random(1500) < np.interp(points[:, 0], [0, 1], rates))
     spikes, places = Spikes(points, values, NONE, jump=1000), np.array([[0.25, 0.5], [0.75, 0.5]])
@@ -28,5 +28,5 @@ def test_the_rate_varies_only_if_the_results_show_it(rates, rng):
 
 
 def test_normal_noise_has_none(rng):
-    points, values = rng.random((500, 2)), rng.normal(size=500)
+    points, values = np.resize(rng.random((450, 2)), (500, 2)), rng.normal(size=500)
     assert not Spikes(points, values, NONE, jump=np.ptp(values))

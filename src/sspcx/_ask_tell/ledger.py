@@ -291,7 +291,7 @@ class Ledger:
         if origin and origin.kind is Kind.DIFFERENCE and self._error_bars:
             self._error_bars.take(origin, outcome)
             origin = None
-        self.measurements.add(outcome, origin and origin.kind, is_earlier)
+        self.measurements.add(outcome, origin.kind if origin else None, is_earlier)
         member = self.search.take(outcome, origin)
         self.best.note(member, outcome, rows, i, now)
         return member

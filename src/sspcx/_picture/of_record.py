@@ -112,7 +112,8 @@ class _Drawing:
             axes.margins(0.15)
             axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
         if values.shape[1] == 2:
-            self._dots.draw(axes, *panels.drawable(values.T), best=panels.drawable(best.T))
+            x, y = panels.drawable(values.T)
+            self._dots.draw(axes, x, y, best=panels.drawable(best.T))
 
     def _draw_importance(self, axes: Axes, is_upright: bool) -> None:
         record, ranking = self._record, self._ranking
@@ -268,7 +269,7 @@ class Dots:
         rows, size = self._record.best.rows, 110 if self._best_marker == "*" else 50
         style: dict[str, Any] = {"marker": self._best_marker, "edgecolors": "white", "lw": 0.5}
         places = np.array((x[rows], y[rows]) if best is None else best)[:, self._best]
-        axes.scatter(*places, size, BEST, zorder=3, **style)
+        axes.scatter(places[0], places[1], size, BEST, zorder=3, **style)
 
     def draw_values(
         self, axes: Axes, x: Array, objective: Column, is_a_slice: bool = False

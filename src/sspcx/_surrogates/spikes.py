@@ -26,6 +26,7 @@ _LEVEL = 0.1  # of that: where the bulk varies by more, a spike may be a mere sl
 _FEWEST = 3  # differences of repeats, among which a spike can stand out
 _ALONE = 3  # times as far from its neighbours as they from theirs: they say nothing of it
 _MOST_COORDINATES = 100
+_STAKE = 3  # times the bulk's scatter: spikes that add less to the mean are just its tail
 _PRIOR, _PRIOR_OF_THE_MEAN = 1.5, 3.0  # deviations of the weights
 _CLEARLY = 2.0  # the logarithm of a Bayes factor
 
@@ -66,7 +67,8 @@ def _sigmoid(logits: Array) -> Array:
 class Spikes:
     """Of one column of finite values. It is false if there are none."""
 
-    size, _size_error, varies = 0.0, 0.0, False
+    size, _size_error = 0.0, 0.0
+    matter, varies = False, False  # whether a lower rate is worth seeking, and one has been found
 
     def __init__(self, points: Array, values: Array, choices: Indices, jump: float) -> None:
         """`jump` is the largest difference that repeats have shown, which no slope explains."""
@@ -95,7 +97,7 @@ class Spikes:
             return
         sizes = rises[are_spikes]
         self.size, self._size_error = float(sizes.mean()), float(sizes.std() / len(sizes) ** 0.5)
-        features, flags = self._features(points[are_clear]), are_spikes[are_clear] * 1.0
+        features, flags = self._features(points[are_clear]), are_spikes[are_clear].astype(float)
         constant = self._fit(features, flags, [])
         self._full = self._fit(features, flags, [*range(1, features.shape[1])])
         # Often one feature decides, and few results can show that but not all the weights.
@@ -104,7 +106,8 @@ class Spikes:
         single = self._fit(features, flags, [1 + int(scores.argmax())])
         single = single._replace(evidence=single.evidence - math.log(len(scores)))
         varying = max(self._full, single, key=attrgetter("evidence"))
-        self.varies = varying.evidence > constant.evidence + _CLEARLY
+        self.matter = abs(self.size) * flags.mean() > _STAKE * np.abs(rises[~are_spikes]).mean()
+        self.varies = self.matter and varying.evidence > constant.evidence + _CLEARLY
         self._rate = varying if self.varies else constant
 
     @staticmethod

@@ -65,7 +65,7 @@ class GlobalSurrogate:
         with fitting():
             sample = self._measurements.sample
             columns = [(None, sample.spikes[0]), *sample.limits.spikes.items()]
-            return {i: spikes for i, spikes in columns if spikes}
+            return {i: spikes for i, spikes in columns if spikes.matter}
         return {}
 
     # Its turns

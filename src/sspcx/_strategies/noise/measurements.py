@@ -59,7 +59,8 @@ class Rows:
 
     def add(self, x: Array, outputs: ArrayLike, other: Array | None, capacity: int) -> list[float]:
         """Return by how much each output differs from that of an `other` point, if it has any."""
-        row, shares = np.concatenate([x, outputs]), []
+        row = np.concatenate([x, outputs])
+        shares: list[float] = []
         if other is not None and (before := self.latest.get(other.tobytes())) is not None:
             differences, shares = self._compare(row, before)
             if other is x and (differences > self.jumps).any():
@@ -272,7 +273,7 @@ class Measurements:
     def _renew_the_sample(self, value: float, is_asked: bool) -> None:
         """Let estimates go by all results, unless those since the last time make little odds."""
         sizes, old = (len(self), len(self._limits.rows)), self._in_sample
-        is_news = value < self._least - self._values.jumps[0] or not is_asked
+        is_news = value < self._least - float(self._values.jumps[0]) or not is_asked
         is_news = is_news or self._values.has_changed or self._limits.has_changed or self.is_full
         if sizes[0] <= FITTED or not self.is_noisy:
             self._in_sample = self._sample = None

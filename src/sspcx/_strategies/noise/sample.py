@@ -27,7 +27,7 @@ _FEW_PAIRS, _LATEST_PAIRS = 8, 60  # the latest, as noise may shrink with the va
 _RECENT, _FEWEST, _OUT_OF_ORDER = 100, 5, 0.2  # results; the repeats among them; a share of those
 _SUDDEN = 30  # times the values' range over that of the points: a slope that is suspect
 _YOUNG = 400  # results: with fewer, a fit may know better than the search
-_ALIKE = 2.0  # standard errors
+_ALIKE = 3.0  # standard errors
 _CAUTION, _CLEARLY = 1.0, 3.0  # standard errors
 
 
@@ -138,7 +138,8 @@ class Sample:
 
     def _at_the_centre(self, centre: Array) -> Estimate:
         """Average the latest repeats, and ever more of them until the older ones are higher."""
-        values, count = self.bulk[self._repeats][::-1], _FEWEST
+        values = self.bulk[self._repeats][::-1]
+        count = min(2 * _FEWEST, len(values))
         while count < len(values):
             latest, older = values[:count], values[count : 2 * count]
             error = self._noise * math.sqrt(1 / len(latest) + 1 / len(older))
@@ -147,7 +148,11 @@ class Sample:
             count += len(older)
         (risk,), (its_error,) = self.spikes[0].predict(centre[None])
         member = Member(0.0, float(np.sum(values[:count] / count) + risk), 0, centre)
-        return Estimate(member, math.hypot(self._noise / math.sqrt(count), its_error))
+        # The older half may still be a little higher, as the centre has moved.
+        drift = np.sum(values[count // 2 : count] / (count - count // 2)) + risk - member.value
+        return Estimate(
+            member, math.hypot(self._noise / math.sqrt(count), max(drift, 0), its_error)
+        )
 
     @cached_property
     def best(self) -> Estimate | None:
