@@ -109,17 +109,20 @@ class GlobalSurrogate:
                 scores = scores.expecting(np.array(out), math.exp(self._logarithms[-1]))
             surrogates = Surrogates(scores, constraints)
             x = acquire(surrogates, numbers.beta, np.ravel, bases, run, request)
-            may_repeat = self._measurements.noise_matters and not self._spikes()
-            if may_repeat and run.space.admits(bases[0]):
-                means, deviations = scores.predict(
-                    np.array([bases[0], bases[0] if x is None else x])
-                )
-                # Its result would teach less than that of a new point, so it gets less benefit.
-                again, new = means[:, 0] - deviations * [numbers.beta_again, numbers.beta]
-                if again < new or x is None:
-                    return run.proposal(bases[0], Kind.REPEAT)
+            if self._is_worth_a_repeat(bases[0], x, scores) and run.space.admits(bases[0]):
+                return run.proposal(bases[0], Kind.REPEAT)
             return None if x is None else run.proposal(x, Kind.ACQUISITION)
         return None
+
+    def _is_worth_a_repeat(self, best: Array, new: Array | None, scores: GaussianProcess) -> bool:
+        """Say so under noise, if its bound beats a new point's even with less benefit of doubt."""
+        if not self._measurements.noise_matters or self._spikes():
+            return False
+        if new is None:
+            return True
+        means, deviations = scores.predict(np.array([best, new]))
+        betas = tuning.Acquisition.beta_again, tuning.Acquisition.beta
+        return bool((means[:, 0] - deviations * betas).argmin() == 0)
 
     # Its results
 
@@ -136,10 +139,8 @@ class GlobalSurrogate:
         if is_acquired or is_rough or self._make_room_for(member, run.space):
             row = outcome.constraints
             self._archive.add(member, None if row is None else row[:MOST_CONSTRAINTS])
-        if (
-            is_acquired
-            and run.tally.told % (1 + len(self._archive) // tuning.Acquisition.settling) == 0
-        ):
+        wait = 1 + len(self._archive) // tuning.Acquisition.settling
+        if is_acquired and run.tally.told % wait == 0:
             self.tune(run.space, steps=1)
 
     def tune(self, space: Space, steps: int) -> None:

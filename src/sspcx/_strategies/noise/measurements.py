@@ -37,6 +37,8 @@ _FAINT = 1e-6  # such noise blurs only last digits, so the search goes on as if 
 _SMALL = 3e-3  # the convergence check sees through less, so a search may choose
 _STEEP = 3e-6  # no slope makes twins differ by more
 
+_Ranked = tuple[Array, tuple[float, float, float]]  # a point, with its rank
+
 
 class Rows:
     """Each is a point and its outputs. Once there are too many, a part of the older half goes."""
@@ -101,10 +103,7 @@ class Measurements:
     _differences: Annotated[list[float], Lasting("repeat_differences")]
     of_twins: Annotated[float | None, Lasting("twin_difference")] = None
     _twin_gap: Annotated[float, Lasting("twin_gap")] = 0.0  # of their values
-    # A point, with its rank.
-    _to_repeat: Annotated[tuple[Array, tuple[float, float, float]] | None, Lasting("to_repeat")] = (
-        None
-    )
+    _to_repeat: Annotated[_Ranked | None, Lasting("to_repeat")] = None
     # How many rows of each log an estimate goes by, if not all.
     _in_sample: Annotated[tuple[int, int] | None, Lasting("estimated_from")] = None
     averages_small_noise: Stored[bool] = True  # as the search has decided
