@@ -143,6 +143,11 @@ class BestPoint(BestSoFar):
             return self._told if best and (best.x == x).all() else _ToldAtBest()
         return _ToldAtBest(*map(_mean_of, zip(*own, strict=True)))
 
+    @property
+    def _trusts_the_search(self) -> bool:
+        """Whether its own verdict counts, which sees through small noise only."""
+        return self._measurements.is_small or not self._measurements.noise_matters
+
     def _estimate(self) -> Estimate | None:
         estimate, old = self._estimator.best(), self._search.tally.estimate
         if self.is_infinite() or estimate is None:
@@ -170,16 +175,16 @@ class BestPoint(BestSoFar):
         best = estimate.member if estimate else search.tally.best
         if best is None:
             return {"x": None, "fun": math.inf, "violation": math.inf, "idle": nfev}
-        makes_checks = not self._measurements.noise_matters
+        has_a_bottom = self._measurements.noise_matters and self._estimator.is_examined(
+            search.space
+        )
         return {
             "x": search.space.expand(best.x).copy(),
             "fun": best.value,
             "fun_stderr": estimate and estimate.error,
             "violation": best.violation,
             "idle": nfev - self._gained_at,
-            "is_examined": (
-                search.is_examined if makes_checks else self._estimator.is_examined(search.space)
-            ),
+            "is_examined": has_a_bottom or (search.is_examined and self._trusts_the_search),
             **(self._told_at(best.x) if estimate else self._told)._asdict(),
         }
 

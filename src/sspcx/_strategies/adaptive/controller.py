@@ -43,7 +43,7 @@ class Response(Enum):
     COVER_THE_PLATEAU = auto()
     AVERAGE = auto()
     CONVERGE = auto()
-    STOP_AVERAGING = auto()  # a local one, and the rest of the search goes on as without noise
+    STOP_AVERAGING = auto()  # a local one, as without noise, until a check has found nothing
     # A local run starts around the best point, and counts as part of this one in the schedule.
     FOCUS = auto()
     FOCUS_AND_FIND_SCALES = auto()
@@ -58,6 +58,7 @@ class Situation(NamedTuple):
     has_residuals: bool = False
     is_on_first_pause: bool = False
     is_interim: bool = False  # it is a local run between two stages of a trend, which may gain more
+    is_to_average_again: bool = False  # averaging was stopped for the check, and this run can go on
 
 
 def respond(event: Event, now: Situation) -> Response:
@@ -74,7 +75,9 @@ def respond(event: Event, now: Situation) -> Response:
         case Event.WRONG_SCALE | Event.RECORD_ELSEWHERE:
             return Response.FOCUS
         case Event.NO_BOTTOM:
-            return Response.STOP_AVERAGING
+            return Response.GO_ON if now.has_found_nothing else Response.STOP_AVERAGING
+        case Event.CHECK_ENDED if now.has_found_nothing and now.is_to_average_again:
+            return Response.AVERAGE
         case Event.CHECK_GAINED if now.is_on_first_pause and not now.has_residuals:
             return Response.SEE_IT_THROUGH  # a new run would lose the covariance
         case Event.CHECK_GAINED | Event.CHECK_STRANDED:

@@ -55,6 +55,7 @@ class AdaptiveSearch(SingleSearch):
     check: Stored[ConvergenceCheck]
     scaling: Stored[Scaling | None] = None  # the search for scales, while it is under way
     warm_start: Stored[WarmStart]
+    _has_stopped_averaging: Stored[bool] = False
     _inherited: Stored[Held | None] = None  # until the search goes on, so that a save loses none
 
     def __init__(
@@ -298,9 +299,10 @@ class AdaptiveSearch(SingleSearch):
             case Response.COVER_THE_PLATEAU:
                 self._hand_over_to(Plateau)
             case Response.AVERAGE:
+                self.measurements.averages_small_noise |= self._has_stopped_averaging
                 self._hand_over_to(Averaging)
             case Response.STOP_AVERAGING:
-                self.measurements.averages_small_noise = False
+                self._has_stopped_averaging, self.measurements.averages_small_noise = True, False
                 self._hand_over_to(Local)
             case Response.CONVERGE:
                 self._hand_over_to(Local)
@@ -323,6 +325,9 @@ class AdaptiveSearch(SingleSearch):
             check_was_final=check.is_final,
             has_residuals=check.residuals is not None,
             is_on_first_pause=run.stopping.is_on_first_pause,
+            is_to_average_again=self._has_stopped_averaging
+            and run.is_full
+            and run.holds_the_record(),
             is_interim=self.schedule.kind is RunKind.AT_THE_BOTTOM and self.schedule.trial.is_open,
         )
 
