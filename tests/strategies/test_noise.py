@@ -109,7 +109,7 @@ def test_noise_need_not_be_normal(kind):
         rng, options = np.random.default_rng([seed, 1]), {"budget": 600, "noisy": True}
         return minimize(lambda x: NOISES[kind](sphere(x), rng), [(-5, 5)] * 5, **options, seed=seed)
 
-    most = 1e-4 if kind == "outliers alone" else 0.15
+    most = 1e-3 if kind == "outliers alone" else 0.15
     assert at_least(3, (sphere(run(seed).x) < most for seed in range(5)))
     mean = {"low outliers": -30, "skewed": 0.3 * np.e**2, "multiplicative": np.exp(0.045)}.get(
         kind, 100

@@ -66,7 +66,7 @@ def test_a_trial_that_shows_no_trend_ends_after_one_stage():
     def egg_crate(points):
         return np.cos(7 * points @ TURN).sum(axis=1)
 
-    runs = runs_of(Optimizer(BOX, budget=2600, seed=0), egg_crate, 1)
+    runs = runs_of(Optimizer(BOX, budget=3200, seed=0), egg_crate, 1)
     names = [name for name, _ in runs]
     assert runs[names.index("trend")] == ("trend", 2 * 45 + 4 * 8)
     assert "atthebottom" not in names

@@ -188,7 +188,7 @@ class Sample:
         is_beaten = (self._means[is_met] < found.member.value - _SLACK * self._noise).any()
         if is_beaten or len(self.points) < _YOUNG:
             fitted = self._by_a_fit(is_met, violation)
-            if fitted and fitted.member.value + fitted.error < found.member.value:
+            if fitted and fitted.member.value + fitted.error * (not is_beaten) < found.member.value:
                 return fitted
         return found
 

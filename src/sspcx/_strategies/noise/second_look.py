@@ -39,8 +39,10 @@ def second_look(
             return run.proposal(x, Kind.TWIN)
     if not _is_repeat_due(measurements, wants_roughness):
         return None
-    # A repeat of a usual result would hardly ever show rare spikes.
-    suspect = measurements.sample.suspect if measurements.count >= _LATE else None
+    # A repeat of a usual result would hardly ever show rare spikes. But a result from elsewhere
+    # may stand out for other reasons.
+    is_wary = measurements.count >= _LATE and not tally.unasked
+    suspect = measurements.sample.suspect if is_wary else None
     x = best if suspect is None else suspect
     return run.proposal(x, Kind.REPEAT) if space.admits(x) else None
 
