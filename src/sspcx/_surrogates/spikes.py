@@ -23,7 +23,7 @@ _NEIGHBOURS = 9  # which show the bulk's value
 _FAR = 12  # times the usual distance from that: no normal noise goes so far
 _SHARE = 0.25  # of the largest jump between repeats, that a spike has at least
 _LEVEL = 0.1  # of that: where the bulk varies by more, a spike may be a mere slope
-_FEWEST = 3  # differences of repeats, among which a spike can stand out
+_FEWEST, _MANY = 3, 400  # differences of repeats, among which a spike can stand out; and results
 _ALONE = 3  # times as far from its neighbours as they from theirs: they say nothing of it
 _MOST_COORDINATES = 100
 _STAKE = 3  # times the bulk's scatter: spikes that add less to the mean are just its tail
@@ -77,7 +77,12 @@ class Spikes:
         if not (jump and len(values) > 2 * _NEIGHBOURS and points.shape[1] <= _MOST_COORDINATES):
             return
         differences = np.abs(changes_of_repeats(values, grouped(points)[1]))
-        if len(differences) < _FEWEST or jump < _FAR * np.sort(differences)[len(differences) // 3]:
+        if (
+            len(differences) >= _FEWEST
+            and jump < _FAR * np.sort(differences)[len(differences) // 3]
+        ):
+            return
+        if len(differences) < _FEWEST and len(values) < _MANY:  # among many, they have been let go
             return
         self._values, self._least, self._choices = values, _SHARE * jump, choices
         self._lower, self._lengths = points.min(axis=0), extent(points)

@@ -37,7 +37,12 @@ class Estimator:
         """Return None unless there is noise, and a feasible result to go by."""
         if not self._measurements.is_noisy:
             return None
-        found, kept = self._measurements.sample.best, self._kept
+        sample = self._measurements.sample
+        found, kept = sample.best, self._kept
+        if found and (
+            sample.spikes[0] or sample.limits.spikes
+        ):  # it may be from before they showed
+            return found
         return kept if not found or (kept and kept.is_clearly_better(found)) else found
 
     def check(self, target: float, luckiest: Member | None) -> None:
