@@ -28,7 +28,7 @@ _ALONE = 3  # times as far from its neighbours as they from theirs: they say not
 _MOST_COORDINATES = 100
 _STAKE = 3  # times the bulk's scatter: spikes that add less to the mean are just its tail
 _PRIOR, _PRIOR_OF_THE_MEAN = 1.5, 3.0  # deviations of the weights
-_CLEARLY = 2.0  # the logarithm of a Bayes factor
+_CLEARLY, _SURELY = 2.0, 4.5  # logarithms of Bayes factors
 
 
 class Logistic(NamedTuple):
@@ -67,11 +67,17 @@ def _sigmoid(logits: Array) -> Array:
 class Spikes:
     """Of one column of finite values. It is false if there are none."""
 
-    size, _size_error = 0.0, 0.0
+    size, _size_error, surely_varies = 0.0, 0.0, False
     matter, varies = False, False  # whether a lower rate is worth seeking, and one has been found
 
-    def __init__(self, points: Array, values: Array, choices: Indices, jump: float) -> None:
-        """`jump` is the largest difference that repeats have shown, which no slope explains."""
+    def __init__(
+        self, points: Array, values: Array, choices: Indices, jump: float, has_varied: bool = False
+    ) -> None:
+        """`jump` is the largest difference that repeats have shown, which no slope explains.
+
+        A search avoids a high rate, and so loses the evidence for it. So one that `has_varied`
+        beyond doubt among earlier results still does.
+        """
         from scipy.spatial import KDTree
 
         if not (jump and len(values) > 2 * _NEIGHBOURS and points.shape[1] <= _MOST_COORDINATES):
@@ -112,7 +118,10 @@ class Spikes:
         single = single._replace(evidence=single.evidence - math.log(len(scores)))
         varying = max(self._full, single, key=attrgetter("evidence"))
         self.matter = abs(self.size) * flags.mean() > _STAKE * np.abs(rises[~are_spikes]).mean()
-        self.varies = self.matter and varying.evidence > constant.evidence + _CLEARLY
+        lead = varying.evidence - constant.evidence
+        self.varies = self.matter and (has_varied or lead > _CLEARLY)
+        self.surely_varies = self.matter and lead > _SURELY
+        varying = varying if lead > _CLEARLY else self._full
         self._rate = varying if self.varies else constant
 
     @staticmethod

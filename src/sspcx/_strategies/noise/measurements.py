@@ -19,6 +19,7 @@ from numpy.typing import ArrayLike
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.types import Array, Indices, Lasting, Stored
 from sspcx._engine.proposals import Kind
+from sspcx._numerics.linalg import fitting
 from sspcx._strategies.noise.constraints import Limits
 from sspcx._strategies.noise.sample import FITTED, Sample
 from sspcx._surrogates.sampling import spread_out
@@ -107,6 +108,7 @@ class Measurements:
     # How many rows of each log an estimate goes by, if not all.
     _in_sample: Annotated[tuple[int, int] | None, Lasting("estimated_from")] = None
     averages_small_noise: Stored[bool] = True  # as the search has decided
+    _has_varied: Stored[bool] = False  # the rate of the value's spikes, beyond doubt
     _least: Stored[float] = math.inf  # of the values with which the sample was renewed
 
     def __init__(
@@ -207,6 +209,10 @@ class Measurements:
         is_repeat = key in self._values.latest
         seeks_twins = self.of_twins is None and self.count < _TWINS_AMONG and kind is not Kind.CHILD
         other = x if is_repeat else self.twin_of(x) if seeks_twins else None
+        if self.is_full and self.noise_matters and not self._has_varied:  # before any results go
+            with fitting():
+                self._has_varied = self.sample.spikes[0].surely_varies
+                self._sample = None
         self._values.has_changed = self._limits.has_changed = False
         share = None if outcome.caveat else self._log(outcome, other)
         self.count += 1
@@ -298,4 +304,6 @@ class Measurements:
         limits = Limits(*self._limits.split(of_limits), self._choices, self._limits.jumps)
         told = points, outputs[:, :-1], outputs[:, -1] > 0
         of_twins = self._twin_gap if self._has_rough_twins else 0.0
-        return Sample(*told, self._choices, self._values.jumps[:-1], limits, of_twins)
+        return Sample(
+            *told, self._choices, self._values.jumps[:-1], limits, of_twins, self._has_varied
+        )

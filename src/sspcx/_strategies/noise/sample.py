@@ -53,11 +53,12 @@ class Sample:
         jumps: Array,
         limits: Limits,
         twin_gap: float,
+        has_varied: bool,
     ) -> None:
         """`values` and `jumps`, the largest differences of repeats, are of each objective."""
         self.points, self.values, self.limits = points, values, limits
         self._are_feasible, self._choices, self._jumps = are_feasible, choices, jumps
-        self._twin_gap = twin_gap
+        self._twin_gap, self._has_varied = twin_gap, has_varied
         self._distinct, self._group, self._counts = grouped(points)
 
     @property
@@ -89,7 +90,7 @@ class Sample:
         found = []
         for column, jump in zip(self.values.T, self._jumps, strict=True):
             jump *= len(np.unique(column)) > 2
-            found.append(Spikes(self.points, column, self._choices, jump))
+            found.append(Spikes(self.points, column, self._choices, jump, self._has_varied))
         return found
 
     @cached_property
