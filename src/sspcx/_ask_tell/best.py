@@ -175,16 +175,16 @@ class BestPoint(BestSoFar):
         best = estimate.member if estimate else search.tally.best
         if best is None:
             return {"x": None, "fun": math.inf, "violation": math.inf, "idle": nfev}
-        has_a_bottom = self._measurements.noise_matters and self._estimator.is_examined(
-            search.space
-        )
+        by_itself = self._trusts_the_search
         return {
             "x": search.space.expand(best.x).copy(),
             "fun": best.value,
             "fun_stderr": estimate and estimate.error,
             "violation": best.violation,
             "idle": nfev - self._gained_at,
-            "is_examined": has_a_bottom or (search.is_examined and self._trusts_the_search),
+            "is_examined": search.is_examined
+            if by_itself
+            else self._estimator.is_examined(search.space),
             **(self._told_at(best.x) if estimate else self._told)._asdict(),
         }
 

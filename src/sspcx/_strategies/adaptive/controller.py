@@ -22,7 +22,7 @@ class Event(Enum):
     FINISHED = auto()  # a trend wants a local run or has failed, or averaging has had its time
     LEVEL = auto()  # a local run's members are far apart, and all equally good
     LUCKY = auto()  # under noise, a repeat has shown that a local run's ranks are mostly luck
-    NO_BOTTOM = auto()  # averaging small noise has shown no minimum, as on a sharp ridge
+    NO_BOTTOM = auto()  # small noise has been averaged for a while, which confirms no minimum
     READY_TO_CONVERGE = auto()  # a run has left a plateau, or a wide one has shrunk
     MUTANTS_RAN_DRY = auto()  # a cataclysm has found no better dip for a while
     # From the probes.

@@ -134,7 +134,7 @@ class Averaging:
     slowing = 200  # reviews after which the cloud moves at half the rate
     memory = 3.0  # later terms of a mean weigh more, by this power of their age
     patience = 2000  # evaluations a coordinate, and ten times what came before
-    trial, least_trial = 25, 200  # evaluations, the first times D², in which to show a minimum
+    trial, least_trial = 25, 200  # evaluations, the first times D², before a check
     # By a trend:
     most_coordinates = 50  # as a full quadratic takes D⁴ operations for each result
     trend_signal = 0.9  # the variance that the quadratic is to explain ÷ the rest

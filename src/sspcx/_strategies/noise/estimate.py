@@ -68,11 +68,11 @@ class Estimator:
         """Say whether the results around the estimate show a minimum there, within the noise."""
         sample, best = self._measurements.sample, self.best()
         if not (self._verdict and self._verdict[0] is sample):
-            self._verdict = sample, bool(best and shows_a_bottom(sample, best.member.x, space))
+            self._verdict = sample, bool(best and _shows_a_bottom(sample, best.member.x, space))
         return self._verdict[1]
 
 
-def shows_a_bottom(sample: Sample, x: Array, space: Space) -> bool:
+def _shows_a_bottom(sample: Sample, x: Array, space: Space) -> bool:
     """Say whether a quadratic through the results around a point has its minimum there."""
     is_alike = (sample.points[:, space.choices] == x[space.choices]).all(axis=1)
     points, values = sample.points[is_alike], sample.bulk[is_alike]

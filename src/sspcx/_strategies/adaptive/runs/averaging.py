@@ -27,7 +27,6 @@ from sspcx._strategies.adaptive import tuning
 from sspcx._strategies.adaptive.controller import Event
 from sspcx._strategies.adaptive.runs.base import AdaptiveRun, Setup
 from sspcx._strategies.adaptive.runs.trend import Cloud, interquartile_range
-from sspcx._strategies.noise.estimate import shows_a_bottom
 from sspcx._surrogates.covariance import rank_weights
 from sspcx._surrogates.planes import squared_noise, sum_of_squared_planes
 from sspcx._trust_region.subproblem import Bounds, solve_in_bounds
@@ -146,17 +145,13 @@ class Averaging(AdaptiveRun):
         return Event.FINISHED if is_due or self._radius < 1e-14 else None  # mere rounding
 
     def review(self, origin: Origin) -> Event | None:
-        """Give up on small noise if the cloud shows no minimum in the time that a check takes."""
+        """Under small noise, make way for the check once. A ridge can look like a bowl here."""
         measurements, trial = self.setup.measurements, tuning.Averaging.trial
         length = max(trial * self.space.dim**2, tuning.Averaging.least_trial)
         if self._has_had_its_trial or self.now - self._start < length:
             return None
         self._has_had_its_trial = True
-        if measurements.is_small and not shows_a_bottom(
-            measurements.sample, self._mean, self.space
-        ):
-            return Event.NO_BOTTOM
-        return None
+        return Event.NO_BOTTOM if measurements.is_small else None
 
     def _add_to_the_trend(self, child: Member, origin: Origin) -> None:
         trend = self._trend
