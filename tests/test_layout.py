@@ -89,6 +89,7 @@ def test_surrogates_know_only_arrays():
 
 def test_adapters_use_the_public_core_and_not_each_other():
     shared = {
+        "_domain.grid": ["sspcx_optuna"],
         "_domain.notices": ["sspcx_nevergrad", "sspcx_scipy"],
         "_running.checked": ["sspcx_scipy"],
         "_running.judged": ["sspcx_nevergrad", "sspcx_optuna", "sspcx_pymoo"],

@@ -44,12 +44,13 @@ class BranchReplicas:
     def add(self, trial: FrozenTrial, outcome: TrialResult, ticket: Any) -> None:
         self._log.append((outcome, ticket))
         self._note_a_repeat(trial, outcome, ticket)
+        point = np.clip(outcome.point, 0, 1)
         self._branches.add(
-            np.where([name in trial.params for name in self._names], outcome.point, np.nan),
+            np.where([name in trial.params for name in self._names], point, np.nan),
             outcome.value,
             outcome.violation,
             is_whole=is_whole(trial),
-            is_comparable=not outcome.outdated and outcome.pruned_at is None,
+            is_comparable=outcome.is_inside and not outcome.outdated and outcome.pruned_at is None,
         )
 
     def _note_a_repeat(self, trial: FrozenTrial, outcome: TrialResult, ticket: Any) -> None:

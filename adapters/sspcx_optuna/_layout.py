@@ -79,11 +79,12 @@ class Layout:
         return changed
 
     def _observe(self, name: str, distribution: BaseDistribution, number: int) -> bool:
+        if distribution.single():  # it is held at one value for now, which its range need not have
+            return False
         axis = self.axes.get(name)
         if axis is None:
-            if not distribution.single():
-                self.axes[name] = Axis(Scale(distribution), number)
-            return name in self.axes
+            self.axes[name] = Axis(Scale(distribution), number)
+            return True
         if axis.is_moving or axis.scale.is_of(distribution):
             return False
         axis.scale, axis.changes = Scale(distribution), axis.changes + 1

@@ -25,6 +25,10 @@ class TrialResult(NamedTuple):
     outdated: bool  # its value is from before the objective changed
     pruned_at: int | None  # its last step
 
+    @property
+    def is_inside(self) -> bool:
+        return all(0 <= unit <= 1 for unit in self.point)
+
     def teach(self, replica: Replica, ticket: Any) -> None:
         point, value, violation, row, outdated, pruned_at = self
         facts: dict[str, Any] = {"inequalities": row, "outdated": outdated, "pruned_at": pruned_at}
@@ -103,8 +107,7 @@ class Reader:
         for name, axis in self._layout.axes.items():
             if name in values:
                 scale = Scale(trial.distributions[name]) if axis.is_moving else axis.scale
-                units[name] = scale.to_unit(values[name])
-                outdated |= not scale.holds(values[name])
+                units[name] = scale.as_measured(values[name])
             elif trial.number < axis.since and not axis.conditional:
                 outdated = True  # the objective has gained a parameter since
         constraints = constraints_of(trial)
@@ -117,6 +120,7 @@ class Reader:
         pruning = (0, 0) if pruned_at is None else (1, -pruned_at)
         rank = (violation, *pruning, outdated, value) if value < math.inf else (math.inf,)
         for name, unit in units.items():
+            unit = min(max(float(unit), 0), 1)
             if name not in self._incumbents or rank < self._incumbents[name][0]:
                 self._incumbents[name] = rank, unit
         point = [units[n] if n in units else self._fill(n, trial.number) for n in self._layout.axes]

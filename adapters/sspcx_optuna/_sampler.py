@@ -93,11 +93,11 @@ class SSPCXSampler(BaseSampler):
         """Return the trial that the search takes for the best.
 
         Under noise this goes by the trials around it too, where `study.best_trial` is the
-        luckiest.
+        luckiest. It lies within the ranges that the objective has now.
         """
-        is_estimated = self._options.noisy is not False and len(study.directions) == 1
+        is_single = len(study.directions) == 1
         with self._lock:
-            found = self._search_of(study, catch_up=True).best_trial() if is_estimated else None
+            found = self._search_of(study, catch_up=True).best_trial() if is_single else None
         return copy.deepcopy(best_feasible(study) if found is None else found)
 
     def after_trial(

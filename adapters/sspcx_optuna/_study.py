@@ -26,7 +26,7 @@ from sspcx.hosting import Replica
 from sspcx_optuna import _attribute
 from sspcx_optuna._branches import BranchReplicas, is_of_a_branch
 from sspcx_optuna._layout import Layout
-from sspcx_optuna._outcomes import Reader, is_feasible, random_unit
+from sspcx_optuna._outcomes import Reader, TrialResult, internal_values, is_feasible, random_unit
 from sspcx_optuna._tried import Tried
 from sspcx_optuna._units import Scale
 
@@ -157,10 +157,14 @@ class StudySearch:
         return replica.propose(number, is_new, in_flight=in_flight, seed=self._stream)
 
     def _point_of(self, trial: FrozenTrial) -> list[float] | None:
-        """Return that of a running trial, if a sampler has chosen it yet."""
-        values = _attribute.read(trial, self._layout.fingerprint).get("values")
-        axes = self._layout.axes.values()
+        values, axes = self._values_of(trial), self._layout.axes.values()
         return values and [axis.scale.to_unit(v) for axis, v in zip(axes, values, strict=True)]
+
+    def _values_of(self, trial: FrozenTrial) -> list[float] | None:
+        """Return those of an unfinished trial, if it has them or a sampler has chosen them yet."""
+        if trial.params.keys() >= self._layout.axes.keys():
+            return [*map(internal_values(trial).__getitem__, self._layout.axes)]
+        return _attribute.read(trial, self._layout.fingerprint).get("values")
 
     def value(self, number: int, name: str, distribution: BaseDistribution) -> Any:
         """Return a parameter of a proposed trial, within the range that is asked for now."""
@@ -174,19 +178,25 @@ class StudySearch:
         return scale.external(unit)
 
     def best_trial(self) -> FrozenTrial | None:
-        """Return the complete, feasible trial at the search's estimate, if there is any."""
-        replica = self._current() if self._layout.axes else None
-        point = replica.best() if replica and is_noisy(replica) else None
-        complete = [
-            trial
-            for trial in self._finished
-            if trial.state == TrialState.COMPLETE and is_feasible(trial)
-        ]
-        if point is None or not complete:
-            return None
+        """Return the best complete, feasible trial within the present ranges, if there is any.
+
+        Under noise, it is the one at the search's estimate.
+        """
         reader = Reader(self._layout, self._signs, self._seed)
-        distances = {t.number: math.dist(reader.read(t).point, point) for t in self._finished}
-        return min(complete, key=lambda trial: distances[trial.number])
+        results = [(trial, reader.read(trial)) for trial in self._finished]
+        results = [
+            (trial, result)
+            for trial, result in results
+            if trial.state == TrialState.COMPLETE and is_feasible(trial) and result.is_inside
+        ]
+        may_be_noisy = self._layout.axes and self._options.noisy is not False
+        replica = self._current() if may_be_noisy else None
+        point = replica.best() if replica and is_noisy(replica) else None
+
+        def loss(each: tuple[FrozenTrial, TrialResult]) -> float:
+            return each[1].value if point is None else math.dist(each[1].point, point)
+
+        return min(results, key=loss)[0] if results else None
 
     def _new_replica(self, cells: Any, earlier: Any = (), **more: Any) -> Replica:
         options = self._options
@@ -253,5 +263,4 @@ class StudySearch:
     def _is_free(self, values: dict[str, float], number: int) -> bool:
         """Say whether no other running trial has a setting."""
         others = (trial for trial in self._unabsorbed if trial.number != number)
-        taken, layout = list(values.values()), self._layout.fingerprint
-        return all(_attribute.read(trial, layout).get("values") != taken for trial in others)
+        return [*values.values()] not in map(self._values_of, others)

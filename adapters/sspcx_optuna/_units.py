@@ -17,6 +17,9 @@ from optuna.distributions import (
 )
 
 import sspcx
+from sspcx._domain.grid import Between
+
+_ON_A_STEP, _BEYOND = 1e-6, 1e-5  # more than rounding: of a step, and of the range
 
 
 class Scale:
@@ -47,6 +50,15 @@ class Scale:
     def to_unit(self, value: float) -> float:
         offset = self._cells.place(self._clip(value)) - self._start
         return offset / self._width if self._width else 0.5
+
+    def as_measured(self, value: float) -> float:
+        """The same for a value of another distribution: between steps, or beyond 0 and 1."""
+        if abs(self.nearest(value) - value) <= _ON_A_STEP * self._step or not self._width:
+            return self.to_unit(value)
+        unit = (self._cells.place(value) - self._start) / self._width
+        if self.holds(value):
+            return Between(unit)
+        return min(unit, -_BEYOND) if value < self._low else max(unit, 1 + _BEYOND)
 
     def from_unit(self, unit: float) -> float:
         if unit == 0 or unit == 1:  # exactly, or the same bound could be tried under two names

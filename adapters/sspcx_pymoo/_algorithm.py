@@ -198,7 +198,7 @@ class SSPCX(Algorithm):
         else:
             self._core.tell(points, values)
         for i, individual in enumerate(individuals):
-            rank = rank_of(standings[i])
+            rank = rank_of(standings[i]) if self._coding.holds(points[i]) else FAILED
             self._ranked.append((rank, individual))
             if rank < self._best or self.opt is None:
                 self._best, self.opt = rank, Population([individual])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import operator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from pymoo.operators.repair.rounding import RoundingRepair
 from scipy.optimize import Bounds
 
 Array = NDArray[np.float64]
+_ROUNDING = 1e-7  # as by float32
 
 
 class Coding:
@@ -41,6 +43,17 @@ class Coding:
     @property
     def is_bounded(self) -> bool:
         return bool(np.isfinite(self._bounds()).all())
+
+    def holds(self, point: Array) -> bool:
+        """Say whether a point is within the bounds, give or take a rounding."""
+        lower, upper = self._limits
+        return bool(((lower <= point) & (point <= upper)).all())
+
+    @cached_property
+    def _limits(self) -> Array:
+        bounds = self._bounds().T
+        limits: Array = bounds + np.array([[-1], [1]]) * np.abs(bounds) * _ROUNDING
+        return limits
 
     def space(self, sample: Any) -> dict[str, Any]:
         """Return the arguments that describe the space. `sample` is the first points, or None."""
@@ -103,7 +116,7 @@ def _range_of(variable: Any) -> tuple[Any, Any]:
 
 
 def _number(variable: Any, value: Any) -> float:
-    """Return a coordinate. That of an unknown option is outside the bounds, and so fails."""
+    """Return a coordinate. That of an unknown option is outside the bounds."""
     if not isinstance(variable, Choice):
         return float(value)
     options = list(variable.options)

@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from sspcx._ask_tell.ledger import Ledger
 from sspcx._ask_tell.objections import change_of_constraints, warn_of_the_kept
-from sspcx._ask_tell.reading import Constraints, read_points, read_tell
+from sspcx._ask_tell.reading import Constraints, read_numbers, read_tell
 from sspcx._domain.checks import MAX_BATCH, brief, whole_number
 from sspcx._domain.constraints import as_list
 from sspcx._domain.problem import Problem
@@ -71,13 +72,23 @@ class Optimizer:
         self._ledger = Ledger(Problem.of(locals()), strategy, constraints)
         warn_of_the_kept(self._ledger)
 
-    def ask(self, n: int | None = None) -> Any:
+    def ask(self, n: int | None = None, *, among: Any = None) -> Any:
         """Return points to evaluate: λ of them (fewer where the budget ends), or `n`.
 
         They are the rows of an array, or if the parameters have names, a list of dicts.
+
+        Args:
+            among: the only points that can be made, in any form that `tell` takes. None that is
+                pending is chosen, and without noise, none that is told. If too few are left the
+                batch is smaller, with a warning, and if none is, this raises `ValueError`.
         """
-        count = self._ledger.batch_size() if n is None else whole_number("n", n, 0, MAX_BATCH)
-        return self._ledger.problem.points.points(self._ledger.ask(count))
+        ledger, terms = self._ledger, self._ledger.problem.points
+        count = ledger.batch_size() if n is None else whole_number("n", n, 0, MAX_BATCH)
+        if among is None:
+            return terms.points(ledger.ask(count))
+        numbers = read_numbers(ledger.problem, "among", among, is_paired=False)
+        chosen = numbers[ledger.ask_among(count, terms.coordinates(numbers))]
+        return [*map(terms.named, chosen)] if terms.names else chosen
 
     def tell(
         self,
@@ -91,12 +102,14 @@ class Optimizer:
     ) -> None:
         """Take the values of any points, asked or not, in any order and number.
 
-        NaN or +inf marks a failed evaluation, and a point outside the space counts as failed. A
-        refused call changes nothing.
+        NaN or +inf marks a failed evaluation. A result counts where it was measured, even between
+        steps; one outside the bounds is learnt from, and is never the result. A refused call
+        changes nothing.
 
         Args:
             points: as `ask` gave them, or one of them, or a table with their names among its
-                columns. That may hold the values too, and columns `failed` and `violation`.
+                columns. That may hold the values too, and columns `failed` and `violation`. A row
+                of such a table that has no value and is not marked is pending.
             violations: one number a point, which is 0 if it is feasible. If it is given, it alone
                 decides that.
             inequalities: a row of constraint values g a point, each met at g <= 0.
@@ -104,18 +117,24 @@ class Optimizer:
             residuals: a row a point, in place of the values, which are their sums of squares.
         """
         ledger, rows = self._ledger, Constraints(violations, inequalities, equalities)
-        x, told, rows = read_tell(
+        x, told, rows, running = read_tell(
             ledger.problem, points, values, residuals, rows, bool(ledger.given)
         )
         if ledger.given and len(x):
             ledger.tell_with_given(x, told, rows.violations, rows[1:])
         else:
             ledger.tell(x, told, *rows)
+        if len(running):
+            ledger.wait_for(running)
 
     @property
     def pending(self) -> Any:
-        """The points asked and not yet told, oldest first: at least the latest 1,024 of them."""
-        return self._ledger.problem.points.points(self._ledger.pending())
+        """The rows that a table had without values, then the points asked and not yet told.
+
+        Of each, at least the latest 1,024 are remembered. The oldest come first.
+        """
+        ledger = self._ledger
+        return ledger.problem.points.points(np.vstack([ledger.running(), ledger.pending()]))
 
     @property
     def done(self) -> bool:
@@ -137,7 +156,8 @@ class Optimizer:
             points: in any form that `tell` takes.
         """
         problem = self._ledger.problem
-        means, errors = self._ledger.predict(read_points(problem, points))
+        numbers = read_numbers(problem, "points", points, is_paired=True)
+        means, errors = self._ledger.predict(problem.points.coordinates(numbers))
         return problem.values.signed(means), errors
 
     def save(self, path: PathLike) -> None:

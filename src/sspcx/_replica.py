@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sspcx._domain.checks import frozen
-from sspcx._domain.grid import Levels
+from sspcx._domain.grid import Between, Levels
 from sspcx._domain.outcome import Caveat, Outcome, Reason
 from sspcx._domain.problem import Objectives, read_objectives
 from sspcx._domain.space import Space
@@ -215,6 +215,8 @@ class Replica:
     ) -> None:
         """Take a result. NaN or inf marks a failure. Only a proposed point has a ticket.
 
+        A point beyond the unit cube is learnt from, and is never the best.
+
         `inequalities` are the values of constraints g <= 0, with NaN for any that is not known. A
         later row may be longer. The violation alone says what is feasible.
 
@@ -238,7 +240,10 @@ class Replica:
         outdated: bool = False,
         pruned_at: float | None = None,
     ) -> Outcome:
-        x = frozen(self._search.space.snap(np.asarray(point, dtype=float)))
+        x = np.asarray(point, dtype=float)
+        if self._space.holds(x[None])[0]:
+            x = np.where([isinstance(each, Between) for each in point], x, self._space.snap(x))
+        x = frozen(x)
         row = None if row is None else np.asarray(row, dtype=float)
         caveat = None
         if not violation and pruned_at is not None:
@@ -253,7 +258,11 @@ class Replica:
 
     def _take(self, outcome: Outcome, origin: Origin | None, is_earlier: bool = False) -> None:
         self._copy = None
-        self._measurements.add(outcome, origin.kind if origin else None, is_earlier)
+        if not self._space.holds(outcome.x[None])[0]:
+            self._search.take_from_outside(outcome)
+            return
+        may_be_repeated = not (is_earlier or self._space.is_between_steps(outcome.x))
+        self._measurements.add(outcome, origin.kind if origin else None, may_be_repeated)
         self._search.take(outcome, origin)
         if isinstance(self._search, SingleSearch):
             self._estimator.note()

@@ -360,3 +360,39 @@ def test_many_added_trials_do_no_harm(own):
         study.add_trial(optuna.trial.create_trial(params=params, distributions=ranges, value=value))
     study.optimize(lambda trial: bowl(trial, "abcd"), n_trials=80)
     assert study.best_value < 1e-8
+
+
+def study_with_a_history(rng, fun, count=40):
+    study = optuna.create_study(sampler=SSPCXSampler(seed=0))
+    wide = dict.fromkeys("xy", optuna.distributions.FloatDistribution(-5, 5))
+    for x, y in rng.uniform(-5, 5, (count, 2)).tolist():
+        params = {"x": x, "y": y}
+        study.add_trial(
+            optuna.trial.create_trial(params=params, distributions=wide, value=fun(x, y))
+        )
+    return study
+
+
+@pytest.mark.parametrize("x_range", [{"low": -2, "high": 0}, {"low": -5, "high": 0, "step": 2.5}])
+def test_trials_from_other_ranges_count_where_they_were_made(x_range, rng):
+    def fun(x, y):
+        return (x - 3) ** 2 + (y - 2) ** 2
+
+    study = study_with_a_history(rng, fun)
+    study.optimize(lambda t: fun(t.suggest_float("x", **x_range), t.suggest_float("y", -5, 5)), 12)
+    best = study.sampler.best_trial(study)
+    assert (best.params["x"] <= 0, best.value < 9.3, study.best_value < 9) == (True, True, True)
+
+
+def test_trials_near_one_step_are_no_sign_of_noise(rng):
+    study = study_with_a_history(rng, lambda x, y: x + y)
+    study.optimize(lambda t: sum(t.suggest_float(n, -5, 5, step=5) for n in "xy"), 2)
+    (search,) = study.sampler._searches.values()
+    assert not search._current()._measurements.is_noisy
+
+
+def test_a_parameter_that_is_fixed_for_now_does_not_outdate_the_trials(rng):
+    study = study_with_a_history(rng, lambda x, y: x * x + (y - 2) ** 2)
+    for x in (1, -1, 0.5, 2, -2, 0):
+        study.optimize(lambda t, x=x: t.suggest_float("x", x, x) ** 2 + bowl(t, "y"), 2)
+    assert min(trial.value for trial in study.trials[-2:]) < 0.1

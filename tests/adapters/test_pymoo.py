@@ -304,3 +304,10 @@ def test_a_callback_sees_the_whole_generation_and_a_result_has_its_optimum():
         assert algorithm.result().pop[0] is algorithm.opt[0]
     assert [len(points) for points in seen] == [100, 100, 50]
     assert np.concatenate(seen).tolist() == problem.seen.tolist()
+
+
+def test_an_evaluated_sample_from_wider_bounds_is_not_the_optimum(rng):
+    points = np.vstack([rng.uniform(-5, 5, (30, 3)), [1.1] * 3])
+    sample = Evaluator().eval(Bowl(), Population.new(X=points))
+    result = minimize(Bowl(xl=2), SSPCX(sampling=sample), ("n_eval", 25), seed=0)
+    assert result.X == pytest.approx([2, 2, 2], abs=0.05)

@@ -134,14 +134,13 @@ def test_unruly_tells_do_not_stop_the_search(strategy):
     assert optimizer.result.fun < 1e-6
 
 
-def test_a_point_outside_the_bounds_counts_as_failed_unless_it_was_only_rounded():
+def test_a_point_outside_the_bounds_is_not_the_result_unless_it_was_only_rounded(caplog):
     optimizer = Optimizer([(0, 0.1)], seed=0)
-    with pytest.warns(UserWarning, match=r"points\[0\]=\[0.2\] is outside") as caught:
-        optimizer.tell([[0.2], [np.float32(0.1)]], [-1, 0])
-        optimizer.tell([0.3], -2)
-    assert [warning.filename for warning in caught] == [__file__]
+    optimizer.tell([[0.2], [np.float32(0.1)]], [-1, 0])
+    optimizer.tell([0.3], -2)
+    assert caplog.text.count("is outside the bounds") == 1
     result = optimizer.result
-    assert (result.x.tolist(), result.nfev, result.nfail) == ([0.1], 3, 2)
+    assert (result.x.tolist(), result.nfev, result.nfail) == ([0.1], 3, 0)
 
 
 @pytest.mark.filterwarnings("error")

@@ -276,12 +276,12 @@ def test_a_table_may_be_empty_and_its_marks_are_heeded():
 
 
 @pytest.mark.parametrize("name", ["rate", "width", "share"])
-@pytest.mark.parametrize("value", [-1, 1.35, 1e9])
-def test_a_value_that_a_parameter_does_not_take_counts_as_failed(name, value):
+@pytest.mark.parametrize("value", [-1, 1e9])
+def test_a_value_beyond_a_parameters_range_is_not_the_result(name, value):
     optimizer = Optimizer(SPACE)
-    with pytest.warns(UserWarning, match="counts as failed"):
-        optimizer.tell(BEST | {name: value}, 0)
-    assert optimizer.result.x is None
+    optimizer.tell(BEST | {name: value}, 0)
+    assert (optimizer.result.x, optimizer.result.nfail) == (None, 0)
+    assert "no evaluation" in optimizer.result.message
 
 
 @settings(max_examples=200, deadline=None, derandomize=True)

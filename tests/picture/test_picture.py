@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 
+import matplotlib.style
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,7 +15,7 @@ from helpers import BOX, DATA, sphere, two_bowls
 from sspcx import Choice, Classic, Evaluation, Integer, Optimizer, Real, minimize, plot
 from sspcx.__main__ import main
 from sspcx._domain.result import with_error
-from sspcx._picture import evaluations, panels
+from sspcx._picture import panels, reading
 
 pytestmark = pytest.mark.filterwarnings("error")
 BOUNDS = {
@@ -79,14 +80,14 @@ def test_a_record_that_a_spreadsheet_has_changed(tuned, path):
     rows = pd.read_csv(tuned[0]).sort_values("accuracy")
     rows.insert(3, "my notes", "fine")
     rows[rows.columns[::-1]].to_csv(path, sep=";", decimal=",", index=False, encoding="utf-16")
-    ours, theirs = map(evaluations.read, (tuned[0], path))
+    ours, theirs = map(reading.read, (tuned[0], path))
     assert [(c.name, c.role) for c in theirs.parameters] == [
         (c.name, c.role) for c in ours.parameters
     ]
     assert theirs.losses == pytest.approx(ours.losses, nan_ok=True)
     rows[rows.evaluation > 1].to_csv(path, index=False)
     with pytest.warns(UserWarning, match="lacks the first row"):
-        evaluations.read(path)
+        reading.read(path)
 
 
 def test_typed_rows_stand_where_they_were_typed(path):
@@ -94,7 +95,7 @@ def test_typed_rows_stand_where_they_were_typed(path):
     minimize(lambda x: 1, BOX[:1], budget=2, record=path, earlier=path)
     path.write_text(path.read_text() + ",,3,9\n")
     minimize(lambda x: 2, BOX[:1], budget=1, record=path, earlier=path)
-    assert evaluations.read(path).losses[:, 0].tolist() == [7, 8, 1, 1, 9, 2]
+    assert reading.read(path).losses[:, 0].tolist() == [7, 8, 1, 1, 9, 2]
 
 
 def test_while_nothing_is_feasible_it_shows_the_violation(path):
@@ -120,7 +121,7 @@ def test_a_record_is_drawn_while_it_grows_and_is_left_alone(path):
         "runs.csv: 2 evaluations, 1 failed, least value 2.5",
     ]
     path.write_text(text := path.read_text() + "1,4,0.3,-1")
-    assert (len(evaluations.read(path).runs), path.read_text()) == (3, text)
+    assert (len(reading.read(path).runs), path.read_text()) == (3, text)
 
 
 @pytest.mark.parametrize("count", [2, 3, 4])
@@ -141,8 +142,9 @@ def test_of_many_parameters_those_that_matter_or_fail_get_a_panel(path, rng):
     points = rng.random((3000, 50))
     rows = pd.DataFrame(points).add_prefix("x")
     rows["value"] = np.where(points[:, 44] > 0.9, np.nan, (points[:, 7] - 0.3) ** 2)
-    rows.to_csv(path, index=False)
+    rows.assign(failed=rows.value.isna()).to_csv(path, index=False)
     figure = plot(path)
+    assert len(titled(figure, "Which").get_xticklabels()) == 50
     assert len(titled(figure, "Where").get_xticklabels()) == 50
     names = [each.get_xlabel().split()[0] for each in figure.axes[5:]]
     assert (names[0], "x44" in names, len(names)) == ("x7", True, 7)
@@ -199,8 +201,8 @@ def test_bad_sources(path):
         plot(path)
     for text in (
         "",
-        "a,b\n1,2\n",
-        "a,value\n1,2\n",
+        "a,b\nlow,high\n",
+        "value\n1\n",
         "x0,value\n1,high\n",
         "x0,value\n1,2\n#REF!,3\n",
     ):
@@ -242,7 +244,7 @@ def test_under_noise_it_shows_the_result_and_not_the_luckiest_draw(path, budget)
 
     space = {"rate": Real(1e-4, 1, log=True), "t": (-1, 2)}
     result = minimize(fun, space, budget=budget, record=path, **TERMS)
-    record, shown = evaluations.read(path), with_error(result.fun, result.fun_stderr)
+    record, shown = reading.read(path), with_error(result.fun, result.fun_stderr)
     assert [each.numbers[record.best.rows[0]] for each in record.parameters] == pytest.approx(
         result.x
     )
@@ -250,3 +252,66 @@ def test_under_noise_it_shows_the_result_and_not_the_luckiest_draw(path, budget)
     assert shown in " ".join(
         axes.get_title("left") + axes.get_title() for axes in plot(result).axes
     )
+
+
+LAB = """Trials of May
+no.;date;heat;flour;note;yield
+;;°C;;;%
+1;2026-05-01;30;rye;;31,5
+2;2026-05-01;52;wheat;smelt odd;90
+3;2026-05-02;70;rye;;62
+4;2026-05-02;25;wheat;;10
+5;2026-05-03;45;rye;;
+Total;;222;;;193,5
+"""
+
+
+def test_a_table_of_ones_own(path, capsys):
+    path.write_text(LAB, "utf-8")
+    assert [each.name for each in reading.read(path).parameters] == ["heat", "flour"]
+    start = "runs.csv: 4 evaluations, 1 pending"
+    assert drawn(path).get_suptitle() == f"{start}, yield from 10 to 90"
+    assert plot(path, maximize=True).get_suptitle() == f"{start}, highest yield 90"
+    table = pd.read_csv(path, sep=";", skiprows=1)
+    figure = plot(table, objectives="heat", maximize=False)
+    assert figure.get_suptitle() == "table: 5 evaluations, least heat 25"
+    main(["plot", str(path), "--objectives", "yield", "--maximize"])
+    assert path.with_suffix(".png").exists()
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"constraints": {"type": "ineq", "fun": lambda x: x[0] - 2}},
+        {"constraints": ()},
+        {"bounds": [(2, 5), (-5, 5)]},
+        {"seed": 1},
+    ],
+    ids=["tighter", "looser", "bounds", "seed"],
+)
+def test_the_best_is_the_latest_runs_result(path, change):
+    wall = {"type": "ineq", "fun": lambda x: x[1] - 2}
+    options = {"bounds": BOX[:2], "constraints": wall, "seed": 0, "record": path}
+    minimize(sphere, budget=25, **options)
+    result = minimize(sphere, budget=2, earlier=path, **options | change)
+    record = reading.read(path)
+    best = [each.numbers[record.best.rows[0]] for each in record.parameters]
+    assert (best, record.best.losses.item()) == (result.x.tolist(), result.fun)
+
+
+def test_unnamed_choices_show_their_values(path):
+    minimize(lambda x: x[0], [Choice([64, 16, 32])], budget=3, record=path)
+    assert reading.read(path).parameters[0].labels == ["16", "32", "64"]
+
+
+def test_last_digits_are_no_gain(path):
+    values = iter([82_290, 82_289, 82_289 - 1.5e-11, 82_290])
+    result = minimize(lambda x: next(values), BOX, budget=4, record=path)
+    for source in (path, result):
+        assert titled(plot(source), "Is it still").get_xlabel().endswith("no gain in the last 2")
+
+
+def test_the_lines_show_on_a_dark_style(tuned):
+    with matplotlib.style.context("dark_background"):
+        assert titled(plot(tuned[0]), "Has it converged?").lines[-1].get_color() == "white"
+        assert titled(plot(tuned[1]), "Best so far").lines[0].get_color() == "white"

@@ -147,7 +147,7 @@ def test_a_gap_that_a_full_disk_has_left_is_counted(path, monkeypatch):
         patch.setattr("sspcx._running.record.writing._append", full)
         minimize(sphere, BOX, budget=17, **files)
     assert "lacks the latest 7 result" in str(caught[-1].message)
-    with pytest.warns(UserWarning, match="lacks the last 7 of the checkpoint's 17 results"):
+    with pytest.warns(UserWarning, match="lacks 7 of the checkpoint's 17 results"):
         minimize(sphere, BOX, budget=20, **files)
     minimize(sphere, BOX, budget=21, **files)  # it is said once
     assert table(path).evaluation.tolist() == [*range(1, 11), *range(18, 22)]
@@ -201,11 +201,8 @@ def test_earlier_results_can_be_the_result_and_cost_no_budget(strategy):
 
 def test_earlier_results_serve_after_a_change_of_bounds_and_constraints(path):
     minimize(sphere, BOX, budget=60, record=path, seed=0)
-    outside = (table(path)[POINT] < 0).any(axis=1).sum()
     options = {"constraints": {"type": "ineq", "fun": lambda x: x[0] - 2}, "earlier": path}
-    with pytest.warns(UserWarning, match=f"60 results, of which {outside} lie outside") as caught:
-        result = minimize(sphere, [(0, 5)] * 4, budget=30, seed=1, **options)
-    assert caught[0].filename == __file__
+    result = minimize(sphere, [(0, 5)] * 4, budget=30, seed=1, **options)
     assert (result.x[0] >= 2, result.fun) == (True, pytest.approx(0.81, abs=1e-2))
 
 
@@ -281,7 +278,7 @@ def test_a_record_that_a_spreadsheet_has_saved_gives_the_same_search(path, how):
     ("text", "message"),
     [
         ("a,b\n1,2", 'no line names the columns "x0" and "value"'),
-        ("x0,value\n1,2\nTotal,2", "line 3 is not a result .*Total"),
+        ("x0,value\n1,2\nhigh,2", "line 3 is not a result .*high"),
         ("x0;value\n0.5;1,234", "'1,234' in line 2 may be a decimal mark"),
         ("x0,value\n0,5,1,25", "line 2 has 4 cells under 2 names"),
         ("x0,value,value\n1,2,3", '2 columns "value"'),

@@ -208,13 +208,6 @@ def test_added_rows_are_no_evaluations_of_the_run(run, tmp_path):
         assert (result.history, result.nfail) == ((*before.history, (5, -1)), 0)
 
 
-def test_a_changed_row_is_warned_of(run):
-    run(sphere, budget=5, earlier=([[4, 4]], [90]))
-    with pytest.warns(UserWarning, match="1 row.* changed or deleted") as caught:
-        assert run(sphere, budget=9, earlier=([[4, 4]], [-9])).fun == -9
-    assert caught[0].filename == __file__
-
-
 def test_added_rows_need_the_objectives_constraints(run):
     run = partial(run, lambda x: Evaluation(sphere(x), [x[0]]))
     run(budget=10)

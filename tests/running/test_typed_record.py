@@ -6,7 +6,7 @@ import shutil
 
 import pandas as pd
 import pytest
-from helpers import DATA, rastrigin, sphere
+from helpers import DATA, sphere
 
 from sspcx import Choice, Evaluation, Integer, Optimizer, Real, minimize
 
@@ -207,21 +207,7 @@ def test_a_resume_takes_typed_rows_once_and_for_free(path):
         assert (result.fun, result.nfev, len(pd.read_csv(path))) == (0.3, budget, budget + 3)
     assert Optimizer.load(options["checkpoint"])._ledger.n_earlier == 3
     path.write_text(path.read_text().replace("3,3,0.3,", "3,3,30,"))
-    with pytest.warns(UserWarning, match="changed or deleted"):
-        minimize(bowl, BOX, budget=8, **options)
-
-
-@pytest.mark.parametrize(
-    ("column", "cell"), [("failed", 1), ("violation", 2), ("value", 77), ("x0", 77)]
-)
-def test_a_resume_says_that_it_cannot_unlearn_a_changed_row(path, column, cell):
-    options = {"record": path, "checkpoint": path.with_name("run.json"), "seed": 0}
-    minimize(rastrigin, BOX, budget=5, **options)  # a twin would bear the old value out
-    rows = pd.read_csv(path)
-    rows.loc[rows.value.idxmin(), column] = cell
-    rows.to_csv(path, index=False)
-    with pytest.warns(UserWarning, match="deleted after the checkpoint.*earlier="):
-        minimize(rastrigin, BOX, budget=6, **options)
+    assert minimize(bowl, BOX, budget=8, **options).fun == 0.4
 
 
 def test_a_best_result_from_elsewhere_needs_no_row(path):

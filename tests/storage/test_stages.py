@@ -52,7 +52,8 @@ def test_a_finished_fit_has_its_error_bars(tmp_path):
 def test_only_the_rows_that_were_added_to_earlier_are_taken(tmp_path):
     path, rows = copy_of("earlier.json", tmp_path), (np.vstack([ROWS[0], [4, 4]]), [*ROWS[1], -1])
     result = minimize(lambda x: x @ x, PLANE, budget=5, seed=0, earlier=rows, checkpoint=path)
-    assert (result.fun, result.nfev, Optimizer.load(path)._ledger.n_earlier) == (-1, 5, 4)
+    # One of the old rows lies outside the bounds, and was left out then.
+    assert (result.fun, result.nfev, Optimizer.load(path)._ledger.n_earlier) == (-1, 5, 5)
 
 
 def test_lambdas_that_have_no_marks_are_known_by_their_places(tmp_path):

@@ -70,11 +70,10 @@ def test_more_dimensions_than_the_model_takes():
     assert optimizer.result.fun < 0.7 * np.median(sphere(points[:50]))
 
 
-def test_a_told_point_between_two_values_has_failed():
+def test_a_told_point_between_two_values_is_neither():
     optimizer = Optimizer([(0, 2)], integrality=[True], seed=0)
-    with pytest.warns(UserWarning, match="between whole numbers"):
-        optimizer.tell([[1.4], [2 - 1e-9]], [0, 5])
-    assert (optimizer.result.x.tolist(), optimizer.result.fun) == ([2], 5)
+    optimizer.tell([[1.4], [2 - 1e-9]], [0, 5])
+    assert (optimizer.result.x.tolist(), optimizer.result.fun) == ([1.4], 0)
     assert sorted(optimizer.ask(2).ravel()) == [0, 1]
 
 

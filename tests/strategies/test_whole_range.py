@@ -39,7 +39,8 @@ def test_acquisition_goes_where_the_results_point_to():
     points = np.random.default_rng(0).random((40, 2))
     surrogate, run = surrogate_of(lambda x: np.square(x - 0.7).sum(), points)
     fit, bases = surrogate._fitted(run.space, run.rng)
-    assert acquire(fit, 1.5, np.ravel, bases, run, Request(1)) == pytest.approx([0.7, 0.7], abs=0.1)
+    x = acquire(fit.judge(1.5, np.ravel), bases, run, Request(1))
+    assert x == pytest.approx([0.7, 0.7], abs=0.1)
 
 
 @pytest.mark.parametrize(

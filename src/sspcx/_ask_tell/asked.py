@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
 from dataclasses import replace
-from itertools import islice
+from itertools import compress, islice
 from typing import Annotated, Any
 
 import numpy as np
 
+from sspcx._ask_tell.among import are_among, chosen_among
 from sspcx._ask_tell.pending import OldPoints, Pending, Tried
 from sspcx._domain.checks import frozen
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.terms.points import PointTerms
 from sspcx._domain.told import require_finite
-from sspcx._domain.types import Array, Lasting, Stored
+from sspcx._domain.types import Array, Flags, Indices, Lasting, Stored
 from sspcx._engine.proposals import Batch, Kind, Origin, Proposal, Request
 from sspcx._engine.search import Search
 from sspcx._strategies.classic import ClassicSearch
+from sspcx._strategies.noise.measurements import Measurements
 
 _TRIED_SETTINGS, _TRIED_POINTS = 50_000, 512  # remembered in a discrete space, and in any other
 _RECENT = 64  # pending points that a changed one is compared with
@@ -32,11 +33,18 @@ class Asked:
     outstanding: Annotated[int, Lasting("outstanding")] = 0
 
     def __init__(
-        self, search: Search, terms: PointTerms, may_repeat: bool, aims_precisely: bool
+        self,
+        search: Search,
+        measurements: Measurements,
+        terms: PointTerms,
+        may_repeat: bool,
+        aims_precisely: bool,
     ) -> None:
         """Unless a search `aims_precisely`, it hardly ever comes to a real point twice."""
         self._search, self._space, self._may_repeat = search, search.space, may_repeat
+        self._measurements = measurements
         self._pending, self._old = Pending(), OldPoints(search.space, terms)
+        self._running = Pending()  # the rows of a table that had no value yet
         if not may_repeat and (search.space.grid or aims_precisely):
             self._tried = Tried(_TRIED_SETTINGS if search.space.grid else _TRIED_POINTS)
             search.know_the_tried(self._tried.__contains__)
@@ -50,22 +58,66 @@ class Asked:
         if self._tried is not None:
             self._tried.add_hex(text)
 
+    @property
+    def _running_points(self) -> Annotated[list[Array], Lasting("running")]:
+        return [each.x for each in self._running.proposals]
+
+    @_running_points.setter
+    def _running_points(self, points: list[Array]) -> None:
+        self._running = Pending()
+        self._running.add(np.array(points), [Origin(0, 0)] * len(points))
+
     def ask(self, count: int, probes: Iterable[tuple[int, Array]] | None = None) -> Array:
         """Return so many points: any `probes` of error bars first, and then the search's."""
         search, space = self._search, self._space
         chosen = self._next_probes(probes, count) if probes else []
         must_repeat = self._may_repeat or len(self._tried or ()) >= space.size
-        request = Request(
-            count - len(chosen), self.outstanding, None if must_repeat else self._is_new
-        )
+        request = self._request(count - len(chosen))
+        request.is_unused = self._is_new if not must_repeat else None
         request.is_pending = self._is_pending if must_repeat or not space.grid else None
-        request.admits = space.admits if space.feasible else None
-        request.pending, request.awaits_a_look = self._in_flight, self._pending.has_a_look
+        request.awaits_a_look = self._awaits_a_look
         batch = (self._after_old if self._old else search.propose)(request).after(chosen)
         points = self._space.expand(batch.points)
         self._pending.add(points, batch.origins)
         self.outstanding += count
         return points
+
+    def _awaits_a_look(self) -> bool:
+        twins = map(self._measurements.twin_of, self._running_here()[-_RECENT:])
+        return self._pending.has_a_look() or any(each is not None for each in twins)
+
+    def _request(self, count: int) -> Request:
+        admits, running = self._space.admits if self._space.feasible else None, self._running_here()
+        request = Request(count, self.outstanding, admits=admits, running=len(running))
+        request.pending = lambda: [*running[-_RECENT:], *self._in_flight()]
+        return request
+
+    def ask_among(self, count: int, points: Array) -> Indices:
+        """Return which of some points of the space are to be asked: so many, or all left."""
+        space, old, measurements = self._space, self._old, self._measurements
+        candidates = space.snap(space.reduce(points))
+        out = np.vstack([space.reduce(self.pending()), self._running_here()])
+        rows = np.flatnonzero(~are_among(candidates, out, space))
+        candidates = candidates[rows]
+        told = np.vstack([measurements.points, *old.recent])
+        are_told = are_among(candidates, told, space)
+
+        def is_told(i: int) -> bool:
+            return are_told[i] or not self._is_new(candidates[i])
+
+        free = (i for i in range(len(rows)) if measurements.is_noisy or not is_told(i))
+        if not any(space.admits(candidates[i]) for i in free):
+            return rows[:0]
+        request = self._request(count)
+        request.awaits_a_look = lambda: True  # so it makes none: they may be no candidates
+        self._leave_the_old_numbers()
+        chosen = [*chosen_among(candidates, is_told, measurements.is_noisy, self._search, request)]
+        indices = np.array([i for i, _ in chosen], dtype=np.intp)
+        self._pending.add(points[rows[indices]], [origin for _, origin in chosen])
+        self.outstanding += len(chosen)
+        for x in candidates[indices]:
+            old.add_exactly(x)
+        return rows[indices]
 
     def _next_probes(self, probes: Iterable[tuple[int, Array]], count: int) -> list[Proposal]:
         origin = self._search.run.origin(Kind.DIFFERENCE)
@@ -80,23 +132,47 @@ class Asked:
         """
         search, old, is_classic = self._search, self._old, isinstance(self._search, ClassicSearch)
         search.drop_spares(old.__contains__)
-        if old.are_news and not is_classic:
-            search.draws.branch(search.tally.told)
-        old.are_news = False
+        self._leave_the_old_numbers()
         if old.may_be_rounded and request.is_unused:
             request.is_rounded, request.key = True, old.key
         batch = search.propose(request)
         if is_classic and not request.is_unused and any(x in old for x in batch.points):
-            search.draws.branch(search.tally.told)
+            self._branch()
             request.is_unused = self._is_new
             batch = search.propose(request)
         return batch
+
+    def _leave_the_old_numbers(self) -> None:
+        if self._old.are_news and not isinstance(self._search, ClassicSearch):
+            self._branch()
+        self._old.are_news = False
+
+    def _branch(self) -> None:
+        self._search.draws.branch(self._search.tally.told + len(self._running))
 
     def _is_new(self, x: Array) -> bool:
         return not (self._is_pending(x) or x in (self._tried or ()) or x in self._old)
 
     def _is_pending(self, x: Array) -> bool:
-        return self._space.expand(x) in self._pending
+        return (x := self._space.expand(x)) in self._pending or x in self._running
+
+    def running(self) -> Array:
+        return np.reshape(self._running_points, (-1, self._space.full_dim))
+
+    def _running_here(self) -> Array:
+        """Return the free coordinates of those within the bounds."""
+        points = self.running()
+        return self._space.reduce(points[self._space.holds(points)] if len(points) else points)
+
+    def wait_for(self, points: Array, are_all: bool = False) -> None:
+        """Note the rows of a table that have no value yet, unless they are known to be out."""
+        points = points[[key is None for key in self._roundings(points, self._pending)]]
+        new = points[[key is None for key in self._roundings(points, self._running)]]
+        self._running_points = [*points] if are_all else [*self._running_points, *new]
+        inside = self._space.reduce(new[self._space.holds(new)])
+        for x in self._settings(self._space.as_measured(inside)):
+            self._old.add(x)
+        self._search.tally.made += len(inside)  # they are part of the opening
 
     def pending(self) -> Array:
         return np.reshape([each.x for each in self._pending.proposals], (-1, self._space.full_dim))
@@ -117,59 +193,82 @@ class Asked:
         space, points = self._space, points.copy()
         outside = [i for i, x in enumerate(points) if not space.admits(space.snap(space.reduce(x)))]
         if outside:
-            for i, key in zip(outside, self._roundings(points[outside]), strict=True):
+            for i, key in zip(
+                outside, self._roundings(points[outside], self._pending), strict=True
+            ):
                 points[i] = points[i] if key is None else np.frombuffer(key)
         return points
 
-    def _roundings(self, points: Array) -> list[bytes | None]:
+    def _roundings(self, points: Array, known: Pending) -> list[bytes | None]:
         scale = np.abs(self._space.expand(self._search.space.scale))  # of a fixed one, its size
-        return self._pending.roundings(points, scale, max(4 * self.outstanding, _RECENT))
+        count = max(4 * self.outstanding, _RECENT) if known is self._pending else len(known)
+        return known.roundings(points, scale, count) if len(points) else []
 
-    def match(
-        self, points: Array, outcomes: list[Outcome]
-    ) -> tuple[list[Origin | None], list[int]]:
-        """Return how each point was made, or None if it was never asked; and which lie outside."""
-        origins = self._pending.pop(points, check=require_finite)
-        if strangers := [i for i, origin in enumerate(origins) if origin is None]:
-            for i, key in zip(strangers, self._roundings(points[strangers]), strict=True):
-                origins[i] = None if key is None else self._pending.take(key)
-        outside: list[int] = []
-        if strangers or self._space.has_fixed:  # most points are ours, and need no checks
-            were_asked = np.array([origin is not None for origin in origins], dtype=bool)
-            # As many as are still out were changed on their way, as by a repair.
-            for i in np.flatnonzero(~were_asked)[: max(self.outstanding - were_asked.sum(), 0)]:
-                origins[i] = self._likely_origin(points[i])
-            outside = self.place(points, outcomes, were_asked)
+    def _take_from(self, known: Pending, points: Array, origins: list[Origin | None]) -> Flags:
+        """Fill in the origins of those that are known, or nearly. Say which have one by now."""
+        strangers = [i for i, origin in enumerate(origins) if origin is None]
+        for i, key in zip(strangers, self._roundings(points[strangers], known), strict=True):
+            origins[i] = None if key is None else known.take(key)
+        return np.array([origin is not None for origin in origins], dtype=bool)
+
+    def match(self, points: Array, outcomes: list[Outcome]) -> tuple[list[Origin | None], Any]:
+        """Return how each point was made, or None if it was never asked; and which are inside."""
+        origins, count = self._pending.pop(points, check=require_finite), len(points)
+        are_inside: Any = [True] * count
+        if None not in origins and not self._space.has_fixed:  # most are ours, and need no checks
+            self._note_tried(outcome.x for outcome in outcomes)
         else:
-            self._note_tried(outcomes)
+            were_asked = self._take_from(self._pending, points, origins)
+            dialled = self._dialled(points)
+            are_ours = self._take_from(self._pending, dialled, origins)
+            are_known = self._take_from(self._running, dialled, [*origins])
+            count -= int(np.count_nonzero(are_known & ~are_ours))
+            # As many as are still out were changed on their way, as by a repair.
+            changed = np.flatnonzero(~are_known)[: max(self.outstanding - are_ours.sum(), 0)]
+            for i in changed.tolist():
+                origins[i] = self._likely_origin(points[i])
+            are_inside = self.place(points, outcomes, were_asked)
+            self._note_tried(self._space.snap(self._space.reduce(dialled[are_known & are_inside])))
         if self._old.may_be_rounded and any(origins):
             self._old.forget_the_rounding()
-        if strangers:
-            old = {i for i, origin in enumerate(origins) if origin is None} - {*outside}
-            self.note_old(outcomes[i] for i in sorted(old))
-        self.outstanding = max(self.outstanding - len(outcomes), 0)
-        return origins, outside
+        if None in origins:
+            triples = zip(outcomes, origins, are_inside, strict=True)
+            self.note_old([each for each, origin, is_in in triples if is_in and origin is None])
+        self.outstanding = max(self.outstanding - count, 0)
+        return origins, are_inside
 
-    def place(self, points: Array, outcomes: list[Outcome], were_asked: Any) -> list[int]:
-        """Put told points into the search's space. Return which lay outside it, and so failed."""
-        placed = self._space.snap(self._space.reduce(points))
-        holds = self._space.holds(points, were_asked)
-        for outcome, x, is_inside in zip(outcomes, placed, holds, strict=True):
+    def _dialled(self, points: Array) -> Array:
+        """Return the points with each reading between steps as the step that it was set to."""
+        space, dialled = self._space, points.copy()
+        own = space.reduce(points)
+        is_near = space.is_discrete & (np.abs((snapped := space.snap(own)) - own) < 0.5)
+        dialled[:, space.free] = np.where(is_near, snapped, own)
+        return dialled
+
+    def place(self, points: Array, outcomes: list[Outcome], were_asked: Any = False) -> Flags:
+        """Give results the search's coordinates, and say which are inside. The rest keep all."""
+        space, are_inside = self._space, self._space.holds(points, were_asked)
+        placed = space.as_measured(space.reduce(points[are_inside]))
+        for outcome, x in zip(compress(outcomes, are_inside), placed, strict=True):
             outcome.x = frozen(x)
-            if not is_inside:
-                outcome.value = outcome.violation = math.inf
-                outcome.constraints = outcome.residuals = None
-        self._note_tried([outcomes[i] for i in np.flatnonzero(holds)])
-        return [int(i) for i in np.flatnonzero(~holds)]
+        self._note_tried(self._settings(placed))
+        return are_inside
 
-    def note_old(self, outcomes: Iterable[Outcome]) -> None:
-        for outcome in outcomes:
-            self._old.add(outcome.x)
+    def _settings(self, points: Array) -> Array:
+        """Return the points of the space that some stand for: those within a quarter of a step."""
+        snapped = self._space.snap(points)
+        return np.compress(
+            (self._space.snap(2 * points - snapped) == snapped).all(axis=1), snapped, 0
+        )
 
-    def _note_tried(self, outcomes: list[Outcome]) -> None:
+    def note_old(self, outcomes: list[Outcome]) -> None:
+        for x in self._settings(np.reshape([each.x for each in outcomes], (-1, self._space.dim))):
+            self._old.add(x)
+
+    def _note_tried(self, points: Iterable[Array]) -> None:
         if self._tried is not None:
-            for outcome in outcomes:
-                self._tried.add(outcome.x)
+            for x in points:
+                self._tried.add(x)
 
     def _likely_origin(self, x: Array) -> Origin:
         """Take a changed point for the nearest asked one, or a model would never hear of it."""

@@ -66,7 +66,8 @@ class BestSoFar(ABC):
     def result(self, nfev: int, message: str) -> Result:
         found = self._found(nfev)
         if found["x"] is None:
-            message += "; no evaluation has succeeded"
+            where = " within the bounds" * (len(self._search.outside) > 0)
+            message += f"; no evaluation{where} has succeeded"
         elif found["violation"]:
             message += "; no feasible point found"
         elif self.is_infinite() or self._search.space.has_run_off(

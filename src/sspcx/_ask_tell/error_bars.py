@@ -101,7 +101,9 @@ class ErrorBars:
         if own and self._surrounds(own, x):
             return
         self._differences = self._log = self._driver = None
-        if checks and checks.has_residuals and self._surrounds(checks, x):
+        if self._space.is_between_steps(x):  # no probe could be beside it
+            self._measured = None
+        elif checks and checks.has_residuals and self._surrounds(checks, x):
             # A check begins with the same probes, so its readings so far stand for these.
             log = Log(self._search.tally.evaluations, True, [*self._search.readings])
             self._differences, self._lacks_the_centre = replace(checks), False

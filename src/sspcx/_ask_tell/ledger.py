@@ -5,11 +5,12 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import islice
+from itertools import compress, islice
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -30,9 +31,9 @@ from sspcx._domain.result import Result
 from sspcx._domain.terms.results import translated
 from sspcx._domain.told import Rows
 from sspcx._domain.tolerance import Tolerance
-from sspcx._domain.types import Array, Lasting, Stored
+from sspcx._domain.types import Array, Flags, Indices, Lasting, Stored
 from sspcx._engine.draws import Draws
-from sspcx._engine.population import Member, as_member
+from sspcx._engine.population import as_member
 from sspcx._engine.proposals import Kind, Origin
 from sspcx._engine.search import Search
 from sspcx._storage import checkpoint, layers
@@ -44,6 +45,7 @@ from sspcx._strategies.classic import PAPER_BUDGET, Classic
 from sspcx._strategies.noise.measurements import Measurements
 from sspcx._strategies.pareto.search import ParetoSearch
 
+_LOG = logging.getLogger("sspcx")
 _FEWEST = 5  # points, for a prediction
 
 
@@ -64,25 +66,33 @@ class Ledger:
         self.problem, self.strategy = problem, resolve_strategy(strategy)
         self.given = Given(constraints, problem)
         self.space, self.budget = self.given.space, problem.budget
+        self.notes = Notes()
+        self._reserve, self._is_measuring = 0, False  # of the budget, and for error bars
+        self._has_warned = False  # of a point outside the space
+        self.start_afresh()
+
+    def start_afresh(self) -> None:
+        """Begin a search that has had no results. The notes stay."""
+        problem, bars = self.problem, self._error_bars
+        self.constraint_counts, self._n_residuals, self.n_earlier = None, 0, 0
         self.tolerance = Tolerance(problem.equality_tolerance)
         space, draws = self.space, Draws(np.random.default_rng(problem.seed))
         measured = Measurements(space.scale, space.choices, problem.objectives, problem.noisy)
         search = start_search(self.strategy, space, self.budget, draws, measured, problem.goal)
-        self.measurements = measured
-        self.search, self.notes = search, Notes()
+        self.measurements, self.search = measured, search
         is_front = problem.objectives > 1
         self.default_batch = 2 if is_front else self.search.run.n_offspring
         # The paper's procedure does not look for repeats, and under noise they are of use.
         may_repeat = problem.noisy or (isinstance(self.strategy, Classic) and not space.grid)
         aims_precisely = is_front or getattr(self.strategy, "model", False)
-        self._asked = Asked(search, problem.points, bool(may_repeat), aims_precisely)
+        self._asked = Asked(search, measured, problem.points, bool(may_repeat), aims_precisely)
         if isinstance(search, ParetoSearch):
             self.best = BestFront(search, measured, problem.aim)
         else:
             self.best = BestPoint(search, measured, problem.aim)
             self._error_bars = ErrorBars(search, measured)
-        self._reserve, self._is_measuring = 0, False  # of the budget, and for error bars
-        self._has_warned = False  # of a point outside the space
+            self._error_bars.are_absolute = bool(bars and bars.are_absolute)
+        self._plan()
 
     @property
     def spent(self) -> int:
@@ -176,6 +186,32 @@ class Ledger:
         probes = self._error_bars.wanted() if self._is_measuring and self._error_bars else None
         return self._asked.ask(count, probes)
 
+    def ask_among(self, count: int, points: Array) -> Indices:
+        """Return the rows of some points that are to be asked."""
+        told.require_finite(points, "among")
+        rows = np.flatnonzero(self.space.could_ask(points))
+        chosen = rows[self._asked.ask_among(count, points[rows])]
+        others = f"{len(points) - len(rows):,} lie outside the bounds or between steps"
+        if len(chosen) < count:
+            used = "told, pending" + ", outside the constraints" * bool(self.space.feasible)
+            said = f"among= has {len(chosen) or 'no'} point(s) left: of its {len(points):,} rows, "
+            said += f"{others}, and " * (len(rows) < len(points)) + f"the rest are {used} or twins"
+            if not len(chosen):
+                raise ValueError(f"{said}; add some, or leave it out")
+            warn(f"{said}; so the batch has no more")
+        elif len(rows) < len(points):
+            self._note_once(f"of the {len(points):,} rows of among=, {others}, and are never asked")
+        return chosen
+
+    def _note_once(self, text: str) -> None:
+        if not self._has_warned:
+            self._has_warned = True
+            _LOG.warning("sspcx: %s", text)
+
+    def wait_for(self, points: Array, are_all: bool = False) -> None:
+        """Note points that are being evaluated elsewhere. `are_all` says that no others are."""
+        self._asked.wait_for(points, are_all)
+
     def batch_size(self) -> int:
         size = self.default_batch
         if self.budget is None:
@@ -202,21 +238,18 @@ class Ledger:
         tolerance_for = partial(self.tolerance_for, points)
         outcomes, rows = told.read_outcomes(points, values, *constraints, tolerance_for)
         n_residuals = told.count_residuals(values, self._n_residuals, self.space.dim)
-        origins, outside = self._asked.match(points, outcomes)
+        origins, are_inside = self._asked.match(points, outcomes)
         self._n_residuals, self.given.counts = n_residuals, given or self.given.counts
         self.tolerance = tolerance_for(rows) if rows else self.tolerance
         self.given.hide(outcomes, rows)
         spent = self.spent
         for i, outcome in enumerate(outcomes):
-            if self._take(outcome, origins[i], rows, i, spent + i + 1).value == math.inf:
-                self.best.failures += 1
-        if outside and not self._has_warned:
-            self._has_warned, i = True, min(outside)
-            shown = "" if self.problem.points.parameters else f"={brief(points[i])}"
-            warn(
-                f"points[{i}]{shown} is outside the bounds or between whole numbers or steps, "
-                "so it counts as failed, as will its like; tell the points that were asked"
-            )
+            self.best.failures += as_member(outcome, 0).value == math.inf
+            self._take(outcome, origins[i], rows, i, spent + i + 1, are_inside[i])
+
+    def pass_over(self, count: int) -> None:
+        """Count some evaluations whose results are gone."""
+        self.search.tally.passed_over += count
 
     def tolerance_for(self, points: Array, rows: Rows) -> Tolerance:
         """Return the one that results are judged by, which follows their equalities' sizes."""
@@ -240,7 +273,9 @@ class Ledger:
         told.require_finite(points)
         points = self._asked.unrounded(points) if self.space.feasible else points
         # Where the evaluation has failed a constraint may too, and that must not refuse the tell.
-        catches = [() if value < math.inf else (Exception,) for value in values.numbers]
+        # Nor need it be defined beyond the bounds.
+        are_sound = self.space.holds(points) & (np.array(values.numbers) < math.inf)
+        catches = [() if is_sound else (Exception,) for is_sound in are_sound]
         found = [*map(self.given.found_at, points, catches)]
         given = self.given.forgiving(points, self.given_at(points, found), self.search.space)
         count = len(points)
@@ -255,23 +290,24 @@ class Ledger:
 
     def tell_earlier(
         self, points: Array, values: told.Values, constraints: tuple[Any, Any, Any]
-    ) -> None:
-        """Start from results inside the space, which cost no budget."""
+    ) -> Flags:
+        """Start from results that cost no budget, and say which of them may be the result."""
         tolerance_for = partial(self.tolerance_for, points)
         outcomes, rows = told.read_outcomes(points, values, *constraints, None, tolerance_for)
         self._n_residuals = told.count_residuals(values, self._n_residuals, self.space.dim)
         self.tolerance = tolerance_for(rows) if rows else self.tolerance
-        self._asked.place(points, outcomes, True)
-        self._asked.note_old(outcomes)
+        are_inside = self._asked.place(points, outcomes)
+        self._asked.note_old([*compress(outcomes, are_inside)])
         self.given.hide(outcomes, rows)
         order: Sequence[int] = range(len(outcomes))
         if isinstance(self.strategy, Classic):  # it would take any more for its own children
-            order = sorted(order, key=lambda i: as_member(outcomes[i], i))
+            order = sorted(order, key=lambda i: (not are_inside[i], as_member(outcomes[i], i)))
             order = order[: self.search.run.population_size]
         now, self.n_earlier = self.spent, self.n_earlier + len(order)
         self._plan()
         for i in order:
-            self._take(outcomes[i], None, rows, i, now, is_earlier=True)
+            self._take(outcomes[i], None, rows, i, now, are_inside[i], is_earlier=True)
+        return are_inside & [each.value < math.inf and each.violation == 0 for each in outcomes]
 
     def _take(
         self,
@@ -280,24 +316,34 @@ class Ledger:
         rows: Rows | None,
         i: int,
         now: int,
+        is_inside: bool,
         is_earlier: bool = False,
-    ) -> Member:
+    ) -> None:
         """Give one result to the error bars, the search and the best so far.
 
         `now` is the budget that is spent with this result.
         """
         if rows:
             self.constraint_counts = rows.counts
+        if not is_inside:
+            self.search.take_from_outside(outcome)
+            self._note_once(
+                f"the result at {brief(self.problem.points.numbers(outcome.x))} is outside the "
+                "bounds, so it and its like are learnt from, and cannot be the result"
+            )
+            return
         if origin and origin.kind is Kind.DIFFERENCE and self._error_bars:
             self._error_bars.take(origin, outcome)
             origin = None
-        self.measurements.add(outcome, origin.kind if origin else None, is_earlier)
-        member = self.search.take(outcome, origin)
-        self.best.note(member, outcome, rows, i, now)
-        return member
+        may_be_repeated = not (is_earlier or self.space.is_between_steps(outcome.x))
+        self.measurements.add(outcome, origin.kind if origin else None, may_be_repeated)
+        self.best.note(self.search.take(outcome, origin), outcome, rows, i, now)
 
     def pending(self) -> Array:
         return self._asked.pending()
+
+    def running(self) -> Array:
+        return self._asked.running()
 
     def is_a_repeat(self, x: Array) -> bool:
         return self._asked.is_a_repeat(x)
@@ -327,14 +373,14 @@ class Ledger:
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         told.require_finite(points)
-        sample = self.measurements.whole_sample
+        sample = self.measurements.sample_beside(self.search.outside, self.space)
         least = int(min(max(self.space.dim + 1, _FEWEST), self.space.size))
         if (count := len(np.unique(sample.points, axis=0))) < least:
             raise ValueError(
                 f"predict needs values at {least} different points, and has them at {count}; "
                 "tell more results first"
             )
-        means, errors = sample.predict(self.space.reduce(points))
+        means, errors = sample.predict(self.search.outside.as_joined(points))
         return (means, errors) if self.problem.objectives > 1 else (means[:, 0], errors[:, 0])
 
     def in_users_terms(self, result: Result) -> Result:

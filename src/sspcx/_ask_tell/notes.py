@@ -20,10 +20,13 @@ class Witness(NamedTuple):
 class Notes:
     suspects: Annotated[list[Array], Lasting("suspects")]  # in flight when a worker died
     longest: Annotated[float, Lasting("longest")] = 0.0  # of the evaluations, in seconds
-    # Of the record: the run's number, the digests of typed rows, and the ends of each gap.
+    # Of the record: the run's number, one digest of its own rows, and one of each typed row.
     record_run: Annotated[int | None, Lasting("record_run")] = None
+    record_digest: Annotated[int | None, Lasting("record_digest")] = None
     typed_rows: Annotated[list[int], Lasting("typed_rows")]
-    gaps: Annotated[list[tuple[int, int]], Lasting("record_gaps")]
+    # The run's results that have no row: those that the search has, and those that it has let go.
+    n_lost: Annotated[int, Lasting("lost_rows")] = 0
+    n_deleted: Annotated[int, Lasting("deleted_rows")] = 0
     # Of `earlier=`: a digest of each row that was taken, and how many first rows have none.
     earlier_rows: Annotated[Array, Lasting("earlier_rows")] = np.empty(0)
     n_unlisted: Annotated[int, Lasting("unlisted_earlier_rows")] = 0
@@ -33,4 +36,4 @@ class Notes:
     rechecks: Annotated[int, Lasting("rechecks")] = 0
 
     def __init__(self) -> None:
-        self.suspects, self.typed_rows, self.gaps = [], [], []
+        self.suspects, self.typed_rows = [], []

@@ -19,7 +19,7 @@ _REMEMBERED = 1024
 _DIGEST = 8  # bytes
 _ROUNDING, _DIGITS = 1e-3, 1e-5  # what rounding may change, of a coordinate's range and of its size
 _TWINS = 64  # pending points that may be rounded to one
-_DIGESTS, _NUMBERS = 512, 100_000  # that are remembered
+_DIGESTS, _NUMBERS = 50_000, 100_000  # that are remembered
 
 
 def _latest(entries: dict[bytes, Any], count: int) -> dict[bytes, Any]:
@@ -116,6 +116,9 @@ class Pending:
     def __contains__(self, x: Array) -> bool:
         return x.tobytes() in self._origins
 
+    def __len__(self) -> int:
+        return len(self._origins)
+
 
 def _digest(x: Array) -> bytes:
     return blake2b(x.tobytes(), digest_size=_DIGEST).digest()
@@ -147,7 +150,7 @@ class Tried:
 
 
 class OldPoints:
-    """The points that were told without having been asked, which no ask is to repeat.
+    """The points that the search did not make, which no ask is to repeat.
 
     Until an asked point is told, one that would be rounded to any of them counts as that.
     """
@@ -174,6 +177,13 @@ class OldPoints:
     @property
     def may_be_rounded(self) -> bool:
         return bool(self._rounded)
+
+    @property
+    def recent(self) -> list[Array]:
+        return self._rounded
+
+    def add_exactly(self, x: Array) -> None:
+        self._exact.add(x)
 
     def add(self, x: Array) -> None:
         self._exact.add(x)

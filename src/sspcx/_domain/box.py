@@ -16,6 +16,7 @@ from sspcx._domain.types import Array, Flags
 # A search stays within this many start ranges of its start, so that squared distances and sums of
 # points cannot overflow.
 _REACH = 1e90
+_ON_A_VALUE = 1e-6  # a discrete coordinate that is off by less has only been rounded
 HUGE = 1e250  # a bound beyond this counts as infinite
 
 
@@ -143,16 +144,41 @@ class Box:
         full[..., self.free] = points
         return full
 
-    def holds(self, points: Array, were_asked: Any = False) -> Flags:
-        """Say which full points are in the space, give or take a rounding.
-
-        Those that `were_asked` and then rounded are within the bounds, however coarse that was.
-        """
+    def is_within_bounds(self, points: Array) -> Flags:
+        """Say so of each coordinate of full points, give or take a rounding."""
         lower, upper = rounding_slack(self.bounds).T
-        is_inside = ((points >= lower) & (points <= upper)).all(axis=1) | were_asked
-        whole = points[:, [i for i, each in enumerate(self.levels) if each and each.ticks is None]]
-        holds: Flags = is_inside & (np.abs(whole - np.rint(whole)) < 1e-6).all(axis=1)
+        return np.asarray((points >= lower) & (points <= upper))
+
+    def holds(self, points: Array, were_asked: Any = False) -> Flags:
+        """Say which full points are within the bounds.
+
+        Those that `were_asked` and then rounded are, however coarse that was. A point may lie
+        between two whole numbers or steps, but not between two choices.
+        """
+        is_inside = self.is_within_bounds(points).all(axis=1) | were_asked
+        axes = [i for i, e in enumerate(self.levels) if e and not e.ordered and e.ticks is None]
+        is_whole = np.abs(points[:, axes] - np.rint(points[:, axes])) < _ON_A_VALUE
+        holds: Flags = is_inside & is_whole.all(axis=1)
         return holds
+
+    def as_measured(self, points: Array) -> Array:
+        """Return points that it `holds` without their rounding, and between steps if they are."""
+        snapped = self.snap(points)
+        if not self.grid:
+            return snapped
+        is_between = self.is_discrete & (np.abs(points - snapped) >= _ON_A_VALUE)
+        is_between[..., self.choices] = False
+        return np.where(is_between, points.clip(*self.reduce(self.bounds.T)), snapped)
+
+    def could_ask(self, points: Array) -> Flags:
+        """Say which full points are within the bounds, and on the steps."""
+        free = self.reduce(points)
+        return np.asarray(
+            self.holds(points) & (self.as_measured(free) == self.snap(free)).all(axis=1)
+        )
+
+    def is_between_steps(self, x: Array) -> bool:
+        return bool(self.grid and (self.snap(x) != x).any())
 
 
 def read_box(name: str, value: ArrayLike, x0: Array | None) -> Array:

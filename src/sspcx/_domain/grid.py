@@ -14,6 +14,10 @@ from sspcx._domain.types import Array
 LOG_OF_LOW = 16.0
 
 
+class Between(float):
+    """A host's mark on a coordinate that was measured between two values, and is neither."""
+
+
 @dataclass(frozen=True)
 class LogTicks:
     """The logarithms of evenly spaced numbers, which may be too many to list."""

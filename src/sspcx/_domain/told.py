@@ -25,16 +25,16 @@ from sspcx._domain.types import Array, Flags
 _SMALL_BATCH = 8
 
 
-def read_points(points: ArrayLike, dim: int) -> Array:
-    array = real_array("points", points, "pass one row of numbers a point")
+def read_points(points: ArrayLike, dim: int, name: str = "points") -> Array:
+    array = real_array(name, points, "pass one row of numbers a point")
     if array.ndim == 1 and len(array) in (0, dim):
         return array.reshape(-1, dim)
     if array.ndim != 2 or array.shape[1] != dim:
         raise ValueError(
-            f"points has shape {array.shape}; pass shape (n, {dim}), or ({dim},) for one point"
+            f"{name} has shape {array.shape}; pass shape (n, {dim}), or ({dim},) for one point"
         )
     if len(array) > MAX_BATCH:
-        raise ValueError(f"points has {len(array)} rows; tell at most {MAX_BATCH:,} at a time")
+        raise ValueError(f"{name} has {len(array)} rows; pass at most {MAX_BATCH:,} at a time")
     return array
 
 
@@ -42,9 +42,10 @@ def require_finite(points: Array, name: str = "points") -> None:
     finite = np.isfinite(points).all(axis=1)
     if not finite.all():
         i = int(finite.argmin())
+        remedy = "for a failed evaluation, tell the point that was asked with the value NaN"
         raise ValueError(
-            f"{name}[{i}]={brief(points[i])} is not finite; for a failed evaluation, "
-            "tell the point that was asked with the value NaN"
+            f"{name}[{i}]={brief(points[i])} is not finite; "
+            + ("leave that row out" if name == "among" else remedy)
         )
 
 

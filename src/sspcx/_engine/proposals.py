@@ -151,6 +151,7 @@ class Request:
     key: Callable[[Array], bytes] = field(default=np.ndarray.tobytes)
     pending: Callable[[], Sequence[Array]] = tuple  # the latest in flight, as far as they are known
     awaits_a_look: Callable[[], bool] = bool  # whether a twin or a repeat may be in flight
+    running: int = 0  # points beside those in flight, which a table has without values
     chosen: list[Array] = field(default_factory=list)  # by proposers, for this batch so far
 
     def out(self) -> list[Array]:
@@ -167,4 +168,5 @@ class Request:
         return is_new and (self.admits is None or self.admits(x))
 
 
+Judge = Callable[[Array], Array]  # of candidates, the keys that sort the best first
 Proposer = Callable[[Request], Proposal | None]  # it returns None to pass its turn on

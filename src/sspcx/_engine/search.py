@@ -15,9 +15,11 @@ from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Lasting, Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.held import Held
+from sspcx._engine.outside import Outside
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import (
     Batch,
+    Judge,
     Kind,
     Origin,
     PlainProposals,
@@ -41,10 +43,12 @@ class Search(ABC):
 
     tally: Stored[Tally]
     draws: Stored[Draws]
+    outside: Stored[Outside]
     _spares: Stored[list[Proposal]]  # x0, then what a step makes beyond the points asked for
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, outside: Outside) -> None:
         self.run, self.tally, self.draws, self._spares = run, run.tally, run.draws, []
+        self.outside = outside
         if run.space.x0 is not None:
             self._spares.append(run.proposal(run.space.reduce(run.space.x0), Kind.GUESS))
 
@@ -64,6 +68,15 @@ class Search(ABC):
     @abstractmethod
     def take(self, outcome: Outcome, origin: Origin | None) -> Member:
         """Take a result, and return it as a member. One that was never asked has no origin."""
+
+    def take_from_outside(self, outcome: Outcome) -> None:
+        """Take a result whose point is not in the space, and has all its coordinates."""
+        self.tally.passed_over += 1
+        self.outside.add(outcome)
+
+    def judge(self, request: Request) -> Judge | None:
+        """Return a model's way to rank given candidates for the next turn, if there is one."""
+        return None
 
     def proposers(self, can_breed: bool) -> Iterable[Proposer | None]:
         """Return those that have a say before the four plans, in their order; None for one off."""
@@ -147,7 +160,7 @@ class Search(ABC):
             self.tally.made, self._spares = own
 
     def ask_first(self, points: list[Array]) -> None:
-        self._spares += [self.run.proposal(x, Kind.NEWCOMER) for x in points]
+        self._spares += [self.run.proposal(self.space.snap(x), Kind.NEWCOMER) for x in points]
 
     def drop_spares(self, is_told: Callable[[Array], bool]) -> None:
         self._spares = [each for each in self._spares if not is_told(each.x)]

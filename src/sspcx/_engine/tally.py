@@ -11,6 +11,8 @@ class Tally:
 
     evaluations: Annotated[int, Lasting("evaluations")] = 0  # the search's own, which are its clock
     unasked: Annotated[int, Lasting("unasked")] = 0  # the results beside those
+    # Results that only count against the budget: they lie outside the space, or were deleted.
+    passed_over: Annotated[int, Lasting("passed_over")] = 0
     made: Annotated[int, Lasting("made")] = 0  # the points made so far, asked or spare
 
     def __init__(self, budget: int | None = None) -> None:
@@ -18,7 +20,7 @@ class Tally:
 
     @property
     def told(self) -> int:
-        return self.evaluations + self.unasked
+        return self.evaluations + self.unasked + self.passed_over
 
     @property
     def left(self) -> float:

@@ -13,16 +13,15 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator
 
 from sspcx._domain.result import with_error
+from sspcx._domain.terms.stamps import Role
 from sspcx._domain.types import Array, Indices
 from sspcx._picture import panels
 from sspcx._picture.evaluations import Column, Evaluations
-from sspcx._picture.panels import BEST, FAILED, FAINT, INFEASIBLE, PLAIN, Picture, label, tidy
-from sspcx._running.record.reading import Role
+from sspcx._picture.panels import FAILED, FAINT, INFEASIBLE, PLAIN, Picture, ink, label, tidy
 from sspcx._surrogates.importance import Importance, importance_of, spread_over_the_ranges
 
 _ACROSS, _MOST_SLICES, _SLICES_OF_MANY, _MOST_STRIPS = 4, 11, 7, 60
 _MOST_OBJECTIVES = 5  # that get bars
-_NOTABLE = 0.01  # among many, a bar that is higher has its name beneath it
 _SURE = 0.5  # the share of the variance that a model must explain, for its bars to be trusted
 _MOST = 1500  # of a kind in one panel: more would only hide each other, and take long
 _MOST_LABELS = 12
@@ -74,9 +73,15 @@ class _Drawing:
 
     def _draw_progress(self, first: Axes, second: Axes) -> None:
         record, counts = self._record, self._counts
-        rows = np.flatnonzero(record.are_feasible)
-        losses, objectives = record.best.of_the_feasible, record.objectives
-        if len(rows) or not record.are_infeasible.any():
+        rows, losses, objectives = (
+            record.candidates,
+            record.best.of_the_candidates,
+            record.objectives,
+        )
+        if not record.are_eligible.any():
+            tidy(second, "Is it still gaining?")
+            panels.say(second, "say which way is better:\nmaximize=True or False")
+        elif len(rows) or not (record.are_infeasible & record.are_eligible).any():
             panels.draw_gap(second, counts[rows], losses, record.best.losses, len(counts))
         else:
             self._draw_violations(second)
@@ -89,14 +94,17 @@ class _Drawing:
             -1 if objectives[0].role is Role.MAX else 1
         )
         first.set_ylim(first.get_ylim())  # the line may begin beyond the axis
-        panels.draw_steps(first, counts[gains], values, len(counts), color=BEST, lw=1)
+        panels.draw_steps(first, counts[gains], values, len(counts), color=ink(), lw=1)
         for start in panels.evenly(np.flatnonzero(np.diff(record.runs)), 50):
             first.axvline(start + 1.5, color=FAINT, lw=0.6, ls=":")
         panels.count_evaluations(first, len(counts))
         tidy(first, "Has it converged?")
 
     def _draw_violations(self, axes: Axes) -> None:
-        rows, last = np.flatnonzero(self._record.are_infeasible), len(self._counts)
+        rows, last = (
+            np.flatnonzero(self._record.are_infeasible & self._record.are_eligible),
+            len(self._counts),
+        )
         least = np.minimum.accumulate(self._record.violations[rows])
         panels.set_scale(axes, panels.scale_for(least, is_maximised=False))
         panels.draw_steps(axes, self._counts[rows], least, last, color=INFEASIBLE)
@@ -163,8 +171,7 @@ class _Drawing:
         limits = -0.7, len(positions) - 0.3
         tidy(strips, f"Where did it look?{some}", xlim=limits)
         bars.set_xlim(limits)
-        matter = np.count_nonzero(self._indices.max(axis=0) > _NOTABLE)
-        bars.set_xticks(positions[:matter], names[:matter], rotation=90)
+        bars.set_xticks(positions, names, rotation=90)
 
     def _draw_slices(self, cells: list[Axes], sliced: list[int]) -> None:
         record = self._record
@@ -212,17 +219,23 @@ def _headline(record: Evaluations) -> str:
     parts = [f"{len(record.runs):,} evaluations"]
     for flags, word in ((record.have_failed, "failed"), (record.are_infeasible, "infeasible")):
         parts += [f"{flags.sum():,} {word}"] * bool(flags.any())
-    if len(record.objectives) == 1 and len(record.best.rows):
-        (objective,) = record.objectives
+    parts += [f"{record.n_pending:,} pending"] * bool(record.n_pending)
+    objective, *others = record.objectives
+    if not (others or record.are_eligible.any()) and len(
+        values := objective.numbers[record.are_feasible]
+    ):
+        parts.append(f"{objective.name} from {values.min():.6g} to {values.max():.6g}")
+    if not others and len(record.best.rows):
         word = "highest" if objective.role is Role.MAX else "least"
         (value,), errors = record.of_the_best(objective).tolist(), record.best.errors
         shown = f"{value:.6g}" if errors is None else f"{with_error(value, errors.item())} (mean)"
-        parts.append(f"{word} {objective.name} {shown}")
+        run = "" if record.are_eligible[record.are_feasible].all() else "in the latest run, "
+        parts.append(f"{run}{word} {objective.name} {shown}")
     return f"{record.title}: {', '.join(parts)}"
 
 
 class Dots:
-    """A record's rows: later ones darker, and the infeasible, failed and best ones marked."""
+    """A record's rows: later ones bolder, and the infeasible, failed and best ones marked."""
 
     def __init__(self, record: Evaluations, spread: Indices) -> None:
         """`spread` are rows that cover the space, and so are always drawn."""
@@ -250,7 +263,7 @@ class Dots:
             (self._far_marker, "beyond the axis", FAINT, self._far_marker),
             (self._infeasible, "infeasible", INFEASIBLE, "s"),
             (self._failed, "failed", FAILED, "x"),
-            (self._best, best, BEST, self._best_marker),
+            (self._best, best, ink(), self._best_marker),
         ]
         return [
             Line2D([], [], color=colour, marker=marker, ls="", label=name)
@@ -267,9 +280,13 @@ class Dots:
         rows = self._failed[::share]
         axes.scatter(x[rows], y[rows], size, FAILED, marker="x", lw=0.7, zorder=0.8)
         rows, size = self._record.best.rows, 110 if self._best_marker == "*" else 50
-        style: dict[str, Any] = {"marker": self._best_marker, "edgecolors": "white", "lw": 0.5}
+        style: dict[str, Any] = {
+            "marker": self._best_marker,
+            "edgecolors": panels.paper(),
+            "lw": 0.5,
+        }
         places = np.array((x[rows], y[rows]) if best is None else best)[:, self._best]
-        axes.scatter(places[0], places[1], size, BEST, zorder=3, **style)
+        axes.scatter(places[0], places[1], size, ink(), zorder=3, **style)
 
     def draw_values(
         self, axes: Axes, x: Array, objective: Column, is_a_slice: bool = False
@@ -286,7 +303,8 @@ class Dots:
         scale = panels.scale_for(y, sign < 0, max(low, 0) if is_a_slice else 0)
         panels.set_scale(axes, scale)
         best = np.min(sign * y, initial=poor, where=np.isfinite(y))
-        edge = best + _FAR * (poor - best) if scale["value"] == "linear" and poor > best else np.inf
+        is_cut = scale["value"] == "linear" and self._record.are_eligible.any()
+        edge = best + _FAR * (poor - best) if is_cut and poor > best else np.inf
         starred = x[self._record.best.rows], panels.drawable(self._record.of_the_best(objective))
         self.draw(axes, x, np.where(sign * y > edge, np.nan, y), best=starred)
         for rows, colour in ((self._feasible, FAINT), (self._infeasible, INFEASIBLE)):
@@ -305,7 +323,9 @@ class Dots:
 
 
 def _shades(times: Array) -> Array:
-    shades: Array = colormaps["Blues"](0.35 + 0.6 * times)
+    shades: Array = colormaps["Blues"](
+        0.65 - 0.55 * times if panels.is_dark() else 0.35 + 0.6 * times
+    )
     return shades
 
 

@@ -13,7 +13,7 @@ from sspcx._domain.outcome import EQUALITY_TOLERANCE
 from sspcx._domain.result import Result, objectives_of, with_error
 from sspcx._domain.types import Array
 from sspcx._picture import panels
-from sspcx._picture.panels import BEST, INFEASIBLE, PLAIN, Picture, label, literal, tidy
+from sspcx._picture.panels import INFEASIBLE, PLAIN, Picture, ink, label, literal, tidy
 
 _ACROSS, _MOST_OBJECTIVES, _MOST_LINES, _MOST_DOTS = 3, 9, 15, 5000
 
@@ -31,8 +31,8 @@ def draw(result: Result) -> Picture:
     elif result.fun_stderr is not None:
         parts = [partial(_draw_estimate, result, counts, values[:, 0], names[0])]
     else:
-        gaps = np.abs(np.nan_to_num(values - values[-1:], posinf=np.inf, neginf=np.inf))
-        parts.append(lambda axes: panels.draw_gap(axes, counts, gaps, gaps[-1:], result.nfev))
+        losses = -values if len(values) and values[-1] > values[0] else values
+        parts.append(lambda axes: panels.draw_gap(axes, counts, losses, losses[-1:], result.nfev))
     if result.x is not None:
         parts.append(partial(_list_the_point, result))
     if result.residuals is not None:
@@ -64,7 +64,7 @@ def _draw_history(counts: Array, values: Array, name: str, last: int, axes: Axes
         panels.say(axes, "no feasible result yet")
         return
     panels.set_scale(axes, panels.scale_for(values, is_maximised=values[-1] > values[0]))
-    panels.draw_steps(axes, counts, values, last, color=BEST)
+    panels.draw_steps(axes, counts, values, last, color=ink())
     panels.count_evaluations(axes, last)
     tidy(axes, f"Best so far: {values[-1]:.6g}", ylabel=label(name))
 
@@ -72,8 +72,8 @@ def _draw_history(counts: Array, values: Array, name: str, last: int, axes: Axes
 def _draw_estimate(result: Result, counts: Array, values: Array, name: str, axes: Axes) -> None:
     fun, error = result.fun, result.fun_stderr
     panels.draw_steps(axes, counts, values, result.nfev, color=PLAIN, label="the luckiest draw")
-    axes.axhspan(fun - 2 * error, fun + 2 * error, color=BEST, alpha=0.2, lw=0)
-    axes.axhline(fun, color=BEST, label="the estimate, ± 2 errors")
+    axes.axhspan(fun - 2 * error, fun + 2 * error, color=ink(), alpha=0.2, lw=0)
+    axes.axhline(fun, color=ink(), label="the estimate, ± 2 errors")
     axes.legend(fontsize=8, frameon=False)
     panels.count_evaluations(axes, result.nfev)
     tidy(axes, f"Best mean: {with_error(fun, error)}", ylabel=label(name))
@@ -107,7 +107,7 @@ def _shown(value: object, error: float) -> str:
 def _draw_residuals(residuals: Array, axes: Axes) -> None:
     indices = panels.evenly(np.arange(len(residuals)), _MOST_DOTS)
     axes.plot(indices, residuals[indices], ".", color=PLAIN, ms=3)
-    axes.axhline(0, color=BEST, lw=0.8)
+    axes.axhline(0, color=ink(), lw=0.8)
     tidy(axes, "Its residuals", xlabel="number")
 
 
@@ -119,7 +119,7 @@ def _draw_constraints(result: Result, axes: Axes) -> None:
     values = np.append(g, h)
     axes.vlines(range(len(names)), 0, values, color=panels.FAINT)
     axes.scatter(range(len(names)), values, c=np.where(are_broken, INFEASIBLE, PLAIN), zorder=3)
-    axes.axhline(0, color=BEST, lw=0.8)
+    axes.axhline(0, color=ink(), lw=0.8)
     axes.xaxis.set_major_locator(MaxNLocator(10, integer=True, min_n_ticks=1))
     axes.xaxis.set_major_formatter(lambda i, _: names[int(i)] if 0 <= i < len(names) else "")
     tidy(axes, "Its constraints: g ≤ 0, h = 0", xlim=(-0.5, len(names) - 0.5))

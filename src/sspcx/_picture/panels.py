@@ -7,15 +7,18 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from sspcx._domain.types import Array, Indices
 
-BEST, FAILED, INFEASIBLE, PLAIN, FAINT = "black", "#cc2222", "#e69f00", "#3b7dbb", "#999999"
+FAILED, INFEASIBLE, PLAIN, FAINT = "#cc2222", "#e69f00", "#3b7dbb", "#999999"
 WIDTH = 12  # inches
 _MANY_DECADES, _MOST_DECADES = 100, 1e150  # ratios of values: for a log scale, and on one
+_LAST_DIGITS = 1e-14  # of a value: a smaller change is no gain
 _FILLED_IN = 0.01  # of a front's extent
 _MOST_MEMBERS = 100  # of a front, for its distance or its lines
 
@@ -31,6 +34,21 @@ class Picture(Figure):
         """A notebook shows this."""
         self.savefig(file := io.BytesIO(), format="png")
         return file.getvalue()
+
+
+def paper() -> Any:
+    """Return the colour of a panel in the user's style."""
+    own = rcParams["axes.facecolor"]
+    return rcParams["figure.facecolor"] if own == "none" else own
+
+
+def is_dark() -> bool:
+    return paper() != "none" and sum(to_rgb(paper())) < 1.5
+
+
+def ink() -> str:
+    """Return the colour of the best points, and of their lines."""
+    return "white" if is_dark() else "black"
 
 
 def literal(text: str, longest: int = 200) -> str:
@@ -125,7 +143,8 @@ def draw_gap(axes: Axes, counts: Array, losses: Array, best: Array, last: int) -
         evenly(np.arange(len(best)), _MOST_MEMBERS),
     )
     for member in best[members]:
-        shifts = np.nan_to_num((losses - member) / ranges, posinf=np.inf).max(axis=1)
+        is_level = np.isclose(losses, member, rtol=_LAST_DIGITS, atol=0)
+        shifts = np.nan_to_num((losses - member) / ranges * ~is_level, posinf=np.inf).max(axis=1)
         gaps += np.minimum.accumulate(shifts).clip(0) / len(members)
     steps = np.flatnonzero(gaps < np.append(np.inf, gaps[:-1]))
     ylabel = "distance from the last front" if is_front else "distance from the best value"
@@ -137,7 +156,7 @@ def draw_gap(axes: Axes, counts: Array, losses: Array, best: Array, last: int) -
     # A front goes on filling in for ever, and its last digits would always look like a plunge.
     least = _FILLED_IN if is_front else max(gaps[steps[-2]], 1 / _MOST_DECADES)
     set_scale(axes, _symlog(min(least, _MOST_DECADES)))
-    draw_steps(axes, counts[steps], gaps[steps], last, color=BEST)
+    draw_steps(axes, counts[steps], gaps[steps], last, color=ink())
     axes.axvspan(latest, last, color=FAINT, alpha=0.2, lw=0)
     count_evaluations(axes, last)
     idle = f"; no gain in the last {last - latest:,}" if last > latest else ""
@@ -157,7 +176,7 @@ def draw_front(axes: Axes, front: Array, names: Sequence[str]) -> None:
         axes.set_xticks(range(len(names)), ticks, rotation=90 if len(names) > 4 else 0)
         axes.set_yticks([0, 1], ["least", "most"])
     else:
-        colour: dict[str, Any] = {"c": front[:, 2]} if len(names) == 3 else {"color": BEST}
+        colour: dict[str, Any] = {"c": front[:, 2]} if len(names) == 3 else {"color": ink()}
         dots = axes.scatter(front[:, 0], front[:, 1], s=14, zorder=3, **colour)
         axes.set(xlabel=label(names[0]), ylabel=label(names[1]))
         if len(names) == 3:

@@ -4,102 +4,103 @@ from __future__ import annotations
 
 import logging
 import os
-from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
 from hashlib import blake2b
-from itertools import compress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from sspcx._ask_tell.ledger import Ledger
-from sspcx._ask_tell.reading import require_one_order, results_in
+from sspcx._ask_tell.reading import joined, results_in
 from sspcx._domain.checks import brief, real_array
 from sspcx._domain.notices import warn
 from sspcx._domain.outcome import Counts
 from sspcx._domain.problem import Problem
 from sspcx._domain.terms.columns import TableResults
-from sspcx._domain.terms.table import as_mapping, reading
+from sspcx._domain.terms.table import as_mapping, reading, require_one_order
 from sspcx._domain.told import Rows, Values, no_rows, require_finite
-from sspcx._domain.types import Array, Indices
+from sspcx._domain.types import Array, Flags
 from sspcx._running.answers import Told, read_answer
-from sspcx._running.evaluation import Answer, Job
+from sspcx._running.evaluation import Answer, Evaluation, Job
 from sspcx._running.record.reading import StoredRecord
 
 _LOG = logging.getLogger("sspcx")
+_POINT, _OUTPUTS = 2**30, 2**22  # the parts of a digest, which together fit into a double
 
 
-class Earlier(NamedTuple):
+@dataclass
+class Earlier:
     points: Array  # their numbers
     values: Values
     own: Rows
-    violations: Array | None = None
+    violations: Array | None  # unless the rows say it all
+    marks: Array  # the violations that someone has typed, and else 0
+    running: Array  # further points, with no value yet
 
     @classmethod
     def of(cls, results: TableResults, problem: Problem) -> Earlier:
+        running, results = results.points[results.are_pending], results.part(~results.are_pending)
         values = problem.values.read(results.values, None, len(results.points))
         violations = results.own_violations(problem.tolerance, has_given=True)
-        return cls(results.points, values, results.own, violations)
+        marks = results.typed_violations(has_given=True)
+        return cls(results.points, values, results.own, violations, marks, running)
 
-    def part(self, rows: Indices) -> Earlier:
+    def part(self, chosen: Any) -> Earlier:
+        rows = np.arange(len(self.points))[chosen]
         violations = None if self.violations is None else self.violations[rows]
-        own = Rows(*(each[rows] for each in self.own))
-        return Earlier(self.points[rows], self.values.part(rows), own, violations)
+        values, own = self.values.part(rows), Rows(*(each[rows] for each in self.own))
+        return Earlier(self.points[rows], values, own, violations, self.marks[rows], self.running)
 
+    @cached_property
     def digests(self) -> list[int]:
-        """Return one for each row's point and values, which a spreadsheet's saving leaves alone."""
-        rows = np.hstack([self.points, self.values.as_rows()]) + 0.0  # which turns -0.0 into 0.0
-        texts = (" ".join(f"{number:.9g}" for number in row) for row in rows.tolist())
-        return [int(blake2b(text.encode(), digest_size=6).hexdigest(), 16) for text in texts]
+        marks = np.where(self.marks > 0, np.inf, np.nan)[:, None]
+        return digests_of(self.points, np.hstack([self.values.as_rows(), *self.own, marks]))
+
+    @property
+    def value_digests(self) -> list[int]:
+        """The same without constraints, which a checkpoint lacks for many of its results."""
+        return digests_of(self.points, self.values.as_rows())
 
 
-def new_rows_of(earlier: Earlier, ledger: Ledger, is_the_record: bool) -> Earlier:
-    """Return those that no call before has taken, and note them. A replicate is a row too."""
-    notes, digests = ledger.notes, earlier.digests()
-    taken = Counter(map(int, notes.earlier_rows))
-    if notes.n_unlisted:
-        is_inside = ledger.space.holds(ledger.problem.points.coordinates(earlier.points))
-        taken.update(compress(digests, np.cumsum(is_inside) <= notes.n_unlisted))
-    left, new = taken.copy(), []
-    for i, digest in enumerate(digests):
-        if left[digest] <= 0:
-            new.append(i)
-        left[digest] -= 1
-    if (lost := (+left).total()) and not is_the_record:
-        warn(
-            f"earlier= has {lost:,} row(s) that were changed or deleted after the checkpoint took "
-            "them; the search still has them as they were, beside any new form, so to heed the "
-            "change, pass a new checkpoint"
-        )
-        # The new form of a row is no replicate of the old one.
-        points = ledger.problem.points.coordinates(earlier.points[new])
-        ledger.measurements.forget(ledger.space.snap(ledger.space.reduce(points)))
-    notes.earlier_rows = np.array([*taken.elements(), *(digests[i] for i in new)], dtype=float)
-    notes.n_unlisted = 0
-    return earlier.part(np.array(new, dtype=np.intp))
+def digests_of(points: Array, outputs: Array) -> list[int]:
+    """Return one for each row. It outlasts being saved with nine digits, or more columns."""
+
+    def of(row: list[float], size: int) -> int:
+        text = " ".join(f"{number + 0.0:.9g}" for number in row if number == number)
+        return int(blake2b(text.encode(), digest_size=6).hexdigest(), 16) % size
+
+    pairs = zip(points.tolist(), outputs.tolist(), strict=True)
+    return [of(x, _POINT) * _OUTPUTS + of(x + row, _OUTPUTS) for x, row in pairs]
+
+
+def point_of(digest: int) -> int:
+    """Return the part that all rows of one point share."""
+    return digest // _OUTPUTS
+
+
+def sum_of(digests: Iterable[int]) -> int:
+    """Return one for several rows in any order."""
+    return sum(digests) % (_POINT * _OUTPUTS)
 
 
 def path_of(earlier: Any) -> Path | None:
     return Path(earlier).expanduser() if isinstance(earlier, str | os.PathLike) else None
 
 
-def tell_earlier(earlier: Earlier, ledger: Ledger, job: Job, source: str = "earlier=") -> None:
+def tell_earlier(earlier: Earlier, ledger: Ledger, job: Job) -> Flags:
+    """Say which of them may be the result."""
     points = ledger.problem.points.coordinates(earlier.points)
-    inside = np.flatnonzero(ledger.space.holds(points))
-    if len(inside) < len(points):
-        warn(
-            f"{source} has {len(points):,} results, of which {len(points) - len(inside):,} lie "
-            "outside the space and are left out"
-        )
-    if not len(inside):
-        return
-    points, (_, values, own, violations) = points[inside], earlier.part(inside)
-    # `constraints=` are worked out again, as they may have changed.
-    given = ledger.given.rows(points, [ledger.given.found_at(x, job.catch) for x in points])
-    told = Told(values, own, ledger.given.forgiving(points, given, ledger.search.space))
+    # `constraints=` may have changed, so they are worked out. They may fail beyond the bounds.
+    catches = [job.catch if is_in else (Exception,) for is_in in ledger.space.holds(points)]
+    given = ledger.given.rows(points, [*map(ledger.given.found_at, points, catches)])
+    given = ledger.given.forgiving(points, given, ledger.search.space)
+    told = Told(earlier.values, earlier.own, given)
     if ledger.constraint_counts:  # as on a resume
         require_constraints(ledger.constraint_counts, told.rows().counts)
-    ledger.tell_earlier(points, values, told.arguments(ledger, violations))
+    return ledger.tell_earlier(points, earlier.values, told.arguments(ledger, earlier.violations))
 
 
 def require_constraints(of_fun: Counts, of_earlier: Counts | None) -> None:
@@ -136,19 +137,12 @@ def open_earlier(path: Path, problem: Problem) -> StoredRecord:
         return StoredRecord.read(path, problem)
 
 
-def earlier_in(stored: StoredRecord, path: Path, ledger: Ledger, is_the_record: bool) -> Earlier:
-    """Return the results in a file.
-
-    Where a resume reads its own record, it leaves the rows of its own run to the record.
-    """
-    problem = ledger.problem
+def earlier_in(path: Path, problem: Problem) -> Earlier:
+    """Return the results in a file that is not the run's own record."""
+    stored = open_earlier(path, problem)
     with reading(f"earlier='{path}'"):
-        rows = stored.in_order()
-        if is_the_record and (own_run := ledger.notes.record_run):
-            is_ours = stored.may_belong_to(own_run, problem.digest())
-            rows = [i for i in rows if not is_ours[i]]
-        results = stored.results(rows)
-    if stored.cut and not is_the_record:  # the record moves it aside, and says so
+        results = stored.results(stored.in_order())
+    if stored.cut:
         message = (
             f"earlier='{path}' ends in {stored.sheet.unended!r}, which a kill may have cut short, "
             "so that is not read; if it is whole, end it with a newline"
@@ -162,7 +156,11 @@ def earlier_in(stored: StoredRecord, path: Path, ledger: Ledger, is_the_record: 
 
 def _from_a_pair(given: Any, returned: Any, problem: Problem) -> Earlier:
     dim = problem.space.full_dim
-    results = results_in("earlier[0]", given, problem, has_values=False)
+    parts = vars(returned) if isinstance(returned, Evaluation) else {"values": returned}
+    require_one_order(points=given, **parts)
+    if (table := joined(given, returned, problem)) is not None:
+        return read_earlier(table, problem)
+    results = results_in("earlier[0]", given, problem, has_values=False, is_paired=True)
     points = results.points if results else real_array("earlier[0]", given, _remedy(dim))
     if points.ndim == 1 and (dim == 1 or len(points) in (0, dim)):
         points = points.reshape(-1, dim)
@@ -171,8 +169,8 @@ def _from_a_pair(given: Any, returned: Any, problem: Problem) -> Earlier:
     require_finite(points, "earlier[0]")
     told = read_answer(Answer(returned, []), no_rows(len(points)), problem.values, "earlier[1]")
     if results is None:
-        return Earlier(points, told.values, told.own)
-    require_one_order(given, returned)
+        return Earlier(points, told.values, told.own, None, np.zeros(len(points)), points[:0])
     results = results._replace(own=told.own) if any(told.own.counts) else results
+    values, marks = told.values.failing(results.have_failed), results.typed_violations(True)
     violations = results.own_violations(problem.tolerance, has_given=True)
-    return Earlier(points, told.values.failing(results.have_failed), results.own, violations)
+    return Earlier(points, values, results.own, violations, marks, points[:0])

@@ -9,23 +9,20 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from sspcx._ask_tell.ledger import Ledger
 from sspcx._ask_tell.objections import change_of_constraints
 from sspcx._domain.notices import warn
+from sspcx._domain.terms.table import reading
 from sspcx._domain.types import Array
 from sspcx._running.answers import Told
-from sspcx._running.earlier import (
-    earlier_in,
-    new_rows_of,
-    open_earlier,
-    path_of,
-    read_earlier,
-    tell_earlier,
-)
+from sspcx._running.earlier import Earlier, earlier_in, open_earlier, path_of, read_earlier
 from sspcx._running.evaluation import Job
 from sspcx._running.interrupts import Interrupts
 from sspcx._running.record.reading import StoredRecord
-from sspcx._running.record.recorder import Journal, Recorder
+from sspcx._running.record.recorder import Journal, Recorder, own_record
+from sspcx._running.resuming import Recorded, Update
 from sspcx._running.saver import Saver
 from sspcx._storage.checkpoint import PathLike, as_path
 from sspcx._storage.files import exclusive, has_content
@@ -67,9 +64,9 @@ class RunFiles:
                 stack.enter_context(self.uninterrupted.installed())
             for name, path in self._paths.items():
                 stack.enter_context(exclusive(name, path))
-            self._start(job)
+            starts, is_news = self._start(job)
             try:
-                self._begin_files(job)
+                self._begin_files(starts, is_news)
                 yield
             finally:
                 with self.uninterrupted:
@@ -78,49 +75,59 @@ class RunFiles:
                     if self._saver:
                         self._saver.close(self.has_changed)
 
-    def _start(self, job: Job) -> None:
-        """Read all that is to be read, so that a refusal leaves every file as it is."""
-        checkpoint, record = self._paths.get("checkpoint"), self._paths.get("record")
-        source = path_of(self._earlier)
+    def _start(self, job: Job) -> tuple[list[str], bool]:
+        """Read all that is to be read, so that a refusal leaves every file as it is.
+
+        Return the record's `starts`, and whether the search has changed since its checkpoint.
+        """
+        ledger, checkpoint, record = self._ledger, self.checkpoint, self._paths.get("record")
+        source, is_resumed = path_of(self._earlier), bool(checkpoint and checkpoint.exists())
         is_shared = bool(record and source and record.resolve() == source.resolve())
-        is_resumed = bool(checkpoint and checkpoint.exists())
         if checkpoint and is_resumed:
             self._resume(checkpoint)
-        # A record has yet to be made, and a file whose rows a checkpoint has may be put away.
-        may_be_missing = is_shared or (is_resumed and self._ledger.n_earlier)
-        is_missing = may_be_missing and source and not has_content(source)
-        stored = None
-        if self._earlier is not None and not is_missing:
-            stored = self._take_earlier(source, is_shared, job)
+        self._recorder = Recorder(ledger, record, self._journal) if record else None
+        recorded, earlier = self._recorded(record, is_shared) if record else (None, None)
+        if source is None and self._earlier is not None:
+            earlier = read_earlier(self._earlier, ledger.problem)
+        # A file whose rows a checkpoint has may be put away.
+        elif source and not is_shared and (has_content(source) or not ledger.n_earlier):
+            earlier = earlier_in(source, ledger.problem)
+        update = Update(ledger, job, earlier, recorded)
+        before = ledger.search.tally.told, ledger.notes.n_lost
+        update.apply(self._journal)
         if checkpoint and is_resumed:
             self._announce(checkpoint)
-        self._ledger.given.may_be_left_out = True
-        if record:
-            shared = stored if is_shared else None
-            self._recorder = Recorder(self._ledger, record, shared, self._journal)
+        ledger.given.may_be_left_out = True
+        has_grown = before != (ledger.search.tally.told, ledger.notes.n_lost)
+        return update.starts() if record else [], has_grown or update.has_started_afresh
 
-    def _take_earlier(self, source: Path | None, is_shared: bool, job: Job) -> StoredRecord | None:
-        """Tell the results of `earlier=`, and return its file if it is one."""
-        ledger, stored = self._ledger, None
-        if source:
-            stored = open_earlier(source, ledger.problem)
-            earlier = earlier_in(stored, source, ledger, is_shared)
+    def _recorded(self, path: Path, is_shared: bool) -> tuple[Recorded, Earlier | None]:
+        """Read the record. If it is `earlier=` too, that is the rows of other runs."""
+        ledger, problem = self._ledger, self._ledger.problem
+        name, run = f"{'earlier' if is_shared else 'record'}='{path}'", ledger.notes.record_run
+        if not has_content(path):
+            stored = StoredRecord.empty(problem)
         else:
-            earlier = read_earlier(self._earlier, ledger.problem)
-        if self.checkpoint:
-            earlier = new_rows_of(earlier, ledger, is_shared)
-        tell_earlier(earlier, ledger, job)
-        return stored
+            stored = open_earlier(path, problem) if is_shared else own_record(path, ledger)
+        with reading(name):
+            own, typed, others = stored.authors(run, ledger.spent)
+            recorded = Recorded(
+                f"record='{path}'",
+                np.array([*own], dtype=int),
+                stored.results([*own.values()]),
+                Earlier.of(stored.results(typed), problem),
+                is_shared or bool(run),
+            )
+            return recorded, Earlier.of(stored.results(others), problem) if is_shared else None
 
-    def _begin_files(self, job: Job) -> None:
-        before = self._ledger.search.tally.told, self._ledger.notes.record_run
+    def _begin_files(self, starts: list[str], is_news: bool) -> None:
+        is_new_to_a_record = bool(self._recorder and not self._ledger.notes.record_run)
         with self.uninterrupted:
             if self._recorder:
-                self._recorder.begin(job)
+                self._recorder.begin(starts)
             if checkpoint := self._paths.get("checkpoint"):
                 self._saver = Saver(self._ledger, checkpoint, self.guard, self._journal)
-                now = self._ledger.search.tally.told, self._ledger.notes.record_run
-                self._saver.begin(before != now)
+                self._saver.begin(is_news or is_new_to_a_record)
 
     def _resume(self, path: Path) -> None:
         ledger = self._ledger

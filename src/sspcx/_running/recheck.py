@@ -156,6 +156,8 @@ class Recheck:
         assert self._witness
         space, results = self._ledger.search.space, self._ledger.state()["results"]
         points, values = values_in(results, space.dim, len(self._witness.values))
+        is_on_steps = (space.snap(points) == points).all(axis=1)  # no other may be evaluated
+        points, values = points[is_on_steps], values[is_on_steps]
         offsets = (points - space.reduce(self._witness.x)) / space.scale
         order = np.abs(offsets).max(axis=1).argsort(kind="stable")
         return space.expand(points[order]), values[order]

@@ -29,16 +29,27 @@ def without_constraints(results: Data, dim: int, n_objectives: int) -> Data:
     return results | pool | {"held_tables": tables, "held_results": single}
 
 
-def values_in(results: Data, dim: int, n_objectives: int) -> tuple[Array, Array]:
-    """Return the points of the results that have values, and a row of those for each."""
+def results_in(results: Data, dim: int, n_objectives: int) -> Array:
+    """Return a row for each result that has values: its point, those, and its violation.
+
+    That is NaN for an infeasible one, if it is not known.
+    """
     held, first = held_in(results, 0), dim + 1 + (n_objectives > 1)
     tables = [each.rows for each in held.tables]
     tables += [ARRAY.read(results["pool"])] if "pool" in results else []
-    parts = [np.hstack([each[:, :dim], each[:, first : first + n_objectives]]) for each in tables]
-    members = term(list[Member]).read(results.get("population", []))
-    parts += [np.append(each.x, each.value) for each in (*members, *(m for m, _ in held.results))]
+    columns = [*range(dim), *range(first, first + n_objectives), dim]
+    parts = [each[:, columns] for each in tables if len(each)]
+    single = [*results.get("population", []), *filter(None, [results.get("best")])]
+    members = [*term(list[Member]).read(single), *(member for member, _ in held.results)]
+    parts += [np.append(each.x, (each.value, each.violation)) for each in members]
     if "measurements" in results:
-        parts += [row[:-1] for row in ARRAY.read(results["measurements"])]
-    rows = np.unique(np.vstack([np.empty((0, dim + n_objectives)), *parts]), axis=0)
-    rows = rows[np.isfinite(rows).all(axis=1)]
+        measured = ARRAY.read(results["measurements"])
+        parts += [np.append(row[:-1], 0 if row[-1] else np.nan) for row in measured]
+    rows = np.unique(np.vstack([np.empty((0, dim + n_objectives + 1)), *parts]), axis=0)
+    return np.compress(np.isfinite(rows[:, :-1]).all(axis=1), rows, axis=0)
+
+
+def values_in(results: Data, dim: int, n_objectives: int) -> tuple[Array, Array]:
+    """Return the points of those, and a row of values for each."""
+    rows = np.unique(results_in(results, dim, n_objectives)[:, :-1], axis=0)
     return rows[:, :dim], rows[:, dim:]

@@ -17,7 +17,7 @@ import numpy as np
 from sspcx._domain.neighbours import neighbours
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array
-from sspcx._engine.proposals import Request
+from sspcx._engine.proposals import Judge, Request
 from sspcx._engine.repair import has_met_a_twin
 from sspcx._engine.run import State
 from sspcx._surrogates.gaussian_process import LEAST_NOISE, GaussianProcess, Kernel
@@ -34,9 +34,21 @@ class Surrogates(NamedTuple):
     scores: GaussianProcess  # a column for each objective
     constraints: GaussianProcess | None
 
+    def judge(self, beta: float, loss: Callable[[Array], Array]) -> Judge:
+        """`loss` makes one number of each row of confidence bounds."""
+
+        def keys_of(candidates: Array) -> Array:
+            means, deviations = self.scores.predict(candidates)
+            keys = [loss(means - beta * deviations[:, None])]
+            if self.constraints:
+                keys.append(np.maximum(self.constraints.means(candidates), 0).sum(axis=1))
+            return np.array(keys)
+
+        return keys_of
+
 
 def fit_constraints(
-    space: Space, points: Array, inequalities: Array, noise: float = LEAST_NOISE
+    kernel: Kernel, points: Array, inequalities: Array, noise: float = LEAST_NOISE
 ) -> GaussianProcess | None:
     """Fit them, each in units of its size; or return None if one is over a fifth unknown."""
     columns = uncensored(inequalities[:, :MOST_CONSTRAINTS])
@@ -46,27 +58,12 @@ def fit_constraints(
     known = np.where(is_known, columns, 0)
     sizes, filled = np.abs(known).max(axis=0), np.where(is_known, known, known.max(axis=0))
     targets = filled / np.where(sizes > 0, sizes, 1)
-    return GaussianProcess(Kernel(space.scale, space.choices), points, targets, noise)
+    return GaussianProcess(kernel, points, targets, noise)
 
 
-def acquire(
-    surrogates: Surrogates,
-    beta: float,
-    loss: Callable[[Array], Array],
-    bases: Array,
-    run: State,
-    request: Request,
-) -> Array | None:
-    """Return the best new candidate. `loss` makes one number of each row of confidence bounds."""
-    space, rng = run.space, run.rng
-
-    def keys_of(candidates: Array) -> Array:
-        means, deviations = surrogates.scores.predict(candidates)
-        keys = [loss(means - beta * deviations[:, None])]
-        if surrogates.constraints:
-            keys.append(np.maximum(surrogates.constraints.means(candidates), 0).sum(axis=1))
-        return np.array(keys)
-
+def acquire(keys_of: Judge, bases: Array, run: State, request: Request) -> Array | None:
+    """Return the best new candidate."""
+    space, rng, bases = run.space, run.rng, run.space.snap(bases)
     unit = rng.uniform(-_OVERHANG, 1 + _OVERHANG, (_ANYWHERE, space.dim)).clip(0, 1)
     unit[:, space.choices] = rng.random((_ANYWHERE, len(space.choices)))
     candidates = space.snap(space.from_unit(unit))

@@ -43,7 +43,7 @@ class Allowance:
 
     def waiting(self, request: Request) -> int:
         """Return how many points are in flight, less those that seem never to be told."""
-        return min(request.in_flight, self._lag)
+        return min(request.in_flight, self._lag) + request.running
 
     def wins(self, chance: float, request: Request, draws: Draws) -> bool:
         """Draw for a turn. The chance falls once many points are in flight, all from one fit."""

@@ -23,6 +23,7 @@ from sspcx._domain.types import Array, Lasting, Stored
 from sspcx._engine import plans
 from sspcx._engine.draws import Draws
 from sspcx._engine.mutation import mix_discrete, mutants
+from sspcx._engine.outside import Outside
 from sspcx._engine.population import Member, Population, SummedPopulation, points_of
 from sspcx._engine.proposals import Batch, Kind, Origin
 from sspcx._engine.run import Plans, RankPlan, Run, State, UpdatePlan
@@ -168,7 +169,7 @@ class ClassicSearch(SingleSearch):
     def __init__(self, settings: Classic, space: Space, budget: int | None, draws: Draws) -> None:
         fits_in_memory("population_size", settings.population_size, space.dim)
         fits_in_memory("n_offspring", settings.n_offspring, space.full_dim)
-        super().__init__(ClassicRun(settings, space, draws, SingleTally(budget)))
+        super().__init__(ClassicRun(settings, space, draws, SingleTally(budget)), Outside(space, 1))
         self.looks = CloseLooks(space, self.tally)
 
     @property

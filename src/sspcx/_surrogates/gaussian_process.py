@@ -116,7 +116,10 @@ _NO_REPEATS = Scatter()
 
 
 class GaussianProcess(KernelRegression):
-    """Columns of targets, fitted at the points. `noises` is the variance of each point's noise."""
+    """Columns of targets, fitted at the points. `noises` is the variance of each point's noise.
+
+    It may be asked about points that lack the last coordinates, which are then 0.
+    """
 
     def __init__(
         self,
@@ -159,12 +162,12 @@ class GaussianProcess(KernelRegression):
 
     def means(self, points: Array) -> Array:
         """Return the mean of each output at the points."""
-        means: Array = self._kernel(points, self._points).dot(self.weights)
+        means: Array = self._shared_with(points).dot(self.weights)
         return means
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         """Return the mean of each output at the points, and the deviation there."""
-        shares = self.whiten(self._kernel(points, self._points).T)
+        shares = self.whiten(self._shared_with(points).T)
         variances = self._variance * (self._prior - np.square(shares).sum(axis=0))
         return shares.T.dot(self._innovations), np.sqrt(np.maximum(variances, 0))
 
@@ -179,9 +182,16 @@ class GaussianProcess(KernelRegression):
         return process
 
     def believe(self, x: Array, noise: float) -> None:
-        shared = self._kernel(x[None], self._points)[0]
+        shared = self._shared_with(x[None])[0]
         self.add(shared, self._prior, noise, shared.dot(self.weights))
-        self._points = np.vstack([self._points, x])
+        self._points = np.vstack([self._points, self._whole(x[None])])
+
+    def _shared_with(self, points: Array) -> Array:
+        return self._kernel(self._whole(points), self._points)
+
+    def _whole(self, points: Array) -> Array:
+        lacking = self._points.shape[1] - points.shape[1]
+        return np.pad(points, ((0, 0), (0, lacking))) if lacking else points
 
 
 def tuned(

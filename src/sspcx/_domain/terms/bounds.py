@@ -72,6 +72,11 @@ def require_names(argument: str, given: Mapping[Any, Any], names: list[str], all
         raise ValueError(f"{argument} {', and '.join(faults)}; use the names {brief(names)}")
 
 
+def _is_on_a_step(parameter: Parameter, coordinate: float) -> bool:
+    ticks: Any = parameter.levels and parameter.levels.ticks
+    return bool(ticks[ticks.nearest(coordinate)] == coordinate if ticks else not coordinate % 1)
+
+
 class _Reader:
     def __init__(self, given: list[Any], names: list[str] | None, arguments: Mapping[str, Any]):
         self._names, self._arguments, self._dim = names, arguments, len(given)
@@ -141,8 +146,7 @@ class _Reader:
         x0 = self._terms.coordinates(numbers)
         for i, (parameter, number) in enumerate(zip(self._parameters, numbers, strict=True)):
             is_inside = limits[i, 0] <= number <= limits[i, 1] and math.isfinite(number)
-            has_ticks = parameter.levels and parameter.levels.ticks is not None
-            if not is_inside or (parameter.levels and (not x0[i] if has_ticks else x0[i] % 1)):
+            if not is_inside or (parameter.levels and not _is_on_a_step(parameter, x0[i])):
                 said = f"{self._entry('x0', i)}={number:.15g}"
                 raise ValueError(f"{said} is not a value of {brief(parameter)}; pass one that is")
         return x0

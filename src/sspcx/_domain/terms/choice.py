@@ -9,6 +9,8 @@ from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Set
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime, timedelta
+from decimal import Decimal
 from functools import cached_property
 from itertools import islice
 from typing import Any
@@ -21,6 +23,7 @@ from sspcx._domain.terms.fingerprint import fingerprints, is_a_function
 from sspcx._domain.terms.table import folded, guarded, is_missing, unguarded
 
 MARKED, _INDEX = re.compile(r"\s*(.+) #([0-9a-f]{8})\s*"), re.compile(r" \(\d+\)$")
+_TIMES = np.datetime64 | np.timedelta64
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,12 @@ class Choice:
 
     def value(self, number: float) -> Any:
         return self.values[round(number)]
+
+    @cached_property
+    def fit_an_array(self) -> bool:
+        """Whether they are all numbers, or all of one other type that NumPy has."""
+        kinds = {*map(type, self.values)}
+        return kinds <= {int, float} or (len(kinds) == 1 and np.isscalar(self.values[0]))
 
     @cached_property
     def texts(self) -> list[str]:
@@ -112,7 +121,7 @@ class Choice:
     def _numbers(self) -> dict[Hashable, set[int]]:
         numbers: dict[Hashable, set[int]] = {}
         for number, (value, text) in enumerate(zip(self.values, self.texts, strict=True)):
-            for key in (_exactly(value), *_likenesses(value, text)):
+            for key in (_exactly(value), *_likenesses(value, text), *_roundings(value)):
                 numbers.setdefault(key, set()).add(number)
         return numbers
 
@@ -145,7 +154,9 @@ class Choice:
 
 
 def _plain(value: Any) -> Any:
-    return value.item() if isinstance(value, np.generic) else value
+    """Python has no type for NumPy's finest times, so they would become whole numbers."""
+    is_plain = not isinstance(value, np.generic) or isinstance(value, _TIMES)
+    return value if is_plain else value.item()
 
 
 def _text_of(value: Any) -> str:
@@ -153,6 +164,8 @@ def _text_of(value: Any) -> str:
 
     A function has its name, and no object has its address, which is another in each run.
     """
+    if isinstance(value, _TIMES) and not isinstance(value.item(), int):
+        value = value.item()
     text = value
     if type(value) is not str:
         text = re.sub(" at 0x[0-9a-fA-F]+", "", str(getattr(value, "__name__", value)))
@@ -180,11 +193,25 @@ def _exactly(value: Any) -> Any:
 def _likenesses(value: Any, text: str) -> Iterator[Hashable]:
     """Yield ever looser keys, for what code pages, pandas, spreadsheets and typists make of it."""
     yield "text", text.encode("ascii", "backslashreplace")
+    with suppress(ArithmeticError):
+        if not (number := Decimal(value if type(value) is bool else _dotted(text))).is_nan():
+            yield "number", number
+            if number % 1:  # as pandas may miss the last digit
+                yield "fraction", Decimal(f"{number:.14g}")
     with suppress(ValueError):
-        if not math.isnan(
-            number := float(value if type(value) is bool else text.replace(",", "."))
-        ):
-            yield "number", float(f"{number:.9g}")
+        yield "date", datetime.fromisoformat(text)
+    if isinstance(value, timedelta | np.timedelta64):
+        yield "duration", np.timedelta64(value).astype("m8[ns]").item()
     yield "word", folded(text)
     if is_missing(value):
         yield "missing"
+
+
+def _dotted(text: str) -> str:
+    return text.replace(",", ".").replace("\N{MINUS SIGN}", "-")
+
+
+def _roundings(value: Any) -> Iterator[Hashable]:
+    """Yield the keys of a fraction that a spreadsheet has cut. A serial number is never cut."""
+    if type(value) is float and math.isfinite(value) and value % 1:
+        yield from (("fraction", Decimal(f"{value:.{digits}g}")) for digits in range(9, 14))

@@ -1,12 +1,12 @@
-"""The results in a table: which columns hold them, and what its `failed` and `violation` say."""
+"""The results in a table: which columns hold them, and which rows are failed or still pending."""
 
 from __future__ import annotations
 
 import math
 import re
-from contextlib import suppress
-from functools import cache
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import cache, cached_property, partial
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -14,11 +14,16 @@ from sspcx._domain.checks import brief
 from sspcx._domain.notices import warn
 from sspcx._domain.terms.choice import MARKED, Choice
 from sspcx._domain.terms.points import PointTerms
-from sspcx._domain.terms.table import MARKS, Table, Unreadable, number_in
+from sspcx._domain.terms.remarks import experiments_in
+from sspcx._domain.terms.stamps import Role, Stamp, in_full, stamps_in
+from sspcx._domain.terms.table import MARKS, Table, Unreadable, is_a_number, number_in
 from sspcx._domain.terms.values import ValueTerms
 from sspcx._domain.told import Rows, total_violations
 from sspcx._domain.tolerance import Tolerance, default_for
 from sspcx._domain.types import Array, Flags
+
+if TYPE_CHECKING:
+    from sspcx._domain.problem import Problem
 
 GROUPS = ("g", "h", "cg", "ch")  # of constraints: the objective's own, and those of `constraints=`
 NOTES = ("failed", "reason", "seconds", "problem")
@@ -46,6 +51,12 @@ class TableResults(NamedTuple):
     own: Rows
     given: Rows
     violations: Array  # as the table has them, with NaN for an empty cell
+    are_pending: Flags  # they have no value yet
+
+    def part(self, rows: Any) -> TableResults:
+        own, given = (Rows(*(each[rows] for each in group)) for group in (self.own, self.given))
+        numbers = self.points[rows], self.values[rows]
+        return TableResults(*numbers, own, given, self.violations[rows], self.are_pending[rows])
 
     @property
     def have_failed(self) -> Flags:
@@ -78,8 +89,9 @@ class TableResults(NamedTuple):
 class Columns:
     """A table has a problem's names, or else the numbered ones: x0, x1, … and value."""
 
-    def __init__(self, table: Table, points: PointTerms, values: ValueTerms, dim: int) -> None:
-        self._table, self._terms, self._values = table, points, values
+    def __init__(self, table: Table, problem: Problem) -> None:
+        points, values, dim = problem.points, problem.values, problem.space.full_dim
+        self._table, self._problem, self._terms, self._values = table, problem, points, values
         self._names = {*(points.names or ()), *(values.names or ())}
         table.leave_alone(self._names)
         numbered = [each for each in table.numbered("x") if each not in self._names]
@@ -102,7 +114,9 @@ class Columns:
     @property
     def values(self) -> list[str]:
         table, wanted = self._table, self._values.columns
-        found = table.numbered("value") or (["value"] if "value" in table else [])
+        numbered = [each for each in table.numbered("value") if each not in self._names]
+        is_plain = "value" in table and "value" not in self._names
+        found = ["value"] if is_plain and (len(wanted) == 1 or not numbered) else numbered
         if (self._values.names and self._has_any(wanted)) or not found:
             return wanted
         if len(found) != len(wanted):
@@ -117,54 +131,137 @@ class Columns:
 
         In x0, x1, … a number is that of a choice, so choices that are numbers stand as those.
         """
-        return not (self.are_numbered and any(map(_is_a_number, choice.texts)))
+        return not (self.are_numbered and any(map(is_a_number, choice.texts)))
+
+    @property
+    def reals(self) -> list[str]:
+        return [name for i, name in enumerate(self.points) if i not in self._terms.choices]
+
+    def experiments(self, has_values: bool = True) -> list[int]:
+        """Return all rows but those of units, notes and totals."""
+        if len(self._table) == 1 and not self._table.has_headings:
+            return [0]
+        choices = {
+            self.points[i]: partial(self._is_known, self._finder(choice))
+            for i, choice in self._terms.choices.items()
+        }
+        return experiments_in(self._table, self.reals, choices, self.values if has_values else [])
+
+    def _finder(self, choice: Choice) -> Callable[[Any], int | None]:
+        """Return `number_of`, for a column in which a few cells come again and again."""
+        known: dict[tuple[type, Any], int | None] = {}
+
+        def find(cell: Any) -> int | None:
+            if not isinstance(cell, str | int | float):
+                return choice.number_of(cell)
+            if (key := (type(cell), cell)) not in known:
+                known[key] = choice.number_of(cell, self._table.is_text)
+            return known[key]
+
+        return find
+
+    def _is_known(self, find: Callable[[Any], int | None], cell: Any) -> bool:
+        return find(cell) is not None or (self.are_numbered and is_a_number(cell))
 
     def results(self, rows: list[int] | None = None, has_values: bool = True) -> TableResults:
         """Read some rows, or all. Unless it `has_values`, they are 0 where it has not failed."""
         table, choices = self._table, self._terms.choices
         values = self.values if has_values else []
         violation = ["violation"] if "violation" in table else []
-        reals = [name for i, name in enumerate(self.points) if i not in choices]
         seconds = ["seconds"] if table.is_text and "seconds" in table else []
-        if (numeric := [*reals, *values, *violation, *sum(self.groups, seconds)]) != self._settled:
+        numeric = [*self.reals, *values, *violation, *sum(self.groups, seconds)]
+        if numeric != self._settled:
             table.require_clear_marks(numeric)  # of all rows, however few are read
             self._settled = numeric
-        table = table if rows is None else table.part(rows)
+        table, rows = (table, [*range(len(table))]) if rows is None else (table.part(rows), rows)
         points = np.empty((len(table), len(self.points)))
         for i, name in enumerate(self.points):
             choice = choices.get(i)
-            points[:, i] = self._chosen(table, name, choice) if choice else _finite(table, name)
+            points[:, i] = self._chosen(rows, name, choice) if choice else _finite(table, name)
         numbers = table.numbers(values) if values else np.zeros((len(table), 1))
-        numbers[table.failures()] = math.nan
         g, h, cg, ch = map(table.numbers, self.groups)
         violations = table.numbers(violation)[:, 0] if violation else np.full(len(table), math.nan)
         if (violations < 0).any():
             raise table.refusal(int((violations < 0).argmax()), "violation", "write 0 or more")
+        are_pending = pending_in(table, numbers, np.column_stack([violations, g]))
+        numbers[table.failures()] = math.nan
         is_unjudged = np.isnan(np.hstack([g, h])).any(axis=1) & np.isnan(violations)
         if (lacking := np.flatnonzero(is_unjudged & np.isfinite(numbers).all(axis=1))).size:
             warn(
                 f"{table.where(lacking[0])} has a value but not all its constraints, so it counts "
                 'as failed, as do its like; fill them in, or write 0 under "violation"'
             )
-        return TableResults(points, numbers, Rows(g, h), Rows(cg, ch), violations)
+        if are_pending.any() and "failed" not in table:
+            warn(
+                f"the table has {are_pending.sum():,} row(s) with no value, first "
+                f"{table.where(int(are_pending.argmax()))}, which are taken to be still running; "
+                'add a column "failed", and write 1 there for any that has failed'
+            )
+        return TableResults(points, numbers, Rows(g, h), Rows(cg, ch), violations, are_pending)
 
-    def _chosen(self, table: Table, name: str, choice: Choice) -> list[int]:
+    def _chosen(self, rows: list[int], name: str, choice: Choice) -> list[int]:
+        table, cells, find = self._table, self._table.cells(name), self._finder(choice)
         numbers, has_own_text = [], self.has_own_text(choice)
-        by_index = cache(lambda cell: choice.number_by_index(cell, self._table.cells(name)))
-        for row, cell in enumerate(table.cells(name)):
-            number = choice.number_of(cell, table.is_text) if has_own_text else None
-            if number is None and self.are_numbered and _is_a_number(cell):
-                index = number_in(cell)
-                number = int(index) if index % 1 == 0 and 0 <= index < len(choice.values) else None
+        by_index = cache(lambda cell: choice.number_by_index(cell, cells))
+        for row in rows:
+            cell = cells[row]
+            number = find(cell) if has_own_text else None
+            if number is None and self.are_numbered and is_a_number(cell):
+                number = self._by_place(row, name, choice)
             is_unknown_mark = number is None and MARKED.fullmatch(str(cell))
             if is_unknown_mark and (number := by_index(str(cell))) is None:
                 remedy = "that choice has changed or is gone, so put it back, or write there one of"
                 raise table.refusal(row, name, f"{remedy} {brief(choice.cells)}")
             if number is None:
                 known = [*choice.values] if has_own_text else [*range(len(choice.values))]
-                raise table.refusal(row, name, f"write one of the choices {brief(known)}")
+                is_garbled = table.is_text and not str(cell).isascii()
+                hint = ", or if it has other letters there, save it in UTF-8" * is_garbled
+                raise table.refusal(row, name, f"write one of the choices {brief(known)}{hint}")
             numbers.append(number)
         return numbers
+
+    def _by_place(self, row: int, name: str, choice: Choice) -> int | None:
+        """Read a place in the list of choices that the row was written for."""
+        place, stamp = number_in(self._table.cells(name)[row]), self._other_stamps[row]
+        cells = choice.cells
+        if stamp and stamp.roles.get(name, Role.CHOICE) is Role.CHOICE:
+            if name not in stamp.lists:
+                raise self._table.refusal(
+                    row,
+                    name,
+                    "that is a place among the choices of another run, which the record does not "
+                    f'list; if they were {brief(choice.values)}, delete the column "problem" from '
+                    "a copy, and else write there the places that they have now too",
+                )
+            cells = stamp.lists[name]
+        if not (place % 1 == 0 and 0 <= place < len(cells)):
+            return None
+        if cells is choice.cells:
+            return int(place)
+        if (number := choice.number_of(cells[int(place)], is_text=True)) is None:
+            remedy = f"that stands for {cells[int(place)]}, which is no choice now; put it back"
+            raise self._table.refusal(row, name, f"{remedy}, or delete its rows from a copy")
+        return number
+
+    @cached_property
+    def _other_stamps(self) -> list[Stamp | None]:
+        """For each row, the whole stamp of another problem that may have had other choices.
+
+        A row that was typed is like the one above it.
+        """
+        stamps, ours = stamps_in(self._table), self._problem.digest()
+        full = in_full(stamps)
+        for i in range(1, len(stamps)):
+            stamps[i] = stamps[i] or stamps[i - 1]
+        return [
+            full[s.digest] if s and s.version > 1 and s.digest != ours else None for s in stamps
+        ]
+
+
+def pending_in(table: Table, values: Array, limits: Array) -> Flags:
+    """Say which rows lack a value, though they are not marked as failed and break no limit."""
+    has_a_verdict = table.failures() | (limits > 0).any(axis=1)
+    return np.asarray(np.isnan(values).any(axis=1) & ~has_a_verdict)
 
 
 def _finite(table: Table, name: str) -> Array:
@@ -172,9 +269,3 @@ def _finite(table: Table, name: str) -> Array:
     if not (is_finite := np.isfinite(numbers)).all():
         raise table.refusal(int(is_finite.argmin()), name, "give each parameter a finite number")
     return numbers
-
-
-def _is_a_number(cell: object) -> bool:
-    with suppress(ValueError):
-        return not math.isnan(number_in(cell))
-    return False

@@ -6,7 +6,7 @@ units. And a function gets its values: a dict if the parameters have names, and 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -25,10 +25,13 @@ Parameter = Real | Integer | Choice
 class NamedBatch(list[dict[str, Any]]):
     """The points for a vectorized function. A name gives the column of that parameter."""
 
+    mixed: Collection[str] = ()  # the choices of which NumPy would make text, or rows of a matrix
+
     def __getitem__(self, key: Any) -> Any:
-        if isinstance(key, str):
-            return np.array([point[key] for point in self])
-        return super().__getitem__(key)
+        if not isinstance(key, str):
+            return super().__getitem__(key)
+        values = [point[key] for point in self]
+        return np.fromiter(values, object) if key in self.mixed else np.array(values)
 
 
 @dataclass(frozen=True)
@@ -79,7 +82,7 @@ class PointTerms:
         return self._mapped(numbers, Range.coordinate) if self._scaled else numbers
 
     def numbers(self, coordinates: Array) -> Array:
-        return self._mapped(coordinates, Range.number) if self._scaled else coordinates
+        return self._mapped(coordinates, Range.measured) if self._scaled else coordinates
 
     def shown(self, coordinates: Array) -> Any:
         """Return the numbers as a list, without the last digits that processors disagree on."""
@@ -110,7 +113,11 @@ class PointTerms:
         return [*map(self.named, numbers)] if self.names else numbers
 
     def _batch(self, coordinates: Array) -> Any:
-        return NamedBatch(self.points(coordinates)) if self.names else self.numbers(coordinates)
+        if not self.names:
+            return self.numbers(coordinates)
+        batch = NamedBatch(self.points(coordinates))
+        batch.mixed = {self.names[i] for i, each in self.choices.items() if not each.fit_an_array}
+        return batch
 
     def function(
         self, function: Callable[..., Any], vectorized: bool = False

@@ -18,9 +18,10 @@ from sspcx._domain.checks import flag, real_number, whole_number
 from sspcx._domain.grid import LOG_OF_LOW, Levels, LogLevels, LogTicks
 from sspcx._domain.types import Array
 
-_OUTSIDE = 0.0  # on a log scale, the coordinate of a number that it does not have
+_OUTSIDE = 0.0  # on a log scale, the coordinate of a number that has no logarithm
 _OVERFLOW = 709  # of the exponential
 _ON_A_STEP = 1e-3  # of a step: a number that is off by less has only been rounded
+_SAME = 1e-12  # what a logarithm may lose on its way to a number and back
 _LARGEST_WHOLE = 2**53  # beyond it, doubles skip whole numbers
 _MOST_LOG_STEPS = 10**12  # beyond it, neighbours would share a logarithm
 
@@ -91,12 +92,12 @@ class Range:
         return math.log(ratio) + LOG_OF_LOW if ratio > 0 else _OUTSIDE
 
     def coordinate(self, number: float) -> float:
-        """The same, but one that is on a step is so exactly, and any other is not in the space."""
+        """The same, but one that is on a step is so exactly."""
         if self.is_plain or not (self.step and math.isfinite(number)):
             return self.place(number)
         steps = (number - self.low) / self.step
         if abs(steps - round(steps)) > _ON_A_STEP:
-            return _OUTSIDE if self.log else steps
+            return self.place(number)
         if not self.log:
             return float(round(steps))
         return float(self._ticks[round(steps)]) if number >= self.low / 2 else _OUTSIDE
@@ -116,6 +117,17 @@ class Range:
             if self.place(short := float(f"{number:.13g}")) == coordinate:  # as it was typed
                 number = short
         return min(max(number, self.low), self.bounds[1])
+
+    def measured(self, coordinate: float) -> float:
+        """Return the number that was told, which may lie between steps or beyond the bounds."""
+        nearest = self.number(coordinate)
+        if self.log and abs(self.place(nearest) - coordinate) > _SAME:
+            return float(f"{self.low * math.exp(min(coordinate - LOG_OF_LOW, _OVERFLOW)):.13g}")
+        if self.log or self.is_plain or coordinate == round(self.place(nearest)):
+            return nearest
+        assert self.step
+        size = max(abs(self.low), abs(nearest), self.step)
+        return round(self._origin + coordinate * self.step, 14 - math.ceil(math.log10(size)))
 
     def slope(self, number: Array) -> Array | float:
         """Return the number's derivative by its coordinate."""
@@ -173,5 +185,6 @@ class Integer(Range):
             object.__setattr__(self, name, far)
         self._check()
 
-    def value(self, number: float) -> int:
-        return round(number)
+    def value(self, number: float) -> float:
+        """Return an int, unless it was measured between two."""
+        return number if number % 1 else round(number)

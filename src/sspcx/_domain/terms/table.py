@@ -11,6 +11,7 @@ import unicodedata
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from copy import copy
+from functools import cache
 from itertools import count, takewhile
 from typing import Any
 
@@ -30,6 +31,9 @@ _ALTERED = re.compile(
     rf"""[=+\-@'"#\s].*|.*\s|true|false|inf(inity)?|(?=.*\d)(?:{_MONTH}|[ap]m|[\d\Wet])++""",
     re.IGNORECASE,
 )
+# Before a formula within a text, which is a cell of its own to a spreadsheet that parts it there.
+_PARTED = re.compile(r"""(?<=[;,])('*)(?="*[=+\-@])""")
+_CONSTRAINT = re.compile(r"c?[gh]\d+", re.IGNORECASE)
 
 
 class Unreadable(Exception):
@@ -59,12 +63,14 @@ class Table:
         """
         self.names, self._column, self.lines = list(names), column, lines
         self._delimiter, self.is_text = delimiter, delimiter is not None
+        self.has_headings = has_headings
         self._exact: dict[Any, list[int]] = {}
         self._loose: dict[str, list[int]] = {}  # a heading's case and spaces do not count
         for index, name in enumerate(self.names):
             self._exact.setdefault(name, []).append(index)
-            if has_headings or folded(str(name)) in MARKS:
-                self._loose.setdefault(folded(str(name)), []).append(index)
+            heading = unguarded(str(name))  # pandas keeps a record's apostrophes
+            if has_headings or heading != name or folded(heading) in MARKS:
+                self._loose.setdefault(_loosely(heading), []).append(index)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -77,13 +83,24 @@ class Table:
         vars(part).update(_column=column, lines=[self.lines[i] for i in rows])
         return part
 
+    def with_columns(self, columns: Mapping[str, Sequence[Any]]) -> Table:
+        """Return it with these, in place of any that have their names."""
+        kept = [i for i, name in enumerate(self.names) if name not in columns]
+        added = [*columns.values()]
+
+        def column(index: int) -> Sequence[Any]:
+            return self._column(kept[index]) if index < len(kept) else added[index - len(kept)]
+
+        names = [*(self.names[i] for i in kept), *columns]
+        return Table(names, column, self.lines, self._delimiter, self.has_headings)
+
     def leave_alone(self, names: Collection[str]) -> None:
         """Let no other name stand for these in another case, as "t" might for "T"."""
         for indices in self._loose.values():
             indices[:] = [i for i in indices if self.names[i] not in names]
 
     def _indices(self, name: str) -> list[int]:
-        return self._exact.get(name) or self._loose.get(folded(name), [])
+        return self._exact.get(name) or self._loose.get(_loosely(name), [])
 
     def __contains__(self, name: str) -> bool:
         return bool(self._indices(name))
@@ -143,7 +160,7 @@ class Table:
     def require_clear_marks(self, names: Sequence[str]) -> None:
         """Settle the decimal mark by all of these columns, and do not guess."""
         texts = [cell for name in names for cell in self.cells(name) if isinstance(cell, str)]
-        point_may_group = self._delimiter == ";"
+        point_may_group = self._delimiter not in (None, ",")
         if not (point_may_group or "," in "".join(texts)):
             return
         if cell := unclear_mark(texts, point_may_group):
@@ -153,6 +170,29 @@ class Table:
                 f'decimal mark or part thousands; write column "{name}" with no separators of '
                 "thousands, and a decimal fraction with more or fewer than three digits"
             )
+
+
+def _loosely(heading: str) -> str:
+    """H0 and G0 are common in a laboratory, and are not the constraints h0 and g0."""
+    return heading.strip() if _CONSTRAINT.fullmatch(heading.strip()) else folded(heading)
+
+
+def require_one_order(**arguments: Any) -> None:
+    """Refuse pandas objects that have the same rows in different orders.
+
+    pandas would pair rows by their index, and NumPy by their places. Any may be a dict of them.
+    """
+    first: dict[frozenset[Any], tuple[str, list[Any]]] = {}
+    for argument, given in arguments.items():
+        parts = given.items() if isinstance(given, dict) else [(None, given)]
+        for key, part in (each for each in parts if hasattr(each[1], "reindex")):
+            name, index = argument if key is None else f"{argument}[{key!r}]", [*part.index]
+            other, order = first.setdefault(frozenset(index), (name, index))
+            if order != index:
+                raise ValueError(
+                    f"{name} has the index of {other} in another order; pass "
+                    f"{name}.loc[{other}.index], or to pair them as they stand, {name}.to_numpy()"
+                )
 
 
 def as_mapping(data: Any, names: Collection[str]) -> Mapping[Any, Any] | None:
@@ -198,6 +238,7 @@ def _of_columns(data: Any, names: Sequence[Any], length: int | None = None) -> T
     if length is None:
         length = max((len(data[name]) for name in names if is_column(data[name])), default=0)
 
+    @cache
     def column(index: int) -> list[Any]:
         cells = data[names[index]]
         if not (hasattr(cells, "__len__") and len(cells) == length):
@@ -209,11 +250,12 @@ def _of_columns(data: Any, names: Sequence[Any], length: int | None = None) -> T
 
 def guarded(text: str) -> str:
     """Put an apostrophe before text that a spreadsheet or pandas would take for something else."""
+    text = _PARTED.sub(r"\1'", text)
     return f"'{text}" if _ALTERED.fullmatch(text) or is_missing(text) else text
 
 
 def unguarded(cell: str) -> str:
-    return cell.removeprefix("'")
+    return _PARTED.sub(lambda found: found[1][1:], cell.removeprefix("'"))
 
 
 def folded(text: str) -> str:
@@ -240,6 +282,12 @@ def number_in(cell: Any) -> float:
         if is_missing(cell):
             return math.nan
         return float(str(cell).replace("\N{MINUS SIGN}", "-").replace(",", "."))
+
+
+def is_a_number(cell: Any) -> bool:
+    with suppress(ValueError, OverflowError):
+        return not math.isnan(number_in(cell))
+    return False
 
 
 def decimal_mark(cell: str) -> str | None:

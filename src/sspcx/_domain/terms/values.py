@@ -88,6 +88,7 @@ class ValueTerms:
         return read_values(values, residuals, count, len(self.maximize), owner, self.signs)
 
     def _in(self, table: Table) -> Array:
+        table.require_clear_marks(self.columns)
         if "violation" in table and (is_violated := table.numbers(["violation"]) > 0).any():
             remedy = "pass that as violations=, or return an sspcx.Evaluation with inequalities"
             raise table.refusal(int(is_violated.argmax()), "violation", remedy)

@@ -92,10 +92,11 @@ class Sheet:
         ]
 
 
-def read_sheet(data: bytes, wanted: Collection[str]) -> Sheet | None:
+def read_sheet(data: bytes, wanted: Collection[str] | None) -> Sheet | None:
     """Read a CSV file's bytes as a sheet.
 
     The header is the first line with most of the `wanted` names. Without any, return None.
+    If those are not known, it is the first with most words.
     """
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise Unreadable("it is a workbook; save it as CSV")
@@ -104,7 +105,7 @@ def read_sheet(data: bytes, wanted: Collection[str]) -> Sheet | None:
     form = Form.of(data)
     lines = io.StringIO(form.decoded(data).rstrip(_END + "\0"), newline="").readlines()
     try:
-        words = {*map(folded, wanted)}
+        words = wanted and {*map(folded, wanted)}
         candidates = [*product(range(min(len(lines), _TITLE_LINES)), _DELIMITERS)]
         start, delimiter = _header(lines, candidates, words)
         if start < 0:
@@ -124,13 +125,15 @@ def _name(cell: str) -> str:
 
 
 def _header(
-    lines: list[str], candidates: list[tuple[int, str]], words: set[str]
+    lines: list[str], candidates: list[tuple[int, str]], words: Collection[str] | None
 ) -> tuple[int, str]:
     best, most = (-1, ""), 0
     for start, delimiter in candidates:
         with suppress(csv.Error):  # with the wrong delimiter, a long line is one huge cell
             cells = next(csv.reader([lines[start]], delimiter=delimiter, skipinitialspace=True), [])
-            if (count := len({folded(_name(cell)) for cell in cells} & words)) > most:
+            names = {folded(_name(cell)) for cell in cells}
+            count = sum(name in words if words else any(map(str.isalpha, name)) for name in names)
+            if count > most:
                 best, most = (start, delimiter), count
     return best
 

@@ -33,7 +33,8 @@ def _ledger(old: Data) -> Data:
     return {
         **take(old, "constraints=constraint_counts residuals=n_residuals earlier=n_earlier"),
         **take(old["given"], given),
-        **take(old["notes"], "record_run suspects typed_rows record_gaps=gaps longest"),
+        **take(old["notes"], "record_run suspects typed_rows longest"),
+        "lost_rows": sum(int(last - first) + 1 for first, last in old["notes"].get("gaps", ())),
         **unlisted_rows(old["n_earlier"], old["strategy"]),
         **take(best, "failures told_at_best=told gained_at"),
         **take(asked["old"], "old_points=rounded old_points_are_new=are_news"),

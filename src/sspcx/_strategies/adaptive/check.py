@@ -121,6 +121,8 @@ class ConvergenceCheck:
         """Say whether to begin: at the end of a run, or else when it has stalled."""
         if self.is_examined or self.is_under_way or not best.is_valid:
             return False
+        if self._space.is_between_steps(best.x):  # no probe could be beside it
+            return False
         if best.value == -np.inf or now < _RETRY * (self.blurred_at or 0):
             return False
         dim, is_urgent = self._space.dim, self._is_urgent

@@ -19,8 +19,9 @@ from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.held import Held, Ranked
+from sspcx._engine.outside import Outside
 from sspcx._engine.population import Member
-from sspcx._engine.proposals import LOOKS, Kind, Origin, Proposal, Proposer, Request
+from sspcx._engine.proposals import LOOKS, Judge, Kind, Origin, Proposal, Proposer, Request
 from sspcx._probes.differences import Differences
 from sspcx._probes.driver import Reading
 from sspcx._strategies.adaptive import controller, tuning
@@ -73,14 +74,16 @@ class AdaptiveSearch(SingleSearch):
         self.schedule = Schedule(self.start_range.space, self.tally)
         shares = tuning.Allowance.per_coordinate, tuning.Allowance.lasting_share
         self.allowance = Allowance(space.dim, self.tally, *shares) if settings.model else None
+        outside = Outside(space, 1)
         if self.allowance and self.setup().has_a_surrogate:
-            self.global_surrogate = GlobalSurrogate(space.dim, measurements, self.allowance)
+            given = measurements, outside, self.allowance
+            self.global_surrogate = GlobalSurrogate(space.dim, *given)
         tolerance = settings.negligible if isinstance(settings, Tolerant) else None
         self.check = ConvergenceCheck(self.start_range, tolerance)
         if tolerance:  # the host is waiting for the check's verdict
             measurements.averages_small_noise = False
         self.warm_start = WarmStart()
-        super().__init__(self.new_run(Local))
+        super().__init__(self.new_run(Local), outside)
 
     # Who proposes the next point
 
@@ -98,6 +101,7 @@ class AdaptiveSearch(SingleSearch):
             self._probe if self.scaling or self.check.is_under_way else None,
             look if self._may_look() else None,
             partial(surrogate.lead, run) if surrogate and surrogate.share(run) else None,
+            partial(self.outside.moved_in, run) if self._starts_from_outside() else None,
             partial(start.leap_alone, run) if may_leap else None,
             # Local: a wrap around a bound, a repeat under noise, a trust-region step.
             # Cataclysm: a mutant. Trend: the cloud's centre. Averaging: a repeat of the estimate.
@@ -105,6 +109,13 @@ class AdaptiveSearch(SingleSearch):
             partial(start.leap_across, run) if may_leap and self.schedule.is_first_run else None,
             partial(surrogate.acquisition, run) if surrogate and may_acquire else None,
         )
+
+    def _starts_from_outside(self) -> bool:
+        """Where no surrogate can lead, the best of those results still show where to begin."""
+        return self.outside.lead(2 * max(self.tally.made, self.measurements.count))
+
+    def judge(self, request: Request) -> Judge | None:
+        return self.global_surrogate.judge(self.run, request) if self.global_surrogate else None
 
     def _may_look(self) -> bool:
         """Say whether to find noise out.
@@ -261,17 +272,25 @@ class AdaptiveSearch(SingleSearch):
                 run.is_focused = True
         return member
 
+    def take_from_outside(self, outcome: Outcome) -> None:
+        super().take_from_outside(outcome)
+        if self.global_surrogate:
+            self.global_surrogate.note_constraints(outcome)
+
     @property
     def must_catch_up(self) -> bool:
-        return bool(self.warm_start.is_due or self._inherited)
+        return bool(self.warm_start.is_due or self._inherited or self.outside.are_news)
 
     def catch_up(self) -> None:
         self._begin_with_the_inherited()
+        if self.outside.are_news and self.global_surrogate:
+            self.global_surrogate.tune(self.space, tuning.Acquisition.tunings_for_old)
+        self.outside.are_news = False
         if self.warm_start.is_due:
             self.warm_start.apply_to(self)
 
     def take_over(self, held: Held) -> None:
-        self._inherited = held
+        self._inherited, self.outside.are_news = held, len(self.outside) > 0
 
     def _begin_with_the_inherited(self) -> None:
         if held := self._inherited:

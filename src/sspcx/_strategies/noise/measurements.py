@@ -17,7 +17,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sspcx._domain.outcome import Outcome
+from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Indices, Lasting, Stored
+from sspcx._engine.outside import Outside
 from sspcx._engine.proposals import Kind
 from sspcx._numerics.linalg import fitting
 from sspcx._strategies.noise.constraints import Limits
@@ -156,15 +158,12 @@ class Measurements:
             self._values.hold([*rows[spread_out(points, self._choices, self._capacity // 2)]])
         self.count = max(self.count, len(self))
 
-    def forget(self, points: Array) -> None:
-        """Drop the results of some points, which have been corrected."""
-        keys = {x.tobytes() for x in points}
-        for log in (self._values, self._limits):
-            log.hold([row for row in log.rows if row[: self._dim].tobytes() not in keys])
-        self._in_sample = self._sample = None
-
     def __len__(self) -> int:
         return len(self._values.rows)
+
+    @property
+    def points(self) -> Array:
+        return self._values.split()[0]
 
     @property
     def is_noisy(self) -> bool:
@@ -203,7 +202,7 @@ class Measurements:
     def is_full(self) -> bool:
         return len(self) >= self._capacity
 
-    def add(self, outcome: Outcome, kind: Kind | None, is_earlier: bool = False) -> None:
+    def add(self, outcome: Outcome, kind: Kind | None, may_be_repeated: bool = True) -> None:
         """Take a result. One that was never asked has no `kind`."""
         x, key = outcome.x, outcome.x.tobytes()
         is_repeat = key in self._values.latest
@@ -235,8 +234,8 @@ class Measurements:
                 fmean(self._differences),
                 self.has_differed or share > 0,
             )
-        if self.repeats < MOST_REPEATS:
-            self._consider(outcome, is_earlier, is_asked=kind is not None)
+        if self.repeats < MOST_REPEATS and may_be_repeated:
+            self._consider(outcome, is_asked=kind is not None)
         self._renew_the_sample(outcome.value, is_asked=kind is not None)
 
     def _log(self, outcome: Outcome, other: Array | None) -> float | None:
@@ -253,13 +252,13 @@ class Measurements:
             shares = own[:-1] + (shares or own[-1:])
         return max(shares, default=None)
 
-    def _consider(self, outcome: Outcome, is_earlier: bool, is_asked: bool) -> None:
+    def _consider(self, outcome: Outcome, is_asked: bool) -> None:
         """Keep the point that is best for a second look.
 
         A result from elsewhere may be of another instrument, so the search's own come first.
         """
         rank, known = (float(not is_asked), outcome.violation, outcome.value), self._to_repeat
-        is_usable = not (is_earlier or outcome.caveat) and math.isfinite(outcome.value)
+        is_usable = not outcome.caveat and math.isfinite(outcome.value)
         if is_usable and (self.to_repeat is None or (known and rank < known[1])):
             self._to_repeat = outcome.x, rank
 
@@ -270,7 +269,7 @@ class Measurements:
 
     def twin_of(self, x: Array) -> Array | None:
         """Return a point that has a result, and is at this one or all but."""
-        points = self._values.split()[0]
+        points = self.points
         with np.errstate(over="ignore"):
             distances = np.abs((points - x) / self._scale).max(axis=1)
         return points[distances.argmin()] if distances.min(initial=np.inf) < 2 * TWIN else None
@@ -298,6 +297,20 @@ class Measurements:
     @property
     def whole_sample(self) -> Sample:
         return self._sample_of() if self._in_sample else self.sample
+
+    def sample_beside(self, outside: Outside, space: Space) -> Sample:
+        """Return all results, and those from outside, with any further coordinates of theirs."""
+        if not len(outside):
+            return self.whole_sample
+        (points, outputs), count = self._values.split(), len(self._values.jumps) - 1
+        value = np.zeros((len(points), int(count > 1)))  # a search's rows have it before several
+        own = np.hstack([points, 1 - outputs[:, -1:], value, outputs[:, :-1]])
+        rows, _, choices, _ = joined = outside.beside(own, space)
+        first = joined.dim + 1 + (count > 1)
+        rows = rows[np.isfinite(rows[:, joined.dim + 1 : first + count]).all(axis=1)]
+        told = rows[:, : joined.dim], rows[:, first : first + count], rows[:, joined.dim] == 0
+        none = Limits(rows[:0], rows[:0, :0], choices, _NONE)
+        return Sample(*told, choices, self._values.jumps[:-1], none, 0.0, self._has_varied)
 
     def _sample_of(self, count: int | None = None, of_limits: int | None = None) -> Sample:
         points, outputs = self._values.split(count)

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.types import Array, Stored
-from sspcx._engine.proposals import Kind, Origin, Prediction, Proposal, Request
+from sspcx._engine.outside import Outside
+from sspcx._engine.proposals import Judge, Kind, Origin, Prediction, Proposal, Request
 from sspcx._numerics.linalg import fitting
 from sspcx._strategies.acquisition import Surrogates, acquire, fit_constraints
 from sspcx._strategies.allowance import allowance, is_coarse
+from sspcx._strategies.archive import as_results
 from sspcx._strategies.pareto import tuning
 from sspcx._strategies.pareto.aims import aims, variation
 from sspcx._strategies.pareto.population import ParetoMember
@@ -29,8 +31,8 @@ class ParetoModels:
     _chosen: Stored[int] = 0  # of the results, how many a model chose
     slacks: Stored[Array] = np.empty(0)  # the tolerances of the equalities
 
-    def __init__(self, run: ParetoRun) -> None:
-        self._run, space = run, run.space
+    def __init__(self, run: ParetoRun, outside: Outside) -> None:
+        self._run, self._outside, space = run, outside, run.space
         # It is never updated, as each part of a front has a shape of its own.
         self._covariance = Covariance(space.scale, space.ordered)
         self.can_step = self._covariance.dim > 0 and space.dim <= FULL_MATRIX_LIMIT
@@ -46,9 +48,36 @@ class ParetoModels:
 
     def acquisition(self, request: Request) -> Proposal | None:
         with fitting():
-            x = acquire_for_front(self._run, len(self.slacks) > 0, request)
+            x = acquire(*self.fitted(), self._run, request)
             return None if x is None else self._run.proposal(x, Kind.ACQUISITION)
         return None
+
+    def fitted(self, out: Sequence[Array] = ()) -> tuple[Judge, Array]:
+        """Return the rank by hoped gains, and members that the fit is centred on.
+
+        It keeps away from the points that are `out`.
+        """
+        run, numbers = self._run, tuning.Acquisition
+        pool, space, count = run.pool, run.space, run.goal.objectives
+        bases = pool.points[[run.choose_member(False)[0] for _ in range(numbers.bases)]]
+        rows, kernel = pool.all_rows(), Kernel(space.scale, space.choices)
+        distances = kernel.squared_distances(rows[:, : space.dim], bases)[0].min(axis=1)
+        rows = rows[distances.argsort(kind="stable")[: numbers.memory]]
+        joined = self._outside.beside(rows, space)
+        points, _, values, outputs, _ = as_results(joined.rows, joined.dim, [])
+        # A failure counts as the worst in every objective.
+        scaled = np.fmin(run.normalisation.scaled(outputs[:, :count] + values[:, None]), np.inf).T
+        scores = np.array([*map(normal_scores, scaled)])
+
+        def loss(bounds: Array) -> Array:
+            hoped = np.column_stack([*map(from_scores, bounds.T, scores, scaled)])
+            return -run.gains(hoped)
+
+        kernel, has_equalities = Kernel(joined.lengths, joined.choices), len(self.slacks) > 0
+        limits = None if has_equalities else fit_constraints(kernel, points, outputs[:, count:])
+        process = GaussianProcess(kernel, points, scores.T, numbers.noise)
+        process = process.expecting(np.array(out), numbers.noise)
+        return Surrogates(process, limits).judge(numbers.beta, loss), bases
 
     def step(self, request: Request) -> Proposal | None:
         with fitting():
@@ -134,27 +163,3 @@ def _ratio(gain: float, prediction: Prediction) -> float:
         return 0.5  # fair, as no gain was expected
     share = min(max(gain, 0) / prediction.reduction, 1)
     return share if prediction.merit else share**2
-
-
-def acquire_for_front(run: ParetoRun, has_equalities: bool, request: Request) -> Array | None:
-    pool, space, count = run.pool, run.space, run.goal.objectives
-    results, kernel = pool.results(), Kernel(space.scale, space.choices)
-    bases = pool.points[
-        [run.choose_member(avoids_failures=False)[0] for _ in range(tuning.Acquisition.bases)]
-    ]
-    distances = kernel.squared_distances(results.points, bases)[0].min(axis=1)
-    rows = distances.argsort(kind="stable")[: tuning.Acquisition.memory]
-    points, outputs = results.points[rows], results.constraints[rows]
-    # A failure counts as the worst in every objective.
-    scaled = np.fmin(run.normalisation.scaled(outputs[:, :count]), np.inf).T
-    scores = np.array([*map(normal_scores, scaled)])
-
-    def loss(bounds: Array) -> Array:
-        hoped = np.column_stack([*map(from_scores, bounds.T, scores, scaled)])
-        return -run.gains(hoped)
-
-    constraints = None if has_equalities else fit_constraints(space, points, outputs[:, count:])
-    surrogates = Surrogates(
-        GaussianProcess(kernel, points, scores.T, tuning.Acquisition.noise), constraints
-    )
-    return acquire(surrogates, tuning.Acquisition.beta, loss, bases, run, request)

@@ -199,11 +199,15 @@ class ParetoPopulation(Population):
         self.front = np.flatnonzero(self.is_on_front)
 
     def results(self) -> Results:
+        rows = self.all_rows()
+        return as_results(rows, self._dim, [None] * len(rows))
+
+    def all_rows(self) -> Array:
         """Return the members, by their indices, and then the former ones."""
         own, former = self._rows, self.former.rows
         rows = np.full((len(own) + len(former), max(own.shape[1], former.shape[1])), np.nan)
         rows[: len(own), : own.shape[1]], rows[len(own) :, : former.shape[1]] = own, former
-        return as_results(rows, self._dim, [None] * len(rows))
+        return rows
 
     def restored(self) -> None:
         self.front, dim = np.flatnonzero(self.is_on_front), self._dim

@@ -15,8 +15,9 @@ from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Lasting, Stored
 from sspcx._engine.draws import Draws
 from sspcx._engine.held import OF_ANY_RUN, Held
+from sspcx._engine.outside import Outside
 from sspcx._engine.population import Member
-from sspcx._engine.proposals import Batch, Kind, Origin, Proposal, Proposer, Request
+from sspcx._engine.proposals import Batch, Judge, Kind, Origin, Proposal, Proposer, Request
 from sspcx._engine.run import Plans
 from sspcx._engine.search import Search
 from sspcx._strategies.noise.measurements import Measurements
@@ -26,6 +27,7 @@ from sspcx._strategies.pareto.models import ParetoModels
 from sspcx._strategies.pareto.population import ParetoMember
 from sspcx._strategies.pareto.run import ParetoRun
 from sspcx._strategies.settings import Adaptive
+from sspcx._surrogates.covariance import FULL_MATRIX_LIMIT
 
 _KINDS = (Kind.STEP, Kind.CHILD, Kind.MUTANT, Kind.CROSS)
 _MODELLED_AT_ONCE = 64  # of the points in flight
@@ -45,7 +47,8 @@ class ParetoSearch(Search):
         measurements: Measurements,
         goal: Objectives,
     ) -> None:
-        super().__init__(run := ParetoRun(settings.population_size, space, draws, goal))
+        run = ParetoRun(settings.population_size, space, draws, goal)
+        super().__init__(run, Outside(space, goal.objectives))
         self.measurements = measurements
         run.plans = Plans(
             lambda _: plans.selection_plan(run),
@@ -53,7 +56,7 @@ class ParetoSearch(Search):
             lambda _: plans.replacement_plan(run),
             lambda rivals, offspring, _: plans.update_plan(rivals, offspring, run),
         )
-        self.models = ParetoModels(run) if settings.model else None
+        self.models = ParetoModels(run, self.outside) if settings.model else None
         self._gains = np.array([0.05, 0.0, 0.0, 0.0])  # the model is trusted until it fails
 
     def _chooses_to_breed(self) -> bool:
@@ -73,12 +76,26 @@ class ParetoSearch(Search):
             yield partial(second_look, self.measurements, self.run, False)
         if has_front and self.measurements.noise_matters:
             yield self._repeat
+        if self.outside.lead(self.measurements.count):
+            if not len(self.run.pool.front):  # which gains are measured by
+                yield partial(self.outside.moved_in, self.run)
+            elif models and self._can_acquire():
+                yield partial(self._modelled, models.acquisition, 1)
         if models and can_breed and models.is_available():
             share = float(self._shares()[0])
             if first := share * models.acquired * has_front:
                 yield partial(self._modelled, models.acquisition, first)
             if models.can_step and first < share:
                 yield partial(self._modelled, models.step, (share - first) / (1 - first))
+
+    def _can_acquire(self) -> bool:
+        has_enough = len(self.run.members) + len(self.outside) >= tuning.Acquisition.fewest
+        return has_enough and len(self.run.pool.front) > 0 and self.space.dim <= FULL_MATRIX_LIMIT
+
+    def judge(self, request: Request) -> Judge | None:
+        if not (self.models and self._can_acquire() and request.turn < _MODELLED_AT_ONCE):
+            return None
+        return self.models.fitted(request.out()[-_MODELLED_AT_ONCE:])[0]
 
     def _repeat(self, request: Request) -> Proposal | None:
         run, pool = self.run, self.run.pool

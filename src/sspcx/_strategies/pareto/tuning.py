@@ -73,6 +73,6 @@ class Steps:
 
 class Acquisition:
     share = 0.4  # of the model's turns, with discrete coordinates; all, if a quadratic is of no use
-    memory = 150  # results nearest to the bases
+    fewest, memory = 5, 150  # results; of more, it takes those nearest to the bases
     noise = 0.03  # beside the variance of the scores
     beta, bases = 1.0, 3  # the bases change with each ask, so the bound itself need not be bold
