@@ -310,4 +310,4 @@ def test_an_evaluated_sample_from_wider_bounds_is_not_the_optimum(rng):
     points = np.vstack([rng.uniform(-5, 5, (30, 3)), [1.1] * 3])
     sample = Evaluator().eval(Bowl(), Population.new(X=points))
     result = minimize(Bowl(xl=2), SSPCX(sampling=sample), ("n_eval", 25), seed=0)
-    assert result.X == pytest.approx([2, 2, 2], abs=0.05)
+    assert pytest.approx([2, 2, 2], abs=0.05) == result.X

@@ -184,7 +184,7 @@ def test_a_mark_or_a_broken_limit_or_an_array_says_that_it_has_failed():
 
 @pytest.mark.parametrize("count", [0, 8, 30])
 def test_the_next_batch_keeps_away_though_nothing_has_come_back(count, rng):
-    table, space = history(rng, count).assign(failed=0), {name: (0.5, 120) for name in DIALS}
+    table, space = history(rng, count).assign(failed=0), dict.fromkeys(DIALS, (0.5, 120))
     for _ in range(3):
         optimizer = Optimizer(space, **YIELD, noisy=False)
         optimizer.tell(table)

@@ -209,6 +209,6 @@ def test_no_delimiter_parts_a_formula_from_a_text(path, text):
     space = {"c": Choice([text]), text: (0, 1)}
     minimize(lambda p: 1, space, budget=1, record=path)
     for delimiter in ",;":
-        cells = sum(csv.reader(io.StringIO(path.read_text()), delimiter=delimiter), [])
-        assert not any(cell.startswith(tuple("=+-@")) for cell in cells)
+        rows = csv.reader(io.StringIO(path.read_text()), delimiter=delimiter)
+        assert not any(cell.startswith(tuple("=+-@")) for row in rows for cell in row)
     assert minimize(pytest.fail, space, earlier=path, target=1).params["c"] == text

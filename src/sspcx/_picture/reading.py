@@ -38,6 +38,7 @@ from sspcx._running.record.spreadsheet import read_sheet
 
 _REMEDY = "pass a file that record= wrote, or a table with a column for each parameter and value"
 _BOOKKEEPING = {"run", "evaluation", "violation", *NOTES}
+_REMARKS = re.compile(r"date|day|id|no\.?|notes?|remarks?|comments?")
 _DATE = re.compile(r"\d{1,4}([-./])\d\d?\1\d{1,4}\b")
 _FEW = 5  # rows
 
@@ -128,6 +129,8 @@ class _Reader:
         own = [name for name in self._own_names() if table.index_of(name) not in taken]
         for name in (numbered := table.numbered("x")) or own:
             cells = table.cells(name)
+            if _REMARKS.fullmatch(folded(name)) and not self._stamp:
+                continue
             if _is_numeric(cells):
                 is_a_count = not numbered and name == own[0] and own[1:] and _counts_rows(cells)
                 roles |= {} if is_a_count or _is_sparse(cells) else {name: Role.LINEAR}
