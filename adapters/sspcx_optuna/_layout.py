@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from optuna.distributions import BaseDistribution
@@ -56,6 +57,27 @@ class Layout:
         """Return the coordinates with new room, in which the first `trials` have hardly looked."""
         is_recent = trials - self._seen_before < min(self._seen_before, _EXPLORING)
         return [list(self.axes).index(name) for name in self._widened] if is_recent else []
+
+    def outside(self, trials: Sequence[FrozenTrial]) -> set[int]:
+        """Return the numbers of those beyond a parameter's latest range, which may be one value."""
+        numbers = set()
+        for name in {name for trial in trials for name in trial.params}:
+            own = [trial for trial in trials if name in trial.params]
+            scale, axis = Scale(own[-1].distributions[name]), self.axes.get(name)
+            others = [trial for trial in own if not scale.is_of(trial.distributions[name])]
+            if not (others and scale.ordered) or (axis and axis.is_moving):
+                continue
+            latest = [trial for trial in own if scale.is_of(trial.distributions[name])]
+            if not any(
+                self._tells_apart(each, latest, others) for each in self.axes.keys() - {name}
+            ):
+                numbers |= {each.number for each in others if not scale.holds(each.params[name])}
+        return numbers
+
+    def _tells_apart(self, name: str, some: list[FrozenTrial], others: list[FrozenTrial]) -> bool:
+        """Say whether a discrete parameter does, and so may be what a range depends on."""
+        own, theirs = ({repr(each.params.get(name)) for each in part} for part in (some, others))
+        return bool(self.axes[name].scale.levels) and own.isdisjoint(theirs)
 
     def observe(self, trial: FrozenTrial) -> bool:
         """Take in a finished trial's parameters, and say whether that changed anything."""

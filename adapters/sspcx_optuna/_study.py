@@ -184,10 +184,13 @@ class StudySearch:
         """
         reader = Reader(self._layout, self._signs, self._seed)
         results = [(trial, reader.read(trial)) for trial in self._finished]
+        outside = self._layout.outside(self._finished)
         results = [
             (trial, result)
             for trial, result in results
-            if trial.state == TrialState.COMPLETE and is_feasible(trial) and result.is_inside
+            if trial.state == TrialState.COMPLETE
+            and is_feasible(trial)
+            and trial.number not in outside
         ]
         may_be_noisy = self._layout.axes and self._options.noisy is not False
         replica = self._current() if may_be_noisy else None

@@ -396,3 +396,17 @@ def test_a_parameter_that_is_fixed_for_now_does_not_outdate_the_trials(rng):
     for x in (1, -1, 0.5, 2, -2, 0):
         study.optimize(lambda t, x=x: t.suggest_float("x", x, x) ** 2 + bowl(t, "y"), 2)
     assert min(trial.value for trial in study.trials[-2:]) < 0.1
+    study.optimize(lambda t: t.suggest_float("x", 4, 4) ** 2 + bowl(t, "y"), 1)
+    assert study.sampler.best_trial(study).params["x"] == 4
+
+
+def test_a_range_that_depends_on_a_choice_puts_no_trial_outside():
+    def objective(trial):
+        low = trial.suggest_categorical("low", [0, 10])
+        return trial.suggest_float("x", low, low + 1)
+
+    study = optuna.create_study(sampler=SSPCXSampler(seed=0))
+    for low in (0, 0, 10):
+        study.enqueue_trial({"low": low})
+    study.optimize(objective, 3)
+    assert study.sampler.best_trial(study).value < 1

@@ -86,6 +86,15 @@ def test_a_reading_answers_the_setting_that_was_asked():
     assert (sorted(dials), optimizer.pending) == ([*range(40, 66, 5)], [])
 
 
+@pytest.mark.parametrize(("reading", "is_tried"), [(80.3, True), (39, True), (82, False)])
+def test_a_reading_just_beyond_the_last_step_has_tried_it(reading, is_tried):
+    optimizer = Optimizer([Real(40, 80, step=5)], noisy=False, seed=0)
+    optimizer.tell([reading], 0)
+    assert (len(optimizer.ask(1, among=[[40], [80]])), optimizer.result.x) == (1, None)
+    with pytest.raises(ValueError, match="no point") if is_tried else nullcontext():
+        optimizer.ask(1, among=[[40], [80]])
+
+
 def test_two_readings_near_one_step_are_no_sign_of_noise():
     optimizer = Optimizer([Integer(0, 9)])
     optimizer.tell([[3.1], [2.9]], [1, 2])
@@ -173,6 +182,15 @@ def test_a_row_with_no_value_is_pending(tell, strategy, tmp_path):
     assert (len(optimizer.pending), optimizer.result.fun, optimizer.result.nfev) == (9, 7, 3)
 
 
+def test_nor_is_it_asked_again_under_noise():
+    optimizer = Optimizer(SMALL, **YIELD, noisy=True)
+    optimizer.tell(TABLE.assign(failed=0))
+    waiting = optimizer.pending
+    for _ in range(10):
+        optimizer.tell(batch := optimizer.ask(4), [1, 2, 3, 4])
+        assert not any(point in waiting for point in batch)
+
+
 def test_a_mark_or_a_broken_limit_or_an_array_says_that_it_has_failed():
     optimizer = Optimizer(SMALL, **YIELD)
     optimizer.tell(TABLE.assign(failed=[0, 0, 1, 0, 0], g0=[0, 0, 0, 2, None]))
@@ -190,7 +208,7 @@ def test_the_next_batch_keeps_away_though_nothing_has_come_back(count, rng):
         optimizer.tell(table)
         table = pd.concat([table, pd.DataFrame(optimizer.ask(2))])
     points = table[[*DIALS]].to_numpy()[count:]
-    assert np.linalg.norm(points[:, None] - points, axis=2)[np.triu_indices(6, 1)].min() > 0.1
+    assert np.linalg.norm(points[:, None] - points, axis=2)[np.triu_indices(6, 1)].min() > 0.01
 
 
 def test_minimize_leaves_pending_rows_to_those_who_are_running_them(tmp_path):

@@ -37,8 +37,9 @@ def told(table, space=SPACE, **options):
         ("", "Total:,177,oak,1.93\n"),
         ("", ",,Sum,1.93\n"),
         ("", ",,,1.93\n"),
-        ("", "10,177,oak,1.93\n"),
         ("", "Average,44.25,oak,0.95\nMax,70,oak,0.99\n"),
+        ("", "Total yield,44.25,oak,1.93\n"),
+        ("", "Sum of runs,177,oak,1.9\n,44.3,oak,0.48\n"),
         ("no.,deg,kind,g/g\n", "\nExported on Monday,,,\n"),
     ],
 )
@@ -49,6 +50,34 @@ def test_rows_of_units_notes_and_totals_are_left_out(path, above, below):
     for _ in range(2):  # the second time, they are in the middle of a record
         files = {"earlier": path, "record": path}
         assert minimize(lambda p: 0, SPACE, budget=2, **files, **YIELD).params == BEST
+
+
+RUNS = pd.DataFrame({"a": [30, 50, 45, 60], "b": [10, 20, 20, 30], "yield": [31, 41, 28, 34.7]})
+SUMS = pd.DataFrame([RUNS.sum().round(), RUNS.mean().round(1)], ["Total", "Mean"])
+
+
+@pytest.mark.parametrize(
+    ("table", "count"),
+    [
+        (pd.concat([RUNS, SUMS]), 4),
+        (pd.concat([RUNS, SUMS], ignore_index=True), 4),
+        (pd.concat([RUNS, SUMS[:1], RUNS[2:]], ignore_index=True), 6),
+        (pd.concat([RUNS, SUMS[:1].assign(note="Day 1 total")] * 2, ignore_index=True), 8),
+        (pd.concat([RUNS[:2], RUNS[:2].mean().to_frame("Mean (n=2)").T, RUNS[2:]]), 4),
+        (RUNS.assign(kind=["none", "total", "none", "total"]).iloc[:, ::-1], 4),
+        (RUNS.assign(who=["Ann", "average", "Total RNA", "Max"]).iloc[:, ::-1], 4),
+        (pd.concat([pd.DataFrame([["°C", "min", "450 nm"]], columns=[*RUNS]), RUNS]), 4),
+    ],
+)
+def test_a_total_is_known_by_its_numbers(table, count):
+    result = told(table, dict.fromkeys("ab", (0, 999)), noisy=False)
+    assert (result.fun, result.nfev) == (41, count)
+
+
+def test_a_few_numbers_may_add_up_by_chance_and_a_point_may_be_forgotten():
+    assert told({"a": [1, 2, 3, 6], "yield": [10, 20, 30, 60]}, {"a": (0, 9)}).fun == 60
+    with pytest.raises(ValueError, match="give each parameter a finite number"):
+        told({"a": [1, 2, None], "yield": [10, 20, 90]}, {"a": (0, 9)})
 
 
 def test_a_colleague_or_a_setting_is_no_label():
@@ -103,7 +132,7 @@ def test_an_older_record_that_does_not_list_them_serves_only_its_own_problem(pat
     by_size([16, 32, 64], record=path)
     path.write_text(path.read_text().replace(" of:x0=16/32/64", ""))
     assert by_size([16, 32, 64], earlier=path, target=0) == (32, 0)
-    with pytest.raises(ValueError, match='does not list.* delete the column "problem"'):
+    with pytest.raises(ValueError, match='no row says what.* delete the column "problem"'):
         by_size([8, 16, 32, 64], earlier=path)
     assert by_size([16, 32, 64], earlier=pd.read_csv(path).drop(columns="problem"), seed=1)[1] == 0
 

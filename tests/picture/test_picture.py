@@ -296,7 +296,32 @@ def test_the_best_is_the_latest_runs_result(path, change):
     result = minimize(sphere, budget=2, earlier=path, **options | change)
     record = reading.read(path)
     best = [each.numbers[record.best.rows[0]] for each in record.parameters]
-    assert (best, record.best.losses.item()) == (result.x.tolist(), result.fun)
+    assert [*best, record.best.losses.item()] == pytest.approx([*result.x, result.fun], rel=1e-8)
+
+
+@pytest.mark.parametrize("objectives", [1, 2])
+def test_it_may_be_an_earlier_row_that_the_record_lacks(path, objectives):
+    space = {"a": (0, 9), "c": Choice(["rye", "a b/c"])}
+    earlier = [{"a": 1.25, "c": "a b/c"}, {"a": 2, "c": "rye"}], np.outer([-1, 5], [1] * objectives)
+    minimize(
+        lambda p: [p["a"]] * objectives,
+        space,
+        objectives=objectives,
+        budget=4,
+        earlier=earlier,
+        record=path,
+    )
+    record = reading.read(path)
+    (a, c), (row,) = record.parameters, record.best.rows
+    assert (a.numbers[row], c.labels[int(c.numbers[row])]) == (1.25, "a b/c")
+    assert "4 evaluations, the best 1 of earlier=" in drawn(path).get_suptitle()
+
+
+def test_no_column_is_passed_over_for_its_percent_signs_or_even_steps():
+    table = pd.DataFrame({"hours": range(1, 9), "pH": np.sin(range(8)), "yield": "85%"})
+    with pytest.raises(ValueError, match="\"yield\" is '85%'"):
+        plot(table)
+    assert len(reading.read(table.assign(**{"yield": 85})).parameters) == 2
 
 
 def test_unnamed_choices_show_their_values(path):

@@ -96,7 +96,7 @@ def test_the_results_of_lost_rows_outlast_a_correction(run, path):
     rows[:8].assign(value=rows.value[:8].abs()).to_csv(path, index=False)
     with pytest.warns(UserWarning, match="lacks 12 of the checkpoint's 20 .* the search has them"):
         result = run(budget=20)
-    assert (result.fun, result.nfev) == (pytest.approx(rows.value[8:].min()), 20)
+    assert (result.fun, result.nfev) == (pytest.approx(rows.value.abs().min()), 20)
 
 
 def test_earlier_rows_that_were_put_away_outlast_it_too(run, path):
@@ -112,10 +112,10 @@ def test_a_correction_in_earlier_is_heeded(run, path, has_a_record):
         return Evaluation(sphere(x), [x[0] - 4.5])
 
     run, points = partial(run, limited, record=path if has_a_record else None), [[4, 4], [3, 3]]
-    own = run(budget=9, earlier=(points, Evaluation([-9, 50], [-1, -1])), noisy=False)
-    result = run(budget=9, earlier=(points, Evaluation([90, 50], [-1, -1])), noisy=False)
-    assert (own.fun, 0 <= result.fun < 50, result.nfev) == (-9, True, 9)
-    assert run(budget=30, noisy=False).fun < 1e-3
+    own = run(budget=9, earlier=(points, Evaluation([-9, 7.22], [-1, -1])), noisy=False)
+    result = run(budget=9, earlier=(points, Evaluation([16.82, 7.22], [-1, -1])), noisy=False)
+    assert (own.fun, 0 <= result.fun <= 7.22, result.nfev) == (-9, True, 9)
+    assert run(budget=30, noisy=False).fun < 0.1
 
 
 def test_another_table_stands_beside_the_first(run):

@@ -74,6 +74,8 @@ class Asked:
         must_repeat = self._may_repeat or len(self._tried or ()) >= space.size
         request = self._request(count - len(chosen))
         request.is_unused = self._is_new if not must_repeat else None
+        if must_repeat and request.running and space.grid:  # others are making those already
+            request.is_unused = lambda x: space.expand(x) not in self._running
         request.is_pending = self._is_pending if must_repeat or not space.grid else None
         request.awaits_a_look = self._awaits_a_look
         batch = (self._after_old if self._old else search.propose)(request).after(chosen)
@@ -161,18 +163,17 @@ class Asked:
 
     def _running_here(self) -> Array:
         """Return the free coordinates of those within the bounds."""
-        points = self.running()
-        return self._space.reduce(points[self._space.holds(points)] if len(points) else points)
+        if not self._running:
+            return np.empty((0, self._space.dim))
+        return self._space.reduce((points := self.running())[self._space.holds(points)])
 
     def wait_for(self, points: Array, are_all: bool = False) -> None:
         """Note the rows of a table that have no value yet, unless they are known to be out."""
         points = points[[key is None for key in self._roundings(points, self._pending)]]
         new = points[[key is None for key in self._roundings(points, self._running)]]
         self._running_points = [*points] if are_all else [*self._running_points, *new]
-        inside = self._space.reduce(new[self._space.holds(new)])
-        for x in self._settings(self._space.as_measured(inside)):
-            self._old.add(x)
-        self._search.tally.made += len(inside)  # they are part of the opening
+        self.note_old(new)
+        self._search.tally.made += int(self._space.holds(new).sum())  # they are part of the opening
 
     def pending(self) -> Array:
         return np.reshape([each.x for each in self._pending.proposals], (-1, self._space.full_dim))
@@ -193,9 +194,8 @@ class Asked:
         space, points = self._space, points.copy()
         outside = [i for i, x in enumerate(points) if not space.admits(space.snap(space.reduce(x)))]
         if outside:
-            for i, key in zip(
-                outside, self._roundings(points[outside], self._pending), strict=True
-            ):
+            keys = self._roundings(points[outside], self._pending)
+            for i, key in zip(outside, keys, strict=True):
                 points[i] = points[i] if key is None else np.frombuffer(key)
         return points
 
@@ -228,12 +228,12 @@ class Asked:
             for i in changed.tolist():
                 origins[i] = self._likely_origin(points[i])
             are_inside = self.place(points, outcomes, were_asked)
-            self._note_tried(self._space.snap(self._space.reduce(dialled[are_known & are_inside])))
+            answered = dialled[are_known & self._space.holds(dialled, were_asked)]
+            self._note_tried(self._space.snap(self._space.reduce(answered)))
         if self._old.may_be_rounded and any(origins):
             self._old.forget_the_rounding()
         if None in origins:
-            triples = zip(outcomes, origins, are_inside, strict=True)
-            self.note_old([each for each, origin, is_in in triples if is_in and origin is None])
+            self.note_old(points[[origin is None for origin in origins]])
         self.outstanding = max(self.outstanding - count, 0)
         return origins, are_inside
 
@@ -251,18 +251,20 @@ class Asked:
         placed = space.as_measured(space.reduce(points[are_inside]))
         for outcome, x in zip(compress(outcomes, are_inside), placed, strict=True):
             outcome.x = frozen(x)
-        self._note_tried(self._settings(placed))
+        self._note_tried(self._settings(points))
         return are_inside
 
     def _settings(self, points: Array) -> Array:
         """Return the points of the space that some stand for: those within a quarter of a step."""
-        snapped = self._space.snap(points)
-        return np.compress(
-            (self._space.snap(2 * points - snapped) == snapped).all(axis=1), snapped, 0
-        )
+        space = self._space
+        own = space.reduce(points[space.holds(self._dialled(points))])
+        snapped = space.snap(own)
+        doubled = 2 * (own - snapped) * space.is_discrete  # both ways, as one may leave the bounds
+        is_near = (space.snap(snapped + doubled) == space.snap(snapped - doubled)).all(axis=1)
+        return np.compress(is_near, snapped, axis=0)
 
-    def note_old(self, outcomes: list[Outcome]) -> None:
-        for x in self._settings(np.reshape([each.x for each in outcomes], (-1, self._space.dim))):
+    def note_old(self, points: Array) -> None:
+        for x in self._settings(points):
             self._old.add(x)
 
     def _note_tried(self, points: Iterable[Array]) -> None:

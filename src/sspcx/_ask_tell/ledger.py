@@ -10,7 +10,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import compress, islice
+from itertools import islice
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -297,7 +297,7 @@ class Ledger:
         self._n_residuals = told.count_residuals(values, self._n_residuals, self.space.dim)
         self.tolerance = tolerance_for(rows) if rows else self.tolerance
         are_inside = self._asked.place(points, outcomes)
-        self._asked.note_old([*compress(outcomes, are_inside)])
+        self._asked.note_old(points)
         self.given.hide(outcomes, rows)
         order: Sequence[int] = range(len(outcomes))
         if isinstance(self.strategy, Classic):  # it would take any more for its own children
@@ -327,9 +327,12 @@ class Ledger:
             self.constraint_counts = rows.counts
         if not is_inside:
             self.search.take_from_outside(outcome)
+            terms = self.problem.points
+            numbers = terms.numbers(outcome.x).tolist()
+            point = dict(zip(terms.names, numbers, strict=True)) if terms.names else numbers
             self._note_once(
-                f"the result at {brief(self.problem.points.numbers(outcome.x))} is outside the "
-                "bounds, so it and its like are learnt from, and cannot be the result"
+                f"the result at {brief(point)} is outside the bounds, so it and its like are "
+                "learnt from, and cannot be the result"
             )
             return
         if origin and origin.kind is Kind.DIFFERENCE and self._error_bars:

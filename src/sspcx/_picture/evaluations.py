@@ -36,7 +36,7 @@ class Column:
         numbers = np.log(self.numbers) if self.role is Role.LOG else self.numbers / 2
         numbers = np.where(np.isfinite(numbers), numbers, np.nan)
         low, high = (each.reduce(numbers, initial=np.nan) for each in (np.fmin, np.fmax))
-        unit: Array = np.nan_to_num((numbers - low) / (high - low), nan=0.5)
+        unit: Array = np.nan_to_num((numbers - low) / (high - low or np.nan), nan=0.5)
         return unit
 
 
@@ -59,6 +59,7 @@ class Evaluations:
     inequalities: Array  # a column for each
     are_eligible: Flags  # as the latest run's result; none, if it is unknown which way is better
     n_pending: int  # further rows, which have no value yet
+    n_earlier: int  # the first rows, which the latest run had from elsewhere
 
     @cached_property
     def candidates(self) -> Indices:

@@ -216,7 +216,8 @@ def _analyse(record: Evaluations) -> tuple[Indices, list[Importance | None]]:
 
 
 def _headline(record: Evaluations) -> str:
-    parts = [f"{len(record.runs):,} evaluations"]
+    parts = [f"{len(record.runs) - record.n_earlier:,} evaluations"]
+    parts += [f"the best {record.n_earlier:,} of earlier="] * bool(record.n_earlier)
     for flags, word in ((record.have_failed, "failed"), (record.are_infeasible, "infeasible")):
         parts += [f"{flags.sum():,} {word}"] * bool(flags.any())
     parts += [f"{record.n_pending:,} pending"] * bool(record.n_pending)

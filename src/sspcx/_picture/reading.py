@@ -40,6 +40,9 @@ _REMEDY = "pass a file that record= wrote, or a table with a column for each par
 _BOOKKEEPING = {"run", "evaluation", "violation", *NOTES}
 _REMARKS = re.compile(r"date|day|id|no\.?|notes?|remarks?|comments?")
 _DATE = re.compile(r"\d{1,4}([-./])\d\d?\1\d{1,4}\b")
+_COUNT = re.compile(
+    r"(run|row|sample|exp|trial|test|batch|index|num|nr|no\b|#).*|.*\b(no|nr|id)\.?"
+)
 _FEW = 5  # rows
 
 
@@ -132,7 +135,7 @@ class _Reader:
             if _REMARKS.fullmatch(folded(name)) and not self._stamp:
                 continue
             if _is_numeric(cells):
-                is_a_count = not numbered and name == own[0] and own[1:] and _counts_rows(cells)
+                is_a_count = _COUNT.fullmatch(folded(name)) and _counts_rows(cells)
                 roles |= {} if is_a_count or _is_sparse(cells) else {name: Role.LINEAR}
             elif numbered or self._stamp or _are_choices(cells):
                 has_numbers = any(map(is_a_number, cells))  # among which text is a mistake
@@ -146,10 +149,11 @@ class _Reader:
         rows = experiments_in(table, reals, choices, values)
         table = table.part(rows)
         table.require_clear_marks([*reals, *values])
+        table = table.after(earlier := self._earlier_best(table, [*reals, *values]))
         violations = table.numbers(["violation"] * ("violation" in table)).sum(axis=1)
         are_pending = pending_in(table, table.numbers(values), violations[:, None])
         runs, numbers = (np.array(counts_in(table, name), int) for name in ("run", "evaluation"))
-        stamps = [self._stamps[i] for i in rows]
+        stamps = stamps_in(table)
         runs = runs * np.array([*map(bool, stamps)], bool)
         # A row that was typed has no number, and comes after the one above it.
         above = np.maximum.accumulate(np.where(runs, np.arange(len(runs)), -1))
@@ -175,7 +179,20 @@ class _Reader:
             table.numbers(limits)[order],
             (is_latest | is_a_start) & self._has_a_sign,
             int(are_pending.sum()),
+            len(earlier),
         )
+
+    def _earlier_best(self, table: Table, numeric: list[str]) -> list[dict[str, str]]:
+        """Return the rows that the latest run began with as its best, and that the record lacks."""
+        runs = counts_in(table, "run")
+        pairs = zip(stamps_in(table), runs, strict=True)
+        last, names = max(runs, default=0), [*self._parameters, *self._objectives]
+        said = {
+            tuple(cells) for stamp, run in pairs if stamp and run == last for cells in stamp.best
+        }
+        rows = [dict(zip(names, c, strict=True)) for c in sorted(said) if len(c) == len(names)]
+        known = {*map(start_digest, table.numbers(numeric).tolist())} if rows else set()
+        return [row for row in rows if start_digest(float(row[n]) for n in numeric) not in known]
 
     def _is_a_setting(self, name: str) -> Callable[[Any], bool]:
         """Return the test for the cells of a choice that are surely no label and no unit."""
@@ -217,7 +234,7 @@ def _of_the_latest_run(
 
 def _is_numeric(cells: Sequence[Any]) -> bool:
     """Say whether most that are filled in are numbers, as others may be units or labels."""
-    flags = [is_a_number(cell) and type(cell) is not bool for cell in cells if not is_missing(cell)]
+    flags = [is_a_number(str(cell).rstrip("% ")) for cell in cells if not is_missing(cell)]
     return 2 * sum(flags) >= len(flags) and (any(flags) or not len(cells))
 
 

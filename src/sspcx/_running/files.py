@@ -22,6 +22,7 @@ from sspcx._running.evaluation import Job
 from sspcx._running.interrupts import Interrupts
 from sspcx._running.record.reading import StoredRecord
 from sspcx._running.record.recorder import Journal, Recorder, own_record
+from sspcx._running.record.writing import Starts
 from sspcx._running.resuming import Recorded, Update
 from sspcx._running.saver import Saver
 from sspcx._storage.checkpoint import PathLike, as_path
@@ -75,7 +76,7 @@ class RunFiles:
                     if self._saver:
                         self._saver.close(self.has_changed)
 
-    def _start(self, job: Job) -> tuple[list[str], bool]:
+    def _start(self, job: Job) -> tuple[Starts, bool]:
         """Read all that is to be read, so that a refusal leaves every file as it is.
 
         Return the record's `starts`, and whether the search has changed since its checkpoint.
@@ -99,7 +100,9 @@ class RunFiles:
             self._announce(checkpoint)
         ledger.given.may_be_left_out = True
         has_grown = before != (ledger.search.tally.told, ledger.notes.n_lost)
-        return update.starts() if record else [], has_grown or update.has_started_afresh
+        return update.starts(
+            not is_shared
+        ) if record else Starts(), has_grown or update.has_started_afresh
 
     def _recorded(self, path: Path, is_shared: bool) -> tuple[Recorded, Earlier | None]:
         """Read the record. If it is `earlier=` too, that is the rows of other runs."""
@@ -120,7 +123,7 @@ class RunFiles:
             )
             return recorded, Earlier.of(stored.results(others), problem) if is_shared else None
 
-    def _begin_files(self, starts: list[str], is_news: bool) -> None:
+    def _begin_files(self, starts: Starts, is_news: bool) -> None:
         is_new_to_a_record = bool(self._recorder and not self._ledger.notes.record_run)
         with self.uninterrupted:
             if self._recorder:

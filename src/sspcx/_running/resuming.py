@@ -26,6 +26,7 @@ from sspcx._running.answers import Told
 from sspcx._running.earlier import Earlier, digests_of, point_of, sum_of, tell_earlier
 from sspcx._running.evaluation import Job
 from sspcx._running.record.recorder import Journal
+from sspcx._running.record.writing import Starts
 from sspcx._storage.held import results_in
 
 _LOG = logging.getLogger("sspcx")
@@ -81,16 +82,19 @@ class Update:
             running = np.vstack([each.running for each in self._tables])
             ledger.wait_for(ledger.problem.points.coordinates(running), are_all=True)
 
-    def starts(self) -> list[str]:
-        """Return the digests by which a picture of the record knows the best of those rows."""
+    def starts(self, may_lack_rows: bool) -> Starts:
+        """Return the best of the free rows that it has told. The record may have them or not."""
         problem = self._ledger.problem
-        if not self._usable:
-            return []
+        if not any(len(each.points) for each in self._usable):
+            return Starts()
         points = np.vstack([each.points for each in self._usable])
         losses = np.vstack([each.values.as_rows() for each in self._usable])
-        reals = np.delete(points, [*problem.points.choices], axis=1)
-        rows = np.hstack([reals, problem.values.signed(losses)])[best_first(losses)[:_STARTS]]
-        return [*map(start_digest, rows.tolist())]
+        order = best_first(losses)[:_STARTS]
+        rows, losses = np.hstack([points, problem.values.signed(losses)])[order], losses[order]
+        is_beaten = [(losses[:i] <= own).all(axis=1).any() for i, own in enumerate(losses)]
+        best = np.delete(rows, is_beaten, axis=0).tolist() if may_lack_rows else []
+        reals = np.delete(rows, [*problem.points.choices], axis=1)
+        return Starts([*map(start_digest, reals.tolist())], best)
 
     def _list_the_unlisted(self) -> None:
         """An older release only counted the rows that it took, which were points of the space."""

@@ -215,8 +215,10 @@ class Columns:
             if number is None:
                 known = [*choice.values] if has_own_text else [*range(len(choice.values))]
                 is_garbled = table.is_text and not str(cell).isascii()
-                hint = ", or if it has other letters there, save it in UTF-8" * is_garbled
-                raise table.refusal(row, name, f"write one of the choices {brief(known)}{hint}")
+                hint = "; if the file has other letters there, save it in UTF-8" * is_garbled
+                raise table.refusal(
+                    row, name, f"write one of the choices {brief(known)}, or add it to them{hint}"
+                )
             numbers.append(number)
         return numbers
 
@@ -229,9 +231,9 @@ class Columns:
                 raise self._table.refusal(
                     row,
                     name,
-                    "that is a place among the choices of another run, which the record does not "
-                    f'list; if they were {brief(choice.values)}, delete the column "problem" from '
-                    "a copy, and else write there the places that they have now too",
+                    "it is a place in another run's list of choices, and no row says what that "
+                    "was; keep that run's first row, or if each number is the right place among "
+                    f'{brief(choice.values)}, delete the column "problem" from a copy',
                 )
             cells = stamp.lists[name]
         if not (place % 1 == 0 and 0 <= place < len(cells)):

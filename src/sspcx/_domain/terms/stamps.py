@@ -7,6 +7,7 @@ words follow, for readers that do not have that problem:
 | log:rate, choice:kind, max:yield, … | the role of a column |
 | of:x0=16/32/64 | the choices whose places that column holds |
 | from:5f0c91ab/0a17b2c4 | digests of the best earlier rows that may be the run's result |
+| best:55.3/rye/90 | the point and values of one that none of those beats, if it has no row |
 
 Names and choices are percent-encoded, so they need no quotes.
 """
@@ -23,7 +24,7 @@ from urllib.parse import quote, unquote
 from sspcx._domain.terms.table import Table, Unreadable
 
 VERSION = 2
-_LONGEST = 10_000  # characters for each kind of word: a spreadsheet's cell holds 32,767
+_LONGEST = 9_000  # characters for each kind of word: a spreadsheet's cell holds 32,767
 _STAMP = re.compile(r"p(?P<version>\d+)-(?P<digest>[0-9a-f]{8})(?P<words>( .*)?)")
 _CUT_STAMP = re.compile(r"p(\d+(-[0-9a-f]{0,7})?)?")
 
@@ -49,7 +50,11 @@ class Stamp(NamedTuple):
         return f"p{self.version}-{self.digest}{self.words}"
 
     def saying(
-        self, roles: Mapping[str, Role], lists: Mapping[str, Sequence[str]], starts: Sequence[str]
+        self,
+        roles: Mapping[str, Role],
+        lists: Mapping[str, Sequence[str]],
+        starts: Sequence[str],
+        best: Sequence[Sequence[str]],
     ) -> Stamp:
         """Return it with words. Those of a kind are left out if they are too many."""
         named = [(role, f" {role}:{_quoted(name)}") for name, role in roles.items()]
@@ -58,6 +63,7 @@ class Stamp(NamedTuple):
             "".join(word for role, word in named if role.is_objective),
             "".join(f" of:{_quoted(name)}={_quoted(*texts)}" for name, texts in lists.items()),
             f" from:{_quoted(*starts)}" * bool(starts),
+            "".join(f" best:{_quoted(*cells)}" for cells in best),
         ]
         return self._replace(words="".join(each for each in kinds if len(each) < _LONGEST))
 
@@ -90,6 +96,10 @@ class Stamp(NamedTuple):
     def starts(self) -> set[str]:
         return {each for key, text in self._said() if key == "from" for each in text.split("/")}
 
+    @property
+    def best(self) -> list[list[str]]:
+        return [[*map(unquote, text.split("/"))] for key, text in self._said() if key == "best"]
+
 
 def _quoted(*texts: str) -> str:
     return "/".join(quote(text, safe="") for text in texts)
@@ -121,6 +131,6 @@ def may_be_cut(cell: str) -> bool:
 
 
 def start_digest(numbers: Iterable[float]) -> str:
-    """Return that of a row's numbers, without choices. It outlasts a spreadsheet's rounding."""
-    text = " ".join(f"{each + 0.0:.5g}" for each in numbers)
+    """Return that of a row's numbers, without choices. It outlasts a save with nine digits."""
+    text = " ".join(f"{each + 0.0:.9g}" for each in numbers)
     return f"{zlib.crc32(text.encode()):08x}"

@@ -64,6 +64,7 @@ class Table:
         self.names, self._column, self.lines = list(names), column, lines
         self._delimiter, self.is_text = delimiter, delimiter is not None
         self.has_headings = has_headings
+        self.index: Sequence[Any] = ()  # that of a whole `DataFrame`
         self._exact: dict[Any, list[int]] = {}
         self._loose: dict[str, list[int]] = {}  # a heading's case and spaces do not count
         for index, name in enumerate(self.names):
@@ -80,7 +81,7 @@ class Table:
             return [*map(self._column(index).__getitem__, rows)]
 
         part = copy(self)
-        vars(part).update(_column=column, lines=[self.lines[i] for i in rows])
+        vars(part).update(_column=column, lines=[self.lines[i] for i in rows], index=())
         return part
 
     def with_columns(self, columns: Mapping[str, Sequence[Any]]) -> Table:
@@ -92,7 +93,19 @@ class Table:
             return self._column(kept[index]) if index < len(kept) else added[index - len(kept)]
 
         names = [*(self.names[i] for i in kept), *columns]
-        return Table(names, column, self.lines, self._delimiter, self.has_headings)
+        table = Table(names, column, self.lines, self._delimiter, self.has_headings)
+        table.index = self.index
+        return table
+
+    def after(self, rows: Sequence[Mapping[str, Any]]) -> Table:
+        """Return it with some rows before its own."""
+
+        def column(index: int) -> list[Any]:
+            return [*(row.get(self.names[index], "") for row in rows), *self._column(index)]
+
+        table = copy(self)
+        vars(table).update(_column=column, lines=[*[0] * len(rows), *self.lines], index=())
+        return table
 
     def leave_alone(self, names: Collection[str]) -> None:
         """Let no other name stand for these in another case, as "t" might for "T"."""
@@ -245,7 +258,9 @@ def _of_columns(data: Any, names: Sequence[Any], length: int | None = None) -> T
             raise Unreadable(f'"{names[index]}" is {brief(cells)}; give it {length} entries')
         return list(cells)
 
-    return Table(names, column, range(length))
+    table = Table(names, column, range(length))
+    table.index = [*data.index] if hasattr(data, "reindex") else ()
+    return table
 
 
 def guarded(text: str) -> str:

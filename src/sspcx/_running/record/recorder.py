@@ -17,7 +17,7 @@ from sspcx._domain.types import Array
 from sspcx._running.answers import Told
 from sspcx._running.earlier import digests_of, sum_of
 from sspcx._running.record.reading import StoredRecord
-from sspcx._running.record.writing import Appender, Row
+from sspcx._running.record.writing import Appender, Row, Starts
 
 
 def own_record(path: Path, ledger: Ledger) -> StoredRecord:
@@ -46,8 +46,7 @@ class Recorder:
         self._journal, self._run = journal, 0
         require_free_names(self._problem.points, self._problem.values, has_record=True)
 
-    def begin(self, starts: list[str]) -> None:
-        """`starts` are the digests of the earlier rows that may be the result."""
+    def begin(self, starts: Starts) -> None:
         try:
             last_run = self._appender.begin(starts)
         except OSError as error:

@@ -54,6 +54,13 @@ class Row(NamedTuple):
     seconds: float
 
 
+class Starts(NamedTuple):
+    """The earlier rows that may be a run's result, for a picture of the record."""
+
+    digests: Sequence[str] = ()
+    best: Sequence[Sequence[float]] = ()  # the numbers and values of those that none beats
+
+
 def _as_plain_text(reason: str) -> str:
     """Keep it to one line, in which a spreadsheet finds no formula, wherever it parts the cells."""
     line = " ".join("".join(c if c.isprintable() else " " for c in reason).split())
@@ -66,26 +73,30 @@ def _names(points: list[str], values: list[str], widths: Sequence[int]) -> list[
     return ["run", "evaluation", *points, *values, "violation", *groups, *NOTES]
 
 
-def _stamp_of(problem: Problem, columns: Columns, starts: Sequence[str]) -> Stamp:
+def _stamp_of(problem: Problem, columns: Columns, starts: Starts) -> Stamp:
     """Return that of a call's first row. Without names, scales or signs, the header says it all."""
     terms, values = problem.points, problem.values
+    texts = {i: each.cells for i, each in terms.choices.items() if columns.has_own_text(each)}
+    best = [
+        [texts[i][int(n)] if i in texts else repr(n) for i, n in enumerate(row)]
+        for row in starts.best
+    ]
     if not (terms.parameters or values.names or any(values.maximize)):
-        return Stamp(1, problem.digest()).saying({}, {}, starts)
+        return Stamp(1, problem.digest()).saying({}, {}, starts.digests, best)
     roles = {
         name: (Role.LOG if each.log else Role.LINEAR) if isinstance(each, Range) else Role.CHOICE
         for name, each in zip(columns.points, terms.parameters or (), strict=False)
     }
     signs = (Role.MAX if each else Role.MIN for each in values.maximize)
     roles |= zip(columns.values, signs, strict=True)
-    by_place = (i for i, each in terms.choices.items() if not columns.has_own_text(each))
-    lists = {columns.points[i]: terms.choices[i].cells for i in by_place}
-    return Stamp(VERSION, problem.digest()).saying(roles, lists, starts)
+    lists = {columns.points[i]: each.cells for i, each in terms.choices.items() if i not in texts}
+    return Stamp(VERSION, problem.digest()).saying(roles, lists, starts.digests, best)
 
 
 class Layout:
     """How a row is written in one file, which has all the columns for it."""
 
-    def __init__(self, stored: StoredRecord, problem: Problem, starts: Sequence[str]) -> None:
+    def __init__(self, stored: StoredRecord, problem: Problem, starts: Starts) -> None:
         table, columns, terms = stored.table, stored.columns, problem.points
         self.form, self.widths = stored.sheet.form, [*map(len, columns.groups)]
         self._stamp, self.names = _stamp_of(problem, columns, starts), table.names
@@ -192,7 +203,7 @@ class Appender:
         self._unwritten: list[Row] = []
         self._synced, self._has_written = 0.0, False
         self._layout: Layout | None = None
-        self._starts: Sequence[str] = ()
+        self._starts = Starts()
         self._copies: Copies | None = None
         self._left_as: tuple[int, int] | None = None  # the file's size and time
 
@@ -207,7 +218,7 @@ class Appender:
             return None
         return (status.st_size, status.st_mtime_ns) if status.st_size else None
 
-    def begin(self, starts: Sequence[str]) -> int:
+    def begin(self, starts: Starts) -> int:
         """Make the file ready, and return the number of its last run."""
         self._starts = starts
         stored, self._layout = self._prepare((0,) * len(GROUPS))
