@@ -72,6 +72,13 @@ def test_any_change_of_a_row_is_heeded(run, path, cells, strategy):
     assert (result.nfev, result.nfail) == (10, int("failed" in cells))
 
 
+def test_a_row_that_is_marked_is_no_witness_of_the_objective(run, path):
+    values = iter([5, -99])
+    run(lambda x: next(values), budget=2)
+    edit(path, 1, violation=1)
+    assert run(lambda x: 5, budget=3).fun == 5
+
+
 def test_a_corrected_constraint_is_heeded(run, path):
     run = partial(run, lambda x: Evaluation(sphere(x), [x[0] - 4]), noisy=False)
     before = run(budget=4)
@@ -132,12 +139,12 @@ def test_a_record_that_is_only_saved_again_goes_on_exactly(run, path):
 
 def test_a_checkpoint_with_no_digest_is_compared_with_its_results(run, path):
     fun, checkpoint = with_a_slip(), run.keywords["checkpoint"]
-    run(fun, budget=10, noisy=False)
+    run(fun, budget=12)  # which repeats the slip's point
     optimizer = Optimizer.load(checkpoint)
     optimizer._ledger.notes.record_digest = None
     optimizer.save(checkpoint)
     edit(path, 6, value=50)
-    assert run(fun, budget=10, noisy=False).fun > 0
+    assert run(fun, budget=12).history[-1][1] > 0
 
 
 SAVES = {

@@ -59,11 +59,6 @@ class Earlier:
         marks = np.where(self.marks > 0, np.inf, np.nan)[:, None]
         return digests_of(self.points, np.hstack([self.values.as_rows(), *self.own, marks]))
 
-    @property
-    def value_digests(self) -> list[int]:
-        """The same without constraints, which a checkpoint lacks for many of its results."""
-        return digests_of(self.points, self.values.as_rows())
-
 
 def digests_of(points: Array, outputs: Array) -> list[int]:
     """Return one for each row. It outlasts being saved with nine digits, or more columns."""

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import logging
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from itertools import groupby
 from typing import NamedTuple
 
@@ -144,11 +144,20 @@ class Update:
         return self._contradicts(rows) if lost or notes.record_digest is None else True
 
     def _contradicts(self, rows: Earlier) -> bool:
-        """Compare rows with the results that the search holds, where no digest covers just them."""
-        own, held = rows.value_digests, self._held().value_digests
-        counts, known = Counter(map(point_of, own)), {*map(point_of, held)}
-        has_changed = (counts[p] == 1 and p in known for p in map(point_of, {*own} - {*held}))
-        return any(has_changed) or bool(rows.marks.any())
+        """Compare the results that the search holds with their rows, where no digest can.
+
+        One may be the mean of several, so it need only lie between them.
+        """
+        written, held = defaultdict(list), self._held()
+        for table in self._tables:
+            for digest, values in zip(table.digests, table.values.as_rows(), strict=True):
+                written[point_of(digest)].append(values)
+        for digest, values in zip(held.digests, held.values.as_rows(), strict=True):
+            if own := written[point_of(digest)]:
+                nearest = np.clip(values, np.fmin.reduce(own), np.fmax.reduce(own))
+                if not np.allclose(nearest, values, rtol=1e-8, atol=0):
+                    return True
+        return bool(rows.marks.any())
 
     def _held(self) -> Earlier:
         ledger = self._ledger
@@ -181,7 +190,10 @@ class Update:
         ledger.constraint_counts = ledger.constraint_counts or counts
         if (own := self._own) and (witness := notes.witness):  # it may be the very slip
             x = ledger.problem.points.numbers(witness.x[None])
-            if digests_of(x, witness.values[None])[0] not in own.value_digests:
+            is_feasible = ~((own.marks > 0) | (own.own.inequalities > 0).any(axis=1))
+            sound = own if witness.violation else own.part(is_feasible)
+            (its,) = digests_of(x, witness.values[None])
+            if its not in digests_of(sound.points, sound.values.as_rows()):
                 notes.witness = None
 
     def _unwritten(self, put_away: list[int], gone: list[int]) -> Earlier:
