@@ -127,7 +127,27 @@ def test_a_correction_in_earlier_is_heeded(run, path, has_a_record):
 
 def test_another_table_stands_beside_the_first(run):
     run(sphere, budget=3, earlier=([[4, 4]], [-9]))
-    assert run(sphere, budget=4, earlier=([[3, 3]], [-1])).fun == -9
+    for budget in (4, 5):
+        assert run(sphere, budget=budget, earlier=([[3, 3]], [-1])).fun == -9
+    assert run(sphere, budget=6, earlier=([[4, 4]], [17])).fun == -1
+
+
+def test_a_table_whose_units_were_corrected_is_no_other(run):
+    run(sphere, budget=3, earlier=([[4, 4], [3, 3]], [-9, -1]))
+    assert run(sphere, budget=4, earlier=([[0.4, 4], [0.3, 3]], [-9, -1])).x.tolist() == [0.4, 4]
+
+
+def test_two_values_that_have_changed_places_are_a_change(run, path):
+    before = run(sphere, budget=2)
+    pd.read_csv(path).assign(value=lambda rows: rows.value[::-1].tolist()).to_csv(path, index=False)
+    assert (run(sphere, budget=2).x != before.x).any()
+
+
+def test_a_new_record_loses_no_typed_row(run, path):
+    run(sphere, budget=2)
+    path.write_text(path.read_text() + ",,4,4,-9\n")
+    run(sphere, budget=3)
+    assert run(sphere, budget=4, record=path.with_name("next.csv")).fun == -9
 
 
 def test_a_record_that_is_only_saved_again_goes_on_exactly(run, path):

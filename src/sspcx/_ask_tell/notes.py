@@ -27,8 +27,10 @@ class Notes:
     # The run's results that have no row: those that the search has, and those that it has let go.
     n_lost: Annotated[int, Lasting("lost_rows")] = 0
     n_deleted: Annotated[int, Lasting("deleted_rows")] = 0
-    # Of `earlier=`: a digest of each row that was taken, and how many first rows have none.
+    # Of `earlier=`: a digest of each row of the last table, and of others that have been put away;
+    # and how many first rows have none.
     earlier_rows: Annotated[Array, Lasting("earlier_rows")] = np.empty(0)
+    put_away: Annotated[Array, Lasting("put_away_rows")] = np.empty(0)
     n_unlisted: Annotated[int, Lasting("unlisted_earlier_rows")] = 0
     # Of the objective: its witness, the fingerprint of its code, and what resumes have spent on it.
     witness: Annotated[Witness | None, Lasting("witness")] = None

@@ -29,6 +29,7 @@ from sspcx._running.record.reading import StoredRecord
 
 _LOG = logging.getLogger("sspcx")
 _POINT, _OUTPUTS = 2**30, 2**22  # the parts of a digest, which together fit into a double
+_PRIME = 2**52 - 47
 
 
 @dataclass
@@ -68,7 +69,7 @@ def digests_of(points: Array, outputs: Array) -> list[int]:
         return int(blake2b(text.encode(), digest_size=6).hexdigest(), 16) % size
 
     pairs = zip(points.tolist(), outputs.tolist(), strict=True)
-    return [of(x, _POINT) * _OUTPUTS + of(x + row, _OUTPUTS) for x, row in pairs]
+    return [of(x, _POINT) * _OUTPUTS + of(row, _OUTPUTS) for x, row in pairs]
 
 
 def point_of(digest: int) -> int:
@@ -76,9 +77,13 @@ def point_of(digest: int) -> int:
     return digest // _OUTPUTS
 
 
-def sum_of(digests: Iterable[int]) -> int:
-    """Return one for several rows in any order."""
-    return sum(digests) % (_POINT * _OUTPUTS)
+def outputs_of(digests: Iterable[int]) -> list[int]:
+    return [each % _OUTPUTS for each in digests]
+
+
+def sum_of(digests: Iterable[int], start: int = 0) -> int:
+    """Return one for several rows in any order. By squares, it changes if two swap their values."""
+    return (start + sum(each * each for each in digests)) % _PRIME
 
 
 def path_of(earlier: Any) -> Path | None:

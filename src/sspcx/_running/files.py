@@ -100,9 +100,8 @@ class RunFiles:
             self._announce(checkpoint)
         ledger.given.may_be_left_out = True
         has_grown = before != (ledger.search.tally.told, ledger.notes.n_lost)
-        return update.starts(
-            not is_shared
-        ) if record else Starts(), has_grown or update.has_started_afresh
+        starts = update.starts(may_lack_rows=not is_shared) if record else Starts()
+        return starts, has_grown or update.has_started_afresh
 
     def _recorded(self, path: Path, is_shared: bool) -> tuple[Recorded, Earlier | None]:
         """Read the record. If it is `earlier=` too, that is the rows of other runs."""

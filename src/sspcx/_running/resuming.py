@@ -23,14 +23,14 @@ from sspcx._domain.told import Rows, no_rows, read_values
 from sspcx._domain.types import Array
 from sspcx._engine.outside import best_first
 from sspcx._running.answers import Told
-from sspcx._running.earlier import Earlier, digests_of, point_of, sum_of, tell_earlier
+from sspcx._running.earlier import Earlier, digests_of, outputs_of, point_of, sum_of, tell_earlier
 from sspcx._running.evaluation import Job
 from sspcx._running.record.recorder import Journal
 from sspcx._running.record.writing import Starts
 from sspcx._storage.held import results_in
 
 _LOG = logging.getLogger("sspcx")
-_STARTS = 300
+_STARTS = 300  # of the best earlier rows, which a record names
 
 
 class Recorded(NamedTuple):
@@ -59,12 +59,9 @@ class Update:
     def apply(self, journal: Journal | None) -> None:
         ledger, notes, recorded = self._ledger, self._notes, self._recorded
         self._list_the_unlisted()
-        taken, typed = [*map(int, notes.earlier_rows)], recorded and recorded.typed
-        # A table that has none of the old points stands beside the old one, and not in its place.
-        now = self._earlier.digests if self._earlier else []
-        put_away = taken if {*map(point_of, taken)}.isdisjoint(map(point_of, now)) else []
-        new, gone = _compared(self._earlier, [] if put_away else taken)
-        newly_typed, untyped = _compared(typed, notes.typed_rows)
+        new, gone, put_away = self._compare_the_earlier()
+        newly_typed, untyped = _compared(recorded and recorded.typed, notes.typed_rows)
+        untyped = untyped if recorded and len(recorded.numbers) else []  # or it is a new file
         if self._record_has_changed() or gone or untyped:
             self._start_afresh(put_away, gone + untyped)
         else:
@@ -72,12 +69,12 @@ class Update:
             if recorded:
                 self._replay(recorded.own.part(recorded.numbers > ledger.spent), journal)
                 self._tell_free(newly_typed if recorded.are_typed_wanted else None)
-        notes.earlier_rows = np.array(put_away + now, dtype=float)
+        if self._earlier:
+            notes.earlier_rows = np.array(self._earlier.digests, dtype=float)
+            notes.put_away = np.array(put_away, dtype=float)
         if recorded and self._own:
-            notes.typed_rows, notes.record_digest = (
-                recorded.typed.digests,
-                sum_of(self._own.digests),
-            )
+            notes.typed_rows = recorded.typed.digests
+            notes.record_digest = sum_of(self._own.digests)
         if self._tables:
             running = np.vstack([each.running for each in self._tables])
             ledger.wait_for(ledger.problem.points.coordinates(running), are_all=True)
@@ -95,6 +92,24 @@ class Update:
         best = np.delete(rows, is_beaten, axis=0).tolist() if may_lack_rows else []
         reals = np.delete(rows, [*problem.points.choices], axis=1)
         return Starts([*map(start_digest, reals.tolist())], best)
+
+    def _compare_the_earlier(self) -> tuple[Earlier | None, list[int], list[int]]:
+        """Return its new rows, and digests of those that are gone and that have been put away."""
+        last, away = (
+            [*map(int, each)] for each in (self._notes.earlier_rows, self._notes.put_away)
+        )
+        if self._earlier is None:
+            return None, [], last + away
+        now = self._earlier.digests
+        new, absent = _compared(self._earlier, last + away)
+        # A table with none of the last one's points stands beside it, unless it has its values.
+        points, has_its_values = (
+            {*map(point_of, now)},
+            outputs_of(last) == outputs_of(now[: len(last)]),
+        )
+        replaced = {*last} if has_its_values or points & {*map(point_of, last)} else set()
+        gone = {each for each in absent if each in replaced or point_of(each) in points}
+        return new, [*gone], [each for each in absent if each not in gone]
 
     def _list_the_unlisted(self) -> None:
         """An older release only counted the rows that it took, which were points of the space."""
@@ -255,4 +270,4 @@ def _compared(rows: Earlier | None, taken: list[int]) -> tuple[Earlier | None, l
     for i, digest in enumerate(rows.digests):
         new += [i] * (left[digest] <= 0)
         left[digest] -= 1
-    return rows.part(new), [*+left]
+    return rows.part(new), [*left.elements()]

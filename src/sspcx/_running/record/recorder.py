@@ -73,7 +73,7 @@ class Recorder:
             rows.append(Row(self._run, first + i, x, values, violation, groups, *notes))
         as_read = np.where([[bool(row.reason)] for row in rows], math.nan, minimised)
         written = digests_of(numbers, np.hstack([as_read, *told.own]))
-        self._ledger.notes.record_digest = sum_of([self._ledger.notes.record_digest or 0, *written])
+        self._ledger.notes.record_digest = sum_of(written, self._ledger.notes.record_digest or 0)
         self._append(rows, "the search goes on, and will try again")
 
     def close(self) -> None:
