@@ -132,6 +132,12 @@ def test_a_prediction_for_a_fixed_parameter_that_never_varied_is_refused(rng):
         optimizer.predict([0.5, 3])
 
 
+def test_a_front_whose_first_replicates_agreed_and_later_ones_did_not():
+    optimizer = Optimizer([(0, 9)], objectives=2)
+    optimizer.tell([[1], [1], [2], [3], [3]], [[1, 5], [1, 5], [2, 4], [3, 3], [3.1, 2.9]])
+    assert optimizer.result.fun_stderr.shape == (2,)
+
+
 def test_a_front_has_no_row_from_outside(rng):
     optimizer, old = (
         Optimizer([(2, 5), (0, 0), (-5, 5)], objectives=2, seed=0),

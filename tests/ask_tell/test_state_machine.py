@@ -50,11 +50,11 @@ class Machine(RuleBasedStateMachine):
             "equalities": wave[:, 2 - self.counts[1] :],
         }
 
-    def check_points(self, points, twins):
+    def check_points(self, points, twins, are_asked=True):
         assert points.tolist() == twins.tolist()
         assert np.isfinite(points).all()
         assert ((self.lower <= points) & (points <= self.upper)).all()
-        assert (points[..., self.is_whole] % 1 == 0).all()
+        assert not (are_asked and (points[..., self.is_whole] % 1).any())
 
     @rule(n=st.none() | st.integers(0, 12))
     def ask(self, n):
@@ -118,7 +118,7 @@ class Machine(RuleBasedStateMachine):
         )
         self.best = (result.violation, result.fun)
         if result.x is not None:
-            self.check_points(result.x, self.twin.result.x)
+            self.check_points(result.x, self.twin.result.x, are_asked=False)
 
     @invariant()
     def the_twin_agrees(self):
@@ -126,7 +126,7 @@ class Machine(RuleBasedStateMachine):
         assert self.optimizer.pending.tolist() == self.twin.pending.tolist()
 
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore:.*so it counts as failed")
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 TestMachine = Machine.TestCase
 TestMachine.settings = settings(
     max_examples=20,

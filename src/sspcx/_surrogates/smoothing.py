@@ -41,10 +41,7 @@ class Smoother:
             grouped(points),
         )
         means = np.bincount(group, values) / counts
-        squares, weights = (
-            np.square(values - means[group]).sum(),
-            counts if looks is None else looks,
-        )
+        squares, weights = np.square(values - means[group]).sum(), np.bincount(group, looks)
         lengths, lower, dim = extent(points), points.min(axis=0), points.shape[1]
 
         def process_with(logarithms: Array) -> GaussianProcess:
