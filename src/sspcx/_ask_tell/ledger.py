@@ -68,7 +68,7 @@ class Ledger:
         self.space, self.budget = self.given.space, problem.budget
         self.notes = Notes()
         self._reserve, self._is_measuring = 0, False  # of the budget, and for error bars
-        self._has_warned = False  # of a point outside the space
+        self._has_warned = False  # of a result or a candidate outside the space
         self.start_afresh()
 
     def start_afresh(self) -> None:
@@ -188,7 +188,7 @@ class Ledger:
 
     def ask_among(self, count: int, points: Array) -> Indices:
         """Return the rows of some points that are to be asked."""
-        told.require_finite(points, "among")
+        told.require_finite(points, "among", "leave that row out")
         rows = np.flatnonzero(self.space.could_ask(points))
         chosen = rows[self._asked.ask_among(count, points[rows])]
         others = f"{len(points) - len(rows):,} lie outside the bounds or between steps"
@@ -207,6 +207,15 @@ class Ledger:
         if not self._has_warned:
             self._has_warned = True
             _LOG.warning("sspcx: %s", text)
+
+    def _note_the_outsider(self, x: Array) -> None:
+        terms = self.problem.points
+        numbers = terms.numbers(x).tolist()
+        point = dict(zip(terms.names, numbers, strict=True)) if terms.names else numbers
+        self._note_once(
+            f"the result at {brief(point)} is outside the bounds, so it and its like are "
+            "learnt from, and cannot be the result"
+        )
 
     def wait_for(self, points: Array, are_all: bool = False) -> None:
         """Note points that are being evaluated elsewhere. `are_all` says that no others are."""
@@ -327,13 +336,8 @@ class Ledger:
             self.constraint_counts = rows.counts
         if not is_inside:
             self.search.take_from_outside(outcome)
-            terms = self.problem.points
-            numbers = terms.numbers(outcome.x).tolist()
-            point = dict(zip(terms.names, numbers, strict=True)) if terms.names else numbers
-            self._note_once(
-                f"the result at {brief(point)} is outside the bounds, so it and its like are "
-                "learnt from, and cannot be the result"
-            )
+            if not self._has_warned:
+                self._note_the_outsider(outcome.x)
             return
         if origin and origin.kind is Kind.DIFFERENCE and self._error_bars:
             self._error_bars.take(origin, outcome)

@@ -38,15 +38,15 @@ def read_points(points: ArrayLike, dim: int, name: str = "points") -> Array:
     return array
 
 
-def require_finite(points: Array, name: str = "points") -> None:
+def require_finite(
+    points: Array,
+    name: str = "points",
+    remedy: str = "for a failed evaluation, tell the point that was asked with the value NaN",
+) -> None:
     finite = np.isfinite(points).all(axis=1)
     if not finite.all():
         i = int(finite.argmin())
-        remedy = "for a failed evaluation, tell the point that was asked with the value NaN"
-        raise ValueError(
-            f"{name}[{i}]={brief(points[i])} is not finite; "
-            + ("leave that row out" if name == "among" else remedy)
-        )
+        raise ValueError(f"{name}[{i}]={brief(points[i])} is not finite; {remedy}")
 
 
 def read_numbers(name: str, numbers: ArrayLike | None, count: int) -> list[float]:

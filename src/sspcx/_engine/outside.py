@@ -14,7 +14,7 @@ import numpy as np
 from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Indices, Lasting, Stored
-from sspcx._engine.population import as_member
+from sspcx._engine.population import as_member, stacked
 from sspcx._engine.proposals import Kind, Proposal, Request
 from sspcx._engine.run import Run
 
@@ -54,7 +54,7 @@ class Outside:
             return
         outputs = (each for each in (outcome.objectives, outcome.constraints) if each is not None)
         row = np.concatenate([outcome.x, [member.violation, member.value], *outputs])
-        self._rows, self.are_news = _stacked(self._rows, row[None]), True
+        self._rows, self.are_news = stacked(self._rows, row[None]), True
         if len(self) >= 1.5 * (most := max(min(_KEPT, _MOST_NUMBERS // space.full_dim), 2)):
             offsets = np.hstack([self._beyond(self._points), self._further(self._points)[0]])
             nearness = np.linalg.norm(offsets, axis=1).argsort(kind="stable").argsort()
@@ -78,10 +78,15 @@ class Outside:
         offsets: Array = points / 2 - self._space.expand(self._space.reduce(points)) / 2
         return offsets * ~self._space.is_within_bounds(points)
 
+    def _extents(self) -> Array:
+        """Return the range of those offsets, which is 0 where no result differs."""
+        own = self._offsets(self._points.reshape(-1, self._space.full_dim))
+        extents: Array = own.max(axis=0, initial=0) - own.min(axis=0, initial=0)
+        return extents
+
     def _further(self, points: Array) -> tuple[Array, Indices]:
         """Return the fixed coordinates that vary, in shares of their extents; and the choices."""
-        own = self._offsets(self._points.reshape(-1, self._space.full_dim))
-        extents = own.max(axis=0, initial=0) - own.min(axis=0, initial=0)
+        extents = self._extents()
         varied = np.flatnonzero(extents)
         levels = [self._space.levels[i] for i in varied]
         choices = np.flatnonzero([bool(each and not each.ordered) for each in levels])
@@ -89,8 +94,7 @@ class Outside:
 
     def as_joined(self, points: Array) -> Array:
         """Return full points in the coordinates of a fit."""
-        is_varied = self._offsets(self._points.reshape(-1, points.shape[1])).any(axis=0)
-        for row, axis in np.argwhere(self._offsets(points) * ~is_varied)[:1].tolist():
+        for row, axis in np.argwhere(self._offsets(points) * (self._extents() == 0))[:1].tolist():
             raise ValueError(
                 f"points[{row}] has another value of the fixed parameter {axis} (from 0) than all "
                 "results have, so they say nothing of it; pass the value that its bounds have"
@@ -111,7 +115,7 @@ class Outside:
         own = np.hstack([space.reduce(self._points), further, self._rows[:, space.full_dim :]])
         rows = np.insert(rows, [space.dim] * further.shape[1], 0, axis=1)
         return Joined(
-            _stacked(rows, own),
+            stacked(rows, own),
             np.append(space.scale, np.ones(further.shape[1])),
             np.append(space.choices, space.dim + choices),
             np.append(space.start_lower, further.min(axis=0, initial=0)),
@@ -138,10 +142,3 @@ def best_first(losses: Array) -> Indices:
     from moocore import pareto_rank
 
     return np.argsort(pareto_rank(np.nan_to_num(losses)), kind="stable")
-
-
-def _stacked(upper: Array, lower: Array) -> Array:
-    """A row may lack its constraints."""
-    rows = np.full((len(upper) + len(lower), max(upper.shape[1], lower.shape[1])), np.nan)
-    rows[: len(upper), : upper.shape[1]], rows[len(upper) :, : lower.shape[1]] = upper, lower
-    return rows

@@ -88,6 +88,13 @@ def points_of(members: Iterable[Member]) -> Array:
     return np.array([member.x for member in members])
 
 
+def stacked(upper: Array, lower: Array) -> Array:
+    """Stack rows of results. Shorter ones lack their constraints, and are filled with NaN."""
+    rows = np.full((len(upper) + len(lower), max(upper.shape[1], lower.shape[1])), np.nan)
+    rows[: len(upper), : upper.shape[1]], rows[len(upper) :, : lower.shape[1]] = upper, lower
+    return rows
+
+
 class Population:
     members: Annotated[list[Member], Lasting("population")]  # best first
 

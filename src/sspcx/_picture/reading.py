@@ -151,7 +151,8 @@ class _Reader:
         table.require_clear_marks([*reals, *values])
         table = table.after(earlier := self._earlier_best(table, [*reals, *values]))
         violations = table.numbers(["violation"] * ("violation" in table)).sum(axis=1)
-        are_pending = pending_in(table, table.numbers(values), violations[:, None])
+        measured, have_failed = table.numbers(values), table.failures()
+        are_pending = pending_in(measured, have_failed, violations[:, None])
         runs, numbers = (np.array(counts_in(table, name), int) for name in ("run", "evaluation"))
         stamps = stamps_in(table)
         runs = runs * np.array([*map(bool, stamps)], bool)
@@ -162,7 +163,7 @@ class _Reader:
         parameters = [self._column(table, *each, order) for each in self._parameters.items()]
         objectives = [self._column(table, *each, order) for each in self._objectives.items()]
         for each in objectives:
-            each.numbers[table.failures()[order]] = math.nan
+            each.numbers[have_failed[order]] = math.nan
         limits = [
             n for n in table.numbered("g") + table.numbered("cg") if n not in self._parameters
         ]

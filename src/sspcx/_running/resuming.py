@@ -9,7 +9,8 @@ from __future__ import annotations
 import logging
 import math
 from collections import Counter, defaultdict
-from itertools import groupby
+from functools import cached_property
+from itertools import compress, groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +28,7 @@ from sspcx._running.earlier import Earlier, digests_of, outputs_of, point_of, su
 from sspcx._running.evaluation import Job
 from sspcx._running.record.recorder import Journal
 from sspcx._running.record.writing import Starts
-from sspcx._storage.held import results_in
+from sspcx._storage.held import rows_in
 
 _LOG = logging.getLogger("sspcx")
 _STARTS = 300  # of the best earlier rows, which a record names
@@ -95,18 +96,14 @@ class Update:
 
     def _compare_the_earlier(self) -> tuple[Earlier | None, list[int], list[int]]:
         """Return its new rows, and digests of those that are gone and that have been put away."""
-        last, away = (
-            [*map(int, each)] for each in (self._notes.earlier_rows, self._notes.put_away)
-        )
+        last, away = [*map(int, self._notes.earlier_rows)], [*map(int, self._notes.put_away)]
         if self._earlier is None:
             return None, [], last + away
         now = self._earlier.digests
         new, absent = _compared(self._earlier, last + away)
         # A table with none of the last one's points stands beside it, unless it has its values.
-        points, has_its_values = (
-            {*map(point_of, now)},
-            outputs_of(last) == outputs_of(now[: len(last)]),
-        )
+        points = {*map(point_of, now)}
+        has_its_values = outputs_of(last) == outputs_of(now[: len(last)])
         replaced = {*last} if has_its_values or points & {*map(point_of, last)} else set()
         gone = {each for each in absent if each in replaced or point_of(each) in points}
         return new, [*gone], [each for each in absent if each not in gone]
@@ -129,11 +126,11 @@ class Update:
         The last ones have been lost. Any that were there before later ones have been deleted.
         """
         ledger, notes, recorded = self._ledger, self._notes, self._recorded
-        if recorded is None:
+        if recorded is None or self._own is None:
             return False
         is_known = recorded.numbers <= ledger.spent
-        rows = Earlier.of(recorded.own.part(is_known), ledger.problem)
-        is_the_same = sum_of(rows.digests) == notes.record_digest
+        known = is_known[~recorded.own.are_pending]  # of those that have a value
+        is_the_same = sum_of(compress(self._own.digests, known)) == notes.record_digest
         absent = ledger.spent - int(is_known.sum())  # fewer than before, if some were put back
         notes.n_deleted = min(notes.n_deleted, max(absent - notes.n_lost, 0))
         notes.n_lost = min(notes.n_lost, absent)
@@ -156,14 +153,16 @@ class Update:
             )
         if is_the_same or missing > lost:
             return not is_the_same
-        return self._contradicts(rows) if lost or notes.record_digest is None else True
+        if lost or notes.record_digest is None:
+            return self._contradicts() or bool(self._own.marks[known].any())
+        return True
 
-    def _contradicts(self, rows: Earlier) -> bool:
+    def _contradicts(self) -> bool:
         """Compare the results that the search holds with their rows, where no digest can.
 
         One may be the mean of several, so it need only lie between them.
         """
-        written, held = defaultdict(list), self._held()
+        written, held = defaultdict(list), self._held
         for table in self._tables:
             for digest, values in zip(table.digests, table.values.as_rows(), strict=True):
                 written[point_of(digest)].append(values)
@@ -172,12 +171,14 @@ class Update:
                 nearest = np.clip(values, np.fmin.reduce(own), np.fmax.reduce(own))
                 if not np.allclose(nearest, values, rtol=1e-8, atol=0):
                     return True
-        return bool(rows.marks.any())
+        return False
 
+    @cached_property
     def _held(self) -> Earlier:
+        """The results that the checkpoint has, before any fresh start."""
         ledger = self._ledger
         problem, space = ledger.problem, ledger.space
-        rows = results_in(ledger.state()["results"], space.dim, problem.objectives)
+        rows = rows_in(ledger.state()["results"], space.dim, problem.objectives)
         rows = rows[~np.isnan(rows[:, -1])]
         points = problem.points.numbers(space.expand(rows[:, : space.dim]))
         values = read_values(rows[:, space.dim : -1], None, len(rows), problem.objectives)
@@ -213,7 +214,7 @@ class Update:
 
     def _unwritten(self, put_away: list[int], gone: list[int]) -> Earlier:
         """Return what the checkpoint holds of the results that no table has now, nor has had."""
-        held = self._held()
+        held = self._held
         written = {point_of(digest) for each in self._tables for digest in each.digests}
         written, away = written | {*map(point_of, gone)}, {*map(point_of, put_away)}
         has_gap = self._recorded is None or self._notes.n_lost > 0

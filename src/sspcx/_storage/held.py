@@ -29,7 +29,7 @@ def without_constraints(results: Data, dim: int, n_objectives: int) -> Data:
     return results | pool | {"held_tables": tables, "held_results": single}
 
 
-def results_in(results: Data, dim: int, n_objectives: int) -> Array:
+def rows_in(results: Data, dim: int, n_objectives: int) -> Array:
     """Return a row for each result that has values: its point, those, and its violation.
 
     That is NaN for an infeasible one, if it is not known.
@@ -51,5 +51,5 @@ def results_in(results: Data, dim: int, n_objectives: int) -> Array:
 
 def values_in(results: Data, dim: int, n_objectives: int) -> tuple[Array, Array]:
     """Return the points of those, and a row of values for each."""
-    rows = np.unique(results_in(results, dim, n_objectives)[:, :-1], axis=0)
+    rows = np.unique(rows_in(results, dim, n_objectives)[:, :-1], axis=0)
     return rows[:, :dim], rows[:, dim:]

@@ -134,9 +134,9 @@ class GaussianProcess(KernelRegression):
         self._prior = float(matrix[0, 0])
         super().__init__(matrix, noises, targets)
         self._freedom = len(points) + scatter.freedom
-        self._variance = (
-            np.square(self._innovations).mean() * len(points) + scatter.squares
-        ) / self._freedom
+        # NumPy's float, unlike that of `variance`, may be divided by when all targets are 0.
+        squares = np.square(self._innovations).mean() * len(points)
+        self._variance = (squares + scatter.squares) / self._freedom
 
     def likelihood_derivatives(self) -> tuple[Array, Array]:
         """Return the gradient and curvature of minus the log likelihood, by log ρᵢ and log N.
@@ -151,10 +151,8 @@ class GaussianProcess(KernelRegression):
         of_noise = np.sum(self._noises * inverse.diagonal())
         traces = np.append(kernel.parts(points, slopes * inverse).sum(axis=0), of_noise)
         fits = weights.dot(pulls)  # a column of `pulls` is ∂K/∂θ·α
-        information, of_repeats = (
-            pulls.T.dot(inverse).dot(pulls),
-            self._scatter.squares / self._variance,
-        )
+        information = pulls.T.dot(inverse).dot(pulls)
+        of_repeats = self._scatter.squares / self._variance
         traces[-1] += self._scatter.freedom
         fits[-1] += of_repeats
         information[-1, -1] += of_repeats

@@ -20,7 +20,7 @@ import numpy as np
 from sspcx._domain.checks import MAX_CHOICES, brief
 from sspcx._domain.grid import Levels
 from sspcx._domain.terms.fingerprint import fingerprints, is_a_function
-from sspcx._domain.terms.table import folded, guarded, is_missing, unguarded
+from sspcx._domain.terms.table import dotted, folded, guarded, is_missing, unguarded
 
 MARKED, _INDEX = re.compile(r"\s*(.+) #([0-9a-f]{8})\s*"), re.compile(r" \(\d+\)$")
 _TIMES = np.datetime64 | np.timedelta64
@@ -194,7 +194,7 @@ def _likenesses(value: Any, text: str) -> Iterator[Hashable]:
     """Yield ever looser keys, for what code pages, pandas, spreadsheets and typists make of it."""
     yield "text", text.encode("ascii", "backslashreplace")
     with suppress(ArithmeticError):
-        if not (number := Decimal(value if type(value) is bool else _dotted(text))).is_nan():
+        if not (number := Decimal(value if type(value) is bool else dotted(text))).is_nan():
             yield "number", number
             if number % 1:  # as pandas may miss the last digit
                 yield "fraction", Decimal(f"{number:.14g}")
@@ -205,10 +205,6 @@ def _likenesses(value: Any, text: str) -> Iterator[Hashable]:
     yield "word", folded(text)
     if is_missing(value):
         yield "missing"
-
-
-def _dotted(text: str) -> str:
-    return text.replace(",", ".").replace("\N{MINUS SIGN}", "-")
 
 
 def _roundings(value: Any) -> Iterator[Hashable]:

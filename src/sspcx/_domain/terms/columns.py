@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -183,8 +183,9 @@ class Columns:
         violations = table.numbers(violation)[:, 0] if violation else np.full(len(table), math.nan)
         if (violations < 0).any():
             raise table.refusal(int((violations < 0).argmax()), "violation", "write 0 or more")
-        are_pending = pending_in(table, numbers, np.column_stack([violations, g]))
-        numbers[table.failures()] = math.nan
+        have_failed = table.failures()
+        are_pending = pending_in(numbers, have_failed, np.column_stack([violations, g]))
+        numbers[have_failed] = math.nan
         is_unjudged = np.isnan(np.hstack([g, h])).any(axis=1) & np.isnan(violations)
         if (lacking := np.flatnonzero(is_unjudged & np.isfinite(numbers).all(axis=1))).size:
             warn(
@@ -203,11 +204,12 @@ class Columns:
         table, cells, find = self._table, self._table.cells(name), self._finder(choice)
         numbers, has_own_text = [], self.has_own_text(choice)
         by_index = cache(lambda cell: choice.number_by_index(cell, cells))
+        lists = cache(partial(_list_in, name, choice))
         for row in rows:
             cell = cells[row]
             number = find(cell) if has_own_text else None
             if number is None and self.are_numbered and is_a_number(cell):
-                number = self._by_place(row, name, choice)
+                number = self._by_place(row, name, choice, lists(self._other_stamps[row]))
             is_unknown_mark = number is None and MARKED.fullmatch(str(cell))
             if is_unknown_mark and (number := by_index(str(cell))) is None:
                 remedy = "that choice has changed or is gone, so put it back, or write there one of"
@@ -222,20 +224,19 @@ class Columns:
             numbers.append(number)
         return numbers
 
-    def _by_place(self, row: int, name: str, choice: Choice) -> int | None:
+    def _by_place(
+        self, row: int, name: str, choice: Choice, cells: Sequence[str] | None
+    ) -> int | None:
         """Read a place in the list of choices that the row was written for."""
-        place, stamp = number_in(self._table.cells(name)[row]), self._other_stamps[row]
-        cells = choice.cells
-        if stamp and stamp.roles.get(name, Role.CHOICE) is Role.CHOICE:
-            if name not in stamp.lists:
-                raise self._table.refusal(
-                    row,
-                    name,
-                    "it is a place in another run's list of choices, and no row says what that "
-                    "was; keep that run's first row, or if each number is the right place among "
-                    f'{brief(choice.values)}, delete the column "problem" from a copy',
-                )
-            cells = stamp.lists[name]
+        place = number_in(self._table.cells(name)[row])
+        if cells is None:
+            raise self._table.refusal(
+                row,
+                name,
+                "it is a place in another run's list of choices, and no row says what that "
+                "was; keep that run's first row, or if each number is the right place among "
+                f'{brief(choice.values)}, delete the column "problem" from a copy',
+            )
         if not (place % 1 == 0 and 0 <= place < len(cells)):
             return None
         if cells is choice.cells:
@@ -260,9 +261,16 @@ class Columns:
         ]
 
 
-def pending_in(table: Table, values: Array, limits: Array) -> Flags:
+def _list_in(name: str, choice: Choice, stamp: Stamp | None) -> Sequence[str] | None:
+    """Return the choices that a column had under another problem's stamp, if that says so."""
+    if stamp and stamp.roles.get(name, Role.CHOICE) is Role.CHOICE:
+        return stamp.lists.get(name)
+    return choice.cells
+
+
+def pending_in(values: Array, have_failed: Flags, limits: Array) -> Flags:
     """Say which rows lack a value, though they are not marked as failed and break no limit."""
-    has_a_verdict = table.failures() | (limits > 0).any(axis=1)
+    has_a_verdict = have_failed | (limits > 0).any(axis=1)
     return np.asarray(np.isnan(values).any(axis=1) & ~has_a_verdict)
 
 

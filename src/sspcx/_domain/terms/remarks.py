@@ -105,19 +105,16 @@ class _Totals:
         self._table, self._rows, self._n_reals = table, rows, len(reals)
         self._is_typed = [not written[i] for i in rows] + [False]
         columns = [table.cells(name) for name in (*reals, *values)]
-        self._cells = [[cells[i] for i in rows] for cells in columns]
-        self._numbers = np.reshape(
-            [[*map(_number, c)] for c in self._cells], (len(columns), len(rows))
-        ).T
+        numbers = [[_number(cells[i]) for i in rows] for cells in columns]
+        self._numbers = np.reshape(numbers, (len(columns), len(rows))).T
         self._choices, self._labels = choices, self._labelled(choices)
         self._is_data = np.ones(len(rows), dtype=bool)
 
     def found(self) -> Iterator[int]:
         with np.errstate(all="ignore"):
             above = np.nancumsum(self._numbers, axis=0) - self._numbers
-            may_be_sums = np.isclose(above, self._numbers, rtol=0.05).all(axis=1) & above.any(
-                axis=1
-            )
+            are_close = np.isclose(above, self._numbers, rtol=0.05)
+        may_be_sums = are_close.all(axis=1) & above.any(axis=1)
         lack_points = np.isnan(self._numbers[:, : self._n_reals]).all(axis=1) & bool(self._n_reals)
         unlabelled = np.flatnonzero(may_be_sums | lack_points)[-_MOST_LABELLED:].tolist()
         for i in sorted({*self._labels, *unlabelled}):
@@ -136,7 +133,9 @@ class _Totals:
         if follows_one or (self._n_reals and missing.all()):
             return self._has("sum", i) or self._has("mean", i)
         terms = int(np.count_nonzero(np.nan_to_num(self._numbers[:i])))
-        return terms >= _TERMS and len(self._cells) > 1 and self._has("sum", i, or_means=False)
+        return (
+            terms >= _TERMS and self._numbers.shape[1] > 1 and self._has("sum", i, or_means=False)
+        )
 
     def _lacks_a_choice(self, i: int) -> bool:
         cells = (
@@ -166,7 +165,7 @@ class _Totals:
             found = (_STATISTICS[kind](numbers) for kind in kinds if len(numbers) > 1)
             return any(math.isclose(each, own, abs_tol=0.51 * last_digit) for each in found)
 
-        has_values = bool(filled) and filled[-1] >= min(self._n_reals, len(self._cells) - 1)
+        has_values = bool(filled) and filled[-1] >= min(self._n_reals, self._numbers.shape[1] - 1)
         with np.errstate(all="ignore"):
             return has_values and any(
                 all(agrees(part, c) for c in filled) for part in (rows, since)

@@ -296,7 +296,12 @@ def number_in(cell: Any) -> float:
     except (ValueError, TypeError):
         if is_missing(cell):
             return math.nan
-        return float(str(cell).replace("\N{MINUS SIGN}", "-").replace(",", "."))
+        return float(dotted(str(cell)))
+
+
+def dotted(text: str) -> str:
+    """Return a number as Python writes it, from one with a decimal comma or a printer's minus."""
+    return text.replace("\N{MINUS SIGN}", "-").replace(",", ".")
 
 
 def is_a_number(cell: Any) -> bool:

@@ -1,4 +1,4 @@
-"""A run's record: which rows of the file are its own, and a new row for each result."""
+"""A run's record: a new row for each result, and the residuals that such rows lack."""
 
 from __future__ import annotations
 

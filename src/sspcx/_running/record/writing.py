@@ -14,7 +14,7 @@ import os
 import re
 import time
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from tempfile import SpooledTemporaryFile
@@ -73,10 +73,11 @@ def _names(points: list[str], values: list[str], widths: Sequence[int]) -> list[
     return ["run", "evaluation", *points, *values, "violation", *groups, *NOTES]
 
 
-def _stamp_of(problem: Problem, columns: Columns, starts: Starts) -> Stamp:
+def _stamp_of(
+    problem: Problem, columns: Columns, texts: Mapping[int, Sequence[str]], starts: Starts
+) -> Stamp:
     """Return that of a call's first row. Without names, scales or signs, the header says it all."""
     terms, values = problem.points, problem.values
-    texts = {i: each.cells for i, each in terms.choices.items() if columns.has_own_text(each)}
     best = [
         [texts[i][int(n)] if i in texts else repr(n) for i, n in enumerate(row)]
         for row in starts.best
@@ -99,11 +100,11 @@ class Layout:
     def __init__(self, stored: StoredRecord, problem: Problem, starts: Starts) -> None:
         table, columns, terms = stored.table, stored.columns, problem.points
         self.form, self.widths = stored.sheet.form, [*map(len, columns.groups)]
-        self._stamp, self.names = _stamp_of(problem, columns, starts), table.names
         self._indices = [*map(table.index_of, _names(columns.points, columns.values, self.widths))]
         self._texts = {
             i: each.cells for i, each in terms.choices.items() if columns.has_own_text(each)
         }
+        self._stamp, self.names = _stamp_of(problem, columns, self._texts, starts), table.names
         self._whole = {i for i, each in enumerate(terms.parameters or ()) if type(each) is Integer}
         self._whole |= terms.choices.keys()
         self._of_text = {self._indices[2 + i] for i in self._texts} | {table.index_of("reason")}

@@ -153,9 +153,8 @@ class AdaptiveSearch(SingleSearch):
             return self._keep_for_a_warm_start(outcome)
         self.catch_up()
         member = self.tally.add(outcome)
-        if (
-            outcome.residuals is not None
-        ):  # steps on those see through small noise, as the check does
+        # Steps on residuals see through small noise, as the check does.
+        if outcome.residuals is not None:
             self.measurements.averages_small_noise = False
         if origin.run > self.run.number:
             self.run.number = origin.run - 1

@@ -59,7 +59,8 @@ class ParetoModels:
         """
         run, numbers = self._run, tuning.Acquisition
         pool, space, count = run.pool, run.space, run.goal.objectives
-        bases = pool.points[[run.choose_member(False)[0] for _ in range(numbers.bases)]]
+        chosen = [run.choose_member(avoids_failures=False)[0] for _ in range(numbers.bases)]
+        bases = pool.points[chosen]
         rows, kernel = pool.all_rows(), Kernel(space.scale, space.choices)
         distances = kernel.squared_distances(rows[:, : space.dim], bases)[0].min(axis=1)
         rows = rows[distances.argsort(kind="stable")[: numbers.memory]]

@@ -9,7 +9,7 @@ import numpy as np
 
 from sspcx._domain.outcome import Caveat, Outcome
 from sspcx._domain.types import Array, Flags, Indices, Lasting, Stored
-from sspcx._engine.population import FAILED, Member, Population, as_member
+from sspcx._engine.population import FAILED, Member, Population, as_member, stacked
 from sspcx._strategies.archive import Archive, as_results
 from sspcx._surrogates.results import Results
 
@@ -204,10 +204,7 @@ class ParetoPopulation(Population):
 
     def all_rows(self) -> Array:
         """Return the members, by their indices, and then the former ones."""
-        own, former = self._rows, self.former.rows
-        rows = np.full((len(own) + len(former), max(own.shape[1], former.shape[1])), np.nan)
-        rows[: len(own), : own.shape[1]], rows[len(own) :, : former.shape[1]] = own, former
-        return rows
+        return stacked(self._rows, self.former.rows)
 
     def restored(self) -> None:
         self.front, dim = np.flatnonzero(self.is_on_front), self._dim
