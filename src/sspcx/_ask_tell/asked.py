@@ -38,14 +38,12 @@ class Asked:
         measurements: Measurements,
         terms: PointTerms,
         may_repeat: bool,
-        aims_precisely: bool,
     ) -> None:
-        """Unless a search `aims_precisely`, it hardly ever comes to a real point twice."""
         self._search, self._space, self._may_repeat = search, search.space, may_repeat
         self._measurements = measurements
         self._pending, self._old = Pending(), OldPoints(search.space, terms)
         self._running = Pending()  # the rows of a table that had no value yet
-        if not may_repeat and (search.space.grid or aims_precisely):
+        if not may_repeat:
             self._tried = Tried(_TRIED_SETTINGS if search.space.grid else _TRIED_POINTS)
             search.know_the_tried(self._tried.__contains__)
 

@@ -84,8 +84,7 @@ class Ledger:
         self.default_batch = 2 if is_front else self.search.run.n_offspring
         # The paper's procedure does not look for repeats, and under noise they are of use.
         may_repeat = problem.noisy or (isinstance(self.strategy, Classic) and not space.grid)
-        aims_precisely = is_front or getattr(self.strategy, "model", False)
-        self._asked = Asked(search, measured, problem.points, bool(may_repeat), aims_precisely)
+        self._asked = Asked(search, measured, problem.points, bool(may_repeat))
         if isinstance(search, ParetoSearch):
             self.best = BestFront(search, measured, problem.aim)
         else:
