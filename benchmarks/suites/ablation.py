@@ -29,7 +29,7 @@ from sspcx._engine.proposals import Kind
 from sspcx._strategies.adaptive import controller, tuning, warm_start
 from sspcx._strategies.adaptive.acquisition import GlobalSurrogate
 from sspcx._strategies.adaptive.controller import Response
-from sspcx._strategies.adaptive.runs import local
+from sspcx._strategies.adaptive.runs import averaging, local
 from sspcx._strategies.adaptive.runs.basins import InAGap
 from sspcx._strategies.adaptive.scaling import Scaling
 from sspcx._strategies.adaptive.steps.small import SmallTrustRegion
@@ -362,7 +362,7 @@ TASKS: dict[Task | FrontTask | str, dict[str, Any]] = {
         "averaging": without(tuning.Local, repeats=0),
     },
     Task((1, 2, 14), 5, 300, "noise", runs=45): {
-        "a trend steers the averaging": without(tuning.Averaging, most_coordinates=0),
+        "a trend steers the averaging": without(averaging, MOST_COUPLED=0),
     },
     Task((1, 2, 8, 14), 4, 30, "a guess far from 0, with no bounds"): {
         "the search for scales": without(Scaling, around=nothing),

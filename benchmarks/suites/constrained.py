@@ -1,7 +1,4 @@
-"""Compare sspcx with COBYLA and pymoo's DE on pymoo's constrained problems g1 to g24.
-
-g20 and g22 are left out: no feasible point of the first is known, and hardly any of the second.
-"""
+"""Compare sspcx with COBYLA and pymoo's DE on pymoo's constrained problems g1 to g24."""
 
 from __future__ import annotations
 
@@ -18,12 +15,11 @@ from pymoo.optimize import minimize
 from pymoo.problems import get_problem
 
 from benchmarks.contenders import Finished
+from benchmarks.problems.g import PROBLEMS, TOLERANCE
 from benchmarks.records import Record, complete
 from benchmarks.report import print_table, where
 
-PROBLEMS = [number for number in range(1, 25) if number not in (20, 22)]
 MARKS = (10, 30, 100)  # evaluations ÷ D
-TOLERANCE = 1e-4  # of an equality, as in pymoo
 
 
 class Counted(Problem):

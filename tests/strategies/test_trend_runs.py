@@ -10,8 +10,9 @@ from helpers import at_least, drive, kind_of_run, rastrigin, search_of
 from sspcx import Adaptive, Optimizer, minimize
 from sspcx._domain.space import Space
 from sspcx._engine.population import Member
-from sspcx._strategies.adaptive.runs import trend
-from sspcx._strategies.adaptive.runs.trend import Cloud, TrendTrial
+from sspcx._strategies.adaptive import cloud
+from sspcx._strategies.adaptive.cloud import Cloud
+from sspcx._strategies.adaptive.runs.trend import TrendTrial
 
 pytestmark = pytest.mark.filterwarnings("error")
 BOX = [(-5, 5)] * 8
@@ -37,8 +38,8 @@ def follow(made, fun, stages):
     while made.stages < stages:
         x = made.points(rng.normal(size=(1, len(made.centre))))[0]
         made.add(Member(0, fun(x), 0, x), now)
-        if made.is_due:
-            made.follow(0.4, now := now + 1)
+        if made.bears_a_fit and made.has_gathered(14):
+            made.follow(now := now + 1, signal=0.4)
 
 
 @pytest.mark.parametrize(("batch", "failing", "dips"), [(1, 0, 2), (40, 0, 3), (2, 0.15, 2)])
@@ -68,7 +69,7 @@ def test_a_trial_that_shows_no_trend_ends_after_one_stage():
 
     runs = runs_of(Optimizer(BOX, budget=3200, seed=0), egg_crate, 1)
     names = [name for name, _ in runs]
-    assert runs[names.index("trend")] == ("trend", 2 * 45 + 4 * 8)
+    assert runs[names.index("trend")] == ("trend", 2 * 45 + 4 * 8 + 1)  # the next ask ends it
     assert "atthebottom" not in names
 
 
@@ -98,7 +99,7 @@ def test_a_cloud_resumes_exactly(noisy):
     def fun(points):
         return rastrigin(points) + noisy * 20 * rng.normal(size=len(points))
 
-    while getattr(search.run, "_trend", search.schedule.trial.cloud).stages < 1:
+    while getattr(search.run, "cloud", search.schedule.trial.cloud).stages < 1:
         drive(unbroken, fun, steps=1)
     resumed = unbroken
     for step in range(150):
@@ -151,7 +152,7 @@ def test_points_of_a_narrow_cloud_do_not_end_the_stage_of_a_widened_one():
 
 
 def test_the_cloud_keeps_a_bounded_sample(monkeypatch):
-    monkeypatch.setattr(trend, "_MOST_NUMBERS", 900)
+    monkeypatch.setattr(cloud, "_MOST_NUMBERS", 1200)
     made, rng = Cloud(Space(BOX[:2])), np.random.default_rng(1)
     follow(made, lambda x: x @ x + 30 * rng.normal(), 40)
     assert 200 < len(made._rows) <= 300

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import chi2
 
 from sspcx._surrogates import response_surface
-from sspcx._surrogates.response_surface import count_terms, fit_surface
+from sspcx._surrogates.response_surface import RIDGES, count_terms, fit_surface
 
 pytestmark = pytest.mark.filterwarnings("error")
 HESSIAN = np.array([[4.0, 1, -0.5], [1, 2, 0.3], [-0.5, 0.3, 1]])
@@ -43,7 +43,7 @@ def test_a_quadratic_is_found_exactly_whatever_the_weights_origin_and_unit(is_de
 @pytest.mark.parametrize("is_dense", [True, False])
 def test_the_signal_and_the_errors_are_those_of_a_regression(is_dense, monkeypatch):
     transforms = response_surface._transforms
-    monkeypatch.setattr(response_surface, "_transforms", lambda *given: transforms(*given)[:, 1:2])
+    monkeypatch.setattr(response_surface, "_transforms", lambda *given: transforms(*given)[:, 2:3])
     z, noise = sample(40)
     values = bowl(z) + noise
     fit = fit_surface(z, values, np.full(40, 0.5), is_dense)
@@ -57,6 +57,31 @@ def test_the_signal_and_the_errors_are_those_of_a_regression(is_dense, monkeypat
     assert fit.curvature_error**2 == pytest.approx(of_a_row, rel=1e-5)
 
 
+def test_with_fewer_results_than_terms_it_prefers_a_round_bowl():
+    z = np.random.default_rng(0).normal(size=(40, 10))  # of 66
+    fit = fit_surface(z, np.square(z - 0.5).sum(axis=1), np.ones(40), True, RIDGES)
+    assert np.linalg.norm(bottom_of(fit) - 0.5) < 0.4 * np.linalg.norm(np.full(10, 0.5))
+
+
+def test_the_error_is_that_of_a_new_result(monkeypatch):
+    transforms = response_surface._transforms
+    monkeypatch.setattr(response_surface, "_transforms", lambda *given: transforms(*given)[:, 2:3])
+    z, noise = sample(40)
+    values = bowl(z) + noise
+    across = z[:, [0, 0, 1]] * z[:, [1, 2, 2]]
+    rest = np.linalg.lstsq(np.column_stack([np.ones(40), z, z * z, across]), values)[1][0]
+    by_golub = rest / values.var() / 40 / (1 - 10 / 40) ** 2
+    assert fit_surface(z, values, np.ones(40), True).error == pytest.approx(by_golub, rel=1e-5)
+
+
+def test_a_ridge_keeps_it_from_fitting_noise():
+    z, noise = sample(12)
+    plain, ridged = (
+        fit_surface(z, noise, np.ones(12), True, each) for each in ([1e-11], RIDGES[-1:])
+    )
+    assert np.abs(ridged.quadratic.hessian).max() < 0.1 * np.abs(plain.quadratic.hessian).max()
+
+
 def test_the_transforms():
     heights = np.array([0, 0.5, 1, 2, 9])
     shares = np.full(5, 0.2)
@@ -65,7 +90,14 @@ def test_the_transforms():
     roots = np.sqrt(heights + 0.3), np.sqrt(heights + 0.03)
     for found, wanted in zip(
         columns,
-        [(heights + 1) ** 2, heights, *roots, np.log(heights + 0.3), of_a_bowl],
+        [
+            (heights + 1) ** 2,
+            (heights + 0.2) ** 2,
+            heights,
+            *roots,
+            np.log(heights + 0.3),
+            of_a_bowl,
+        ],
         strict=True,
     ):
         assert found == pytest.approx((wanted - wanted.mean()) / wanted.std(), abs=5e-3)

@@ -22,6 +22,8 @@ class Kind(Enum):
     GUESS = auto()  # by the user, as x0
     STEP = auto()  # by a trust-region method
     ACQUISITION = auto()  # by a Gaussian process
+    CLOUD = auto()  # by one of the clouds of many workers
+    SWEEP = auto()  # along an axis, by workers that those cannot use
     REPEAT = auto()  # as another evaluation of a point, under noise or to find that out
     TWIN = auto()  # all but at a point that has a result, to find out how rough the function is
     MUTANT = auto()  # by changing one coordinate of a member of a front
@@ -68,6 +70,7 @@ class Prediction:
     reduction: float  # of the merit
     penalty: float  # that of the merit function
     tests_radius: bool = True  # and does not only restore feasibility, or gather data
+    weight: float = 1.0  # of what its result says of the radius
 
 
 @dataclass(slots=True)
@@ -79,7 +82,7 @@ class Origin:
     kind: Kind = Kind.NEWCOMER
     note: Note | None = None
     prediction: Prediction | None = None
-    number: int = 0  # of a probe, among its measurement's; or of the member that a step is from
+    number: int = 0  # of a probe or a cloud, among its like; or of the member that a step is from
 
     def plain(self) -> PlainOrigin:
         names = (name for name, kind in _PLAIN_KINDS.items() if kind is self.kind)

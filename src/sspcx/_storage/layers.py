@@ -9,7 +9,7 @@ A part is an object whose class has fields that are marked `Lasting` or `Stored`
   digest of all those names and types and of the release, and only code with that digest reads it.
 
 A part is read into the object that the constructors have made, and all else is made anew. If a part
-may be of several classes, its owner makes one with a method `new_<field>(kind)`.
+may be of several classes, or is one of a list, its owner makes it with `new_<field>(kind)`.
 """
 
 from __future__ import annotations
@@ -62,6 +62,7 @@ def _fields(kind: Any) -> list[_Field]:
 
 def _parts_among(hint: Any) -> tuple[type, ...]:
     """Among parts, a class with nothing to store is one too."""
+    hint = get_args(hint)[0] if get_origin(hint) is list else hint
     kinds: list[Any] = [each for each in alternatives(hint) if isinstance(each, type)]
     are_parts = any(map(_fields, kinds))
     return tuple(each for each in kinds if are_parts and each is not NoneType)
@@ -102,6 +103,8 @@ def _saved(part: Any, results: Data) -> Data:
         value = getattr(part, name)
         if key:
             results[key] = term(hint).write(value)
+        elif parts and isinstance(value, list):
+            working[name] = [_saved(each, results) for each in value]
         elif parts:
             working[name] = None if value is None else _saved(value, results)
         else:
@@ -145,9 +148,11 @@ def _read(declared: tuple[type, ...], data: Data, results: Data) -> _Read:
     kind = {each.__name__: each for each in _with_subclasses(declared)}[data["class"]]
     fields = [field for field in _fields(kind) if not field.key]
     require_keys(kind, ["class", *(field.name for field in fields)], data)
-    values = {}
+    values: Data = {}
     for name, hint, _, parts in fields:
-        if parts:
+        if parts and get_origin(hint) is list:
+            values[name] = [_read(parts, each, results) for each in data[name]]
+        elif parts:
             values[name] = None if data[name] is None else _read(parts, data[name], results)
         else:
             values[name] = term(hint).read(_unshelved(data[name], results))
@@ -161,6 +166,10 @@ def _put(part: Any, results: Data, read: _Read | None) -> None:
             setattr(part, name, term(hint).read(results[key]))
         elif read and not key and not (parts and own):
             setattr(part, name, own)
+        elif parts and get_origin(hint) is list:
+            setattr(part, name, [getattr(part, f"new_{name}")(each.kind) for each in own or ()])
+            for inner, each in zip(getattr(part, name), own or (), strict=True):
+                _put(inner, results, each)
         elif parts:
             if own and (make := getattr(part, f"new_{name}", None)):
                 setattr(part, name, make(own.kind))

@@ -121,10 +121,25 @@ class Covariance:
         """Lengthen the steps along orthogonal whitened directions, one a column."""
         self._multiply((axes * factors).dot(axes.T), (axes / factors).dot(axes.T))
 
+    def widen(self, factor: float, widest: float = math.inf) -> None:
+        """Lengthen all steps, but in no direction to more than `widest` times the scale."""
+        matrix, inverse = self._matrix * factor, self._inverse / factor
+        if not self._is_full:
+            matrix = np.minimum(matrix, widest)
+            inverse = 1 / matrix
+        self._set(matrix, inverse)
+        if self._is_full and np.vdot(matrix, matrix) > widest**2:
+            axes, lengths, _ = np.linalg.svd(matrix)
+            self.stretch(axes, np.minimum(widest / lengths, 1))
+
+    def volume(self) -> float:
+        """Return the geometric mean of its deviations, in units of the scale."""
+        lengths = np.linalg.svd(self._matrix, compute_uv=False) if self._is_full else self._matrix
+        return math.exp(np.log(lengths).mean()) if self.dim else 1.0
+
     def shape(self) -> tuple[Array, Array]:
         """Return A and its inverse, in units of the scale, and with a volume of 1."""
-        lengths = np.linalg.svd(self._matrix, compute_uv=False) if self._is_full else self._matrix
-        size = math.exp(np.log(lengths).mean()) if self.dim else 1.0
+        size = self.volume()
         return self._matrix / size, self._inverse * size
 
     def take_shape_of(self, other: Covariance) -> None:

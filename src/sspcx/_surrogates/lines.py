@@ -17,7 +17,8 @@ from sspcx._domain.types import Array, Flags, Stored
 _MARGIN = 0.03  # ε, as a share of the median rise on a line
 _LEAST_GAIN = 1e-13  # the same, at the bottom of a dip: any less is rounding
 _ENOUGH = 6  # positions on a line, to show its shape
-_MOST_POSITIONS = 200  # on one line, which bounds the cost
+_GAPS_A_DIP = 3  # ranks, so that the deepest dips are sure of a turn
+_MOST_POSITIONS = 600  # on one line, which bounds the cost
 
 
 class Lines:
@@ -60,10 +61,27 @@ class Lines:
         falls = [after < before for before, after in pairwise(levels)]
         return len(line) >= _ENOUGH and falls == sorted(falls, reverse=True)
 
-    def moves(self, axis: int, here: float, scale: float, ends: Array, split: float) -> list[float]:
+    def lowest(self, x: Array) -> Array:
+        """Move each coordinate of a point to the best position on its line."""
+        lowest = x.copy()
+        for axis, line in self._lines.items():
+            lowest[axis] = min(line, key=line.__getitem__)
+        return lowest
+
+    def rise(self, x: Array, base: Array) -> float:
+        """Return how far a point should be above another, or NaN if a position is not known."""
+        lines = (
+            (self._lines.get(i, {}), x[i], base[i]) for i in np.flatnonzero(x != base).tolist()
+        )
+        return sum(line.get(to, math.nan) - line.get(at, math.nan) for line, to, at in lines)
+
+    def moves(
+        self, axis: int, here: float, scale: float, ends: Array, split: float, rank: int = 0
+    ) -> list[float]:
         """Return the moves from the best position, `here`, that are worth trying, likelier first.
 
-        The line runs at least between `ends`, and an interval is cut at the share `split`.
+        The line runs at least between `ends`, and an interval is cut at the share `split`. Many
+        moves at once differ by their `rank`: so many better dips and gaps are passed over.
         """
         line = self._lines.get(axis, {})
         if not 2 <= len(line) < _MOST_POSITIONS or here not in line:
@@ -74,13 +92,12 @@ class Lines:
         if not (len(known) and 0 < (unit := np.median(np.abs(known))) < math.inf):
             return []
         levels = np.minimum(levels, 2 * known[-1] + unit) / unit  # a failure counts as a hill
-        gap = _easiest_gap(positions, levels, (ends - here) / scale, split)
-        return [
-            move * scale for move in (_deepest_dip(positions, levels), gap) if math.isfinite(move)
-        ]
+        gap = _easiest_gap(positions, levels, (ends - here) / scale, split, rank)
+        dip = _deepest_dip(positions, levels, rank // _GAPS_A_DIP)
+        return [move * scale for move in (dip, gap) if math.isfinite(move)]
 
 
-def _deepest_dip(positions: Array, levels: Array) -> float:
+def _deepest_dip(positions: Array, levels: Array, rank: int) -> float:
     """Return the lowest point of the parabolas through each dip, or NaN if none is a new best."""
     widths = np.diff(positions)
     slopes = np.diff(levels) / widths
@@ -88,18 +105,18 @@ def _deepest_dip(positions: Array, levels: Array) -> float:
     tilts = slopes[:-1] + curvatures * widths[:-1]
     is_dip = (slopes[:-1] < 0) & (slopes[1:] > 0)
     bottoms = np.where(is_dip, levels[1:-1] - tilts**2 / (4 * curvatures), np.inf)
-    if not bottoms.min(initial=0) < -_LEAST_GAIN:
+    if np.count_nonzero(bottoms < -_LEAST_GAIN) <= rank:
         return math.nan
-    i = bottoms.argmin()
+    i = bottoms.argsort(kind="stable")[rank]
     return float(positions[i + 1] - tilts[i] / (2 * curvatures[i]))
 
 
-def _easiest_gap(positions: Array, levels: Array, ends: Array, share: float) -> float:
+def _easiest_gap(positions: Array, levels: Array, ends: Array, share: float, rank: int) -> float:
     """Split STEP's easiest interval. The ends count as level with the positions nearest to them."""
     positions = np.concatenate(
         [[min(ends[0], positions[0])], positions, [max(ends[1], positions[-1])]]
     )
     roots = np.sqrt(np.concatenate([levels[:1], levels, levels[-1:]]) - levels.min() + _MARGIN)
     widths = np.diff(positions)
-    i = (widths / (roots[1:] + roots[:-1])).argmax()
+    i = (-widths / (roots[1:] + roots[:-1])).argsort(kind="stable")[rank % len(widths)]
     return float(positions[i] + share * widths[i])

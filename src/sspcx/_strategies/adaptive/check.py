@@ -26,6 +26,7 @@ from sspcx._strategies.settings import Negligible
 from sspcx._strategies.single import SingleTally
 
 _STALL, _STALL_WITH_RESIDUALS = 10, 2  # results without a gain, times D + 2
+_STALL_ROUNDS = 2  # and so many rounds at least
 _LEVEL_STEPS = 2  # steps on residuals that neither gain nor lose, and so have converged
 _CONSTRAINED_WAIT = 30  # evaluations a coordinate: until then, another short run is worth more
 _DISCRETE_WAIT = 100  # the same, as other settings may be better than any digit of this one
@@ -117,7 +118,7 @@ class ConvergenceCheck:
         self._anchor, self._margin = best, self._negligible.beside(best.value)
         self.residuals = residuals
 
-    def is_due(self, best: Member, now: int, is_final: bool) -> bool:
+    def is_due(self, best: Member, now: int, is_final: bool, workers: float = 1) -> bool:
         """Say whether to begin: at the end of a run, or else when it has stalled."""
         if self.is_examined or self.is_under_way or not best.is_valid:
             return False
@@ -130,7 +131,7 @@ class ConvergenceCheck:
             return False
         if is_final:
             return is_urgent or not self._is_constrained or now >= _CONSTRAINED_WAIT * dim
-        if self._is_blocked or self._is_constrained:
+        if self._is_blocked or self._is_constrained or self._idle < _STALL_ROUNDS * (workers - 1):
             return False
         if self.residuals is None:
             return self._idle >= _STALL * (dim + 2)

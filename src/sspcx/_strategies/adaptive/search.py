@@ -29,13 +29,17 @@ from sspcx._strategies.adaptive.acquisition import GlobalSurrogate
 from sspcx._strategies.adaptive.check import ConvergenceCheck
 from sspcx._strategies.adaptive.controller import Event, Response, RunKind, Situation
 from sspcx._strategies.adaptive.examination import Verdict
+from sspcx._strategies.adaptive.rounds.clouds import Clouds
+from sspcx._strategies.adaptive.rounds.workers import Workers
 from sspcx._strategies.adaptive.runs.averaging import Averaging
 from sspcx._strategies.adaptive.runs.base import AdaptiveRun, Setup, local_size
+from sspcx._strategies.adaptive.runs.cataclysm import Cataclysm
 from sspcx._strategies.adaptive.runs.local import Local
 from sspcx._strategies.adaptive.runs.plateau import Plateau
 from sspcx._strategies.adaptive.scaling import Scaling
 from sspcx._strategies.adaptive.schedule import Schedule
 from sspcx._strategies.adaptive.start_range import StartRange
+from sspcx._strategies.adaptive.stopping import is_a_gain
 from sspcx._strategies.adaptive.takeover import Takeover
 from sspcx._strategies.adaptive.warm_start import WarmStart
 from sspcx._strategies.allowance import Allowance
@@ -53,6 +57,8 @@ class AdaptiveSearch(SingleSearch):
     run: Stored[AdaptiveRun]  # after those two, as `new_run` reads them
     allowance: Stored[Allowance | None]
     global_surrogate: Stored[GlobalSurrogate | None] = None  # if there is a range for it
+    workers: Stored[Workers]
+    clouds: Stored[Clouds]
     check: Stored[ConvergenceCheck]
     scaling: Stored[Scaling | None] = None  # the search for scales, while it is under way
     warm_start: Stored[WarmStart]
@@ -72,6 +78,8 @@ class AdaptiveSearch(SingleSearch):
         fits_in_memory("population_size", self._local_size, space.dim)
         self.tally, self.draws, self.start_range = SingleTally(budget), draws, StartRange(space)
         self.schedule = Schedule(self.start_range.space, self.tally)
+        self.workers = Workers()
+        self.clouds = Clouds(space, self.workers)
         shares = tuning.Allowance.per_coordinate, tuning.Allowance.lasting_share
         self.allowance = Allowance(space.dim, self.tally, *shares) if settings.model else None
         outside = Outside(space, 1)
@@ -96,13 +104,14 @@ class AdaptiveSearch(SingleSearch):
         run, start, surrogate = self.run, self.start_range, self.global_surrogate
         may_leap = start.is_in_doubt and len(run.members) > 0
         may_acquire = surrogate and run.heeds_models(can_breed)
-        look = partial(second_look, self.measurements, run, bool(surrogate))
+        look = partial(second_look, self.measurements, run, self._wants_a_twin)
         return (
             self._probe if self.scaling or self.check.is_under_way else None,
             look if self._may_look() else None,
             partial(surrogate.lead, run) if surrogate and surrogate.share(run) else None,
             partial(self.outside.moved_in, run) if self._starts_from_outside() else None,
             partial(start.leap_alone, run) if may_leap else None,
+            partial(self.clouds.propose, run) if self.clouds.serve(run) else None,
             # Local: a wrap around a bound, a repeat under noise, a trust-region step.
             # Cataclysm: a mutant. Trend: the cloud's centre. Averaging: a repeat of the estimate.
             *run.proposers(can_breed),
@@ -117,6 +126,11 @@ class AdaptiveSearch(SingleSearch):
     def judge(self, request: Request) -> Judge | None:
         return self.global_surrogate.judge(self.run, request) if self.global_surrogate else None
 
+    @property
+    def _wants_a_twin(self) -> bool:
+        """Whether to look at one before a repeat. Steps with no surrogate do without."""
+        return bool(self.global_surrogate or not self.allowance)
+
     def _may_look(self) -> bool:
         """Say whether to find noise out.
 
@@ -124,7 +138,7 @@ class AdaptiveSearch(SingleSearch):
         waits while they do as predicted, which they would not under noise.
         """
         region, surrogate, numbers = self.run.region_in_use, self.global_surrogate, tuning.Steps
-        if not is_looking(self.measurements, wants_roughness=bool(surrogate)):
+        if not is_looking(self.measurements, wants_roughness=self._wants_a_twin):
             return False
         if region is None or (surrogate and region.is_plain and not self.space.feasible):
             return True
@@ -151,8 +165,11 @@ class AdaptiveSearch(SingleSearch):
     def take(self, outcome: Outcome, origin: Origin | None) -> Member:
         if origin is None:
             return self._keep_for_a_warm_start(outcome)
-        self.catch_up()
-        member = self.tally.add(outcome)
+        self._act_on_old_results()
+        if self.workers.begins_a_batch(origin.asked):  # a replica has seen no ask
+            self._end_the_stages()
+        record, member = self.tally.best, self.tally.add(outcome)
+        self.workers.note(origin.asked, self.tally.evaluations)
         # Steps on residuals see through small noise, as the check does.
         if outcome.residuals is not None:
             self.measurements.averages_small_noise = False
@@ -166,6 +183,7 @@ class AdaptiveSearch(SingleSearch):
         # Each returns whether the result goes on, or is used up.
         if (
             self._show_the_check(member, outcome, origin)
+            and self._show_the_clouds(member, outcome, origin, record)
             and self._show_the_scaling(member, outcome, origin)
             and self._show_the_start_range(member, outcome, origin)
             and self._show_the_models(member, outcome, origin)
@@ -189,10 +207,30 @@ class AdaptiveSearch(SingleSearch):
         elif verdict:
             self.report(Event.CHECK_ENDED)
         elif (
-            not self.scaling and check.is_due(best, now, is_final=False) and run.holds_the_record()
+            check.is_due(best, now, False, self.workers.count)
+            and not self.scaling
+            and run.holds_the_record()
         ):
             check.begin(self.tally, self.scale_at(best.x), is_final=False)
         return verdict is None and not (origin and origin.kind is Kind.PROBE)
+
+    def _show_the_clouds(
+        self, member: Member, outcome: Outcome, origin: Origin, record: Member | None
+    ) -> bool:
+        """Of their own results, a local run at the earlier `record` gets those that it can use."""
+        self.clouds.take(member, origin)
+        if origin.kind not in (Kind.CLOUD, Kind.SWEEP):
+            return True
+        run = self.run
+        if not (isinstance(run, Local | Cataclysm) and record):  # the workers have other work now
+            return False
+        if isinstance(run, Local) and run.members and not is_a_gain(record, run.members[0]):
+            if member < run.members[-1]:
+                run.add_to_model(member, outcome)
+                self.enrol(member, origin)
+        elif member is self.tally.best and is_a_gain(member, record):
+            self.report(Event.RECORD_ELSEWHERE, [(member, outcome)])
+        return False
 
     def _show_the_scaling(self, member: Member, outcome: Outcome, origin: Origin) -> bool:
         scaling, now = self.scaling, self.tally.evaluations
@@ -209,6 +247,7 @@ class AdaptiveSearch(SingleSearch):
         if (factors == 1).all():
             return is_of_use
         self.start_range.rescale(scales.x, factors, is_guess=not scales.have_failed)
+        self.clouds.clear()
         self.report(Event.WRONG_SCALE, scaling.of_use(factors))
         return False
 
@@ -278,9 +317,21 @@ class AdaptiveSearch(SingleSearch):
 
     @property
     def must_catch_up(self) -> bool:
-        return bool(self.warm_start.is_due or self._inherited or self.outside.are_news)
+        has_old_results = self.warm_start.is_due or self._inherited or self.outside.are_news
+        return bool(has_old_results or self.run.stage_is_due or self.clouds.is_due(self.run))
 
     def catch_up(self) -> None:
+        self._act_on_old_results()
+        self._end_the_stages()
+
+    def _end_the_stages(self) -> None:
+        """Move the clouds that have results enough. That waits for the end of a batch."""
+        if self.run.stage_is_due and (event := self.run.end_a_stage()):
+            self.report(event)
+        if self.clouds.is_due(self.run):
+            self.clouds.end_a_stage(self.run)
+
+    def _act_on_old_results(self) -> None:
         self._begin_with_the_inherited()
         if self.outside.are_news and self.global_surrogate:
             self.global_surrogate.tune(self.space, tuning.Acquisition.tunings_for_old)
@@ -319,6 +370,9 @@ class AdaptiveSearch(SingleSearch):
             case Response.AVERAGE:
                 self.measurements.averages_small_noise |= self._has_stopped_averaging
                 self._hand_over_to(Averaging)
+                if isinstance(self.run, Averaging) and self.clouds.clouds:
+                    self.run.adopt(self.clouds.clouds[0])
+                self.clouds.clear()
             case Response.STOP_AVERAGING:
                 self._has_stopped_averaging, self.measurements.averages_small_noise = True, False
                 self._hand_over_to(Local)

@@ -102,18 +102,61 @@ class Cataclysm:
     jitter = 0.2  # of an interval, around its middle, so that points in flight differ
 
 
+class Cloud:
+    """Also on BBOB by rounds of 26 to 100, at D = 5 and 10."""
+
+    widest = 0.27  # its deviation in any direction
+    if_at_a_point = 1e-3  # its deviation, if the points that it is to lie over are all one
+    # The fit:
+    memory = 2.3  # results for each term, at least
+    fading = 0.17  # times D: the square of the power by which far results count less
+    poor = 0.82  # an error, of values with a variance of 1, at which it is not trusted at all
+    doubt = 0.55  # no curvature counts as less than so many of its standard errors
+    # The move and the shape:
+    reach, reach_power = 0.7, 0.26  # the radius in typical distances, and how the error shortens it
+    elite, elite_held = 0.15, 0.6  # the share of the best results; more, to average out noise
+    shaping = 0.47  # a stage applies the Hessian to minus this power; ½ makes it round at once
+    turn = 3.5  # the logarithm of the most that this may stretch a direction
+    by_ranks = 1.1  # the pace of the update by ranks
+    # Factors on the width, in one stage:
+    by_move, least, most = 1.35, 0.085, 4.0  # for a move of a typical distance; and their limits
+    blind = 0.8  # if the fit is not trusted
+    least_held, most_held = 0.5, 1.2  # to hold a signal
+    # While it holds one:
+    least_stage = 7  # results a coordinate
+    growth = 0.25  # a stage adds this share to the results at least, so they bear its fit's cost
+    least_weight = 0.1  # a result with less has been left behind
+    most_misses = 1 / 3  # of the results: with more, the optimum may lie where they begin
+
+
+class Rounds:
+    """On BBOB by rounds of 8 to 512, whole and in flight. Terms are a full quadratic's."""
+
+    fewest = 11.5  # workers: with fewer, steps and children do as well
+    first = 2.0  # the first cloud's turns for each term,
+    least, most, if_behind = 0.3, 0.8, 0.3  # and as shares of a round: at least, and at most
+    close, hopeless = 0.1, 3.3  # its gap to the record, in gaps from its best result to the median
+    fading = 0.5  # of the share of stages in which it was not close
+    quorum = 0.5  # of its turns, whose results end a stage
+    dense = 12  # terms for each worker, at most: with more, the Hessian is diagonal
+    spare = 0.45  # of the other turns, for the sweep or scouts
+    scout, most_scouts = 1.2, 32  # the turns of one for each term; and their number
+    scout_width = 0.02  # its first deviation
+    near = 0.5  # the share of scouts that start near the first cloud's centre,
+    offset, narrow = 0.5, 0.07  # with this distance and deviation, in deviations of that cloud
+
+
+class Sweep:
+    least = 3  # turns of a round for each coordinate
+    jitter = 0.6  # of an interval, around its middle
+    same = 0.1  # of the predicted gain: a larger miss shows that the coordinates are coupled
+    patience = 8  # stages with no jump to another dip
+
+
 class Trend:
     """On BBOB's f7, f15, f17 and f18, and on CEC-05's F10."""
 
     first_deviation = 0.22  # of the cloud
-    widest = 0.3  # its deviation in any direction
-    least_stage = 7  # results a coordinate
-    growth = 0.25  # a stage adds this share to the results at least, so they bear its fit's cost
-    shaping = 0.25  # a stage applies the Hessian to minus this power; ½ would make it round at once
-    least_factor, most_factor = 0.5, 1.2  # on the width, in one stage
-    errors = 3  # the cloud shrinks to no less than so many standard errors of the bottom
-    least_weight = 0.1  # a result with less has been left behind
-    most_misses = 1 / 3  # of the results: with more, the optimum may lie where they begin
     signal = 0.4  # that the cloud aims at; with less over the whole range, there is no trend
     holding = 0.8  # with a weaker signal, the cloud hardly shrinks
     stages = 10  # a trial's patience for a record
@@ -126,20 +169,16 @@ class Trend:
 
 class Averaging:
     repeats = 0.15  # the share of points that evaluate the estimate
-    review, review_of_planes = 2, 0.6  # times the usual results between reviews: ranks need more
+    review, review_of_planes = 2, 0.6  # a first stage, in results between a run's reviews
     pairs = 21  # of repeats, which the noise is judged by
-    signal = 1.6  # the cloud's spread of values, in differences of two repeats
-    widening = 0.3  # each review corrects this share of log(wanted ÷ actual spread)
     first_widening, first_radius = 20, 0.1  # as luck has shrunk the population; and up to this
-    slowing = 200  # reviews after which the cloud moves at half the rate
     memory = 3.0  # later terms of a mean weigh more, by this power of their age
     patience = 2000  # evaluations a coordinate, and ten times what came before
     trial, least_trial = 25, 200  # evaluations, the first times D², before a check
-    # By a trend:
-    most_coordinates = 50  # as a full quadratic takes D⁴ operations for each result
-    trend_signal = 0.9  # the variance that the quadratic is to explain ÷ the rest
+    signal = 0.9  # the variance that the bowl is to explain ÷ the rest
     ample = 5  # stages' results, beyond which that aim falls, as a wide cloud keeps a bias
-    well_beyond = 2.5  # a spread, in differences of repeats, that is signal; noise alone gives 1.4
+    # A spread of values, in differences of repeats: of noise alone, and one that overrules a fit.
+    beyond, well_beyond = 1.2, 2.5
     most_beyond = 4  # times that: more does not count, as the noise is known only roughly
     # By the planes of residuals:
     reach = 2  # of a step, in typical distances of the cloud's points
@@ -190,6 +229,7 @@ class LargeSteps:
     least_span = 25  # the least D in those rates, for when few coordinates matter
     alone_every = 25  # steps, so that the best result keeps up with what the model knows
     alone = 2  # of the points in flight, about this many are steps without a probe
+    few, further = 8, 30  # with more in flight, those try radii up to so many times as long
 
 
 class Acquisition:

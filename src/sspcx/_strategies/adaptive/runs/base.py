@@ -185,5 +185,13 @@ class AdaptiveRun(Run):
         """Apply its stopping criteria after such a result. No review is held during a check."""
         return None
 
+    @property
+    def stage_is_due(self) -> bool:
+        """Whether its cloud has results enough. The stage ends once their batch is complete."""
+        return False
+
+    def end_a_stage(self) -> Event | None:
+        return None
+
     def fit_to_budget(self) -> None:
         """Heed a change of what the budget has left."""

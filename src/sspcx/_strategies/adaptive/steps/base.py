@@ -6,6 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -92,6 +93,11 @@ class TrustRegion(ABC):
         points, _, _, _, residuals = self._archive.results
         own = {i: each for i, each in enumerate(residuals) if each is not None}
         return points[[*own]], [*own.values()]
+
+    def latest(self, count: int) -> list[Member]:
+        """Return the latest results that it holds, oldest first."""
+        points, violations, values, *_ = self._archive.results
+        return [*map(Member, violations, values, repeat(0), points.copy())][-count:]
 
     @property
     def is_leading(self) -> bool:

@@ -125,13 +125,19 @@ class LargeTrustRegion(TrustRegion):
     def _step_on(
         self, problem: LocalProblem, crowd: int, is_new: Callable[[Array], bool], draws: Draws
     ) -> Step:
+        numbers = tuning.LargeSteps
         step = self._as_step(problem, problem.solve(self._radius))
         if not (step and step.prediction):
             return self._probed(problem.fit.x, _NO_STEP, crowd, draws)
-        is_long = step.prediction.length >= tuning.LargeSteps.short * self._radius
-        is_first = draws.uniform() * (1 + crowd) < tuning.LargeSteps.alone
-        if is_first and (is_long or self._goes_alone()) and is_new(step.x):
+        is_long = step.prediction.length >= numbers.short * self._radius
+        is_first = draws.uniform() * (1 + crowd) < numbers.alone
+        if is_first and (is_long or crowd > numbers.few or self._goes_alone()) and is_new(step.x):
             return step
+        # With one radius a round, it would take long to find the right one.
+        if is_first and crowd > numbers.few:
+            radius = self._radius * numbers.further ** draws.uniform()
+            if (further := self._as_step(problem, problem.solve(radius))) and is_new(further.x):
+                return further
         return self._probed(step.x, step.prediction, crowd, draws)
 
     def _goes_alone(self) -> bool:
@@ -148,7 +154,10 @@ class LargeTrustRegion(TrustRegion):
         axis = np.flatnonzero(self._factors)[(self._probes + crowd) % self._dim]
         length = tuning.LargeSteps.probe * min(self._radius, 1) / self._factors[axis]
         x = self._space.moved(x, axis, length if draws.uniform() < 0.5 else -length)
-        return Step(self._space.moved_in(x), replace(prediction, tests_radius=False))
+        # Many probes beside one step say no more of the radius than a few do.
+        weight = min(tuning.LargeSteps.few / (1 + crowd), 1)
+        prediction = replace(prediction, tests_radius=False, weight=weight)
+        return Step(self._space.moved_in(x), prediction)
 
     def _targets(self, member: Member, outcome: Outcome) -> Array | None:
         """Return a result's outputs, or None if it lacks any. More of them start the model anew."""
@@ -244,7 +253,8 @@ class LargeTrustRegion(TrustRegion):
             self._radius = rule.resized(self._radius, prediction.length, ratio)
         else:
             self._probes += 1
-            self._radius = min(self._radius, 1) * math.exp(-tuning.LargeSteps.after_a_probe / span)
+            shrunk = min(self._radius, 1) * math.exp(-tuning.LargeSteps.after_a_probe / span)
+            self._radius *= (shrunk / self._radius) ** prediction.weight
 
 
 @dataclass(eq=False)

@@ -96,8 +96,9 @@ class SmallTrustRegion(TrustRegion):
             problem, _ = fitted
             if restoring := self._restoration_if_due(problem, is_new):
                 return restoring
-            step = self._scattered(problem, draws) if crowd else problem.solve(self._reach(problem))
-            found = self._as_step(problem, step) or self._restoration(problem, is_new)
+            found = self._next_step(problem, crowd, is_new, draws) or self._restoration(
+                problem, is_new
+            )
             return self._geometry_step(problem, found, is_new) or found
         return None
 
@@ -127,12 +128,23 @@ class SmallTrustRegion(TrustRegion):
                 return Step(x)
         return None
 
-    def _scattered(self, problem: LocalProblem, draws: Draws) -> Array:
+    def _next_step(
+        self, problem: LocalProblem, crowd: int, is_new: Callable[[Array], bool], draws: Draws
+    ) -> Step | None:
+        """Return the step. In a crowd it has a radius of its own, and may land a little aside.
+
+        Those that do measure the slopes where the next steps will set out.
+        """
+        numbers, reach = tuning.Steps, self._reach(problem)
+        if not crowd:
+            return self._as_step(problem, problem.solve(reach))
         z = draws.normals((self._covariance.dim + 1,))
-        step = problem.solve(self._reach(problem) * math.exp(tuning.Steps.jitter * z[-1]))
-        if draws.uniform() > tuning.Steps.unscattered:
-            step = step + z[:-1] * (tuning.Steps.scatter * math.sqrt(step.dot(step) / len(step)))
-        return step
+        step = problem.solve(reach * math.exp(numbers.jitter * z[-1]))
+        exact = self._as_step(problem, step) if draws.uniform() < numbers.unscattered else None
+        if exact and is_new(exact.x):
+            return exact
+        aside = z[:-1] * (numbers.scatter * math.sqrt(step.dot(step) / len(step)))
+        return self._as_step(problem, step + aside)
 
     def _design_point(self, crowd: int, is_new: Callable[[Array], bool]) -> Step | None:
         """Move the best point along the axis that the results have varied least."""

@@ -1,0 +1,1 @@
+"""What `Adaptive` does with more workers than a run can use."""
