@@ -10,6 +10,7 @@ from sspcx._domain.types import Stored
 from sspcx._engine.population import Member
 from sspcx._strategies.adaptive import tuning
 from sspcx._strategies.adaptive.controller import Outlook, RunKind
+from sspcx._strategies.adaptive.rounds.workers import Workers
 from sspcx._strategies.adaptive.runs.base import AdaptiveRun, Setup
 from sspcx._strategies.adaptive.runs.basins import Basins, InAGap, Parking
 from sspcx._strategies.adaptive.runs.cataclysm import Cataclysm, is_a_jump
@@ -46,8 +47,8 @@ class Schedule:
     parking: Stored[Parking]
     trial: Stored[TrendTrial]
 
-    def __init__(self, space: Space, tally: SingleTally) -> None:
-        self._dim, self._tally = space.dim, tally
+    def __init__(self, space: Space, tally: SingleTally, workers: Workers) -> None:
+        self._dim, self._tally, self._workers = space.dim, tally, workers
         self.basins, self.parking = Basins(space.middle), Parking(space)
         self.trial = TrendTrial(space)
 
@@ -77,13 +78,14 @@ class Schedule:
         tally, numbers, dim = self._tally, tuning.Schedule, self._dim
         now, best, region, noisy = tally.evaluations, tally.best, run.trust_region, run.setup.noisy
         follows_constraints = bool(region and (region.merit.is_active or space.feasible))
+        early = min(numbers.early * dim, numbers.early_at_most)
         is_young = now < numbers.quick_runs * dim
         # Under noise it is the averaging that follows the trend.
         may_try_a_trend = bool(run.setup.allowance) and not (noisy or self.has_tried_a_trend)
         return Outlook(
             last=self.kind,
             was_first=self.is_first_run,
-            is_early=now < min(numbers.early * dim, numbers.early_at_most),
+            is_early=now < max(early, numbers.rounds * self._workers.count),
             is_running_out=is_running_out(tally, dim),
             local_runs_are_quick=follows_constraints and is_young and not space.grid,
             best_is_new=best is not None and not noisy and is_a_gain(best, self.mutated),
@@ -130,6 +132,7 @@ class Schedule:
         """Return the length that a wide run would have now."""
         tally, numbers = self._tally, tuning.Schedule
         length = max(numbers.first_wide * self._dim, numbers.growth * self.longest_wide)
+        length = max(length, numbers.rounds * self._workers.count)
         if tally.budget and tally.told < tally.budget:
             length = max(length, (tally.budget - tally.unasked) / numbers.most_wide_runs)
             if numbers.takes_all * length > (room := room_for_long_runs(tally, self._dim)):

@@ -77,8 +77,8 @@ class AdaptiveSearch(SingleSearch):
         self.measurements = measurements
         fits_in_memory("population_size", self._local_size, space.dim)
         self.tally, self.draws, self.start_range = SingleTally(budget), draws, StartRange(space)
-        self.schedule = Schedule(self.start_range.space, self.tally)
         self.workers = Workers()
+        self.schedule = Schedule(self.start_range.space, self.tally, self.workers)
         self.clouds = Clouds(space, self.workers)
         shares = tuning.Allowance.per_coordinate, tuning.Allowance.lasting_share
         self.allowance = Allowance(space.dim, self.tally, *shares) if settings.model else None
@@ -103,7 +103,8 @@ class AdaptiveSearch(SingleSearch):
         """
         run, start, surrogate = self.run, self.start_range, self.global_surrogate
         may_leap = start.is_in_doubt and len(run.members) > 0
-        may_acquire = surrogate and run.heeds_models(can_breed)
+        has_clouds = self.clouds.serve(run)  # which see more of the range than acquisitions do
+        may_acquire = surrogate and run.heeds_models(can_breed) and not has_clouds
         look = partial(second_look, self.measurements, run, self._wants_a_twin)
         return (
             self._probe if self.scaling or self.check.is_under_way else None,
@@ -111,7 +112,7 @@ class AdaptiveSearch(SingleSearch):
             partial(surrogate.lead, run) if surrogate and surrogate.share(run) else None,
             partial(self.outside.moved_in, run) if self._starts_from_outside() else None,
             partial(start.leap_alone, run) if may_leap else None,
-            partial(self.clouds.propose, run) if self.clouds.serve(run) else None,
+            partial(self.clouds.propose, run) if has_clouds else None,
             # Local: a wrap around a bound, a repeat under noise, a trust-region step.
             # Cataclysm: a mutant. Trend: the cloud's centre. Averaging: a repeat of the estimate.
             *run.proposers(can_breed),
@@ -225,7 +226,7 @@ class AdaptiveSearch(SingleSearch):
         if not (isinstance(run, Local | Cataclysm) and record):  # the workers have other work now
             return False
         if isinstance(run, Local) and run.members and not is_a_gain(record, run.members[0]):
-            if member < run.members[-1]:
+            if member < run.members[-1] or (run.is_focused and not run.is_full):
                 run.add_to_model(member, outcome)
                 self.enrol(member, origin)
         elif member is self.tally.best and is_a_gain(member, record):
@@ -443,8 +444,10 @@ class AdaptiveSearch(SingleSearch):
     def setup(self) -> Setup:
         """Return what a run that begins now is given."""
         start = self.start_range
-        given = self.draws, self.tally, self._local_size, self.measurements, self.allowance
-        return Setup(start.space, *given, start.is_by_the_guess, start.near_if_narrower)
+        given = self.draws, self.tally, self._local_size, self.measurements, self.workers
+        return Setup(
+            start.space, *given, self.allowance, start.is_by_the_guess, start.near_if_narrower
+        )
 
     def new_run(self, kind: type[_Run]) -> _Run:
         return self.schedule.new_run(kind, self.setup())

@@ -15,6 +15,7 @@ from sspcx._domain.neighbours import is_within
 from sspcx._domain.types import Array, Stored
 from sspcx._engine.population import Member
 from sspcx._engine.tally import Tally
+from sspcx._strategies.adaptive.rounds.workers import Workers
 from sspcx._strategies.adaptive.tuning import Schedule, Stopping
 from sspcx._strategies.settings import Negligible
 
@@ -67,19 +68,14 @@ class StoppingCriteria:
     """Follows one run, to end it early if it is going nowhere."""
 
     record: Stored[Member | None]  # the best point of the earlier runs
-    lag: Stored[float] = 1  # how many results come between the ask and the tell of a child
     stall_mark: Stored[StallMark | None] = None
     pause_mark: Stored[StallMark | None] = None  # the latest progress
     start: Stored[int]
     patience: Stored[float] = 0  # the least pause, once one has not been the end
     is_on_first_pause: Stored[bool] = False
 
-    def __init__(self, dim: int, record: Member | None, now: int) -> None:
-        self.dim, self.record, self.start = dim, record, now
-
-    def note_lags(self, lags: Sequence[int]) -> None:
-        """Keep a fading maximum of the median, which ignores a straggler but not a large batch."""
-        self.lag = max(sorted(lags)[len(lags) // 2], 0.995 * self.lag, 1)
+    def __init__(self, dim: int, record: Member | None, now: int, workers: Workers) -> None:
+        self.dim, self.record, self.start, self._workers = dim, record, now, workers
 
     def is_ahead(self, best: Member) -> bool:
         return self.record is None or best.standing <= self.record.standing
@@ -91,7 +87,7 @@ class StoppingCriteria:
         return gap(self.record, best)
 
     def _window_is_over(self, now: int) -> bool:
-        window = max(Stopping.stall * (self.dim + 2), Stopping.stall_lags * self.lag)
+        window = max(Stopping.stall * (self.dim + 2), Stopping.stall_rounds * self._workers.count)
         return self.stall_mark is None or now - self.stall_mark.at >= window
 
     def has_stalled(self, best: Member, now: int) -> bool:
@@ -118,10 +114,12 @@ class StoppingCriteria:
         """Say whether the run has been idle for a while, which comes long before a stall.
 
         It needs the best members to be close, as a wide population is often idle before its next
-        gain. `lag` is that of the latest result, as a young run does not know its own yet.
+        gain. `lag` is the number of results since the latest was asked.
         """
         best, third, idle = members[0], members[2], self.idle(now)
-        least = max(Stopping.pause * (self.dim + 2), Stopping.pause_lags * max(self.lag, lag))
+        least = max(
+            Stopping.pause * (self.dim + 2), Stopping.pause_rounds * max(self._workers.count, lag)
+        )
         least = max(least, self.patience, Stopping.pause_share * (now - self.start))
         if not idle or idle - (lag - 1) < least:
             return False

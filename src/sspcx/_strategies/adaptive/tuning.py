@@ -21,6 +21,7 @@ class Schedule:
     local_share = 0.2  # fresh local runs get this share of what wide runs have spent
     quick_runs = 150  # evaluations a coordinate with only local runs, under modelled constraints
     early, early_at_most = 150, 600  # no trend or wide run before min(150·D, 600) evaluations
+    rounds = 30  # with many workers: before the first long run, and of a wide one, at least
     last_run = 15  # evaluations times D + 2, in which a local run can just converge
     reach, most_widenings = 2.0, 10  # where bounds allow, a wide run starts wider than the last
 
@@ -34,9 +35,9 @@ class Sizes:
 
 
 class Stopping:
-    stall, stall_lags = 50, 10  # its window in results times D + 2, and in lags at least
+    stall, stall_rounds = 50, 10  # its window in results times D + 2, and in rounds at least
     catching_up = 100  # windows that a run gets to catch up with the record
-    pause, pause_lags = 2, 3  # the same as for a stall
+    pause, pause_rounds = 2, 3  # the same as for a stall
     pause_share = 0.15  # of the run so far, at least: one that has needed long is a slow one
     still = 1e-5  # the best point's moves in a pause
     close = 1e-3  # the best three members' distances in a pause
@@ -120,7 +121,7 @@ class Cloud:
     by_ranks = 1.1  # the pace of the update by ranks
     # Factors on the width, in one stage:
     by_move, least, most = 1.35, 0.085, 4.0  # for a move of a typical distance; and their limits
-    blind = 0.8  # if the fit is not trusted
+    blind = 0.72  # if the fit is not trusted
     least_held, most_held = 0.5, 1.2  # to hold a signal
     # While it holds one:
     least_stage = 7  # results a coordinate
@@ -132,16 +133,17 @@ class Cloud:
 class Rounds:
     """On BBOB by rounds of 8 to 512, whole and in flight. Terms are a full quadratic's."""
 
-    fewest = 11.5  # workers: with fewer, steps and children do as well
+    fewest, fewest_each = 11.5, 1.9  # workers, and a coordinate: with fewer, steps do as well
     first = 2.0  # the first cloud's turns for each term,
     least, most, if_behind = 0.3, 0.8, 0.3  # and as shares of a round: at least, and at most
     close, hopeless = 0.1, 3.3  # its gap to the record, in gaps from its best result to the median
     fading = 0.5  # of the share of stages in which it was not close
+    fed = 1.5  # with fewer turns for each term, it is fitted to the run's results too
     quorum = 0.5  # of its turns, whose results end a stage
-    dense = 12  # terms for each worker, at most: with more, the Hessian is diagonal
     spare = 0.45  # of the other turns, for the sweep or scouts
     scout, most_scouts = 1.2, 32  # the turns of one for each term; and their number
-    scout_width = 0.02  # its first deviation
+    scout_range, scout_width = 0.15, 0.15  # in which it stays; its first deviation as a share of it
+    near_width = 1e-3
     near = 0.5  # the share of scouts that start near the first cloud's centre,
     offset, narrow = 0.5, 0.07  # with this distance and deviation, in deviations of that cloud
 

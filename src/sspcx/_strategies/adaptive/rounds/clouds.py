@@ -50,6 +50,7 @@ class Clouds:
     def __init__(self, space: Space, workers: Workers) -> None:
         self._space, self._workers = space, workers
         self._terms, self._suit = count_terms(space.dim, True), suits_a_quadratic(space)
+        self._fewest = max(tuning.Rounds.fewest, tuning.Rounds.fewest_each * space.dim)
         self.clear()
 
     def clear(self) -> None:
@@ -64,7 +65,8 @@ class Clouds:
         Long runs can use any number of workers. Residuals and constraints have models of their own,
         for which scattered steps measure the slopes.
         """
-        if not (self._workers.are_many and self._suit and isinstance(run, Local | Cataclysm)):
+        are_many = self._workers.count >= self._fewest
+        if not (are_many and self._suit and isinstance(run, Local | Cataclysm)):
             return False
         is_plain = run.trust_region and run.trust_region.is_plain and not run.space.feasible
         return bool(is_plain and run.tally.best)
@@ -77,7 +79,7 @@ class Clouds:
 
     def propose(self, run: AdaptiveRun, request: Request) -> Proposal | None:
         """Propose a point, unless the turn is the run's, or the workers have just become few."""
-        if not self.clouds or 2 * (request.count + request.in_flight) < tuning.Rounds.fewest:
+        if not self.clouds or 2 * (request.count + request.in_flight) < self._fewest:
             return None
         (first, spare), scouts = self._turns(), len(self.clouds) - 1
         number, turn = 0, (run.tally.made + request.turn) * _GOLDEN % 1 * self._workers.count
@@ -102,7 +104,8 @@ class Clouds:
         elif origin.kind is Kind.CLOUD and origin.number < len(self.clouds):
             self.clouds[origin.number].add(member, origin.asked)
         elif origin.kind in (Kind.STEP, Kind.CHILD, Kind.ACQUISITION) and self.clouds:
-            self.clouds[0].add(member, asked=-math.inf)  # they serve its fit
+            if self._turns().first < tuning.Rounds.fed * self._terms:
+                self.clouds[0].add(member, asked=-math.inf)
 
     def is_due(self, run: AdaptiveRun) -> bool:
         """Say whether a stage has results enough. The rest may come late, or never."""
@@ -138,9 +141,9 @@ class Clouds:
         if self._turns().spare >= tuning.Sweep.least * run.space.dim and not run.setup.noisy:
             self._sweep.begin(run.tally.best)
 
-    def _new_cloud(self, run: AdaptiveRun) -> Cloud:
-        has_room = self._terms <= tuning.Rounds.dense * self._workers.count
-        return Cloud(run.space, has_room and run.space.dim <= MOST_COUPLED, role=OF_ANY_RUN)
+    def _new_cloud(self, run: AdaptiveRun, share: float = 1) -> Cloud:
+        """Return one whose range is this share of the run's."""
+        return Cloud(run.space, run.space.dim <= MOST_COUPLED, share * run.space.scale, OF_ANY_RUN)
 
     def _is_behind(self, cloud: Cloud, run: AdaptiveRun, spreads: float) -> bool:
         """Say whether its best is worse than the record by so many times its own spread."""
@@ -166,10 +169,15 @@ class Clouds:
 
     def _scout(self, run: AdaptiveRun, first: Cloud | None) -> Cloud:
         """Start one in a dip near the first cloud's centre, or else anywhere."""
-        numbers, space, cloud = tuning.Rounds, run.space, self._new_cloud(run)
-        if first and run.draws.uniform() < numbers.near:
+        numbers, space = tuning.Rounds, run.space
+        cloud = self._new_cloud(run, numbers.scout_range)
+        if (
+            first
+            and first.width > numbers.near_width
+            and run.draws.uniform() < numbers.near
+        ):
             offset = first.covariance.colour(numbers.offset * run.draws.normals((space.dim,)))
-            width = numbers.narrow * first.covariance.volume()
+            width = numbers.narrow * first.covariance.volume() * first.scale[0] / cloud.scale[0]
             cloud.place(space.clip(first.centre + offset), width, run.now, first.covariance)
         else:
             cloud.place(run.spread(run.rng.random(space.dim)), numbers.scout_width, run.now)

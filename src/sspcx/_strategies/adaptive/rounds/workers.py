@@ -6,7 +6,6 @@ Points that are asked and never told do not count, and every replica comes to th
 from __future__ import annotations
 
 from sspcx._domain.types import Stored
-from sspcx._strategies.adaptive import tuning
 
 _STRAGGLER = 4  # times the count: a result that is later says no more
 
@@ -28,10 +27,6 @@ class Workers:
         span = min(self._span, _STRAGGLER * self._mean + self._size)
         weight = min(self._size / max(self._mean, 1), 1)
         return self._mean + weight * (span - self._mean)
-
-    @property
-    def are_many(self) -> bool:
-        return self.count >= tuning.Rounds.fewest
 
     def begins_a_batch(self, asked: int) -> bool:
         return asked != self._asked

@@ -15,6 +15,7 @@ from sspcx._engine.population import Member
 from sspcx._engine.proposals import Batch, Origin, Prediction, Proposer
 from sspcx._engine.run import Run
 from sspcx._strategies.adaptive.controller import Event
+from sspcx._strategies.adaptive.rounds.workers import Workers
 from sspcx._strategies.adaptive.start_range import Span
 from sspcx._strategies.adaptive.steps.base import TrustRegion
 from sspcx._strategies.adaptive.steps.large import MOST_COORDINATES, LargeTrustRegion
@@ -45,6 +46,7 @@ class Setup:
     tally: SingleTally
     local_size: int
     measurements: Measurements
+    workers: Workers
     allowance: Allowance | None  # None if no model is to be used
     is_by_the_guess: bool  # the start range is only made up around x0
     near: Span | None  # the range near x0, if the bounds are far wider
@@ -86,7 +88,7 @@ class AdaptiveRun(Run):
         self.modality, self.n_parents = 1, min(Children.parents, setup.local_size)
         self.n_offspring, self.n_replaced = 2, 1
         self.review_size = _review_size(setup.space.dim)
-        self.stopping = StoppingCriteria(setup.space.dim, setup.tally.best, self.now)
+        self.stopping = StoppingCriteria(setup.space.dim, setup.tally.best, self.now, setup.workers)
         self.measure_in(setup.space)
 
     def measure_in(self, space: Space) -> None:

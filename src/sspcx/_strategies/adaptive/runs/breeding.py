@@ -44,7 +44,6 @@ class ChildSettings:
 class ChildDraw:
     child: Member
     draw: Array
-    lag: int  # how many results came between its ask and its tell
 
 
 class Breeding(AdaptiveRun):
@@ -119,7 +118,7 @@ class Breeding(AdaptiveRun):
         if note is None or len(note.draw) != self.covariance.dim:
             best, draw = self.members[0], self.covariance.whiten(child.x - self.centre)
             note = Note(best.violation, best.caveat, best.value, draw)
-        self.child_draws.append(ChildDraw(child, note.draw, self.now - origin.asked))
+        self.child_draws.append(ChildDraw(child, note.draw))
         return note
 
     def admit(self, child: Member) -> None:
@@ -134,9 +133,8 @@ class Breeding(AdaptiveRun):
 
     def update_covariance(self, move: Array | None) -> None:
         """Update it by the ranks of the children since the last update."""
-        self.stopping.note_lags([each.lag for each in self.child_draws])
         pace = (self.setup.local_size / self.population_size) ** Children.slowing
-        pace *= min(1, Children.blind_reviews * self.review_size / self.stopping.lag)
+        pace *= min(1, Children.blind_reviews * self.review_size / max(self.setup.workers.count, 1))
         ranked = sorted(self.child_draws, key=attrgetter("child"))
         self.covariance.update(np.array([each.draw for each in ranked]), pace, move)
         self.child_draws = []

@@ -42,6 +42,7 @@ class TrendTrial:
     wants_local: Stored[bool] = False  # a run from the cloud's centre, even once it is closed
     _count: Stored[int] = 0  # of the trials so far
     _stage: Stored[int] = 0  # the least number of results in one
+    _round: Stored[int] = 1  # the results of one: a stage has no fewer, if they come at once
     _widenings: Stored[int] = 0  # of the start range
     _start: Stored[int] = 0
     _deadline: Stored[int] = 0
@@ -57,6 +58,10 @@ class TrendTrial:
         """That of the next trial's stages, as a multiple of the shortest."""
         return int(2 ** min(self._count, tuning.Trend.most_doublings))
 
+    @property
+    def _patience(self) -> int:
+        return tuning.Trend.stages * max(self._stage, self._round)
+
     def _cost(self, is_dense: bool) -> int:
         """Return the evaluations that the next trial gets to set a record."""
         return tuning.Trend.stages * self._length * stage_size(self._dim, is_dense)
@@ -65,10 +70,12 @@ class TrendTrial:
         """Say whether a trial suits the space, and so much room in the budget."""
         return self._suits_the_space and self._cost(is_dense=False) <= tuning.Trend.share * room
 
-    def begin(self, space: Space, now: int, room: float, best: Member | None) -> None:
+    def begin(
+        self, space: Space, now: int, room: float, best: Member | None, workers: float = 1
+    ) -> None:
         most = max(self._cost(is_dense=False), tuning.Trend.share_if_full * room)
         is_dense = self._dim <= MOST_COUPLED and self._cost(True) <= most
-        self._stage = self._length * stage_size(self._dim, is_dense)
+        self._stage, self._round = self._length * stage_size(self._dim, is_dense), int(workers)
         self.is_open, self._count, self._record, self._widenings = True, self._count + 1, best, 0
         self._begin_a_cloud(space, is_dense, now)
 
@@ -84,7 +91,7 @@ class TrendTrial:
         self.cloud = Cloud(space, is_dense, upper - lower)
         self.cloud.place(lower + (upper - lower) / 2, tuning.Trend.first_deviation, now)
         self._start = self._next_local = now
-        self._deadline = now + tuning.Trend.stages * self._stage
+        self._deadline = now + self._patience
 
     def _widen_or_close(self, space: Space, now: int) -> None:
         """Try a wider range if there is one: one that was guessed from x0 may hold few dips."""
@@ -127,7 +134,7 @@ class TrendTrial:
         """Give a trial that has set a record as long again as it has lasted."""
         if best and is_a_gain(best, self._record):
             self._record = best
-            self._deadline = now + max(tuning.Trend.stages * self._stage, now - self._start)
+            self._deadline = now + max(self._patience, now - self._start)
 
 
 class Trend(AdaptiveRun):
@@ -140,7 +147,7 @@ class Trend(AdaptiveRun):
         trial, best = self._trial, self.tally.best
         if not trial.is_open:
             room = room_for_long_runs(self.tally, self.space.dim)
-            trial.begin(self.space, self.now, room, best)
+            trial.begin(self.space, self.now, room, best, self.setup.workers.count)
         self.population_size = 1  # so that the cloud sees every result
         if best:
             self.population.add(best)
