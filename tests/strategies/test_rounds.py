@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import at_least, rastrigin, search_of, sphere, upgraded
+from helpers import at_least, kind_of_run, rastrigin, search_of, sphere, upgraded
 
 from sspcx import Adaptive, Optimizer, minimize
 from sspcx._strategies.adaptive.rounds.workers import Workers
@@ -170,6 +170,20 @@ def test_over_100_parameters_in_large_batches(size, has_residuals):
         told = {"residuals": residuals} if has_residuals else {"values": (residuals**2).sum(axis=1)}
         optimizer.tell(points, **told)
     assert optimizer.result.fun <= 1e-6
+
+
+def test_a_huge_first_batch_does_not_cut_the_design_short():
+    assert by_rounds(sphere, 700, 4, 0, [(-5, 5)] * 101).result.fun < 1e-6
+
+
+def test_gains_within_a_batch_are_not_taken_for_luck():
+    for seed in range(3):
+        rng, box = np.random.default_rng(seed), [(-5, 5)] * 16
+
+        def fun(points, rng=rng):
+            return (np.exp(points - 1) - points).sum(axis=1) + rng.normal(0, 1e-4, len(points))
+
+        assert kind_of_run(by_rounds(fun, 48, 6, seed, box, noisy=True)) == "local"
 
 
 @pytest.mark.parametrize("seed", range(3))

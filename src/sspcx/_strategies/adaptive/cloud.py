@@ -72,11 +72,11 @@ class Cloud:
         self.centre, self.covariance = space.middle, Covariance(self.scale, space.ordered)
 
     @property
-    def table(self) -> Stored[ResultTable]:
+    def _table(self) -> Stored[ResultTable]:
         return ResultTable(self._role, np.reshape(self._rows, (-1, self._space.dim + 2)))
 
-    @table.setter
-    def table(self, table: ResultTable) -> None:
+    @_table.setter
+    def _table(self, table: ResultTable) -> None:
         self._rows = list(table.rows)
 
     def restored(self) -> None:
@@ -95,12 +95,6 @@ class Cloud:
         self.covariance = Covariance(self.scale, self._space.ordered)
         deviation = self.covariance.take_shape_from(points)
         self.place(points.mean(axis=0), deviation or tuning.Cloud.if_at_a_point, now)
-
-    def go_on_from(self, other: Cloud, now: int) -> None:
-        """Lie as another does, and keep its results."""
-        self.scale, self.covariance, self.centre = other.scale, other.covariance, other.centre
-        self._rows = [*other.table.rows[_are_valid(other.table.rows)]]
-        self.since, self.kept, self._misses = now, len(self._rows), 0
 
     def take_over(self, table: Array, now: int) -> None:
         """Take the rows of another release's cloud. If they bear a fit, lie as the latest do.
@@ -149,8 +143,8 @@ class Cloud:
         """Say whether this stage has so many results, and enough to bear the cost of its fit."""
         return self.fresh >= max(least, tuning.Cloud.growth * self.kept)
 
-    def covers(self, x: Array, deviations: float = 1) -> bool:
-        return bool(np.square(self.covariance.whiten(x - self.centre)).mean() <= deviations**2)
+    def covers(self, x: Array) -> bool:
+        return bool(np.square(self.covariance.whiten(x - self.centre)).mean() <= 1)
 
     def points(self, z: Array) -> Array:
         """Map normal draws onto it. They bounce off the bounds, where many would say little."""
@@ -185,20 +179,17 @@ class Cloud:
         The `signal` to hold is the variance that the bowl explains ÷ the rest. The caller may know
         of a larger one than the fit shows.
         """
-        rows, fit, gathers = self.table.rows, None, signal > 0
+        rows, fit, gathers = self._table.rows, None, signal > 0
         with fitting():
             z = self.covariance.whiten(rows[:, :-2] - self.centre)
             if may_fit and len(near := self._nearest(rows, gathers)) > 2:
                 fit = fit_surface(z[near], rows[near, -1], _weights(z[near]), self.is_dense, RIDGES)
-            is_sure = gathers and self.bears_a_fit  # what it misses is then noise, and no misfit
             ranked = z[self.kept :][np.lexsort((rows[self.kept :, -1], rows[self.kept :, -2]))]
             elite = tuning.Cloud.elite_held if gathers else tuning.Cloud.elite
-            trust, factor = self._move(fit, ranked, _mean_of_the_best(ranked, elite), is_sure)
+            trust, factor = self._move(fit, ranked, _mean_of_the_best(ranked, elite), gathers)
             fit = fit if trust else None
             if gathers:
-                factor = max(
-                    factor, _to_hold(signal, max(fit.signal if fit and is_sure else 0, known))
-                )
+                factor = max(factor, _to_hold(signal, max(fit.signal if fit else 0, known)))
             self.covariance.widen(factor, tuning.Cloud.widest)
             rows = rows[np.sort(self._nearest(rows, gathers))]
         self._rows = list(rows[-self._capacity :])
@@ -206,7 +197,7 @@ class Cloud:
         return fit
 
     def _move(
-        self, fit: Surface | None, ranked: Array, step: Array, is_sure: bool
+        self, fit: Surface | None, ranked: Array, step: Array, gathers: bool
     ) -> tuple[float, float]:
         """Move and turn it. Return the trust in the fit, and the factor that suits the width.
 
@@ -215,7 +206,8 @@ class Cloud:
         numbers, covariance = tuning.Cloud, self.covariance
         trust = 0.0
         if fit and (newtons := self._newton_step(fit)) is not None:
-            trust = 1.0 if is_sure else max(1 - fit.error / numbers.poor, 0)
+            # What a fit to many gathered results misses is noise, and no fault of its own.
+            trust = 1.0 if gathers else max(1 - fit.error / numbers.poor, 0)
             step += trust * (newtons - step)
         move = covariance.colour(step)
         self.centre = self._space.clip(self.centre + move)

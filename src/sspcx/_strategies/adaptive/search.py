@@ -371,8 +371,6 @@ class AdaptiveSearch(SingleSearch):
             case Response.AVERAGE:
                 self.measurements.averages_small_noise |= self._has_stopped_averaging
                 self._hand_over_to(Averaging)
-                if isinstance(self.run, Averaging) and self.clouds.clouds:
-                    self.run.adopt(self.clouds.clouds[0])
                 self.clouds.clear()
             case Response.STOP_AVERAGING:
                 self._has_stopped_averaging, self.measurements.averages_small_noise = True, False

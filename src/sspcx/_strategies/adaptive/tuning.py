@@ -139,13 +139,14 @@ class Rounds:
     close, hopeless = 0.1, 3.3  # its gap to the record, in gaps from its best result to the median
     fading = 0.5  # of the share of stages in which it was not close
     fed = 1.5  # with fewer turns for each term, it is fitted to the run's results too
+    patience = 4  # stages with no progress, after which it starts again where the run is
     quorum = 0.5  # of its turns, whose results end a stage
     spare = 0.45  # of the other turns, for the sweep or scouts
     scout, most_scouts = 1.2, 32  # the turns of one for each term; and their number
-    scout_range, scout_width = 0.15, 0.15  # in which it stays; its first deviation as a share of it
-    near_width = 1e-3
+    scout_range, scout_width = 0.15, 0.15  # that it spreads over, and its first deviation in that
     near = 0.5  # the share of scouts that start near the first cloud's centre,
-    offset, narrow = 0.5, 0.07  # with this distance and deviation, in deviations of that cloud
+    offset, narrow = 0.5, 0.07  # with this distance and deviation, in deviations of that cloud,
+    near_width = 1e-3  # while that is so wide
 
 
 class Sweep:

@@ -46,6 +46,8 @@ class Clouds:
     clouds: Stored[list[Cloud]]  # the first, and then the scouts
     _sweep: Stored[Sweep]
     _behind: Stored[float] = 0.0  # the share of the first one's latest stages that were, fading
+    _lowest: Stored[float] = math.inf  # of the median values of its stages
+    _idle: Stored[int] = 0  # its stages since that
 
     def __init__(self, space: Space, workers: Workers) -> None:
         self._space, self._workers = space, workers
@@ -62,11 +64,12 @@ class Clouds:
     def serve(self, run: AdaptiveRun) -> bool:
         """Say whether they have turns beside a run.
 
-        Long runs can use any number of workers. Residuals and constraints have models of their own,
-        for which scattered steps measure the slopes.
+        Long runs can use any number of workers, and a cataclysm a fair number. Residuals and
+        constraints have models of their own, for which scattered steps measure the slopes.
         """
         are_many = self._workers.count >= self._fewest
-        if not (are_many and self._suit and isinstance(run, Local | Cataclysm)):
+        has_room = isinstance(run, Local) or (isinstance(run, Cataclysm) and self.clouds[1:])
+        if not (are_many and self._suit and has_room):
             return False
         is_plain = run.trust_region and run.trust_region.is_plain and not run.space.feasible
         return bool(is_plain and run.tally.best)
@@ -102,44 +105,61 @@ class Clouds:
         if origin.kind is Kind.SWEEP:
             self._sweep.take(member)
         elif origin.kind is Kind.CLOUD and origin.number < len(self.clouds):
-            self.clouds[origin.number].add(member, origin.asked)
-        elif origin.kind in (Kind.STEP, Kind.CHILD, Kind.ACQUISITION) and self.clouds:
-            if self._turns().first < tuning.Rounds.fed * self._terms:
-                self.clouds[0].add(member, asked=-math.inf)
+            cloud = self.clouds[origin.number]
+            if cloud.stages or origin.asked >= cloud.since:  # or else it is of the one before
+                cloud.add(member, origin.asked)
+        elif origin.kind in (Kind.STEP, Kind.CHILD) and self._lacks_results:
+            self.clouds[0].add(member, asked=-math.inf)
+
+    @property
+    def _lacks_results(self) -> bool:
+        """Whether the first cloud has too few of its own for a fit."""
+        return bool(self.clouds) and self._turns().first < tuning.Rounds.fed * self._terms
 
     def is_due(self, run: AdaptiveRun) -> bool:
         """Say whether a stage has results enough. The rest may come late, or never."""
         if not self.serve(run):
             return False
         if not self.clouds:
-            return run.is_full and isinstance(run, Local)
+            return run.is_full
         return self.clouds[0].fresh >= max(tuning.Rounds.quorum * self._turns().first, _FEWEST)
 
     def end_a_stage(self, run: AdaptiveRun) -> None:
         numbers = tuning.Rounds
-        if self.clouds:
-            self._sweep.end_a_stage(run.space.scale)
-        else:
-            self._begin(run)
+        self._sweep.end_a_stage(run.space.scale)
+        if not self.clouds:
+            self.clouds = [self._over_the_run(run)]
+            if self._turns().spare >= tuning.Sweep.least * run.space.dim and not run.setup.noisy:
+                self._sweep.begin(run.tally.best)
+        elif self._has_strayed():
+            self.clouds[0] = self._over_the_run(run)
         has_lost = self._is_behind(self.clouds[0], run, numbers.close)
         self._behind += numbers.fading * (has_lost - self._behind)
         going = [cloud if self._goes_on(cloud, run) else None for cloud in self.clouds]
         spare = 0 if self._sweep.is_under_way else self._turns().spare
         count = 1 + min(int(spare / (numbers.scout * self._terms)), numbers.most_scouts)
         going = [*going, *[None] * count][:count]
+        if not going[0]:
+            self._lowest, self._idle = math.inf, 0
         self.clouds = [cloud or self._scout(run, going[0]) for cloud in going]
 
-    def _begin(self, run: AdaptiveRun) -> None:
-        """Take the run's latest round for the first stage."""
+    def _has_strayed(self) -> bool:
+        """Note the first cloud's stage, and say whether it has long made no progress."""
+        values = self.clouds[0].values.tolist() or [math.inf]
+        median, lowest = values[len(values) // 2], self._lowest
+        self._lowest, self._idle = min(median, lowest), 0 if median < lowest else self._idle + 1
+        return self._idle >= tuning.Rounds.patience
+
+    def _over_the_run(self, run: AdaptiveRun) -> Cloud:
+        """Return a first cloud, which has the run's latest results for its first stage."""
+        self._lowest, self._idle = math.inf, 0
         assert run.trust_region
         latest = run.trust_region.latest(max(int(self._workers.count), run.population_size))
         cloud = self._new_cloud(run)
         cloud.place_over(points_of(latest := latest or [*run.members]), now=0)
         for member in latest:
             cloud.add(member, asked=0)
-        self.clouds = [cloud]
-        if self._turns().spare >= tuning.Sweep.least * run.space.dim and not run.setup.noisy:
-            self._sweep.begin(run.tally.best)
+        return cloud
 
     def _new_cloud(self, run: AdaptiveRun, share: float = 1) -> Cloud:
         """Return one whose range is this share of the run's."""
@@ -163,7 +183,7 @@ class Clouds:
         if values[-1] - values[0] <= LAST_DIGITS * max(abs(values[0]), run.tally.gained):
             return False
         is_second = cloud is not self.clouds[0] and values[0] > best.value
-        cloud.follow(run.now, tuning.Averaging.signal * run.setup.noisy)
+        cloud.follow(run.now)
         # A scout that is on its way to a record of another's has found nothing new.
         return cloud.width >= NARROWEST and not (is_second and cloud.covers(best.x))
 
@@ -171,11 +191,7 @@ class Clouds:
         """Start one in a dip near the first cloud's centre, or else anywhere."""
         numbers, space = tuning.Rounds, run.space
         cloud = self._new_cloud(run, numbers.scout_range)
-        if (
-            first
-            and first.width > numbers.near_width
-            and run.draws.uniform() < numbers.near
-        ):
+        if first and first.width > numbers.near_width and run.draws.uniform() < numbers.near:
             offset = first.covariance.colour(numbers.offset * run.draws.normals((space.dim,)))
             width = numbers.narrow * first.covariance.volume() * first.scale[0] / cloud.scale[0]
             cloud.place(space.clip(first.centre + offset), width, run.now, first.covariance)

@@ -33,7 +33,6 @@ _LARGEST = 1e307  # the difference of two larger values could overflow
 _OUTLYING = 4  # times the median: a larger difference of two repeats counts as this
 _SETTLED = 3  # stages that another release's estimate counts for
 _SHAPED = 4  # times the results between reviews: so many of another release's show its cloud
-_INSIDE = 3  # of a cloud's deviations
 _UNKNOWN = 1e9  # times a range that was made up
 
 
@@ -72,12 +71,6 @@ class Averaging(AdaptiveRun):
             self.cloud.place(centre, radius, self.now, self.covariance)
         self._mean = self.cloud.centre
         return None
-
-    def adopt(self, cloud: Cloud) -> None:
-        """Go on with a cloud of many workers, if the best member lies in it."""
-        if cloud.covers(self.members[0].x, _INSIDE):
-            self.cloud.go_on_from(cloud, self.now)
-            self._mean = cloud.centre
 
     def take_over(self, cloud: Array, latest: list[Member], estimate: Array | None) -> None:
         """Go on from another release's `cloud`, and its run's results and estimate."""

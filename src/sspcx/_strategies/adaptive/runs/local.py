@@ -158,6 +158,9 @@ class Local(Breeding):
         """Report luck if a repeat of the best ranks low. One outlier proves nothing."""
         members, region = self.members, self.region_in_use
         best, median = members[0], members[len(members) // 2]
+        # In a batch, true gains may have overtaken the point since it was the best.
+        if not any((member.x == repeat.x).all() for member in members[: len(members) // 2]):
+            return None
         if self._fit_falters():
             return Event.LUCKY if members[2].standing < repeat.standing < FAILED else None
         # Steps on residuals go on succeeding long after noise has hidden the ranks of their sum.

@@ -38,7 +38,7 @@ class TrustRegion(ABC):
     merit: Stored[Merit]
     _radius: Stored[float] = 0.0  # in the model's coordinates; 0 until a step has been judged
     _steps: Stored[int] = 0
-    failures: Stored[int] = 0  # in a row
+    failures: Stored[float] = 0.0  # in a row
     success: Stored[float] = 0.5  # a fading mean
 
     def __init__(self, space: Space, archive: Archive) -> None:
@@ -160,6 +160,6 @@ class TrustRegion(ABC):
             expected = prediction.reduction
             self._judge(prediction, (prediction.merit - merit) / expected if expected > 0 else 0.0)
 
-    def _count(self, ratio: float) -> None:
-        self.failures = 0 if ratio > FAIR else self.failures + 1
+    def _count(self, ratio: float, weight: float = 1.0) -> None:
+        self.failures = 0.0 if ratio > FAIR else self.failures + weight
         self.success += tuning.Steps.fading * ((ratio > FAIR) - self.success)

@@ -246,7 +246,7 @@ class LargeTrustRegion(TrustRegion):
 
     def _judge(self, prediction: Prediction, ratio: float) -> None:
         span = max(self._dim, tuning.LargeSteps.least_span)
-        self._count(ratio)
+        self._count(ratio, prediction.weight)
         if prediction.tests_radius:
             quick = tuning.LargeSteps.quick_shrinking * self._knows_slopes
             rule = _RULE(shrinking=math.exp(-max(tuning.LargeSteps.after_a_failure / span, quick)))
@@ -310,7 +310,7 @@ class AxisDesign:
         """Take a result, which has no targets if it failed, and say if it was one of the moves."""
         sides, axis = self._move_to(x)
         self.is_wanted[sides, axis] = False
-        self.others += not sides
+        self.others += self.has_begun and not sides  # a huge first batch is no sign of lost moves
         if sides and targets is not None:
             self.found[sides[0], axis] = targets
         return bool(sides)
