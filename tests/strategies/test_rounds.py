@@ -36,7 +36,7 @@ def test_whole_rounds_are_counted_exactly():
     for size in (40, 40, 100):
         for asked in [now] * size:
             workers.note(asked, now := now + 1)
-        assert workers.count == size
+        assert (workers.count, workers.batch) == (size, size)
 
 
 def test_busy_workers_are_counted_and_a_straggler_is_not():
@@ -46,7 +46,7 @@ def test_busy_workers_are_counted_and_a_straggler_is_not():
         time, asked = heapq.heappop(running)
         workers.note(asked, now)
         heapq.heappush(running, (time + 10 ** rng.random(), now))
-    assert workers.count == pytest.approx(50, rel=0.2)
+    assert (workers.count, workers.batch) == pytest.approx((50, 1), rel=0.2)
     workers.note(0, 600)
     assert workers.count == pytest.approx(50, rel=0.25)
 

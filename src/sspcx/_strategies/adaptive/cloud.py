@@ -222,7 +222,8 @@ class Cloud:
 
         length = numbers.by_move * math.sqrt(np.square(covariance.whiten(move)).mean())
         length = min(max(length, numbers.least), numbers.most)
-        return trust, length**trust * numbers.blind ** (1 - trust)
+        blind = numbers.blind_held if gathers else numbers.blind
+        return trust, length**trust * blind ** (1 - trust)
 
     def _nearest(self, rows: Array, gathers: bool) -> Indices:
         """Return the indices of the results that are near enough for a fit."""

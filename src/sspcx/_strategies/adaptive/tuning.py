@@ -121,7 +121,7 @@ class Cloud:
     by_ranks = 1.1  # the pace of the update by ranks
     # Factors on the width, in one stage:
     by_move, least, most = 1.35, 0.085, 4.0  # for a move of a typical distance; and their limits
-    blind = 0.72  # if the fit is not trusted
+    blind, blind_held = 0.72, 0.92  # if no fit is trusted; the latter at least, to hold a signal
     least_held, most_held = 0.5, 1.2  # to hold a signal
     # While it holds one:
     least_stage = 7  # results a coordinate
@@ -134,6 +134,7 @@ class Rounds:
     """On BBOB by rounds of 8 to 512, whole and in flight. Terms are a full quadratic's."""
 
     fewest, fewest_each = 11.5, 1.9  # workers, and a coordinate: with fewer, steps do as well
+    in_flight = 3  # times as many, if results come one by one, as steps then learn from each
     first = 2.0  # the first cloud's turns for each term,
     least, most, if_behind = 0.3, 0.8, 0.3  # and as shares of a round: at least, and at most
     close, hopeless = 0.1, 3.3  # its gap to the record, in gaps from its best result to the median

@@ -67,7 +67,8 @@ class Clouds:
         Long runs can use any number of workers, and a cataclysm a fair number. Residuals and
         constraints have models of their own, for which scattered steps measure the slopes.
         """
-        are_many = self._workers.count >= self._fewest
+        workers = self._workers
+        are_many = max(workers.batch, workers.count / tuning.Rounds.in_flight) >= self._fewest
         has_room = isinstance(run, Local) or (isinstance(run, Cataclysm) and self.clouds[1:])
         if not (are_many and self._suit and has_room):
             return False

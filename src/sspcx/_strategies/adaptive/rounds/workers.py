@@ -20,13 +20,22 @@ class Workers:
     _asked: Stored[int] = -1  # of the latest batch
     _size: Stored[int] = 0  # of that, so far
     _span: Stored[int] = 1  # the results since its ask
-    _mean: Stored[float] = 0.0  # of the earlier batches' spans, fading
+    # Fading means over the results of earlier batches.
+    _mean_span: Stored[float] = 0.0
+    _mean_size: Stored[float] = 0.0
 
     @property
     def count(self) -> float:
-        span = min(self._span, _STRAGGLER * self._mean + self._size)
-        weight = min(self._size / max(self._mean, 1), 1)
-        return self._mean + weight * (span - self._mean)
+        span = min(self._span, _STRAGGLER * self._mean_span + self._size)
+        return self._with_the_latest(self._mean_span, span)
+
+    @property
+    def batch(self) -> float:
+        """How many results come between two asks."""
+        return self._with_the_latest(self._mean_size, self._size)
+
+    def _with_the_latest(self, mean: float, latest: float) -> float:
+        return mean + min(self._size / max(self._mean_span, 1), 1) * (latest - mean)
 
     def begins_a_batch(self, asked: int) -> bool:
         return asked != self._asked
@@ -34,5 +43,6 @@ class Workers:
     def note(self, asked: int, now: int) -> None:
         """Count the result that has made `now` of them."""
         if self.begins_a_batch(asked):
-            self._mean, self._asked, self._size = self.count, asked, 0
+            self._mean_span, self._mean_size = self.count, self.batch
+            self._asked, self._size = asked, 0
         self._size, self._span = self._size + 1, now - asked
