@@ -26,6 +26,7 @@ from benchmarks.report import print_table, where
 
 MARKS = (3, 5, 10, 20)
 MOST_PROBLEMS = None
+UNSCALED = "scipy, unscaled"  # SLSQP on the value as it is, and not with a first slope of 1
 Rounds = list[np.ndarray]  # the points of each
 
 
@@ -97,8 +98,8 @@ def constrained(optimizer: str, name: str, seed: int) -> list[int | None]:
         rows = [
             {"type": k, "fun": f, "jac": slopes_of(f)} for k, f in sides.items() if f(middle).size
         ]
-        # It takes the value's unit for its first curvature, and gets further with this one.
-        unit = np.linalg.norm(slopes_of(value)(middle)) or 1
+        # It takes the value's unit for its first curvature, so that unit matters.
+        unit = (optimizer == "scipy" and np.linalg.norm(slopes_of(value)(middle))) or 1
 
         def scaled(x: np.ndarray) -> float:
             return value(x) / unit
@@ -147,19 +148,20 @@ def scores(records: list[Record]) -> list[float]:
     return [np.mean(rounds <= mark) for mark in MARKS]
 
 
-CHOICES = ("sspcx", "scipy")
+CHOICES = ("sspcx", "scipy", UNSCALED)
 TINY = {"MARKS": (2, 3), "MOST_PROBLEMS": 1}
 TINY_OPTIONS = {"seeds": [0]}
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--seeds", nargs="+", type=int, default=range(5), help="tuned on 10 and up")
+    parser.add_argument("--seeds", nargs="+", type=int, default=range(3), help="tuned on 10 and up")
 
 
 def main(args: argparse.Namespace) -> None:
+    pairs = [pair for pair in product(TASKS, args.only) if pair != ("fits", UNSCALED)]
     runs = [
         Run(name, task, problem, seed)
-        for task, name in product(TASKS, args.only)
+        for task, name in pairs
         for problem in problems_of(task)
         for seed in (args.seeds if name == "sspcx" else [0])
     ]
@@ -168,6 +170,6 @@ def main(args: argparse.Namespace) -> None:
         f"{task}, {name}": [
             f"{each:.2f}" for each in scores(where(records, optimizer=name, task=task))
         ]
-        for task, name in product(TASKS, args.only)
+        for task, name in pairs
     }
     print_table([f"{mark} rounds" for mark in MARKS], rows)
