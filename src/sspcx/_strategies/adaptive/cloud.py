@@ -204,16 +204,16 @@ class Cloud:
         The `step` is the one that the ranks suggest.
         """
         numbers, covariance = tuning.Cloud, self.covariance
-        trust = 0.0
-        if fit and (newtons := self._newton_step(fit)) is not None:
+        trust, bowl = 0.0, _bowl(fit) if fit else None
+        if fit and bowl and (newtons := self._newton_step(bowl, fit.error)) is not None:
             # What a fit to many gathered results misses is noise, and no fault of its own.
             trust = 1.0 if gathers else max(1 - fit.error / numbers.poor, 0)
             step += trust * (newtons - step)
         move = covariance.colour(step)
         self.centre = self._space.clip(self.centre + move)
 
-        if fit and trust:
-            _, _, curvatures, axes = _bowl(fit)
+        if bowl and trust:
+            _, _, curvatures, axes = bowl
             logarithms = numbers.shaping * trust * np.log(curvatures)
             change = (logarithms.mean() - logarithms).clip(-numbers.turn, numbers.turn)
             covariance.stretch(axes, np.exp(change - change.mean()))
@@ -236,12 +236,12 @@ class Cloud:
         nearest: Indices = order[: max(enough, inside or self.fresh)]
         return nearest
 
-    def _newton_step(self, fit: Surface) -> Array | None:
-        """Return the step to the fit's bottom, or None if that may not be asked."""
+    def _newton_step(self, bowl: Quadratic, error: float) -> Array | None:
+        """Return the step to its bottom, or None if that may not be asked."""
         space, covariance, numbers = self._space, self.covariance, tuning.Cloud
-        radius = math.sqrt(space.dim) * max(numbers.reach * fit.error**-numbers.reach_power, 1)
+        radius = math.sqrt(space.dim) * max(numbers.reach * error**-numbers.reach_power, 1)
         bounds = Bounds(covariance.colouring, space.lower - self.centre, space.upper - self.centre)
-        step = solve_in_bounds(_bowl(fit), radius, bounds)
+        step = solve_in_bounds(bowl, radius, bounds)
         bottom = space.snap(self.centre + covariance.colour(step))
         return step if np.isfinite(step).all() and space.admits(bottom) else None
 

@@ -208,8 +208,8 @@ class AdaptiveSearch(SingleSearch):
         elif verdict:
             self.report(Event.CHECK_ENDED)
         elif (
-            check.is_due(best, now, False, self.workers.count)
-            and not self.scaling
+            not self.scaling
+            and check.is_due(best, now, is_final=False, workers=self.workers.count)
             and run.holds_the_record()
         ):
             check.begin(self.tally, self.scale_at(best.x), is_final=False)

@@ -47,7 +47,9 @@ class Sweep:
         split = 0.5 + tuning.Sweep.jitter * (draws.uniform() - 0.5)
         with np.errstate(all="ignore"):
             moves = self._lines.moves(axis, here, space.scale[axis], ends, split, rank)
-        for x[axis] in [*(here + move for move in moves), ends[0] + draws.uniform() * np.ptp(ends)]:
+        anywhere = ends[0] + draws.uniform() * np.ptp(ends)
+        for position in [*(here + move for move in moves), anywhere]:
+            x[axis] = position
             if request.is_new(point := space.snap(x)):
                 break
         return point
@@ -56,10 +58,11 @@ class Sweep:
         if not (base := self._base):
             return
         rise = member.value - base.value if member.is_valid else math.inf
-        predicted = self._lines.rise(member.x, base.x)
         if np.count_nonzero(member.x != base.x) == 1:
             self._lines.add(member.x, base.x, rise)
-        elif abs(rise - predicted) > tuning.Sweep.same * abs(predicted):
+            return
+        predicted = self._lines.rise(member.x, base.x)
+        if abs(rise - predicted) > tuning.Sweep.same * abs(predicted):
             self.begin(None)
 
     def end_a_stage(self, scale: Array) -> None:
