@@ -239,7 +239,8 @@ def sspcx_for_a_front(problem: Counted, seed: int, model: bool = True, in_flight
     import sspcx
 
     bounds, strategy = np.column_stack([problem.xl, problem.xu]), sspcx.Adaptive(model=model)
-    optimizer = sspcx.Optimizer(bounds, objectives=problem.n_obj, strategy=strategy, seed=seed)
+    options = {"x0": problem.x0, "objectives": problem.n_obj, "strategy": strategy, "seed": seed}
+    optimizer = sspcx.Optimizer(bounds, **options)
     waiting = list(optimizer.ask(in_flight - 1))
     while True:
         waiting.append(optimizer.ask(1)[0])

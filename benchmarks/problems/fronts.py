@@ -39,6 +39,7 @@ class Counted(Problem):
     def __init__(self, name: str, **shape: Any) -> None:
         super().__init__(**shape)
         self.label, self.budget = name, 0
+        self.x0: np.ndarray | None = None
         self.found: list[np.ndarray] = []  # inf where a point is infeasible
 
     def results(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -116,7 +117,7 @@ class OfCoco(Counted):
     def __init__(self, name: str) -> None:
         _, function, dim, instance = name.split("-")
         super().__init__(name, n_var=int(dim), n_obj=2, xl=LOWER, xu=UPPER)
-        cocoex.log_level("warning")
+        cocoex.log_level("error")
         options = f"dimensions: {dim} function_indices: {function}"
         self._suite = cocoex.Suite("bbob-biobj", f"instances: {instance}", options)
         self._folder, self._inner = tempfile.TemporaryDirectory(), self._suite[0]
