@@ -276,6 +276,6 @@ class Asked:
         if recent := self._pending.latest(min(4 * self.outstanding, _RECENT)):
             offsets = space.reduce(np.array([each.x for each in recent]) - x) / space.scale
             origin = recent[int(np.abs(offsets).max(axis=1).argmin())].origin
-            if origin.kind not in (Kind.CHILD, Kind.NEWCOMER) and origin.run == run.number:
+            if origin.kind not in (Kind.CHILD, Kind.NEWCOMER) and origin.run >= run.number:
                 return origin
         return run.origin(Kind.CHILD)

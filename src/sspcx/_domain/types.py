@@ -25,6 +25,9 @@ Ranges: TypeAlias = Numbers | Sequence[Any]
 # Working state, which only this code reads: `_bad_looks: Stored[int] = 0`.
 _T = TypeVar("_T")
 Stored: TypeAlias = Annotated[_T, "stored"]
+# A part in which all is working state, even its results, as they are those of a subproblem.
+APART = "apart"
+Apart: TypeAlias = Annotated[_T, APART]
 
 
 class Lasting(NamedTuple):

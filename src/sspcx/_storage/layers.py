@@ -7,6 +7,7 @@ A part is an object whose class has fields that are marked `Lasting` or `Stored`
   the `held_results` or `held_tables`, and leaves its index behind.
 - The working state has the `Stored` fields under their own names, part within part. It carries a
   digest of all those names and types and of the release, and only code with that digest reads it.
+- A part in a field that is marked `Apart` has all its fields in the working state.
 
 A part is read into the object that the constructors have made, and all else is made anew. If a part
 may be of several classes, or is one of a list, its owner makes it with `new_<field>(kind)`.
@@ -24,7 +25,7 @@ from types import NoneType
 from typing import Annotated, Any, NamedTuple, get_args, get_origin, get_type_hints
 
 from sspcx._domain.release import RELEASE
-from sspcx._domain.types import Lasting
+from sspcx._domain.types import APART, Lasting
 from sspcx._storage.codec import Data, alternatives, require_keys, shape_of, term
 
 # Each is for the data that has these keys.
@@ -36,6 +37,7 @@ class _Field(NamedTuple):
     hint: Any
     key: str | None  # among the results
     parts: tuple[type, ...]  # the classes that it is declared to hold, if it holds a part
+    is_apart: bool
 
 
 class _Read(NamedTuple):
@@ -56,7 +58,7 @@ def _fields(kind: Any) -> list[_Field]:
         if get_origin(marked) is Annotated:
             hint, mark = get_args(marked)
             key = mark.key if isinstance(mark, Lasting) else None
-            fields.append(_Field(name, hint, key, _parts_among(hint)))
+            fields.append(_Field(name, hint, key, _parts_among(hint), mark == APART))
     return sorted(fields, key=lambda field: field.key is None)
 
 
@@ -83,7 +85,7 @@ def digest_of(root: Any) -> str:
             fields = _fields(kind)
             shapes[kind.__name__] = [
                 [name, [each.__name__ for each in parts] or shape_of(hint)]
-                for name, hint, _, parts in fields
+                for name, hint, _, parts, _ in fields
             ]
             waiting += _with_subclasses(part for field in fields for part in field.parts)
     described = [RELEASE, shapes if _fields(root) else shape_of(root)]
@@ -97,11 +99,13 @@ def save(root: Any, results: Data) -> Data:
     return {"results": results, "working": {"code": digest_of(root.__class__), "fields": fields}}
 
 
-def _saved(part: Any, results: Data) -> Data:
+def _saved(part: Any, results: Data | None) -> Data:
     working: Data = {"class": type(part).__name__}
-    for name, hint, key, parts in _fields(part.__class__):
+    for name, hint, key, parts, is_apart in _fields(part.__class__):
         value = getattr(part, name)
-        if key:
+        if is_apart:
+            working[name] = _saved(value, None)
+        elif key and results is not None:
             results[key] = term(hint).write(value)
         elif parts and isinstance(value, list):
             working[name] = [_saved(each, results) for each in value]
@@ -112,7 +116,9 @@ def _saved(part: Any, results: Data) -> Data:
     return working
 
 
-def _shelved(data: Any, results: Data) -> Any:
+def _shelved(data: Any, results: Data | None) -> Any:
+    if results is None:
+        return data
     if type(data) is list:
         return [_shelved(item, results) for item in data]
     if type(data) is not dict or "float64" in data:
@@ -144,27 +150,29 @@ def restore(root: Any, state: Data) -> bool:
     return read is not None
 
 
-def _read(declared: tuple[type, ...], data: Data, results: Data) -> _Read:
+def _read(declared: tuple[type, ...], data: Data, results: Data | None) -> _Read:
     kind = {each.__name__: each for each in _with_subclasses(declared)}[data["class"]]
-    fields = [field for field in _fields(kind) if not field.key]
+    fields = [field for field in _fields(kind) if results is None or not field.key]
     require_keys(kind, ["class", *(field.name for field in fields)], data)
     values: Data = {}
-    for name, hint, _, parts in fields:
-        if parts and get_origin(hint) is list:
+    for name, hint, _, parts, is_apart in fields:
+        if is_apart:
+            values[name] = _read(parts, data[name], None)
+        elif parts and get_origin(hint) is list:
             values[name] = [_read(parts, each, results) for each in data[name]]
         elif parts:
             values[name] = None if data[name] is None else _read(parts, data[name], results)
         else:
-            values[name] = term(hint).read(_unshelved(data[name], results))
+            values[name] = term(hint).read(_unshelved(data[name], results or {}))
     return _Read(kind, values)
 
 
 def _put(part: Any, results: Data, read: _Read | None) -> None:
-    for name, hint, key, parts in _fields(part.__class__):
+    for name, hint, key, parts, is_apart in _fields(part.__class__):
         own = read.values.get(name) if read else None
         if key in results:
             setattr(part, name, term(hint).read(results[key]))
-        elif read and not key and not (parts and own):
+        elif read and name in read.values and not (parts and own):
             setattr(part, name, own)
         elif parts and get_origin(hint) is list:
             setattr(part, name, [getattr(part, f"new_{name}")(each.kind) for each in own or ()])
@@ -174,6 +182,6 @@ def _put(part: Any, results: Data, read: _Read | None) -> None:
             if own and (make := getattr(part, f"new_{name}", None)):
                 setattr(part, name, make(own.kind))
             if (inner := getattr(part, name, None)) is not None:
-                _put(inner, results, own)
+                _put(inner, {} if is_apart else results, own)
     if hasattr(part, "restored"):
         part.restored()

@@ -41,6 +41,11 @@ class Quadratics(NamedTuple):
         slopes: Array = self.gradients + self.hessians.dot(step)
         return slopes
 
+    def after(self, matrix: Array) -> Quadratics:
+        """Return them as functions of t, where s = t @ matrix."""
+        hessians = matrix @ self.hessians @ matrix.T
+        return self._replace(gradients=self.gradients.dot(matrix.T), hessians=hessians)
+
     def part(self, chosen: Any) -> Quadratics:
         return Quadratics(*(each[chosen] for each in self))
 

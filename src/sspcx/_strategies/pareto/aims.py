@@ -8,7 +8,6 @@ too, until they join it or stop closing in.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
@@ -22,30 +21,14 @@ from sspcx._surrogates.gaussian_process import Kernel
 
 def aims(run: ParetoRun) -> Iterator[tuple[int, Score]]:
     """Yield the index of a member and the score of a step, until one has a new point."""
-    pool, draws = run.pool, run.draws
+    pool = run.pool
     if pool.front_violation:  # nothing is feasible yet
         yield int(pool.violations.argmin()), lambda scaled: -np.nan_to_num(scaled).sum(axis=1)
         return
-    is_due = (
-        run.tally.told > tuning.Aims.unchallenged * run.space.dim
-        and draws.uniform() < tuning.Aims.challenges
-    )
+    is_due = run.tally.told > tuning.Aims.unchallenged * run.space.dim
     if is_due and (index := challenger(run)) is not None:
         yield index, run.leads
-    if draws.uniform() < tuning.Aims.ends:
-        score = partial(_lowers, run, int(draws.uniform() * run.goal.objectives))
-        yield int(pool.front[score(run.scaled_front()).argmax()]), score
-    else:
-        yield _beside_a_gap(run), run.gains
-
-
-def _lowers(run: ParetoRun, end: int, scaled: Array) -> Array:
-    """Score one objective, and a little of the others. Only a user's reference limits those."""
-    scores: Array = -scaled[:, end] - 1e-3 * scaled.sum(axis=1)
-    if (reference := run.goal.reference) is not None:
-        beyond = scaled - run.normalisation.scaled(reference)
-        scores -= 10 * np.maximum(beyond, 0).sum(axis=1)  # steep: it would add no volume there
-    return scores
+    yield _beside_a_gap(run), run.gains
 
 
 def _beside_a_gap(run: ParetoRun) -> int:
@@ -57,12 +40,16 @@ def _beside_a_gap(run: ParetoRun) -> int:
 
 
 def challenger(run: ParetoRun) -> int | None:
-    """Return the index of a promising one. The front must be feasible."""
+    """Return the index of a promising one, in a share of turns. The front must be feasible."""
+    if (lot := run.draws.uniform()) >= tuning.Aims.challenges:
+        return None
     pool, lags = run.pool, _lags(run)
     is_open = pool.has_values & (pool.failures < tuning.Aims.patience) & (lags > 0)
     if indices := [index for index, _ in _best_of_each_choice(run, lags) if is_open[index]]:
         # Not always the best, which may have no new step left and would hold the others up.
         return indices[int(len(indices) * run.draws.uniform() ** 2)]
+    if lot >= tuning.Aims.other_basins:
+        return None
     return _best_of_a_basin(run, lags, np.flatnonzero(is_open & (lags < np.inf)))
 
 

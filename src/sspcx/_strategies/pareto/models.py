@@ -10,7 +10,7 @@ from sspcx._domain.outcome import Outcome
 from sspcx._domain.types import Array, Stored
 from sspcx._engine.outside import Outside
 from sspcx._engine.proposals import Judge, Kind, Origin, Prediction, Proposal, Request
-from sspcx._numerics.linalg import fitting
+from sspcx._numerics.linalg import eigenpairs, fitting
 from sspcx._strategies.acquisition import Surrogates, acquire, fit_constraints
 from sspcx._strategies.allowance import allowance, is_coarse
 from sspcx._strategies.archive import as_results
@@ -29,22 +29,23 @@ class ParetoModels:
     """A step's merit is by how much its centre lags behind the front: 0, but for a challenger."""
 
     _chosen: Stored[int] = 0  # of the results, how many a model chose
+    _covariance: Stored[Covariance]  # the shape of the steps' trust regions
+    _success: Stored[float] = 0.5  # of the steps: a fading mean
     slacks: Stored[Array] = np.empty(0)  # the tolerances of the equalities
 
     def __init__(self, run: ParetoRun, outside: Outside) -> None:
         self._run, self._outside, space = run, outside, run.space
-        # It is never updated, as each part of a front has a shape of its own.
         self._covariance = Covariance(space.scale, space.ordered)
-        self.can_step = self._covariance.dim > 0 and space.dim <= FULL_MATRIX_LIMIT
-        self.acquired = 1.0 if is_coarse(space) or not self.can_step else tuning.Acquisition.share
-        self.acquired *= space.grid is not None
+        can_fit = self._covariance.dim > 0 and space.dim <= FULL_MATRIX_LIMIT
+        self.has_steps = can_fit and not is_coarse(space)
+        self.acquired = (tuning.Acquisition.share if self.has_steps else 1.0) * bool(space.grid)
 
     def is_available(self) -> bool:
         run, numbers = self._run, tuning.Allowance
         each = numbers.per_coordinate if run.goal.objectives == 2 else numbers.for_more
         most = allowance(run.space.dim, run.tally.told, each, numbers.lasting_share)
         most *= numbers.for_equalities if len(self.slacks) else 1
-        return bool(self.can_step or self.acquired) and self._chosen < most
+        return bool(self.has_steps or self.acquired) and self._chosen < most
 
     def acquisition(self, request: Request) -> Proposal | None:
         with fitting():
@@ -110,7 +111,7 @@ class ParetoModels:
 
     def _proposal(self, x: Array, centre: int, lag: float, gain: float) -> Proposal:
         run, pool = self._run, self._run.pool
-        length = float(np.linalg.norm((x - pool.points[centre]) / run.space.scale))
+        length = float(np.linalg.norm(self._covariance.whiten(x - pool.points[centre])))
         proposal = run.proposal(x, Kind.STEP, Prediction(length, lag, gain, 0.0))
         proposal.origin.number = int(pool.numbers[centre])
         return proposal
@@ -127,10 +128,21 @@ class ParetoModels:
         centres = np.flatnonzero(pool.numbers == origin.number)
         prediction = origin.prediction if len(centres) else None  # unless that has been replaced
         indices = centres if prediction else indices
-        lengths = np.linalg.norm((pool.points[indices] - child.x) / run.space.scale, axis=1)
+        lengths = np.linalg.norm(self._covariance.whiten(pool.points[indices] - child.x), axis=1)
         parent, child.radius = indices[lengths.argmin()], pool.radii[indices[lengths.argmin()]]
         if is_modelled:
             self._judge(child, int(parent), float(lengths.min()), prediction)
+        if prediction:
+            self._success += tuning.Steps.fading * ((not child.is_beaten) - self._success)
+            if self._chosen % tuning.Steps.adapt_every == 0:
+                with fitting():
+                    self._adapt_the_covariance(int(parent))
+
+    def _adapt_the_covariance(self, centre: int) -> None:
+        """Adapt it as a local run does: to the Hessian, as fast as steps show that to be right."""
+        if around := ParetoStep.around(self._run, centre, self._covariance, self.slacks):
+            pace = tuning.Steps.curvature_pace / (self._covariance.dim + 5) * self._success
+            self._covariance.adapt_to_hessian(*eigenpairs(around.hessian()), pace)
 
     def _judge(
         self, child: ParetoMember, parent: int, length: float, prediction: Prediction | None

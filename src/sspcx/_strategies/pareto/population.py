@@ -11,9 +11,11 @@ from sspcx._domain.outcome import Caveat, Outcome
 from sspcx._domain.types import Array, Flags, Indices, Lasting, Stored
 from sspcx._engine.population import FAILED, Member, Population, as_member, stacked
 from sspcx._strategies.archive import Archive, as_results
+from sspcx._surrogates.covariance import FULL_MATRIX_LIMIT
+from sspcx._surrogates.local_fit import sample_size
 from sspcx._surrogates.results import Results
 
-_FORMER = 200  # results that are no longer members, which the model still sees
+_FORMER = 200  # results that are no longer members, which the models still see; or three fits' worth
 _LARGEST = 1e300  # a difference of larger values could overflow
 
 
@@ -56,7 +58,8 @@ class ParetoPopulation(Population):
         super().__init__()
         self._dim, self.n_objectives = dim, n_objectives
         self._rows, self._caveats = np.empty((0, dim + 2 + n_objectives)), []
-        self.former = Archive(dim, _FORMER)
+        fitted = 3 * sample_size(dim) * (dim <= FULL_MATRIX_LIMIT)
+        self.former = Archive(dim, max(_FORMER, fitted))
         self.front: Indices = np.empty(0, dtype=np.intp)  # the indices of those on it
         self._cached: tuple[Any, Array] = None, np.empty(0)
 
@@ -205,6 +208,23 @@ class ParetoPopulation(Population):
     def all_rows(self) -> Array:
         """Return the members, by their indices, and then the former ones."""
         return stacked(self._rows, self.former.rows)
+
+    def comparable_rows(self) -> Array:
+        """Return all rows, with those that have a caveat as failures."""
+        rows, caveats = self.all_rows(), self._caveats + self.former.caveats
+        if any(caveats):
+            rows[[*map(bool, caveats)], self._dim : self._dim + 2] = np.inf
+        return rows
+
+    @property
+    def width(self) -> int:
+        """That of a row, which has room for the most constraints that were told."""
+        return int(max(self._rows.shape[1], self.former.rows.shape[1]))
+
+    def has_met_constraints(self) -> bool:
+        """Say whether the front is feasible, and some members are not."""
+        violations = self.violations
+        return not self.front_violation and bool(((violations > 0) & (violations < np.inf)).any())
 
     def restored(self) -> None:
         self.front, dim = np.flatnonzero(self.is_on_front), self._dim

@@ -23,6 +23,7 @@ from sspcx._engine.search import Search
 from sspcx._strategies.noise.measurements import Measurements
 from sspcx._strategies.noise.second_look import is_looking, second_look
 from sspcx._strategies.pareto import plans, tuning
+from sspcx._strategies.pareto.ends import End, end_to_move
 from sspcx._strategies.pareto.models import ParetoModels
 from sspcx._strategies.pareto.population import ParetoMember
 from sspcx._strategies.pareto.run import ParetoRun
@@ -36,6 +37,7 @@ _MODELLED_AT_ONCE = 64  # of the points in flight
 class ParetoSearch(Search):
     run: Stored[ParetoRun]
     models: Stored[ParetoModels | None]
+    ends: Stored[list[End]]  # one for each objective, once steps can be made
     _gains: Stored[Array]  # fading means, for each kind
     gained_at: Annotated[int, Lasting("gained_at")] = 0  # when the front last took a result in
 
@@ -57,6 +59,7 @@ class ParetoSearch(Search):
             lambda rivals, offspring, _: plans.update_plan(rivals, offspring, run),
         )
         self.models = ParetoModels(run, self.outside) if settings.model else None
+        self.ends = []
         self._gains = np.array([0.05, 0.0, 0.0, 0.0])  # the model is trusted until it fails
 
     def _chooses_to_breed(self) -> bool:
@@ -81,12 +84,18 @@ class ParetoSearch(Search):
                 yield partial(self.outside.moved_in, self.run)
             elif models and self._can_acquire():
                 yield partial(self._modelled, models.acquisition, 1)
+        if has_front and self.ends:
+            yield partial(self._modelled, self._at_an_end, 1)
         if models and can_breed and models.is_available():
             share = float(self._shares()[0])
             if first := share * models.acquired * has_front:
                 yield partial(self._modelled, models.acquisition, first)
-            if models.can_step and first < share:
+            if models.has_steps:
                 yield partial(self._modelled, models.step, (share - first) / (1 - first))
+
+    def _at_an_end(self, request: Request) -> Proposal | None:
+        end = end_to_move(self.ends, self.run)
+        return end.propose(request) if end else None
 
     def _can_acquire(self) -> bool:
         has_enough = len(self.run.members) + len(self.outside) >= tuning.Acquisition.fewest
@@ -112,9 +121,8 @@ class ParetoSearch(Search):
         """Share out the turns by probability matching: a least share each, the rest by gains."""
         turns, gains = tuning.Turns, self._gains + 1e-300
         shares = np.array([0, turns.children, turns.mutants, turns.crosses])
-        if self.models and self.models.is_available():  # at first, few results have shown what pays
-            age = self.tally.told / (turns.head_start_fades * self.space.dim)
-            shares[0] = turns.model + turns.head_start / (1 + age**2)
+        if self.models and self.models.is_available():
+            shares[0] = turns.model
             shares[1:] *= (1 - shares[0]) * tuning.Turns.beside_a_model
         else:
             gains[0] = 0
@@ -146,6 +154,11 @@ class ParetoSearch(Search):
                 pool.average(int(twins[0]), child, outcome.n_equalities)
             return child
         child.is_beaten = pool.is_beaten(child)
+        if self.models:
+            for end in self.ends:
+                end.take(child, origin, self.models.slacks)
+        if origin.run:  # an end has asked for it
+            origin = run.origin()
         kind = Kind.STEP if origin.kind is Kind.ACQUISITION else origin.kind  # they share a gain
         if kind in _KINDS:
             i = _KINDS.index(kind)
@@ -158,7 +171,22 @@ class ParetoSearch(Search):
         run.take(child)
         if tally.told > run.normalised_at + len(pool.front) // 10:  # as it is slow
             run.normalise()
+        self._review_the_ends()
         return child
+
+    def _review_the_ends(self) -> None:
+        run, models = self.run, self.models
+        if not (models and models.has_steps and len(run.pool.front)):
+            return
+        for end in self.ends:
+            end.review(models.slacks)
+        if not self.ends and run.can_breed() and not run.members[run.pool.front[0]].caveat:
+            self.ends = [End(run, self.measurements, i) for i in range(run.goal.objectives)]
+            for end in self.ends:
+                end.begin_a_leg(models.slacks)
+
+    def new_ends(self, kind: type[End]) -> End:
+        return kind(self.run, self.measurements, 0)
 
     def _gain_of(self, child: ParetoMember) -> float:
         run = self.run

@@ -45,15 +45,16 @@ class ParetoStep:
         """Return the models around a member, or None if the results are too few."""
         space, told = run.space, run.pool.results()
         results, row = _of_its_choices(told, centre, space)
-        settings = max(tuning.Steps.neighbours, 3 * space.dim), space.n_fixed, tuning.Steps.apart
-        fit = LocalFit.around(results, row, covariance, Hyperparameters(), *settings)
-        return cls(run, centre, fit, results, told.points, slacks) if fit else None
+        most = max(tuning.Steps.neighbours, 3 * space.dim)
+        fit = LocalFit.around(results, row, covariance, Hyperparameters(), most, space.n_fixed, tuning.Steps.apart)
+        return cls(run, centre, fit, covariance, results, told.points, slacks) if fit else None
 
     def __init__(
         self,
         run: ParetoRun,
         centre: int,
         fit: LocalFit,
+        covariance: Covariance,
         results: Results,
         points_told: Array,
         slacks: Array,
@@ -61,6 +62,9 @@ class ParetoStep:
         pool, space, count = run.pool, run.space, run.goal.objectives
         self._run, self._centre, self._fit, self._points_told = run, centre, fit, points_told
         self._widths = fit.unit * space.scale[space.ordered]
+        # Steps here are along the axes, for the sake of bounds. The fit's and all lengths are whitened.
+        self._whitening = covariance.whiten(np.diag(space.scale)[space.ordered])
+        self._colouring = (covariance.colouring / space.scale)[:, space.ordered]
         self._hair = _HAIR * fit.unit * space.scale
         self._radius = min(
             max(pool.radii[centre] / fit.unit or 1.0, tuning.Steps.narrowest), tuning.Steps.widest
@@ -69,6 +73,8 @@ class ParetoStep:
         scaled = run.normalisation.scaled(results.constraints[:, :count])
         told, is_equality = with_slopes(results, count, slacks)
         models = fit.quadratics(np.hstack([scaled, told]), tuning.Steps.rivals)
+        self._whitened = models.part(slice(count))
+        models = models.after(self._whitening)
         self._objectives = models.part(slice(count))
         learnt = models.part(slice(count, None))
         if not pool.violations[centre]:  # a fit to the violated side alone may deny that
@@ -76,7 +82,8 @@ class ParetoStep:
         self._constraints = StepConstraints(learnt, is_equality)
         if space.feasible:
             planes = space.feasible.known.planes(fit.x, ~space.is_discrete)
-            planes = planes._replace(slopes=fit.slopes_of(planes.slopes)).normalised()
+            slopes = planes.slopes[:, space.ordered] * self._widths
+            planes = planes._replace(slopes=slopes).normalised()
             kept = Quadratics.planes(planes.values, planes.slopes)
             self._constraints = self._constraints.joined(kept, planes.is_equality)
         self._has_failed = failures(results, told, is_equality)
@@ -89,8 +96,8 @@ class ParetoStep:
         """
         if self._is_in_failure:
             return self._search_the_models(score, is_new)
-        step = np.zeros(len(self._widths))
-        plane = separating_plane(self._fit.offsets, self._has_failed)
+        step, offsets = np.zeros(len(self._widths)), self._fit.offsets.dot(self._colouring)
+        plane = separating_plane(offsets, self._has_failed)
         for _ in range(_MOST_PLANES):
             if plane:
                 from_the_centre = plane._replace(constants=plane.at(-step))
@@ -98,7 +105,7 @@ class ParetoStep:
             if (x := self._search_the_models(score, is_new)) is None:
                 break
             step = self._steps_to(x[None])[0]
-            plane = separating_plane(self._fit.offsets - step, self._has_failed)
+            plane = separating_plane(offsets - step, self._has_failed)
             if plane is None or plane.constants[0] < 0:
                 return x
         return None
@@ -116,6 +123,7 @@ class ParetoStep:
             others = steps[rng.integers(len(steps), size=(2, tuning.Steps.variations))]
             moves = rng.standard_normal(bases.shape) * (self._radius / np.sqrt(dim))
             moves *= rng.random(bases.shape) < max(2 / dim, tuning.Steps.least_moved)
+            moves = moves.dot(self._colouring)
             moves += (others[0] - others[1]) * (rng.random((tuning.Steps.variations, 1)) < 0.5)
             moves = moves * rng.random((tuning.Steps.variations, 1)) * tuning.Steps.shortening**turn
             more = self._tried(bases + moves, score)
@@ -137,6 +145,11 @@ class ParetoStep:
         """Return the scaled objectives at a point, as one row."""
         return self._objectives.at_each(self._steps_to(x[None]))
 
+    def hessian(self) -> Array:
+        """Return the whitened one of that weighted sum in which the objectives' slopes cancel."""
+        slopes = np.linalg.norm(self._whitened.gradients, axis=1) + 1e-300
+        return np.tensordot(slopes.min() / slopes, self._whitened.hessians, 1)
+
     def _points(self, steps: Array) -> Array:
         points = np.tile(self._fit.x, (len(steps), 1))
         points[:, self._run.space.ordered] += steps * self._widths
@@ -153,7 +166,11 @@ class ParetoStep:
         gradients = weights.dot(models.gradients)
         is_free = ~self._is_pressed(self._fit.x, gradients)
         hessians = np.tensordot(weights, models.hessians, 1) * is_free[:, None] * is_free[..., None]
-        eigenvalues, axes = np.linalg.eigh(hessians)
+        # Bases in which the trust region is round, with the pressed coordinates set apart.
+        roots = [self._whitening.T * is_free[:, None], np.eye(len(self._widths)) * ~is_free[:, None]]
+        bases = np.linalg.inv(np.linalg.qr(np.concatenate(roots, axis=1), mode="r"))
+        eigenvalues, axes = np.linalg.eigh(bases.swapaxes(1, 2) @ hessians @ bases)
+        axes = bases @ axes
         slopes = np.einsum("sij,si->sj", axes, gradients * is_free)
         least = np.linalg.norm(slopes, axis=1, keepdims=True) / self._radius
         dampings = least / np.array(tuning.Steps.lengths)[:, None, None] + 1e-300
@@ -163,6 +180,11 @@ class ParetoStep:
             np.abs(gradients) / np.median(np.abs(gradients) + 1e-300), 1
         )
         return np.vstack([*steps, corners * is_free * self._radius])
+
+    def _within(self, steps: Array, radius: float) -> Array:
+        lengths = np.linalg.norm(steps.dot(self._whitening), axis=1, keepdims=True)
+        shortened: Array = steps / np.maximum(lengths / radius, 1)
+        return shortened
 
     def _along_the_front(self) -> Array:
         run, pool = self._run, self._run.pool
@@ -198,14 +220,14 @@ class ParetoStep:
             normals *= ~self._is_pressed(self._points(steps[rows]), pulls)[:, None]
             grams = normals @ normals.swapaxes(1, 2) + 1e-10 * np.eye(len(active))
             moves = (np.linalg.solve(grams, overshoots[..., None]) * normals).sum(axis=1)
-            moved = steps[rows] - _within(moves, 2 * self._radius)
+            moved = steps[rows] - self._within(moves, 2 * self._radius)
             steps[rows] = self._steps_to(self._points(moved))
         return steps
 
     def _tried(self, steps: Array, score: Score) -> tuple[Array, Array]:
         """Return the steps as they can be made, and their scores."""
         steps = self._steps_to(self._points(np.nan_to_num(steps)))
-        steps = self._projected(self._steps_to(self._points(_within(steps, self._radius))))
+        steps = self._projected(self._steps_to(self._points(self._within(steps, self._radius))))
         scores = score(self._objectives.at_each(steps))
         if len(self._constraints.slopes):  # any feasible step ranks above any other
             excess = np.linalg.norm(self._constraints.overshoots(steps, aims_inside=False), axis=1)
@@ -228,11 +250,6 @@ def _of_its_choices(results: Results, centre: int, space: Space) -> tuple[Result
     points, violations, values, constraints = (each[rows] for each in results[:-1])
     own = Results(points, violations, values, constraints, [None] * len(rows))
     return own, int(rows.searchsorted(centre))
-
-
-def _within(steps: Array, radius: float) -> Array:
-    shortened: Array = steps / np.maximum(np.linalg.norm(steps, axis=1, keepdims=True) / radius, 1)
-    return shortened
 
 
 class StepConstraints:

@@ -9,10 +9,9 @@ from sspcx._trust_region.radius import RadiusRule
 
 
 class Turns:
-    model = 0.3  # its least share
-    head_start, head_start_fades = 0.55, 20  # on top of that, for so many results a coordinate
+    model = 0.82  # its least share
     children, mutants, crosses = 0.075, 0.3, 0.05  # least shares of the rest, to show their gains
-    beside_a_model = 0.3  # times those, while it lasts
+    beside_a_model = 0.8  # times those, while it lasts
     fading = 0.08  # of a mean gain, with each result of that kind
     largest_gain = 0.2  # of the extent: one lucky point is not to take all turns
     repeats = 0.25  # under noise, the share of points that evaluate a member again
@@ -37,9 +36,19 @@ class Children:
     along_the_front = 0.3  # the share of mutations of a coordinate in which the parents differ
 
 
+class Ends:
+    leg, walking_leg = 1.0, 0.5
+    first_share, rises_for, half_share = 0.25, 7, 7
+    quick, slow, fading, quick_fading = 1e-2, 3e-3, 0.65, 0.05
+    walking, stride, quick_walk, slow_walk = 0.7, 0.03, 0.05, 0.008
+    polishing, if_idle, quota, quota_grows = 0.7, 0.5, 0.5, 200
+    tilt, steepest = 0.001, 1e-3
+    noise = 0
+
+
 class Aims:
     challenges, unchallenged = 0.6, 10  # the share of steps, after so many results a coordinate
-    ends = 0.2  # the share of the others that improve one objective's own best
+    other_basins = 0.1  # the share for those that have no choice of their own
     greed = 3  # the power of its contribution to the hypervolume, by which a member is chosen
     patience = 5  # a challenger's failures in a row
     closing_in = 0.1  # of its lag: a challenger's step that makes up less has failed
@@ -52,18 +61,20 @@ class Aims:
 class Allowance:
     per_coordinate, lasting_share = 70, 0.002  # points that models choose, and then a share of all
     for_more = 50  # with over two objectives, where a step costs more and gains less
+    for_an_end = 60  # and the run at each end so many more
     for_equalities = 6  # times as many, as no other point meets one
 
 
 class Steps:
-    apart = 0.3  # a front's members crowd along a curve, which shows nothing of the way across it
+    apart = 0.0  # a front's members crowd along a curve, which shows nothing of the way across it
     # Beside the usual: all but quadratic, smooth, rough, and separable.
     rivals = tuple(Hyperparameters(*each) for each in ((1e-4, 2), (1e-2, 2), (10, 2), (1e-2, 200)))
     neighbours = 120  # results in a fit, or three for each coordinate
     own = 2  # results a coordinate, from which on a choice gets a fit of its own
     rule = RadiusRule(growth=2.5, kept=0.9, kept_if_fair=0.9, shrinking=0.5, floor=0.0)
     narrowest, widest = 0.1, 10.0  # the radius, in the fit's unit
-    margin = 0.3  # of a constraint's error of prediction
+    margin = 0.7  # of a constraint's error of prediction
+    adapt_every, curvature_pace, fading = 3, 7.0, 0.05
     # The search on the models:
     sums, lengths = 5, (1.0, 0.4, 0.12, 1e9)  # weighted sums, and their steps ÷ the radius
     along, nearest = (0.5, 0.25, -0.5, -1.5), 5  # of the way to each of so many members

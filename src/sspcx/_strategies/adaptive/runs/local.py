@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from sspcx._domain.types import Array, Stored
-from sspcx._engine.population import FAILED, Member, points_of
+from sspcx._engine.population import FAILED, Member, Population, points_of
 from sspcx._engine.proposals import Batch, Kind, Origin, Proposal, Proposer, Request
 from sspcx._strategies.adaptive import tuning
 from sspcx._strategies.adaptive.controller import Event
@@ -134,6 +134,14 @@ class Local(Breeding):
         return ChildSettings(width, tuning.Local.lead, self._pinned)
 
     # Taking results
+
+    def go_on_with(self, members: list[Member]) -> None:
+        """Take another population, best first, and keep all that it has learnt of the shape."""
+        self.use(Population())
+        self.population.members += members
+        if self.is_full:
+            self.on_full()
+            self._pinned = self._pressed_axes()
 
     def on_full(self) -> Event | None:
         super().on_full()

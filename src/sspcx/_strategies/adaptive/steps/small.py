@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from operator import itemgetter
 
 import numpy as np
@@ -13,7 +14,7 @@ from sspcx._domain.outcome import Outcome
 from sspcx._domain.space import Space
 from sspcx._domain.types import Array, Stored
 from sspcx._engine.draws import Draws
-from sspcx._engine.held import OF_THIS_RUN, Ranked
+from sspcx._engine.held import OF_THIS_RUN, Ranked, ResultTable
 from sspcx._engine.population import Member, points_of
 from sspcx._engine.proposals import Prediction
 from sspcx._numerics.linalg import fitting
@@ -24,9 +25,11 @@ from sspcx._surrogates.covariance import Covariance
 from sspcx._surrogates.local_fit import LocalFit, sample_size
 from sspcx._surrogates.taylor import Hyperparameters
 from sspcx._trust_region.local_problem import LocalProblem
+from sspcx._trust_region.merit import Merit
 
 _CLOSE = 1e-3  # of the start range: near enough for a slope, and far enough from rounding
 _ON, _BESIDE = 1e-3, 10  # times that: on a bound; and how far constraints may move the others
+KEEP = 1
 _TRIES = 3  # for the slope off one bound
 _FLAT = 0.01  # of the start range: results that spread less in some direction have not tried it
 
@@ -211,6 +214,32 @@ class SmallTrustRegion(TrustRegion):
             if fitted := self._fitted():
                 self._radius = tuning.Steps.replayed_reach * fitted[1].unit
         self._steps = self._steps and len(told)  # for what is due every few steps
+
+    @contextmanager
+    def holding(self, rows: Array) -> Iterator[None]:
+        """Work for a while on results that are kept elsewhere: those nearest to the first row."""
+        dim = self._space.dim
+        with np.errstate(over="ignore", invalid="ignore"):
+            squares = np.square(self._covariance.whiten(rows[:, :dim] - rows[0, :dim])).sum(axis=1)
+        nearest = squares.argsort(kind="stable")[: self._capacity - 1]
+        self._archive.table = ResultTable(OF_THIS_RUN, rows[nearest[::-1]])
+        try:
+            yield
+        finally:
+            self._archive.table, self._cached = ResultTable(OF_THIS_RUN, rows[:0].copy()), None
+
+    def weigh_the_constraints(self, slacks: Array) -> None:
+        """Begin a merit function for the results that it holds, which have other constraints."""
+        results = self._archive.results
+        if KEEP and len(self.merit.weights) == results.modelled.shape[1] and self.merit.weights.all():
+            return
+        self.merit = Merit()
+        self.merit.slacks = slacks
+        if self._is_ready() and (results.constraints.size or results.violations.any()):
+            self.merit.calibrate(results, self._space.scale)
+
+    def forget_the_radius(self) -> None:
+        self._radius = self.failures = 0.0
 
     def _sample_of(self, results: list[Ranked]) -> list[Ranked]:
         """Return those near the best, best first. A cluster that is far from it counts as one."""
