@@ -31,6 +31,15 @@ def _spreads(modelled: Array) -> Array:
     return spreads
 
 
+def _slope_across(points: Array, column: Array) -> float:
+    """Return the recent slope of a constraint, in the direction in which it has risen overall."""
+    is_known = np.isfinite(column)
+    points, column = points[is_known] - points[is_known][-1], column[is_known]
+    normal = np.linalg.lstsq(points, column - column[-1], rcond=None)[0]
+    rise, run = np.ptp(column[-_RECENT:]), np.ptp(points[-_RECENT:].dot(normal))
+    return float(np.linalg.norm(normal) * rise / run) if run else np.inf
+
+
 class Merit:
     slacks: Stored[Array] = np.empty(0)  # the tolerances of the equalities
     penalty: Stored[float] = 0.0  # μ; it starts as the spread of the values
@@ -65,13 +74,15 @@ class Merit:
             spreads = _spreads(modelled[:, unknown])
             self.weights[unknown] = 1 / np.where(spreads > 0, spreads, np.inf)
         if len(results.points) % _RECENT == 0:
-            self._reweigh(results.points[-_RECENT:] / scale, modelled[-_RECENT:])
+            self._reweigh(results.points / scale, modelled)
         self.penalty = self.penalty or float(_spreads(results.values[:, None])[0])
 
     def _reweigh(self, points: Array, modelled: Array) -> None:
         """Weigh those that have gone flat, as an exponential does, by 1 ÷ their present slope."""
-        slopes = _spreads(modelled) / np.linalg.norm(_spreads(points))
+        slopes = _spreads(modelled[-_RECENT:]) / np.linalg.norm(_spreads(points[-_RECENT:]))
         is_flatter = (slopes * self.weights > 0) & (slopes * self.weights < _FLATTER)
+        for i in np.flatnonzero(is_flatter):  # steps that run along one see it level too
+            is_flatter[i] = _slope_across(points, modelled[:, i]) * self.weights[i] < _FLATTER
         if is_flatter.any():
             self.weights[is_flatter], self.penalty = 1 / slopes[is_flatter], 0.0
 

@@ -9,7 +9,7 @@ from sspcx._trust_region.radius import RadiusRule
 
 
 class Turns:
-    model = 0.82  # its least share
+    model = 0.88  # its least share
     children, mutants, crosses = 0.075, 0.3, 0.05  # least shares of the rest, to show their gains
     beside_a_model = 0.8  # times those, while it lasts
     fading = 0.08  # of a mean gain, with each result of that kind
@@ -74,7 +74,7 @@ class Steps:
     rule = RadiusRule(growth=2.5, kept=0.9, kept_if_fair=0.9, shrinking=0.5, floor=0.0)
     narrowest, widest = 0.1, 10.0  # the radius, in the fit's unit
     margin = 0.7  # of a constraint's error of prediction
-    adapt_every, curvature_pace, fading = 3, 7.0, 0.05
+    adapt_every, curvature_pace, fading = 3, 5.0, 0.05
     # The search on the models:
     sums, lengths = 5, (1.0, 0.4, 0.12, 1e9)  # weighted sums, and their steps ÷ the radius
     along, nearest = (0.5, 0.25, -0.5, -1.5), 5  # of the way to each of so many members
