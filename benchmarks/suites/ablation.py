@@ -34,6 +34,7 @@ from sspcx._strategies.adaptive.runs.basins import InAGap
 from sspcx._strategies.adaptive.scaling import Scaling
 from sspcx._strategies.adaptive.steps.small import SmallTrustRegion
 from sspcx._strategies.pareto import plans as front_plans
+from sspcx._strategies.pareto import search as front_search
 from sspcx._strategies.pareto import tuning as front
 from sspcx._surrogates.covariance import Rates
 from sspcx._surrogates.lines import Lines
@@ -408,13 +409,10 @@ TASKS: dict[Task | FrontTask | str, dict[str, Any]] = {
     FrontTask("bbob-biobj", 60): {
         "front: steps": without(front.Allowance, per_coordinate=0, lasting_share=0),
         "front: challengers": without(front.Aims, challenges=0),
-        "front: steps at the ends": without(front.Aims, ends=0),
+        "front: runs at the ends": without(front_search, end_to_move=lambda *_: None),
+        "front: the steps' covariance": without(front.Steps, curvature_pace=0),
         "front: steps beside gaps": without(front.Aims, greed=0),
     },
-    FrontTask("bbob-biobj", 10, runs=220): {
-        "front: the model's head start": without(front.Turns, head_start=0),
-    },
-    # It showed nothing on bbob-biobj, and these figures fell without it.
     FrontTask("ZDT, DTLZ and Kursawe", 100, runs=27): {
         "front: failures discourage": without(front.Members, discouraged=1.0),
     },

@@ -25,7 +25,7 @@ from helpers import (
 from stages import STAGES, facts_of, go_on, stopped_at
 
 from sspcx import Adaptive, Classic, Optimizer
-from sspcx._domain.types import Array, Lasting, Stored
+from sspcx._domain.types import Apart, Array, Lasting, Stored
 from sspcx._engine.population import Member
 from sspcx._engine.proposals import Kind
 from sspcx._storage.held import held_in
@@ -83,6 +83,23 @@ def test_fields_of_every_kind_come_back(owner):
     assert (repr(twin._marks), twin._record, twin.total) == (repr(owner._marks), owner._record, 7)
     assert vars(twin.part) == {"owner": twin, "count": 2**70 + 1, "seconds": -np.inf}
     assert (twin.spare, twin.note) == (None, f"{2**70 + 1} so far")
+
+
+class Nesting:
+    total: Annotated[int, Lasting("sum")] = 0
+    inner: Apart[Owner]
+
+    def __init__(self):
+        self.inner = Owner()
+
+
+def test_a_part_that_is_apart_has_no_results_of_its_own(owner):
+    nesting, twin = Nesting(), Nesting()
+    nesting.total, nesting.inner = 3, owner
+    state = json.loads(json.dumps(save(nesting, {})))
+    assert restore(twin, state)
+    assert (twin.total, twin.inner.total, twin.inner._record) == (3, 7, owner._record)
+    assert (state["results"]["sum"], held_in(state["results"], 0).results) == (3, [])
 
 
 DAMAGES = {

@@ -12,7 +12,7 @@ from kernels import (
 )
 
 from sspcx._surrogates.covariance import Covariance
-from sspcx._surrogates.local_fit import LocalFit, sample_size, well_apart
+from sspcx._surrogates.local_fit import LocalFit, sample_size
 from sspcx._surrogates.taylor import Hyperparameters
 
 SCALE, SMOOTH = np.array([0.5, 3, 20]), Hyperparameters(1e-7)
@@ -107,12 +107,6 @@ def test_it_needs_a_point_for_each_slope_and_without_residuals_one_more(
 
     assert fit(needed).has_residuals == residuals
     assert fit(needed - 1) is None
-
-
-def test_points_that_crowd_for_their_distance_are_left_out():
-    offsets = np.array([[1, 0], [1.2, 0], [0, 1.3], [1.5, 0], [2, 0], [2, 0.5], [-3, 0]])
-    assert well_apart(offsets, 0.3, 9) == [0, 2, 3, 5, 6]
-    assert well_apart(offsets, 0.3, 2) == [0, 2]
 
 
 def test_each_column_takes_the_kernel_that_is_likeliest_for_it(points, covariance, rng):

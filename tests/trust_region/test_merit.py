@@ -29,6 +29,16 @@ def test_a_constraint_that_has_gone_flat_is_weighed_anew_and_so_is_the_penalty()
     assert (merit.weights, merit.penalty) == (pytest.approx([1 / 5e-6, 1e-3]), 4)
 
 
+def test_a_constraint_that_steps_run_along_keeps_its_weight(rng):
+    points = rng.random((24, 3))
+    points[8:, 2] = 0.7 - points[8:, :2].sum(axis=1)
+    column = (np.pi * points).sum(axis=1) - np.pi * 0.7
+    assert 0 < np.ptp(column[-8:]) < 1e-14
+    merit = merit_of([2], penalty=99)
+    merit.calibrate(results_of(points, points[:, 0], [column]), np.ones(3))
+    assert (merit.weights.tolist(), merit.penalty) == ([2], 99)
+
+
 def test_the_excess_is_the_norm_of_the_weighted_violations():
     columns = [[-1.5 - 1e-4, 0, 0, 9, 0], [8, -1, -1, 9, 1], [0, 0, 1, 0, 0]]
     results = results_of(np.eye(5), 0, columns, [1, 0, 1, INF, 0])

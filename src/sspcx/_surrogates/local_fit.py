@@ -28,21 +28,6 @@ def sample_size(dim: int) -> int:
     return min(max((dim + 1) * (dim + 2), _LEAST_POINTS), _MOST_POINTS)
 
 
-def well_apart(offsets: Array, share: float, count: int) -> list[int]:
-    """Return the first rows that lie a share of their length from each one taken before."""
-    squares, ones = np.einsum("ij,ij->i", offsets, offsets), np.ones(len(offsets))
-    # |a − b|² − share²·|a|², as one product of a's row and b's.
-    own = np.column_stack([offsets, (1 - share**2) * squares, ones])
-    other = np.column_stack([-2 * offsets, ones, squares])
-    is_left, taken = ones > 0, [0]
-    while len(taken) < count:
-        is_left &= own.dot(other[taken[-1]]) > 0
-        if not is_left[first := int(is_left.argmax())]:
-            break
-        taken.append(first)
-    return taken
-
-
 class _Chosen(NamedTuple):
     rows: Indices  # of the results that are fitted, the nearest last
     unit: float
@@ -64,12 +49,10 @@ class LocalFit:
         hyper: Hyperparameters,
         most: int = _MOST_POINTS,
         n_fixed: int = 0,
-        apart: float = 0.0,
     ) -> LocalFit | None:
         """Return the fit to the nearest results, or None if they are too few.
 
-        They do not differ in `n_fixed` directions, so fewer will do. Those that are fitted lie
-        `apart` by that share of their distance, if enough of them do.
+        They do not differ in `n_fixed` directions, so fewer will do.
         """
         freedom, most = max(covariance.dim - n_fixed, 1), min(sample_size(covariance.dim), most)
         offsets = covariance.whiten(results.points - results.points[centre])
@@ -84,10 +67,7 @@ class LocalFit:
                 residuals = None
         if len(known) < freedom + (residuals is None):
             return None
-        rows = known[distances[known].argsort(kind="stable")]
-        if apart and len(thinned := well_apart(offsets[rows], apart, most)) > 2 * freedom + 1:
-            rows = rows[thinned]
-        rows = rows[:most]
+        rows = known[distances[known].argsort(kind="stable")[:most]]
         unit = float(distances[rows[min(2 * freedom, len(rows) - 1)]])
         near = distances[rows] / unit
         rows = rows[(near > NEAREST) & (near < _FARTHEST)][::-1]

@@ -17,7 +17,6 @@ from sspcx._surrogates.results import Results, are_flags
 
 _RECENT = 8  # results between two looks at the weights, and in one such look
 _FLATTER = 1e-8  # a weighted slope under this has all but vanished from the excess
-_PENALTY_DECAY = 0.8  # a penalty that one step needed would otherwise shorten all later ones
 
 
 def _spreads(modelled: Array) -> Array:
@@ -44,6 +43,7 @@ class Merit:
     slacks: Stored[Array] = np.empty(0)  # the tolerances of the equalities
     penalty: Stored[float] = 0.0  # μ; it starts as the spread of the values
     weights: Stored[Array] = np.empty(0)  # 0 for a constraint that has shown no slope yet
+    decay: Stored[float] = 0.8  # or a penalty that one step needed would shorten all later ones
 
     @property
     def n_equalities(self) -> int:
@@ -120,4 +120,4 @@ class Merit:
     def follow(self, penalty: float) -> None:
         """Take the penalty that a step has been judged by."""
         if penalty < np.inf:
-            self.penalty = _PENALTY_DECAY * max(self.penalty, penalty)
+            self.penalty = self.decay * max(self.penalty, penalty)

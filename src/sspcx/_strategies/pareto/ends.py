@@ -46,6 +46,7 @@ class Subproblem(NamedTuple):
     weights: Array
     zeros: Array  # at the end, so that values near it hardly change with the weights
     limits: Array  # inf for an objective that has none
+    extent: Array  # the units in which they add to the violation
 
     def rows(self, rows: Array, dim: int) -> Array:
         """Turn rows with several objectives into rows with one. Limits become constraints."""
@@ -56,7 +57,7 @@ class Subproblem(NamedTuple):
             if (has_limit := self.limits < np.inf).any():
                 beyond = (objectives - self.limits)[:, has_limit]
                 told = np.hstack([modelled_constraints(told, violations), beyond])
-                violations = violations + np.fmax(beyond, 0).sum(axis=1)
+                violations = violations + np.fmax(beyond / self.extent[has_limit], 0).sum(axis=1)
         return np.column_stack([rows[:, :dim], violations, np.fmax(values, -1e308), told])
 
 
@@ -72,9 +73,9 @@ class End:
     objective: Stored[int]
     run: Apart[Local]
     allowance: Stored[Allowance]
+    spent: Stored[int] = 0  # results, in all legs
     _leg: Stored[Leg]
     _left: Stored[int] = 0  # results until the leg is over
-    spent: Stored[int] = 0  # in all legs
     _limits: Stored[Array | None] = None  # while it is walking
     # What legs gain, as shares of the front's extent. Both fade, the second one faster.
     _pace: Stored[float] = tuning.Ends.quick
@@ -94,7 +95,12 @@ class End:
         """Its claim to the turns that come before the front's own steps."""
         if self._limits is not None:
             return tuning.Ends.walking
-        return float(self._pace > tuning.Ends.slow + tuning.Ends.noise * self._measurements.roughness)
+        return float(self._pace > tuning.Ends.slow + self._luck)
+
+    @property
+    def _luck(self) -> float:
+        """The gain that noise alone may seem to make."""
+        return tuning.Ends.noise * self._measurements.roughness
 
     @property
     def promise(self) -> float:
@@ -132,8 +138,9 @@ class End:
         """See a result before the population does. Of those of others, only a new best matters."""
         run, leg = self.run, self._leg
         if origin.run != run.number:
-            is_near = not child.is_beaten and child.outputs[self.objective] < run.members[0].value
-            if is_near and not self.urgency and self._seen(child, slacks)[0] < run.members[0]:
+            best, zero = run.members[0], leg.subproblem.zeros[self.objective]
+            is_near = not child.is_beaten and child.outputs[self.objective] < zero + best.value
+            if is_near and not self.urgency and self._seen(child, slacks)[0] < best:
                 self._left = 0
             return
         member, outcome = self._seen(child, slacks)
@@ -166,8 +173,9 @@ class End:
             self.begin_a_leg(slacks)
 
     def _gain(self) -> float:
+        """Return what the leg has gained. While it presses, any fall of the violation is much."""
         leg, dim = self._leg, self._front.space.dim
-        violation, value = self._rows(leg.subproblem)[0, dim : dim + 2].tolist()
+        violation, value = _standing(self._rows(leg.subproblem)[0], dim)
         if violation != leg.violation:
             return float(violation < leg.violation and self._limits is None)
         gain = leg.value - value
@@ -178,8 +186,8 @@ class End:
         front, numbers, was_urgent = self._front, tuning.Ends, self.urgency
         if self._limits is None:
             self._pace = max(min(gain, numbers.quick), numbers.fading * self._pace)
-            self._latest = max(gain, numbers.quick_fading * self._latest)
-            self._idle = 0 if gain > _ROUNDING + numbers.noise * self._measurements.roughness else self._idle + 1
+            self._latest = max(min(gain, 1), numbers.quick_fading * self._latest)
+            self._idle = 0 if gain > _ROUNDING + self._luck else self._idle + 1
             if was_urgent and not self.urgency and front.pool.has_met_constraints():
                 self._limits, self._pace = self._at_the_end(), numbers.quick_walk
                 self._forget_the_radius()
@@ -209,26 +217,32 @@ class End:
         That moves a smooth minimum by the square of their weight, which so falls with the gains.
         """
         own, extent = self.objective, self._front.normalisation.extent
-        tilt = min(tuning.Ends.tilt * math.sqrt(self._latest), tuning.Ends.steepest)
+        tilt = tuning.Ends.tilt * math.sqrt(self._latest)
         with np.errstate(over="ignore"):
             weights = np.minimum(tilt * extent[own] / extent, 1e300)
         zeros, limits = self._at_the_end(), np.full(len(extent), np.inf)
         for each in (self._front.goal.reference, self._limits):
             limits = limits if each is None else np.minimum(limits, each)
-        weights[own], zeros[own], limits[own] = 1, 0, np.inf
-        return Subproblem(weights, zeros, limits)
+        weights[own], limits[own] = 1, np.inf
+        return Subproblem(weights, zeros, limits, extent)
 
     def begin_a_leg(self, slacks: Array) -> None:
+        """Give the run a new subproblem, and the best results in it as its population."""
         front, run, subproblem = self._front, self.run, self._next_subproblem()
         dim, best = front.space.dim, self._rows(subproblem)[: run.population_size]
-        run.go_on_with([Member(*row[dim : dim + 2].tolist(), i, row[:dim]) for i, row in enumerate(best)])
-        first = run.members[0]
-        self._leg = Leg(subproblem, front.tally.evaluations, first.violation, first.value, front.pool.width)
+        members = [Member(*_standing(row, dim), i, row[:dim]) for i, row in enumerate(best)]
+        run.go_on_with(members)
+        first, now = members[0], front.tally.evaluations
+        self._leg = Leg(subproblem, now, first.violation, first.value, front.pool.width)
         length = tuning.Ends.leg if self._limits is None else tuning.Ends.walking_leg
         self._left = math.ceil(length * (dim + 2))
         if isinstance(region := run.region_in_use, SmallTrustRegion):
             with self._fitted(), fitting():
-                region.weigh_the_constraints(slacks)
+                region.weigh_the_constraints(slacks, tuning.Ends.penalty_decay)
+
+
+def _standing(row: Array, dim: int) -> tuple[float, float]:
+    return float(row[dim]), float(row[dim + 1])
 
 
 def end_to_move(ends: list[End], front: ParetoRun) -> End | None:

@@ -118,7 +118,7 @@ class ParetoModels:
 
     def learn(self, child: ParetoMember, outcome: Outcome, origin: Origin) -> None:
         """See a result before the population does, and give it its first radius."""
-        run, pool = self._run, self._run.pool
+        pool = self._run.pool
         is_modelled = origin.kind in (Kind.STEP, Kind.ACQUISITION)
         self.slacks = outcome.slacks if outcome.n_equalities else self.slacks
         self._chosen += is_modelled

@@ -15,7 +15,7 @@ from sspcx._surrogates.covariance import FULL_MATRIX_LIMIT
 from sspcx._surrogates.local_fit import sample_size
 from sspcx._surrogates.results import Results
 
-_FORMER = 200  # results that are no longer members, which the models still see; or three fits' worth
+_FORMER = 200  # results that are no longer members, which models still see; or three fits' worth
 _LARGEST = 1e300  # a difference of larger values could overflow
 
 

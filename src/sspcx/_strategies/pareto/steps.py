@@ -46,7 +46,7 @@ class ParetoStep:
         space, told = run.space, run.pool.results()
         results, row = _of_its_choices(told, centre, space)
         most = max(tuning.Steps.neighbours, 3 * space.dim)
-        fit = LocalFit.around(results, row, covariance, Hyperparameters(), most, space.n_fixed, tuning.Steps.apart)
+        fit = LocalFit.around(results, row, covariance, Hyperparameters(), most, space.n_fixed)
         return cls(run, centre, fit, covariance, results, told.points, slacks) if fit else None
 
     def __init__(
@@ -62,7 +62,7 @@ class ParetoStep:
         pool, space, count = run.pool, run.space, run.goal.objectives
         self._run, self._centre, self._fit, self._points_told = run, centre, fit, points_told
         self._widths = fit.unit * space.scale[space.ordered]
-        # Steps here are along the axes, for the sake of bounds. The fit's and all lengths are whitened.
+        # Steps here are along the axes, for the sake of bounds. Their lengths are whitened.
         self._whitening = covariance.whiten(np.diag(space.scale)[space.ordered])
         self._colouring = (covariance.colouring / space.scale)[:, space.ordered]
         self._hair = _HAIR * fit.unit * space.scale
@@ -167,7 +167,10 @@ class ParetoStep:
         is_free = ~self._is_pressed(self._fit.x, gradients)
         hessians = np.tensordot(weights, models.hessians, 1) * is_free[:, None] * is_free[..., None]
         # Bases in which the trust region is round, with the pressed coordinates set apart.
-        roots = [self._whitening.T * is_free[:, None], np.eye(len(self._widths)) * ~is_free[:, None]]
+        roots = [
+            self._whitening.T * is_free[:, None],
+            np.eye(len(self._widths)) * ~is_free[:, None],
+        ]
         bases = np.linalg.inv(np.linalg.qr(np.concatenate(roots, axis=1), mode="r"))
         eigenvalues, axes = np.linalg.eigh(bases.swapaxes(1, 2) @ hessians @ bases)
         axes = bases @ axes

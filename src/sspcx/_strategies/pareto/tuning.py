@@ -9,9 +9,9 @@ from sspcx._trust_region.radius import RadiusRule
 
 
 class Turns:
-    model = 0.88  # its least share
+    model = 0.72  # its least share
     children, mutants, crosses = 0.075, 0.3, 0.05  # least shares of the rest, to show their gains
-    beside_a_model = 0.8  # times those, while it lasts
+    beside_a_model = 0.55  # times those, while it lasts
     fading = 0.08  # of a mean gain, with each result of that kind
     largest_gain = 0.2  # of the extent: one lucky point is not to take all turns
     repeats = 0.25  # under noise, the share of points that evaluate a member again
@@ -37,22 +37,29 @@ class Children:
 
 
 class Ends:
-    leg, walking_leg = 1.0, 0.5
+    """Also on the designs and pairs of the suite `ends`. Gains are shares of the front's extent."""
+
+    leg, walking_leg = 1.0, 0.5  # results, times D + 2
+    # Urgent ends get first_share of the turns, and D/(D + half_share) after rises_for·D results.
     first_share, rises_for, half_share = 0.25, 7, 7
-    quick, slow, fading, quick_fading = 1e-2, 3e-3, 0.65, 0.05
-    walking, stride, quick_walk, slow_walk = 0.7, 0.03, 0.05, 0.008
-    polishing, if_idle, quota, quota_grows = 0.7, 0.5, 0.5, 200
-    tilt, steepest = 0.001, 1e-3
-    noise = 0
+    # It presses while a fading maximum of its legs' gains, each cut to `quick`, is above `slow`.
+    quick, slow, fading = 1e-2, 3e-3, 0.65
+    quick_walk, slow_walk = 0.05, 0.008  # and so it walks
+    walking, stride = 0.7, 0.03  # of an urgent end's turns; of the extent, from leg to leg
+    penalty_decay = 0.95  # slow, or steps set out again from results that are beyond the limits
+    polishing, if_idle = 0.7, 0.5  # the share of turns, and a factor for each idle leg in a row
+    quota, quota_grows = 0.5, 200  # of all results: that, or their number ÷ (quota_grows·D) if less
+    tilt, quick_fading = 1e-3, 0.05  # the others weigh tilt·√gain, where that gain fades so fast
+    noise = 0.3  # of the roughness: a gain that may be luck
 
 
 class Aims:
     challenges, unchallenged = 0.6, 10  # the share of steps, after so many results a coordinate
-    other_basins = 0.1  # the share for those that have no choice of their own
+    other_basins = 0.15  # the share that may go to a challenger with no choice of its own
     greed = 3  # the power of its contribution to the hypervolume, by which a member is chosen
     patience = 5  # a challenger's failures in a row
     closing_in = 0.1  # of its lag: a challenger's step that makes up less has failed
-    varied = 0.25  # the share of the model's turns that may vary a missing choice
+    varied = 0.35  # the share of the model's turns that may vary a missing choice
     tries = 15  # past so many failures of a choice, further tries grow seldom
     around = 2  # worse members that must lie nearer to the best of a basin than any better one
     apart = 0.03  # and how far that must be, as a share of the start range's diagonal
@@ -61,12 +68,11 @@ class Aims:
 class Allowance:
     per_coordinate, lasting_share = 70, 0.002  # points that models choose, and then a share of all
     for_more = 50  # with over two objectives, where a step costs more and gains less
-    for_an_end = 60  # and the run at each end so many more
+    for_an_end = 60  # for each coordinate: the run at each end has an allowance of its own
     for_equalities = 6  # times as many, as no other point meets one
 
 
 class Steps:
-    apart = 0.0  # a front's members crowd along a curve, which shows nothing of the way across it
     # Beside the usual: all but quadratic, smooth, rough, and separable.
     rivals = tuple(Hyperparameters(*each) for each in ((1e-4, 2), (1e-2, 2), (10, 2), (1e-2, 200)))
     neighbours = 120  # results in a fit, or three for each coordinate
@@ -74,7 +80,8 @@ class Steps:
     rule = RadiusRule(growth=2.5, kept=0.9, kept_if_fair=0.9, shrinking=0.5, floor=0.0)
     narrowest, widest = 0.1, 10.0  # the radius, in the fit's unit
     margin = 0.7  # of a constraint's error of prediction
-    adapt_every, curvature_pace, fading = 3, 5.0, 0.05
+    adapt_every, curvature_pace = 3, 5.0  # steps; and as in a local run
+    fading = 0.05  # of the rate of success, with each step
     # The search on the models:
     sums, lengths = 5, (1.0, 0.4, 0.12, 1e9)  # weighted sums, and their steps ÷ the radius
     along, nearest = (0.5, 0.25, -0.5, -1.5), 5  # of the way to each of so many members

@@ -29,7 +29,6 @@ from sspcx._trust_region.merit import Merit
 
 _CLOSE = 1e-3  # of the start range: near enough for a slope, and far enough from rounding
 _ON, _BESIDE = 1e-3, 10  # times that: on a bound; and how far constraints may move the others
-KEEP = 1
 _TRIES = 3  # for the slope off one bound
 _FLAT = 0.01  # of the start range: results that spread less in some direction have not tried it
 
@@ -228,13 +227,13 @@ class SmallTrustRegion(TrustRegion):
         finally:
             self._archive.table, self._cached = ResultTable(OF_THIS_RUN, rows[:0].copy()), None
 
-    def weigh_the_constraints(self, slacks: Array) -> None:
-        """Begin a merit function for the results that it holds, which have other constraints."""
-        results = self._archive.results
-        if KEEP and len(self.merit.weights) == results.modelled.shape[1] and self.merit.weights.all():
+    def weigh_the_constraints(self, slacks: Array, decay: float) -> None:
+        """Begin a merit function for the results that it holds, unless its own fits them."""
+        results, weights = self._archive.results, self.merit.weights
+        if len(weights) == results.modelled.shape[1] and weights.all():
             return
         self.merit = Merit()
-        self.merit.slacks = slacks
+        self.merit.slacks, self.merit.decay = slacks, decay
         if self._is_ready() and (results.constraints.size or results.violations.any()):
             self.merit.calibrate(results, self._space.scale)
 
