@@ -115,6 +115,23 @@ def test_nothing_feasible_and_nothing_but_failures():
     assert (result.x, result.fun.tolist(), result.nfail) == (None, [np.inf] * 2, 30)
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_points_stay_finite_at_the_least_of_a_constraint_that_is_never_met(seed):
+    def fun(x):
+        asked.append(x)
+        return Evaluation(two_bowls(x), inequalities=1 + x @ x)
+
+    asked = []
+    solve(fun, [(-4, 5)] * 4, budget=250, seed=seed)
+    assert np.isfinite(asked).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_objective_that_is_minus_infinity_in_a_region(seed):
+    result = solve(lambda x: np.where([x[0] > 0.9, False], -np.inf, two_bowls(x)), seed=seed)
+    assert result.front.fun[0, 0] == -np.inf
+
+
 def test_failures_and_the_largest_values():
     def fun(x):
         first, second = two_bowls(x)

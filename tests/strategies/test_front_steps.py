@@ -30,6 +30,11 @@ def test_a_contribution_is_the_hypervolume_that_would_be_lost(front):
     assert UNIT.contributions(front) == pytest.approx(lost)
 
 
+def test_members_that_tie_once_scaled_contribute_nothing_negative():
+    normalisation = Normalisation(np.zeros(2), np.ones(2), np.full(2, 2.0))
+    assert normalisation.contributions(np.array([[1, 0], [1, 0.5], [0, 1]])).tolist() == [0.5, 0, 1]
+
+
 def test_a_gain_is_the_root_of_the_hypervolume_added(front, rng):
     points = rng.uniform(-0.2, 1.4, (50, 2))
     added = [volume(np.vstack([front, point])) - volume(front) for point in points]

@@ -162,7 +162,8 @@ class End:
         row[: len(own)] = own
         row = self._leg.subproblem.rows(row[None], dim)[0]
         told = row[dim + 2 :] if len(row) > dim + 2 else None
-        outcome = Outcome(child.x, row[dim + 1], row[dim], told, len(slacks), child.caveat)
+        violation, value = _standing(row, dim)
+        outcome = Outcome(child.x, value, violation, told, len(slacks), child.caveat)
         outcome.tolerances = slacks
         return as_member(outcome, child.number), outcome
 

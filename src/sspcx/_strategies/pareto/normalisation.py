@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sspcx._domain.types import Array
+from sspcx._domain.types import Array, Indices
 from sspcx._strategies.pareto import tuning
 
 _FARTHEST = 1e100  # so that no square overflows
@@ -41,7 +41,7 @@ class Normalisation(NamedTuple):
         leads = self.leads(points, front)
         if front.shape[1] > 2:
             return leads
-        across, up = np.minimum(front[front[:, 0].argsort()], self.reference).T
+        across, up = np.minimum(front[_staircase(front)], self.reference).T
         edges, roofs = np.append(across, self.reference[0]), np.append(self.reference[1], up)
         widths = edges - np.maximum(np.append(-np.inf, across), points[:, :1])
         areas = (np.maximum(widths, 0) * np.maximum(roofs - points[:, 1:], 0)).sum(axis=1)
@@ -49,13 +49,18 @@ class Normalisation(NamedTuple):
 
     def contributions(self, front: Array) -> Array:
         """Return the area that each member alone adds to a front of two objectives."""
-        order = front[:, 0].argsort()
+        order = _staircase(front)
         across, up = np.minimum(front[order], self.reference).T
         areas = np.empty(len(front))
         areas[order] = np.diff(across, append=self.reference[0]) * -np.diff(
             up, prepend=self.reference[1]
         )
         return areas
+
+
+def _staircase(front: Array) -> Indices:
+    """Return the order along a front of two objectives, in which scaling may have made ties."""
+    return np.lexsort((-front[:, 1], front[:, 0]))
 
 
 def measure(front: Array, others: Array, reference: Array | None) -> Normalisation:

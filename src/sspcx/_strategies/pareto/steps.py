@@ -235,7 +235,9 @@ class ParetoStep:
         if len(self._constraints.slopes):  # any feasible step ranks above any other
             excess = np.linalg.norm(self._constraints.overshoots(steps, aims_inside=False), axis=1)
             scores = np.where(excess > 0, -1e6 * (1 + excess), np.fmax(scores, -1e5))
-        return steps, np.where(steps.any(axis=1) & ~np.isnan(scores), scores, -np.inf)
+        # A projection onto a constraint that has no slope overflows.
+        is_a_step = steps.any(axis=1) & np.isfinite(steps).all(axis=1)
+        return steps, np.where(is_a_step & ~np.isnan(scores), scores, -np.inf)
 
 
 def _of_its_choices(results: Results, centre: int, space: Space) -> tuple[Results, int]:
