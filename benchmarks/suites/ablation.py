@@ -413,6 +413,7 @@ TASKS: dict[Task | FrontTask | str, dict[str, Any]] = {
         "front: the steps' covariance": without(front.Steps, curvature_pace=0),
         "front: steps beside gaps": without(front.Aims, greed=0),
     },
+    # It showed nothing on bbob-biobj, and these figures fell without it.
     FrontTask("ZDT, DTLZ and Kursawe", 100, runs=27): {
         "front: failures discourage": without(front.Members, discouraged=1.0),
     },
